@@ -1,0 +1,1 @@
+"""Covariance, mean, distribution and tail estimators. Import them from ``portopt``."""

@@ -1,0 +1,1 @@
+"""The walk-forward engine, calibration, statistical tests and capital."""

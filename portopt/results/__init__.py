@@ -1,0 +1,1 @@
+"""The frozen, labelled values that the public calls return."""

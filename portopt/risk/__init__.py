@@ -1,0 +1,1 @@
+"""Forecasts, the risk models that make them, and the table of model names."""

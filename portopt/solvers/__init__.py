@@ -1,0 +1,1 @@
+"""Mandates, and the solvers that turn a forecast into a portfolio."""

@@ -1,0 +1,1 @@
+"""Scenario generators. Import them from ``portopt``."""
