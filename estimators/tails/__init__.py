@@ -1,0 +1,9 @@
+"""Extreme-value models of the tail of one series of losses."""
+
+from estimators.tails._base import TailEstimator
+from estimators.tails._fits import fit_gpd
+from estimators.tails._gev import GEVTail
+from estimators.tails._index import hill_curve, pickands
+from estimators.tails._threshold import GPDTail, HillTail
+
+__all__ = ["GEVTail", "GPDTail", "HillTail", "TailEstimator", "fit_gpd", "hill_curve", "pickands"]

@@ -1,0 +1,159 @@
+"""What every tail estimator shares: VaR and expected shortfall, and their gradients."""
+
+import math
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from estimators._base import Array, Estimator, FitError
+from estimators.tails._fits import MIN_XI, Fit, as_sample, is_flat, point_mass
+
+
+class Tail(NamedTuple):
+    """A fit, and the rows of the losses that the columns of its Jacobian belong to."""
+
+    fit: Fit
+    rows: NDArray[np.intp]
+
+    def measure(self, factor: float, slope: float, days: int) -> tuple[float, Array]:
+        """Return location + scale * factor and its gradient; ``slope`` is d factor / d xi."""
+        fit = self.fit
+        gradient = np.zeros(days)
+        gradient[self.rows] = np.dot((1.0, factor, fit.scale * slope), fit.jacobian)
+        return fit.location + fit.scale * factor, gradient
+
+
+def growth(xi: float, log_rarity: float) -> tuple[float, float]:
+    """Return (exp(xi log_rarity) - 1) / xi, the standard quantile, and its derivative in xi."""
+    u = xi * log_rarity
+    if abs(u) < 1e-3:
+        return (
+            log_rarity * (1 + u / 2 * (1 + u / 3 * (1 + u / 4 * (1 + u / 5)))),
+            log_rarity**2 * (1 / 2 + u * (1 / 3 + u * (1 / 8 + u / 30))),
+        )
+    value = math.expm1(u) / xi
+    return value, (log_rarity * math.exp(u) - value) / xi
+
+
+def whole_number(value: object, least: int) -> int | None:
+    """Return a setting as an int if it is a whole number of at least ``least``."""
+    if isinstance(value, bool) or not isinstance(value, int | float | np.integer):
+        return None
+    return int(value) if value >= least and float(value).is_integer() else None
+
+
+class TailEstimator(Estimator):
+    """Base class of the extreme-value models of one series of losses.
+
+    Losses are positive numbers and gains negative, in any unit; VaR, expected shortfall,
+    ``threshold_``, ``location_`` and ``scale_`` are in that unit. Days are taken to be
+    independent, so VaR is unconditional unless the losses were standardised by volatility.
+
+    Attributes
+    ----------
+    xi_ : float
+        The shape, in [-0.5, 1): positive for a power tail, with moments up to 1 / xi. A shorter
+        tail than -0.5 is held there, with a note.
+    location_, scale_ : float
+        The other parameters. Losses that do not vary have ``xi_`` and ``scale_`` of zero.
+    k_ : int
+        The number of exceedances, or of block maxima.
+    threshold_ : float or None
+        The (k + 1)-th largest loss; None for block maxima.
+    notes_ : tuple of str
+        What a user should know of the fit.
+    """
+
+    xi_: float
+    location_: float
+    scale_: float
+    k_: int
+    threshold_: float | None
+    notes_: tuple[str, ...]
+
+    def fit(self, X: Any, y: None = None) -> Self:
+        """Fit the tail to the losses ``X``, of shape (T,) and oldest first.
+
+        Raises
+        ------
+        FitError
+            If the sample is too short or too tied, or its tail has an infinite mean.
+        """
+        losses = as_sample(X).copy()
+        resolved, notes = self._resolve(losses)
+        count = resolved._count(losses.size)
+        fit = point_mass(losses) if _constant(losses) else resolved._tail(losses, count).fit
+        if fit.scale == 0.0:
+            notes += ("The largest losses are all equal, so VaR never exceeds them.",)
+        if fit.xi == MIN_XI:
+            notes += (
+                f"The tail is short: xi is held at its bound of {MIN_XI}, below which the "
+                "likelihood is irregular. VaR beyond the sample stays near the worst loss seen.",
+            )
+        self.location_, self.scale_, self.xi_ = fit.location, fit.scale, fit.xi
+        self.k_, self.threshold_, self.notes_ = count, self._threshold(fit), notes
+        # A copy, so that changing a setting afterwards leaves this fit as it is.
+        self._fitted = type(resolved)(**resolved.get_params(deep=False)), losses
+        return self
+
+    def var(self, confidence: float) -> float:
+        """Return the one-period loss that is exceeded with probability 1 - ``confidence``."""
+        estimator, losses = self._require_fit()
+        return estimator._var(losses, 1.0 - confidence)[0]
+
+    def expected_shortfall(self, confidence: float) -> float:
+        """Return the mean loss in the worst fraction 1 - ``confidence`` of periods."""
+        estimator, losses = self._require_fit()
+        return estimator._shortfall(losses, 1.0 - confidence)[0]
+
+    def _resolve(self, losses: Array) -> tuple["TailEstimator", tuple[str, ...]]:
+        """Return an estimator whose data-driven settings are fixed on ``losses``, and notes."""
+        return self, ()
+
+    def _var(self, losses: Array, p: float) -> tuple[float, Array]:
+        """Return VaR at tail probability ``p`` and its gradient in the losses. Stores nothing."""
+        return self._evaluate(losses, p, shortfall=False)
+
+    def _shortfall(self, losses: Array, p: float) -> tuple[float, Array]:
+        """Return expected shortfall and its gradient. It fails exactly where ``_var`` does."""
+        return self._evaluate(losses, p, shortfall=True)
+
+    def _evaluate(self, losses: Array, p: float, shortfall: bool) -> tuple[float, Array]:
+        if not 0.0 < p <= 0.5:
+            raise ValueError(
+                f"Confidence must be at least 0.5 and below 1, such as 0.99; got {1.0 - p:g}."
+            )
+        resolved = self._resolve(losses)[0]
+        count = resolved._count(losses.size)
+        if _constant(losses):
+            fit = point_mass(losses)
+            return fit.location, fit.jacobian[0]
+        return resolved._measure(losses, count, p, shortfall)
+
+    def _require_fit(self) -> tuple["TailEstimator", Array]:
+        if not hasattr(self, "_fitted"):
+            raise ValueError(f"This {type(self).__name__} is not fitted. Call fit(losses) first.")
+        return self._fitted
+
+    def _count(self, days: int) -> int:
+        """Check the settings; return the number of exceedances or blocks in so many days."""
+        raise NotImplementedError
+
+    def _tail(self, losses: Array, count: int) -> Tail:
+        """Fit losses that vary."""
+        raise NotImplementedError
+
+    def _measure(self, losses: Array, count: int, p: float, shortfall: bool) -> tuple[float, Array]:
+        """Return VaR or expected shortfall of losses that vary, and its gradient."""
+        raise NotImplementedError
+
+    def _threshold(self, fit: Fit) -> float | None:
+        return None
+
+
+def _constant(losses: Array) -> bool:
+    low, high = float(losses.min()), float(losses.max())
+    if not math.isfinite(high - low):
+        raise FitError("The losses hold NaN or infinity. Check the returns and the weights.")
+    return is_flat(low, high)
