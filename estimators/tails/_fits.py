@@ -97,6 +97,11 @@ def extreme_value(maxima: Array, regression: bool) -> Fit:
     """Fit the generalised extreme-value distribution to block maxima in rising order."""
     from estimators.tails import _kernels
 
+    if maxima[0] == maxima[(maxima.size - 1) // 2]:
+        raise FitError(
+            f"At least half of the {maxima.size} blocks have the same largest loss, which leaves "
+            "no tail to fit. Use longer blocks, or check the prices for stale values."
+        )
     # Start at the Gumbel distribution with the same moments: its support holds any sample.
     mean = maxima.sum() / maxima.size
     deviations = maxima - mean
