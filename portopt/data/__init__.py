@@ -1,5 +1,26 @@
-"""Reading, aligning and checking market data."""
+"""Reading, aligning and checking market data, rates, weights, holdings and VaR series."""
 
+from portopt.data._demo import demo_data
+from portopt.data._market import DataWarning, MarketData
+from portopt.data._options import Source
+from portopt.data._rates import RiskFree, read_risk_free
+from portopt.data._read import read_market, read_returns
 from portopt.data._simulate import simulate_market
+from portopt.data._var_series import read_var_series
+from portopt.data._weights import Holdings, read_holdings, read_weights
 
-__all__ = ["simulate_market"]
+__all__ = [
+    "DataWarning",
+    "Holdings",
+    "MarketData",
+    "RiskFree",
+    "Source",
+    "demo_data",
+    "read_holdings",
+    "read_market",
+    "read_returns",
+    "read_risk_free",
+    "read_var_series",
+    "read_weights",
+    "simulate_market",
+]

@@ -1,0 +1,245 @@
+"""Find the table among the titles, blank rows and footers of a sheet or a text file."""
+
+import re
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from portopt._errors import InputError
+from portopt.data._cells import is_date, is_gap, is_number
+from portopt.data._limits import check_table
+from portopt.data._market import counted, listed
+from portopt.data._table import Table
+from portopt.data._words import clean_name, meaning
+
+Row = list[Any]
+
+_HEAD = 200
+_HEADER_ROWS = 8
+
+
+def find_table(rows: list[Row], lines: Sequence[int], table: Table, *, by_asset: bool) -> Table:
+    """Fill ``table`` from raw rows. ``by_asset`` says that a row may be an asset, not a date."""
+    filled = [at for at, row in enumerate(rows) if any(cell != "" for cell in row)]
+    rows, lines = [rows[at] for at in filled], [lines[at] for at in filled]
+    anchor = _asset_header(rows) if by_asset else None
+    keys, named = ([], False) if anchor is not None else _date_columns(rows)
+    if keys:
+        dated = [any(_is_key(_at(row, key), named) for key in keys) for row in rows]
+        start = _first_dated(rows, dated, keys[0], table)
+        body = _dated_body(rows, lines, dated, start, keys[0], table)
+    else:
+        start = _first_undated(rows, anchor, table)
+        body = _undated_body(rows, lines, start, table)
+
+    top = max(start - 1, 0)
+    while top > max(start - _HEADER_ROWS, 0) and lines[top - 1] == lines[top] - 1:
+        top -= 1
+    if not keys:
+        top = anchor if anchor is not None else max(start - 1, 0)
+    header = [[clean_name(cell) for cell in row] for row in rows[top:start]]
+    table.title = " ".join(clean_name(cell) for row in rows[:start] for cell in row[:1])
+    table.title += " ".join(clean_name(cell) for row in rows[:top] for cell in row[1:])
+    if top:
+        table.note(f"skipped {counted(top, table.row_word)} above the header.")
+    table.lines = np.array([lines[at] for at in body])
+    _fill(table, header, [rows[at] for at in body])
+    return table
+
+
+def _at(row: Row, column: int) -> Any:
+    return row[column] if column < len(row) else ""
+
+
+def _width(row: Row) -> int:
+    width = len(row)
+    while width and row[width - 1] == "":
+        width -= 1
+    return width
+
+
+def _count(row: Row) -> int:
+    return sum(cell != "" for cell in row)
+
+
+def _quote(row: Row) -> str:
+    text = " ".join(clean_name(cell) for cell in row if cell != "")
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def _is_key(cell: Any, numeric: bool) -> bool:
+    return is_date(cell) or (numeric and is_number(cell))
+
+
+def _asset_header(rows: list[Row]) -> int | None:
+    for at, row in enumerate(rows[:_HEAD]):
+        words = {meaning(clean_name(cell)) for cell in row[:_HEAD]}
+        if words & {"weight", "value", "quantity"} and not any(map(is_number, row)):
+            below = [_at(other, 0) for other in rows[at + 1 : at + 2]]
+            # "Details,Values" over "asset,weight" is a row of group names.
+            if not any(meaning(clean_name(cell)) in ("ticker", "name") for cell in below):
+                return at
+    return None
+
+
+def _date_columns(rows: list[Row]) -> tuple[list[int], bool]:
+    """Return the columns that hold dates, and whether those dates are plain numbers."""
+    head = [row for row in rows[:_HEAD] if any(map(is_number, row))]
+    probe = head[:: len(head) // 12 + 1]
+    keys = [
+        column
+        for column in range(max(map(len, probe), default=0))
+        if 2 * sum(is_date(_at(row, column)) for row in probe) >= len(probe)
+    ]
+    if keys:
+        return keys, False
+    for row in rows[:_HEAD]:
+        for column, cell in enumerate(row):
+            if isinstance(cell, str) and meaning(cell) in ("date", "time") and _count(row) > 1:
+                if 2 * sum(is_number(_at(other, column)) for other in probe) > len(probe):
+                    return [column], True
+        if row in probe[1:2]:
+            break
+    months = sum(bool(re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])", str(row[0]))) for row in probe)
+    return ([0], True) if months and 2 * months > len(probe) else ([], False)
+
+
+def _no_data(table: Table) -> InputError:
+    return InputError(f"{table.origin} has no rows of numbers. Check that the export has data.")
+
+
+def _first_dated(rows: list[Row], dated: list[bool], key: int, table: Table) -> int:
+    for start, row in enumerate(rows):
+        if dated[start] and any(is_number(c) for at, c in enumerate(row) if at != key):
+            break
+    else:
+        raise _no_data(table)
+    # A first row with no values, or with a mistyped date, must not pass for a header.
+    while start and (dated[start - 1] or _is_misdated(rows[start - 1], key)):
+        start -= 1
+    return start
+
+
+def _is_misdated(row: Row, key: int) -> bool:
+    """Whether a row without a date holds data all the same."""
+    cell = clean_name(_at(row, key))
+    numbers = [clean_name(c) for at, c in enumerate(row) if at != key and is_number(c)]
+    if meaning(cell) or not numbers:
+        return False
+    # Whole numbers may be tickers, as in Tokyo.
+    return cell[:1].isdigit() or (_count(row) - len(numbers) <= 1 and not numbers[0].isdigit())
+
+
+def _dated_body(
+    rows: list[Row], lines: Sequence[int], dated: list[bool], start: int, key: int, table: Table
+) -> list[int]:
+    found = [at for at in range(start, len(rows)) if dated[at]]
+    body, skipped = list(range(start, found[0] + 1)), []
+    for previous, at in pairwise(found):
+        if at > previous + 1:
+            between = range(previous + 1, at)
+            headed = any(_count(rows[k]) > 1 and not any(map(is_number, rows[k])) for k in between)
+            repeated = all(rows[k] in rows[:start] for k in between)
+            if headed and not repeated and _at(rows[at], key) in {_at(rows[k], key) for k in body}:
+                table.note(
+                    f"only the first table was read; another starts at {table.row_word} "
+                    f"{lines[previous + 1]} with {_quote(rows[previous + 1])}."
+                )
+                break
+            for k in between:
+                harmless = rows[k] in rows[:start] or _is_remark(rows[k]) or _is_total(rows[k])
+                (skipped if harmless else body).append(k)
+        body.append(at)
+    else:
+        end = found[-1] + 1
+        while end < len(rows) and _is_misdated(rows[end], key) and not _is_total(rows[end]):
+            if not any(c.isdigit() for c in clean_name(_at(rows[end], key))):
+                break
+            body.append(end)
+            end += 1
+        _note_footer(rows, lines, end, table)
+    if skipped:
+        where = listed(lines[at] for at in skipped)
+        table.note(f"skipped text between the data, at {table.row_word} {where}.")
+    return body
+
+
+def _is_remark(row: Row) -> bool:
+    return _count(row) == 1 and not is_number(next(cell for cell in row if cell != ""))
+
+
+def _is_total(row: Row) -> bool:
+    return any(isinstance(cell, str) and meaning(cell) == "total" for cell in row)
+
+
+def _note_footer(rows: list[Row], lines: Sequence[int], end: int, table: Table) -> None:
+    if end < len(rows):
+        table.note(
+            f"skipped {counted(len(rows) - end, table.row_word)} below the data, from "
+            f"{table.row_word} {lines[end]}: {_quote(rows[end])}."
+        )
+
+
+def _first_undated(rows: list[Row], anchor: int | None, table: Table) -> int:
+    if anchor is not None:
+        start = anchor + 1
+        if start < len(rows) and not any(re.search(r"\w\w|\d", str(c)) for c in rows[start]):
+            start += rows[start][0] == "" or all(map(is_gap, rows[start]))  # a row of units
+    else:
+        start = next((at for at, row in enumerate(rows) if any(map(is_number, row))), len(rows))
+        while 1 < start < len(rows) and any(map(is_gap, rows[start - 1][1:])):
+            if _count(rows[start - 2]) < max(_count(rows[start]), 2):
+                break
+            start -= 1
+    if start >= len(rows):
+        raise _no_data(table)
+    return start
+
+
+def _undated_body(rows: list[Row], lines: Sequence[int], start: int, table: Table) -> list[int]:
+    end = len(rows)
+    while end > start + 1 and _is_remark(rows[end - 1]):
+        # A lone name could be an asset that lacks its number, which must not vanish.
+        text = _quote(rows[end - 1])
+        if not (re.search(r"[:©`#*]|(\S+ ){4}", text) or lines[end - 1] > lines[end - 2] + 1):
+            break
+        end -= 1
+    _note_footer(rows, lines, end, table)
+    return list(range(start, end))
+
+
+def _fill(table: Table, header: list[Row], body: list[Row]) -> None:
+    width = max(map(_width, body + header))
+    check_table(len(body), width, table.origin)
+    if table.separator is not None and header:
+        _check_lengths(table, header, body)
+    cells = np.full((len(body), width), "", dtype=object)
+    for at, row in enumerate(body):
+        cells[at, : len(row)] = row[:width]
+    table.header = [(row + [""] * width)[:width] for row in header]
+    table.columns = list(cells.T)
+
+
+def _check_lengths(table: Table, header: list[Row], body: list[Row]) -> None:
+    """Refuse rows whose cells may have slipped into the wrong columns."""
+    named = max(map(len, header))
+    if all(len(row) == named + 1 and row[-1] != "" for row in body):
+        if is_date(body[0][0]) and meaning(header[-1][0]) not in ("date", "time"):
+            header[-1].insert(0, "")  # R leaves out the name of the row labels
+            return
+    least = max(map(_width, header))
+    short = [at for at, row in enumerate(body) if 1 < len(row) < least]
+    wrong = [at for at, row in enumerate(body) if _width(row) > named]
+    if table.separator == " " or len(short) == 1:
+        wrong += short
+    if wrong:
+        at = min(wrong)
+        raise InputError(
+            f"{table.origin}, line {table.lines[at]} has {counted(len(body[at]), 'cell')} where "
+            f"the header has {least}: {_quote(body[at])}. Give every line one cell for each "
+            "column, and put quotes around cells that contain the separator."
+        )
+    if short:
+        table.note(f"{counted(len(short), 'line')} end early; their last columns count as gaps.")

@@ -1,0 +1,177 @@
+"""Work out from a header which column holds which asset's series."""
+
+import re
+from collections import Counter
+
+from portopt._errors import InputError, suggest
+from portopt.data._cells import CURRENCY, is_date, is_gap
+from portopt.data._market import listed
+from portopt.data._table import Table
+from portopt.data._words import FIELDS, SERIES, UNMISTAKABLE, meaning, squash
+
+_UNIT = re.compile(rf"[(\[]?(in )?({CURRENCY.pattern}|%|percent|points|units?)[)\]]?", re.I)
+
+
+def name_columns(
+    table: Table, values: list[int], keys: list[int], field: str | None
+) -> tuple[dict[int, str], str]:
+    """Return the asset in each column to read ("" if unnamed), and the field that was taken.
+
+    ``values`` are the columns of numbers and ``keys`` the columns of dates.
+    """
+    if not table.header:
+        if len(values) > 1 and keys:
+            raise InputError(f"{table.origin} has no header. Add a first line naming its columns.")
+        return {c: str(at) if len(values) > 1 else "" for at, c in enumerate(values)}, ""
+    field_rows = [row for row in table.header if _are_fields([row[c] for c in values], field)]
+    if field_rows:
+        fields = {c: field_rows[-1][c] for c in values}
+        others = [row for row in table.header if row not in field_rows]
+        names = _names_over_fields(others, fields, keys)
+    elif joined := _split_joined(table.header[-1], values, field):
+        names, fields = joined
+    elif field is not None:
+        known = [table.name(column) for column in values]
+        raise InputError(f"{table.origin} has no --field {field!r}. {suggest(field, known)}")
+    else:
+        return _plain_names(table, values, keys), ""
+
+    groups: dict[str, dict[int, str]] = {}
+    for column in values:
+        groups.setdefault(names[column], {})[column] = fields[column]
+    chosen = {choose_field(table, group, field): name for name, group in groups.items()}
+    taken = list(dict.fromkeys(fields[column] for column in chosen))
+    note_field(table, taken, list(dict.fromkeys(fields.values())))
+    return chosen, taken[0]
+
+
+def choose_field(table: Table, fields: dict[int, str], field: str | None) -> int:
+    """Return the column of the field asked for, or else of the best one for returns."""
+    if field is not None:
+        found = [column for column, name in fields.items() if squash(name) == squash(field)]
+        if not found:
+            hint = suggest(field, fields.values())
+            raise InputError(f"{table.origin} has no --field {field!r}. {hint}")
+    elif len(fields) == 1 and meaning(next(iter(fields.values()))) != "quote":
+        found = list(fields)
+    else:
+        filled = {c: name for c, name in fields.items() if not all(map(is_gap, table.sample(c)))}
+        ranked = ([c for c in filled or fields if _rank(table, c, fields[c]) == k] for k in _RANKS)
+        found = next(filter(None, ranked), [])
+    if not found:
+        raise InputError(
+            f"{table.origin} has no column that is clearly a price or a return. "
+            f"Choose one of {listed(map(repr, fields.values()), 12)} with --field."
+        )
+    if sum(fields[column] == fields[found[0]] for column in found) > 1:
+        raise InputError(
+            f"{table.origin} has several columns called {fields[found[0]]!r} and does not say "
+            "whose each is. Name the assets in the header."
+        )
+    return found[0]
+
+
+_RANKS = (*SERIES, "value", "rate")
+
+
+def _rank(table: Table, column: int, name: str) -> str | None:
+    """A column called "Total Return" beats the close, whether it holds levels or returns."""
+    if squash(name) in ("totalreturn", "totalreturns") and table.sample(column):
+        return "total return"
+    return meaning(name)
+
+
+def note_field(table: Table, taken: list[str], offered: list[str]) -> None:
+    """Say which field was read, if there was a choice."""
+    left = [name for name in offered if name not in taken]
+    if left:
+        table.note(
+            f"took the column {listed(map(repr, taken))} and left {listed(map(repr, left))}; "
+            "--field chooses another."
+        )
+
+
+def _are_fields(names: list[str], field: str | None) -> bool:
+    """Tell "Open, High, Low, Close" from tickers, among which are OPEN, LOW and NAV."""
+    if field is not None and squash(field) in map(squash, names):
+        return True
+    words = [meaning(name) for name in names]
+    if any(word in UNMISTAKABLE for word in words):
+        return True
+    known = [word for word in words if word in FIELDS]
+    if set(known) == {"quote"}:
+        return len(known) == len(words) > 2
+    return 2 * len(known) > len(words) and not all(map(_is_ticker_like, names))
+
+
+def _is_ticker_like(name: str) -> bool:
+    return name.isupper() and len(name) <= 4 and name not in ("NAV", "RET", "PRC", "LAST")
+
+
+def _is_units(cells: list[str]) -> bool:
+    return all(not squash(cell) or _UNIT.fullmatch(cell) for cell in cells)
+
+
+def _names_over_fields(
+    rows: list[list[str]], fields: dict[int, str], keys: list[int]
+) -> dict[int, str]:
+    """Find the header row that names the assets, where a name may span several columns."""
+    key = keys[0] if keys else 0
+    for row in sorted(reversed(rows), key=lambda row: meaning(row[key]) != "ticker"):
+        spread, last = {}, ""
+        for column, cell in enumerate(row):
+            if cell and (column != key or len(keys) > 1 or not keys):
+                last = cell
+            spread[column] = last
+        names = {column: spread[column] for column in fields}
+        distinct = set(names.values())
+        if "" in distinct or _is_units(list(distinct)) or any(map(is_date, distinct)):
+            continue
+        if len(distinct) == 1 and keys and row[key] and meaning(row[key]) not in ("ticker", "name"):
+            continue
+        if len({(names[column], fields[column]) for column in fields}) == len(fields):
+            return names
+    return dict.fromkeys(fields, "")
+
+
+def _split_joined(
+    row: list[str], values: list[int], field: str | None
+) -> tuple[dict[int, str], dict[int, str]] | None:
+    """Take apart headers like ``AAPL.Close``, ``Close_AAPL`` and ``('Close', 'AAPL')``."""
+    names, fields = {}, {}
+    for column in values:
+        text = row[column].strip("()'")
+        cuts = [(text[: m.start()], text[m.end() :]) for m in re.finditer(r"', '|[ ._:|-]+", text)]
+        pairs = [pair for left, right in cuts for pair in ((left, right), (right, left))]
+        pairs = [(name, word) for name, word in pairs if name and meaning(word) in FIELDS]
+        if not pairs:
+            return None
+        names[column], fields[column] = max(pairs, key=lambda pair: len(pair[1]))
+    repeated = len(set(names.values())) < len(names)
+    priced = any(meaning(word) in SERIES for word in fields.values())
+    return (names, fields) if field is not None or (repeated and priced) else None
+
+
+def _plain_names(table: Table, values: list[int], keys: list[int]) -> dict[int, str]:
+    """Choose the header row that names the assets, passing over groups and units."""
+    key = keys[0] if keys else 0
+
+    def merit(row: list[str]) -> tuple[int, bool, bool, bool]:
+        cells = [row[column] for column in values]
+        word = meaning(row[key])
+        return len(set(filter(squash, cells))), not _is_units(cells), word == "ticker", bool(word)
+
+    best = max(reversed(table.header), key=merit)
+    names = {column: best[column] for column in values}
+    if len(table.header) > 1:
+        table.note(f"took the names from the header row with {listed(names.values(), 3)}.")
+    if len(names) > 2 and all(map(is_date, names.values())):
+        raise InputError(
+            f"{table.origin} has dates along its header. Transpose it, to one row for each date."
+        )
+    twice = [name for name, count in Counter(names.values()).items() if name and count > 1]
+    if twice:
+        raise InputError(
+            f"{table.origin} has more than one column called {twice[0]!r}. Rename or remove one."
+        )
+    return names

@@ -1,0 +1,295 @@
+"""Arrange a wide, long or one-asset table as dates by assets."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from datetime import time
+
+import numpy as np
+import pandas as pd
+
+from portopt._errors import InputError
+from portopt.data._dates import Stamps, date_columns, main_date_column, read_dates
+from portopt.data._headers import choose_field, name_columns, note_field
+from portopt.data._limits import check_size
+from portopt.data._market import counted, label, listed
+from portopt.data._numbers import blank_missing_codes, holds_numbers, read_numbers
+from portopt.data._options import Options
+from portopt.data._table import Table
+from portopt.data._words import clean_name, meaning, squash
+
+
+@dataclass(frozen=True)
+class Panel:
+    """Values as written, in the order of the source, where a date may still repeat.
+
+    ``place(row, asset)`` says where a value came from. ``offered`` lists every asset in the
+    source, and ``names`` those that were read.
+    """
+
+    table: Table
+    stamps: Stamps | None
+    names: list[str]
+    values: np.ndarray
+    place: Callable[[int, int], str]
+    offered: list[str]
+    field: str = ""
+    percent_signs: bool = False
+
+
+def read_panels(table: Table, options: Options, name: str | None = None) -> list[Panel]:
+    """Return the table's series: one panel for each column of dates that has its own values.
+
+    ``name`` replaces the name of a lone asset.
+    """
+    dates = date_columns(table)
+    key = main_date_column(table, dates) if dates else None
+    clock = _clock_column(table, dates)
+    rest = [c for c in range(len(table.columns)) if c not in dates and c != clock]
+    labels = None if key is None else _label_column(table, rest, key)
+    values = [c for c in rest if c != labels and _is_series(table, c, key)]
+    if not values:
+        raise InputError(f"There is no column of numbers in {table.origin}.")
+    if key is not None and labels is not None:
+        stamps = read_dates(table, key, options.dayfirst, clock)
+        return [_long_panel(table, stamps, key, labels, values, options, name)]
+
+    own_dates = _paired_dates(table, dates, values)
+    keys = own_dates or ([] if key is None else [key])
+    names, field = name_columns(table, values, keys, options.field)
+    names = _complete_names(table, names, name)
+    unused = [c for c in rest + dates if c not in values + keys and table.sample(c, 1)]
+    if unused:
+        left = listed(repr(table.name(column) or column + 1) for column in unused)
+        table.note(f"left out the column {left}, which holds no prices or returns.")
+    if not own_dates:
+        return [_wide_panel(table, key, clock, names, field, options)]
+    ends = [*own_dates[1:], len(table.columns)]
+    return [
+        _wide_panel(
+            table, at, None, {c: n for c, n in names.items() if at < c < end}, field, options
+        )
+        for at, end in zip(own_dates, ends, strict=True)
+    ]
+
+
+def _clock_column(table: Table, dates: list[int]) -> int | None:
+    """Find the time of day, where it has a column of its own."""
+    for column, cells in enumerate(table.columns if dates else []):
+        if column in dates:
+            continue
+        if meaning(table.name(column)) == "time" and not table.name(column) == "TIME":
+            return column
+        first = cells[0] if cells.dtype == object else None
+        if isinstance(first, time) or re.fullmatch(r"\d\d?:\d\d(:\d\d)?( ?[AP]M)?", str(first)):
+            return column
+    return None
+
+
+def _is_series(table: Table, column: int, key: int | None) -> bool:
+    if not holds_numbers(table, column):
+        return False
+    name = table.name(column)
+    if not name and not table.sample(column, 1):
+        return False
+    if name and not re.fullmatch(r"Unnamed: \d+|index|row|no\.?|nr\.?|#|Id|id", name):
+        return key is None or name.isupper() or meaning(name) != "date"
+    counts = pd.to_numeric(table.columns[column][:50], errors="coerce")
+    return len(table.columns) == 1 or len(counts) < 2 or not (np.abs(np.diff(counts)) == 1).all()
+
+
+def _label_column(table: Table, columns: list[int], key: int) -> int | None:
+    """Find the column that names each row's asset, if the table has one."""
+    text = [c for c in columns if not holds_numbers(table, c)]
+    named = [c for c in table.find("ticker", "name") if c in columns and table.sample(c, 1)]
+    if not text and not named:
+        return None
+    dates = pd.Series(table.columns[key])
+    if not dates.duplicated().any():
+        fields = [meaning(table.name(c)) for c in columns if c not in text and c not in named]
+        one_series = len(fields) == 1 or any(word and word != "quote" for word in fields)
+        named = [c for c in named if c in text or len(set(table.sample(c))) == 1]
+        return named[0] if named and one_series else None
+    named = [c for c in named if c in text or dates.nunique() < 0.9 * len(dates)]
+    for column in named + text:
+        if (
+            dates.duplicated().sum()
+            > 2 * pd.DataFrame([*zip(dates, table.columns[column], strict=True)]).duplicated().sum()
+        ):
+            return column
+    return named[0] if named else None
+
+
+def _paired_dates(table: Table, dates: list[int], values: list[int]) -> list[int]:
+    """Return the date columns if each heads its own block of values, as Bloomberg lays out."""
+    ends = [*dates[1:], len(table.columns)]
+    if len(dates) < 2 or min(values) < dates[0]:
+        return []
+    if not all(any(at < c < end for c in values) for at, end in zip(dates, ends, strict=True)):
+        return []
+    words = {
+        re.sub(r"\d+$", "", squash(table.header[-1][c])) if table.header else "" for c in dates
+    }
+    return dates if len(words) == 1 or all("date" in word for word in words) else []
+
+
+def _complete_names(table: Table, names: dict[int, str], name: str | None) -> dict[int, str]:
+    if len(names) == 1:
+        ((column, found),) = names.items()
+        return {column: name or found or clean_name(table.stem) or "asset"}
+    if name is not None:
+        raise InputError(f"{name!r} names one asset, but {table.origin} holds {len(names)}.")
+    for column, found in names.items():
+        if not found:
+            raise InputError(
+                f"In {table.origin}, column {column + 1} has numbers but no name. "
+                "Name it in the header or remove it."
+            )
+    return names
+
+
+def _wide_panel(
+    table: Table,
+    key: int | None,
+    clock: int | None,
+    names: dict[int, str],
+    field: str,
+    options: Options,
+) -> Panel:
+    wanted = None if options.assets is None else set(options.assets)
+    columns = [c for c, name in names.items() if wanted is None or name in wanted]
+    check_size(len(table.lines), len(columns), table.origin)
+    values, signs = read_numbers(table, columns, options.decimal)
+    blank_missing_codes(table, values)
+    if signs.any() and (bare := ~signs & (np.abs(values) > 0).any(axis=0)).any():
+        raise InputError(
+            f"In {table.origin}, {names[columns[signs.argmax()]]!r} has percent signs and "
+            f"{names[columns[bare.argmax()]]!r} has none. Write them alike, or use --assets."
+        )
+    stamps, rows = None, np.arange(len(values))
+    if key is not None:
+        stamps = read_dates(table, key, options.dayfirst, clock)
+        rows = dated_rows(table, stamps, key, rows, values)
+        if len(rows) < len(values):
+            stamps, values = stamps.take(rows), values[rows]
+    return Panel(
+        table,
+        stamps,
+        [names[column] for column in columns],
+        values,
+        lambda row, asset: table.place(rows[row], columns[asset]),
+        list(names.values()),
+        field,
+        bool(signs.any()),
+    )
+
+
+def dated_rows(
+    table: Table, stamps: Stamps, key: int, rows: np.ndarray, values: np.ndarray
+) -> np.ndarray:
+    """Return which of ``rows`` have a date, refusing values that have none."""
+    undated = np.isnat(stamps.local[rows])
+    if (orphans := undated & ~np.isnan(values).all(axis=1)).any():
+        raise InputError(
+            f"{table.place(rows[orphans.argmax()], key)} has no date, though the row has values. "
+            "Add the date or remove the row."
+        )
+    return np.flatnonzero(~undated)
+
+
+def _long_panel(
+    table: Table,
+    stamps: Stamps,
+    key: int,
+    labels: int,
+    columns: list[int],
+    options: Options,
+    name: str | None,
+) -> Panel:
+    fields = {column: table.name(column) for column in columns}
+    column = choose_field(table, fields, options.field)
+    note_field(table, [fields[column]], list(fields.values()))
+    codes, distinct = pd.factorize(table.columns[labels], use_na_sentinel=False)
+    merged, offered = pd.factorize(np.array([clean_name(cell) for cell in distinct], dtype=object))
+    codes = merged[codes]
+    if "" in offered:
+        row = int((offered[codes] == "").argmax())
+        raise InputError(f"{table.place(row, labels)} names no asset. Fill it in.")
+    if name is not None:
+        offered = np.array(list(_complete_names(table, dict(enumerate(offered)), name).values()))
+    wanted = np.array([options.assets is None or asset in options.assets for asset in offered])
+    rows = np.flatnonzero(wanted[codes])
+    cells, signs = read_numbers(table, [column], options.decimal, rows)
+    blank_missing_codes(table, cells)
+    dated = dated_rows(table, stamps, key, rows, cells)
+    rows, cells = rows[dated], cells[dated, 0]
+    assets = (np.cumsum(wanted) - 1)[codes[rows]]
+
+    # A repeated date and asset gets a row of its own, and is then judged like any duplicate.
+    keys = pd.DataFrame({"moment": stamps.moments[rows], "local": stamps.local[rows], "at": assets})
+    keys["repeat"] = keys.groupby(["moment", "local", "at"]).cumcount()
+    slots = keys.groupby(["moment", "local", "repeat"]).ngroup().to_numpy()
+    first = np.unique(slots, return_index=True)[1]
+    check_size(len(first), int(wanted.sum()), table.origin)
+    values = np.full((len(first), wanted.sum()), np.nan)
+    values[slots, assets] = cells
+    if len(offered) > 1:
+        table.note(f"read as a long table, with the assets named in {table.name(labels)!r}.")
+    return Panel(
+        table,
+        stamps.take(rows[first]),
+        offered[wanted].tolist(),
+        values,
+        lambda row, asset: table.place(rows[((slots == row) & (assets == asset)).argmax()], column),
+        offered.tolist(),
+        fields[column],
+        bool(signs.any()),
+    )
+
+
+def drop_empty(panel: Panel) -> Panel:
+    """Leave out assets that have no values at all."""
+    filled = ~np.isnan(panel.values).all(axis=0)
+    if filled.all():
+        return panel
+    names, kept = np.array(panel.names, dtype=object), np.flatnonzero(filled)
+    panel.table.note(f"left out {listed(names[~filled])}, which has no values.")
+    return replace(
+        panel,
+        names=names[kept].tolist(),
+        values=panel.values[:, kept],
+        place=lambda row, asset: panel.place(row, kept[asset]),
+    )
+
+
+def in_order(panel: Panel, stamps: np.ndarray) -> tuple[np.ndarray, Panel]:
+    """Sort by ``stamps`` and merge rows that share one. Return the distinct stamps too."""
+    if (stamps[1:] > stamps[:-1]).all():
+        return stamps, panel
+    distinct, first, slots = np.unique(stamps, return_index=True, return_inverse=True)
+    values, repeats = panel.values[first], 0
+    sources = {}
+    for row in np.setdiff1d(np.arange(len(stamps)), first):
+        slot, new = slots[row], panel.values[row]
+        both = ~np.isnan(values[slot]) & ~np.isnan(new)
+        if (clash := both & ~np.isclose(values[slot], new, rtol=1e-9, atol=0)).any():
+            at = int(clash.argmax())
+            raise InputError(
+                f"{panel.place(row, at)}: {panel.names[at]} has two values for "
+                f"{label(pd.Timestamp(distinct[slot]))}, {values[slot, at]:.10g} and "
+                f"{new[at]:.10g}. Remove the wrong one."
+            )
+        added = np.flatnonzero(np.isnan(values[slot]) & ~np.isnan(new))
+        values[slot, added] = new[added]
+        sources.update({(slot, at): row for at in added})
+        repeats += bool(both.any())
+    if repeats:
+        panel.table.note(f"dropped {counted(repeats, 'row')} repeating a date and its values.")
+    if not (np.diff(first) > 0).all():
+        panel.table.note("sorted the rows from oldest to newest.")
+    return distinct, replace(
+        panel,
+        stamps=None if panel.stamps is None else panel.stamps.take(first),
+        values=values,
+        place=lambda row, asset: panel.place(sources.get((row, asset), first[row]), asset),
+    )

@@ -1,0 +1,203 @@
+"""Read the risk-free rate: a constant, or a dated series of annual rates."""
+
+import os
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from portopt._errors import InputError
+from portopt.data._assemble import daily_stamps
+from portopt.data._calendar import day_numbers
+from portopt.data._cells import to_number
+from portopt.data._market import DataWarning, MarketData, label, listed
+from portopt.data._options import Options, Source
+from portopt.data._panel import Panel, drop_empty, in_order, read_panels
+from portopt.data._sources import open_table
+from portopt.data._words import says_percent
+
+_UNITS = ("percent", "fraction")
+_DAILY_SIZE = 0.0005  # 12.6% a year, spread over 252 days
+
+
+@dataclass(frozen=True, eq=False)
+class RiskFree:
+    """The risk-free rate on each row of some market data.
+
+    Attributes
+    ----------
+    rates
+        Shape (T,), fractions per period: the last annual rate known on the row's date, divided
+        by the periods in a year.
+    description
+        The source and how it was read.
+    warnings
+        Stretches of the market data that the series does not cover, and doubts about its unit.
+    """
+
+    rates: np.ndarray
+    description: str
+    warnings: tuple[DataWarning, ...] = ()
+
+
+def read_risk_free(spec: float | Source | None, market: MarketData) -> RiskFree:
+    """Read an annual risk-free rate and spread it over the rows of ``market``.
+
+    Parameters
+    ----------
+    spec
+        None for zero; a constant such as ``"4%"`` or ``0.04``; or a dated series of annual
+        rates. A path may end in ``:percent`` or ``:fraction`` to give its unit, and a Series or
+        DataFrame may carry the same word in ``attrs["unit"]``.
+    market
+        The data whose rows need a rate.
+    """
+    rows = len(market.returns)
+    if spec is None:
+        return RiskFree(np.zeros(rows), "0 (none given)")
+    if isinstance(spec, pd.Series | pd.DataFrame):
+        return _read_series(spec, spec.attrs.get("unit"), market)
+    annual = None if isinstance(spec, os.PathLike) else _constant(spec)
+    if annual is not None:
+        return RiskFree(
+            np.full(rows, annual / market.periods_per_year), f"{100 * annual:g}% a year"
+        )
+    path, _, unit = str(spec).rpartition(":")
+    if unit in _UNITS:
+        return _read_series(path, unit, market)
+    return _read_series(str(spec), None, market)
+
+
+def _constant(spec: object) -> float | None:
+    """Return the annual fraction that ``spec`` gives, or None if it names a file."""
+    text = str(spec).strip()
+    value = to_number(text, "," if "," in text and "." not in text else ".")
+    if value is None:
+        if isinstance(spec, str) and (os.path.exists(spec) or re.search(r"[/\\:]|\.[^\W\d]", spec)):
+            return None
+        raise InputError(
+            f"--risk-free {text[:40]!r} is neither a rate nor a file. Write an annual rate as "
+            "4% or 0.04, or name a file of dated rates."
+        )
+    if "%" in text:
+        if not -20 <= value <= 200:
+            raise InputError(f"--risk-free {text} is not a plausible annual rate. Check it.")
+        return value / 100
+    if not -0.02 <= value <= 0.15:
+        raise InputError(
+            f"--risk-free {text} could mean {value:g}% or {100 * value:g}% a year. "
+            f"Write it with a percent sign, as in --risk-free {value:g}%."
+        )
+    if 0 < abs(value) < _DAILY_SIZE:
+        raise InputError(
+            f"--risk-free {text} looks like a daily rate, but the rate is annual. Write "
+            f"{25200 * value:.3g}% if it is daily, or {100 * value:g}% if it is annual."
+        )
+    return value
+
+
+def _read_series(source: Source, unit: str | None, market: MarketData) -> RiskFree:
+    if unit is not None and unit not in _UNITS:
+        raise InputError(f"The rate's unit must be 'percent' or 'fraction', not {unit!r}.")
+    index = market.returns.index
+    if not isinstance(index, pd.DatetimeIndex):
+        raise InputError("The market data have no dates, so give --risk-free as a constant.")
+    panel = _rate_panel(source)
+    origin = panel.table.origin
+    dates, panel = in_order(panel, daily_stamps(panel))
+    known = ~np.isnan(panel.values[:, 0])
+    dates, values = pd.DatetimeIndex(dates[known]), panel.values[known, 0]
+    if panel.percent_signs and unit == "fraction":
+        raise InputError(f"{origin} has percent signs, so it is not in fractions.")
+    unit = unit or _unit(panel, values)
+    annual = values / 100 if unit == "percent" else values
+    if not -0.2 <= annual.min() <= annual.max() <= 2:
+        worst = annual[np.abs(annual).argmax()]
+        raise InputError(
+            f"Read as {unit}, {origin} holds a rate of {worst:.0%} a year. Check its unit, and "
+            "that it holds rates and not prices."
+        )
+    latest = dates.searchsorted(index, side="right") - 1
+    if latest[-1] < 0:
+        raise InputError(
+            f"The rates in {origin} start on {label(dates[0])}, after the market data end on "
+            f"{label(index[-1])}. Give a series that covers them, or a constant."
+        )
+    rates = np.where(latest >= 0, annual[latest], 0.0) / market.periods_per_year
+    column = f" ({panel.field})" if panel.field and len(panel.table.columns) > 2 else ""
+    description = f"{origin}{column}, read as {'percent' if unit == 'percent' else 'fractions'}"
+    return RiskFree(rates, f"{description} a year", tuple(_warnings(dates, annual, index, latest)))
+
+
+def _rate_panel(source: Source) -> Panel:
+    table = open_table(source, Options())
+    try:
+        panels = [drop_empty(panel) for panel in read_panels(table, Options())]
+    except InputError as error:
+        if not re.search(r"--(decimal|dayfirst|field)", str(error)):
+            raise
+        raise InputError(
+            f"{error} Those options describe the market data only: give the rates as one column "
+            "with a decimal point, beside YYYY-MM-DD dates."
+        ) from None
+    names = [name for panel in panels for name in panel.names]
+    if len(names) != 1:
+        raise InputError(
+            f"The risk-free rate must be one series, but {table.origin} holds {len(names)}"
+            f"{': ' if names else ''}{listed(names)}. Keep the dates and one column of annual rates."
+        )
+    if panels[0].stamps is None:
+        raise InputError(
+            f"The rates in {table.origin} have no dates. Add them, or give a constant."
+        )
+    return panels[0]
+
+
+def _unit(panel: Panel, values: np.ndarray) -> str:
+    """Tell percent from fractions. Rates near zero make 0.08 a real rate in either."""
+    table = panel.table
+    top = np.abs(values).max()
+    if panel.percent_signs or top >= 1 or values.min() < -0.03:
+        return "percent"
+    labelled = says_percent(f"{table.title} {panel.field} {panel.names[0]}")
+    # Percent is quoted to two or three decimals, and a fraction needs four to show a basis point.
+    fine = np.mean(np.abs(values - values.round(3)) > 1e-9) > 0.25
+    if labelled and not fine:
+        return "percent"
+    changes = np.diff(values)
+    turns = np.count_nonzero(np.diff(np.sign(changes[changes != 0])))
+    jitters = turns >= 4 and len(values) >= 20 and np.allclose(values, values.round(2))
+    if top == 0 or (not labelled and not jitters and top <= (0.3 if fine else 0.065)):
+        return "fraction"
+    remedy = 'Set attrs["unit"] to "percent" or "fraction".'
+    if table.stem:
+        remedy = f"Give --risk-free {table.origin}:percent or {table.origin}:fraction."
+    raise InputError(
+        f"The rates in {table.origin} reach {top:g}, which could mean {top:g}% or "
+        f"{100 * top:g}% a year. {remedy}"
+    )
+
+
+def _warnings(
+    dates: pd.DatetimeIndex, annual: np.ndarray, index: pd.DatetimeIndex, latest: np.ndarray
+) -> list[DataWarning]:
+    found = []
+    if latest[0] < 0:
+        message = f"the risk-free series starts only here, so rows from {label(index[0])} use 0"
+        found.append(DataWarning("rate-starts-late", None, label(dates[0]), message))
+    days = day_numbers(dates)
+    patience = max(10, 2 * np.median(np.diff(days))) if len(days) > 1 else 10
+    if day_numbers(index)[-1] - days[-1] > patience:
+        message = (
+            f"the risk-free series ends, and its last rate of {annual[-1]:.2%} is carried "
+            f"forward to {label(index[-1])}"
+        )
+        found.append(DataWarning("rate-ends-early", None, label(dates[-1]), message))
+    if 0 < (top := np.abs(annual).max()) < _DAILY_SIZE:
+        message = (
+            f"the risk-free series never passes {top:.4%} a year; if these are daily rates, "
+            "multiply them by 252"
+        )
+        found.append(DataWarning("rate-unit", None, None, message))
+    return found

@@ -1,0 +1,184 @@
+"""The public readers of prices and returns."""
+
+import logging
+import os
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from portopt._errors import InputError
+from portopt.data._assemble import assemble
+from portopt.data._market import MarketData, asset_list, listed, require_assets
+from portopt.data._options import Options, Source
+from portopt.data._panel import Panel, drop_empty, read_panels
+from portopt.data._provenance import with_record
+from portopt.data._sources import open_table
+from portopt.data._words import clean_name
+
+MarketSource = Source | Sequence[Source] | Mapping[str, Source] | np.ndarray | MarketData
+
+_LOGGED = 5
+
+
+def read_market(
+    source: MarketSource,
+    *,
+    input: str | None = None,
+    percent: bool | None = None,
+    assets: Sequence[str] | None = None,
+    field: str | None = None,
+    sheet: str | None = None,
+    dayfirst: bool | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    timezone: str | None = None,
+    bar_minutes: int = 15,
+) -> MarketData:
+    """Read prices, returns or intraday bars, with notes on what was decided.
+
+    The parameters are those of `read_returns`, and ``bar_minutes``, the spacing of the grid for
+    realised covariances. A `MarketData` passes through, narrowed to ``assets``.
+
+    Returns
+    -------
+    MarketData
+        Simple returns as fractions, with prices, realised covariances, notes and warnings.
+    """
+    names = None if assets is None else asset_list(assets)
+    options = Options(
+        input, percent, names, field, sheet, dayfirst, decimal, encoding, timezone, bar_minutes
+    )
+    if isinstance(source, MarketData):
+        return source if names is None else source.select(names)
+    panels = [
+        panel
+        for name, item in _named_sources(source)
+        for panel in read_panels(open_table(item, options), options, name)
+    ]
+    market = assemble(_with_values(panels, names), options)
+    if any(panel.table.attrs.get("simulated") for panel in panels):
+        market.returns.attrs["simulated"] = True
+    return market
+
+
+def read_returns(
+    source: MarketSource,
+    *,
+    input: str | None = None,
+    percent: bool | None = None,
+    assets: Sequence[str] | None = None,
+    field: str | None = None,
+    sheet: str | None = None,
+    dayfirst: bool | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    timezone: str | None = None,
+    bar_minutes: int = 15,
+) -> pd.DataFrame:
+    """Read prices, returns or intraday bars as a table of simple returns.
+
+    An option left as None is detected where that is certain; otherwise the error names it.
+    Likely faults in the data are logged to the ``portopt`` logger, and never corrected.
+
+    Parameters
+    ----------
+    source
+        A path (CSV, TSV or space-separated text, Parquet, xlsx or xls, perhaps compressed), a
+        DataFrame, a Series or an array; a list of these; or a mapping from asset name to one.
+        Tables may be wide, long or hold one asset.
+    input : {"prices", "returns", "log-returns"}, optional
+        What the values are. Returns are taken as simple unless the name or header says log.
+    percent
+        Whether returns are in percent (1.5) or fractions (0.015).
+    assets
+        The assets to read, in this order. Other columns are neither checked nor aligned.
+    field
+        The column to take, such as ``"Close"``. By default a total-return index, else the
+        adjusted close, else the close.
+    sheet
+        The name of the workbook's sheet.
+    dayfirst
+        Whether 01/02/2024 is 1 February.
+    decimal : {".", ","}, optional
+        The decimal mark.
+    encoding
+        The encoding of a text file, such as ``"cp1251"``.
+    timezone
+        The exchange's zone, such as ``"America/New_York"``, in which bars are cut into days.
+    bar_minutes
+        The grid for realised covariances, which only `read_market` returns.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Shape (dates, assets), simple returns as fractions, oldest first. A return is NaN where
+        the asset has no price, and the move across a gap lands on the next row with one.
+
+    Raises
+    ------
+    InputError
+        If the source cannot be read, or could be read in more than one way.
+    """
+    market = read_market(
+        source,
+        input=input,
+        percent=percent,
+        assets=assets,
+        field=field,
+        sheet=sheet,
+        dayfirst=dayfirst,
+        decimal=decimal,
+        encoding=encoding,
+        timezone=timezone,
+        bar_minutes=bar_minutes,
+    )
+    logger = logging.getLogger("portopt")
+    for warning in market.warnings[:_LOGGED]:
+        logger.warning("%s", warning)
+    if rest := market.warnings[_LOGGED:]:
+        kinds = ", ".join(f"{n} {kind}" for kind, n in Counter(w.kind for w in rest).items())
+        logger.warning("More data warnings (%s) are in read_market(...).warnings.", kinds)
+    return with_record(market, input, percent)
+
+
+def _named_sources(source: object) -> list[tuple[str | None, Source]]:
+    if isinstance(source, Mapping):
+        items = [(clean_name(name), _as_source(item)) for name, item in source.items()]
+        named: list[tuple[str | None, Source]] = list(items)
+    elif isinstance(source, Sequence) and not isinstance(source, str | bytes):
+        if source and not isinstance(source[0], str | os.PathLike | pd.DataFrame | pd.Series):
+            return [(None, _as_source(source))]
+        named = [(None, item) for item in source]
+    else:
+        named = [(None, _as_source(source))]
+    if not named:
+        raise InputError("No data were given. Name at least one file or frame.")
+    return named
+
+
+def _as_source(item: object) -> Source:
+    if not isinstance(item, np.ndarray | list | tuple):
+        return item
+    try:
+        values = np.asarray(item, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The array is not a table of numbers: {error}.") from None
+    if values.ndim not in (1, 2):
+        raise InputError(f"The array has shape {values.shape}. Give it as (dates, assets).")
+    return pd.DataFrame(values)
+
+
+def _with_values(panels: list[Panel], assets: tuple[str, ...] | None) -> list[Panel]:
+    """Keep the panels and assets that have values, and insist on those that were asked for."""
+    if assets is not None:
+        require_assets(assets, (name for panel in panels for name in panel.offered))
+    kept = [drop_empty(panel) for panel in panels]
+    found = {name for panel in kept for name in panel.names}
+    if missing := [name for name in assets or () if name not in found]:
+        raise InputError(f"There are no values for {listed(missing)}. Leave it out of --assets.")
+    for panel in kept if assets is None else ():
+        if not any(other.names for other in kept if other.table is panel.table):
+            raise InputError(f"There are no values in {panel.table.origin}. Check the export.")
+    return [panel for panel in kept if panel.names]

@@ -1,0 +1,117 @@
+"""Split delimited text into cells."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from portopt._errors import InputError
+from portopt.data._cells import is_date, is_gap, is_number
+from portopt.data._grid import find_table
+from portopt.data._limits import check_table
+from portopt.data._table import Table
+from portopt.data._words import clean_name, meaning
+
+_SEPARATORS = ("\t", ";", "|", ",", " ")
+_SPACED_CELL = re.compile(r'"([^"]*)"|(\S+(?: \d\d?:\d\d\S*)?|\S+)')
+_ISO_DATE = r"^\d{4}-\d\d-\d\d"
+_PLAIN_NUMBER = re.compile(r"(-?\d+\.?\d*([eE][+-]?\d+)?)?")
+
+
+def table_from_text(text: str, table: Table, *, by_asset: bool, decimal: str | None) -> Table:
+    """Fill ``table`` from the text of a CSV, TSV or space-separated file."""
+    if re.match(r"\s*(<(!doctype|html|\?xml|table)|\{|\[\s*[\[{])", text[:200], re.IGNORECASE):
+        raise InputError(
+            f"{table.origin} holds a web page, XML or JSON, not a table. Save it as CSV or xlsx."
+        )
+    head = text[:1_000_000].split("\n", 100)[:100]
+    declared = re.fullmatch(r'"?sep=(.)"?\s*', head[0], re.IGNORECASE)
+    try:
+        table.separator = declared[1] if declared else _separator(head)
+        check_table(text.count("\n"), head[0].count(table.separator) + 1, table.origin)
+        if not by_asset and decimal != "," and _read_clean(text, head, table):
+            return table
+        numbered = list(_split(text, table.separator))[bool(declared) :]
+    except csv.Error as error:
+        raise InputError(
+            f"{table.origin} cannot be split into cells ({error}). Look for an unclosed quote."
+        ) from None
+    rows, lines = [row for _, row in numbered], [line for line, _ in numbered]
+    return find_table(rows, lines, table, by_asset=by_asset)
+
+
+def _split(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
+    if separator == " ":
+        for number, line in enumerate(text.split("\n"), 1):
+            line = re.sub(r"(?i)\badj close\b", '"Adj Close"', line) if number < 50 else line
+            yield number, [quoted or bare for quoted, bare in _SPACED_CELL.findall(line)]
+        return
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    start = 1
+    for row in reader:
+        if reader.line_num > start + 3:
+            raise csv.Error(f"a cell runs from line {start} to line {reader.line_num}")
+        yield start, [cell.strip() for cell in row]
+        start = reader.line_num + 1
+
+
+def _separator(head: list[str]) -> str:
+    """Choose the separator that cuts numbers or dates out of the most lines.
+
+    Commas and spaces come last because they also occur inside numbers and dates.
+    """
+    lines = [line[:300] for line in head if re.search(r"\d", line)][-20:]
+    scores = {
+        separator: sum(
+            len(row) > 1 and any(is_number(cell) or is_date(cell) for cell in row)
+            for line in lines
+            for _, row in _split(line, separator)
+        )
+        for separator in _SEPARATORS
+    }
+    best = max(scores.values())
+    for separator, score in scores.items():
+        if 2 * score > best and (separator != " " or 2 * score > len(lines)):
+            return separator
+    return next((separator for separator in _SEPARATORS[:3] if separator in head[0]), ",")
+
+
+def _read_clean(text: str, head: list[str], table: Table) -> bool:
+    """Read one header line over ISO dates and plain numbers with Arrow; else return False."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+    import pyarrow.csv
+
+    if table.separator not in (",", "\t") or len(head) < 3 or not re.match(_ISO_DATE, head[1]):
+        return False
+    names = [clean_name(cell) for cell in next(_split(head[0], table.separator))[1]]
+    first = head[1].split(table.separator)
+    if len(names) != len(first) or is_date(names[0]) or all(map(is_gap, first[1:])):
+        return False
+    # Labels stay text even when they are digits, to keep the zeros of a ticker like 0700.
+    numeric = [
+        bool(_PLAIN_NUMBER.fullmatch(cell)) and meaning(name) not in ("ticker", "name", "time")
+        for name, cell in zip(names, first, strict=True)
+    ]
+    types = {str(at): pa.float64() if flag else pa.string() for at, flag in enumerate(numeric)}
+    body = text.rstrip("\n").encode()
+    try:
+        parsed = pyarrow.csv.read_csv(
+            pa.py_buffer(body),
+            pyarrow.csv.ReadOptions(
+                column_names=list(types), skip_rows=1, use_threads=False, block_size=1 << 24
+            ),
+            pyarrow.csv.ParseOptions(delimiter=table.separator),
+            pyarrow.csv.ConvertOptions(column_types=types, null_values=["", "null", "NA", "."]),
+        )
+    except pa.ArrowInvalid:
+        return False
+    dated = pc.all(pc.match_substring_regex(parsed.column(0), _ISO_DATE)).as_py()
+    if not dated or parsed.num_rows != body.count(b"\n"):
+        return False
+    table.header = [names]
+    table.columns = [column.to_numpy() for column in parsed.columns]
+    table.lines = np.arange(2, parsed.num_rows + 2)
+    return True
