@@ -18,7 +18,8 @@ def diebold_mariano(a: Any, b: Any) -> Outcome:
     from Student's t with that many degrees of freedom (the equal-weighted cosine test). It takes
     0.4 T^(2/3) components, and fewer, down to 2, the longer the autocorrelation lasts. Capital
     moves so slowly that years of it hold only a few independent observations, which a
-    Newey-West variance with a normal p-value ignores.
+    Newey-West variance with a normal p-value ignores. With fewer than about 15 such
+    observations this test too rejects equal means too often: 7% to 10% of the time at 5%.
 
     Parameters
     ----------
