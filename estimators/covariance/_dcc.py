@@ -30,12 +30,12 @@ from estimators.covariance._volatility import (
     BETA,
     COLUMNS,
     GAMMA,
+    MARGINS,
     MEAN,
     OMEGA,
     VolatilityFilter,
 )
 
-MARGINS = ("garch", "gjr", "egarch")
 # The full likelihood biases the weight of news towards zero as assets grow.
 _FULL_ASSETS, _FULL_DAYS_PER_ASSET = 25, 5
 _MIN_DAYS = 10

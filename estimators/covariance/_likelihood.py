@@ -63,7 +63,7 @@ class Likelihood:
             backward(u, block[2], self._path, float(dof or 0), self._correlation, totals, out)
         sums = (sums + np.tril(sums, -1).swapaxes(2, 3)) / 2
         entries = self._entries.ravel()
-        gradient = np.array(
+        gradient: Array = np.array(
             [np.bincount(entries, sums[:, k].ravel(), self.target.size) for k in range(3)]
         ).reshape(coefficients.shape)
         if dof is None:

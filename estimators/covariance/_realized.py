@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from estimators._base import Array, FitError, Parameters, Window
 from estimators.covariance._base import (
@@ -183,7 +184,7 @@ def _realized(window: Window) -> Array:
     return window.realized
 
 
-def _log_variances(realized: Array) -> tuple[Array, Array]:
+def _log_variances(realized: Array) -> tuple[Array, NDArray[np.bool_]]:
     """Capped log variances (T, N), NaN where there is none, and which assets met the cap."""
     variances = np.diagonal(realized, axis1=1, axis2=2)
     logs = np.log(np.where(variances > 0, variances, np.nan))

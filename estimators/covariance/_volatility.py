@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from estimators._base import Array
 from estimators.covariance._sample import demean, deviations
 
+MARGINS = ("garch", "gjr", "egarch")
 # The columns of a table of margins, which has a row for each asset. LEVEL is the variance at
 # which the recursion starts, and EXPONENTIAL is 1 for EGARCH.
 MEAN, OMEGA, ALPHA, GAMMA, BETA, LEVEL, EXPONENTIAL = range(7)

@@ -1,0 +1,74 @@
+"""Filtered historical simulation."""
+
+import numpy as np
+
+from estimators._base import Array, Parameters, Window
+from estimators.covariance._base import check_choice, check_decay
+from estimators.covariance._sample import require_rows
+from estimators.covariance._volatility import (
+    COLUMNS,
+    MARGINS,
+    VolatilityFilter,
+    ewma_margins,
+    stale_notes,
+)
+from scenarios._base import ScenarioGenerator, ScenarioStream, recenter, total_loss
+
+
+class FilteredScenarios(ScenarioGenerator):
+    """Each past day's returns, rescaled from the volatility of their time to tomorrow's.
+
+    Rows stay whole, so the dependence between assets is the window's. A day is standardised by
+    the volatility forecast from the days before it, starting from the window's variance. From the
+    fifth equal return in a row a price counts as stale and its volatility is held, so that the
+    next real move does not become an enormous residual.
+
+    Parameters
+    ----------
+    volatility : {"ewma", "garch", "gjr", "egarch"}, default "ewma"
+        The last three are fitted to each asset by normal quasi-likelihood.
+    decay : float, default 0.94
+        For "ewma".
+
+    Attributes
+    ----------
+    scenarios_ : ndarray, shape (T, N)
+        Simple returns, none below -100%.
+    """
+
+    def __init__(self, volatility: str = "ewma", decay: float = 0.94) -> None:
+        self.volatility = volatility
+        self.decay = decay
+
+    def _estimate(self, window: Window, previous: Parameters | None) -> Parameters:
+        check_choice("volatility", self.volatility, ("ewma", *MARGINS))
+        decay = check_decay(self.decay)
+        require_rows(window.returns, 2, "Filtering")
+        if self.volatility == "ewma":
+            table = ewma_margins(window.returns, decay)
+            return Parameters(table.ravel(), notes=stale_notes(window.returns))
+
+        from estimators.covariance._garch import fit_margins
+
+        last = None if previous is None else previous.values.reshape(-1, COLUMNS)
+        margins = fit_margins(window, self.volatility, last, student=False, dof=None)
+        return Parameters(margins.table.ravel(), notes=margins.notes)
+
+    def _start(self, window: Window, parameters: Parameters) -> ScenarioStream:
+        return _FilteredStream(window, parameters.values.reshape(-1, COLUMNS))
+
+
+class _FilteredStream(ScenarioStream):
+    def __init__(self, window: Window, table: Array) -> None:
+        self._volatility = VolatilityFilter(table)
+        self._residuals = self._volatility.run(window.returns)[0]
+        self._floor = total_loss(window)
+
+    def advance(self, window: Window) -> None:
+        latest = self._volatility.step(window.returns)
+        self._residuals = np.vstack([self._residuals, latest])[-len(window.returns) :]
+
+    def scenarios(self, mean: Array) -> Array:
+        shocks = self._residuals - self._residuals.mean(axis=0)
+        shocks *= np.sqrt(self._volatility.variance)
+        return recenter(shocks, mean, self._floor)
