@@ -1,0 +1,91 @@
+"""Traces an efficient frontier: the least VaR for each expected return."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from estimators._base import Array
+from portopt.solvers._choice import ZERO, Choice
+from portopt.solvers._problem import Solution
+
+
+def trace(choice: Choice, count: int, seeds: list[Array]) -> list[Solution]:
+    """Return up to ``count`` portfolios by rising return, none dominated by another.
+
+    They run from the minimum-VaR portfolio to the highest return that the mandate and the VaR
+    cap allow. ``seeds`` are good portfolios from which a search may start.
+    """
+    safest, cap = choice.safest(), choice.goal.max_var
+    low, high = choice.earns(safest.weights), choice.highest_return
+    if cap is not None:
+        richest = choice.richest(cap, safest.weights).weights
+        high, seeds = choice.earns(richest), [*seeds, richest]
+    if count == 1 or high - low <= ZERO:
+        return [safest]
+    # The very top is a single point, which rounding could put out of reach.
+    targets = np.linspace(low, high - 1e-11 * (high - low), count)
+    if not choice.solver.convex:
+        return _Sweep(choice, safest, seeds).run(targets)
+    points = [safest]
+    for target in targets[1:]:
+        weights = choice.solver.min_var(choice.limits.with_floor(choice.solver.forecast.mean, target))
+        points.append(choice.judge(weights, "min-var", None))
+    return points
+
+
+class _Sweep:
+    """A frontier that is not convex, whose points seed their neighbours."""
+
+    def __init__(self, choice: Choice, safest: Solution, seeds: list[Array]) -> None:
+        self._choice, self._safest = choice, safest
+        self._found = [self._point(weights) for weights in (safest.weights, *seeds)]
+
+    def _point(self, weights: Array) -> tuple[float, float, Array]:
+        return self._choice.earns(weights), self._choice.solver.var(weights), weights
+
+    def _best(self, target: float) -> tuple[float, float, Array] | None:
+        enough = [point for point in self._found if point[0] >= target - ZERO]
+        return min(enough, key=lambda point: (round(point[1], 13), -point[0]), default=None)
+
+    def _search(self, target: float) -> None:
+        below = [point for point in self._found if point[0] < target - ZERO]
+        nearest = max(below, key=lambda point: (round(point[0], 13), -point[1]), default=None)
+        starts = [point[2] for point in (self._best(target), nearest) if point is not None]
+        solver = self._choice.solver
+        limits = self._choice.limits.with_floor(solver.forecast.mean, target)
+        self._found.append(self._point(solver.near(limits, starts)))
+
+    def _efficient(self, targets: list[float]) -> list[tuple[float, float, Array]]:
+        cap = self._choice.goal.max_var
+        points: list[tuple[float, float, Array]] = []
+        for point in filter(None, map(self._best, sorted(targets))):
+            if (not points or point[0] > points[-1][0] + ZERO) and (
+                cap is None or point[1] <= cap + 1e-10
+            ):
+                points.append(point)
+        return points
+
+    def run(self, grid: Array) -> list[Solution]:
+        targets = grid.tolist()
+        for target in (*targets[1:], *targets[-2::-1]):
+            self._search(target)
+        # Where the frontier jumps, several targets share a portfolio. Spend them on other gaps.
+        points = self._efficient(targets)
+        for _ in grid:
+            if len(points) >= len(grid) or len(points) < 2:
+                break
+            marks = sorted({*targets, *(point[0] for point in points)})
+            ends = {point[0] for point in points}
+            low, high = max(
+                (gap for gap in pairwise(marks) if gap[0] in ends), key=lambda gap: gap[1] - gap[0]
+            )
+            targets.append((low + high) / 2)
+            self._search(targets[-1])
+            points = self._efficient(targets)
+        return [self._solution(point[2]) for point in points[: len(grid)]]
+
+    def _solution(self, weights: Array) -> Solution:
+        if weights is self._safest.weights:
+            return self._safest
+        # Time for proofs goes to the minimum-VaR and the chosen portfolio only.
+        return Solution(weights, "best-found")

@@ -1,0 +1,106 @@
+"""Explains an infeasible mandate by the fewest rules that conflict, with numbers."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from itertools import combinations
+from math import comb
+
+import numpy as np
+
+from estimators._base import Array
+from portopt._errors import InfeasibleError
+from portopt.solvers._constraints import Constraints
+from portopt.solvers._highs import maximise
+from portopt.solvers._rulebook import Rule, Rulebook, percent
+
+_TURNOVER, _FLOOR = -1, -2  # the other rules go by their position in the rulebook
+_TRIALS = 500
+
+
+@dataclass(frozen=True)
+class _Case:
+    book: Rulebook
+    held: Array | None
+    sold: float
+    mean: Array
+    floor: float | None
+
+    def limits(self, chosen: Iterable[int]) -> Constraints:
+        chosen = set(chosen)
+        limits = replace(
+            self.book,
+            rules=tuple(self.book.rules[at] for at in sorted(chosen) if at >= 0),
+            max_turnover=self.book.max_turnover if _TURNOVER in chosen else 2.0,
+        ).constraints(self.held, self.sold)
+        if self.floor is None or _FLOOR not in chosen:
+            return limits
+        return limits.with_floor(self.mean, self.floor)
+
+    def conflicts(self, chosen: Iterable[int]) -> bool:
+        limits = self.limits(chosen)
+        return maximise(limits, np.zeros(limits.size)) is None
+
+    def describe(self, at: int) -> str:
+        if at == _FLOOR:
+            return f"expected return at least {percent(self.floor or 0)} a day (min_return)"
+        if at == _TURNOVER:
+            return f"turnover at most {percent(self.book.max_turnover or 0)} (max_turnover)"
+        return str(self.book.rules[at])
+
+    def reach(self, at: int, others: list[int]) -> str:
+        """Say how close to one rule the others allow a portfolio to come."""
+        limits = self.limits(others)
+
+        def most(gain: Array) -> float:
+            x = maximise(limits, gain)
+            assert x is not None
+            return float(gain @ x)
+
+        if at == _FLOOR:
+            return f"The highest reachable return is {percent(most(limits.gain(self.mean)))} a day."
+        if at == _TURNOVER:
+            least = self.sold - most(np.repeat([0.0, -1.0], limits.assets))
+            return f"The least turnover that would do is {percent(least)}."
+        rule = self.book.rules[at]
+        if rule.each and (not others or rule.row.sum() > 1):
+            return _total(rule, limits)
+        sign, word = (1, "most") if rule.at_least else (-1, "least")
+        reached = sign * most(sign * limits.pad(rule.row))
+        return f"The {word} reachable for {rule.subject} is {rule.show(reached)}."
+
+
+def _total(rule: Rule, limits: Constraints) -> str:
+    count = int(rule.row.sum())
+    verb = "need" if rule.at_least else "can hold only"
+    held = f"{count} assets at {rule.show(rule.limit)} {verb} {percent(count * rule.limit)}"
+    return f"{held}; the portfolio must total 100%." if count == limits.assets else f"{held}."
+
+
+def explain(
+    book: Rulebook, held: Array | None, sold: float, mean: Array, floor: float | None
+) -> InfeasibleError:
+    """Return the error for a mandate, and a return floor, that no portfolio meets."""
+    case = _Case(book, held, sold, mean, floor)
+    everything = list(range(len(book.rules)))
+    everything += [_TURNOVER] * (held is not None and book.max_turnover is not None)
+    everything += [_FLOOR] * (floor is not None)
+    conflict = list(everything)
+    for at in everything:
+        if case.conflicts(rest := [other for other in conflict if other != at]):
+            conflict = rest
+    # No rule of that set can be dropped, but a smaller set may lie elsewhere.
+    for size in range(1, len(conflict)):
+        if comb(len(everything), size) > _TRIALS:
+            break
+        if smaller := next(filter(case.conflicts, combinations(everything, size)), None):
+            conflict = list(smaller)
+            break
+    # The number is most telling for a rule on one quantity, and those come last.
+    conflict.sort(key=lambda at: -book.rules[at].row.sum() * book.rules[at].each if at >= 0 else 1)
+    named = "; ".join(map(case.describe, conflict))
+    return InfeasibleError(
+        f"No long-only, fully invested portfolio meets "
+        f"{'this rule' if len(conflict) == 1 else 'these rules together'}: {named}. "
+        f"{case.reach(conflict[-1], conflict[:-1])} "
+        f"Loosen {'it' if len(conflict) == 1 else 'one of them'}."
+    )

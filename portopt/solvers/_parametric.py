@@ -1,0 +1,102 @@
+"""Exact solutions for parametric VaR, which is convex."""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from estimators._base import Array
+from portopt.risk._forecast import ParametricForecast
+from portopt.solvers._constraints import Constraints
+from portopt.solvers._highs import maximise
+from portopt.solvers._problem import Goal, Solver
+from portopt.solvers._quadratic import Quadratic, tidy
+
+if TYPE_CHECKING:
+    from portopt.solvers._conic import ConicProblems
+
+
+class ParametricSolver(Solver):
+    """A few quadratic programs settle each problem; cvxpy takes those with riskless portfolios."""
+
+    convex = True
+    forecast: ParametricForecast
+
+    def __init__(self, forecast: ParametricForecast, goal: Goal, q: float | None = None) -> None:
+        super().__init__(forecast, goal)
+        self._q = forecast.multipliers(goal.confidence)[0] if q is None else q
+        self._drift = 0 * forecast.mean if goal.from_mean else forecast.mean
+        variance = forecast.covariance.trace() / len(forecast.mean) or 1.0
+        self._hessian = forecast.covariance / variance
+        self._unit = self._q * math.sqrt(variance)
+
+    def var(self, weights: Array) -> float:
+        variance = weights.dot(self.forecast.covariance.dot(weights))
+        return self._q * math.sqrt(max(variance, 0.0)) - float(self._drift.dot(weights))
+
+    def min_var(self, limits: Constraints) -> Array:
+        problem = Quadratic(self._hessian_for(limits), limits.rows[0], *limits.inequalities)
+        x = problem.solve_norm(limits.pad(self._drift / -self._unit))
+        return self._conic.min_risk(limits) if x is None else tidy(x, limits)
+
+    def max_ratio(self, limits: Constraints) -> Array:
+        excess = limits.gain(self.forecast.mean - self.goal.risk_free)
+        cone, linear = limits.cone, limits.pad(-self._drift)
+        if not self.goal.from_mean:
+            linear += excess  # a constant on the feasible set; at a zero rate nothing remains
+        problem = Quadratic(
+            self._hessian_for(limits), excess / excess.max(), cone, np.zeros(len(cone))
+        )
+        y = problem.solve_norm(linear / self._unit)
+        return self._conic.max_ratio(limits, excess) if y is None else tidy(y, limits)
+
+    def max_return(self, limits: Constraints, cap: float, safe: Array) -> Array:
+        from scipy.optimize import brentq
+
+        mean = self.forecast.mean
+        gain = limits.gain(mean)
+        if safe.dot(self._hessian.dot(safe)) < 1e-12:
+            return self._conic.max_return(limits, gain, max(cap, self.var(safe)))
+        top = maximise(limits, gain)
+        assert top is not None
+        low, high = gain @ limits.lift(safe), gain @ top
+
+        def at(share: float) -> Array:
+            return self.min_var(limits.with_floor(mean, low + share * (high - low)))
+
+        if high - low < 1e-15 or self.var(at(0.0)) >= cap:
+            return safe
+        # VaR rises along the frontier. Its very end is a single point, which rounding can lose.
+        if self.var(end := at(1 - 1e-10)) <= cap:
+            return end
+        return at(brentq(lambda share: self.var(at(share)) - cap, 0.0, 1 - 1e-10, xtol=1e-13))
+
+    def min_cvar(self, limits: Constraints, cap: float | None) -> Array:
+        k = self.forecast.multipliers(self.goal.confidence)[1]
+        shortfall = ParametricSolver(self.forecast, self.goal, k)
+        if cap is None:
+            return shortfall.min_var(limits)
+        return shortfall._conic.min_risk(limits, (self._q, cap))
+
+    def max_omega(self, limits: Constraints) -> Array:
+        # For an elliptical distribution, Omega rises with the Sharpe ratio.
+        return self._centred().max_ratio(limits)
+
+    def min_variance(self, limits: Constraints) -> Array:
+        return self._centred().min_var(limits)
+
+    def _centred(self) -> "ParametricSolver":
+        return ParametricSolver(self.forecast, replace(self.goal, from_mean=True))
+
+    def _hessian_for(self, limits: Constraints) -> Array:
+        if limits.held is None:
+            return self._hessian
+        return np.pad(self._hessian, (0, limits.assets))
+
+    @cached_property
+    def _conic(self) -> "ConicProblems":
+        from portopt.solvers._conic import ConicProblems
+
+        return ConicProblems(self.forecast.covariance, self._drift, self._q)

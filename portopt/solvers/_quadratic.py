@@ -1,0 +1,130 @@
+"""Small dense quadratic programs on DAQP's active-set method."""
+
+import math
+
+import daqp
+import numpy as np
+
+from estimators._base import Array
+from portopt._errors import NumericalError
+from portopt.solvers._constraints import Constraints
+
+_EQUALITY = 5
+_SETTINGS = {"primal_tol": 1e-11, "eta_prox": 1e-12}
+#: Beyond this many variables it pays to solve on those in use and price the rest.
+_FEW = 60
+
+
+class Quadratic:
+    """Minimise ``x'Hx / 2 + f'x`` for several f, over ``equality @ x = 1, G @ x <= h, x >= 0``."""
+
+    def __init__(self, hessian: Array, equality: Array, rows: Array, limits: Array) -> None:
+        self.hessian = hessian
+        size = len(equality)
+        self._rows = np.concatenate((equality[None], rows))
+        self._upper = np.concatenate((np.full(size, np.inf), (1.0,), limits))
+        self._lower = np.zeros(len(self._upper))
+        self._lower[size] = 1.0
+        self._lower[size + 1 :] = -np.inf
+        self._sense = np.zeros(len(self._upper), dtype=np.intc)
+        self._sense[size] = _EQUALITY
+        self._used: Array | None = None
+        if size > _FEW:
+            promise = equality / np.sqrt(np.maximum(hessian.diagonal(), 1e-12))
+            self._used = promise >= np.partition(promise, -_FEW // 2)[-_FEW // 2]
+
+    def solve(self, linear: Array) -> Array | None:
+        """Return the minimiser, or None if DAQP did not reach one."""
+        if self._used is not None and (x := self._solve_by_pricing(linear)) is not None:
+            return x
+        x, _, flag, _ = daqp.solve(
+            self.hessian, linear, self._rows, self._upper, self._lower, self._sense, **_SETTINGS
+        )
+        return x if flag == 1 else None
+
+    def _solve_by_pricing(self, linear: Array) -> Array | None:
+        used, size = self._used, len(linear)
+        assert used is not None
+        while True:
+            at = np.flatnonzero(used)
+            kept = np.concatenate((at, np.arange(size, len(self._upper))))
+            part, _, flag, info = daqp.solve(
+                self.hessian[np.ix_(at, at)],
+                linear[at],
+                np.ascontiguousarray(self._rows[:, at]),
+                self._upper[kept],
+                self._lower[kept],
+                self._sense[kept],
+                **_SETTINGS,
+            )
+            if flag != 1:  # the constraints need more variables than these
+                self._used = None
+                return None
+            x = np.zeros(size)
+            x[at] = part
+            price = part @ self.hessian[at] + linear + info["lam"][len(at) :] @ self._rows
+            price[at] = 0
+            wanted = np.argsort(price)[: _FEW // 3]
+            wanted = wanted[price[wanted] < -1e-10]
+            if not len(wanted):
+                return x
+            used[wanted] = True
+
+    def solve_norm(self, linear: Array) -> Array | None:
+        """Minimise ``sqrt(x'Hx) + linear @ x``; None where this method cannot settle it.
+
+        The minimiser also solves the quadratic program with ``t * linear``, for the t that equals
+        its own ``sqrt(x'Hx)``. Along those solutions ``x'Hx`` is piecewise linear in u = t², so
+        the secant method lands on that t exactly, usually at the third solve.
+        """
+        low, high, u, before = 0.0, math.inf, 0.0, None
+        for _ in range(60):
+            x = self.solve(math.sqrt(u) * linear)
+            if x is None:
+                return None
+            variance = x.dot(self.hessian.dot(x))
+            gap = variance - u
+            if before is None and not linear.any():
+                return x
+            if variance < 1e-12:  # riskless, where the square root has no gradient
+                return None
+            if abs(gap) <= 1e-10 * variance:
+                return x
+            low, high = (u, high) if gap > 0 else (low, u)
+            step = variance
+            if before is not None and gap != before[1]:
+                step = u - gap * (u - before[0]) / (gap - before[1])
+            if not low < step < high:
+                step = 4 * variance if high == math.inf else (low + high) / 2
+            before, u = (u, gap), step
+        return None
+
+
+def tidy(x: Array, constraints: Constraints) -> Array:
+    """Turn a solver's x, or a positive multiple of it, into weights that meet the constraints."""
+    weights = x[: constraints.assets]
+    weights = np.where(weights > 1e-11 * weights.sum(), weights, 0.0)
+    total = weights.sum()
+    if total > 0:
+        weights /= total
+        missed = constraints.violation(weights)
+        if missed <= 1e-9:
+            return weights
+        if missed <= 1e-5 and (nearest := project(weights, constraints)) is not None:
+            return nearest
+    raise NumericalError(
+        "A solver returned weights that break the constraints. Look for extreme returns with "
+        "`portopt inspect`, and for limits in the mandate that leave almost no room."
+    )
+
+
+def project(weights: Array, constraints: Constraints) -> Array | None:
+    """Return the feasible weights nearest to ``weights``, or None if there are none."""
+    if constraints.violation(weights) <= 1e-10:
+        return weights
+    problem = Quadratic(np.eye(constraints.size), constraints.rows[0], *constraints.inequalities)
+    x = problem.solve(-constraints.lift(weights))
+    if x is None:
+        return None
+    nearest = np.where(x > 1e-13, x, 0.0)[: constraints.assets]
+    return nearest / nearest.sum()
