@@ -174,6 +174,11 @@ def _fit_tails(
                     f"The {side} tail of {assets[i]} has too many ties or no finite mean, and was "
                     "left empirical."
                 )
+            if tails[i, j, 0] >= 0.5:
+                notes.append(
+                    f"The fitted {side} tail of {assets[i]} has no finite variance, so its most "
+                    "extreme scenarios lie far beyond the days seen."
+                )
     return tails, tuple(notes)
 
 

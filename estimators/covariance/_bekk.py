@@ -25,6 +25,7 @@ from estimators.covariance._sample import (
     unpack,
 )
 from estimators.covariance._student import NO_RISK, bound_notes, check_dof, choose_dof
+from estimators.covariance._volatility import stale_days
 
 _FORMS = ("diagonal", "targeted", "scalar", "composite")
 # The most assets, and the fewest days per asset, for which "auto" takes each form.
@@ -32,6 +33,7 @@ _AUTO = {"diagonal": (10, 25), "targeted": (20, 15), "scalar": (40, 5)}
 # Beyond these a form that is asked for would run for many minutes.
 _LIMITS = {"diagonal": 20, "targeted": 100, "scalar": 100}
 _MIN_DAYS, _FEW_DAYS = 10, 250
+_STALE_SHARE = 0.05
 _TYPICAL_A, _TYPICAL_B = 0.05**0.5, 0.93**0.5
 
 
@@ -151,6 +153,7 @@ class _Sample:
         self.columns, self.scale, self.z = standardize(deviations(returns, self.mean))
         self.target = self.z.T @ self.z / len(self.z)
         self.basis = independent(self.target)
+        self.stale = bool((stale_days(returns).mean(axis=0)[self.columns] > _STALE_SHARE).any())
 
     def riskless(self) -> _Model:
         """No intercept, but loadings that let a column gain risk if it starts to move."""
@@ -217,6 +220,8 @@ class _Sample:
             f"BEKK was fitted to fewer than {_FEW_DAYS} days, so its loadings are imprecise.": (
                 len(self.z) < _FEW_DAYS
             ),
+            "Some asset has long runs of equal returns, which distort BEKK's likelihood. Start "
+            "the window after them, or use DCC.": self.stale,
             "BEKK's persistence reached its bound of 1 for some asset: shocks to its variance do "
             "not fade.": _forms.at_unit_root(model.a, model.b),
         }

@@ -33,7 +33,8 @@ class EWMACovariance(CovarianceEstimator):
 
     Returns are demeaned by the window's sample mean, and the weights are divided by their sum.
     The forecast rests on about (1 + decay) / (1 - decay) days, 32 by default, so it understates
-    the risk of a portfolio optimised over nearly as many assets.
+    the risk of a portfolio optimised over nearly as many assets. With more assets than a quarter
+    of those days, Student t degrees of freedom are fitted to the single assets.
 
     Parameters
     ----------
@@ -112,7 +113,7 @@ def _fit_dof(returns: Array, decay: float) -> DofFit:
     if not n:
         return NO_RISK
     basis = independent(z.T @ z / days)
-    if 2 * len(basis) > min((1 + decay) / (1 - decay), days - 1):
+    if len(basis) > max(1, min((1 + decay) / (1 - decay), days) / 4):
         # Distances under so noisy a matrix would measure its error, not the returns' tails.
         squares = z**2
         return fit_dof(squares / (smooth(squares, decay, np.ones(n)) + _RIDGE), 1, (MARGINAL_NOTE,))

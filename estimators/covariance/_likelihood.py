@@ -63,9 +63,9 @@ class Likelihood:
             backward(u, block[2], self._path, float(dof or 0), self._correlation, totals, out)
         sums = (sums + np.tril(sums, -1).swapaxes(2, 3)) / 2
         entries = self._entries.ravel()
-        gradient: Array = np.array(
-            [np.bincount(entries, sums[:, k].ravel(), self.target.size) for k in range(3)]
-        ).reshape(coefficients.shape)
+        gradient = np.empty(coefficients.shape)
+        for k in range(3):
+            gradient[k].flat = np.bincount(entries, sums[:, k].ravel(), self.target.size)
         if dof is None:
             return totals[0] - self.observations * math.log(2 * math.pi) / 2, gradient, 0.0
         slope = (digamma((dof + size) / 2) - digamma(dof / 2) - size / (dof - 2)) / 2
