@@ -195,7 +195,7 @@ def _describe(returns: pd.DataFrame, periods: int) -> list[str]:
     if periods != 252:
         name = calendar.FREQUENCIES[periods][0]
         notes.append(f"The data are {name}: a row is one period, and a year has {periods}.")
-    elif isinstance(index, pd.DatetimeIndex) and np.mean(index.dayofweek >= 5) > 0.25:
+    elif isinstance(index, pd.DatetimeIndex) and np.mean(index.day_of_week >= 5) > 0.25:
         notes.append("The rows include weekends; annual figures still count 252 rows a year.")
     priced = returns.notna().to_numpy()
     starts = priced.argmax(axis=0)

@@ -103,11 +103,11 @@ def rows_to_keep(frame: pd.DataFrame, periods: int, notes: list[str]) -> np.ndar
 def _odd_weekends(priced: np.ndarray, index: pd.Index) -> np.ndarray:
     """Mark weekend rows while some live asset has never traded on that day of the week."""
     odd, days = np.zeros(len(index), dtype=bool), day_numbers(index)
-    if not (index.dayofweek >= 5).any():
+    if not (index.day_of_week >= 5).any():
         return odd
     last = last_priced(priced)
     for weekday in (5, 6):
-        rows = np.flatnonzero(index.dayofweek == weekday)
+        rows = np.flatnonzero(index.day_of_week == weekday)
         live = (last[rows] >= 0) & (days[rows, None] - days[last[rows]] <= _LIVE_DAYS)
         odd[rows] = (live & ~np.logical_or.accumulate(priced[rows], axis=0)).any(axis=1)
     return odd

@@ -7,6 +7,8 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from portopt.data._words import named_month
+
 _GAPS = frozenset(
     {"", ".", "..", "...", "-", "--", "---", "\u2013", "\u2014", "na", "n/a", "n.a.", "n.a", "nan"}
     | {"null", "none", "nil", "nd", "n/d", "<na>", "nat", "missing", "#na", "#nv", "\\n"}
@@ -75,5 +77,8 @@ def is_date(cell: object) -> bool:
     if isinstance(cell, float) and cell.is_integer():
         cell = str(int(cell))
     if isinstance(cell, str):
-        return _DATE.match(cell) is not None
+        found = _DATE.match(cell)
+        if found is None or not re.search(r"\d.*[^\W\d_]{3}|[^\W\d_]{3}\W+\d+\D+\d+$", found[0]):
+            return found is not None
+        return named_month(cell) is not None  # a bond such as "NESN 3 25" has the same shape
     return isinstance(cell, date | np.datetime64) and not pd.isna(cell)

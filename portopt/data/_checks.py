@@ -11,11 +11,13 @@ from portopt.data._market import DataWarning, counted, label
 Finding = tuple[str, int, str]
 
 _SPLITS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100])
+_SMALLEST_SPLIT = 0.38  # a log move, just short of 3-for-2
 _NEIGHBOURS = 20
 _SMALLEST_SPIKE = 0.05  # below this a bad tick barely moves a VaR, and cash funds trip the test
 _SPIKE_SIZES = 20  # times the median move nearby, about 13 standard deviations
 _REVERTS_WITHIN = 3
 _STALE_RUN = 5
+_CASH_MOVE = 5e-4  # funds that move less than this often do not move at all
 
 
 def check_returns(returns: pd.DataFrame, periods: int) -> list[DataWarning]:
@@ -40,45 +42,54 @@ def _jumps(moves: np.ndarray, rows: np.ndarray, panel: np.ndarray, at: int) -> I
     large = np.flatnonzero(sizes > _SMALLEST_SPIKE)
     if not len(large):
         return
-    # The calmest stretch of a series is seldom under a third of its average.
-    for k in large[sizes[large] > min(_SPIKE_SIZES * np.mean(sizes) / 3, 0.35)]:
+    lags = _rows_to_revert(moves, large)
+    suspect = (sizes[large] > _SMALLEST_SPLIT) | ((lags > 0) & (sizes[large] > 4 * sizes.mean()))
+    for k, lag in zip(large[suspect], lags[suspect], strict=True):
         if k <= done:
             continue
-        near = np.delete(sizes[max(k - _NEIGHBOURS, 0) : k + _NEIGHBOURS + 1], min(k, _NEIGHBOURS))
-        usual = float(np.median(near[near > 0])) if near.any() else 0.0
-        others = np.abs(np.delete(panel[rows[k]], at))
-        others = others[~np.isnan(others)]
-        alone = not len(others) or np.median(others) < sizes[k] / 5
-        left = np.abs(np.cumsum(moves[k : k + _REVERTS_WITHIN + 1]))[1:]
-        undone = np.flatnonzero(left < 0.25 * sizes[k])
-        move = f"{np.expm1(moves[k]):+.1%}"
-        # The way back must be a jump too; a crash that recovers by steps is not a bad tick.
-        if len(undone) and sizes[k + undone[0] + 1] > 0.7 * sizes[k]:
-            if sizes[k] > _SPIKE_SIZES * usual and (alone or sizes[k] > 0.3):
-                done = k + undone[0] + 1
-                later = counted(int(undone[0]) + 1, "row")
+        size, move = sizes[k], f"{np.expm1(moves[k]):+.1%}"
+        near = np.r_[sizes[max(k - _NEIGHBOURS, 0) : k], sizes[k + lag + 1 : k + _NEIGHBOURS]]
+        usual, market = _typical(near), _typical(np.abs(np.delete(panel[rows[k]], at)))
+        alone = market < size / 5
+        if lag:
+            times = _SPIKE_SIZES if size < 0.2 else _SPIKE_SIZES / 2
+            if size > 1 or (size > times * usual and (alone or size > 0.3)):
+                done, later = k + lag, counted(int(lag), "row")
                 yield "spike", k, f"a move of {move} is undone {later} later, like a bad tick"
-        elif sizes[k] > _SPIKE_SIZES / 2 * usual:
-            if split := _split_ratio(moves[k], usual):
+        elif size > _SPIKE_SIZES / 2 * usual or size > 1:
+            # News leaves a stock volatile for days, and a split does not.
+            calm = alone and sizes[k + 1 : k + 4].sum() <= 3 * 2 * usual
+            if split := _split_ratio(moves[k], usual, calm=calm, rout=0.05 < market < size / 2):
                 yield "split", k, f"a move of {move} looks like an unadjusted {split} split"
-            elif sizes[k] > 1:
+            elif not -1 < moves[k] < np.log(2):
                 yield "jump", k, f"a move of {move} may be a bad price or a change of units"
 
 
-def _split_ratio(move: float, usual: float) -> str | None:
-    """Name the split that would leave an ordinary day's move, if there is one."""
-    misses = np.abs(abs(move) - np.log(_SPLITS))
-    ratio, miss = _SPLITS[misses.argmin()], misses.min()
+def _typical(sizes: np.ndarray) -> float:
+    moving = sizes[sizes > 0]
+    return float(np.median(moving)) if len(moving) else 0.0
+
+
+def _rows_to_revert(moves: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """Return how many rows later each of these moves is undone, or 0 if it stands."""
+    ahead = np.r_[moves, np.zeros(_REVERTS_WITHIN)][
+        starts[:, None] + np.arange(_REVERTS_WITHIN + 1)
+    ]
+    size = np.abs(ahead[:, :1])
+    # The way back must be a jump too; a crash that recovers by steps is not a bad tick.
+    undone = (np.abs(ahead.cumsum(axis=1)) < 0.25 * size) & (np.abs(ahead) > 0.7 * size)
+    return undone.argmax(axis=1)
+
+
+def _split_ratio(move: float, usual: float, *, calm: bool, rout: bool) -> str | None:
+    """Name the splits that would leave an ordinary day's move, if there are any."""
     # Stocks do lose a third or a half in a day, so small ratios must fit closely.
-    if ratio == 1.5:
-        fits = move < 0 and miss < min(2 * usual, 0.015) and abs(move) > 30 * usual
-    else:
-        fits = miss < (min(max(4 * usual, 0.01), 0.06) if ratio == 2 else 0.15)
-    if not fits:
-        return None
-    if ratio == 1.5:
-        return "3-for-2"
-    return f"{ratio:g}-for-1" if move < 0 else f"1-for-{ratio:g}"
+    slack = np.full(len(_SPLITS), 0.15)
+    slack[0] = min(2 * usual, 0.02) if calm and -move > 30 * usual else 0
+    slack[1] = 0 if rout else 0.08 if calm else 0.03
+    ratios = _SPLITS[np.abs(abs(move) - np.log(_SPLITS)) < slack]
+    names = [f"{ratio:g}-for-1" if move < 0 else f"1-for-{ratio:g}" for ratio in ratios]
+    return " or ".join(names).replace("1.5-for-1", "3-for-2") or None
 
 
 def _runs(flags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -89,7 +100,7 @@ def _runs(flags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _stale(moves: np.ndarray) -> Iterator[Finding]:
     """Report runs of unchanged prices that the asset's own tick size does not explain."""
     flat = moves == 0
-    if flat.sum() < _STALE_RUN or np.abs(moves).mean() < 5e-4:
+    if flat.sum() < _STALE_RUN or np.abs(moves[~flat]).sum() <= _CASH_MOVE * (~flat).sum():
         return
     starts, lengths = _runs(flat)
     stale = []

@@ -12,18 +12,8 @@ import pandas as pd
 from portopt._errors import InputError
 from portopt.data._cells import is_date, is_gap, is_number
 from portopt.data._table import Table
-from portopt.data._words import clean_name, meaning, squash
+from portopt.data._words import clean_name, meaning, named_month
 
-# English, German, French, Spanish, Portuguese, Italian and Dutch, by their first letters.
-_MONTH_STARTS = (
-    "jan ene gen|feb fev|mar mrz maa mrt|apr avr abr|may mai mag mei|jun juin giu|jul juil lug|"
-    "aug aou ago|sep set|oct okt out ott|nov|dec dez dic"
-)
-_MONTHS = {
-    start: month
-    for month, starts in enumerate(_MONTH_STARTS.split("|"), 1)
-    for start in starts.split()
-}
 _ZONES = {"Z": 0, "UTC": 0, "GMT": 0, "EST": -5, "EDT": -4, "CDT": -5, "PST": -8, "PDT": -7}
 _ZONES |= {"BST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "HKT": 8, "JST": 9}
 _CLOCK = re.compile(
@@ -31,6 +21,8 @@ _CLOCK = re.compile(
     rf"({'|'.join(_ZONES)})? *(?:([+-])(\d\d?):?(\d\d)?)?$"
 )
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d+)?)?)?")
+# A time that was not understood, or a letter stuck to a number as in "2024-01-1O".
+_STRAY = re.compile(r":|\d(?!st|nd|rd|th|er|M\d)[A-Za-z]{1,2}(?![^\W\d_])")
 _UNIT = "datetime64[us]"
 
 
@@ -64,33 +56,33 @@ def parse_day(value: object) -> pd.Timestamp:
 
 def date_columns(table: Table) -> list[int]:
     """Return the columns that hold dates, from left to right."""
-    found = []
-    for column, cells in enumerate(table.columns):
-        word = meaning(table.name(column))
-        if cells.dtype.kind == "f" and column and word not in ("date", "time"):
-            continue
-        sample = [cell for cell in table.sample(column, 9) if not is_gap(cell)]
-        if not sample or (word not in ("date", "time", None) and all(map(is_number, sample))):
-            continue
-        if 2 * sum(map(is_date, sample)) > len(sample):
-            if word or not column or not all(map(is_number, sample)):
-                found.append(column)
-        elif word == "date" or (not column and not table.name(0) and _are_months(sample)):
-            found.append(column)
-        elif word == "time" and all(is_number(c) and len(clean_name(c)) > 8 for c in sample):
-            found.append(column)
-    # "Month" or "Data" beside a true date column is something else.
+    found = [column for column in range(len(table.columns)) if _holds_dates(table, column)]
+    # "Year" or "Data" beside a true date column is something else.
     spelt = [column for column in found if any(map(is_date, table.sample(column, 9)))]
     return spelt or found[:1]
+
+
+def _holds_dates(table: Table, column: int) -> bool:
+    name = table.name(column)
+    word = meaning(name)
+    if table.columns[column].dtype.kind == "f" and column and word not in ("date", "time"):
+        return False
+    sample = [cell for cell in table.sample(column, 9) if not is_gap(cell)]
+    mostly_dates = 2 * sum(map(is_date, sample)) > len(sample)
+    if not all(map(is_number, sample)):
+        return mostly_dates or word == "date"
+    digits = [clean_name(cell) for cell in sample]
+    if word in ("date", "time"):
+        # DAY is also a ticker, and 093000 a time of day.
+        least = 4 if word == "date" else 8
+        return bool(digits) and all(re.match(rf"\d{{{least}}}", text) for text in digits)
+    months = all(re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])", text) for text in digits)
+    return bool(digits) and not column and not word and (mostly_dates or (months and not name))
 
 
 def main_date_column(table: Table, columns: list[int]) -> int:
     """Choose among several date columns: the first that is called a date."""
     return next((c for c in columns if meaning(table.name(c)) == "date"), columns[0])
-
-
-def _are_months(cells: list[object]) -> bool:
-    return all(re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])", clean_name(cell)) for cell in cells)
 
 
 def read_dates(
@@ -139,11 +131,9 @@ def _tokens(text: str) -> tuple[list[str], int | None]:
         return [quarter[1]], 3 * int(quarter[2])
     if re.fullmatch(r"\d{4}", text):
         return [text], 12
-    month = None
-    # The last name wins, because a weekday such as "mardi" comes before the month.
-    for word in map(squash, re.findall(r"[^\W\d_]{3,}", text)):
-        month = _MONTHS.get(word[:4]) or _MONTHS.get(word[:3]) or month
-    return re.findall(r"\d+", text), month
+    if _STRAY.search(text):
+        return [], None
+    return re.findall(r"\d+", text), named_month(text)
 
 
 def _to_day(tokens: tuple[list[str], int | None], order: str) -> date | None:
@@ -206,11 +196,11 @@ class _Column:
             return None
         counts = np.array([text.replace(",", ".") or "nan" for text in self.texts], dtype=float)
         low, high = np.nanmin(counts), np.nanmax(counts)
-        if 10_000 <= low and high < 80_000:
+        if low >= 10_000 and high < 80_000:
             self.table.note("read the dates as spreadsheet serial numbers, counted from 1900.")
             return Stamps(np.datetime64("1899-12-30", "us") + _duration(np.round(counts * 86400)))
         for per_second in (1, 1e3, 1e6, 1e9):
-            if 1e8 <= low / per_second and high / per_second < 4e9:
+            if low / per_second >= 1e8 and high / per_second < 4e9:
                 self.table.note("read the dates as Unix times, in UTC.")
                 utc = np.datetime64(0, "us") + _duration(counts / per_second)
                 return Stamps(utc, utc)
@@ -218,10 +208,14 @@ class _Column:
 
     def _read_days(self, days: list[str], dayfirst: bool | None) -> np.ndarray:
         codes, distinct = pd.factorize(np.array(days, dtype=object))
-        tokens = [_tokens(text) if ":" not in text else ([], None) for text in distinct]
+        tokens = [_tokens(text) for text in distinct]
+        # A date that lacks a part must not pass for a month among days.
+        parts = [len(numbers) + (month is not None) for numbers, month in tokens]
+        if 3 in parts:
+            tokens = [t if n == 3 else ([], None) for t, n in zip(tokens, parts, strict=True)]
         orders = ["dmy", "mdy", "ymd"] if dayfirst is None else ["dmy" if dayfirst else "mdy"]
         readings = {
-            order: np.array([_to_day(parts, order) for parts in tokens], dtype="datetime64[D]")
+            order: np.array([_to_day(each, order) for each in tokens], dtype="datetime64[D]")
             for order in orders
         }
         faults = {order: np.isnat(found) & (distinct != "") for order, found in readings.items()}
@@ -233,6 +227,8 @@ class _Column:
                 "is not a date in the form of the others. Correct it, or check --dayfirst and "
                 "--monthfirst; YYYY-MM-DD is always understood.",
             )
+        if "ymd" in valid and len(valid) > 1:
+            valid = self._place_year(valid)
         order = _likeliest(valid, dotted=all("." in text for text in distinct if text))
         if order is None:
             differs = (valid["dmy"] != valid["mdy"]) & (distinct != "")
@@ -240,21 +236,42 @@ class _Column:
                 int(differs[codes].argmax()),
                 "could have the day or the month first. Say which with --dayfirst or --monthfirst.",
             )
+        year_last = np.array([bool(numbers) and len(numbers[0]) != 4 for numbers, _ in tokens])
+        mixed = 0 < year_last.sum() < (distinct != "").sum()
+        if mixed and not _is_sorted(valid[order][distinct != ""]):
+            raise self.refuse(
+                int(year_last[codes].argmax()),
+                "is text among true dates, and the rows are out of order: a spreadsheet may have "
+                "swapped day and month in the others. Export the dates again as YYYY-MM-DD.",
+            )
         at = int((distinct != "").argmax())
         if len(tokens[at][0][0]) != 4 or len(tokens[at][0]) < 3:
             self.table.note(f"read dates like {distinct[at]!r} as {valid[order][at]}.")
         return valid[order][codes].astype(_UNIT)
 
+    def _place_year(self, readings: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """Keep the readings with the year at the right end, where it has only two digits."""
+        days = {order: found[~np.isnat(found)] for order, found in readings.items()}
+        first = days.pop("ymd")
+        # Read from the wrong end, a month of days is scattered over three decades.
+        if not _is_sorted(first) or 3 * np.ptp(first) >= min(map(np.ptp, days.values())):
+            return {order: readings[order] for order in days}
+        if not any(map(_is_sorted, days.values())):
+            return {"ymd": readings["ymd"]}
+        raise self.refuse(
+            next(at for at, text in enumerate(self.texts) if text),
+            "could have the year first or last. Write it with four digits, or give --dayfirst or "
+            "--monthfirst if it comes last.",
+        )
+
+
+def _is_sorted(days: np.ndarray) -> bool:
+    return bool((days[1:] >= days[:-1]).all() or (days[1:] <= days[:-1]).all())
+
 
 def _likeliest(readings: dict[str, np.ndarray], *, dotted: bool) -> str | None:
-    """Choose among orders that all give valid dates, or return None if that is a guess."""
+    """Choose between day first and month first, or return None if that would be a guess."""
     days = {order: np.unique(found[~np.isnat(found)]) for order, found in readings.items()}
-    if "ymd" in days and len(days) > 1:
-        # 24-01-05 with the year last scatters a month of days over three decades.
-        spans = {order: np.ptp(found) for order, found in days.items()}
-        if 3 * spans.pop("ymd") < min(spans.values()):
-            return "ymd"
-        del days["ymd"]
     if len(days) == 1 or np.array_equal(readings["dmy"], readings["mdy"], equal_nan=True):
         return next(iter(days))
     if dotted:

@@ -18,9 +18,10 @@ from portopt.data._words import meaning
 
 _PACKERS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh9": bz2.open,
+    **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ": lzma.open,
 }
+_BEST_GZIP_RATIO = 1032
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -28,6 +29,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_CODE_PAGES = ("cp1251", "gb18030", "cp932", "cp949", "cp950", "cp1252")
 _SUFFIXES = re.compile(
     r"(\.(csv|tsv|txt|dat|prn|parquet|pq|xls[xmb]?|ods))?(\.(gz|bz2|xz|zip))?$", re.IGNORECASE
 )
@@ -69,6 +71,10 @@ def _nearest_file(path: Path) -> str:
 def _unpack(data: bytes, origin: str) -> bytes:
     if data.startswith(b"PK\x03\x04"):
         return _unzip(data, origin)
+    if data.startswith(b"\x1f\x8b"):
+        # The last four bytes state the size, unless the download was cut short.
+        stated = min(int.from_bytes(data[-4:], "little"), _BEST_GZIP_RATIO * len(data))
+        check_bytes(stated, f"{origin} is cut short, or")
     for magic, unpacker in _PACKERS.items():
         if data.startswith(magic):
             chunks, size = [], 0
@@ -128,7 +134,7 @@ def _legacy_encoding(data: bytes, place: str) -> str:
     """
     if b"\x00" in data[:2000]:
         raise InputError(f"{place} is not text. Use CSV, Parquet, xlsx or xls.")
-    for encoding in ("cp1251", "gb18030", "cp932", "cp949", "cp950", "cp1252"):
+    for encoding in _CODE_PAGES:
         try:
             text = data.decode(encoding)
         except UnicodeDecodeError:
@@ -141,7 +147,7 @@ def _legacy_encoding(data: bytes, place: str) -> str:
     from charset_normalizer import from_bytes
 
     lines = [line for line in data[:100_000].splitlines() if not line.isascii()]
-    guess = from_bytes(b"\n".join(lines)).best()
+    guess = from_bytes(b"\n".join(lines), cp_isolation=list(_CODE_PAGES)).best()
     example = f", perhaps --encoding {guess.encoding}" if guess else ""
     raise InputError(
         f"{place} is not UTF-8 text, and its encoding is not certain. "

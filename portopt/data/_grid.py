@@ -18,6 +18,8 @@ Row = list[Any]
 
 _HEAD = 200
 _HEADER_ROWS = 8
+_COUNT = re.compile(r"\d{4,}([.,]\d*)?")
+_MONTH = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])")
 
 
 def find_table(rows: list[Row], lines: Sequence[int], table: Table, *, by_asset: bool) -> Table:
@@ -25,9 +27,9 @@ def find_table(rows: list[Row], lines: Sequence[int], table: Table, *, by_asset:
     filled = [at for at, row in enumerate(rows) if any(cell != "" for cell in row)]
     rows, lines = [rows[at] for at in filled], [lines[at] for at in filled]
     anchor = _asset_header(rows) if by_asset else None
-    keys, named = ([], False) if anchor is not None else _date_columns(rows)
+    keys, numeric = ([], None) if anchor is not None else _date_columns(rows)
     if keys:
-        dated = [any(_is_key(_at(row, key), named) for key in keys) for row in rows]
+        dated = [any(_is_key(_at(row, key), numeric) for key in keys) for row in rows]
         start = _first_dated(rows, dated, keys[0], table)
         body = _dated_body(rows, lines, dated, start, keys[0], table)
     else:
@@ -37,6 +39,8 @@ def find_table(rows: list[Row], lines: Sequence[int], table: Table, *, by_asset:
     top = max(start - 1, 0)
     while top > max(start - _HEADER_ROWS, 0) and lines[top - 1] == lines[top] - 1:
         top -= 1
+    while top < start - 1 and _width(rows[top]) == 1:
+        top += 1  # a title straight above the header
     if not keys:
         top = anchor if anchor is not None else max(start - 1, 0)
     header = [[clean_name(cell) for cell in row] for row in rows[top:start]]
@@ -69,8 +73,8 @@ def _quote(row: Row) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
-def _is_key(cell: Any, numeric: bool) -> bool:
-    return is_date(cell) or (numeric and is_number(cell))
+def _is_key(cell: Any, numeric: re.Pattern[str] | None) -> bool:
+    return is_date(cell) or bool(numeric and numeric.fullmatch(clean_name(cell)))
 
 
 def _asset_header(rows: list[Row]) -> int | None:
@@ -84,26 +88,25 @@ def _asset_header(rows: list[Row]) -> int | None:
     return None
 
 
-def _date_columns(rows: list[Row]) -> tuple[list[int], bool]:
-    """Return the columns that hold dates, and whether those dates are plain numbers."""
+def _date_columns(rows: list[Row]) -> tuple[list[int], re.Pattern[str] | None]:
+    """Return the columns that hold dates, and their pattern if they are plain numbers."""
     head = [row for row in rows[:_HEAD] if any(map(is_number, row))]
     probe = head[:: len(head) // 12 + 1]
-    keys = [
-        column
-        for column in range(max(map(len, probe), default=0))
-        if 2 * sum(is_date(_at(row, column)) for row in probe) >= len(probe)
-    ]
-    if keys:
-        return keys, False
+
+    def holds(column: int, numeric: re.Pattern[str] | None) -> bool:
+        return 2 * sum(_is_key(_at(row, column), numeric) for row in probe) >= max(len(probe), 1)
+
+    if keys := [c for c in range(max(map(len, probe), default=0)) if holds(c, None)]:
+        return keys, None
+    if holds(0, _MONTH):
+        return [0], _MONTH
     for row in rows[:_HEAD]:
-        for column, cell in enumerate(row):
-            if isinstance(cell, str) and meaning(cell) in ("date", "time") and _count(row) > 1:
-                if 2 * sum(is_number(_at(other, column)) for other in probe) > len(probe):
-                    return [column], True
         if row in probe[1:2]:
             break
-    months = sum(bool(re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])", str(row[0]))) for row in probe)
-    return ([0], True) if months and 2 * months > len(probe) else ([], False)
+        for column, cell in enumerate(row if _count(row) > 1 else []):
+            if meaning(clean_name(cell)) in ("date", "time") and holds(column, _COUNT):
+                return [column], _COUNT
+    return [], None
 
 
 def _no_data(table: Table) -> InputError:
@@ -129,14 +132,17 @@ def _is_misdated(row: Row, key: int) -> bool:
     if meaning(cell) or not numbers:
         return False
     # Whole numbers may be tickers, as in Tokyo.
-    return cell[:1].isdigit() or (_count(row) - len(numbers) <= 1 and not numbers[0].isdigit())
+    return cell[:1].isdigit() or (
+        _count(row) - len(numbers) <= 1 and not "".join(numbers).isdigit()
+    )
 
 
 def _dated_body(
     rows: list[Row], lines: Sequence[int], dated: list[bool], start: int, key: int, table: Table
 ) -> list[int]:
     found = [at for at in range(start, len(rows)) if dated[at]]
-    body, skipped = list(range(start, found[0] + 1)), []
+    body = list(range(start, found[0] + 1))
+    skipped: list[int] = []
     for previous, at in pairwise(found):
         if at > previous + 1:
             between = range(previous + 1, at)
@@ -155,7 +161,8 @@ def _dated_body(
     else:
         end = found[-1] + 1
         while end < len(rows) and _is_misdated(rows[end], key) and not _is_total(rows[end]):
-            if not any(c.isdigit() for c in clean_name(_at(rows[end], key))):
+            cell = clean_name(_at(rows[end], key))
+            if not (cell[:1].isdigit() or (not cell and lines[end] == lines[end - 1] + 1)):
                 break
             body.append(end)
             end += 1
@@ -225,10 +232,10 @@ def _fill(table: Table, header: list[Row], body: list[Row]) -> None:
 def _check_lengths(table: Table, header: list[Row], body: list[Row]) -> None:
     """Refuse rows whose cells may have slipped into the wrong columns."""
     named = max(map(len, header))
-    if all(len(row) == named + 1 and row[-1] != "" for row in body):
-        if is_date(body[0][0]) and meaning(header[-1][0]) not in ("date", "time"):
-            header[-1].insert(0, "")  # R leaves out the name of the row labels
-            return
+    row_labels = is_date(body[0][0]) and meaning(header[-1][0]) not in ("date", "time")
+    if row_labels and all(len(row) == named + 1 for row in body) and any(row[-1] for row in body):
+        header[-1].insert(0, "")  # R leaves out the name of the row labels
+        return
     least = max(map(_width, header))
     short = [at for at, row in enumerate(body) if 1 < len(row) < least]
     wrong = [at for at, row in enumerate(body) if _width(row) > named]

@@ -7,8 +7,9 @@ from portopt._errors import InputError, suggest
 from portopt.data._cells import CURRENCY, is_date, is_gap
 from portopt.data._market import listed
 from portopt.data._table import Table
-from portopt.data._words import FIELDS, SERIES, UNMISTAKABLE, meaning, squash
+from portopt.data._words import FIELDS, SERIES, UNMISTAKABLE, bare_name, meaning, squash
 
+_RANKS = (*SERIES, "value", "rate")
 _UNIT = re.compile(rf"[(\[]?(in )?({CURRENCY.pattern}|%|percent|points|units?)[)\]]?", re.I)
 
 
@@ -25,7 +26,8 @@ def name_columns(
         return {c: str(at) if len(values) > 1 else "" for at, c in enumerate(values)}, ""
     field_rows = [row for row in table.header if _are_fields([row[c] for c in values], field)]
     if field_rows:
-        fields = {c: field_rows[-1][c] for c in values}
+        asked = [row for row in field_rows if field and squash(field) in map(squash, row)]
+        fields = {c: (asked or field_rows)[-1][c] for c in values}
         others = [row for row in table.header if row not in field_rows]
         names = _names_over_fields(others, fields, keys)
     elif joined := _split_joined(table.header[-1], values, field):
@@ -63,20 +65,20 @@ def choose_field(table: Table, fields: dict[int, str], field: str | None) -> int
             f"{table.origin} has no column that is clearly a price or a return. "
             f"Choose one of {listed(map(repr, fields.values()), 12)} with --field."
         )
-    if sum(fields[column] == fields[found[0]] for column in found) > 1:
+    exact = [column for column in found if fields[column] == field]
+    found = exact or found
+    twins = [fields[c] for c in found if bare_name(fields[c]) == bare_name(fields[found[0]])]
+    if len(twins) > 1:
         raise InputError(
-            f"{table.origin} has several columns called {fields[found[0]]!r} and does not say "
-            "whose each is. Name the assets in the header."
+            f"{table.origin} has the columns {listed(map(repr, twins))}, and does not say whose "
+            "each is. Name each column after its asset, or choose one with --field."
         )
     return found[0]
 
 
-_RANKS = (*SERIES, "value", "rate")
-
-
 def _rank(table: Table, column: int, name: str) -> str | None:
-    """A column called "Total Return" beats the close, whether it holds levels or returns."""
-    if squash(name) in ("totalreturn", "totalreturns") and table.sample(column):
+    """Rank "Total Return" and CRSP's RET above the close, since they include dividends."""
+    if (squash(name) in ("totalreturn", "totalreturns") or name == "RET") and table.sample(column):
         return "total return"
     return meaning(name)
 
@@ -99,13 +101,15 @@ def _are_fields(names: list[str], field: str | None) -> bool:
     if any(word in UNMISTAKABLE for word in words):
         return True
     known = [word for word in words if word in FIELDS]
+    if len(names) > 1 and set(map(squash, names)) <= {"low", "mid", "high", "value"}:
+        return False  # portfolios sorted by size or style
     if set(known) == {"quote"}:
         return len(known) == len(words) > 2
-    return 2 * len(known) > len(words) and not all(map(_is_ticker_like, names))
+    return 2 * len(known) > len(words) and (len(names) == 1 or not all(map(_is_ticker_like, names)))
 
 
 def _is_ticker_like(name: str) -> bool:
-    return name.isupper() and len(name) <= 4 and name not in ("NAV", "RET", "PRC", "LAST")
+    return name.isupper() and len(name) <= 4 and name not in ("RET", "PRC", "LAST")
 
 
 def _is_units(cells: list[str]) -> bool:
@@ -117,7 +121,8 @@ def _names_over_fields(
 ) -> dict[int, str]:
     """Find the header row that names the assets, where a name may span several columns."""
     key = keys[0] if keys else 0
-    for row in sorted(reversed(rows), key=lambda row: meaning(row[key]) != "ticker"):
+    lowest_first = rows[::-1]
+    for row in sorted(lowest_first, key=lambda row: meaning(row[key]) != "ticker"):
         spread, last = {}, ""
         for column, cell in enumerate(row):
             if cell and (column != key or len(keys) > 1 or not keys):
@@ -163,7 +168,10 @@ def _plain_names(table: Table, values: list[int], keys: list[int]) -> dict[int, 
 
     best = max(reversed(table.header), key=merit)
     names = {column: best[column] for column in values}
-    if len(table.header) > 1:
+    volumes = [column for column in values if re.search(r"(?i)(?<![a-z])volume$", names[column])]
+    if 0 < len(volumes) < len(values):
+        table.note(f"left out the volume in {listed(repr(names.pop(c)) for c in volumes)}.")
+    if sum(any(row[column] for column in values[1:]) for row in table.header) > 1:
         table.note(f"took the names from the header row with {listed(names.values(), 3)}.")
     if len(names) > 2 and all(map(is_date, names.values())):
         raise InputError(

@@ -13,6 +13,7 @@ from portopt.data._market import DataWarning, label
 from portopt.data._panel import Panel
 
 _MINUTE = np.timedelta64(1, "m")
+_SESSION_BREAK = 360  # minutes; longer than any lunch break
 
 
 def is_intraday(panel: Panel) -> bool:
@@ -62,7 +63,9 @@ def _splits_sessions(local: np.ndarray) -> bool:
     """Whether the long daily break usually falls inside a day instead of between days."""
     times = np.unique(local)
     steps, overnight = np.diff(times) / _MINUTE, np.diff(day_numbers(times)) > 0
-    return bool((steps[~overnight] > 360).sum() > (steps[overnight] > 360).sum() + 1)
+    breaks = steps > _SESSION_BREAK
+    crossing = (overnight & ~breaks).any()
+    return bool(crossing and (breaks & ~overnight).sum() > (breaks & overnight).sum())
 
 
 def daily_from_bars(

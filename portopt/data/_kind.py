@@ -30,8 +30,7 @@ def interpret(panel: Panel, options: Options, periods: int) -> tuple[str, Panel,
         _check_prices(panel)
         panel.table.note("read as prices.")
         return kind, panel, []
-    if options.input:
-        _check_not_prices(panel)
+    _check_not_prices(panel)
     percent = _in_percent(panel, options.percent, periods)
     values = panel.values / 100 if percent else panel.values
     unit = "in percent" if percent else "as fractions"
@@ -83,6 +82,8 @@ def _shape(values: np.ndarray) -> str:
     step = _middle(np.abs(np.diff(np.log(positive))))
     if not negatives:
         return "price" if level >= 1 or (level >= 0.05 and step < 0.2) else "either"
+    if level > 30 or (level >= 0.5 and step < 0.05 and len(positive) >= 5):
+        return "price"  # with negative marks for gaps or quotes, which the check of prices names
     if negatives <= max(1, len(values) / 10) and step < 0.2 and len(positive) > 1:
         if level >= 0.5 or (level >= 0.05 and len(values) >= 10):
             return "price"  # with a bad cell, which the check of prices will name
@@ -101,7 +102,6 @@ def _persistence(values: np.ndarray) -> float:
 def _detect(panel: Panel, options: Options) -> str:
     origin, columns = panel.table.origin, _columns(panel)
     if panel.percent_signs or options.percent:
-        _check_not_prices(panel)
         return "returns"
     shapes = [_shape(column) for column in columns]
     sizes = [_middle(np.abs(column)) for column in columns]
@@ -157,6 +157,13 @@ def _check_prices(panel: Panel) -> None:
             f"{panel.place(row, at)}: the price {panel.values[row, at]:g} is not positive. "
             "Correct it or leave it empty; if these are returns, give --input returns."
         )
+    # Past these bounds the ratio of two prices can overflow.
+    if (extreme := (panel.values < 1e-100) | (panel.values > 1e100)).any():
+        row, at = np.argwhere(extreme)[0]
+        raise InputError(
+            f"{panel.place(row, at)}: {panel.values[row, at]:g} is not a possible price. "
+            "Correct it or leave it empty."
+        )
 
 
 def _check_not_prices(panel: Panel) -> None:
@@ -164,7 +171,7 @@ def _check_not_prices(panel: Panel) -> None:
         if len(column) >= 5 and column.min() > 5 and _shape(column) == "price":
             raise InputError(
                 f"In {panel.table.origin}, {name!r} never falls below {column.min():g}, so it "
-                "does not hold returns. Give --input prices, without --percent."
+                "does not hold returns. Use other columns, or --input prices without --percent."
             )
 
 

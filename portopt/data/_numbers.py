@@ -57,11 +57,8 @@ def _read_column(table: Table, column: int, rows: np.ndarray, mark: str) -> tupl
     if cells.dtype.kind == "f":
         return cells, False
     cells = np.asarray(cells, dtype=object)
-    if mark == "." and set(map(type, cells)) <= {str, float}:
-        try:
-            return np.where(cells == "", np.nan, cells).astype(float), False
-        except ValueError:
-            pass  # signs, separators, gap marks or a fault: the loop below tells which
+    if (plain := _read_plain(cells, mark)) is not None:
+        return plain, False
     values = np.full(len(cells), np.nan)
     signed = np.zeros(len(cells), dtype=bool)
     for at, cell in enumerate(cells):
@@ -87,6 +84,22 @@ def _read_column(table: Table, column: int, rows: np.ndarray, mark: str) -> tupl
             "cells of the column do. Write them all the same way."
         )
     return values, bool(signed.any())
+
+
+def _read_plain(cells: np.ndarray, mark: str) -> np.ndarray | None:
+    """Convert a column in one go, unless it has signs, separators, gap marks or faults."""
+    types = set(map(type, cells))
+    if mark == "," and types == {str}:
+        text = "\0".join(cells)
+        if "." in text:
+            return None
+        cells = np.array(text.replace(",", ".").split("\0"), dtype=object)
+    elif mark == "," or not types <= {str, float}:
+        return None
+    try:
+        return np.where(cells == "", np.nan, cells).astype(float)
+    except ValueError:
+        return None
 
 
 def _decimal_mark(table: Table, columns: Sequence[int]) -> str:

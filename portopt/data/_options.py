@@ -3,6 +3,7 @@
 import codecs
 import os
 from dataclasses import dataclass
+from typing import TypeAlias
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 
 from portopt._errors import InputError, suggest
 
-Source = str | os.PathLike | pd.DataFrame | pd.Series
+Source: TypeAlias = str | os.PathLike | pd.DataFrame | pd.Series
 
 KINDS = ("prices", "returns", "log-returns")
 

@@ -16,7 +16,7 @@ from portopt.data._market import counted, label, listed
 from portopt.data._numbers import blank_missing_codes, holds_numbers, read_numbers
 from portopt.data._options import Options
 from portopt.data._table import Table
-from portopt.data._words import clean_name, meaning, squash
+from portopt.data._words import SERIES, clean_name, meaning, squash
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,8 @@ def read_panels(table: Table, options: Options, name: str | None = None) -> list
     keys = own_dates or ([] if key is None else [key])
     names, field = name_columns(table, values, keys, options.field)
     names = _complete_names(table, names, name)
-    unused = [c for c in rest + dates if c not in values + keys and table.sample(c, 1)]
+    used = {*values, *keys}
+    unused = [c for c in rest + dates if c not in used and table.sample(c, 1)]
     if unused:
         left = listed(repr(table.name(column) or column + 1) for column in unused)
         table.note(f"left out the column {left}, which holds no prices or returns.")
@@ -78,7 +79,9 @@ def _clock_column(table: Table, dates: list[int]) -> int | None:
     for column, cells in enumerate(table.columns if dates else []):
         if column in dates:
             continue
-        if meaning(table.name(column)) == "time" and not table.name(column) == "TIME":
+        if meaning(table.name(column)) == "time" and (
+            table.name(column) != "TIME" or _whole_numbers(table, column)
+        ):
             return column
         first = cells[0] if cells.dtype == object else None
         if isinstance(first, time) or re.fullmatch(r"\d\d?:\d\d(:\d\d)?( ?[AP]M)?", str(first)):
@@ -86,38 +89,46 @@ def _clock_column(table: Table, dates: list[int]) -> int | None:
     return None
 
 
+def _whole_numbers(table: Table, column: int) -> bool:
+    return all(clean_name(cell).isdigit() for cell in table.sample(column))
+
+
 def _is_series(table: Table, column: int, key: int | None) -> bool:
-    if not holds_numbers(table, column):
-        return False
+    """Whether a column of numbers is data, and not a row count or a part of the date."""
     name = table.name(column)
-    if not name and not table.sample(column, 1):
+    if not holds_numbers(table, column) or not (name or table.sample(column, 1)):
         return False
-    if name and not re.fullmatch(r"Unnamed: \d+|index|row|no\.?|nr\.?|#|Id|id", name):
-        return key is None or name.isupper() or meaning(name) != "date"
+    if meaning(name) == "date" and _whole_numbers(table, column):
+        return False
+    unnamed = re.fullmatch(r"|Unnamed: \d+|[Ii]ndex|[Rr]ow|[Nn][or]\.?|#|[Ii]d|t|[Oo]bs", name)
+    leading = column == 0 and key is None and len(table.lines) >= 10
+    if len(table.columns) == 1 or len(table.lines) < 2 or not (unnamed or leading):
+        return True
     counts = pd.to_numeric(table.columns[column][:50], errors="coerce")
-    return len(table.columns) == 1 or len(counts) < 2 or not (np.abs(np.diff(counts)) == 1).all()
+    return not ((np.abs(np.diff(counts)) == 1).all() and (unnamed or counts[0] in (0, 1)))
 
 
 def _label_column(table: Table, columns: list[int], key: int) -> int | None:
     """Find the column that names each row's asset, if the table has one."""
     text = [c for c in columns if not holds_numbers(table, c)]
     named = [c for c in table.find("ticker", "name") if c in columns and table.sample(c, 1)]
+    named = [c for c in named if c in text or _whole_numbers(table, c)]
     if not text and not named:
         return None
-    dates = pd.Series(table.columns[key])
-    if not dates.duplicated().any():
-        fields = [meaning(table.name(c)) for c in columns if c not in text and c not in named]
-        one_series = len(fields) == 1 or any(word and word != "quote" for word in fields)
-        named = [c for c in named if c in text or len(set(table.sample(c))) == 1]
-        return named[0] if named and one_series else None
-    named = [c for c in named if c in text or dates.nunique() < 0.9 * len(dates)]
+    dates = pd.factorize(table.columns[key], use_na_sentinel=False)[0]
+    repeats = len(dates) - dates.max() - 1
+    if not repeats:
+        # "Stock" or "Fund" over numbers is an asset, unless it stands beside a field.
+        words = [meaning(table.name(c)) for c in columns if c not in text and c not in named]
+        fields = any(word in SERIES for word in words)
+        named = [c for c in named if c in text or (fields and len(set(table.sample(c))) == 1)]
+        return named[0] if named and (fields or len(words) == 1) else None
     for column in named + text:
-        if (
-            dates.duplicated().sum()
-            > 2 * pd.DataFrame([*zip(dates, table.columns[column], strict=True)]).duplicated().sum()
-        ):
+        labels = pd.factorize(table.columns[column], use_na_sentinel=False)[0]
+        pairs = len(pd.unique(dates * (labels.max() + 1) + labels))
+        if 2 * (len(dates) - pairs) < repeats and (column in text or 10 * repeats > len(dates)):
             return column
-    return named[0] if named else None
+    return next((column for column in named if column in text), None)
 
 
 def _paired_dates(table: Table, dates: list[int], values: list[int]) -> list[int]:
@@ -136,7 +147,7 @@ def _paired_dates(table: Table, dates: list[int], values: list[int]) -> list[int
 def _complete_names(table: Table, names: dict[int, str], name: str | None) -> dict[int, str]:
     if len(names) == 1:
         ((column, found),) = names.items()
-        return {column: name or found or clean_name(table.stem) or "asset"}
+        return {column: name or found or clean_name(table.stem) or table.name(column) or "asset"}
     if name is not None:
         raise InputError(f"{name!r} names one asset, but {table.origin} holds {len(names)}.")
     for column, found in names.items():
@@ -216,7 +227,8 @@ def _long_panel(
         row = int((offered[codes] == "").argmax())
         raise InputError(f"{table.place(row, labels)} names no asset. Fill it in.")
     if name is not None:
-        offered = np.array(list(_complete_names(table, dict(enumerate(offered)), name).values()))
+        renamed = _complete_names(table, dict.fromkeys(range(len(offered)), name), name)
+        offered = np.array(list(renamed.values()), dtype=object)
     wanted = np.array([options.assets is None or asset in options.assets for asset in offered])
     rows = np.flatnonzero(wanted[codes])
     cells, signs = read_numbers(table, [column], options.decimal, rows)
@@ -268,7 +280,7 @@ def in_order(panel: Panel, stamps: np.ndarray) -> tuple[np.ndarray, Panel]:
         return stamps, panel
     distinct, first, slots = np.unique(stamps, return_index=True, return_inverse=True)
     values, repeats = panel.values[first], 0
-    sources = {}
+    sources: dict[tuple[int, int], int] = {}
     for row in np.setdiff1d(np.arange(len(stamps)), first):
         slot, new = slots[row], panel.values[row]
         both = ~np.isnan(values[slot]) & ~np.isnan(new)
@@ -281,7 +293,7 @@ def in_order(panel: Panel, stamps: np.ndarray) -> tuple[np.ndarray, Panel]:
             )
         added = np.flatnonzero(np.isnan(values[slot]) & ~np.isnan(new))
         values[slot, added] = new[added]
-        sources.update({(slot, at): row for at in added})
+        sources.update({(int(slot), int(at)): int(row) for at in added})
         repeats += bool(both.any())
     if repeats:
         panel.table.note(f"dropped {counted(repeats, 'row')} repeating a date and its values.")

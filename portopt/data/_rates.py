@@ -145,7 +145,7 @@ def _rate_panel(source: Source) -> Panel:
     if len(names) != 1:
         raise InputError(
             f"The risk-free rate must be one series, but {table.origin} holds {len(names)}"
-            f"{': ' if names else ''}{listed(names)}. Keep the dates and one column of annual rates."
+            f"{': ' if names else ''}{listed(names)}. Keep one column of annual rates."
         )
     if panels[0].stamps is None:
         raise InputError(
@@ -167,7 +167,8 @@ def _unit(panel: Panel, values: np.ndarray) -> str:
         return "percent"
     changes = np.diff(values)
     turns = np.count_nonzero(np.diff(np.sign(changes[changes != 0])))
-    jitters = turns >= 4 and len(values) >= 20 and np.allclose(values, values.round(2))
+    # No rate swings to and fro by whole points, so a published file that does is in percent.
+    jitters = table.stem and turns >= 4 and np.allclose(values, values.round(2))
     if top == 0 or (not labelled and not jitters and top <= (0.3 if fine else 0.065)):
         return "fraction"
     remedy = 'Set attrs["unit"] to "percent" or "fraction".'

@@ -4,6 +4,7 @@ import logging
 import os
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,7 @@ from portopt.data._provenance import with_record
 from portopt.data._sources import open_table
 from portopt.data._words import clean_name
 
-MarketSource = Source | Sequence[Source] | Mapping[str, Source] | np.ndarray | MarketData
+MarketSource: TypeAlias = Source | Sequence[Source] | Mapping[str, Source] | np.ndarray | MarketData
 
 _LOGGED = 5
 

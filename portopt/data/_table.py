@@ -22,7 +22,7 @@ class Table:
     origin: str
     header: list[list[str]]
     columns: list[Any]
-    lines: np.ndarray
+    lines: np.ndarray | pd.Index
     stem: str = ""
     title: str = ""
     separator: str | None = None
@@ -45,24 +45,31 @@ class Table:
     def sample(self, column: int, size: int = 40) -> list[Any]:
         """Return up to ``size`` of the column's filled cells, spread over its length."""
         cells = self.columns[column]
-        if cells.dtype == object:
-            cells = cells[pd.notna(cells)]
-            cells = cells[cells != ""]
-        else:
-            cells = cells[~pd.isna(cells)]
-        return cells[:: -(-len(cells) // size) or 1].tolist()
+        filled = _filled(cells[:: len(cells) // (4 * size) + 1])
+        if len(filled) < size:
+            filled = _filled(cells)
+        return filled[:: -(-len(filled) // size) or 1].tolist()
 
     def place(self, row: int, column: int) -> str:
         """Say where a cell is."""
         labels = [line[column] for line in self.header if line[column].strip("-")]
         name = repr(" ".join(labels[-2:])) if labels else str(column + 1)
-        return f"{self.origin}, {self.row_word} {self.lines[row]}, column {name}"
+        line = str(self.lines[row]).removesuffix(" 00:00:00")
+        return f"{self._opening()}, {self.row_word} {line}, column {name}"
 
     def note(self, text: str) -> None:
         """Record a decision about this source, once."""
-        sentence = f"{self.origin[:1].upper()}{self.origin[1:]}" if not self.stem else self.origin
-        if f"{sentence}: {text}" not in self.notes:
-            self.notes.append(f"{sentence}: {text}")
+        if (note := f"{self._opening()}: {text}") not in self.notes:
+            self.notes.append(note)
+
+    def _opening(self) -> str:
+        """The origin as it starts a sentence. A file's name keeps its case."""
+        return self.origin if self.stem else self.origin[:1].upper() + self.origin[1:]
+
+
+def _filled(cells: Any) -> Any:
+    cells = cells[~pd.isna(cells)]
+    return cells[cells != ""] if cells.dtype == object else cells
 
 
 def table_from_pandas(data: pd.DataFrame | pd.Series, origin: str) -> Table:
@@ -71,7 +78,7 @@ def table_from_pandas(data: pd.DataFrame | pd.Series, origin: str) -> Table:
         data = data.to_frame("" if data.name is None else data.name)
     if data.empty:
         raise InputError(f"There are no values in {origin}.")
-    check_table(*data.shape, origin)
+    check_table(data.shape[0], data.shape[1], origin)
     levels = data.columns.nlevels
     header = [[clean_name(c) for c in data.columns.get_level_values(k)] for k in range(levels)]
     if (data.dtypes == np.float64).all():
@@ -86,7 +93,7 @@ def table_from_pandas(data: pd.DataFrame | pd.Series, origin: str) -> Table:
         columns = [_cells(index.get_level_values(k)) for k in range(index.nlevels)] + columns
         header = [[""] * index.nlevels + row for row in header]
         header[-1][: index.nlevels] = [clean_name(name) for name in index.names]
-    lines = np.arange(1, len(data) + 1)
+    lines = index if index.nlevels == 1 else np.arange(len(data))
     return Table(
         origin, header, columns, lines, row_word="row", row_numbers=row_numbers, attrs=data.attrs
     )
@@ -96,7 +103,11 @@ def _counts_rows(index: pd.Index) -> bool:
     """Whether an index merely numbers the rows, as opposed to holding 20240131 or a ticker."""
     if index.dtype.kind not in "iu":
         return False
-    return meaning(clean_name(index.name)) is None and index.min() < 19_000_000
+    word = meaning(clean_name(index.name))
+    months = index.min() > 190_000 and (index % 100).isin(range(1, 13)).all()
+    if word in ("ticker", "name") or months:
+        return False
+    return index.min() < (1000 if word else 19_000_000)
 
 
 def _cells(values: pd.Series | pd.Index) -> Any:

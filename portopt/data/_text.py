@@ -15,7 +15,8 @@ from portopt.data._table import Table
 from portopt.data._words import clean_name, meaning
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
-_SPACED_CELL = re.compile(r'"([^"]*)"|(\S+(?: \d\d?:\d\d\S*)?|\S+)')
+_SPACED_CELL = re.compile(r'"([^"]*)"|(\S+(?: +\d\d?:\d\d\S*)?|\S+)')
+_TWO_WORDS = re.compile(r"(?<!\S)(adj close|date +time)(?!\S)", re.IGNORECASE)
 _ISO_DATE = r"^\d{4}-\d\d-\d\d"
 _PLAIN_NUMBER = re.compile(r"(-?\d+\.?\d*([eE][+-]?\d+)?)?")
 
@@ -45,7 +46,7 @@ def table_from_text(text: str, table: Table, *, by_asset: bool, decimal: str | N
 def _split(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
     if separator == " ":
         for number, line in enumerate(text.split("\n"), 1):
-            line = re.sub(r"(?i)\badj close\b", '"Adj Close"', line) if number < 50 else line
+            line = _TWO_WORDS.sub(r'"\g<0>"', line) if number < 50 else line
             yield number, [quoted or bare for quoted, bare in _SPACED_CELL.findall(line)]
         return
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
@@ -86,8 +87,10 @@ def _read_clean(text: str, head: list[str], table: Table) -> bool:
 
     if table.separator not in (",", "\t") or len(head) < 3 or not re.match(_ISO_DATE, head[1]):
         return False
-    names = [clean_name(cell) for cell in next(_split(head[0], table.separator))[1]]
+    names = [clean_name(cell) for _, row in _split(head[0], table.separator) for cell in row]
     first = head[1].split(table.separator)
+    if table.separator == "\t" and "," in head[1]:
+        return False  # a comma in one cell bears on how the points in the others are read
     if len(names) != len(first) or is_date(names[0]) or all(map(is_gap, first[1:])):
         return False
     # Labels stay text even when they are digits, to keep the zeros of a ticker like 0700.

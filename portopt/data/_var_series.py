@@ -23,7 +23,7 @@ _NAMES = {
     "expected_shortfall": r"es|cvar|expectedshortfall|shortfall",
 }
 # VaR is 1.5 to 6 times the mean absolute return, and a unit mistake is a factor of 100.
-_PLAUSIBLE_RATIO = (0.15, 60)
+_PLAUSIBLE_RATIO = (0.1, 60)
 
 
 def read_var_series(
@@ -48,7 +48,8 @@ def read_var_series(
     options = Options(
         percent=percent, sheet=sheet, dayfirst=dayfirst, decimal=decimal, encoding=encoding
     )
-    table = single_run(open_table(source, options))
+    whole = open_table(source, options)
+    table = single_run(whole)
     found = _find_columns(table)
     names, columns = list(found), list(found.values())
     values, signs = read_numbers(table, columns, decimal)
@@ -71,7 +72,9 @@ def read_var_series(
         table.note("there are no dates, so the rows are taken as daily and oldest first.")
         frame = pd.DataFrame(values, columns=names)
     frame = _complete_rows(frame, table)
-    frame = _in_fractions(frame, table, dict(zip(names, signs, strict=True)), found, percent)
+    # A backtest's own file is in fractions, even where a cash-like portfolio has a VaR near zero.
+    if not {"model", "calibrated_var"} <= set(map(whole.name, range(len(whole.columns)))):
+        frame = _in_fractions(frame, table, dict(zip(names, signs, strict=True)), found, percent)
     frame.attrs["notes"] = list(table.notes)
     return frame
 
@@ -130,7 +133,7 @@ def _in_fractions(
     if percent is False and not bare:
         raise InputError(f"{table.origin} has percent signs. Leave out --no-percent.")
     if bare == list(frame) and percent is None:
-        percent = _in_percent(frame, table, says_percent(table.name(columns["return"])))
+        percent = _in_percent(frame, table, table.name(columns["return"]))
     scales = pd.Series({name: 100 if signs[name] or percent else 1 for name in frame})
     frame = frame / scales
     if (scales == 100).any():
@@ -158,10 +161,11 @@ def _check_same_unit(frame: pd.DataFrame, table: Table) -> None:
             )
 
 
-def _in_percent(frame: pd.DataFrame, table: Table, labelled: bool) -> bool:
+def _in_percent(frame: pd.DataFrame, table: Table, header: str) -> bool:
     _check_same_unit(frame, table)
     typical = float(frame["var"].abs().median())
-    if typical > 25:
+    labelled, profits = says_percent(header), re.search("(?i)p[n&/]?l", header)
+    if typical > 25 or (typical > 0.15 and profits and not labelled):
         raise InputError(
             f"In {table.origin}, VaR is typically {typical:,.6g}, which looks like money. Divide "
             "the columns by the portfolio's value, or give --percent if they are percent."

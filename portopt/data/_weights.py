@@ -1,6 +1,5 @@
 """Read portfolio weights and holdings."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
@@ -9,7 +8,7 @@ import pandas as pd
 
 from portopt._errors import InputError
 from portopt.data._assemble import daily_stamps
-from portopt.data._dates import date_columns, main_date_column
+from portopt.data._dates import date_columns
 from portopt.data._market import label, listed
 from portopt.data._numbers import holds_numbers, read_numbers
 from portopt.data._options import Options, Source
@@ -48,17 +47,18 @@ def read_weights(source: Source | Mapping[str, float]) -> pd.Series | pd.DataFra
     Returns
     -------
     pandas.Series or pandas.DataFrame
-        Fractions that sum to 1, by asset, or of shape (dates, assets) if the source has more
-        than one date or a column for each asset. ``attrs["notes"]`` lists what was decided.
+        Fractions that sum to 1, by asset, or of shape (dates, assets) if the source has
+        dates. ``attrs["notes"]`` lists what was decided.
     """
     table = _open(source)
     dates = date_columns(table)
     listing = bool(table.find("weight")) and _asset_column(table, dates) is not None
     if listing:
         dates = [column for column in dates if meaning(table.name(column)) == "date"]
-    if dates and not (listing and len(set(table.columns[main_date_column(table, dates)])) == 1):
+    if dates:
         weights = _dated_weights(table, listing)
     else:
+        table = _upright(table)
         column = _amount_column(table, "weight")
         if meaning(table.name(column)) in ("quantity", "price", "close"):
             raise InputError(
@@ -141,6 +141,19 @@ def _open(source: Source | Mapping[str, float]) -> Table:
     return single_run(open_table(source, Options(), by_asset=True))
 
 
+def _upright(table: Table) -> Table:
+    """Turn one row of weights under their assets' names into a row for each asset."""
+    columns = range(len(table.columns))
+    if len(table.lines) > 1 or table.find("weight", "ticker") or not table.header:
+        return table
+    if not all(holds_numbers(table, column) for column in columns):
+        return table
+    names = np.array(table.header[-1], dtype=object)
+    cells = np.array([column[0] for column in table.columns], dtype=object)
+    lines = np.repeat(table.lines, len(names))
+    return replace(table, header=[["asset", "weight"]], columns=[names, cells], lines=lines)
+
+
 def _asset_column(table: Table, taken: list[int]) -> int | None:
     text = [c for c in range(len(table.columns)) if c not in taken and not holds_numbers(table, c)]
     return next(iter(table.find("ticker", "name") + text), None)
@@ -178,10 +191,12 @@ def _amounts(table: Table, column: int) -> tuple[pd.Series, bool]:
     cells, signs = read_numbers(table, [column], None)
     values = cells[:, 0]
     # Total is also a company, so the row must add up as well.
-    if len(names) > 1 and (not names[-1] or meaning(names[-1]) == "total"):
-        if np.isnan(values[-1]) or np.isclose(values[-1], np.nansum(values[:-1]), rtol=0.005):
-            table.note(f"skipped the total in {table.row_word} {table.lines[-1]}.")
-            names, values = names[:-1], values[:-1]
+    last_is_total = len(names) > 1 and (not names[-1] or meaning(names[-1]) == "total")
+    adds_up = np.isclose(values[-1], np.nansum(values[:-1]), rtol=0.005)
+    halves = bool(names[-1]) and values[-1] in (0.5, 50)
+    if last_is_total and adds_up and not halves:
+        table.note(f"skipped the total in {table.row_word} {table.lines[-1]}.")
+        names, values = names[:-1], values[:-1]
     seen = set()
     for row, (name, value) in enumerate(zip(names, values, strict=True)):
         if not name:
@@ -215,10 +230,10 @@ def _dated_weights(table: Table, long: bool) -> pd.DataFrame:
     if np.isnan(values).any():
         table.note("an asset without a weight on a date holds nothing on it.")
     values = np.nan_to_num(values)
-    if re.fullmatch("Total|total|Sum|sum", names[-1]):
-        if np.allclose(values[:, -1], values[:, :-1].sum(axis=1), rtol=0.005):
-            table.note(f"skipped the column {names[-1]!r}.")
-            names, values = names[:-1], values[:, :-1]
+    adds_up = np.allclose(values[:, -1], values[:, :-1].sum(axis=1), rtol=0.005)
+    if meaning(names[-1]) == "total" and adds_up and values[0, -1] not in (0.5, 50):
+        table.note(f"skipped the column {names[-1]!r}.")
+        names, values = names[:-1], values[:, :-1]
     index = pd.DatetimeIndex(dates, name="date")
     places = [f" on {label(date)}" for date in index]
     fractions = _normalise(table, values, panel.percent_signs, places)
@@ -242,7 +257,7 @@ def _normalise(table: Table, values: np.ndarray, signs: bool, places: list[str])
     totals = fractions.sum(axis=1)
     off = np.flatnonzero(np.abs(totals - 1) > _EXACT)
     for row in off:
-        # 0.5 and 0.49 are more likely a slip than a rounding, which needs three weights to show.
+        # Two weights that sum to 1 still do so when rounded, so 0.5 and 0.49 are a slip.
         if abs(totals[row] - 1) > _rounding(fractions[row]) * (1 if values.shape[1] > 2 else 0.5):
             raise InputError(
                 f"The weights in {table.origin}{places[row]} sum to {totals[row] * scale:.6g}, "

@@ -53,7 +53,7 @@ _WORDS = {
     "close": """close, closing, close price, closing price, close last, px last, last price,
         px close, price close, settlement price, schluss, schlusskurs, zuletzt, letzter, último,
         dernier, clôture, cierre, fechamento, chiusura, slotkoers, slot, laatste, zamknięcie,
-        ostatnio, stängningskurs, kapanış, закрытие, 收盘, 收盘价, 收盤價, 終値, 종가""",
+        ostatnio, stängningskurs,  закрытие, 收盘, 收盘价, 收盤價, 終値, 종가""",
     "price": """price, prices, net asset value, nav per share, unit price, kurs, preis, cours,
         prix, precio, preço, prezzo, koers, cotação, valeur liquidative, цена, 价格, 单位净值,
         基準価額""",
@@ -85,15 +85,36 @@ _WORDS = {
 _MEANINGS = {squash(word): key for key, words in _WORDS.items() for word in words.split(",")}
 
 
-@lru_cache(maxsize=4096)
+# English, German, French, Spanish, Portuguese, Italian and Dutch, by their first letters.
+_MONTH_STARTS = (
+    "jan ene gen|feb fev|mar mrz maa mrt|apr avr abr|may mai mag mei|jun juin giu|jul juil lug|"
+    "aug aou ago|sep set|oct okt out ott|nov|dec dez dic"
+)
+_MONTHS = {
+    start: month
+    for month, starts in enumerate(_MONTH_STARTS.split("|"), 1)
+    for start in starts.split()
+}
+
+
+def named_month(text: str) -> int | None:
+    """Return the month that a date names. The last name wins: "mardi" comes before the month."""
+    month = None
+    for word in map(squash, re.findall(r"[^\W\d_]{3,}", text)):
+        month = _MONTHS.get(word[:4]) or _MONTHS.get(word[:3]) or month
+    return month
+
+
+def bare_name(name: str) -> str:
+    """Take off units, as in "Close (USD)" and "Price EUR", and numbers, as in "Date.1"."""
+    unit = r"^\d+\. |\.\d+$| (in )?(USD|EUR|GBP|CHF|JPY)$"
+    return squash(re.sub(unit, "", _BRACKETS.sub("", name)))
+
+
+@lru_cache(maxsize=1 << 15)
 def meaning(name: str) -> str | None:
     """Return what a header says its column holds, or None if the word is not known."""
-    found = _MEANINGS.get(squash(name))
-    if found is None:
-        # Units, as in "Close (USD)" and "Price EUR", and numbering, as in "4. close" and "Date.1".
-        bare = re.sub(r"^\d+\. |\.\d+$| (in )?(USD|EUR|GBP|CHF|JPY)$", "", _BRACKETS.sub("", name))
-        found = _MEANINGS.get(squash(bare))
-    return found
+    return _MEANINGS.get(squash(name)) or _MEANINGS.get(bare_name(name))
 
 
 def says_percent(text: str) -> bool:
