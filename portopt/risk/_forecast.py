@@ -1,14 +1,24 @@
 """The two kinds of forecast. Solvers and backtests see these, never a model."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
 from scipy.special import betaln, ndtri, stdtrit
 
 from estimators._base import Array
-from portopt.risk._rules import Empirical, TailRule
+from estimators.tails import GPDTail, HillTail
+from portopt.risk._rules import Empirical, TailRule, tail_count
+
+_TOO_FEW = (
+    "The sample is too short to hold one loss beyond this VaR, so VaR is merely its worst loss. "
+    "Use more days, or an evt model, which reaches beyond the sample."
+)
+_INSIDE_THRESHOLD = (
+    "This VaR lies inside the fitted tail's threshold, so it is the sample quantile and the fit "
+    "shapes only expected shortfall. A larger k would reach it."
+)
 
 
 @lru_cache(maxsize=256)
@@ -61,6 +71,9 @@ class ParametricForecast:
         slope = exposure / math.sqrt(variance) if variance > 0 else np.zeros_like(exposure)
         return q * slope - self.mean, k * slope - self.mean
 
+    def cautions(self, confidence: float) -> tuple[str, ...]:
+        return ()
+
 
 @dataclass(frozen=True, slots=True)
 class ScenarioForecast:
@@ -81,7 +94,7 @@ class ScenarioForecast:
 
     mean: Array
     scenarios: Array
-    rule: TailRule = Empirical()
+    rule: TailRule = field(default_factory=Empirical)
     fresh: Array | None = None
     bandwidth: float | None = None
 
@@ -100,5 +113,43 @@ class ScenarioForecast:
         var, shortfall = self.rule._var(losses, p)[1], self.rule._shortfall(losses, p)[1]
         return -var @ self._reported, -shortfall @ self._reported
 
+    def cautions(self, confidence: float) -> tuple[str, ...]:
+        """Say what a user should know about reading these scenarios at ``confidence``."""
+        size = len(self.scenarios)
+        beyond = tail_count(size, 1 - confidence)
+        if isinstance(self.rule, Empirical):
+            return (_TOO_FEW,) if beyond == 0 else ()
+        if isinstance(self.rule, HillTail | GPDTail) and beyond >= self.rule._count(size):
+            return (_INSIDE_THRESHOLD,)
+        return ()
+
 
 Forecast = ParametricForecast | ScenarioForecast
+
+
+def measure(
+    forecast: Forecast, weights: Array, confidence: float, from_mean: bool
+) -> tuple[float, float, float]:
+    """Return the one-day VaR, expected shortfall and expected return of ``weights``."""
+    var, shortfall = forecast.risk(weights, confidence)
+    gain = float(forecast.mean.dot(weights))
+    if from_mean:
+        return var + gain, shortfall + gain, gain
+    if var < 0 and shortfall - var < 1e-15:
+        # Cash earns its mean but for the last digits, and those must not make an exception.
+        var = shortfall = var * (1 - 1e-12)
+    return var, shortfall, gain
+
+
+def contributions(forecast: Forecast, weights: Array, confidence: float, from_mean: bool) -> Array:
+    """Return each asset's share of the three figures of ``measure``, shape (N, 3).
+
+    A share is the weight times the marginal figure. All three are homogeneous in the weights, so
+    by Euler's theorem the shares add up to them.
+    """
+    marginal = np.empty((len(weights), 3))
+    marginal[:, 0], marginal[:, 1] = forecast.marginal_risk(weights, confidence)
+    marginal[:, 2] = forecast.mean
+    if from_mean:
+        marginal[:, :2] += forecast.mean[:, None]
+    return weights[:, None] * marginal + 0.0

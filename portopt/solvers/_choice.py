@@ -120,7 +120,11 @@ class Choice:
 
     def _max_omega(self) -> Solution:
         weights, cap = self.solver.max_omega(self.limits), self.goal.max_var
-        if cap is None or self._within_cap(weights) or not isinstance(self.solver, ParametricSolver):
+        if (
+            cap is None
+            or self._within_cap(weights)
+            or not isinstance(self.solver, ParametricSolver)
+        ):
             return self._comparison(weights)
         return self._comparison(self.richest(cap, self.safest().weights).weights)
 
@@ -128,7 +132,9 @@ class Choice:
         """Finish an objective that is convex for every forecast, unless a VaR cap binds."""
         forecast, cap = self.solver.forecast, self.goal.max_var
         if cap is not None and not self._within_cap(weights):
-            note = "Moved towards the minimum-VaR portfolio to meet the VaR cap; not proven optimal."
+            note = (
+                "Moved towards the minimum-VaR portfolio to meet the VaR cap; not proven optimal."
+            )
             weights = self._pull_under(weights, cap, self.safest().weights)
             return Solution(weights, "best-found", None, (note,))
         if isinstance(forecast, ScenarioForecast) and not isinstance(forecast.rule, Empirical):

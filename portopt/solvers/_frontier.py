@@ -1,22 +1,24 @@
 """Traces an efficient frontier: the least VaR for each expected return."""
 
+from contextlib import suppress
 from itertools import pairwise
 
 import numpy as np
 
-from estimators._base import Array
+from estimators._base import Array, FitError
 from portopt.solvers._choice import ZERO, Choice
 from portopt.solvers._problem import Solution
 
 
-def trace(choice: Choice, count: int, seeds: list[Array]) -> list[Solution]:
+def trace(choice: Choice, count: int, chosen: Array) -> list[Solution]:
     """Return up to ``count`` portfolios by rising return, none dominated by another.
 
     They run from the minimum-VaR portfolio to the highest return that the mandate and the VaR
-    cap allow. ``seeds`` are good portfolios from which a search may start.
+    cap allow. ``chosen`` is the objective's own portfolio, from which a search may start.
     """
     safest, cap = choice.safest(), choice.goal.max_var
     low, high = choice.earns(safest.weights), choice.highest_return
+    seeds = [chosen]
     if cap is not None:
         richest = choice.richest(cap, safest.weights).weights
         high, seeds = choice.earns(richest), [*seeds, richest]
@@ -28,7 +30,9 @@ def trace(choice: Choice, count: int, seeds: list[Array]) -> list[Solution]:
         return _Sweep(choice, safest, seeds).run(targets)
     points = [safest]
     for target in targets[1:]:
-        weights = choice.solver.min_var(choice.limits.with_floor(choice.solver.forecast.mean, target))
+        weights = choice.solver.min_var(
+            choice.limits.with_floor(choice.solver.forecast.mean, target)
+        )
         points.append(choice.judge(weights, "min-var", None))
     return points
 
@@ -53,7 +57,8 @@ class _Sweep:
         starts = [point[2] for point in (self._best(target), nearest) if point is not None]
         solver = self._choice.solver
         limits = self._choice.limits.with_floor(solver.forecast.mean, target)
-        self._found.append(self._point(solver.near(limits, starts)))
+        with suppress(FitError):  # a tail without a fit leaves a gap, which the caller reports
+            self._found.append(self._point(solver.near(limits, starts)))
 
     def _efficient(self, targets: list[float]) -> list[tuple[float, float, Array]]:
         cap = self._choice.goal.max_var

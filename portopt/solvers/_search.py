@@ -96,5 +96,7 @@ class QuantileSearch:
         best = np.zeros(size)
         random = self._random.random((max(effort.kicks, 1) if self.k else 1, 42))
         bases = new_basis(size), new_basis(size)
-        found = search(lp, data, *bases, np.array(starts), self._risk, random, int(effort.work), best)
+        found = search(
+            lp, data, *bases, np.array(starts), self._risk, random, int(effort.work), best
+        )
         return best if found < np.inf else None

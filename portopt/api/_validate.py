@@ -1,0 +1,111 @@
+"""Tests and capital for any system's VaR series."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from estimators._base import Array
+from portopt._errors import InputError
+from portopt.api import _options as check
+from portopt.backtesting._daily import judge_days
+from portopt.backtesting._evaluation import describe_tests
+from portopt.backtesting.statistics import assess
+from portopt.data import read_var_series
+from portopt.data._calendar import periods_per_year
+from portopt.results._base import Context
+from portopt.results._validation import Validation
+
+#: A share of VaRs with one sign that settles the convention; cash-like funds do have both.
+_SETTLED = 0.95
+
+
+def validate_var(
+    data: Any,
+    var: Any = None,
+    *,
+    confidence: float | str = 0.99,
+    sign: str | None = None,
+    lookback: int = 250,
+    seed: int = 0,
+    percent: bool | None = None,
+    reading: dict[str, Any] | None = None,
+) -> Validation:
+    """Test a series of one-day VaR forecasts, and work out its zone and capital.
+
+    Parameters
+    ----------
+    data : path, DataFrame or Series
+        A table with the columns ``date``, ``return``, ``var`` and optionally
+        ``expected_shortfall``, where each row's VaR was the forecast for that row's return. Or
+        just the returns, with ``var`` given apart.
+    var : Series, optional
+        The forecasts, matched to the returns by date.
+    confidence : float or str
+        The level that the VaR claims.
+    sign : {"positive", "negative"}, optional
+        How the series writes a VaR that is a loss. Detected where nearly all rows agree.
+    lookback : int
+        Days over which exceptions are counted for the zone and for capital.
+    seed : int
+        Seeds the simulated p-values.
+    percent, reading
+        As in `allocate`.
+    """
+    (level, *others), lookback = check.confidences(confidence), check.whole("lookback", lookback, 1)
+    if others:
+        raise InputError("A VaR series has one --confidence. Give only that one.")
+    if var is not None:
+        data = pd.DataFrame({"return": data, "var": var})
+    table = read_var_series(data, percent=percent, **(reading or {}))
+    returns, forecast = table["return"].to_numpy(), table["var"].to_numpy()
+    sign, said = _convention(forecast, sign)
+    forecast = forecast if sign == "positive" else -forecast
+    shortfall = None
+    if "expected_shortfall" in table:
+        shortfall = table["expected_shortfall"].to_numpy()
+        # Some systems sign the two columns differently; shortfall is the one that lies beyond.
+        shortfall = shortfall if np.nanmedian(shortfall + forecast * 0.5) > 0 else -shortfall
+    periods, warnings = periods_per_year(table)
+    assessment = assess(
+        returns,
+        forecast,
+        level,
+        expected_shortfall=shortfall,
+        lookback=lookback,
+        daily=periods == 252,
+        seed=check.whole("seed", seed, 0),
+    )
+    figures = assessment.figures
+    judged = judge_days(returns, forecast, level, lookback, periods == 252)
+    settings = {"confidence": level, "sign": sign, "lookback": lookback, "seed": seed}
+    scope = ("Full FRTB capital is out of scope.",) if figures["capital"] is not None else ()
+    return Validation(
+        confidence=level,
+        observations=figures["observations"],
+        exceptions=figures["exceptions"],
+        zone=figures["zone"],
+        capital=figures["capital"],
+        tests=describe_tests(assessment),
+        figures=figures,
+        daily=pd.DataFrame({"date": table.index, "return": returns, "var": forecast, **judged}),
+        notes=(said, *assessment.notes, *scope),
+        context=Context(
+            settings, tuple(table.attrs.get("notes", ())), tuple(map(str, warnings)), periods
+        ),
+    )
+
+
+def _convention(var: Array, sign: str | None) -> tuple[str, str]:
+    if sign is not None:
+        check.one_of("sign", sign, ("positive", "negative"))
+        return sign, f"A VaR that is a loss is read as {sign}, as --sign says."
+    above, below = int((var > 0).sum()), int((var < 0).sum())
+    if max(above, below) < _SETTLED * (above + below) or not above + below:
+        raise InputError(
+            f"The var column has {above:,} positive and {below:,} negative values, so its sign "
+            "convention is ambiguous. Say how it writes a loss: --sign positive or --sign negative."
+        )
+    sign = "positive" if above > below else "negative"
+    count = f"{max(above, below):,} of {len(var):,}"
+    return sign, f"A VaR that is a loss is read as {sign}, the sign of {count} rows."

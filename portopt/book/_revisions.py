@@ -1,0 +1,76 @@
+"""Notices when past returns are no longer those that the book last saw."""
+
+import hashlib
+import io
+
+import numpy as np
+
+from estimators._base import Array
+from portopt.backtesting._panel import Panel
+from portopt.data import MarketData
+from portopt.data._market import listed
+
+#: Vendors' adjusted prices carry about seven digits, and move in the last from one day to the next.
+_NOISE = 2e-6
+
+
+def snapshot(market: MarketData) -> bytes:
+    """Pack the returns, and how far the prices' rounding could move each, as a NumPy archive."""
+    packed = io.BytesIO()
+    np.savez(
+        packed,
+        dates=market.returns.index.to_numpy().astype("M8[D]"),
+        assets=np.array(list(market.returns.columns)),
+        returns=market.returns.to_numpy(dtype=np.float32),
+        rounding=_rounding(market).astype(np.float32),
+    )
+    return packed.getvalue()
+
+
+def _rounding(market: MarketData) -> Array:
+    """Rescaled prices are rounded afresh, which moves returns without revising them."""
+    if market.prices is None:
+        return np.zeros(market.returns.shape)
+    prices = market.prices.ffill().bfill().to_numpy()
+    step = np.zeros(prices.shape[1])
+    for decimals in range(6, 1, -1):
+        step[(np.abs(prices - prices.round(decimals)) < 1e-9).all(axis=0)] = 10.0**-decimals
+    return step / np.minimum(prices[1:], prices[:-1])
+
+
+def revisions(stored: bytes, market: MarketData) -> list[str]:
+    """Return warnings for the past returns and days that differ from the ``stored`` snapshot."""
+    if not stored:
+        return []
+    old, new = np.load(io.BytesIO(stored)), np.load(io.BytesIO(snapshot(market)))
+    before, now = old["dates"], new["dates"]
+    dates, old_rows, new_rows = np.intersect1d(before, now, return_indices=True)
+    assets, old_at, new_at = np.intersect1d(old["assets"], new["assets"], return_indices=True)
+    then, cells = np.ix_(old_rows, old_at), np.ix_(new_rows, new_at)
+    was, current = old["returns"][then], new["returns"][cells]
+    slack = _NOISE + 1.1 * (old["rounding"][then] + new["rounding"][cells])
+    changed = np.abs(np.nan_to_num(was) - np.nan_to_num(current)) > slack
+    changed[:, np.isnan(current).all(axis=0)] = False  # an asset that is gone has its own warning
+    warnings = []
+    if changed.any():
+        days = listed(dates[changed.any(axis=1)], 10)
+        warnings.append(f"Past returns of {listed(assets[changed.any(axis=0)])} changed on {days}.")
+    moved = np.setxor1d(before, now)
+    moved = moved[(moved >= max(before[0], now[0])) & (moved <= min(before[-1], now[-1]))]
+    if len(moved):
+        warnings.append(f"Past days were added to or removed from the data: {listed(moved, 10)}.")
+    return [f"{warning} The forecasts already stored stay as they were." for warning in warnings]
+
+
+def fingerprints(panel: Panel, rows: range) -> list[str]:
+    """Return, for each row, a hash of the asset names and of the dates and returns before it."""
+    assert panel.dates is not None
+    days = panel.dates.astype("M8[D]").astype(np.int64)
+    table = np.column_stack((days, np.rint(panel.returns[:] * 1e8).astype(np.int64))).astype("<i8")
+    digest = hashlib.sha256("\n".join(panel.assets).encode())
+    digest.update(table[: rows.start - 1].tobytes())
+    hashes = []
+    for row in rows:
+        digest.update(table[row - 1].tobytes())
+        hashes.append(digest.hexdigest()[:16])
+    return hashes

@@ -1,0 +1,60 @@
+"""The ``portopt`` program: its commands, and the exit status of each kind of failure."""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+from portopt._errors import InfeasibleError, InputError, NotFoundError, PortoptError
+from portopt._version import __version__
+from portopt.cli._allocate import allocate
+from portopt.cli._backtest import backtest
+from portopt.cli._demo import demo
+from portopt.cli._frontier import frontier
+from portopt.cli._history import history
+from portopt.cli._inspect import inspect
+from portopt.cli._risk import risk
+from portopt.cli._run import say
+from portopt.cli._validate import validate
+
+_EXIT_STATUS = {InputError: 2, InfeasibleError: 3, NotFoundError: 3}
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for command in (demo, allocate, frontier, backtest, risk, validate, history, inspect):
+    app.command()(command)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"portopt {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _about(
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_version, is_eager=True)
+    ] = False,
+) -> None:
+    """Value-at-Risk portfolio optimisation, with a VaR that holds out of sample.
+
+    Exit status: 0 done; 2 bad input or usage; 3 no feasible portfolio; 1 a fault of portopt's.
+    """
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run the command line; it always ends by raising ``SystemExit``."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # cron's locale may be ASCII
+    try:
+        app(arguments, prog_name="portopt")
+    except PortoptError as error:
+        say(f"Error: {error}")
+        sys.exit(_EXIT_STATUS.get(type(error), 1))

@@ -1,0 +1,115 @@
+"""What every result can do: show itself, and be saved."""
+
+import json
+import math
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from portopt._version import __version__
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+
+@dataclass(frozen=True)
+class Context:
+    """How a result came about.
+
+    Attributes
+    ----------
+    settings : mapping
+        The options in force, as plain values.
+    data_notes : tuple of str
+        What was read, and what was decided in reading it.
+    warnings : tuple of str
+        Likely faults in the data.
+    periods_per_year : int
+        252 where a row is a day.
+    version : str
+        The version of portopt.
+    """
+
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    data_notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    periods_per_year: int = 252
+    version: str = __version__
+
+
+def plain(value: Any) -> Any:
+    """Convert to what strict JSON holds: NaN and infinity become None, and dates text."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if value is pd.NA or value is pd.NaT:
+        return None
+    if isinstance(value, date):
+        return value.isoformat()[:10]
+    if isinstance(value, pd.DataFrame):
+        return plain(value.to_dict("records"))
+    if isinstance(value, Mapping | pd.Series):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [plain(item) for item in value]
+    return value
+
+
+class Result(ABC):
+    """Base class of the results. Figures are fractions of value, and a loss measure is positive."""
+
+    context: Context
+
+    @abstractmethod
+    def _fields(self) -> dict[str, Any]: ...
+
+    @abstractmethod
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Return the tables that `save` writes, by the stem of their file name."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the document that ``--json`` prints."""
+        return plain(self._fields() | vars(self.context))
+
+    def to_json(self) -> str:
+        """Return `to_dict` as strict JSON."""
+        return json.dumps(self.to_dict(), indent=2, allow_nan=False)
+
+    def plot(self) -> "Figure":
+        """Return the result's main chart as a Plotly figure."""
+        from portopt import reports
+
+        return reports.figure(self)
+
+    def to_html(self, path: str | os.PathLike[str] | None = None) -> str:
+        """Return the report as one offline HTML page, and write it to ``path`` if given."""
+        from portopt import reports
+
+        page = reports.page(self)
+        if path is not None:
+            reports.write_file(Path(path), page)
+        return page
+
+    def save(self, folder: str | os.PathLike[str]) -> list[Path]:
+        """Write ``report.html``, ``result.json`` and each table as CSV; return the paths."""
+        from portopt import reports
+
+        return reports.save(self, Path(folder))
+
+    def __repr__(self) -> str:
+        from portopt import reports
+
+        return reports.text(self)
+
+    def _repr_html_(self) -> str:
+        from portopt import reports
+
+        return reports.snippet(self)

@@ -1,0 +1,162 @@
+"""Efficient frontiers, and how each model's portfolios look to the other models."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from portopt._errors import InputError
+from portopt.results._allocation import Allocation
+from portopt.results._base import Context, Result
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Frontier:
+    """One model's frontier at one confidence.
+
+    Attributes
+    ----------
+    model : str
+    confidence : float
+    points : tuple of Allocation
+        By rising expected return.
+    best : Allocation
+        The objective's choice from the whole feasible set, not just from ``points``.
+    """
+
+    model: str
+    confidence: float
+    points: tuple[Allocation, ...]
+    best: Allocation
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a row of figures for each point."""
+        names = ("expected_return", "var", "expected_shortfall", "ratio", "status")
+        return pd.DataFrame(
+            [[getattr(p, name) for name in names] for p in self.points], None, names
+        )
+
+    @property
+    def weights(self) -> pd.DataFrame:
+        """The points' weights, shape (points, assets)."""
+        return pd.DataFrame([point._weights for point in self.points], None, self.best._assets)
+
+    def __repr__(self) -> str:
+        return f"Frontier({self.model!r}, {self.confidence}, {len(self.points)} points)"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Frontiers(Result):
+    """A `Frontier` for each model and confidence. Iterating gives them in turn.
+
+    Attributes
+    ----------
+    as_of : str
+    frontiers : tuple of Frontier
+    failures : mapping
+        Why a model has no frontier, by model and confidence.
+    notes : tuple of str
+    """
+
+    as_of: str
+    frontiers: tuple[Frontier, ...]
+    failures: Mapping[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    context: Context = field(default_factory=Context)
+    _measure: Callable[[str], list[tuple[Any, ...]]]
+    _holdings: np.ndarray | None = None
+
+    def __iter__(self) -> Iterator[Frontier]:
+        return iter(self.frontiers)
+
+    def __len__(self) -> int:
+        return len(self.frontiers)
+
+    def __getitem__(self, position: int) -> Frontier:
+        return self.frontiers[position]
+
+    @property
+    def points(self) -> tuple[Allocation, ...]:
+        """The points, where there is just one frontier."""
+        return self._only().points
+
+    @property
+    def best(self) -> Allocation:
+        """The chosen portfolio, where there is just one frontier."""
+        return self._only().best
+
+    def _only(self) -> Frontier:
+        if len(self) > 1:
+            raise InputError(f"There are {len(self)} frontiers. Pick one, as in result[0].best.")
+        return self.frontiers[0]
+
+    def _kind(self, kind: str, name: str | None) -> pd.DataFrame:
+        columns = ["model", "confidence", "measured_by", name or "at", "expected_return", "var"]
+        frame = pd.DataFrame(self._measure(kind), columns=columns)
+        return frame if name else frame.drop(columns="at")
+
+    @cached_property
+    def cross_check(self) -> pd.DataFrame:
+        """Each ``model``'s chosen portfolio as ``measured_by`` every model."""
+        return self._kind("best", None)
+
+    @cached_property
+    def redrawn(self) -> pd.DataFrame:
+        """Each ``point`` of each ``model``'s frontier as ``measured_by`` every model."""
+        return self._kind("points", "point")
+
+    @cached_property
+    def assets(self) -> pd.DataFrame:
+        """Each eligible ``asset`` alone, as ``measured_by`` every model."""
+        frame = self._kind("assets", "asset").drop(columns="model").dropna()
+        names = self.frontiers[0].best._assets
+        return frame.assign(asset=[names[at] for at in frame["asset"]]).reset_index(drop=True)
+
+    @cached_property
+    def holdings(self) -> pd.DataFrame:
+        """The current holdings as ``measured_by`` every model; empty if none were given."""
+        return self._kind("holdings", None).drop(columns="model")
+
+    def _fields(self) -> dict[str, Any]:
+        frontiers = [
+            {
+                "model": frontier.model,
+                "confidence": frontier.confidence,
+                "points": [point._brief() for point in frontier.points],
+                "best": frontier.best._brief(),
+            }
+            for frontier in self
+        ]
+        return {
+            "as_of": self.as_of,
+            "frontiers": frontiers,
+            "cross_check": self.cross_check,
+            "failures": self.failures,
+            "notes": self.notes,
+        }
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        def keyed(frontier: Frontier, frame: pd.DataFrame) -> pd.DataFrame:
+            keys = {"model": frontier.model, "confidence": frontier.confidence}
+            return pd.concat([pd.DataFrame(keys, frame.index), frame], axis=1)
+
+        chosen = [
+            pd.concat(
+                [pd.DataFrame([f.best._figures()]), pd.DataFrame([f.best.weights], [0])], axis=1
+            )
+            for f in self
+        ]
+        points = [keyed(f, pd.concat([f.to_frame(), f.weights], axis=1)) for f in self]
+        shares = [keyed(f, f.best.contributions.reset_index()) for f in self]
+        tables = {
+            "frontiers": pd.concat(points, ignore_index=True),
+            "chosen": pd.concat(chosen, ignore_index=True),
+            "chosen_contributions": pd.concat(shares, ignore_index=True),
+            "cross_check": self.cross_check,
+            "redrawn": self.redrawn,
+            "assets": self.assets,
+        }
+        return tables if self._holdings is None else tables | {"holdings": self.holdings}

@@ -1,0 +1,54 @@
+"""The verdict on one VaR series."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from portopt.results._base import Context, Result
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Validation(Result):
+    """Tests and capital for a series of VaR forecasts.
+
+    Attributes
+    ----------
+    confidence : float
+    observations, exceptions : int
+    zone : str
+        ``green``, ``yellow`` or ``red``, from the last year's exceptions.
+    capital : float or None
+        The last day's Basel charge, as a fraction of value.
+    tests : mapping
+        For each test: ``statistic``, ``p_value``, the ``reason`` if those are None, and its
+        ``meaning``.
+    figures : mapping
+        Every other figure, such as ``exception_rate`` and ``pinball_loss``.
+    daily : DataFrame
+        ``date``, ``return``, ``var`` (positive for a loss), ``exception``, ``zone``, ``capital``.
+    notes : tuple of str
+    """
+
+    confidence: float
+    observations: int
+    exceptions: int
+    zone: str
+    capital: float | None
+    tests: Mapping[str, Mapping[str, Any]]
+    figures: Mapping[str, Any]
+    daily: pd.DataFrame
+    notes: tuple[str, ...] = ()
+    context: Context = field(default_factory=Context)
+
+    def _fields(self) -> dict[str, Any]:
+        figures = {"confidence": self.confidence, **self.figures}
+        return {**figures, "tests": self.tests, "notes": self.notes}
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {
+            "daily": self.daily,
+            "summary": pd.DataFrame([{"confidence": self.confidence, **self.figures}]),
+            "tests": pd.DataFrame([{"test": name, **row} for name, row in self.tests.items()]),
+        }
