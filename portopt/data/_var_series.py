@@ -85,7 +85,7 @@ def _find_columns(table: Table) -> dict[str, int]:
     found = {}
     for name, pattern in _NAMES.items():
         exact = [c for c, word in enumerate(words) if word == squash(name)]
-        loose = [c for c, w in enumerate(words) if re.fullmatch(rf"(\d+d?)*({pattern})[\dd]*", w)]
+        loose = [c for c, w in enumerate(words) if re.fullmatch(rf"[\dd]*({pattern})[\dd]*", w)]
         matches = exact or loose
         if len(matches) > 1:
             raise InputError(

@@ -33,6 +33,7 @@ def test_incomplete_rows_are_dropped_and_noted(record):
         (lambda r: r * 1e6, "money"),
         (lambda r: r * 10, "--percent or --no-percent"),
         (lambda r: r[["return"]], "no column 'var'"),
+        (lambda r: r.rename(columns={"var": "9" * 40}), "no column 'var'"),
         (lambda r: r[["return"]].assign(var95=0.01, var99=0.02), "several columns"),
     ],
 )
