@@ -1,31 +1,64 @@
-"""Results as terminal tables, notebook HTML, charts, an offline page and CSV files."""
+"""Results as terminal tables, notebook HTML, charts, an offline page and CSV files.
 
-import html
+A view in `_views` says what there is to say about one type of result, and `_terminal` and `_html`
+lay it out. Plotly and Jinja load only when they are needed, to keep the daily run quick.
+"""
+
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from portopt._errors import InputError
 from portopt.reports._files import csv_text, is_among, starts_with, write_file, write_files
+from portopt.reports._views import view_of
+from portopt.reports._views._shared import small_print
 from portopt.results._base import Result
 
-__all__ = ["page", "save", "show", "text", "write_file"]
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+__all__ = ["figure", "page", "save", "show", "snippet", "text", "write_file"]
 
 _ORDERS_HEADER = "asset,price,current_weight,target_weight,trade_weight,"
 
 
 def show(result: Result) -> None:
-    """Print the result on standard output."""
-    print(text(result))
+    """Print the answer, its main tables and its notes on standard output."""
+    from portopt.reports._terminal import print_summary
+
+    print_summary(view_of(result).summary(result), result.context)
 
 
 def text(result: Result) -> str:
     """Return what `show` prints, as plain text."""
-    return result.to_json()
+    from portopt.reports._terminal import summary_text
+
+    return summary_text(view_of(result).summary(result), result.context)
+
+
+def snippet(result: Result) -> str:
+    """Return what `show` prints as HTML for a notebook, with no script."""
+    from portopt.reports._html import render_snippet
+
+    return render_snippet(view_of(result).summary(result), result.context)
+
+
+def figure(result: Result) -> "Figure":
+    """Return the result's main chart."""
+    from plotly.graph_objects import Figure
+
+    return Figure(view_of(result).chart(result))
 
 
 def page(result: Result) -> str:
-    """Return the report as one HTML page that needs no network."""
-    return f"<!doctype html><title>portopt</title><pre>{html.escape(text(result))}</pre>"
+    """Return the report as one HTML page that needs no network. Equal results give equal text."""
+    from portopt.reports._html import render_page
+
+    view = view_of(result)
+    body = view.body(result)
+    body = replace(body, sections=[*body.sections, small_print(result)])
+    return render_page(view.summary(result), body, result.context)
 
 
 def save(result: Result, folder: Path, keep: Iterable[Path] = ()) -> list[Path]:

@@ -124,10 +124,20 @@ class Allocation(Result):
             "book": None if self.history is None else self.history.standing,
         }
 
-    def tables(self) -> dict[str, pd.DataFrame]:
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        summary = {
+            **self._figures(),
+            "value": self.value,
+            "cash_left": self.cash_left,
+            **{f"{name}_money": x for name, x in (self.money or {}).items()},
+            **{f"fund_{name}": x for name, x in (self.fund_limit or {}).items()},
+        }
         tables = {
             "weights": self.weights.reset_index(),
-            "summary": pd.DataFrame([self._figures()]),
+            "summary": pd.DataFrame([summary]),
             "contributions": self.contributions.reset_index(),
         }
+        if self.history is not None:
+            book = self.history._tables()
+            tables |= {f"book_{x}": book[x] for x in ("standing", "worst_days", "changes")}
         return tables if self.orders is None else tables | {"orders": self.orders}

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from portopt.results._base import Context, Result
+from portopt.results._base import Context, Result, worst_days
 from portopt.results._frontiers import Frontiers
 
 
@@ -127,9 +127,12 @@ class Backtest(Result):
         fields = {name: getattr(self, name) for name in names.split()}
         return {"start": dates.min(), "end": dates.max(), **fields}
 
-    def tables(self) -> dict[str, pd.DataFrame]:
+    def _tables(self) -> dict[str, pd.DataFrame]:
         names = (
             "daily weights summary tests comparison performance stress equal_weight contributions"
         )
         tables = {name: getattr(self, name) for name in names.split()}
-        return tables if self.frontiers is None else tables | self.frontiers.tables()
+        tables["worst_days"] = worst_days(self.daily, ["model", "confidence"])
+        verdict = [(level, text) for level, said in self.verdict.items() for text in said]
+        tables["verdict"] = pd.DataFrame(verdict, columns=["confidence", "text"])
+        return tables if self.frontiers is None else tables | self.frontiers._tables()

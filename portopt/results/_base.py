@@ -4,7 +4,7 @@ import json
 import math
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
@@ -63,17 +63,78 @@ def plain(value: Any) -> Any:
     return value
 
 
-class Result(ABC):
+def worst_days(daily: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame:
+    """Return the ten lowest returns, of each group ``by`` if given, with that day's forecasts."""
+    names = (
+        "date model confidence return var calibrated_var expected_shortfall exception "
+        "calibrated_exception"
+    )
+    scored = daily.loc[daily["return"].notna(), [x for x in names.split() if x in daily]]
+    groups = [rows for _, rows in scored.groupby(list(by), sort=False)] if by else [scored]
+    return pd.concat([rows.nsmallest(10, "return") for rows in groups], ignore_index=True)
+
+
+class Displayed(ABC):
+    """What can be drawn, and written as a report."""
+
+    def plot(self) -> "Figure":
+        """Return the main chart as a Plotly figure."""
+        from portopt import reports
+
+        return reports.figure(self._displayed())
+
+    def to_html(self, path: str | os.PathLike[str] | None = None) -> str:
+        """Return the report as one offline HTML page, and write it to ``path`` if given."""
+        from portopt import reports
+
+        page = reports.page(self._displayed())
+        if path is not None:
+            reports.write_file(Path(path), page)
+        return page
+
+    def _repr_html_(self) -> str:
+        from portopt import reports
+
+        return reports.snippet(self._displayed())
+
+    @abstractmethod
+    def _displayed(self) -> "Result": ...
+
+
+class Result(Displayed):
     """Base class of the results. Figures are fractions of value, and a loss measure is positive."""
 
     context: Context
+
+    def _displayed(self) -> "Result":
+        return self
 
     @abstractmethod
     def _fields(self) -> dict[str, Any]: ...
 
     @abstractmethod
+    def _tables(self) -> dict[str, pd.DataFrame]: ...
+
+    def _remarks(self) -> list[tuple[str, str]]:
+        """Return the kind and the text of all that is said about the result."""
+        return [
+            *(("failure", f"{run}: {why}") for run, why in getattr(self, "failures", {}).items()),
+            *(("warning", text) for text in self.context.warnings),
+            *(("note", text) for text in getattr(self, "notes", ())),
+            *(("data", text) for text in self.context.data_notes),
+        ]
+
     def tables(self) -> dict[str, pd.DataFrame]:
         """Return the tables that `save` writes, by the stem of their file name."""
+        settings = {**plain(self.context.settings), "version": self.context.version}
+        rows = [
+            (name, json.dumps(x, ensure_ascii=False) if isinstance(x, list | dict) else x)
+            for name, x in settings.items()
+        ]
+        return self._tables() | {
+            "notes": pd.DataFrame(self._remarks(), columns=["kind", "text"]),
+            "settings": pd.DataFrame(rows, columns=["setting", "value"], dtype=object),
+        }
 
     def to_dict(self) -> dict[str, Any]:
         """Return the document that ``--json`` prints."""
@@ -82,21 +143,6 @@ class Result(ABC):
     def to_json(self) -> str:
         """Return `to_dict` as strict JSON."""
         return json.dumps(self.to_dict(), indent=2, allow_nan=False)
-
-    def plot(self) -> "Figure":
-        """Return the result's main chart as a Plotly figure."""
-        from portopt import reports
-
-        return reports.figure(self)
-
-    def to_html(self, path: str | os.PathLike[str] | None = None) -> str:
-        """Return the report as one offline HTML page, and write it to ``path`` if given."""
-        from portopt import reports
-
-        page = reports.page(self)
-        if path is not None:
-            reports.write_file(Path(path), page)
-        return page
 
     def save(self, folder: str | os.PathLike[str]) -> list[Path]:
         """Write ``report.html``, ``result.json`` and each table as CSV; return the paths."""
@@ -108,8 +154,3 @@ class Result(ABC):
         from portopt import reports
 
         return reports.text(self)
-
-    def _repr_html_(self) -> str:
-        from portopt import reports
-
-        return reports.snippet(self)

@@ -10,11 +10,11 @@ import pandas as pd
 
 from portopt._errors import InputError
 from portopt.results._allocation import Allocation
-from portopt.results._base import Context, Result
+from portopt.results._base import Context, Displayed, Result
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Frontier:
+class Frontier(Displayed):
     """One model's frontier at one confidence.
 
     Attributes
@@ -44,8 +44,21 @@ class Frontier:
         """The points' weights, shape (points, assets)."""
         return pd.DataFrame([point._weights for point in self.points], None, self.best._assets)
 
+    def _displayed(self) -> "Frontiers":
+        return Frontiers(
+            as_of=self.best.as_of,
+            frontiers=(self,),
+            context=self.best.context,
+            _measure=_nothing_measured,
+        )
+
     def __repr__(self) -> str:
         return f"Frontier({self.model!r}, {self.confidence}, {len(self.points)} points)"
+
+
+def _nothing_measured(kind: str) -> list[tuple[Any, ...]]:
+    """A frontier on its own has no forecast with which to measure other portfolios."""
+    return []
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -120,6 +133,31 @@ class Frontiers(Result):
         """The current holdings as ``measured_by`` every model; empty if none were given."""
         return self._kind("holdings", None).drop(columns="model")
 
+    def _remarks(self) -> list[tuple[str, str]]:
+        return super()._remarks() + [("note", note) for note in self._choice_notes()]
+
+    def _choice_notes(self) -> list[str]:
+        """Return each note on the chosen portfolios once, with the models that it concerns."""
+        runs: dict[str, list[Frontier]] = {}
+        for frontier in self:
+            for note in frontier.best.notes:
+                runs.setdefault(note, []).append(frontier)
+
+        def named(some: list[Frontier]) -> str:
+            names = [
+                f.model
+                if all(other in some for other in self if other.model == f.model)
+                else f"{f.model} at {100 * f.confidence:g}%"
+                for f in some
+            ]
+            return ", ".join(dict.fromkeys(names))
+
+        return [
+            note if len(some) == len(self) else f"{named(some)}: {note}"
+            for note, some in runs.items()
+            if note not in self.notes
+        ]
+
     def _fields(self) -> dict[str, Any]:
         frontiers = [
             {
@@ -138,7 +176,7 @@ class Frontiers(Result):
             "notes": self.notes,
         }
 
-    def tables(self) -> dict[str, pd.DataFrame]:
+    def _tables(self) -> dict[str, pd.DataFrame]:
         def keyed(frontier: Frontier, frame: pd.DataFrame) -> pd.DataFrame:
             keys = {"model": frontier.model, "confidence": frontier.confidence}
             return pd.concat([pd.DataFrame(keys, frame.index), frame], axis=1)

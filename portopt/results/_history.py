@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from portopt.results._base import Context, Result
+from portopt.results._base import Context, Result, worst_days
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -44,5 +44,13 @@ class History(Result):
         days = [row | {"weights": held} for row, held in zip(rows, weights, strict=True)]
         return {**self.standing, "daily": days, "changes": self.changes, "notes": self.notes}
 
-    def tables(self) -> dict[str, pd.DataFrame]:
-        return {"daily": self.daily, "weights": self.weights, "changes": self.changes}
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        standing = dict(self.standing)
+        outcome = {f"last_{name}": x for name, x in (standing.pop("last_outcome") or {}).items()}
+        return {
+            "daily": self.daily,
+            "weights": self.weights,
+            "changes": self.changes,
+            "standing": pd.DataFrame([standing | outcome]),
+            "worst_days": worst_days(self.daily),
+        }

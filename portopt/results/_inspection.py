@@ -39,7 +39,7 @@ class Inspection(Result):
     def _fields(self) -> dict[str, Any]:
         return {"assets": self.assets, "findings": self.warnings}
 
-    def tables(self) -> dict[str, pd.DataFrame]:
+    def _tables(self) -> dict[str, pd.DataFrame]:
         def listed(key: str) -> pd.DataFrame:
             return pd.DataFrame(
                 [

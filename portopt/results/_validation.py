@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from portopt.results._base import Context, Result
+from portopt.results._base import Context, Result, worst_days
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -46,9 +46,10 @@ class Validation(Result):
         figures = {"confidence": self.confidence, **self.figures}
         return {**figures, "tests": self.tests, "notes": self.notes}
 
-    def tables(self) -> dict[str, pd.DataFrame]:
+    def _tables(self) -> dict[str, pd.DataFrame]:
         return {
             "daily": self.daily,
             "summary": pd.DataFrame([{"confidence": self.confidence, **self.figures}]),
             "tests": pd.DataFrame([{"test": name, **row} for name, row in self.tests.items()]),
+            "worst_days": worst_days(self.daily),
         }

@@ -1,0 +1,1 @@
+"""Figures as plain dictionaries, built from arrays and tables."""

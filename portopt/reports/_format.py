@@ -1,0 +1,118 @@
+"""Numbers, dates and names as people read them."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from portopt.results._base import Context
+
+MISSING = "n/a"
+# Control characters, lone surrogates, and the marks that reverse the text after them.
+_UNSAFE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+_PERIODS = {252: "day", 365: "day", 52: "week", 12: "month", 4: "quarter", 1: "year"}
+
+
+def clean(text: object) -> str:
+    return _UNSAFE.sub(" ", str(text))
+
+
+def known(value: Any) -> bool:
+    return not pd.isna(value)
+
+
+def number(value: Any, digits: int = 2, sign: str = "") -> str:
+    return f"{value:{sign}z,.{digits}f}" if known(value) else MISSING
+
+
+def count(value: Any) -> str:
+    return number(value, 0)
+
+
+def percent(value: Any, digits: int | None = None, sign: str = "") -> str:
+    """Without ``digits``, small figures get more of them: a cash fund's VaR is not 0.00%."""
+    if not known(value):
+        return MISSING
+    return number(100 * value, _digits(value) if digits is None else digits, sign) + "%"
+
+
+def percents(values: Iterable[Any], digits: int | None = None, sign: str = "") -> list[str]:
+    """Format a column with one number of decimals, so that its points line up."""
+    values = list(values)
+    if digits is None:
+        sizes = sorted(abs(x) for x in values if known(x) and abs(x) > 1e-12)
+        digits = _digits(sizes[len(sizes) // 2]) if sizes else 2
+    return [percent(value, digits, sign) for value in values]
+
+
+def _digits(value: float) -> int:
+    if not 1e-12 < abs(value) < 0.01:
+        return 2
+    return min(-math.floor(math.log10(abs(value))), 5)
+
+
+def money(value: Any, total: float | None, sign: str = "") -> str:
+    """Cents matter only where the whole portfolio, ``total``, is small."""
+    return number(value, 2 if total is not None and total < 100_000 else 0, sign)
+
+
+def level(confidence: float) -> str:
+    return f"{100 * confidence:g}%"
+
+
+def p_value(value: Any) -> str:
+    return "<0.001" if known(value) and value < 0.001 else number(value, 3)
+
+
+def day(value: Any) -> str:
+    """Data without dates has row numbers in their place."""
+    if not known(value):
+        return MISSING
+    text = str(value)
+    return f"row {text}" if text.isdigit() else text[:10]
+
+
+def plural(amount: int, noun: str) -> str:
+    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
+
+
+def period(context: Context) -> str:
+    """Name the time that a row of the data covers."""
+    return _PERIODS.get(context.periods_per_year, "period")
+
+
+def listed(items: Iterable[str]) -> str:
+    *others, last = items
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def capped(items: Iterable[str], most: int, where: str) -> list[str]:
+    items = list(items)
+    if len(items) <= most + 1:
+        return items
+    return [*items[:most], f"{len(items) - most:,} more: {where}."]
+
+
+def largest(weights: Iterable[tuple[Any, float]], most: int) -> list[str]:
+    """Describe the largest holdings, then the rest together."""
+    held = sorted(((name, x) for name, x in weights if x >= 5e-4), key=lambda pair: -pair[1])
+    if len(held) <= most + 1:
+        return [f"{name} {x:.1%}" for name, x in held] or ["many small holdings"]
+    rest = f"{1 - sum(x for _, x in held[:most]):.1%} in other assets"
+    return [*(f"{name} {x:.1%}" for name, x in held[:most]), rest]
+
+
+def setting(value: Any) -> str:
+    if isinstance(value, Mapping):
+        parts = (
+            f"{key} = ({setting(x)})" if isinstance(x, Mapping) else f"{key} = {setting(x)}"
+            for key, x in value.items()
+        )
+        return "; ".join(parts) or "none"
+    if isinstance(value, list | tuple):
+        return ", ".join(map(setting, value))
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return "none" if value is None else str(value)

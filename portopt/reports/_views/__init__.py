@@ -1,0 +1,34 @@
+"""What to say about each type of result."""
+
+from portopt.reports._document import View
+from portopt.reports._views import (
+    _allocation,
+    _backtest,
+    _frontiers,
+    _history,
+    _inspection,
+    _validation,
+)
+from portopt.results._allocation import Allocation
+from portopt.results._backtest import Backtest
+from portopt.results._base import Result
+from portopt.results._frontiers import Frontiers
+from portopt.results._history import History
+from portopt.results._inspection import Inspection
+from portopt.results._validation import Validation
+
+_MODULES = {
+    Allocation: _allocation,
+    Backtest: _backtest,
+    Frontiers: _frontiers,
+    History: _history,
+    Inspection: _inspection,
+    Validation: _validation,
+}
+
+
+def view_of(result: Result) -> View:
+    for kind, module in _MODULES.items():
+        if isinstance(result, kind):
+            return View(module.summary, module.body, module.chart)
+    raise TypeError(f"There is no report for {type(result).__name__}.")

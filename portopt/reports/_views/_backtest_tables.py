@@ -1,0 +1,205 @@
+"""A backtest's tables. Each model's calibrated VaR has a row under its own."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from portopt.reports import _format as f
+from portopt.reports._document import Cell, Prose, Table
+from portopt.reports._views import _shared as shared
+from portopt.results._backtest import Backtest
+
+_PREFIX = "calibrated_"
+_CALIBRATED = Cell("calibrated", "sub")
+
+
+def series_of(run: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """Split a row of the summary into the figures of the model VaR and of the calibrated one."""
+    series = {"model": dict(run)}
+    if f.known(run.get(f"{_PREFIX}observations")):
+        series["calibrated"] = {
+            name.removeprefix(_PREFIX): x for name, x in run.items() if name.startswith(_PREFIX)
+        }
+    return series
+
+
+class LevelTables:
+    """The tables of the runs at one confidence."""
+
+    def __init__(self, result: Backtest, confidence: float) -> None:
+        self.result, self.confidence, self.at = result, confidence, f"at {f.level(confidence)}"
+        self.period = f.period(result.context)
+        self.runs = result.summary[result.summary["confidence"] == confidence].to_dict("records")
+        self.names, self.rows = [], []
+        for run in self.runs:
+            for series, figures in series_of(run).items():
+                self.names.append(self._name(run["model"], series))
+                self.rows.append(figures)
+
+    def _name(self, model: str, series: str) -> Cell:
+        return shared.model_cell(model, self.result.context) if series == "model" else _CALIBRATED
+
+    def _column(self, key: str) -> list[Any]:
+        return [row.get(key) for row in self.rows]
+
+    def _shares(self, keys: Mapping[str, str]) -> dict[str, list[Any]]:
+        """Format the columns ``keys``, by heading, leaving out those that no run has."""
+        columns = {name: self._column(key) for name, key in keys.items()}
+        return {name: f.percents(x) for name, x in columns.items() if any(map(f.known, x))}
+
+    def coverage(self) -> Table:
+        columns: dict[str, list[Any]] = {
+            "Model": self.names,
+            "Exceptions": [
+                f"{f.count(x['exceptions'])}/{f.count(x['observations'])}" for x in self.rows
+            ],
+            "Rate": f.percents(self._column("exception_rate"), 2),
+            "Kupiec": [*map(shared.outcome, self._column("kupiec_p"))],
+            "Conditional coverage": [*map(shared.outcome, self._column("conditional_coverage_p"))],
+            "Zone": [*map(shared.zone, self._column("zone"))],
+            **self._shares({"Mean VaR": "mean_var", "Mean capital": "mean_capital"}),
+        }
+        caption = (
+            f"{1 - self.confidence:.2%} of {self.period}s should be exceptions. A test fails where "
+            "its p-value is below 0.05. The zone is the latest."
+        )
+        if len(self.rows) > len(self.runs):
+            caption += (
+                " Each row covers its own record; calibrated VaR starts later, and the verdict uses "
+                f"the {self.period}s that the rows it compares share."
+            )
+        extra = ["Mean VaR"] if "Mean capital" in columns else []
+        return Table(
+            f"Model and calibrated VaR {self.at}"
+            if len(self.rows) > len(self.runs)
+            else f"Model VaR {self.at}",
+            columns,
+            "summary",
+            caption,
+            extra=extra,
+        )
+
+    def tests(self) -> Table:
+        columns = {"Model": self.names} | {
+            shared.name_of_test(test): [*map(shared.outcome, self._column(f"{test}_p"))]
+            for test in self.result.tests["test"].unique()
+        }
+        return Table(f"p-values {self.at}", columns, "tests")
+
+    def accuracy(self) -> Table:
+        keys = {
+            "Mean VaR": "mean_var",
+            "Realised quantile": "realised_quantile",
+            "Mean absolute error": "mean_absolute_error",
+            "Pinball loss": "pinball_loss",
+            "Shortfall predicted": "predicted_shortfall",
+            "Shortfall realised": "realised_shortfall",
+        }
+        caption = "Shares of value. The shortfalls are means over the exceptions."
+        return Table(
+            f"Accuracy {self.at}", {"Model": self.names, **self._shares(keys)}, "summary", caption
+        )
+
+    def capital(self) -> list[Table]:
+        keys = {
+            "Last day": "capital",
+            "Mean": "mean_capital",
+            "Highest": "max_capital",
+            "Mean with stressed VaR": "mean_stressed_capital",
+        }
+        if not (columns := self._shares(keys)):
+            return []
+        if (value := self.result.context.settings.get("value")) is not None:
+            columns["Last day, in money"] = [
+                f.money(x, value) for x in self._column("capital_money")
+            ]
+        for name in ("yellow", "red"):
+            columns[f"Days in {name}"] = f.percents(self._column(f"share_{name}"), 0)
+        columns["FRTB desk test"] = [*map(_passed, self._column("frtb_desk_pass"))]
+        columns["Days over fund limit"] = [*map(f.count, self._column("fund_limit_breaches"))]
+        if any(map(f.known, relative := self._column("relative_limit_breaches"))):
+            columns["Days over relative limit"] = [*map(f.count, relative)]
+        caption = (
+            "Capital is a share of value. Too low a VaR is cheap too, so read it beside the tests."
+        )
+        return [
+            Table(
+                f"Capital and supervisory rules {self.at}",
+                {"Model": self.names, **columns},
+                "summary",
+                caption,
+            )
+        ]
+
+    def ranking(self) -> list[Table]:
+        rows = self.result.comparison[self.result.comparison["confidence"] == self.confidence]
+        if len(rows) < 2:
+            return []
+
+        def ranked(name: str, key: str) -> list[str]:
+            pairs = zip(f.percents(rows[key]), rows[f"{name}_rank"], strict=True)
+            return [f"{text} (#{f.count(rank)})" for text, rank in pairs]
+
+        columns: dict[str, list[Any]] = {
+            "Model": [*map(self._name, rows["model"], rows["series"])],
+            "Exception rate": f.percents(rows["exception_rate"], 2),
+            "Coverage": [*map(_passed, rows["passes_coverage"])],
+            "Coverage rank": [f"#{f.count(rank)}" for rank in rows["coverage_rank"]],
+            "Pinball loss": ranked("pinball", "pinball_loss"),
+            "p against lowest loss": [*map(f.p_value, rows["pinball_dm_p"])],
+            "Among most accurate": ["yes" if x else "no" for x in rows["in_confidence_set"]],
+        }
+        if rows["mean_capital"].notna().any():
+            columns["Mean capital"] = ranked("capital", "mean_capital")
+            columns["p against least capital"] = [*map(f.p_value, rows["capital_dm_p"])]
+        caption = (
+            f"On the {f.plural(int(rows['days'].iloc[0]), self.period)} that all rows share. The "
+            "p-values are Diebold-Mariano's, and the most accurate are the 90% model confidence set."
+        )
+        return [Table(f"Ranking {self.at}", columns, "comparison", caption)]
+
+    def investment(self) -> Table:
+        rows = [*self.runs, self.result.performance.iloc[-1].to_dict()]
+
+        def shares(key: str, digits: int = 2) -> list[str]:
+            return f.percents((row[key] for row in rows), digits)
+
+        columns: dict[str, list[Any]] = {
+            "Model": [*(self._name(run["model"], "model") for run in self.runs), "equal weight"],
+            "Gross return": shares("annual_return"),
+            "Net return": shares("net_annual_return"),
+            "Volatility": shares("net_annual_volatility"),
+            "Gross Sharpe": [f.number(row["sharpe"]) for row in rows],
+            "Sharpe": [f.number(row["net_sharpe"]) for row in rows],
+            "Worst drawdown": shares("net_max_drawdown"),
+            "Turnover": shares("annual_turnover", 0),
+            "Costs": shares("annual_cost"),
+        }
+        caption = "Yearly figures, but for the drawdown; after costs unless marked gross."
+        if not any(row["annual_cost"] for row in rows):
+            caption = "Yearly figures, but for the drawdown. No trading costs were charged."
+        return Table(
+            f"Investment results {self.at}",
+            columns,
+            "performance",
+            caption,
+            extra=["Gross Sharpe", "Costs"],
+        )
+
+
+def _passed(flag: Any) -> Cell:
+    if not f.known(flag):
+        return Cell(f.MISSING, "quiet")
+    return Cell("pass", "good") if flag else Cell("FAIL", "bad")
+
+
+def guide_to_tests(result: Backtest) -> list[Table | Prose]:
+    """Say what each test means, and why any could not run."""
+    tests = result.tests.drop_duplicates("test")
+    columns = {
+        "Test": [*map(shared.name_of_test, tests["test"])],
+        "Meaning": list(tests["meaning"]),
+    }
+    untested = result.tests.dropna(subset="reason").drop_duplicates(["test", "reason"])
+    reasons = [f"{shared.name_of_test(x.test)}: {x.reason}" for x in untested.itertuples()]
+    guide = Table("What each test means", columns, "tests", prose=["Meaning"])
+    return [guide, Prose("Why some show n/a", reasons)] if reasons else [guide]

@@ -1,0 +1,255 @@
+"""Frontiers, the portfolios chosen from them, and what the models make of each other's."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from portopt.reports import _format as f
+from portopt.reports._charts import _portfolio
+from portopt.reports._charts._frontier import FrontierCharts, return_axis
+from portopt.reports._charts._style import model_colour, titled
+from portopt.reports._document import (
+    Block,
+    Body,
+    Card,
+    Cell,
+    Chart,
+    Figure,
+    Section,
+    Summary,
+    Table,
+)
+from portopt.reports._views import _shared as shared
+from portopt.results._frontiers import Frontier, Frontiers
+
+_BY = ("model", "confidence")
+_STATUSES = {
+    "best-found": "a search found the portfolio, and a better one may exist",
+    "no-excess-return": "nothing is expected to beat the risk-free rate, so the aim became the least VaR",
+    "unbounded-ratio": "a portfolio beats the risk-free rate with no VaR, so the ratio ranks nothing",
+}
+
+
+def summary(result: Frontiers) -> Summary:
+    lead = _lead(result)
+    best, peers = lead.best, _at(result, lead.confidence)
+    span, level = f.plural(best.horizon, f.period(result.context)), f.level(lead.confidence)
+    rate = f.percent(best.risk_free * result.context.periods_per_year)
+    sentences = [
+        f"Its {level} VaR over {span} is {f.percent(best.var)} of value, for an expected return of "
+        f"{f.percent(best.expected_return)}.",
+        f"The aim is {shared.GOALS[str(best.objective)]}, with a risk-free rate of {rate} a year.",
+    ]
+    if len(peers) > 1:
+        low, high = min(x.best.var for x in peers), max(x.best.var for x in peers)
+        sentences.append(
+            f"The {len(peers)} models put the VaR of their own choices between {f.percent(low)} and "
+            f"{f.percent(high)}. {lead.model} leads here only because it was named first."
+        )
+    blocks = [
+        table for x in _levels(result) for table in (_chosen(result, x), _holdings(result, x))
+    ]
+    return Summary(
+        title="Efficient frontiers" if len(result) > 1 else "Efficient frontier",
+        subtitle=f"{f.plural(len(best.weights), 'asset')}, on data up to {f.day(result.as_of)}",
+        headline=f"{lead.model} chooses {f.listed(f.largest(best.weights.items(), 4))}.",
+        sentences=sentences,
+        cautions=[*shared.failures(result.failures), *_cautions(result, lead)],
+        cards=[
+            Card(f"Model VaR, {level}", f.percent(best.var), f"of value over {span}"),
+            Card("Expected shortfall", f.percent(best.expected_shortfall), f"of value over {span}"),
+            Card("Expected return", f.percent(best.expected_return), f"of value over {span}"),
+            Card("Excess return / VaR", f.number(best.ratio, 4), f"status: {best.status}"),
+        ],
+        blocks=blocks + ([_points(lead)] if len(result) == 1 else []),
+        notes=[*result.notes, *result._choice_notes()],
+    )
+
+
+def body(result: Frontiers) -> Body:
+    lead = _lead(result)
+    controls = shared.run_controls(
+        ((x.model, x.confidence) for x in result), lead.model, lead.confidence
+    )
+    span = f.plural(lead.best.horizon, f.period(result.context))
+    shares = {
+        (x.model, x.confidence): _portfolio.contributions(
+            x.best.contributions, model_colour(x.model, result.context), span
+        )
+        for x in result
+    }
+    caption = "Of the chosen portfolio. They add up to its figure, and a negative one is a hedge."
+    more = (
+        [Chart("Contributions to risk", caption, shares, _BY)] if len(lead.best.weights) > 1 else []
+    )
+    return Body(sections(result, "", more), controls)
+
+
+def chart(result: Frontiers) -> Figure:
+    lead = _lead(result)
+    figure = FrontierCharts(result, lead.confidence).overview(lead)
+    return titled(
+        figure, f"Efficient frontiers at {f.level(lead.confidence)}, {f.day(result.as_of)}"
+    )
+
+
+def sections(result: Frontiers, intro: str, more: Sequence[Block] = ()) -> list[Section]:
+    drawn = {level: FrontierCharts(result, level) for level in _levels(result)}
+    blocks: list[Block] = [
+        Chart(
+            "Expected return against VaR",
+            "Each frontier is under its own model. The assets, any holdings and the line from the "
+            "risk-free rate are under the model named. Hover over a frontier for its weights.",
+            {(x.model, x.confidence): drawn[x.confidence].overview(x) for x in result},
+            _BY,
+        )
+    ]
+    if len(result[0].best.weights) > 1:
+        mixes = {(x.model, x.confidence): _composition(x) for x in result}
+        blocks.append(Chart("Composition along the frontier", "", mixes, _BY))
+    blocks += more
+    blocks += [table for x in drawn for table in (_chosen(result, x), _holdings(result, x))]
+    compared = [level for level in drawn if len(_at(result, level)) > 1]
+    if not compared:
+        return [Section("Frontiers", blocks, intro)]
+    redrawn = Chart(
+        "Every frontier under one model",
+        "Suppose the model named is right. The further a frontier lies below or to the right of "
+        "that model's own, the more it costs to have trusted another.",
+        {(x.model, x.confidence): drawn[x.confidence].under(x) for x in result},
+        _BY,
+    )
+    checks = [redrawn, *(_cross_check(result, level) for level in compared)]
+    return [
+        Section("Frontiers", blocks, intro),
+        Section("Cross-check", checks, "What choosing the wrong model costs."),
+    ]
+
+
+def _levels(result: Frontiers) -> list[float]:
+    return list(dict.fromkeys(frontier.confidence for frontier in result))
+
+
+def _at(result: Frontiers, level: float) -> list[Frontier]:
+    return [frontier for frontier in result if frontier.confidence == level]
+
+
+def _lead(result: Frontiers) -> Frontier:
+    return _at(result, shared.main_level(_levels(result)))[0]
+
+
+def _cautions(result: Frontiers, lead: Frontier) -> list[str]:
+    said, peers = [], _at(result, lead.confidence)
+    for status, meaning in _STATUSES.items():
+        if models := [x.model for x in peers if x.best.status == status]:
+            who = "every model" if len(models) == len(peers) > 1 else f.listed(models)
+            said.append(f"Under {who}, {meaning}.")
+    checks = result.cross_check
+    seen = checks[
+        (checks["model"] == lead.model) & (checks["confidence"] == lead.confidence)
+    ].dropna()
+    if len(seen) and seen["var"].max() > 1.1 * lead.best.var > 0:
+        harshest = seen.loc[seen["var"].idxmax()]
+        said.append(
+            f"{harshest['measured_by']} puts this portfolio's VaR at {f.percent(harshest['var'])}, "
+            f"{harshest['var'] / lead.best.var:.1f} times as much."
+        )
+    return [
+        *said,
+        "These figures are in sample, and an optimiser favours the risks that its model "
+        "understates. `portopt backtest` shows which model holds up.",
+    ]
+
+
+def _composition(frontier: Frontier) -> Figure:
+    best = frontier.best
+    if len(frontier.points) < 2:
+        return _portfolio.weights(best.weights, model_colour(best.model, best.context))
+    gains = np.array([point.expected_return for point in frontier.points])
+    held = np.array([point._weights for point in frontier.points])
+    return _portfolio.composition(gains, return_axis(best), best._assets, held)
+
+
+def _figures(portfolios: Sequence[Any]) -> dict[str, list[Any]]:
+    return {
+        "Return": f.percents(x.expected_return for x in portfolios),
+        "VaR": f.percents(x.var for x in portfolios),
+        "Shortfall": f.percents(x.expected_shortfall for x in portfolios),
+        "Ratio": [f.number(x.ratio, 4) for x in portfolios],
+        "Status": [
+            Cell(str(x.status), "" if x.status == "optimal" else "warn") for x in portfolios
+        ],
+    }
+
+
+def _chosen(result: Frontiers, level: float) -> Table:
+    chosen = [frontier.best for frontier in _at(result, level)]
+    columns = {
+        "Model": [shared.model_cell(x.model, result.context) for x in chosen],
+        **_figures(chosen),
+    }
+    period, value = f.period(result.context), chosen[0].value
+    if value is not None:
+        columns["VaR in money"] = [f.money(x.var * value, value) for x in chosen]
+    caption = (
+        f"Expected return, VaR and shortfall are over {f.plural(chosen[0].horizon, period)}. The "
+        f"ratio is excess return over VaR, for 1 {period}."
+    )
+    return Table(
+        f"Chosen portfolios at {f.level(level)}",
+        columns,
+        "chosen",
+        caption,
+        extra=["Shortfall"] if value else [],
+    )
+
+
+def _holdings(result: Frontiers, level: float) -> Table:
+    chosen = [frontier.best for frontier in _at(result, level)]
+    columns: dict[str, list[Any]] = {
+        "Model": [shared.model_cell(x.model, result.context) for x in chosen],
+        "Weights": [", ".join(f.largest(x.weights.items(), 8)) for x in chosen],
+    }
+    return Table(f"Their weights at {f.level(level)}", columns, "chosen", prose=["Weights"])
+
+
+def _points(frontier: Frontier) -> Table:
+    total = len(frontier.points)
+    kept = np.unique(np.linspace(0, total - 1, min(total, 10)).round().astype(int))
+    columns = {
+        "Point": [str(at + 1) for at in kept],
+        **_figures([frontier.points[at] for at in kept]),
+    }
+    caption = f"{len(kept)} of {total} points; --out and --json give all, with their weights."
+    return Table("Along the frontier", columns, "frontiers", caption)
+
+
+def _cross_check(result: Frontiers, level: float) -> Table:
+    rows = result.cross_check[result.cross_check["confidence"] == level]
+    models = [frontier.model for frontier in _at(result, level)]
+    grid = rows.pivot(index="model", columns="measured_by", values="var").reindex(
+        index=models, columns=models
+    )
+    texts = pd.DataFrame(
+        np.reshape(f.percents(grid.to_numpy().ravel()), grid.shape), models, models
+    )
+
+    def cell(owner: str, judge: str) -> Cell:
+        if owner == judge:
+            return Cell(f"[{texts.at[owner, judge]}]", "quiet")
+        higher = grid.at[owner, judge] > 1.25 * grid.at[owner, owner] > 0
+        return (
+            Cell(f"▲ {texts.at[owner, judge]}", "warn") if higher else Cell(texts.at[owner, judge])
+        )
+
+    columns = {"Chosen by ↓  Measured by →": [shared.model_cell(x, result.context) for x in models]}
+    columns |= {judge: [cell(owner, judge) for owner in models] for judge in models}
+    caption = "A model's own figure is in brackets. ▲ marks one that is over a quarter higher."
+    return Table(
+        f"{f.level(level)} VaR of each chosen portfolio under every model",
+        columns,
+        "cross_check",
+        caption,
+    )

@@ -1,0 +1,198 @@
+"""A book: where it stands, and how its forecasts have fared."""
+
+from typing import Any
+
+import pandas as pd
+
+from portopt.reports import _format as f
+from portopt.reports._charts import _portfolio, _record
+from portopt.reports._charts import _style as style
+from portopt.reports._document import (
+    Block,
+    Body,
+    Card,
+    Cell,
+    Chart,
+    Figure,
+    Section,
+    Summary,
+    Table,
+)
+from portopt.reports._views._record import record_charts, worst_table
+from portopt.reports._views._shared import ZONE_TONES, lookback, zone
+from portopt.results._base import worst_days
+from portopt.results._history import History
+
+_RECENT = 10
+
+
+def summary(result: History) -> Summary:
+    daily, period = result.daily, f.period(result.context)
+    last, now = daily.iloc[-1], result.standing
+    weights = f.listed(f.largest(result.weights.iloc[-1, 2:].items(), 4))
+    sentences = [f"On data up to {f.day(last['as_of'])} it holds {weights}.", *last_outcome(result)]
+    if now["capital"] is not None:
+        sentences.append(f"Capital on the model's VaR is {f.percent(now['capital'])} of value.")
+    forecasts = [
+        Card(name, f.percent(last[key]), f"of value, for the next {period}")
+        for name, key in (
+            (f"Model VaR, {f.level(last['confidence'])}", "var"),
+            ("Calibrated VaR", "calibrated_var"),
+        )
+        if f.known(last[key])
+    ]
+    return Summary(
+        title="Book",
+        subtitle=f"{f.plural(len(daily), 'forecast')}, made from {f.day(daily['as_of'].iloc[0])} to {f.day(last['as_of'])}",
+        headline=f"The model's VaR is in the {now['zone']} zone, with {_recent(result, '')}.",
+        sentences=sentences,
+        cautions=cautions(result),
+        cards=forecasts + cards(result),
+        blocks=[standing(result, "standing"), _latest(result), _held(result)],
+        notes=result.notes,
+    )
+
+
+def body(result: History) -> Body:
+    return Body(
+        [
+            Section("The record", record(result, "")),
+            Section("Latest", [_latest(result), _held(result)]),
+        ]
+    )
+
+
+def chart(result: History) -> Figure:
+    figure = _record.returns_against_var(_spell(result), _colour(result), f.period(result.context))
+    return style.titled(figure, "The book's returns against VaR")
+
+
+def record(result: History, prefix: str) -> list[Block]:
+    """Return the book's charts and tables. The names of their files start with ``prefix``."""
+    blocks: list[Block] = [standing(result, f"{prefix}standing")]
+    if len(spell := _spell(result)) > 1:
+        blocks += record_charts({(): (spell, _colour(result))}, (), result.context)
+    if len(result.daily) > 1:
+        held, dates = result.weights.iloc[:, 2:], result.daily["as_of"].to_numpy()
+        if held.shape[1] > 1:
+            figure = _portfolio.composition(
+                dates, style.time_axis(dates), list(held.columns), held.to_numpy()
+            )
+            blocks.append(Chart("Weights through time", "", {(): figure}))
+        blocks.append(worst_table(worst_days(result.daily), result.context, f"{prefix}worst_days"))
+    changes = result.changes[result.changes["as_of"] != result.changes["as_of"].iloc[0]]
+    if len(changes):
+        columns = {
+            "From": [f.day(x) for x in changes["as_of"]],
+            "Setting": list(changes["setting"]),
+            "New value": list(changes["value"]),
+        }
+        blocks.append(
+            Table("Changes of settings", columns, f"{prefix}changes", prose=list(columns))
+        )
+    return blocks
+
+
+def _colour(result: History) -> str:
+    return style.model_colour(result.daily["model"].iloc[-1], result.context)
+
+
+def _spell(result: History) -> pd.DataFrame:
+    """Return the rows since the confidence last changed, from which zones and capital count."""
+    levels = result.daily["confidence"]
+    spells = levels.ne(levels.shift()).cumsum()
+    return result.daily[spells == spells.iloc[-1]]
+
+
+def _recent(result: History, prefix: str) -> str:
+    scored = min(int(_spell(result)[f"{prefix}exception"].count()), lookback(result.context))
+    if not scored:
+        return "no forecast scored yet"
+    exceptions = f.plural(int(result.standing[f"{prefix}recent_exceptions"]), "exception")
+    return f"{exceptions} in the last {f.plural(scored, f.period(result.context))}"
+
+
+def _series(result: History) -> dict[str, str]:
+    names = {"": "Model VaR", "calibrated_": "Calibrated VaR"}
+    return {prefix: name for prefix, name in names.items() if result.standing[f"{prefix}zone"]}
+
+
+def last_outcome(result: History) -> list[str]:
+    last = result.standing["last_outcome"]
+    if last is None or last["return"] is None:
+        return []
+    against = [
+        f"{'BEYOND' if last[f'{prefix}exception'] else 'within'} the {name} VaR of {f.percent(last[f'{prefix}var'])}"
+        for prefix, name in (("", "model"), ("calibrated_", "calibrated"))
+        if last[f"{prefix}var"] is not None
+    ]
+    return [
+        f"On {last['date']} the portfolio returned {f.percent(last['return'], sign='+')}, {f.listed(against)}."
+    ]
+
+
+def cautions(result: History) -> list[str]:
+    now = result.standing
+    said = [
+        f"{name} is in the {now[f'{prefix}zone']} zone, with {_recent(result, prefix)}."
+        for prefix, name in _series(result).items()
+        if now[f"{prefix}zone"] != "green"
+    ]
+    if now["last_outcome"] is not None and now["last_outcome"]["exception"]:
+        said.append(f"The loss on {now['last_outcome']['date']} was an exception.")
+    if now["zone"] == "green" and len(_spell(result)) <= lookback(result.context):
+        said.append("The record is shorter than the look-back, so a green zone proves little.")
+    return said
+
+
+def cards(result: History) -> list[Card]:
+    now = result.standing
+    shown = [Card("Model VaR's zone", now["zone"], _recent(result, ""), ZONE_TONES[now["zone"]])]
+    if now["capital"] is not None:
+        detail = "of value, on model VaR"
+        if now["calibrated_capital"] is not None:
+            detail += f"; {f.percent(now['calibrated_capital'])} on calibrated"
+        shown.append(Card("Capital", f.percent(now["capital"]), detail))
+    return shown
+
+
+def standing(result: History, source: str) -> Table:
+    now, series = result.standing, _series(result)
+    columns: dict[str, list[Any]] = {
+        "Series": list(series.values()),
+        "Record": [_recent(result, prefix) for prefix in series],
+        "Zone": [zone(now[f"{prefix}zone"]) for prefix in series],
+        "Capital": f.percents(now[f"{prefix}capital"] for prefix in series),
+    }
+    return Table("Where the book stands", columns, source, prose=["Record"])
+
+
+def _latest(result: History) -> Table:
+    def exceeded(row: dict[str, Any]) -> Cell:
+        if not f.known(row["exception"]):
+            return Cell("pending", "quiet")
+        flags = {"model": row["exception"], "calibrated": row["calibrated_exception"]}
+        hit = [name for name, flag in flags.items() if f.known(flag) and flag]
+        return Cell("BOTH" if len(hit) == 2 else hit[0].upper(), "bad") if hit else Cell("none")
+
+    rows = result.daily.tail(_RECENT)
+    columns: dict[str, list[Any]] = {
+        "Date": [f.day(x) if f.known(x) else "next" for x in rows["date"]],
+        "Return": f.percents(rows["return"]),
+        "Model VaR": f.percents(rows["var"]),
+        "Calibrated": f.percents(rows["calibrated_var"]),
+        "Exception": [exceeded(row) for row in rows.to_dict("records")],
+        "Turnover": f.percents(rows["turnover"], 1),
+        "Capital": f.percents(rows["capital"]),
+        "Status": list(rows["status"]),
+        "Made": ["afterwards" if late else "on the day" for late in rows["reconstructed"]],
+    }
+    return Table("The latest forecasts", columns, "daily", extra=["Turnover", "Capital", "Made"])
+
+
+def _held(result: History) -> Table:
+    weights = result.weights.iloc[-1, 2:].astype(float)
+    held = weights[weights > 5e-7].sort_values(ascending=False, kind="stable")
+    return Table(
+        "The latest weights", {"Asset": list(held.index), "Weight": f.percents(held, 2)}, "weights"
+    )

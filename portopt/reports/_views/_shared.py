@@ -1,0 +1,92 @@
+"""Phrases, cells and sections that several reports have."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from portopt.reports import _format as f
+from portopt.reports._charts._style import model_colour
+from portopt.reports._document import Block, Cell, Control, Prose, Section, Table, Tone
+from portopt.results._base import Context, Result
+from portopt.results._inspection import Inspection
+
+SIGNIFICANCE = 0.05
+ZONE_TONES: Mapping[str, Tone] = {"green": "good", "yellow": "warn", "red": "bad"}
+GOALS = {
+    "max-ratio": "the highest excess return per unit of VaR",
+    "min-var": "the least VaR",
+    "max-return": "the highest expected return under the VaR cap",
+    "min-cvar": "the least expected shortfall",
+    "max-omega": "the highest Omega ratio",
+}
+_TEST_NAMES = {
+    "kupiec": "Kupiec",
+    "time_until_first_failure": "First failure",
+    "acerbi_szekely": "Acerbi-Szekely",
+}
+
+
+def name_of_test(key: str) -> str:
+    return _TEST_NAMES.get(key, key.replace("_", " ").capitalize())
+
+
+def outcome(p_value: Any) -> Cell:
+    if not f.known(p_value):
+        return Cell(f.MISSING, "quiet")
+    passed = p_value >= SIGNIFICANCE
+    return Cell(f"{f.p_value(p_value)} {'pass' if passed else 'FAIL'}", "good" if passed else "bad")
+
+
+def zone(name: Any) -> Cell:
+    return Cell(name, ZONE_TONES[name]) if f.known(name) else Cell(f.MISSING, "quiet")
+
+
+def model_cell(model: str, context: Context) -> Cell:
+    return Cell(model, colour=model_colour(model, context))
+
+
+def lookback(context: Context) -> int:
+    return int(context.settings.get("lookback", 250))
+
+
+def main_level(levels: Iterable[float]) -> float:
+    """Regulators ask for 99%, so a report leads with it where it has it."""
+    levels = list(levels)
+    return 0.99 if 0.99 in levels else levels[0]
+
+
+def run_controls(runs: Iterable[tuple[str, float]], model: str, level: float) -> dict[str, Control]:
+    models, levels = zip(*runs, strict=True)
+    return {
+        "model": Control("Model", {name: name for name in models}, model),
+        "confidence": Control("Confidence", {x: f.level(x) for x in levels}, level),
+    }
+
+
+def failures(failed: Mapping[str, str]) -> list[str]:
+    return [f"{run} failed and is left out: {why}" for run, why in failed.items()]
+
+
+def small_print(result: Result) -> Section:
+    context = result.context
+    notes = [text for kind, text in result._remarks() if kind in ("failure", "note")]
+    settings = {**context.settings, "version": context.version}
+    blocks: list[Block] = [
+        Prose(title, f.capped(items, 40, "notes.csv has them all"))
+        for title, items in (
+            # An inspection has a section for them.
+            ("Data warnings", () if isinstance(result, Inspection) else context.warnings),
+            ("Notes and fallbacks", notes),
+            ("How the data was read", context.data_notes),
+        )
+        if items
+    ]
+    values = [
+        ", ".join(f.capped(map(str, x), 40, "see settings.csv"))
+        if name == "assets"
+        else f.setting(x)
+        for name, x in settings.items()
+    ]
+    columns = {"Setting": list(settings), "Value": values}
+    return Section(
+        "Notes and settings", [*blocks, Table("Settings", columns, "settings", prose=["Value"])]
+    )
