@@ -32,6 +32,7 @@ class Table:
     caption: str = ""
     prose: Sequence[str] = ()
     extra: Sequence[str] = ()
+    half: bool = False
 
     def narrow(self) -> "Table":
         columns = {name: x for name, x in self.columns.items() if name not in self.extra}
@@ -64,10 +65,14 @@ class Chart:
 
 @dataclass(frozen=True)
 class Switch:
-    """A table for each combination of the controls ``by``."""
+    """A table for each combination of the controls ``by``.
+
+    Tables that differ by confidence alone name it in their titles, and are all printed.
+    """
 
     tables: Mapping[tuple[Any, ...], Table]
     by: tuple[str, ...]
+    half: bool = False
 
 
 Block = Table | Prose | Chart | Switch

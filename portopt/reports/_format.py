@@ -24,7 +24,9 @@ def known(value: Any) -> bool:
 
 
 def number(value: Any, digits: int = 2, sign: str = "") -> str:
-    return f"{value:{sign}z,.{digits}f}" if known(value) else MISSING
+    if not known(value):
+        return MISSING
+    return f"{value:{sign if round(value, digits) else ''}z,.{digits}f}"
 
 
 def count(value: Any) -> str:
@@ -63,6 +65,8 @@ def level(confidence: float) -> str:
 
 
 def p_value(value: Any) -> str:
+    if known(value) and 0.0495 <= value < 0.05:
+        return "<0.050"  # rounded, it would seem to reach the level that it fails
     return "<0.001" if known(value) and value < 0.001 else number(value, 3)
 
 

@@ -124,6 +124,10 @@ class Allocation(Result):
             "book": None if self.history is None else self.history.standing,
         }
 
+    def _remarks(self) -> list[tuple[str, str]]:
+        book = () if self.history is None else self.history.notes
+        return super()._remarks() + [("note", note) for note in book]
+
     def _tables(self) -> dict[str, pd.DataFrame]:
         summary = {
             **self._figures(),

@@ -5,6 +5,7 @@
   const figures = [...document.querySelectorAll("figure")];
   const DAY = 86400000;
   const PRINTED_WIDTH = 700;
+  const LEAST_WIDTH = 280;
   const CONFIG = {
     displaylogo: false,
     modeBarButtons: [["zoom2d", "pan2d", "resetScale2d", "toImage"]],
@@ -36,7 +37,7 @@
     const key = keyOf(figure);
     const packed = charts[at][key];
     const target = figure.querySelector(".chart");
-    const width = printing ? PRINTED_WIDTH : figure.clientWidth;
+    const width = printing ? PRINTED_WIDTH : Math.max(figure.clientWidth, LEAST_WIDTH);
     if (drawn.get(figure) === `${key} ${width}`) return;
     drawn.set(figure, `${key} ${width}`);
     target.hidden = !packed;

@@ -35,7 +35,8 @@ class FrontierCharts:
             table[table["confidence"] == confidence]
             for table in (result.assets, result.holdings, result.redrawn, result.cross_check)
         )
-        self.lines, self.stars = {}, {}
+        self.lines: dict[str, dict[str, Any]] = {}
+        self.stars: dict[str, dict[str, Any]] = {}
         names = s.labels([frontier.model for frontier in self.frontiers])
         for frontier, name in zip(self.frontiers, names, strict=True):
             colour, best = s.model_colour(frontier.model, result.context), frontier.best
@@ -71,7 +72,10 @@ class FrontierCharts:
                 for model, rows in seen
             ]
 
-        traces = moved(self.lines, self.redrawn) + moved(self.stars, self.cross_check)
+        own = self.lines[judge.model]
+        # Broad and pale, so that the frontiers which coincide with it stay in sight.
+        stressed = {judge.model: own | {"line": own["line"] | {"width": 7}, "opacity": 0.4}}
+        traces = moved(self.lines | stressed, self.redrawn) + moved(self.stars, self.cross_check)
         return self._figure(traces, judge.best)
 
     def _figure(self, traces: Sequence[dict[str, Any]], best: Allocation) -> Figure:
@@ -90,9 +94,7 @@ class FrontierCharts:
             last = (best, *judge.points)[-1]
             stretch = max(min(last.var / best.var, (last.expected_return - rate) / excess), 1.0)
         x, y = s.floats([0, stretch * best.var]), s.floats([rate, rate + stretch * excess])
-        return [
-            s.line("From the risk-free rate", x, y, s.GREY, 1, dash="dash") | {"hoverinfo": "skip"}
-        ]
+        return [s.line("Risk-free line", x, y, s.GREY, 1, dash="dash") | {"hoverinfo": "skip"}]
 
     def _assets(self, judge: Frontier) -> list[dict[str, Any]]:
         rows = self.assets[self.assets["measured_by"] == judge.model]

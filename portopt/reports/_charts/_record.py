@@ -1,6 +1,7 @@
 """One run's daily record through time."""
 
 from collections.abc import Iterator, Mapping
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,7 @@ def returns_against_var(daily: pd.DataFrame, colour: str, period: str) -> Figure
         hit = s.floats(daily[f"{prefix}exception"]) == 1
         style = (s.INK, "circle-open", 10) if prefix else (s.RED, "x", 6)
         mark = s.dots(
-            f"Beyond {name[0].lower() + name[1:] if ' ' in name else name} ({hit.sum():,})",
+            f"{name} exceeded ({hit.sum():,})",
             dates[hit],
             returns[hit],
             *style,
@@ -60,10 +61,7 @@ def traffic_light(daily: pd.DataFrame, colour: str, lookback: int, period: str) 
             floors[zone] = min(floors.get(zone, least), float(least))
         top = max(top, float(np.nanmax(counts)))
     edges = [*sorted(floors.items(), key=lambda pair: pair[1]), ("", top + 1)]
-    bands = [
-        (zone, low - 0.5, high - 0.5)
-        for (zone, low), (_, high) in zip(edges, edges[1:], strict=False)
-    ]
+    bands = [(zone, low - 0.5, high - 0.5) for (zone, low), (_, high) in pairwise(edges)]
     y = s.axis(
         f"Exceptions in {lookback} {period}s",
         "d",
@@ -104,7 +102,7 @@ def _zone_bands(bands: list[tuple[str, float, float]]) -> dict[str, Any]:
         "annotations": [
             beside | {"y": (low + high) / 2, "text": zone} for zone, low, high in bands
         ],
-        "margin": {"l": 10, "r": 44, "t": 30, "b": 10},
+        "margin": s.MARGIN | {"r": 44},
     }
 
 
@@ -159,13 +157,13 @@ def _translucent(colour: str) -> str:
 def exception_rates(summary: pd.DataFrame, colours: list[str], period: str) -> Figure:
     """``summary`` holds the runs of one confidence."""
     expected = 1 - float(summary["confidence"].iloc[0])
-    rows, traces = np.arange(len(summary)), []
+    rows, traces = np.arange(len(summary)), list[dict[str, Any]]()
     for prefix, name in (("", "Model VaR"), ("calibrated_", "Calibrated VaR")):
         rates = s.floats(summary.get(f"{prefix}exception_rate", [np.nan]))
         if np.isnan(rates).all():
             continue
         pattern = {"shape": "/" if prefix else "", "solidity": 0.35, "size": 5}
-        bar = {"type": "bar", "orientation": "h", "name": name, "legendgroup": name}
+        bar: dict[str, Any] = {"type": "bar", "orientation": "h", "name": name, "legendgroup": name}
         traces += [
             bar
             | {"x": rates, "y": rows, "showlegend": False, "offsetgroup": name}

@@ -12,10 +12,18 @@ from portopt.reports._format import clean
 from portopt.results._base import Context
 
 INK, GREY, FAINT, RED = "#1b2733", "#66727f", "#b4bdc7", "#c0262d"
-FONT = "system-ui, -apple-system, 'Segoe UI', Roboto, 'Liberation Sans', sans-serif"
+FONT = "-apple-system, 'Segoe UI', Roboto, 'Liberation Sans', Arial, sans-serif"
 # Red is left for exceptions and failures.
-_MODELS = ["#1f6fb5", "#e08a00", "#12917a", "#8e5bc4", "#49aede", "#c9589b", "#8a6a3b", "#7da417", "#31408f", "#d4b000", "#0b5d63", "#f08d7a", "#6b2d5c", "#67c3a5", "#a39be0", "#566b1f", "#a8501c", "#7b8da3"]
-_ASSETS = ["#3d5a80", "#e9b872", "#6fa8a0", "#c97b63", "#98c1d9", "#7d6b91", "#b5c689", "#d9a5b3", "#4f7d5c", "#c7b8e0", "#8c7051"]
+_MODELS = (
+    "#1f6fb5", "#e08a00", "#12917a", "#8e5bc4", "#49aede", "#c9589b",
+    "#8a6a3b", "#7da417", "#31408f", "#d4b000", "#0b5d63", "#f08d7a",
+    "#6b2d5c", "#67c3a5", "#a39be0", "#566b1f", "#a8501c", "#7b8da3",
+)  # fmt: skip
+_ASSETS = (
+    "#3d5a80", "#e9b872", "#6fa8a0", "#c97b63", "#98c1d9", "#7d6b91",
+    "#b5c689", "#d9a5b3", "#4f7d5c", "#c7b8e0", "#8c7051",
+)  # fmt: skip
+MARGIN = {"l": 68, "r": 14, "t": 48, "b": 48}
 _LONGEST_LABEL = 30
 
 
@@ -29,7 +37,7 @@ def asset_bands(names: Sequence[str], weights: np.ndarray) -> list[tuple[str, st
     """Return the name, colour and column of each asset held, pooling the smallest if need be."""
     held = np.flatnonzero(weights.max(axis=0) > 1e-6)
     if len(names) <= len(_ASSETS):
-        return [(names[at], _ASSETS[at], weights[:, at]) for at in held]
+        return [(names[at], _ASSETS[at], weights[:, at]) for at in held.tolist()]
     ranked = held[np.argsort(-weights[:, held].mean(axis=0), kind="stable")]
     shown = len(ranked) if len(ranked) <= len(_ASSETS) else len(_ASSETS) - 1
     bands = [(names[at], _ASSETS[i], weights[:, at]) for i, at in enumerate(ranked[:shown])]
@@ -75,6 +83,7 @@ def axis(title: str, tickformat: str = "", **more: Any) -> dict[str, Any]:
         "tickformat": tickformat,
         "gridcolor": "#e9edf1",
         "zerolinecolor": FAINT,
+        "ticklabelstandoff": 4,
         "automargin": True,
         **more,
     }
@@ -87,9 +96,13 @@ def percent_axis(title: str, **more: Any) -> dict[str, Any]:
 def time_axis(dates: np.ndarray) -> dict[str, Any]:
     if dates.dtype.kind != "M":
         return axis("Row of the data", "d", showgrid=False, zeroline=False)
-    days = (dates[-1] - dates[0]) / np.timedelta64(1, "D") if len(dates) else 0
+    dated = dates[~np.isnat(dates)]  # a book's last forecast has no date yet
+    days = (dated[-1] - dated[0]) / np.timedelta64(1, "D") if len(dated) else 0
     # Left alone, a short record gets ticks at noon.
-    ticks = {"dtick": 86_400_000, "tickformat": "%b %d<br>%Y"} if days < 7 else {}
+    ticks: dict[str, Any] = {"dtick": 86_400_000, "tickformat": "%b %d<br>%Y"} if days < 7 else {}
+    if days >= 150:
+        edge = np.timedelta64(int(days / 150), "D")
+        ticks = {"range": [str(dated[0] - edge)[:10], str(dated[-1] + edge)[:10]]}
     return axis("Date", type="date", hoverformat="%Y-%m-%d", showgrid=False) | ticks
 
 
@@ -99,7 +112,6 @@ def name_axis(names: Sequence[Any]) -> dict[str, Any]:
         "tickvals": list(range(len(names))),
         "ticktext": labels(names, 22),
         "range": [len(names) - 0.5, -0.5],
-        "ticksuffix": " ",
         "ticklabelstandoff": 6,
         "showgrid": False,
         "zeroline": False,
@@ -142,7 +154,8 @@ def figure(
         "font": {"family": FONT, "size": 12, "color": INK},
         "paper_bgcolor": "white",
         "plot_bgcolor": "white",
-        "margin": {"l": 10, "r": 14, "t": 30, "b": 10},
+        # Room enough for most labels, since Plotly draws a chart again to widen a margin.
+        "margin": MARGIN,
         "showlegend": True,
         "legend": {
             "orientation": "h",

@@ -11,16 +11,22 @@ from portopt.reports._document import Figure
 
 Curves = Mapping[str, Sequence[float]]
 _NORMAL, _STUDENT, _HILL, _PARETO = "#e08a00", "#1f6fb5", "#12917a", "#8e5bc4"
-_MOST_POINTS = 400_000
+_MOST_POINTS = 200_000
+
+
+def stretch(returns: pd.DataFrame) -> int:
+    """Return how many rows each pair of points must stand for to keep the page light, or 1."""
+    rows = 2 * returns.size // _MOST_POINTS
+    return rows if rows > 2 else 1
 
 
 def through_time(returns: pd.DataFrame, name: str, period: str) -> Figure:
-    """Draw an asset's returns; where the page would grow too large, each stretch's extremes."""
     column = returns[name]
-    if (stretch := 2 * returns.size // _MOST_POINTS) > 2:
+    if (rows := stretch(returns)) > 1:
         column = column.dropna()
-        groups = column.groupby(np.arange(len(column)) // stretch)
-        column = column[column.index.isin([*groups.idxmin(), *groups.idxmax()])]
+        values = np.pad(column.to_numpy(), (0, -len(column) % rows), "edge").reshape(-1, rows)
+        starts = rows * np.arange(len(values))
+        column = column.iloc[np.union1d(starts + values.argmin(1), starts + values.argmax(1))]
     dates = column.index.to_numpy()
     trace = s.line("Return", dates, s.floats(column), _STUDENT, 0.8)
     y = s.percent_axis(f"Return, % a {period}")

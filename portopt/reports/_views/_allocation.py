@@ -15,8 +15,12 @@ from portopt.results._allocation import Allocation
 _DUST = 5e-7  # what a solver leaves in an asset that it does not want
 _CAUTIONS = {
     "best-found": "This is the best portfolio that a search found. A better one may exist.",
-    "no-excess-return": "No portfolio is expected to beat the risk-free rate, so the aim became the least VaR.",
-    "unbounded-ratio": "A portfolio beats the risk-free rate with no VaR, so the ratio ranks nothing.",
+    "no-excess-return": (
+        "No portfolio is expected to beat the risk-free rate, so the aim became the least VaR."
+    ),
+    "unbounded-ratio": (
+        "A portfolio beats the risk-free rate with no VaR, so the ratio ranks nothing."
+    ),
     "held": "The portfolio was not optimised today: the weights held have drifted.",
 }
 
@@ -34,7 +38,9 @@ def summary(result: Allocation) -> Summary:
         notes += result.history.notes
     return Summary(
         title="Portfolio risk" if given else "Allocation",
-        subtitle=f"{result.model} at {f.level(result.confidence)}, on data up to {f.day(result.as_of)}",
+        subtitle=(
+            f"{result.model} at {f.level(result.confidence)}, on data up to {f.day(result.as_of)}"
+        ),
         headline=f"{'The portfolio holds' if given else 'Hold'} {holdings}.",
         sentences=sentences,
         cautions=cautions,
@@ -88,9 +94,15 @@ def _sentences(result: Allocation) -> list[str]:
     relative = result.context.settings.get("var_from") == "mean"
     event = "falling short of the expected return by" if relative else "losing"
     tail = f.level(round(1 - result.confidence, 12))
-    risk = f"The model gives a {tail} chance of {event} more than {_amount(result, result.var)} over {_span(result)}."
+    risk = (
+        f"The model gives a {tail} chance of {event} more than {_amount(result, result.var)} over "
+        f"{_span(result)}."
+    )
     if result.var <= 0:
-        risk = f"The model's VaR over {_span(result)} is {_amount(result, result.var)}: it sees no loss at this confidence."
+        risk = (
+            f"The model's VaR over {_span(result)} is {_amount(result, result.var)}: it sees no "
+            "loss at this confidence."
+        )
     sentences = [risk]
     if result.calibrated_var is not None:
         sentences.append(
@@ -113,8 +125,9 @@ def _cautions(result: Allocation) -> list[str]:
         cautions.append("No calibrated VaR checks the model's figure against its own record.")
     elif result.calibrated_var > 1.1 * result.var > 0:
         cautions.append(
-            f"The calibrated VaR is {result.calibrated_var / result.var:.1f} times the model's, "
-            "so the model probably understates the risk."
+            f"The calibrated VaR is {result.calibrated_var / result.var - 1:,.0%} above the "
+            "model's, "
+            "so the model may understate the risk."
         )
     if result.var <= 0:
         cautions.append("A VaR of zero or less does not mean that the portfolio cannot lose.")
@@ -194,11 +207,11 @@ def _orders(result: Allocation) -> list[Table]:
 
 def _risk(result: Allocation) -> Table:
     figures = _figures(result)
-    columns = {"Figure": list(figures), "Share of value": f.percents(figures.values())}
+    columns = {"Figure": list(figures), "Share of value": [*map(f.percent, figures.values())]}
     if (value := result.value) is not None:
         amounts = [f.money(None if x is None else x * value, value) for x in figures.values()]
         columns[f"Of {f.money(value, value)}"] = amounts
-    return Table(f"Risk and return over {_span(result)}", columns, "summary")
+    return Table(f"Risk and return over {_span(result)}", columns, "summary", half=True)
 
 
 def _basis(result: Allocation) -> Table:
@@ -219,11 +232,16 @@ def _basis(result: Allocation) -> Table:
     if (limit := result.fund_limit) is not None:
         side = "within" if limit["within"] else "ABOVE"
         rows["20-day VaR"] = (
-            f"{f.percent(limit['var_20_day'])}, {side} the fund limit of {f.percent(limit['limit'])}"
+            f"{f.percent(limit['var_20_day'])}, {side} the fund limit of "
+            f"{f.percent(limit['limit'])}"
         )
     shown = {name: text for name, text in rows.items() if text is not None}
     return Table(
-        "Basis", {"Item": list(shown), "Value": list(shown.values())}, "summary", prose=["Value"]
+        "Basis",
+        {"Item": list(shown), "Value": list(shown.values())},
+        "summary",
+        prose=["Value"],
+        half=True,
     )
 
 

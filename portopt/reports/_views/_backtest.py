@@ -87,7 +87,7 @@ def _headline(result: Backtest, lead: _Lead) -> str:
     which = (
         "with calibrated VaR" if lead.compared["series"] == "calibrated" else "with its model VaR"
     )
-    return f"{lead.model}, {which}, is recommended at {f.level(lead.confidence)}."
+    return f"Recommended at {f.level(lead.confidence)}: {lead.model}, {which}."
 
 
 def _sentences(result: Backtest, lead: _Lead) -> list[str]:
@@ -99,7 +99,8 @@ def _sentences(result: Backtest, lead: _Lead) -> list[str]:
     )
     said = [
         f"{who} was exceeded on {compared['exception_rate']:.2%} of the "
-        f"{f.plural(int(compared['days']), period)} compared, against {1 - lead.confidence:.2%} expected."
+        f"{f.plural(int(compared['days']), period)} compared, against {1 - lead.confidence:.2%} "
+        "expected."
     ]
     if f.known(compared["mean_capital"]):
         said[0] += (
@@ -109,13 +110,15 @@ def _sentences(result: Backtest, lead: _Lead) -> list[str]:
     if len(held) > 1:
         ours, theirs = lead.run, result.performance.iloc[-1]
         said.append(
-            f"Its portfolio returned {f.percent(ours['net_annual_return'], 2)} a year with a worst fall of "
+            f"Its portfolio returned {f.percent(ours['net_annual_return'], 2)} a year with a worst "
+            "fall of "
             f"{f.percent(ours['net_max_drawdown'], 2)}; equal weight returned "
-            f"{f.percent(theirs['net_annual_return'], 2)} and fell {f.percent(theirs['net_max_drawdown'], 2)}. "
+            f"{f.percent(theirs['net_annual_return'], 2)} and fell "
+            f"{f.percent(theirs['net_max_drawdown'], 2)}. "
             f"It last held {f.listed(f.largest(held.items(), 3))}."
         )
     others = [
-        f"At {f.level(level)}, {result.recommended[level] or 'no model'} is recommended."
+        f"Recommended at {f.level(level)}: {result.recommended[level] or 'no model'}."
         for level in _levels(result)
         if level != lead.confidence
     ]
@@ -133,7 +136,8 @@ def _cautions(result: Backtest, lead: _Lead) -> list[str]:
         )
     if len(runs) > 1 and len(failing):
         said.append(
-            f"Uncalibrated, {len(failing)} of {len(runs)} models fail coverage at {f.level(lead.confidence)}."
+            f"Uncalibrated, {len(failing)} of {len(runs)} models fail coverage at "
+            f"{f.level(lead.confidence)}."
         )
     series = series_of(run)
     figures, name = (
@@ -158,8 +162,12 @@ def _cautions(result: Backtest, lead: _Lead) -> list[str]:
         )
     if run["annual_turnover"] > 5 and not run["annual_cost"]:
         said.append(
-            f"It trades {run['annual_turnover']:,.0f} times its value a year, and no costs were charged."
+            f"It trades {run['annual_turnover']:,.0f} times its value a year, and no costs were "
+            "charged."
         )
+    sharpe, benchmark = run["net_sharpe"], result.performance["net_sharpe"].iloc[-1]
+    if f.known(sharpe) and f.known(benchmark) and sharpe < benchmark - 0.01:
+        said.append("Equal weight earned more for its risk: it has the higher Sharpe ratio.")
     if len(runs) > 1 and lead.recommended:
         said.append("The recommendation is made with hindsight, on this one stretch of history.")
     return said
@@ -171,7 +179,10 @@ def _cards(result: Backtest, lead: _Lead) -> list[Card]:
     for name, figures in series.items():
         tests = [figures["kupiec_p"], figures["conditional_coverage_p"]]
         failed = any(f.known(p) and p < shared.SIGNIFICANCE for p in tests)
-        detail = f"of {f.plural(int(figures['observations']), period)}: {'fails' if failed else 'passes'} coverage"
+        detail = (
+            f"of {f.plural(int(figures['observations']), period)}: "
+            f"{'fails' if failed else 'passes'} coverage"
+        )
         cards.append(
             Card(
                 f"{name.capitalize()} VaR exceeded",
@@ -215,7 +226,12 @@ def body(result: Backtest) -> Body:
     ]
     stressed = dict(iter(result.stress.groupby(list(_BY))["stressed_capital"]))
     record = record_charts(runs, _BY, context, stressed)
-    tests = "A test fails where its p-value is below 0.05, so about one in twenty fails by chance."
+    tests = (
+        "A test fails where its p-value is below 0.05, which befalls a sound VaR one time in "
+        "twenty."
+    )
+    accuracy = shared.by_level({x.confidence: x.accuracy() for x in tables})
+    earned = shared.by_level({x.confidence: x.investment() for x in tables})
     sections = [
         Section(
             f"{f.period(context).capitalize()} by {f.period(context)}",
@@ -231,13 +247,11 @@ def body(result: Backtest) -> Body:
             [
                 *(x.tests() for x in tables),
                 *guide_to_tests(result),
-                *(x.accuracy() for x in tables),
+                *accuracy,
             ],
             tests,
         ),
-        Section(
-            "Investment results", [*_investment(result, runs), *(x.investment() for x in tables)]
-        ),
+        Section("Investment results", [*_investment(result, runs), *earned]),
         *_last_frontiers(result),
     ]
     traced = [(x.model, x.confidence) for x in result.frontiers or ()]
@@ -256,13 +270,8 @@ def _comparison(result: Backtest, tables: list[LevelTables]) -> list[Block]:
     caption = "A bar well past the dotted line is a VaR that understates the risk."
     blocks: list[Block] = [Chart("How often VaR was exceeded", caption, rates, ("confidence",))]
     for level in tables:
-        blocks += [
-            _verdict(result, level.confidence),
-            level.coverage(),
-            *level.ranking(),
-            *level.capital(),
-        ]
-    return blocks
+        blocks += [level.coverage(), _verdict(result, level.confidence), *level.capital()]
+    return blocks + shared.by_level({level.confidence: level.ranking() for level in tables})
 
 
 def _investment(result: Backtest, runs: Runs) -> list[Block]:
@@ -301,7 +310,8 @@ def _last_frontiers(result: Backtest) -> list[Section]:
         missing = result._no_frontiers
         return [Section("Frontiers", [Prose("Not available", [missing])])] if missing else []
     intro = f"In sample, on data up to {f.day(frontiers.as_of)}."
-    notes = [*shared.failures(frontiers.failures), *frontiers.notes]
+    notes = shared.failures(frontiers.failures)
+    notes += [note for note in frontiers.notes if note not in result.notes]
     return _frontiers.sections(
         frontiers, intro, [Prose("Notes on the frontiers", notes)] if notes else []
     )

@@ -64,7 +64,8 @@ class LevelTables:
         )
         if len(self.rows) > len(self.runs):
             caption += (
-                " Each row covers its own record; calibrated VaR starts later, and the verdict uses "
+                " Each row covers its own record; calibrated VaR starts later, and the verdict "
+                "uses "
                 f"the {self.period}s that the rows it compares share."
             )
         extra = ["Mean VaR"] if "Mean capital" in columns else []
@@ -130,10 +131,10 @@ class LevelTables:
             )
         ]
 
-    def ranking(self) -> list[Table]:
+    def ranking(self) -> Table | None:
         rows = self.result.comparison[self.result.comparison["confidence"] == self.confidence]
         if len(rows) < 2:
-            return []
+            return None
 
         def ranked(name: str, key: str) -> list[str]:
             pairs = zip(f.percents(rows[key]), rows[f"{name}_rank"], strict=True)
@@ -153,9 +154,10 @@ class LevelTables:
             columns["p against least capital"] = [*map(f.p_value, rows["capital_dm_p"])]
         caption = (
             f"On the {f.plural(int(rows['days'].iloc[0]), self.period)} that all rows share. The "
-            "p-values are Diebold-Mariano's, and the most accurate are the 90% model confidence set."
+            "p-values are Diebold-Mariano's, and the most accurate are the 90% model confidence "
+            "set."
         )
-        return [Table(f"Ranking {self.at}", columns, "comparison", caption)]
+        return Table(f"Ranking {self.at}", columns, "comparison", caption)
 
     def investment(self) -> Table:
         rows = [*self.runs, self.result.performance.iloc[-1].to_dict()]
@@ -199,7 +201,10 @@ def guide_to_tests(result: Backtest) -> list[Table | Prose]:
         "Test": [*map(shared.name_of_test, tests["test"])],
         "Meaning": list(tests["meaning"]),
     }
-    untested = result.tests.dropna(subset="reason").drop_duplicates(["test", "reason"])
-    reasons = [f"{shared.name_of_test(x.test)}: {x.reason}" for x in untested.itertuples()]
+    untested = result.tests.dropna(subset="reason").drop_duplicates(["series", "test", "reason"])
+    reasons = [
+        f"{shared.name_of_test(x.test)}, of {x.series} VaR: {x.reason}"
+        for x in untested.itertuples()
+    ]
     guide = Table("What each test means", columns, "tests", prose=["Meaning"])
     return [guide, Prose("Why some show n/a", reasons)] if reasons else [guide]

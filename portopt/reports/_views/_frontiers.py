@@ -27,8 +27,12 @@ from portopt.results._frontiers import Frontier, Frontiers
 _BY = ("model", "confidence")
 _STATUSES = {
     "best-found": "a search found the portfolio, and a better one may exist",
-    "no-excess-return": "nothing is expected to beat the risk-free rate, so the aim became the least VaR",
-    "unbounded-ratio": "a portfolio beats the risk-free rate with no VaR, so the ratio ranks nothing",
+    "no-excess-return": (
+        "nothing is expected to beat the risk-free rate, so the aim became the least VaR"
+    ),
+    "unbounded-ratio": (
+        "a portfolio beats the risk-free rate with no VaR, so the ratio ranks nothing"
+    ),
 }
 
 
@@ -45,7 +49,8 @@ def summary(result: Frontiers) -> Summary:
     if len(peers) > 1:
         low, high = min(x.best.var for x in peers), max(x.best.var for x in peers)
         sentences.append(
-            f"The {len(peers)} models put the VaR of their own choices between {f.percent(low)} and "
+            f"The {len(peers)} models put the VaR of their own choices between {f.percent(low)} "
+            "and "
             f"{f.percent(high)}. {lead.model} leads here only because it was named first."
         )
     blocks = [
@@ -54,7 +59,9 @@ def summary(result: Frontiers) -> Summary:
     return Summary(
         title="Efficient frontiers" if len(result) > 1 else "Efficient frontier",
         subtitle=f"{f.plural(len(best.weights), 'asset')}, on data up to {f.day(result.as_of)}",
-        headline=f"{lead.model} chooses {f.listed(f.largest(best.weights.items(), 4))}.",
+        headline=(
+            f"Under {lead.model}, the choice is {f.listed(f.largest(best.weights.items(), 4))}."
+        ),
         sentences=sentences,
         cautions=[*shared.failures(result.failures), *_cautions(result, lead)],
         cards=[
@@ -110,18 +117,19 @@ def sections(result: Frontiers, intro: str, more: Sequence[Block] = ()) -> list[
         mixes = {(x.model, x.confidence): _composition(x) for x in result}
         blocks.append(Chart("Composition along the frontier", "", mixes, _BY))
     blocks += more
-    blocks += [table for x in drawn for table in (_chosen(result, x), _holdings(result, x))]
+    for table in (_chosen, _holdings):
+        blocks += shared.by_level({level: table(result, level) for level in drawn})
     compared = [level for level in drawn if len(_at(result, level)) > 1]
     if not compared:
         return [Section("Frontiers", blocks, intro)]
     redrawn = Chart(
         "Every frontier under one model",
         "Suppose the model named is right. The further a frontier lies below or to the right of "
-        "that model's own, the more it costs to have trusted another.",
+        "that model's own broad one, the more it costs to have trusted another.",
         {(x.model, x.confidence): drawn[x.confidence].under(x) for x in result},
         _BY,
     )
-    checks = [redrawn, *(_cross_check(result, level) for level in compared)]
+    checks = [redrawn, *shared.by_level({level: _cross_check(result, level) for level in compared})]
     return [
         Section("Frontiers", blocks, intro),
         Section("Cross-check", checks, "What choosing the wrong model costs."),
@@ -159,7 +167,7 @@ def _cautions(result: Frontiers, lead: Frontier) -> list[str]:
     return [
         *said,
         "These figures are in sample, and an optimiser favours the risks that its model "
-        "understates. `portopt backtest` shows which model holds up.",
+        "understates. A backtest shows which model holds up.",
     ]
 
 
@@ -244,9 +252,12 @@ def _cross_check(result: Frontiers, level: float) -> Table:
             Cell(f"▲ {texts.at[owner, judge]}", "warn") if higher else Cell(texts.at[owner, judge])
         )
 
-    columns = {"Chosen by ↓  Measured by →": [shared.model_cell(x, result.context) for x in models]}
+    columns = {"Chosen by": [shared.model_cell(x, result.context) for x in models]}
     columns |= {judge: [cell(owner, judge) for owner in models] for judge in models}
-    caption = "A model's own figure is in brackets. ▲ marks one that is over a quarter higher."
+    caption = (
+        "Each column is the model that measures. A model's own figure is in brackets. ▲ marks one "
+        "that is over a quarter higher."
+    )
     return Table(
         f"{f.level(level)} VaR of each chosen portfolio under every model",
         columns,

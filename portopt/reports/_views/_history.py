@@ -43,7 +43,10 @@ def summary(result: History) -> Summary:
     ]
     return Summary(
         title="Book",
-        subtitle=f"{f.plural(len(daily), 'forecast')}, made from {f.day(daily['as_of'].iloc[0])} to {f.day(last['as_of'])}",
+        subtitle=(
+            f"{f.plural(len(daily), 'forecast')}, made from {f.day(daily['as_of'].iloc[0])} to "
+            f"{f.day(last['as_of'])}"
+        ),
         headline=f"The model's VaR is in the {now['zone']} zone, with {_recent(result, '')}.",
         sentences=sentences,
         cautions=cautions(result),
@@ -122,12 +125,14 @@ def last_outcome(result: History) -> list[str]:
     if last is None or last["return"] is None:
         return []
     against = [
-        f"{'BEYOND' if last[f'{prefix}exception'] else 'within'} the {name} VaR of {f.percent(last[f'{prefix}var'])}"
+        f"{'BEYOND' if last[f'{prefix}exception'] else 'within'} the {name} VaR of "
+        f"{f.percent(last[f'{prefix}var'])}"
         for prefix, name in (("", "model"), ("calibrated_", "calibrated"))
         if last[f"{prefix}var"] is not None
     ]
     return [
-        f"On {last['date']} the portfolio returned {f.percent(last['return'], sign='+')}, {f.listed(against)}."
+        f"On {last['date']} the portfolio returned {f.percent(last['return'], sign='+')}, "
+        f"{f.listed(against)}."
     ]
 
 

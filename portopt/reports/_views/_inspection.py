@@ -59,7 +59,10 @@ def summary(result: Inspection) -> Summary:
     if fat:
         sentences.append("Where tails are fat, a normal model understates VaR at high confidence.")
     shown = names[:_MOST_ASSETS]
-    left = f"The tables show the first {len(shown)} of {len(names):,} assets; --out and --json give all."
+    left = (
+        f"The tables show the first {len(shown)} of {len(names):,} assets; --out and --json give "
+        "all."
+    )
     return Summary(
         title="Data inspection",
         subtitle=f"{f.day(rows[0])} to {f.day(rows[-1])}",
@@ -133,7 +136,8 @@ def _tables(result: Inspection, names: Sequence[str]) -> list[Table]:
         "Pickands shape": [*map(f.number, column("pickands_xi"))],
     }
     tests = (
-        "p-values of Jarque-Bera, Kolmogorov-Smirnov (lenient, as the t was fitted) and Ljung-Box. A "
+        "p-values of Jarque-Bera, Kolmogorov-Smirnov (lenient, as the t was fitted) and "
+        "Ljung-Box. A "
         "FAIL describes the returns, and is no fault in the data. A larger shape is a heavier tail."
     )
     return [
@@ -189,8 +193,12 @@ def _charts(result: Inspection) -> list[Block]:
                 drawn[key][name,] = charts.quantiles(curves["qq"], key, period)
         if figures["autocorrelation"]:
             drawn["lags"][name,] = charts.autocorrelation(figures, period)
+    rows = charts.stretch(result.returns)
+    thinned = {"returns": f"The lowest and highest of every {rows} {period}s."} if rows > 1 else {}
     return [
-        Chart(title, caption, drawn[key], _BY, half=key not in ("returns", "lags"))
+        Chart(
+            title, thinned.get(key, caption), drawn[key], _BY, half=key not in ("returns", "lags")
+        )
         for key, (title, caption) in _CHARTS.items()
         if drawn[key]
     ]
@@ -215,4 +223,4 @@ def _extremes(result: Inspection) -> list[Block]:
                 "Expected if normal": [f.number(x["expected_normal"], 3) for x in tails],
             }
             counts[name,] = Table("Large losses", columns, "tail_counts")
-    return [Switch(tables, _BY) for tables in (worst, counts) if tables]
+    return [Switch(tables, _BY, half=True) for tables in (worst, counts) if tables]

@@ -30,7 +30,8 @@ def record_charts(
     blocks: list[Block] = [
         Chart(
             "Returns against VaR",
-            "VaR is drawn below zero, as the loss it forecasts. A return beneath it is an exception.",
+            "VaR is drawn below zero, as the loss it forecasts. A return beneath it is an "
+            "exception.",
             {key: charts.returns_against_var(*run, period) for key, run in runs.items()},
             by,
         ),
@@ -55,7 +56,7 @@ def worst_table(worst: pd.DataFrame, context: Context, source: str = "worst_days
             if not f.known(x)
             else Cell("EXCEEDED", "bad")
             if x
-            else Cell("held", "good")
+            else Cell("within", "good")
             for x in flags
         ]
 
@@ -84,7 +85,7 @@ def regulatory_cautions(figures: Mapping[str, Any], name: str) -> list[str]:
     said = []
     if figures["zone"] != "green":
         recent = f.plural(int(figures["recent_exceptions"]), "exception")
-        said.append(f"ends in the {figures['zone']} zone, with {recent} in the look-back")
+        said.append(f"ends in the {figures['zone']} zone ({recent} in the look-back)")
     if f.known(passed := figures["frtb_desk_pass"]) and not passed:
         said.append("fails the FRTB desk test")
     if f.known(report := figures["ucits_report"]) and report:

@@ -5,7 +5,7 @@ from typing import Any
 
 from portopt.reports import _format as f
 from portopt.reports._charts._style import model_colour
-from portopt.reports._document import Block, Cell, Control, Prose, Section, Table, Tone
+from portopt.reports._document import Block, Cell, Control, Prose, Section, Switch, Table, Tone
 from portopt.results._base import Context, Result
 from portopt.results._inspection import Inspection
 
@@ -60,6 +60,12 @@ def run_controls(runs: Iterable[tuple[str, float]], model: str, level: float) ->
         "model": Control("Model", {name: name for name in models}, model),
         "confidence": Control("Confidence", {x: f.level(x) for x in levels}, level),
     }
+
+
+def by_level(tables: Mapping[float, Table | None]) -> list[Block]:
+    """Show one confidence's table at a time, where all of them would bury the main ones."""
+    present = {(level,): table for level, table in tables.items() if table is not None}
+    return [Switch(present, ("confidence",))] if present else []
 
 
 def failures(failed: Mapping[str, str]) -> list[str]:
