@@ -78,7 +78,7 @@ def allocate(
         Measure VaR and shortfall from zero, or from the expected return.
     risk_free : float, str, Series or path, optional
         A rate a year, such as 0.04 or ``"4%"``, or a dated series of them. 0 if not given.
-    expected_returns : mapping or Series, optional
+    expected_returns : mapping, Series or path, optional
         Fractions a day by asset name, in place of the model's own.
     window : int, optional
         Use only this many latest rows. By default, all.

@@ -1,5 +1,6 @@
 """Reads and checks everything that a call was given, once, before any computation."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -15,7 +16,14 @@ from portopt.api._options import Options
 from portopt.backtesting._panel import MIN_ROWS, Panel
 from portopt.backtesting._strategy import REBALANCING, Plan
 from portopt.book._orders import Account, open_account
-from portopt.data import MarketData, read_holdings, read_market, read_risk_free, read_weights
+from portopt.data import (
+    MarketData,
+    read_expected_returns,
+    read_holdings,
+    read_market,
+    read_risk_free,
+    read_weights,
+)
 from portopt.data._dates import parse_day
 from portopt.results._base import Context, plain
 from portopt.solvers._problem import OBJECTIVES, Goal
@@ -41,7 +49,10 @@ class Study:
         self.seed = check.whole("seed", options.seed, 0)
         self.horizon = check.whole("horizon", options.horizon, 1)
         self.confidences = check.confidences(options.confidence)
-        self.models = labelled_models(options.model, self.seed, options.expected_returns)
+        views = options.expected_returns
+        if isinstance(views, str | os.PathLike | pd.DataFrame):
+            views = read_expected_returns(views)
+        self.models = labelled_models(options.model, self.seed, views)
         self.window = options.window
         if self.window is not None:
             self.window = check.whole("window", self.window, MIN_ROWS)

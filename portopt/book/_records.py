@@ -48,7 +48,7 @@ class Entry:
             detail = json.dumps({"held": held, "contributions": self.contributions.tolist()})
         return {
             "as_of": self.as_of,
-            "settings": json.dumps(self.settings, sort_keys=True),
+            "settings": json.dumps(self.settings),
             "weights": json.dumps(dict(zip(self.assets, self.day.weights.tolist(), strict=True))),
             "notes": json.dumps(self.day.notes),
             "detail": detail,

@@ -7,7 +7,7 @@ from portopt.data._rates import RiskFree, read_risk_free
 from portopt.data._read import read_market, read_returns
 from portopt.data._simulate import simulate_market
 from portopt.data._var_series import read_var_series
-from portopt.data._weights import Holdings, read_holdings, read_weights
+from portopt.data._weights import Holdings, read_expected_returns, read_holdings, read_weights
 
 __all__ = [
     "DataWarning",
@@ -16,6 +16,7 @@ __all__ = [
     "RiskFree",
     "Source",
     "demo_data",
+    "read_expected_returns",
     "read_holdings",
     "read_market",
     "read_returns",

@@ -111,6 +111,14 @@ def read_holdings(source: Source | Mapping[str, float]) -> Holdings:
     return Holdings("weights", amounts, tuple(table.notes))
 
 
+def read_expected_returns(source: Source) -> pd.Series:
+    """Read a forecast for each asset, as fractions or with percent signs."""
+    table = _open(source)
+    column = _amount_column(table, "return")
+    amounts, signs = _amounts(table, column, signed=True)
+    return amounts / 100 if signs or says_percent(table.name(column)) else amounts
+
+
 def single_run(table: Table) -> Table:
     """Take the ``model`` and ``confidence`` columns off a backtest's file, if it holds one run."""
     at = [c for c in range(len(table.columns)) if table.name(c) in ("model", "confidence")]
@@ -182,7 +190,7 @@ def _amount_column(table: Table, *meanings: str) -> int:
     return column
 
 
-def _amounts(table: Table, column: int) -> tuple[pd.Series, bool]:
+def _amounts(table: Table, column: int, *, signed: bool = False) -> tuple[pd.Series, bool]:
     """Return the amount of each asset as written, and whether they have percent signs."""
     labels = _asset_column(table, [column, *date_columns(table)])
     if labels is None:
@@ -207,7 +215,7 @@ def _amounts(table: Table, column: int) -> tuple[pd.Series, bool]:
             raise InputError(
                 f"{table.place(row, column)}: {name!r} has no amount. Write 0 for none."
             )
-        if value < 0:
+        if value < 0 and not signed:
             raise _negative(table.place(row, column), name, value)
         seen.add(name)
     return pd.Series(values, index=pd.Index(names, name="asset")), bool(signs[0])

@@ -56,10 +56,11 @@ class Choice:
         if self.goal.min_return is not None:
             self.limits = self.limits.with_floor(mean, self.goal.min_return)
         self.gain = self.limits.gain(mean)
-        richest = maximise(self.limits, self.gain)
-        if richest is None:
+        highest = maximise(self.limits, self.gain)
+        if highest is None:
             raise explain(book, held, sold, mean, self.goal.min_return)
-        self.highest_return = float(self.gain.dot(richest))
+        #: A feasible x with the highest expected return.
+        self.highest = highest
         self._safest: Solution | None = None
 
     def earns(self, weights: Array) -> float:
@@ -75,7 +76,7 @@ class Choice:
             return self.richest(self.goal.max_var, self.safest().weights)
         if objective == "min-cvar":
             return self._min_cvar()
-        if self.highest_return - self.goal.risk_free <= ZERO:
+        if self.gain.dot(self.highest) - self.goal.risk_free <= ZERO:
             return self._no_excess()
         return self._max_ratio() if objective == "max-ratio" else self._max_omega()
 

@@ -15,6 +15,8 @@ from portopt.solvers._simplex import LP, SOLVED, new_basis, reset, solve, value
 
 #: Deeper trees never finish.
 MAX_DEPTH = 200
+#: How far under a known solution's value a cutoff lies; well above the LPs' tolerance.
+MARGIN = 2e-8
 
 
 class _Undecided(Exception):
@@ -24,11 +26,10 @@ class _Undecided(Exception):
 class ConflictTree:
     """``best`` and ``value`` are those of the best solution met; None and infinite at first."""
 
-    def __init__(self, family: tuple[LP, Scenarios], gap: float) -> None:
+    def __init__(self, family: tuple[LP, Scenarios]) -> None:
         self._lp, self._data = family
         self._basis = new_basis(len(self._lp.cost))
         self._kept = np.zeros(len(self._lp.limits), dtype=bool)
-        self._gap = gap
         self.best: Array | None = None
         self.value = np.inf
 
@@ -78,7 +79,7 @@ class ConflictTree:
             z = np.maximum(basis.z, 0)
             if not admit(lp, self._data, z):
                 self.best, self.value = z, value(lp, z)
-                self._cutoff = self.value - self._gap
+                self._cutoff = self.value - MARGIN
         binding = (basis.active >= 0) & (basis.dual > 0)
         rows, duals = basis.active[binding], basis.dual[binding]
         # Weak duality, checked afresh, so that the proof does not rest on the simplex code.

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimators._base import Array
-from portopt.solvers._conflicts import MAX_DEPTH, ConflictTree
+from portopt.solvers._conflicts import MARGIN, MAX_DEPTH, ConflictTree
 from portopt.solvers._constraints import Constraints
-from portopt.solvers._highs import Outcome, maximise
+from portopt.solvers._highs import maximise
 from portopt.solvers._local_search import admit
 from portopt.solvers._milp import solve_milp
 from portopt.solvers._quadratic import tidy
@@ -96,9 +96,8 @@ class _Attempt:
             family = self.search.for_return(self.limits, self.gain, self.cap or 0.0)
         shift = 0.0 if self.objective == "max-return" else family[1].floor
         admit(*family, np.pad(self.weights, (0, len(family[0].cost) - len(self.weights))))
-        gap = 0.02 * GAP * self._size
-        tree = ConflictTree(family, gap)
-        self.bound = tree.bound(self.score - gap - shift, proof_deadline) + shift
+        tree = ConflictTree(family)
+        self.bound = tree.bound(self.score - MARGIN - shift, proof_deadline) + shift
         # Weaker claims are far quicker to prove.
         for share in (0.7, 0.5, 0.35, 0.25, 0.15, 0.1, 0.05, 0.02):
             claim = self.score - share * self._size
@@ -107,41 +106,41 @@ class _Attempt:
         self._offer(tree.best)
 
     def mixed_integer(self, deadline: float) -> None:
-        limits, low = self.limits, self.search.lowest()
-        high = np.inf if self.cap is None else self.cap / self.search.unit
-
-        def run(cost: Array, var_cost: float, high: float, gap: float, until: float) -> Outcome:
-            outcome = solve_milp(
-                self.search.losses.T,
-                self.search.k,
-                limits,
-                cost,
-                var_cost,
-                (low, high + 1e-9),
-                self.weights,
-                0.2 * GAP * gap,
-                until,
-            )
-            self._offer(outcome.x)
-            return outcome
-
-        zeros, var = np.zeros(limits.size), self.solver.var(self.weights) / self.search.unit
+        limits, unit = self.limits, self.search.unit
+        low, high = self.search.lowest(), np.inf if self.cap is None else self.cap / unit
+        zeros, var = np.zeros(limits.size), self.solver.var(self.weights) / unit
         if self.objective == "min-var":
             low = max(low, self.bound)
-            bound = run(zeros, 1, var, self._size, deadline).bound
-        elif self.objective == "max-return":
+            self._tighten(self._milp(zeros, 1, (low, var), self._size, deadline))
+            return
+        if self.objective == "max-return":
             forgone = (self.top * limits.rows[0] - self.gain) / self.span
-            bound = run(forgone, 0, high, self._size, deadline).bound
-        else:
-            # A better ratio needs VaR - score * excess < 0. If that is at least -d, and VaR is
-            # at least low, no score is below score * low / (low + d).
-            now, score = time.monotonic(), self.score
-            low = max(low, run(zeros, 1, var, var, now + (deadline - now) / 3).bound)
-            earned, richest = self.excess / self.excess.max(), maximise(limits, self.excess)
-            high = min(high, score * float(earned @ np.asarray(richest)))
-            short = -run(-score * earned, 1, high, max(low, 1e-3 * var), deadline).bound
-            bound = score * low / (low + max(short, 0.0)) if low > 0 else -np.inf
+            self._tighten(self._milp(forgone, 0, (low, high), self._size, deadline))
+            return
+        # A better ratio needs VaR - score * excess < 0. If that is at least -short, and VaR is at
+        # least low, no score is below score * low / (low + short).
+        now, score = time.monotonic(), np.inf
+        low = max(low, self._milp(zeros, 1, (low, var), var, now + (deadline - now) / 3))
+        earned = self.excess / self.excess.max()
+        most = float(earned @ np.asarray(maximise(limits, earned)))
+        while low > 0 and self.score < score and time.monotonic() < deadline:
+            score = self.score
+            short = -self._milp(-score * earned, 1, (low, min(high, score * most)), low, deadline)
+            self._tighten(score * low / (low + max(short, 0.0)))
+
+    def _tighten(self, bound: float) -> None:
         self.bound = max(self.bound, bound)
+
+    def _milp(
+        self, cost: Array, var_cost: float, span: tuple[float, float], size: float, deadline: float
+    ) -> float:
+        """Return a bound on ``cost @ x + var_cost * VaR``, to within a share of ``size``."""
+        losses, k, gap = self.search.losses.T, self.search.k, 0.2 * GAP * size
+        outcome = solve_milp(
+            losses, k, self.limits, cost, var_cost, span, self.weights, gap, deadline
+        )
+        self._offer(outcome.x)
+        return outcome.bound
 
     def result(self) -> Proof:
         bound, shown = min(self.bound, self.score), None

@@ -8,6 +8,7 @@ import numpy as np
 from estimators._base import Array, FitError
 from portopt.solvers._choice import ZERO, Choice
 from portopt.solvers._problem import Solution
+from portopt.solvers._quadratic import tidy
 
 
 def trace(choice: Choice, count: int, chosen: Array) -> list[Solution]:
@@ -17,24 +18,26 @@ def trace(choice: Choice, count: int, chosen: Array) -> list[Solution]:
     cap allow. ``chosen`` is the objective's own portfolio, from which a search may start.
     """
     safest, cap = choice.safest(), choice.goal.max_var
-    low, high = choice.earns(safest.weights), choice.highest_return
-    seeds = [chosen]
-    if cap is not None:
-        richest = choice.richest(cap, safest.weights).weights
-        high, seeds = choice.earns(richest), [*seeds, richest]
+    if cap is None:
+        top = tidy(choice.highest, choice.limits)
+    else:
+        top = choice.richest(cap, safest.weights).weights
+    low, high = choice.earns(safest.weights), choice.earns(top)
     if count == 1 or high - low <= ZERO:
         return [safest]
-    # The very top is a single point, which rounding could put out of reach.
-    targets = np.linspace(low, high - 1e-11 * (high - low), count)
-    if not choice.solver.convex:
-        return _Sweep(choice, safest, seeds).run(targets)
-    points = [safest]
-    for target in targets[1:]:
-        weights = choice.solver.min_var(
-            choice.limits.with_floor(choice.solver.forecast.mean, target)
+    targets = np.linspace(low, high, count)
+    solver = choice.solver
+    if not solver.convex:
+        # The very top is a single point, which rounding could put out of reach.
+        return _Sweep(choice, safest, [chosen, top]).run(
+            np.minimum(targets, high - 1e-11 * (high - low))
         )
-        points.append(choice.judge(weights, "min-var", None))
-    return points
+    targets[-1] -= 1e-7 * (high - low)
+    line = [solver.min_var(choice.limits.with_floor(solver.forecast.mean, x)) for x in targets[1:]]
+    # Unless several portfolios tie for the highest return, the end is known exactly.
+    if solver.var(top) <= (var := solver.var(line[-1])) + 1e-5 * abs(var):
+        line[-1] = top
+    return [safest, *(choice.judge(weights, "min-var", None) for weights in line)]
 
 
 class _Sweep:

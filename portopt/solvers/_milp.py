@@ -51,7 +51,7 @@ def solve_milp(
     losses, margins, k = losses[needed], margins[needed], k - int(beyond.sum())
 
     program = Program.over(limits, cost)
-    var = program.add_columns(var_cost, low, high)[0]
+    var = program.add_columns(var_cost, low, high + 1e-9)[0]
     aside = program.add_columns(np.zeros(len(losses)), 0, 1, integer=True)
     program.add_rows(losses, -np.inf, 0, (var, -1.0), (aside, -margins))
     program.add_rows(np.concatenate((np.zeros(var + 1), np.ones(len(losses)))), -np.inf, k)

@@ -57,21 +57,24 @@ class ParametricSolver(Solver):
 
         mean = self.forecast.mean
         gain = limits.gain(mean)
-        if safe.dot(self._hessian.dot(safe)) < 1e-12:
+        top = np.asarray(maximise(limits, gain))
+        richest = tidy(top, limits)
+        if self.var(richest) <= cap:
+            return richest
+        if safe.dot(self._hessian.dot(safe)) < 1e-12:  # riskless, where the fast path stops
             return self._conic.max_return(limits, gain, max(cap, self.var(safe)))
-        top = maximise(limits, gain)
-        assert top is not None
+        if self.var(safe) >= cap:
+            return safe
         low, high = gain @ limits.lift(safe), gain @ top
+        found = {0.0: safe, 1.0: richest}
 
         def at(share: float) -> Array:
-            return self.min_var(limits.with_floor(mean, low + share * (high - low)))
+            if share not in found:
+                found[share] = self.min_var(limits.with_floor(mean, low + share * (high - low)))
+            return found[share]
 
-        if high - low < 1e-15 or self.var(at(0.0)) >= cap:
-            return safe
-        # VaR rises along the frontier. Its very end is a single point, which rounding can lose.
-        if self.var(end := at(1 - 1e-10)) <= cap:
-            return end
-        return at(brentq(lambda share: self.var(at(share)) - cap, 0.0, 1 - 1e-10, xtol=1e-13))
+        # The least VaR is convex in the required return, so it crosses the cap once.
+        return at(brentq(lambda share: self.var(at(share)) - cap, 0.0, 1.0, xtol=1e-13))
 
     def min_cvar(self, limits: Constraints, cap: float | None) -> Array:
         k = self.forecast.multipliers(self.goal.confidence)[1]

@@ -10,7 +10,8 @@ from portopt._errors import NumericalError
 from portopt.solvers._constraints import Constraints
 
 _EQUALITY = 5
-_SETTINGS = {"primal_tol": 1e-11, "eta_prox": 1e-12}
+# A projection can move so little that DAQP, by default, takes its progress for cycling.
+_SETTINGS = {"primal_tol": 1e-11, "eta_prox": 1e-12, "cycle_tol": 1000}
 #: Beyond this many variables it pays to solve on those in use and price the rest.
 _FEW = 60
 
@@ -37,10 +38,15 @@ class Quadratic:
         """Return the minimiser, or None if DAQP did not reach one."""
         if self._used is not None and (x := self._solve_by_pricing(linear)) is not None:
             return x
-        x, _, flag, _ = daqp.solve(
+        x, _, flag, info = daqp.solve(
             self.hessian, linear, self._rows, self._upper, self._lower, self._sense, **_SETTINGS
         )
+        self._duals = info["lam"][len(x) :]
         return x if flag == 1 else None
+
+    def _prices(self, x: Array, linear: Array) -> Array:
+        """Return the cost of one more unit of each variable, given the rows' multipliers."""
+        return self.hessian.dot(x) + linear + self._duals.dot(self._rows)
 
     def _solve_by_pricing(self, linear: Array) -> Array | None:
         used, size = self._used, len(linear)
@@ -61,14 +67,22 @@ class Quadratic:
                 self._used = None
                 return None
             x = np.zeros(size)
-            x[at] = part
-            price = part @ self.hessian[at] + linear + info["lam"][len(at) :] @ self._rows
-            price[at] = 0
-            wanted = np.argsort(price)[: _FEW // 3]
-            wanted = wanted[price[wanted] < -1e-10]
+            x[at], self._duals = part, info["lam"][len(at) :]
+            prices = np.where(used, 0.0, self._prices(x, linear))
+            wanted = np.argsort(prices)[: _FEW // 3]
+            wanted = wanted[prices[wanted] < -1e-10]
             if not len(wanted):
                 return x
             used[wanted] = True
+
+    def _is_optimal(self, x: Array, linear: Array, variance: float) -> bool:
+        """Check the last solution afresh: on a singular Hessian, DAQP can report a false success."""
+        sides, size = self._rows.dot(x), len(x)
+        missed = sides - self._upper[size:]
+        prices, total = self._prices(x, linear), sum(x.tolist())
+        gap = abs(prices.dot(x) - self._duals.dot(missed)) - min(0.0, *prices.tolist()) * total
+        worst = max(-missed[0], *missed.tolist(), -min(x.tolist()))
+        return worst <= 1e-10 * total and gap <= 1e-7 * variance
 
     def solve_norm(self, linear: Array) -> Array | None:
         """Minimise ``sqrt(x'Hx) + linear @ x``; None where this method cannot settle it.
@@ -78,18 +92,17 @@ class Quadratic:
         the secant method lands on that t exactly, usually at the third solve.
         """
         low, high, u, before = 0.0, math.inf, 0.0, None
+        flat = not np.count_nonzero(linear)
         for _ in range(60):
-            x = self.solve(math.sqrt(u) * linear)
+            x = self.solve(scaled := math.sqrt(u) * linear)
             if x is None:
                 return None
             variance = x.dot(self.hessian.dot(x))
             gap = variance - u
-            if before is None and not linear.any():
-                return x
             if variance < 1e-12:  # riskless, where the square root has no gradient
                 return None
-            if abs(gap) <= 1e-10 * variance:
-                return x
+            if flat or abs(gap) <= 1e-10 * variance:
+                return x if self._is_optimal(x, scaled, variance) else None
             low, high = (u, high) if gap > 0 else (low, u)
             step = variance
             if before is not None and gap != before[1]:
@@ -122,9 +135,10 @@ def project(weights: Array, constraints: Constraints) -> Array | None:
     """Return the feasible weights nearest to ``weights``, or None if there are none."""
     if constraints.violation(weights) <= 1e-10:
         return weights
-    problem = Quadratic(np.eye(constraints.size), constraints.rows[0], *constraints.inequalities)
-    x = problem.solve(-constraints.lift(weights))
-    if x is None:
-        return None
-    nearest = np.where(x > 1e-13, x, 0.0)[: constraints.assets]
-    return nearest / nearest.sum()
+    rows, limits = constraints.inequalities
+    for give in (0.0, 5e-10):  # limits that leave a single point can lose it to rounding
+        problem = Quadratic(np.eye(constraints.size), constraints.rows[0], rows, limits + give)
+        if (x := problem.solve(-constraints.lift(weights))) is not None:
+            nearest = np.where(x > 1e-13, x, 0.0)[: constraints.assets]
+            return nearest / nearest.sum()
+    return None

@@ -81,6 +81,14 @@ class ScenarioSolver(Solver):
         return self._run(family, limits, [richest])
 
     def max_return(self, limits: Constraints, cap: float, safe: Array) -> Array:
+        weights = self._max_return(limits, cap, safe)
+        translated = self.forecast.fresh is not None or self.forecast.bandwidth is not None
+        if translated and self.var(weights) < cap:
+            # The cap was translated at ``safe``; it translates better near the answer.
+            weights = self._max_return(limits, cap, weights)
+        return weights
+
+    def _max_return(self, limits: Constraints, cap: float, safe: Array) -> Array:
         gain = limits.gain(self.forecast.mean)
         family = self.search.for_return(limits, gain, self._own_cap(cap, safe))
         return self._run(family, limits, [safe] if self.start is None else [safe, self.start])

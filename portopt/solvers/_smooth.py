@@ -53,7 +53,7 @@ class SmoothSolver(ScenarioSolver):
         room = self._room(limits, cap, safe)
         return self._best(self._angle(limits, richest), limits, [richest], room)
 
-    def max_return(self, limits: Constraints, cap: float, safe: Array) -> Array:
+    def _max_return(self, limits: Constraints, cap: float, safe: Array) -> Array:
         loss = -limits.gain(self.forecast.mean)
         loss /= np.abs(loss).max() or 1.0
         starts = [safe] if self.start is None else [safe, self.start]

@@ -1,0 +1,45 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import portopt
+
+
+def series(days, exceptions, var=0.02):
+    returns = np.full(days, 0.004)
+    returns[exceptions] = -0.03
+    return pd.DataFrame({"return": returns, "var": var}, pd.bdate_range("1900-01-01", periods=days))
+
+
+def test_a_published_count_in_either_sign_convention():
+    table = series(564, np.arange(8) * 70 + 5)
+    for data in (table, table.assign(var=-0.02)):
+        result = portopt.validate_var(data)
+        assert (result.observations, result.exceptions, result.zone) == (564, 8, "green")
+        assert result.tests["kupiec"]["p_value"] == pytest.approx(0.34741, abs=1e-5)
+        assert result.capital == pytest.approx(np.sqrt(10) * 3 * 0.02)
+    assert portopt.validate_var(table["return"], table["var"][::-1]).exceptions == 8
+
+
+def test_an_ambiguous_sign_is_refused_until_told():
+    table = series(100, [3], np.tile([0.02, -0.02], 50))
+    with pytest.raises(portopt.InputError, match="--sign positive or --sign negative"):
+        portopt.validate_var(table)
+    assert portopt.validate_var(table, sign="positive").exceptions == 50
+
+
+@pytest.mark.parametrize(
+    ("days", "hits"), [(30_000, slice(0, None, 90)), (300, []), (300, slice(None))]
+)
+def test_extreme_records_give_an_answer_or_a_reason(days, hits):
+    document = portopt.validate_var(series(days, hits)).to_dict()
+    assert document["tests"]["kupiec"]["p_value"] is not None
+    assert all(test["p_value"] is not None or test["reason"] for test in document["tests"].values())
+
+
+def test_it_agrees_with_the_backtest_that_made_the_series():
+    backtest = portopt.run_backtest(portopt.simulate_market(3, 900), model="ewma-normal")
+    result, row = portopt.validate_var(backtest.daily), backtest.summary.iloc[0]
+    assert (result.exceptions, result.zone) == (row["exceptions"], row["zone"])
+    assert result.capital == pytest.approx(backtest.daily["capital"].iloc[-1])
+    assert result.tests["acerbi_szekely"]["p_value"] == row["acerbi_szekely_p"]
