@@ -6,6 +6,7 @@
   const DAY = 86400000;
   const PRINTED_WIDTH = 700;
   const LEAST_WIDTH = 280;
+  const RESIZE_PAUSE = 150;
   const CONFIG = {
     displaylogo: false,
     modeBarButtons: [["zoom2d", "pan2d", "resetScale2d", "toImage"]],
@@ -54,7 +55,9 @@
       layout.font.size = 11;
       layout.xaxis.nticks = 5;
     }
-    Plotly.react(target, traces, layout, touch ? { ...CONFIG, displayModeBar: false } : CONFIG);
+    target.style.height = `${layout.height}px`;
+    // Afresh, because an update in place can leave the legend where it was at another width.
+    Plotly.newPlot(target, traces, layout, touch ? { ...CONFIG, displayModeBar: false } : CONFIG);
   }
 
   // One chart at a time, so that the page answers while the rest are drawn.
@@ -88,7 +91,10 @@
       update();
     });
   }
-  addEventListener("resize", () => drawFrom(0));
+  addEventListener("resize", () => {
+    clearTimeout(timer);
+    timer = setTimeout(drawFrom, RESIZE_PAUSE, 0);
+  });
   addEventListener("beforeprint", () => {
     printing = true;
     figures.forEach(draw);

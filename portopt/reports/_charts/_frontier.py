@@ -86,7 +86,7 @@ class FrontierCharts:
 
     def _risk_free(self, judge: Frontier) -> list[dict[str, Any]]:
         best = judge.best
-        if not best.var > 0:
+        if best.ratio is None:
             return []
         rate, stretch = best.risk_free * best.horizon, 1.0
         if (excess := best.expected_return - rate) > 0:

@@ -98,7 +98,7 @@ def _sentences(result: Allocation) -> list[str]:
         f"The model gives a {tail} chance of {event} more than {_amount(result, result.var)} over "
         f"{_span(result)}."
     )
-    if result.var <= 0:
+    if result.ratio is None or result.var <= 0:
         risk = (
             f"The model's VaR over {_span(result)} is {_amount(result, result.var)}: it sees no "
             "loss at this confidence."
@@ -129,7 +129,7 @@ def _cautions(result: Allocation) -> list[str]:
             "model's, "
             "so the model may understate the risk."
         )
-    if result.var <= 0:
+    if result.ratio is None or result.var <= 0:
         cautions.append("A VaR of zero or less does not mean that the portfolio cannot lose.")
     if result.fund_limit is not None and not result.fund_limit["within"]:
         cautions.append(

@@ -25,15 +25,6 @@ from portopt.reports._views import _shared as shared
 from portopt.results._frontiers import Frontier, Frontiers
 
 _BY = ("model", "confidence")
-_STATUSES = {
-    "best-found": "a search found the portfolio, and a better one may exist",
-    "no-excess-return": (
-        "nothing is expected to beat the risk-free rate, so the aim became the least VaR"
-    ),
-    "unbounded-ratio": (
-        "a portfolio beats the risk-free rate with no VaR, so the ratio ranks nothing"
-    ),
-}
 
 
 def summary(result: Frontiers) -> Summary:
@@ -129,7 +120,10 @@ def sections(result: Frontiers, intro: str, more: Sequence[Block] = ()) -> list[
         {(x.model, x.confidence): drawn[x.confidence].under(x) for x in result},
         _BY,
     )
-    checks = [redrawn, *shared.by_level({level: _cross_check(result, level) for level in compared})]
+    checks = shared.by_level({level: _cross_check(result, level) for level in compared})
+    # With one asset, every frontier would be redrawn as the same dot.
+    if len(result[0].best.weights) > 1:
+        checks.insert(0, redrawn)
     return [
         Section("Frontiers", blocks, intro),
         Section("Cross-check", checks, "What choosing the wrong model costs."),
@@ -150,7 +144,7 @@ def _lead(result: Frontiers) -> Frontier:
 
 def _cautions(result: Frontiers, lead: Frontier) -> list[str]:
     said, peers = [], _at(result, lead.confidence)
-    for status, meaning in _STATUSES.items():
+    for status, meaning in shared.STATUSES.items():
         if models := [x.model for x in peers if x.best.status == status]:
             who = "every model" if len(models) == len(peers) > 1 else f.listed(models)
             said.append(f"Under {who}, {meaning}.")

@@ -10,6 +10,8 @@ from portopt.results._base import Context, Result
 from portopt.results._inspection import Inspection
 
 SIGNIFICANCE = 0.05
+#: With fewer exceptions than this expected, the tests miss most wrong models.
+FEW = 5
 ZONE_TONES: Mapping[str, Tone] = {"green": "good", "yellow": "warn", "red": "bad"}
 GOALS = {
     "max-ratio": "the highest excess return per unit of VaR",
@@ -17,6 +19,15 @@ GOALS = {
     "max-return": "the highest expected return under the VaR cap",
     "min-cvar": "the least expected shortfall",
     "max-omega": "the highest Omega ratio",
+}
+STATUSES = {
+    "best-found": "a search found the portfolio, and a better one may exist",
+    "no-excess-return": (
+        "nothing is expected to beat the risk-free rate, so the aim became the least VaR"
+    ),
+    "unbounded-ratio": (
+        "a portfolio beats the risk-free rate with no VaR, so the ratio ranks nothing"
+    ),
 }
 _TEST_NAMES = {
     "kupiec": "Kupiec",

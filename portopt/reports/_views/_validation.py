@@ -52,7 +52,7 @@ def summary(result: Validation) -> Summary:
     cautions = regulatory_cautions(result.figures, "It")
     if failed:
         cautions.insert(0, f"Tests that reject it: {f.listed(map(shared.name_of_test, failed))}.")
-    if expected < 5:
+    if expected < shared.FEW:
         cautions.append("With so few exceptions expected, passing a test is weak evidence.")
     return Summary(
         title="VaR validation",
