@@ -2,6 +2,7 @@
 
 import inspect
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
@@ -75,6 +76,12 @@ class Parameters:
     notes: tuple[str, ...] = ()
 
 
+@cache
+def settings_of(estimator: type) -> dict[str, Any]:
+    """Return the default of each of a class's settings."""
+    return {name: x.default for name, x in inspect.signature(estimator).parameters.items()}
+
+
 class Estimator:
     """scikit-learn's settings protocol, so that ``clone`` and grid searches work.
 
@@ -85,7 +92,7 @@ class Estimator:
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Return the constructor's settings; nested ones as ``part__setting`` if ``deep``."""
         params = {}
-        for name in inspect.signature(type(self)).parameters:
+        for name in settings_of(type(self)):
             params[name] = value = getattr(self, name)
             if deep and hasattr(value, "get_params") and not isinstance(value, type):
                 params.update({f"{name}__{key}": v for key, v in value.get_params().items()})
@@ -111,13 +118,13 @@ class Estimator:
 
     def __repr__(self) -> str:
         changed = []
-        for name, parameter in inspect.signature(type(self)).parameters.items():
+        for name, default in settings_of(type(self)).items():
             value = getattr(self, name)
             if np.ndim(value) > 0 or isinstance(value, dict):
                 changed.append(f"{name}=<{type(value).__name__}>")
             elif inspect.isroutine(value):
                 changed.append(f"{name}={value.__name__}")
-            elif value != parameter.default:
+            elif value != default:
                 changed.append(f"{name}={value!r}")
         return f"{type(self).__name__}({', '.join(changed)})"
 

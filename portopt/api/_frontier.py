@@ -106,16 +106,21 @@ def _trace(
             solver = solver_for(forecast, goal, [plan.seed], None)
             choice = Choice(solver, book, *universe.split(plan.holdings))
             best = choice.solve()
+            solutions = [replace(best, notes=best.notes + notes), *trace(choice, points, best.weights)]
+            chosen = np.array([solution.weights for solution in solutions])
+            shares = contributions(forecast, chosen, level, goal.from_mean)
             portfolios = []
-            for solution in (best, *trace(choice, points, best.weights)):
-                weights = universe.widen(solution.weights)
-                var, shortfall, gain = measure(forecast, solution.weights, level, goal.from_mean)
-                shares = contributions(forecast, solution.weights, level, goal.from_mean)
+            for solution, share, figures in zip(
+                solutions, shares, shares.sum(axis=1).tolist(), strict=True
+            ):
+                weights, (var, shortfall, gain) = universe.widen(solution.weights), figures
                 traded = 0.0 if plan.holdings is None else np.abs(weights - plan.holdings).sum()
-                said = solution.notes + notes if solution is best else solution.notes
-                figures = gain, var, shortfall, np.nan, traded, book.cost * traded
-                day = Day(weights, *figures, solution.status, solution.bound, None, said, "")
-                portfolios.append((day, universe.widen(shares)))
+                risk = gain, var, shortfall, np.nan, traded, book.cost * traded
+                bound = solution.bound
+                if portfolios and bound is None and solution.status == "optimal":
+                    bound = var  # nothing with this point's return has less
+                day = Day(weights, *risk, solution.status, bound, None, solution.notes, "")
+                portfolios.append((day, universe.widen(share)))
             traced.append(_Traced(portfolios, forecast, universe.mask))
             if tick is not None:
                 tick(1)

@@ -67,7 +67,10 @@ class Universe:
 
     def notes(self, row: int) -> tuple[str, ...]:
         """Say what the changing universe does to the forecast for ``row``."""
-        panel, notes = self._panel, []
+        panel = self._panel
+        if panel.complete:
+            return ()
+        notes = []
 
         def named(mask: Mask) -> str:
             names = [panel.assets[at] for at in np.flatnonzero(mask)]
@@ -108,6 +111,8 @@ class Panel:
         self.index = market.returns.index
         self.assets: tuple[str, ...] = tuple(market.returns.columns)
         self.barred = np.array([name in barred for name in self.assets])
+        #: Whether every asset is on offer, with a price, on every row.
+        self.complete = bool(self.priced.all() and not self.barred.any())
         self.dates = self.index.to_numpy() if isinstance(self.index, pd.DatetimeIndex) else None
         self.realized = None if market.realized is None else _frozen(market.realized)
         self.rates = rates
@@ -120,14 +125,18 @@ class Panel:
     @cached_property
     def silence(self) -> NDArray[np.int32]:
         """For how many rows before each row an asset has had no price, shape (T + 1, N)."""
-        rows = np.arange(self.rows + 1, dtype=np.int32)[:, None]
         last = np.zeros((self.rows + 1, len(self.assets)), dtype=np.int32)
+        if self.complete:
+            return last
+        rows = np.arange(self.rows + 1, dtype=np.int32)[:, None]
         last[1:] = rows[1:] * self.priced
         return rows - np.maximum.accumulate(last, axis=0)
 
     @cached_property
     def eligible(self) -> Mask:
         """Whether an asset may be bought for each row, shape (T + 1, N)."""
+        if self.complete:
+            return np.broadcast_to(np.arange(self.rows + 1)[:, None] >= MIN_ROWS, self.silence.shape)
         history = np.zeros(self.silence.shape, dtype=np.int32)
         np.cumsum(self.priced, axis=0, out=history[1:])
         live = (self.silence <= GRACE) & ~self.barred

@@ -80,15 +80,13 @@ def walk(
     position = resume.position if resume else None
     strategies = [Strategy(panel, plan, level, position, strict) for level in confidences]
     records: list[list[Day]] = [[] for _ in strategies]
-    complete = bool(panel.priced.all()) and not panel.barred.any()
     with blame_input():
         if resume and resume.fit:
             forecaster.resume(resume.fit, rows[0] - 1)
         for row in rows:
             forecast = forecaster.forecast(row, plan.required(row))
-            universe, notes = forecaster.universe, forecaster.notes
-            if not complete:
-                notes += universe.notes(row)
+            universe = forecaster.universe
+            notes = forecaster.notes + universe.notes(row)
             for strategy, days in zip(strategies, records, strict=True):
                 days.append(strategy.decide(row, forecast, universe, notes, forecaster.failure))
             if tick is not None:
@@ -96,7 +94,7 @@ def walk(
     runs = []
     for confidence, strategy, days in zip(confidences, strategies, records, strict=True):
         weights = universe.narrow(days[-1].weights)
-        shares = contributions(strategy.forecast, weights, confidence, plan.goal.from_mean)
+        (shares,) = contributions(strategy.forecast, weights[None], confidence, plan.goal.from_mean)
         checkpoint = Checkpoint(forecaster.fit, strategy.position)
         runs.append(Run(confidence, rows, days, universe.widen(shares), checkpoint))
     return runs

@@ -1,6 +1,7 @@
 """Look for faults in returns: splits, bad ticks, stale prices and holes. Nothing is changed."""
 
 from collections.abc import Iterator
+from statistics import median
 
 import numpy as np
 import pandas as pd
@@ -39,16 +40,16 @@ def check_returns(returns: pd.DataFrame, periods: int) -> list[DataWarning]:
 
 def _jumps(moves: np.ndarray, rows: np.ndarray, panel: np.ndarray, at: int) -> Iterator[Finding]:
     sizes, done = np.abs(moves), -1
-    large = np.flatnonzero(sizes > _SMALLEST_SPIKE)
+    large = np.flatnonzero(sizes > min(max(_SMALLEST_SPIKE, 4 * sizes.mean()), _SMALLEST_SPLIT))
     if not len(large):
         return
     lags = _rows_to_revert(moves, large)
-    suspect = (sizes[large] > _SMALLEST_SPLIT) | ((lags > 0) & (sizes[large] > 4 * sizes.mean()))
+    suspect = (sizes[large] > _SMALLEST_SPLIT) | (lags > 0)
     for k, lag in zip(large[suspect], lags[suspect], strict=True):
         if k <= done:
             continue
         size, move = sizes[k], f"{np.expm1(moves[k]):+.1%}"
-        near = np.r_[sizes[max(k - _NEIGHBOURS, 0) : k], sizes[k + lag + 1 : k + _NEIGHBOURS]]
+        near = np.append(sizes[max(k - _NEIGHBOURS, 0) : k], sizes[k + lag + 1 : k + _NEIGHBOURS])
         usual, market = _typical(near), _typical(np.abs(np.delete(panel[rows[k]], at)))
         alone = market < size / 5
         if lag:
@@ -66,13 +67,14 @@ def _jumps(moves: np.ndarray, rows: np.ndarray, panel: np.ndarray, at: int) -> I
 
 
 def _typical(sizes: np.ndarray) -> float:
-    moving = sizes[sizes > 0]
-    return float(np.median(moving)) if len(moving) else 0.0
+    """Return the median of the sizes above zero; np.median costs ten times as much on so few."""
+    moving = sizes[sizes > 0].tolist()
+    return median(moving) if moving else 0.0
 
 
 def _rows_to_revert(moves: np.ndarray, starts: np.ndarray) -> np.ndarray:
     """Return how many rows later each of these moves is undone, or 0 if it stands."""
-    ahead = np.r_[moves, np.zeros(_REVERTS_WITHIN)][
+    ahead = np.append(moves, np.zeros(_REVERTS_WITHIN))[
         starts[:, None] + np.arange(_REVERTS_WITHIN + 1)
     ]
     size = np.abs(ahead[:, :1])

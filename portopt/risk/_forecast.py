@@ -63,13 +63,12 @@ class ParametricForecast:
         gain = float(self.mean.dot(weights))
         return q * deviation - gain, k * deviation - gain
 
-    def marginal_risk(self, weights: Array, confidence: float) -> tuple[Array, Array]:
-        """Return the gradients of ``risk`` in the weights."""
-        q, k = self.multipliers(confidence)
-        exposure = self.covariance.dot(weights)
-        variance = weights.dot(exposure)
-        slope = exposure / math.sqrt(variance) if variance > 0 else np.zeros_like(exposure)
-        return q * slope - self.mean, k * slope - self.mean
+    def marginal_risk(self, portfolios: Array, confidence: float) -> Array:
+        """Return the gradients of ``risk`` at each of ``portfolios`` (K, N), shape (K, N, 2)."""
+        exposure = portfolios @ self.covariance
+        deviation = np.sqrt(np.maximum(np.vecdot(portfolios, exposure), 0.0))
+        slope = exposure / np.where(deviation > 0, deviation, np.inf)[:, None]
+        return slope[:, :, None] * self.multipliers(confidence) - self.mean[:, None]
 
     def cautions(self, confidence: float) -> tuple[str, ...]:
         return ()
@@ -107,11 +106,14 @@ class ScenarioForecast:
         losses, p = self._reported @ -weights, 1 - confidence
         return self.rule._var(losses, p)[0], self.rule._shortfall(losses, p)[0]
 
-    def marginal_risk(self, weights: Array, confidence: float) -> tuple[Array, Array]:
-        """Return the gradients of ``risk`` in the weights."""
-        losses, p = self._reported @ -weights, 1 - confidence
-        var, shortfall = self.rule._var(losses, p)[1], self.rule._shortfall(losses, p)[1]
-        return -var @ self._reported, -shortfall @ self._reported
+    def marginal_risk(self, portfolios: Array, confidence: float) -> Array:
+        """Return the gradients of ``risk`` at each of ``portfolios`` (K, N), shape (K, N, 2)."""
+        marginal = np.empty((*portfolios.shape, 2))
+        for at, weights in enumerate(portfolios):
+            losses, p = self._reported @ -weights, 1 - confidence
+            slopes = self.rule._var(losses, p)[1], self.rule._shortfall(losses, p)[1]
+            marginal[at] = -(np.array(slopes) @ self._reported).T
+        return marginal
 
     def cautions(self, confidence: float) -> tuple[str, ...]:
         """Say what a user should know about reading these scenarios at ``confidence``."""
@@ -141,15 +143,16 @@ def measure(
     return var, shortfall, gain
 
 
-def contributions(forecast: Forecast, weights: Array, confidence: float, from_mean: bool) -> Array:
-    """Return each asset's share of the three figures of ``measure``, shape (N, 3).
+def contributions(
+    forecast: Forecast, portfolios: Array, confidence: float, from_mean: bool
+) -> Array:
+    """Return each asset's share of the three figures of ``measure``, shape (K, N, 3).
 
     A share is the weight times the marginal figure. All three are homogeneous in the weights, so
     by Euler's theorem the shares add up to them.
     """
-    marginal = np.empty((len(weights), 3))
-    marginal[:, 0], marginal[:, 1] = forecast.marginal_risk(weights, confidence)
-    marginal[:, 2] = forecast.mean
+    marginal = np.empty((*portfolios.shape, 3))
+    marginal[..., :2], marginal[..., 2] = forecast.marginal_risk(portfolios, confidence), forecast.mean
     if from_mean:
-        marginal[:, :2] += forecast.mean[:, None]
-    return weights[:, None] * marginal + 0.0
+        marginal[..., :2] += forecast.mean[:, None]
+    return portfolios[..., None] * marginal + 0.0

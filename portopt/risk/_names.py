@@ -1,12 +1,12 @@
 """The table of model names, and the ``name:key=value,...`` spelling of their settings."""
 
-import inspect
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import scenarios
 from estimators import covariance, tails
+from estimators._base import settings_of
 from estimators._mean import EWMAMean
 from portopt._errors import InputError, suggest
 from portopt.risk._model import RiskModel
@@ -32,10 +32,10 @@ class _Settings:
         self.known.append(key)
         return self.given.get(key, default)
 
-    def build(self, part: Callable[..., Any], **fixed: Any) -> Any:
-        for key, parameter in inspect.signature(part).parameters.items():
+    def build(self, part: type, **fixed: Any) -> Any:
+        for key, default in settings_of(part).items():
             if key not in fixed:
-                fixed[key] = self.take(key, self._seed if key == "seed" else parameter.default)
+                fixed[key] = self.take(key, self._seed if key == "seed" else default)
         return part(**fixed)
 
 

@@ -103,8 +103,7 @@ class Constraints:
     def violation(self, weights: Array) -> float:
         """Return by how much ``weights`` miss the constraint that they miss most."""
         rows, limits = self.inequalities
-        missed = rows.dot(self.lift(weights)) - limits
-        return float(missed.max()) if len(missed) else 0.0
+        return float((rows.dot(self.lift(weights)) - limits).max()) if len(limits) else 0.0
 
     @cached_property
     def inequalities(self) -> tuple[Array, Array]:

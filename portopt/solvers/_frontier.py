@@ -33,11 +33,11 @@ def trace(choice: Choice, count: int, chosen: Array) -> list[Solution]:
             np.minimum(targets, high - 1e-11 * (high - low))
         )
     targets[-1] -= 1e-7 * (high - low)
-    line = [solver.min_var(choice.limits.with_floor(solver.forecast.mean, x)) for x in targets[1:]]
+    line = solver.line(choice.limits, targets[1:])
     # Unless several portfolios tie for the highest return, the end is known exactly.
     if solver.var(top) <= (var := solver.var(line[-1])) + 1e-5 * abs(var):
         line[-1] = top
-    return [safest, *(choice.judge(weights, "min-var", None) for weights in line)]
+    return [safest, *(Solution(weights, "optimal") for weights in line)]
 
 
 class _Sweep:

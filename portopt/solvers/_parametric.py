@@ -28,8 +28,8 @@ class ParametricSolver(Solver):
         super().__init__(forecast, goal)
         self._q = forecast.multipliers(goal.confidence)[0] if q is None else q
         self._drift = 0 * forecast.mean if goal.from_mean else forecast.mean
-        variance = forecast.covariance.trace() / len(forecast.mean) or 1.0
-        self._hessian = forecast.covariance / variance
+        variance = sum(forecast.covariance.diagonal().tolist()) / len(forecast.mean) or 1.0
+        self._hessian = forecast.covariance * (1 / variance)
         self._unit = self._q * math.sqrt(variance)
 
     def var(self, weights: Array) -> float:
@@ -41,13 +41,30 @@ class ParametricSolver(Solver):
         x = problem.solve_norm(limits.pad(self._drift / -self._unit))
         return self._conic.min_risk(limits) if x is None else tidy(x, limits)
 
+    def line(self, limits: Constraints, targets: Array) -> list[Array]:
+        if limits.cost:
+            return super().line(limits, targets)
+        # Without costs each target fixes the mean, so only the variance is left to minimise.
+        (rows, bounds), gain = limits.inequalities, limits.gain(self.forecast.mean - targets[0])
+        scale = np.abs(gain).max()
+        rows, bounds = np.vstack((rows, -gain / scale)), np.append(bounds, 0.0)
+        problem = Quadratic(self._hessian_for(limits), limits.rows[0], rows, bounds)
+        x, solved = problem.sweep((targets[0] - targets) / scale)
+        # A target that does not bind has a riskless or duplicate portfolio above it.
+        solved &= x @ gain - (targets - targets[0]) < 1e-9 * scale
+        weights = np.where(x > 1e-11, x, 0.0)[:, : limits.assets]
+        weights[solved] /= weights[solved].sum(axis=1, keepdims=True)
+        for at in np.flatnonzero(~solved):
+            weights[at] = self.min_var(limits.with_floor(self.forecast.mean, targets[at]))
+        return list(weights)
+
     def max_ratio(self, limits: Constraints) -> Array:
         excess = limits.gain(self.forecast.mean - self.goal.risk_free)
-        cone, linear = limits.cone, limits.pad(-self._drift)
-        if not self.goal.from_mean:
-            linear += excess  # a constant on the feasible set; at a zero rate nothing remains
+        cone, drift = limits.cone, limits.pad(self._drift)
+        # The excess return is a constant on the feasible set. At a zero rate, nothing remains.
+        linear = drift if self.goal.from_mean else excess - drift
         problem = Quadratic(
-            self._hessian_for(limits), excess / excess.max(), cone, np.zeros(len(cone))
+            self._hessian_for(limits), excess / max(excess.tolist()), cone, np.zeros(len(cone))
         )
         y = problem.solve_norm(linear / self._unit)
         return self._conic.max_ratio(limits, excess) if y is None else tidy(y, limits)

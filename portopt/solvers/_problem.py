@@ -73,6 +73,10 @@ class Solver(ABC):
         # On a convex frontier the ratio rises all the way to the cap.
         return self.max_return(limits, cap, safe)
 
+    def line(self, limits: Constraints, targets: Array) -> list[Array]:
+        """Minimise VaR for each of some expected returns above the minimum-VaR portfolio's."""
+        return [self.min_var(limits.with_floor(self.forecast.mean, target)) for target in targets]
+
     def near(self, limits: Constraints, neighbours: list[Array]) -> Array:
         """Minimise VaR for one point of a frontier, given the portfolios of points nearby."""
         return self.min_var(limits)

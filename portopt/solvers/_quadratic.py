@@ -1,9 +1,11 @@
 """Small dense quadratic programs on DAQP's active-set method."""
 
 import math
+from functools import lru_cache
 
 import daqp
 import numpy as np
+from numpy.typing import NDArray
 
 from estimators._base import Array
 from portopt._errors import NumericalError
@@ -14,6 +16,15 @@ _EQUALITY = 5
 _SETTINGS = {"primal_tol": 1e-11, "eta_prox": 1e-12, "cycle_tol": 1000}
 #: Beyond this many variables it pays to solve on those in use and price the rest.
 _FEW = 60
+_FEASIBLE, _OPTIMAL = 1e-10, 1e-7  # tolerances of the check on a solution
+
+
+@lru_cache(maxsize=16)
+def _layout(size: int, rows: int) -> tuple[Array, NDArray[np.intc], Array]:
+    """Return DAQP's lower limits, its kinds of constraint, and the upper limits before the rows."""
+    lower = np.concatenate((np.zeros(size), (1.0,), np.full(rows, -np.inf)))
+    sense = np.where(lower == 1, _EQUALITY, 0).astype(np.intc)
+    return lower, sense, np.append(np.full(size, np.inf), 1.0)
 
 
 class Quadratic:
@@ -23,12 +34,8 @@ class Quadratic:
         self.hessian = hessian
         size = len(equality)
         self._rows = np.concatenate((equality[None], rows))
-        self._upper = np.concatenate((np.full(size, np.inf), (1.0,), limits))
-        self._lower = np.zeros(len(self._upper))
-        self._lower[size] = 1.0
-        self._lower[size + 1 :] = -np.inf
-        self._sense = np.zeros(len(self._upper), dtype=np.intc)
-        self._sense[size] = _EQUALITY
+        self._lower, self._sense, head = _layout(size, len(limits))
+        self._upper = np.concatenate((head, limits))
         self._used: Array | None = None
         if size > _FEW:
             promise = equality / np.sqrt(np.maximum(hessian.diagonal(), 1e-12))
@@ -76,13 +83,39 @@ class Quadratic:
             used[wanted] = True
 
     def _is_optimal(self, x: Array, linear: Array, variance: float) -> bool:
-        """Check the last solution afresh: on a singular Hessian, DAQP can report a false success."""
-        sides, size = self._rows.dot(x), len(x)
-        missed = sides - self._upper[size:]
-        prices, total = self._prices(x, linear), sum(x.tolist())
+        """Check the last solution afresh: on a singular Hessian, DAQP can report false success."""
+        missed = self._rows.dot(x) - self._upper[len(x) :]
+        prices, amounts, misses = self._prices(x, linear), x.tolist(), missed.tolist()
+        total = sum(amounts)
         gap = abs(prices.dot(x) - self._duals.dot(missed)) - min(0.0, *prices.tolist()) * total
-        worst = max(-missed[0], *missed.tolist(), -min(x.tolist()))
-        return worst <= 1e-10 * total and gap <= 1e-7 * variance
+        worst = max(-misses[0], max(misses), -min(amounts))
+        return worst <= _FEASIBLE * total and gap <= _OPTIMAL * variance
+
+    def sweep(self, limits: Array) -> tuple[Array, NDArray[np.bool_]]:
+        """Minimise ``x'Hx`` as the last row's limit takes each value, every solve warm-started.
+
+        Return the solutions, shape (K, D), and which of them pass the check of ``_is_optimal``.
+        """
+        size, upper, model = len(self.hessian), self._upper.copy(), daqp.Model()
+        model.settings = _SETTINGS
+        x, duals = np.zeros((len(limits), size)), np.zeros((len(limits), len(upper)))
+        upper[-1] = limits[0]
+        if model.setup(self.hessian, x[0].copy(), self._rows, upper, self._lower, self._sense)[0] < 0:
+            return x, np.zeros(len(limits), dtype=bool)
+        for at, limit in enumerate(limits.tolist()):
+            upper[-1] = limit
+            model.update(bupper=upper)
+            solution, _, flag, info = model.solve()
+            if flag == 1:
+                x[at], duals[at] = solution, info["lam"]
+        missed, duals = x @ self._rows.T - upper[size:], duals[:, size:]
+        missed[:, -1] += upper[-1] - limits
+        exposure, total = x @ self.hessian, x.sum(axis=1)
+        prices = exposure + duals @ self._rows
+        gap = np.abs(np.vecdot(prices, x) - np.vecdot(duals, missed))
+        gap -= prices.min(axis=1, initial=0.0) * total
+        worst = np.hstack((-missed[:, :1], missed, -x)).max(axis=1)
+        return x, (worst <= _FEASIBLE * total) & (gap <= _OPTIMAL * np.vecdot(exposure, x))
 
     def solve_norm(self, linear: Array) -> Array | None:
         """Minimise ``sqrt(x'Hx) + linear @ x``; None where this method cannot settle it.
@@ -116,8 +149,8 @@ class Quadratic:
 def tidy(x: Array, constraints: Constraints) -> Array:
     """Turn a solver's x, or a positive multiple of it, into weights that meet the constraints."""
     weights = x[: constraints.assets]
-    weights = np.where(weights > 1e-11 * weights.sum(), weights, 0.0)
-    total = weights.sum()
+    weights = np.maximum(weights, 0.0) * (weights > 1e-11 * sum(weights.tolist()))
+    total = sum(weights.tolist())
     if total > 0:
         weights /= total
         missed = constraints.violation(weights)
