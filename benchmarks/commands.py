@@ -1,6 +1,6 @@
 """Whole commands, from the start of the process to its end, with compiled code already cached.
 
-    python benchmarks/commands.py
+python benchmarks/commands.py
 """
 
 import shutil
@@ -39,7 +39,9 @@ def main(folder: Path) -> None:
     comparison += [word for level in (0.95, 0.975, 0.99) for word in ("--confidence", level)]
     jobs = {
         "`portopt --help`": partial(run, "--help"),
-        "`portopt allocate`, 7 Treasury funds, with calibration": partial(run, "allocate", treasuries),
+        "`portopt allocate`, 7 Treasury funds, with calibration": partial(
+            run, "allocate", treasuries
+        ),
         "the daily run: ten-year book, 20 assets, mandate, orders, report": daily_run,
         "`portopt demo`": partial(run, "demo", "--out", folder / "demo"),
         "seven models, three levels, 1,527 Treasury days, report": partial(run, *comparison),

@@ -25,7 +25,11 @@ def main(seconds: float) -> None:
         returns = portopt.read_returns(folder / "markets" / case.data).loc[: case.end]
         market = portopt.read_market(returns.iloc[-case.days :, : case.assets])
         solve = partial(
-            portopt.allocate, market, model="historical", confidence=case.confidence, calibrate=False
+            portopt.allocate,
+            market,
+            model="historical",
+            confidence=case.confidence,
+            calibrate=False,
         )
         safest = [timed(partial(solve, objective="min-var", seed=seed)) for seed in range(5)]
         best = [timed(partial(solve, seed=seed)) for seed in range(5)]

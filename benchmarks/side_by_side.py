@@ -27,7 +27,9 @@ def sample_var(past: pd.DataFrame, weights: Any) -> float:
     return float(np.sort(past.to_numpy() @ -np.asarray(weights))[-len(past) // 100 - 1])
 
 
-def compare_walks(job: str, ours: Any, theirs: Any, windows: list[pd.DataFrame]) -> tuple[str, bool]:
+def compare_walks(
+    job: str, ours: Any, theirs: Any, windows: list[pd.DataFrame]
+) -> tuple[str, bool]:
     if job == "parametric walk":
         apart = np.abs(ours - theirs).max()
         return f"weights within {apart:.0e}", apart < 2e-3

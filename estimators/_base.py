@@ -1,6 +1,7 @@
 """What every estimator shares: its input, its fitted parameters and its settings."""
 
 import inspect
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, Self
@@ -53,7 +54,7 @@ class Window:
             raise ValueError(
                 f"Row {row} of asset {assets[column]!r} is NaN or infinite. Drop or fill it first."
             )
-        index = np.asarray(X.index) if hasattr(X, "iloc") else np.empty(0)
+        index: NDArray[Any] = np.asarray(X.index) if hasattr(X, "iloc") else np.empty(0)
         return cls(returns, assets, index if index.dtype.kind == "M" else None)
 
 
@@ -76,10 +77,12 @@ class Parameters:
     notes: tuple[str, ...] = ()
 
 
-@cache
-def settings_of(estimator: type) -> dict[str, Any]:
-    """Return the default of each of a class's settings."""
+def _read_settings(estimator: type) -> dict[str, Any]:
     return {name: x.default for name, x in inspect.signature(estimator).parameters.items()}
+
+
+#: The default of each of a class's settings.
+settings_of: Callable[[type], dict[str, Any]] = cache(_read_settings)
 
 
 class Estimator:

@@ -59,14 +59,24 @@ class RunningMoments:
             self.mean += change / rows
             self.scatter *= self._decay
             self.weight *= self._decay
-        self._add(new, 1.0)
+        if rolling and self._decay == 1:
+            self._replace(new, change)
+        else:
+            self._add(new, 1.0)
+            if rolling:
+                self._add(self._first, -(self._decay**rows))
         self._rows = rows
         if rolling:
-            self._add(self._first, -(self._decay**rows))
             self._first = returns[0].copy()
             # Also true of a column that has just become constant, which must be exactly riskless.
             if np.count_nonzero(change * change > _DOMINANT * self.scatter.diagonal()):
                 self._rebuild(returns)
+
+    def _replace(self, row: Array, change: Array) -> None:
+        """Put ``row`` in place of one of equal weight that is ``change`` below it, in one step."""
+        half = change[:, None].dot((row - self.center - change * (0.5 + 0.5 / self.weight))[None])
+        self.scatter += half + half.T
+        self.center += change / self.weight
 
     def _add(self, row: Array, weight: float) -> None:
         """Add a row, or with a negative weight remove it."""

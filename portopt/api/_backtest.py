@@ -1,7 +1,6 @@
 """The walk-forward comparison of models."""
 
 from collections import Counter
-from copy import copy
 from functools import partial
 from typing import Any
 
@@ -84,6 +83,7 @@ def run_backtest(
         check.whole("points", points, 1, 10_000),
     )
     rows = _rows(study, start, end)
+    study.end_with(rows.stop)
     panel, size = study.panel, len(rows) * len(study.models) * len(study.confidences)
     runs, failures = for_each_model(
         study,
@@ -100,7 +100,7 @@ def run_backtest(
     held = pd.DataFrame(np.concatenate([record.weights for record in records]), None, panel.assets)
     benchmark = equal_weight(panel, study.plan, rows)
     first, last = panel.label(rows[0]), panel.label(rows[-1])
-    trace = partial(_last_frontiers, study, rows.stop, points, jobs)
+    trace = partial(_last_frontiers, study, points, jobs)
     return Backtest(
         daily=daily.astype({"exception": np.int64}),
         weights=pd.concat([daily[["date", "model", "confidence"]], held], axis=1),
@@ -207,11 +207,9 @@ def _notes(
     return notes + list(dict.fromkeys(why_missing(x.confidence, len(rows) - 1) for x in empty))
 
 
-def _last_frontiers(study: Study, rows: int, points: int, jobs: int | None) -> Frontiers | str:
+def _last_frontiers(study: Study, points: int, jobs: int | None) -> Frontiers | str:
     """Return the frontiers after the last day forecast, or why there are none."""
-    ended = copy(study)
-    ended.panel = study.panel.until(rows)
     try:
-        return frontiers_of(ended, points, jobs, None, False)
+        return frontiers_of(study, points, jobs, None, False)
     except PortoptError as error:
         return f"There are no frontiers for the last day: {error}"

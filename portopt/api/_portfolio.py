@@ -59,7 +59,9 @@ def label_day(
         context=context,
         _assets=tuple(assets),
         _weights=day.weights,
-        _contributions=shares[:, :2] if horizon == 1 else over_horizon(shares[:, :2], counted * shares[:, 2:], horizon),
+        _contributions=shares[:, :2]
+        if horizon == 1
+        else over_horizon(shares[:, :2], counted * shares[:, 2:], horizon),
         **fields,
     )
 

@@ -68,9 +68,12 @@ class Study:
         if holdings is not None:
             self._data_notes += holdings.notes
             wanted += list(holdings.amounts.index[holdings.amounts > 0])
-        self.market = self._with_others(market, wanted, owned)
-        self._rate = read_risk_free(options.risk_free, self.market)
-        self.warnings += map(str, (*self.market.warnings, *self._rate.warnings))
+        self._use(self._with_others(market, wanted, owned))
+        if self.window is not None and self.window > self.panel.rows:
+            raise InputError(
+                f"Too little history: --window is {self.window:,} but there are only "
+                f"{self.panel.rows:,} returns. Shorten the window, or give more rows."
+            )
         if options.risk_free is None and self.given is None:
             self.notes.append(_NO_RATE)
         if self.market.periods_per_year != 252:
@@ -78,7 +81,6 @@ class Study:
                 f"The data has {self.market.periods_per_year} rows a year, so a day here means "
                 "one row, and the rules on capital and fund limits do not apply."
             )
-        self.panel = self._panel()
         self.value = check.positive("value", options.value)
         self.account: Account | None = None
         if holdings is not None:
@@ -93,6 +95,18 @@ class Study:
             None if self.account is None else self.account.weights,
             None if reference is None else self._reference(reference),
         )
+
+    def _use(self, market: MarketData) -> None:
+        self.market = market
+        self._rate = read_risk_free(self._options.risk_free, market)
+        self.panel = self._panel()
+
+    def end_with(self, rows: int) -> None:
+        """Forget all but the first so many rows, and the warnings about the rest."""
+        if rows < self.panel.rows:
+            self._use(self.market.until(self.panel.index[rows - 1]))
+            if self.plan.given is not None:
+                self.plan = replace(self.plan, given=self.plan.given[: rows + 1])
 
     def _goal(self) -> Goal:
         options, mandate = self._options, self._options.mandate
@@ -185,11 +199,6 @@ class Study:
                 f"Too little history: there are {rows} returns and at least {MIN_ROWS} are needed. "
                 "Give more rows."
             )
-        if self.window is not None and self.window > rows:
-            raise InputError(
-                f"Too little history: --window is {self.window:,} but there are only {rows:,} "
-                "returns. Shorten the window, or give more rows."
-            )
         min_history = check.whole("min_history", self._options.min_history, MIN_ROWS)
         barred = set(self.market.returns.columns) - set(self.assets)
         return Panel(self.market, self._rate.rates, self.window, min_history, barred)
@@ -251,7 +260,7 @@ class Study:
         return Context(
             plain({**settings, **more}),
             (*self.market.notes, *self._data_notes),
-            tuple(self.warnings),
+            (*map(str, (*self.market.warnings, *self._rate.warnings)), *self.warnings),
             self.market.periods_per_year,
         )
 

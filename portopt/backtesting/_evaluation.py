@@ -58,12 +58,13 @@ def evaluate(
     value: float | None,
 ) -> Evaluation:
     daily = panel.periods_per_year == 252
-    summary, tests, results, stress, notes = [], [], [], [], {}
+    summary, tests, results, stress = [], [], [], []
+    said: dict[str, list[Record]] = {}
 
     def invested(frame: pd.DataFrame) -> dict[str, float | None]:
         rates = panel.rates[rows.start - 1 : rows.stop - 1]
-        columns = (frame[name].to_numpy() for name in ("return", "cost", "turnover"))
-        return performance(*columns, rates, panel.periods_per_year)  # type: ignore[call-arg]
+        gross, cost, turnover = frame[["return", "cost", "turnover"]].to_numpy().T
+        return performance(gross, cost, turnover, rates, panel.periods_per_year)
 
     for record in records:
         stressed = None
@@ -79,7 +80,8 @@ def evaluate(
                 for name, outcome in describe_tests(assessment).items()
             ]
             if series == "model":
-                notes |= dict.fromkeys(assessment.notes)
+                for note in assessment.notes:
+                    said.setdefault(note, []).append(record)
             if series == "model" and assessment.capital is not None:
                 total = assessment.capital.stressed_capital
                 figures = {"stressed_var": stressed, "stressed_capital": total}
@@ -90,8 +92,9 @@ def evaluate(
         summary.append(row | results[-1] | _disruptions(record))
     results.append({"model": "equal weight", "confidence": np.nan} | invested(equal_weight))
     comparison, verdict, recommended = _compare(records, lookback, daily, seed)
+    notes = [_attributed(note, concerned, records) for note, concerned in said.items()]
     if stress:
-        notes["Capital follows the Basel VaR rules. Full FRTB capital is out of scope."] = None
+        notes.append("Capital follows the Basel VaR rules. Full FRTB capital is out of scope.")
     columns = ["date", "model", "confidence", "stressed_var", "stressed_capital"]
     return Evaluation(
         pd.DataFrame(summary),
@@ -103,6 +106,16 @@ def evaluate(
         recommended,
         tuple(notes),
     )
+
+
+def _attributed(note: str, concerned: list[Record], records: list[Record]) -> str:
+    """Say which runs a note is about, unless it is about all of them."""
+    if len(concerned) == len(records):
+        return note
+    levels = dict.fromkeys(record.confidence for record in concerned)
+    if len(concerned) == sum(record.confidence in levels for record in records):
+        return f"At {' and '.join(f'{100 * level:g}%' for level in levels)}: {note}"
+    return f"{'; '.join(f'{x.model} at {100 * x.confidence:g}%' for x in concerned)}: {note}"
 
 
 def _assessments(
@@ -137,7 +150,8 @@ def _figures(
         figures["relative_limit_breaches"] = relative_limit_breaches(var, record.reference_var)
     if value is not None:
         for name in ("mean_var", "capital", "mean_capital"):
-            figures[f"{name}_money"] = None if figures[name] is None else figures[name] * value
+            figure = figures[name]
+            figures[f"{name}_money"] = None if figure is None else figure * value
     return {prefix + name: figure for name, figure in figures.items()}
 
 

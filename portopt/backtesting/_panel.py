@@ -105,7 +105,6 @@ class Panel:
         barred: Collection[str] = (),
     ) -> None:
         values = market.returns.to_numpy(dtype=np.float64)
-        self._market = market
         self.priced = ~np.isnan(values)
         self.returns = _frozen(np.where(self.priced, values, 0.0))
         self.index = market.returns.index
@@ -136,7 +135,9 @@ class Panel:
     def eligible(self) -> Mask:
         """Whether an asset may be bought for each row, shape (T + 1, N)."""
         if self.complete:
-            return np.broadcast_to(np.arange(self.rows + 1)[:, None] >= MIN_ROWS, self.silence.shape)
+            return np.broadcast_to(
+                np.arange(self.rows + 1)[:, None] >= MIN_ROWS, self.silence.shape
+            )
         history = np.zeros(self.silence.shape, dtype=np.int32)
         np.cumsum(self.priced, axis=0, out=history[1:])
         live = (self.silence <= GRACE) & ~self.barred
@@ -156,14 +157,6 @@ class Panel:
                 f"{MIN_ROWS} returns, or no recent price. Give more rows, or a later date."
             )
         return Universe(self, mask)
-
-    def until(self, rows: int) -> "Panel":
-        """Return the panel of the first so many rows."""
-        if rows == self.rows:
-            return self
-        market = self._market.until(self.index[rows - 1])
-        barred = [name for name, out in zip(self.assets, self.barred, strict=True) if out]
-        return Panel(market, self.rates[:rows], self.window, self._min_history, barred)
 
     def label(self, row: int) -> str:
         """Return the date of a row as YYYY-MM-DD, or its number where there are no dates."""

@@ -84,7 +84,7 @@ class Position:
 def drift(weights: Array, returns: Array) -> Array:
     """Return what ``weights`` become after ``returns``."""
     grown = weights + weights * returns
-    total = grown.sum()
+    total = sum(grown.tolist())
     return grown / total if total > 0 else weights
 
 
@@ -147,7 +147,7 @@ class Strategy:
         chosen, weights = solution.weights, universe.widen(solution.weights)
         var, shortfall, gain = self._measure(forecast, chosen)
         reference = self._plan.reference
-        turnover = 0.0 if held is None else float(np.abs(weights - held).sum())
+        turnover = 0.0 if held is None else sum(np.abs(weights - held).tolist())
         self.forecast = forecast
         return Day(
             weights,
@@ -177,8 +177,8 @@ class Strategy:
             return Solution(kept / kept.sum(), "held"), ""
         if given is not None:
             return Solution(universe.narrow(given[row]), "held"), ""
-        if (rate := self._panel.rates[row - 1]) != self._goal.risk_free:
-            self._goal = replace(self._goal, risk_free=float(rate))
+        if (rate := self._panel.rates.item(row - 1)) != self._goal.risk_free:
+            self._goal = replace(self._goal, risk_free=rate)
         start = None if self._weights is None else universe.narrow(self._weights)
         if start is not None and not universe.whole:
             start = start / start.sum() if start.any() else None

@@ -57,7 +57,8 @@ def today(
         note = f"There is no calibrated VaR, because its walk-forward failed: {error}"
         return Today(run, None, nothing, (note,))
     record = np.column_stack((-past.returns(panel), past.column("volatility")))
-    var = calibrate(*np.vstack((record, (np.nan, run.days[0].volatility))).T, level)[-1]  # type: ignore[call-arg]
+    losses, volatilities = np.vstack((record, (np.nan, run.days[0].volatility))).T
+    var = calibrate(losses, volatilities, level)[-1]
     if math.isnan(var):
         return Today(run, None, record, (why_missing(level, len(rows)),))
     exceptions = int((record[:, 0] > past.column("var")).sum())

@@ -156,10 +156,11 @@ class DailyRun:
             )
         ]
         if count > 1:
-            notes.append(f"{count - 1:,} earlier days were reconstructed, and are marked as such.")
+            notes.append(f"This run caught up on {count - 1:,} days, marked as reconstructed.")
         if entries[-1].calibrated_var is None:
             notes.append(missing)
-        before = run.days[-2].weights if count > 1 else resume and resume.position.weights
+        before = resume.position.weights if resume else None
+        before = run.days[-2].weights if count > 1 else before
         held = self.plan.holdings
         if held is None and before is not None:
             held = drift(before, panel.returns[-1])

@@ -1,6 +1,6 @@
 """Lays out a book's entries as tables, with their exceptions, zones and capital."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import groupby
 from typing import Any
 
@@ -43,7 +43,7 @@ def history_of(contents: Contents, lookback: int = 250) -> History:
         changes=_changes(entries),
         standing=plain(_standing(daily, tables[-1], lookback)),
         notes=tuple(filter(None, notes)),
-        context=Context(last.settings, periods_per_year=periods),
+        context=Context({**last.settings, "lookback": lookback}, periods_per_year=periods),
     )
 
 
@@ -76,7 +76,8 @@ def _daily(entries: Sequence[Entry], lookback: int, daily: bool) -> pd.DataFrame
 
 
 def _changes(entries: Sequence[Entry]) -> pd.DataFrame:
-    rows, before = [], {}
+    rows = []
+    before: Mapping[str, Any] = {}
     for entry in entries:
         if entry.settings is not before:
             rows += [
@@ -84,7 +85,7 @@ def _changes(entries: Sequence[Entry]) -> pd.DataFrame:
                 for key, x in sorted(entry.settings.items())
                 if before.get(key) != x
             ]
-            before = entry.settings  # type: ignore[assignment]
+            before = entry.settings
     return pd.DataFrame(rows, columns=["as_of", "setting", "value"])
 
 

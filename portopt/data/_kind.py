@@ -188,7 +188,10 @@ def _in_percent(panel: Panel, percent: bool | None, periods: int) -> bool:
     stretch = np.sqrt(252 / periods)
     low, high = min(_SURELY_FRACTION * stretch, 0.3), min(_SURELY_PERCENT * stretch, 0.8)
     ruin = panel.values < -1
-    header = " ".join(cell for row in panel.table.header for cell in row[:50])
+    # One asset's name, such as "UST 2.5% 2030", says nothing of the table's unit.
+    cells = [cell for row in panel.table.header for cell in row[:50] if cell not in panel.names]
+    named = all(says_percent(name) and not re.search(r"\d ?%", name) for name in panel.names)
+    header = " ".join(cells + panel.names[: int(named)])
     labelled = says_percent(f"{panel.table.stem} {panel.table.title} {panel.field or header}")
     if typical > high or (typical > low and (labelled or ruin.any())):
         return True

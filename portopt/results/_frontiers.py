@@ -21,16 +21,19 @@ class Frontier(Displayed):
     ----------
     model : str
     confidence : float
-    points : tuple of Allocation
-        By rising expected return.
     best : Allocation
         The objective's choice from the whole feasible set, not just from ``points``.
     """
 
     model: str
     confidence: float
-    points: tuple[Allocation, ...]
     best: Allocation
+    _points: Callable[[], tuple[Allocation, ...]]
+
+    @cached_property
+    def points(self) -> tuple[Allocation, ...]:
+        """The portfolios along the frontier, by rising expected return."""
+        return self._points()
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row of figures for each point."""

@@ -152,7 +152,10 @@ def contributions(
     by Euler's theorem the shares add up to them.
     """
     marginal = np.empty((*portfolios.shape, 3))
-    marginal[..., :2], marginal[..., 2] = forecast.marginal_risk(portfolios, confidence), forecast.mean
+    marginal[..., :2], marginal[..., 2] = (
+        forecast.marginal_risk(portfolios, confidence),
+        forecast.mean,
+    )
     if from_mean:
         marginal[..., :2] += forecast.mean[:, None]
     return portfolios[..., None] * marginal + 0.0

@@ -100,7 +100,10 @@ class Quadratic:
         model.settings = _SETTINGS
         x, duals = np.zeros((len(limits), size)), np.zeros((len(limits), len(upper)))
         upper[-1] = limits[0]
-        if model.setup(self.hessian, x[0].copy(), self._rows, upper, self._lower, self._sense)[0] < 0:
+        if (
+            model.setup(self.hessian, x[0].copy(), self._rows, upper, self._lower, self._sense)[0]
+            < 0
+        ):
             return x, np.zeros(len(limits), dtype=bool)
         for at, limit in enumerate(limits.tolist()):
             upper[-1] = limit

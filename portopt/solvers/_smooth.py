@@ -57,7 +57,9 @@ class SmoothSolver(ScenarioSolver):
         loss = -limits.gain(self.forecast.mean)
         loss /= np.abs(loss).max() or 1.0
         starts = [safe] if self.start is None else [safe, self.start]
-        return self._best(lambda x: (loss @ x, loss), limits, starts, self._room(limits, cap, safe))
+        return self._best(
+            lambda x: (float(loss @ x), loss), limits, starts, self._room(limits, cap, safe)
+        )
 
     def _var(self, weights: Array) -> tuple[float, Array]:
         losses = self.losses @ weights

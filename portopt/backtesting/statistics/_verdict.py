@@ -57,13 +57,10 @@ def _conclusion(table: pd.DataFrame, recommended: str | None, p: float) -> str:
     if passing == 1:
         return sentence + "it alone passes the coverage tests."
     if table["mean_capital"].isna().all():
-        return sentence + f"no other of the {passing} that pass has a lower pinball loss."
+        return sentence + f"it has the lowest pinball loss of the {passing} that pass coverage."
     if len(_candidates(table)) == passing:
-        return sentence + f"no other of the {passing} that pass needs less capital."
-    return sentence + (
-        f"each other of the {passing} that pass needs at least as much capital or is outside "
-        "the most accurate set."
-    )
+        return sentence + f"it needs the least capital of the {passing} that pass coverage."
+    return sentence + "it needs the least capital of those that pass and are as accurate as any."
 
 
 def _failures(table: pd.DataFrame, p: float) -> list[str]:
