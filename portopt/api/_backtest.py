@@ -12,7 +12,7 @@ from portopt.api import _options as check
 from portopt.api._frontier import frontiers_of
 from portopt.api._options import Options, with_mandate_defaults
 from portopt.api._study import Study
-from portopt.api._tasks import all_parametric, for_each_model
+from portopt.api._tasks import for_each_model, searches
 from portopt.backtesting._calibration import calibrate as calibrated_var
 from portopt.backtesting._calibration import why_missing
 from portopt.backtesting._daily import daily_table
@@ -89,7 +89,7 @@ def run_backtest(
         study,
         partial(walk, panel, plan=study.plan, rows=rows),
         steps=len(rows),
-        light=size * len(panel.assets) < (40_000 if all_parametric(study) else 4_000),
+        light=size * len(panel.assets) < (4_000 if searches(study) else 40_000),
         jobs=jobs,
         scheduler=scheduler,
         progress=progress,
@@ -203,7 +203,7 @@ def _notes(
         return [*notes, "There is no calibrated VaR: --no-calibrate is set."]
     empty = [record for record in records if np.isnan(record["calibrated_var"][-1])]
     if len(empty) < len(records):
-        notes.append("Calibrated VaR is empty for a run's first 250 days, or 1/p, as it learns.")
+        notes.append("Calibrated VaR is empty while it learns: 250 days, or more above 99.6%.")
     return notes + list(dict.fromkeys(why_missing(x.confidence, len(rows) - 1) for x in empty))
 
 

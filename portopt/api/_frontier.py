@@ -8,7 +8,7 @@ from portopt.api import _options as check
 from portopt.api._options import Options, with_mandate_defaults
 from portopt.api._portfolio import label_day
 from portopt.api._study import Study
-from portopt.api._tasks import all_parametric, for_each_model
+from portopt.api._tasks import for_each_model, searches
 from portopt.api._traced import Traced, cross_measure, trace_model
 from portopt.results._allocation import Allocation
 from portopt.results._frontiers import Frontier, Frontiers
@@ -74,7 +74,7 @@ def frontiers_of(
         study,
         partial(trace_model, panel=panel, plan=study.plan, points=points),
         steps=1,
-        light=len(panel.assets) <= 50 and (all_parametric(study) or len(study.confidences) == 1),
+        light=len(panel.assets) <= 50 and searches(study) <= 1,
         jobs=jobs,
         scheduler=scheduler,
         progress=progress,

@@ -77,5 +77,7 @@ def _split(study: Study, together: bool) -> list[tuple[str, RiskModel, list[floa
     return slow + quick
 
 
-def all_parametric(study: Study) -> bool:
-    return all(isinstance(model, ParametricModel) for model in study.models.values())
+def searches(study: Study) -> int:
+    """Count the runs of scenario models, which cost far more than parametric ones."""
+    slow = sum(not isinstance(model, ParametricModel) for model in study.models.values())
+    return slow * len(study.confidences)

@@ -9,7 +9,7 @@ from portopt.risk._rules import Empirical
 from portopt.solvers._highs import maximise
 from portopt.solvers._infeasible import explain
 from portopt.solvers._parametric import ParametricSolver
-from portopt.solvers._problem import Goal, Solution, Solver
+from portopt.solvers._problem import Goal, OnlyAsset, Solution, Solver
 from portopt.solvers._rulebook import Rulebook, percent
 
 #: Daily returns and VaRs below this are rounding.
@@ -31,6 +31,8 @@ def solver_for(forecast: Forecast, goal: Goal, seed: list[int], start: Array | N
     """``start``, yesterday's weights, makes a scenario search brief."""
     if isinstance(forecast, ParametricForecast):
         return ParametricSolver(forecast, goal)
+    if len(forecast.mean) == 1:
+        return OnlyAsset(forecast, goal)
     if isinstance(forecast.rule, Empirical) and forecast.rule.quantile != "order":
         raise InputError(
             f"quantile={forecast.rule.quantile} only measures given weights. Drop it to optimise."
@@ -146,7 +148,7 @@ class Choice:
     def judge(self, weights: Array, objective: str, cap: float | None) -> Solution:
         """Give a solver's answer its status and bound, trying for a proof if one was asked for."""
         solver = self.solver
-        if solver.convex or len(weights) == 1:
+        if solver.convex:
             return Solution(weights, "optimal", self._measure(weights, objective))
         if self.goal.exact is None:
             return Solution(weights, "best-found", None, (_UNPROVEN,))

@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
+import numpy as np
+
 from estimators._base import Array
 from portopt.risk._forecast import Forecast
 from portopt.solvers._constraints import Constraints
@@ -80,3 +82,20 @@ class Solver(ABC):
     def near(self, limits: Constraints, neighbours: list[Array]) -> Array:
         """Minimise VaR for one point of a frontier, given the portfolios of points nearby."""
         return self.min_var(limits)
+
+
+class OnlyAsset(Solver):
+    """With one asset there is one portfolio."""
+
+    convex = True
+
+    def min_var(self, limits: Constraints) -> Array:
+        return np.ones(1)
+
+    max_ratio = max_omega = min_var
+
+    def max_return(self, limits: Constraints, cap: float, safe: Array) -> Array:
+        return safe
+
+    def min_cvar(self, limits: Constraints, cap: float | None) -> Array:
+        return np.ones(1)

@@ -19,7 +19,7 @@ from portopt.solvers._simplex import LP
 
 THOROUGH = Effort(kicks=1000, work=4e9)
 NEIGHBOURLY = Effort(kicks=25, work=4e7)
-BRIEF = Effort(kicks=12, work=1e7)
+BRIEF = Effort(kicks=12, work=5e6)
 
 
 class ScenarioSolver(Solver):
