@@ -1,6 +1,7 @@
 """What every estimator shares: its input, its fitted parameters and its settings."""
 
 import inspect
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
@@ -10,6 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
+
+
+def tail_count(scenarios: int, p: float) -> int:
+    """Return floor(pT), how many scenarios may lose more than VaR."""
+    # (1 - 0.9) * 10 is below 1 in floating point.
+    return min(math.floor(p * scenarios + 1e-9), scenarios - 1)
 
 
 class FitError(RuntimeError):

@@ -106,7 +106,9 @@ def brute_force(returns, k, objective, rows, limits, rate=0.0, cap=None):
         bounds = [(0, None)] * n + [(-1e3, None)]
         found = linprog(cost, upper, np.zeros(len(upper)), [np.append(scale, 0)], [1], bounds)
         best = min(best, found.fun if found.success else np.inf)
-    return {"min-var": best / 100, "max-return": -best / 100, "max-ratio": 1 / best}[objective]
+    if objective == "max-ratio":
+        return 1 / best
+    return best / 100 if objective == "min-var" else -best / 100
 
 
 def simulated_market(assets, days, seed=0):

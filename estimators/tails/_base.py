@@ -1,6 +1,7 @@
 """What every tail estimator shares: VaR and expected shortfall, and their gradients."""
 
 import math
+from abc import ABC, abstractmethod
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -43,7 +44,7 @@ def whole_number(value: object, least: int) -> int | None:
     return int(value) if value >= least and float(value).is_integer() else None
 
 
-class TailEstimator(Estimator):
+class TailEstimator(Estimator, ABC):
     """Base class of the extreme-value models of one series of losses.
 
     Losses are positive numbers and gains negative, in any unit; VaR, expected shortfall,
@@ -136,17 +137,17 @@ class TailEstimator(Estimator):
             raise ValueError(f"This {type(self).__name__} is not fitted. Call fit(losses) first.")
         return self._fitted
 
+    @abstractmethod
     def _count(self, days: int) -> int:
         """Check the settings; return the number of exceedances or blocks in so many days."""
-        raise NotImplementedError
 
+    @abstractmethod
     def _tail(self, losses: Array, count: int) -> Tail:
         """Fit losses that vary."""
-        raise NotImplementedError
 
+    @abstractmethod
     def _measure(self, losses: Array, count: int, p: float, shortfall: bool) -> tuple[float, Array]:
         """Return VaR or expected shortfall of losses that vary, and its gradient."""
-        raise NotImplementedError
 
     def _threshold(self, fit: Fit) -> float | None:
         return None

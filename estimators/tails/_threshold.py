@@ -1,12 +1,13 @@
 """Tails fitted to the k largest losses: Hill's power law and the generalised Pareto."""
 
 import math
+from abc import abstractmethod
 from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from estimators._base import Array, FitError
+from estimators._base import Array, FitError, tail_count
 from estimators.tails._base import Tail, TailEstimator, growth, whole_number
 from estimators.tails._choice import choose, log_rule
 from estimators.tails._fits import MIN_EXCESSES, Fit, infinite_mean, is_flat, pareto, point_mass
@@ -21,9 +22,9 @@ class _ThresholdTail(TailEstimator):
         self.k = k
         self.seed = seed
 
+    @abstractmethod
     def _fit_largest(self, largest: Array) -> Fit:
         """Fit the k + 1 largest losses, in falling order; the last is the threshold."""
-        raise NotImplementedError
 
     def _resolve(self, losses: Array) -> tuple[TailEstimator, tuple[str, ...]]:
         if self.k not in ("plateau", "bootstrap"):
@@ -59,8 +60,7 @@ class _ThresholdTail(TailEstimator):
     def _measure(self, losses: Array, count: int, p: float, shortfall: bool) -> tuple[float, Array]:
         days = losses.size
         expected = p * days
-        # (1 - 0.9) * 10 is below 1 in floating point.
-        beyond = math.floor(expected + 1e-9)
+        beyond = tail_count(days, p)
         rows = _worst(losses, max(count, beyond) + 1)
         # Fitted even where VaR is the sample's, so that any VaR has an expected shortfall.
         tail = Tail(self._fit_largest(losses[rows[: count + 1]]), rows[: count + 1])

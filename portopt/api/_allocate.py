@@ -2,14 +2,15 @@
 
 import os
 from dataclasses import replace
-from datetime import date
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from estimators._base import Array
 from portopt._errors import InputError
 from portopt.api import _options as check
+from portopt.api._guards import check_holdings, check_last_row, with_trading_warnings
 from portopt.api._options import Options, with_mandate_defaults
 from portopt.api._portfolio import label_day
 from portopt.api._progress import progress_bar
@@ -20,11 +21,8 @@ from portopt.book._daily_run import DailyRun
 from portopt.book._history import history_of
 from portopt.book._orders import Account, make_orders
 from portopt.book._store import Contents, read_book
-from portopt.data._dates import parse_day
 from portopt.results._allocation import Allocation
 from portopt.risk._names import DEFAULT_MODEL
-
-_STALE_DAYS = 5  # a long weekend is not stale
 
 
 @with_mandate_defaults
@@ -53,6 +51,7 @@ def allocate(
     book: str | os.PathLike[str] | None = None,
     start: Any = None,
     rebalance: str = "daily",
+    lookback: int = 250,
     max_age: int | None = None,
     input: str | None = None,
     percent: bool | None = None,
@@ -108,6 +107,8 @@ def allocate(
         The first day that a new book forecasts. Earlier days than today are reconstructed.
     rebalance : {"daily", "weekly", "monthly"}
         How often a book or a backtest trades. In between, the weights drift.
+    lookback : int
+        Days over which exceptions are counted for the zone and for capital.
     max_age : int, optional
         Refuse data whose last row is more than this many calendar days old.
     input, percent, assets
@@ -128,12 +129,14 @@ def allocate(
     if book is None and start is not None:
         raise InputError("--start says where a book begins. Add --book, or use `portopt backtest`.")
     stored = Contents() if book is None else read_book(book, missing_ok=True)
+    lookback = check.whole("lookback", lookback, 1)
     study = Study(data, options, stored.assets, stored.owned)
-    _check_age(study, as_of, max_age)
+    check_last_row(study, as_of, max_age)
     if book is None:
-        allocation = next_day(study, calibrate, progress)
-        return _with_orders(study, allocation, None)
-    return _from_book(study, book, stored, start, progress)
+        allocation = _with_orders(study, next_day(study, calibrate, progress), None)
+    else:
+        allocation = _from_book(study, book, stored, start, lookback, progress)
+    return with_trading_warnings(study, allocation)
 
 
 def single_model(study: Study) -> tuple[str, Any]:
@@ -164,11 +167,17 @@ def next_day(study: Study, calibrate: bool, progress: bool | None) -> Allocation
         horizon=study.horizon,
         notes=(*answer.notes, *study.notes),
         value=study.value,
+        _labels=study.labels,
     )
 
 
 def _from_book(
-    study: Study, book: str | os.PathLike[str], stored: Contents, start: Any, progress: bool | None
+    study: Study,
+    book: str | os.PathLike[str],
+    stored: Contents,
+    start: Any,
+    lookback: int,
+    progress: bool | None,
 ) -> Allocation:
     _, model = single_model(study)
     panel = study.panel
@@ -182,6 +191,7 @@ def _from_book(
     study.warnings += warnings
     entry = contents.entries[-1]
     assert entry.contributions is not None
+    check_holdings(study, entry)
     allocation = label_day(
         entry.day,
         entry.contributions,
@@ -195,34 +205,28 @@ def _from_book(
         horizon=study.horizon,
         notes=study.notes,
         value=study.value,
-        history=history_of(contents),
+        _labels=study.labels if entry.assets == panel.assets else (),
+        history=history_of(contents, lookback),
     )
     return _with_orders(study, allocation, entry.held)
 
 
 def _with_orders(study: Study, allocation: Allocation, drifted: Array | None) -> Allocation:
     """Orders start from the holdings given, else from the book's portfolio, else from cash."""
-    account = study.account
+    account, assets = study.account, allocation._assets
     if account is None and (drifted is not None or study.value is not None):
-        held = np.zeros(len(allocation._assets)) if drifted is None else drifted
-        account = Account(allocation._assets, held, study.value, None)
+        held = np.zeros(len(assets)) if drifted is None else drifted
+        account = Account(assets, held, study.value, None)
     if account is None:
         return allocation
-    orders, cash, notes = make_orders(allocation.weights, account, study.market, study.plan.cost)
+    target, current = (
+        pd.Series(allocation._weights, assets),
+        pd.Series(account.weights, account.assets),
+    )
+    if (
+        allocation.status == "held"
+        and target.sub(current / current.sum(), fill_value=0).abs().max() < 1e-9
+    ):
+        target = current  # spare cash stays as it is
+    orders, cash, notes = make_orders(target, account, study.market, study.plan.cost)
     return replace(allocation, orders=orders, cash_left=cash, notes=allocation.notes + notes)
-
-
-def _check_age(study: Study, as_of: Any, max_age: int | None) -> None:
-    panel = study.panel
-    if panel.dates is None:
-        if max_age is not None:
-            raise InputError("--max-age needs dates, and the data has none. Add a date column.")
-        return
-    now = date.today() if as_of is None else parse_day(as_of).date()
-    age = (now - panel.index[-1].date()).days
-    said = f"The data is stale: its last row, {panel.label(panel.rows - 1)}, is {age} days old"
-    if max_age is not None:
-        if age > check.whole("max_age", max_age, 0):
-            raise InputError(f"{said}, and --max-age is {max_age}. Update the file.")
-    elif age >= _STALE_DAYS + 365 // panel.periods_per_year:
-        study.warnings.append(f"{said}. --max-age DAYS makes this an error.")

@@ -18,6 +18,7 @@ from portopt.backtesting._calibration import why_missing
 from portopt.backtesting._daily import daily_table
 from portopt.backtesting._equal_weight import equal_weight
 from portopt.backtesting._evaluation import Record, evaluate
+from portopt.backtesting._panel import UNPRICED
 from portopt.backtesting._today import first_row
 from portopt.backtesting._walk import Run, walk
 from portopt.results._backtest import Backtest
@@ -70,8 +71,6 @@ def run_backtest(
     weights : mapping, Series, DataFrame or path, optional
         Hold these instead of optimising: one portfolio, or a table whose dates are the first days
         on which each row's weights are held.
-    lookback : int
-        Days over which exceptions are counted for the zone and for capital.
     exact : float, optional
         Seconds to spend on each day's proof.
 
@@ -97,7 +96,7 @@ def run_backtest(
     )
     records = [_record(study, label, run, calibrate, lookback) for (label, _), run in runs.items()]
     daily = pd.concat([record.daily for record in records], ignore_index=True)
-    held = pd.DataFrame(np.concatenate([record.weights for record in records]), None, panel.assets)
+    held = pd.DataFrame(np.concatenate([record.weights for record in records]), None, study.labels)
     benchmark = equal_weight(panel, study.plan, rows)
     first, last = panel.label(rows[0]), panel.label(rows[-1])
     trace = partial(_last_frontiers, study, points, jobs)
@@ -180,15 +179,16 @@ def _notes(
     for (label, level), run in runs.items():
         events = [(row, day.event) for row, day in zip(rows, run.days, strict=True) if day.event]
         if events:
+            first, event = study.panel.label(events[0][0]), events[0][1]
             notes.append(
-                f"{label} at {100 * level:g}% was held or fell back on {len(events):,} of "
-                f"{len(rows):,} days, first on {study.panel.label(events[0][0])}. {events[0][1]}"
+                f"{label} at {100 * level:g}% was held, fell back or had to trade on "
+                f"{len(events):,} of {len(rows):,} days, first on {first}. {event}"
             )
         for note, days in Counter(note for day in run.days for note in day.notes).items():
             counts = said.setdefault(note, {})
             counts[label] = max(counts.get(label, 0), days)
     # Which asset had a holiday on which day would bury everything else.
-    holidays = [note for note in said if note.startswith("No price on the last day")]
+    holidays = [note for note in said if note.startswith(UNPRICED)]
     for note, counts in said.items():
         if note not in holidays:
             most, alike = max(counts.values()), len(set(counts.values())) == 1

@@ -92,6 +92,7 @@ def frontiers_of(
             risk_free=float(panel.rates[-1]),
             horizon=study.horizon,
             value=study.value,
+            _labels=study.labels,
         )
         best = label(result.day(0), result.shares[0], notes=study.notes)
         frontiers.append(Frontier(name, level, best, partial(_points, result, label)))

@@ -24,8 +24,8 @@ def labelled_models(given: Any, seed: int, expected_returns: Any) -> dict[str, R
                 label = f"{label} #{len(models) + 1}"
         else:
             raise InputError(
-                f"A {type(item).__name__} is not a model. Give a name, or wrap a covariance as "
-                "ParametricModel(...) and scenarios as ScenarioModel(...)."
+                f"{type(item).__name__!r} is not a kind of model. Give a name, or wrap a "
+                "covariance as ParametricModel(...) and scenarios as ScenarioModel(...)."
             )
         if expected_returns is not None:
             model.mean = expected_returns

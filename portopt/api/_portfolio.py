@@ -8,7 +8,7 @@ from estimators._base import Array
 from portopt.backtesting._strategy import Day
 from portopt.results._allocation import Allocation
 from portopt.results._base import Context
-from portopt.solvers._choice import ZERO
+from portopt.solvers._problem import ZERO
 
 _FUND_DAYS, _FUND_LIMIT = 20, 0.20
 

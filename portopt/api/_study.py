@@ -1,7 +1,8 @@
 """Reads and checks everything that a call was given, once, before any computation."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -25,6 +26,7 @@ from portopt.data import (
     read_weights,
 )
 from portopt.data._dates import parse_day
+from portopt.data._options import Options as Spelling
 from portopt.results._base import Context, plain
 from portopt.solvers._problem import OBJECTIVES, Goal
 from portopt.solvers._rulebook import check_names
@@ -51,14 +53,18 @@ class Study:
         self.confidences = check.confidences(options.confidence)
         views = options.expected_returns
         if isinstance(views, str | os.PathLike | pd.DataFrame):
-            views = read_expected_returns(views)
+            views = self._read_table(read_expected_returns, views)
+        self._views = views
         self.models = labelled_models(options.model, self.seed, views)
         self.window = options.window
         if self.window is not None:
             self.window = check.whole("window", self.window, MIN_ROWS)
         goal = self._goal()
         self.given, reference = map(self._weights, (options.weights, options.reference))
-        holdings = None if options.holdings is None else read_holdings(options.holdings)
+        self._referred = reference
+        holdings = (
+            None if options.holdings is None else self._read_table(read_holdings, options.holdings)
+        )
 
         market = self._market(order)
         self.assets = tuple(market.returns.columns)
@@ -111,10 +117,10 @@ class Study:
     def _goal(self) -> Goal:
         options, mandate = self._options, self._options.mandate
         limits = {}
-        for name in ("min_return", "max_var"):
-            given = getattr(options, name)
-            given = getattr(mandate, name, None) if given is None else given
-            limits[name] = check.daily_fraction(name, given)
+        for name, tighter in (("min_return", max), ("max_var", min)):
+            # Both hold, so that an option cannot loosen the mandate.
+            both = (check.daily_fraction(name, getattr(x, name, None)) for x in (options, mandate))
+            limits[name] = tighter((limit for limit in both if limit is not None), default=None)
         objective = check.one_of("objective", options.objective, OBJECTIVES)
         if objective == "max-return" and limits["max_var"] is None:
             raise InputError("--objective max-return needs a cap on VaR. Add --max-var, as in 1%.")
@@ -127,10 +133,20 @@ class Study:
             exact=check.positive("exact", options.exact),
         )
 
+    def _read_table(self, reader: Callable[..., Any], source: Any) -> Any:
+        """Read a file beside the market data, which may or may not be spelt as that is."""
+        reading = self._options.reading or {}
+        spelling: dict[str, Any] = {key: reading.get(key) for key in ("decimal", "dayfirst")}
+        for options in (spelling, spelling | {"encoding": reading.get("encoding")}):
+            if any(value is not None for value in options.values()):
+                with suppress(InputError):
+                    return reader(source, Spelling(**options))
+        return reader(source)
+
     def _weights(self, source: Any) -> Any:
         if source is None:
             return None
-        weights = read_weights(source)
+        weights = self._read_table(read_weights, source)
         self._data_notes += weights.attrs.get("notes", ())
         return weights
 
@@ -175,11 +191,11 @@ class Study:
                 returns = _on_calendar(other, market)[name]
                 if other.prices is not None and market.prices is not None:
                     prices = other.prices[name].reindex(market.prices.index)
-            except InputError:
+            except InputError as error:
                 if name.strip("()").casefold() == "cash":
                     continue
                 if name not in owned:
-                    raise
+                    raise InputError(f"{error} If it is cash, call it 'cash'.") from None
                 self.warnings.append(
                     f"{name} is held but no longer in the data. It counts as unchanged on its "
                     "last day, and is then sold."
@@ -216,11 +232,15 @@ class Study:
         if panel.dates is None:
             raise InputError("Dated weights need dated prices. Add a date column to the data.")
         table = weights.reindex(columns=panel.assets, fill_value=0.0).to_numpy()
-        days = np.append(
-            panel.dates, np.busday_offset(panel.dates[-1].astype("M8[D]"), 1, "backward")
-        )
-        latest = np.searchsorted(weights.index.to_numpy(), days, side="right") - 1
+        latest = np.searchsorted(weights.index.to_numpy(), panel.days(), side="right") - 1
         return np.where(latest[:, None] >= 0, table[latest], np.nan)
+
+    @property
+    def labels(self) -> tuple[Any, ...]:
+        """The panel's assets, under the caller's own column labels where those are not text."""
+        columns = self._data.columns if isinstance(self._data, pd.DataFrame) else ()
+        own = {str(label): label for label in columns}
+        return tuple(own.get(name, name) for name in self.panel.assets)
 
     def row(self, day: Any, side: str) -> int:
         """Return the first row on or after ``day`` (side "left"), or after it ("right")."""
@@ -248,6 +268,8 @@ class Study:
             "max_var": goal.max_var,
             "var_from": self._options.var_from,
             "risk_free": self._rate.description,
+            "expected_returns": _described(self._views),
+            "reference": _described(self._referred),
             "window": self.window,
             "min_history": int(self._options.min_history),
             "rebalance": self.plan.rebalance,
@@ -259,10 +281,17 @@ class Study:
         }
         return Context(
             plain({**settings, **more}),
-            (*self.market.notes, *self._data_notes),
+            (*self.market.notes, *self._rate.notes, *self._data_notes),
             (*map(str, (*self.market.warnings, *self._rate.warnings)), *self.warnings),
             self.market.periods_per_year,
         )
+
+
+def _described(given: Any) -> Any:
+    """Return numbers by asset as they are, and anything else that gives them by its name."""
+    if given is None or isinstance(given, Mapping | pd.Series | np.ndarray | list):
+        return given
+    return getattr(given, "__name__", type(given).__name__)
 
 
 _ONE_MORE = ((0, 0), (0, 1), (0, 1))

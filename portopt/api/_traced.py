@@ -63,9 +63,10 @@ def trace_model(
 ) -> list[Traced]:
     forecaster, traced = Forecaster(panel, model, strict=True), []
     with blame_input():
-        forecast = forecaster.forecast(panel.rows, None)
+        forecast = forecaster.forecast(panel.rows, panel.eligible[-1])
         universe = forecaster.universe
         book = Rulebook.compile(plan.mandate, universe.names)
+        book.refuse_waivers()
         for level in confidences:
             notes = forecast.cautions(level) + forecaster.notes + universe.notes(panel.rows)
             goal = replace(plan.goal, confidence=level, risk_free=float(panel.rates[-1]))

@@ -24,7 +24,7 @@ def validate_var(
     data: Any,
     var: Any = None,
     *,
-    confidence: float | str = 0.99,
+    confidence: float | str | None = None,
     sign: str | None = None,
     lookback: int = 250,
     seed: int = 0,
@@ -41,8 +41,8 @@ def validate_var(
         just the returns, with ``var`` given apart.
     var : Series, optional
         The forecasts, matched to the returns by date.
-    confidence : float or str
-        The level that the VaR claims.
+    confidence : float or str, optional
+        The level that the VaR claims. By default the one that the table states, or else 99%.
     sign : {"positive", "negative"}, optional
         How the series writes a VaR that is a loss. Detected where nearly all rows agree.
     lookback : int
@@ -52,12 +52,17 @@ def validate_var(
     percent, reading
         As in `allocate`.
     """
-    (level, *others), lookback = check.confidences(confidence), check.whole("lookback", lookback, 1)
-    if others:
-        raise InputError("A VaR series has one --confidence. Give only that one.")
+    lookback = check.whole("lookback", lookback, 1)
     if var is not None:
-        data = pd.DataFrame({"return": data, "var": var})
+        try:
+            data = pd.DataFrame({"return": data, "var": var})
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"The returns and the VaR cannot be matched ({error}). Give two Series with the "
+                "same kind of index."
+            ) from None
     table = read_var_series(data, percent=percent, **(reading or {}))
+    level = _level(confidence, table.attrs["confidence"])
     returns, forecast = table["return"].to_numpy(), table["var"].to_numpy()
     sign, said = _convention(forecast, sign)
     forecast = forecast if sign == "positive" else -forecast
@@ -94,6 +99,18 @@ def validate_var(
             settings, tuple(table.attrs.get("notes", ())), tuple(map(str, warnings)), periods
         ),
     )
+
+
+def _level(given: Any, stated: float | None) -> float:
+    level, *others = check.confidences((stated or 0.99) if given is None else given)
+    if others:
+        raise InputError("A VaR series has one --confidence. Give only that one.")
+    if stated not in (None, level):
+        raise InputError(
+            f"The table says that its VaR is at {stated:g}, but --confidence is {level:g}. "
+            "Leave --confidence out, or correct the table."
+        )
+    return level
 
 
 def _convention(var: Array, sign: str | None) -> tuple[str, str]:

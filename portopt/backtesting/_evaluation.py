@@ -9,6 +9,7 @@ import pandas as pd
 
 from estimators._base import Array
 from portopt.backtesting._panel import Panel
+from portopt.backtesting._strategy import HELD
 from portopt.backtesting.statistics import (
     TEST_MEANINGS,
     Assessment,
@@ -157,7 +158,7 @@ def _figures(
 
 def _disruptions(record: Record) -> dict[str, int]:
     noted = record.daily["note"] != ""
-    held = record.daily["note"].str.startswith("Held")
+    held = record.daily["note"].str.startswith(HELD)
     return {"held_days": int(held.sum()), "fallback_days": int((noted & ~held).sum())}
 
 

@@ -64,10 +64,10 @@ class Forecaster:
         for day in range(fitted + 1, row + 1):
             self._tracker.advance(self.universe.window(day))
 
-    def forecast(self, row: int, required: Mask | None) -> Forecast:
-        """Forecast ``row``, which follows the row last forecast."""
+    def forecast(self, row: int, assets: Mask) -> Forecast:
+        """Forecast ``assets`` on ``row``, which follows the row last forecast."""
         current = None if self._tracker is None else self.universe
-        self.universe = self._panel.universe(row, required, current)
+        self.universe = self._panel.universe(row, assets, current)
         window = self.universe.window(row)
         if self.universe is not current:
             self._tracker = self._parameters = None

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from estimators._base import Array, Window
 from portopt._errors import InputError
 from portopt.data import MarketData
+from portopt.data._market import listed
 
 Mask = NDArray[np.bool_]
 
@@ -22,6 +23,8 @@ MIN_ROWS = 10
 MIN_HISTORY = 500
 #: An asset leaves the universe after more rows than this without a price.
 GRACE = 5
+#: How the note on an asset without a price begins.
+UNPRICED = "No price on the last day"
 
 
 class Universe:
@@ -65,27 +68,26 @@ class Universe:
             return held, 0.0
         return held[self.mask], float(held[~self.mask].sum())
 
+    def stale(self, row: int) -> tuple[str, ...]:
+        """Name the assets in the universe that had no price on the day before ``row``."""
+        stale = self.mask & (self._panel.silence[row] > 0)
+        return (f"{UNPRICED}, so taken as unchanged: {self._panel.named(stale)}.",) * int(
+            stale.any()
+        )
+
     def notes(self, row: int) -> tuple[str, ...]:
         """Say what the changing universe does to the forecast for ``row``."""
         panel = self._panel
         if panel.complete:
             return ()
-        notes = []
-
-        def named(mask: Mask) -> str:
-            names = [panel.assets[at] for at in np.flatnonzero(mask)]
-            return ", ".join(names[:8]) + (f" and {len(names) - 8} more" if names[8:] else "")
-
-        unpriced, listed = panel.silence[row] > GRACE, panel.first < row
-        out = ~self.mask & ~panel.barred
-        if (young := out & ~(unpriced & listed)).any():
-            notes.append(f"Left out for too little history (--min-history): {named(young)}.")
-        if (ended := out & unpriced & listed).any():
-            notes.append(f"Left out for having no recent price: {named(ended)}.")
-        if (stale := self.mask & (panel.silence[row] > 0)).any():
-            notes.append(f"No price on the last day, so taken as unchanged: {named(stale)}.")
+        notes, out = list(self.stale(row)), ~self.mask & ~panel.barred
+        ended = (panel.silence[row] > GRACE) & (panel.first < row)
+        if (young := out & ~ended).any():
+            notes.append(f"Left out for too little history (--min-history): {panel.named(young)}.")
+        if (out & ended).any():
+            notes.append(f"Left out for having no recent price: {panel.named(out & ended)}.")
         if self.first > max(panel.first[self.mask].min(), row - panel.window):
-            youngest = named(self.mask & (panel.first == self.first))
+            youngest = panel.named(self.mask & (panel.first == self.first))
             notes.append(f"The window starts on {panel.label(self.first)}, with {youngest}.")
         return tuple(notes)
 
@@ -145,9 +147,8 @@ class Panel:
         needed = np.maximum(np.minimum(self._min_history, (longest + 1) // 2), MIN_ROWS)
         return live & (history >= needed)
 
-    def universe(self, row: int, required: Mask | None, current: Universe | None) -> Universe:
-        """Return the eligible assets for ``row``, and those in ``required`` in any case."""
-        mask = self.eligible[row] if required is None else self.eligible[row] | required
+    def universe(self, row: int, mask: Mask, current: Universe | None) -> Universe:
+        """Return the universe of the assets in ``mask``, which is ``current`` if they are its."""
         if current is not None and mask.tobytes() == current.key:
             return current
         if not mask.any() or row - self.first[mask].max() < MIN_ROWS:
@@ -158,6 +159,15 @@ class Panel:
             )
         return Universe(self, mask)
 
+    def named(self, mask: Mask) -> str:
+        return listed((self.assets[at] for at in np.flatnonzero(mask)), 8)
+
+    def days(self) -> NDArray[np.datetime64]:
+        """Return each row's date; the row beyond the data is taken to be the next weekday."""
+        assert self.dates is not None
+        days = self.dates.astype("M8[D]")
+        return np.append(days, np.busday_offset(days[-1], 1, roll="backward"))
+
     def label(self, row: int) -> str:
         """Return the date of a row as YYYY-MM-DD, or its number where there are no dates."""
         return str(self.index[row] if self.dates is None else self.dates[row].astype("M8[D]"))
@@ -167,12 +177,11 @@ class Panel:
         return max(min(500, rows // 2), MIN_ROWS)
 
     def periods(self, rebalance: str) -> list[int]:
-        """Number the week or month of each row; the row beyond the data is the next weekday."""
+        """Number the day, week or month of each row, and of the one beyond the data."""
         if rebalance == "daily" or self.dates is None:
             length = {"daily": 1, "weekly": 5, "monthly": 21}[rebalance]
             return (np.arange(self.rows + 1) // length).tolist()
-        days = self.dates.astype("M8[D]")
-        days = np.append(days, np.busday_offset(days[-1], 1, roll="backward"))
+        days = self.days()
         if rebalance == "monthly":
             return days.astype("M8[M]").astype(int).tolist()
         return ((days.astype(int) + 3) // 7).tolist()  # day 0 was a Thursday

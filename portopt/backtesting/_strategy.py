@@ -19,6 +19,10 @@ if TYPE_CHECKING:
     from portopt.solvers._mandate import Mandate
 
 REBALANCING = ("daily", "weekly", "monthly")
+#: How the event of a day without a feasible portfolio begins.
+HELD = "Held the"
+#: Holdings with more cash than this are not a portfolio that can simply be held.
+_SPARE_CASH = 0.01
 
 
 @dataclass(frozen=True)
@@ -48,11 +52,10 @@ class Plan:
         """The cost of trading one unit."""
         return self.mandate.cost_bps / 1e4 if self.mandate else 0.0
 
-    def required(self, row: int) -> Mask | None:
-        """Return the assets that the model must cover, eligible or not."""
-        if self.given is None:
-            return None if self.reference is None else self.reference > 0
-        return self.given[row] + (0 if self.reference is None else self.reference) > 0
+    def assets(self, panel: Panel, row: int) -> Mask:
+        """Return the assets that the model covers: those eligible, and any given a weight."""
+        eligible = panel.eligible[row]
+        return eligible if self.given is None else eligible | (self.given[row] > 0)
 
 
 class Day(NamedTuple):
@@ -118,6 +121,8 @@ class Strategy:
         if universe is not self._universe:
             self._universe = universe
             self._book = Rulebook.compile(self._plan.mandate, universe.names)
+            if self._strict and self._plan.given is None:
+                self._book.refuse_waivers()
         held = self._plan.holdings if row == self._panel.rows else None
         if held is None and self._weights is not None:
             held = drift(self._weights, self._panel.returns[row - 1])
@@ -146,8 +151,11 @@ class Strategy:
         solution, reason = self._choose(row, forecast, universe, held)
         chosen, weights = solution.weights, universe.widen(solution.weights)
         var, shortfall, gain = self._measure(forecast, chosen)
-        reference = self._plan.reference
-        turnover = 0.0 if held is None else sum(np.abs(weights - held).tolist())
+        turnover = 0.0
+        if held is not None:
+            # Holding leaves any spare cash where it is.
+            before = held / held.sum() if solution.status == "held" else held
+            turnover = sum(np.abs(weights - before).tolist())
         self.forecast = forecast
         return Day(
             weights,
@@ -159,7 +167,7 @@ class Strategy:
             self._cost * turnover,
             solution.status,
             solution.bound,
-            None if reference is None else self._measure(forecast, universe.narrow(reference))[0],
+            None,
             solution.notes + forecast.cautions(self._goal.confidence) + notes,
             f"{reason} {event}".strip(),
         )
@@ -171,27 +179,38 @@ class Strategy:
         self, row: int, forecast: Forecast, universe: Universe, held: Array | None
     ) -> tuple[Solution, str]:
         given, (kept, sold) = self._plan.given, universe.split(held)
-        due = self._periods[row] != self._period or sold > 0
+        invested = kept is not None and sum(kept.tolist()) + sold >= 1 - _SPARE_CASH
+        due = self._periods[row] != self._period or sold > 0 or not invested
         due = due or (given is not None and not np.array_equal(given[row], given[row - 1]))
-        if not due and kept is not None and kept.any():
+        if not due and kept is not None:
             return Solution(kept / kept.sum(), "held"), ""
         if given is not None:
             return Solution(universe.narrow(given[row]), "held"), ""
+        events = [f"Waived {rule}." for rule in self._book.waived]
+        if held is not None and sold > 0:
+            names = self._panel.named(~universe.mask & (held > 0))
+            events.append(f"Sold {names} ({sold:.1%}), out of the universe, whatever the turnover.")
+        try:
+            return self._optimise(row, forecast, universe, kept, sold), " ".join(events)
+        except (InfeasibleError, NotFoundError, NumericalError) as error:
+            if self._strict or (kept is not None and not invested):
+                raise
+            if kept is not None and kept.any():
+                weights, what = kept / kept.sum(), "portfolio"
+            else:
+                # Rules that do not depend on the forecast cannot be met on any day, and raise.
+                safest = Goal(self._goal.confidence, "min-var", from_mean=self._goal.from_mean)
+                solver = solver_for(forecast, safest, [self._plan.seed], None)
+                weights, what = Choice(solver, self._book).solve().weights, "minimum-VaR portfolio"
+            return Solution(weights, "held"), " ".join((f"{HELD} {what}: {error}", *events))
+
+    def _optimise(
+        self, row: int, forecast: Forecast, universe: Universe, kept: Array | None, sold: float
+    ) -> Solution:
         if (rate := self._panel.rates.item(row - 1)) != self._goal.risk_free:
             self._goal = replace(self._goal, risk_free=rate)
         start = None if self._weights is None else universe.narrow(self._weights)
         if start is not None and not universe.whole:
             start = start / start.sum() if start.any() else None
         seed = [self._plan.seed, self._days] if self._days else [self._plan.seed]
-        try:
-            solver = solver_for(forecast, self._goal, seed, start)
-            return Choice(solver, self._book, kept, sold).solve(), ""
-        except (InfeasibleError, NotFoundError, NumericalError) as error:
-            if self._strict:
-                raise
-            if kept is not None and kept.any():
-                return Solution(kept / kept.sum(), "held"), f"Held the portfolio: {error}"
-            # Rules that do not depend on the forecast cannot be met on any day, and raise here.
-            safest = Goal(self._goal.confidence, "min-var", from_mean=self._goal.from_mean)
-            weights = Choice(solver_for(forecast, safest, seed, None), self._book).solve().weights
-            return Solution(weights, "held"), f"Held the minimum-VaR portfolio: {error}"
+        return Choice(solver_for(forecast, self._goal, seed, start), self._book, kept, sold).solve()

@@ -12,6 +12,7 @@ from portopt.backtesting._calibration import MEMORY, calibrate, days_needed, why
 from portopt.backtesting._panel import Panel
 from portopt.backtesting._strategy import Plan
 from portopt.backtesting._walk import Run, walk
+from portopt.data._market import counted
 from portopt.risk._model import RiskModel
 from portopt.risk._parametric import ParametricModel
 
@@ -28,9 +29,9 @@ class Today:
 
 def first_row(panel: Panel, plan: Plan) -> int:
     """Return where a walk-forward starts by default: once what it must hold has some history."""
-    required = plan.required(panel.rows)
-    fixed = plan.given is None or plan.given.strides[0] == 0
-    listed = int(panel.first[required].max()) if required is not None and fixed else 0
+    listed = 0 if plan.reference is None else int(panel.first[plan.reference > 0].max())
+    if plan.given is not None and (plan.given == plan.given[-1]).all():
+        listed = max(listed, int(panel.first[plan.given[-1] > 0].max()))
     start = listed + panel.default_start(panel.rows - listed)
     if plan.given is None:
         return start
@@ -45,12 +46,12 @@ def today(
     nothing = np.empty((0, 2))
     if not calibrated:
         return Today(run, None, nothing, ("There is no calibrated VaR: --no-calibrate is set.",))
-    rows = range(max(first_row(panel, plan), end - MEMORY), end)
+    brief = replace(plan, goal=replace(plan.goal, exact=None), reference=None)
+    rows = range(max(first_row(panel, brief), end - MEMORY), end)
     if len(rows) < days_needed(level):
         return Today(run, None, nothing, (why_missing(level, len(rows)),))
     # What given weights earn does not depend on the model, so the quickest one will do.
     learner = model if plan.given is None else ParametricModel()
-    brief = replace(plan, goal=replace(plan.goal, exact=None), reference=None)
     try:
         (past,) = walk(panel, learner, brief, [level], rows, tick=tick)
     except PortoptError as error:
@@ -64,9 +65,9 @@ def today(
     exceptions = int((record[:, 0] > past.column("var")).sum())
     note = f"Calibrated on the last {len(rows):,} days out of sample"
     if plan.given is None:
-        note += f", where the model's VaR was breached {exceptions} times"
+        note += f", where the model's VaR had {counted(exceptions, 'exception')}"
         note += f" against {(1 - level) * len(rows):.3g} expected"
     notes = [f"{note}."]
     if events := [day.event for day in past.days if day.event]:
-        notes.append(f"{len(events)} of those days were held or fell back. The first: {events[0]}")
+        notes.append(f"{len(events)} of those days have a note. The first: {events[0]}")
     return Today(run, float(var), record, tuple(notes))

@@ -9,7 +9,9 @@ import numpy as np
 from estimators._base import Array, FitError
 from portopt._errors import InputError, PortoptError
 from portopt.backtesting._forecaster import Fit, Forecaster
+from portopt.backtesting._outcome import earned
 from portopt.backtesting._panel import Panel
+from portopt.backtesting._reference import Reference
 from portopt.backtesting._strategy import Day, Plan, Position, Strategy
 from portopt.risk._forecast import contributions
 from portopt.risk._model import RiskModel
@@ -40,13 +42,16 @@ class Run:
         at = Day._fields.index(field)
         return np.array([day[at] for day in self.days], dtype=np.float64)
 
-    def returns(self, panel: Panel) -> Array:
-        """Return what each day's portfolio earned before costs; NaN for a day to come."""
-        known = [
-            day.weights.dot(panel.returns[row]) if row < panel.rows else np.nan
-            for row, day in zip(self.rows, self.days, strict=True)
-        ]
-        return np.array(known)
+    def returns(
+        self, panel: Panel, earlier: Callable[[int], Array | None] = lambda row: None
+    ) -> Array:
+        """Return what each day earned before costs. ``earlier`` gives weights before the run."""
+
+        def weights_on(row: int) -> Array | None:
+            first = self.rows.start
+            return self.days[row - first].weights if row >= first else earlier(row)
+
+        return np.array([earned(panel, row, weights_on) for row in self.rows])
 
 
 @contextmanager
@@ -80,15 +85,22 @@ def walk(
     position = resume.position if resume else None
     strategies = [Strategy(panel, plan, level, position, strict) for level in confidences]
     records: list[list[Day]] = [[] for _ in strategies]
+    reference = None
+    if plan.reference is not None:
+        reference = Reference(panel, model, plan.reference, plan.goal.from_mean)
     with blame_input():
         if resume and resume.fit:
             forecaster.resume(resume.fit, rows[0] - 1)
         for row in rows:
-            forecast = forecaster.forecast(row, plan.required(row))
+            forecast = forecaster.forecast(row, plan.assets(panel, row))
             universe = forecaster.universe
             notes = forecaster.notes + universe.notes(row)
             for strategy, days in zip(strategies, records, strict=True):
                 days.append(strategy.decide(row, forecast, universe, notes, forecaster.failure))
+            if reference is not None:
+                limits, said = reference.var(row, confidences)
+                for days, var in zip(records, limits, strict=True):
+                    days[-1] = days[-1]._replace(reference_var=var, notes=days[-1].notes + said)
             if tick is not None:
                 tick(len(strategies))
     runs = []

@@ -11,18 +11,22 @@ from estimators._base import Array
 from portopt._errors import InputError
 from portopt._version import __version__
 from portopt.backtesting._calibration import calibrate, why_missing
+from portopt.backtesting._outcome import earned
 from portopt.backtesting._panel import Panel
 from portopt.backtesting._strategy import Plan, drift
 from portopt.backtesting._today import today
 from portopt.backtesting._walk import Checkpoint, Run, walk
 from portopt.book._records import Contents, Entry, dump_checkpoint, load_checkpoint
-from portopt.book._revisions import fingerprints, revisions, snapshot
+from portopt.book._revisions import Revisions, fingerprints, revisions, snapshot
 from portopt.book._store import BookPath, extend_book, read_book
 from portopt.data import MarketData
+from portopt.data._market import counted
 from portopt.risk._model import RiskModel
 
 #: A change in one of these makes the stored fit useless.
 _FITTED_UNDER = ("model", "window", "min_history", "seed")
+#: These may change every day, and do not call for a rebalance.
+_DAILY_INPUTS = ("risk_free", "expected_returns", "reference")
 
 
 @dataclass(frozen=True)
@@ -41,10 +45,11 @@ class DailyRun:
         """Return the book as of the data's last day, and warnings."""
         as_of = self.panel.label(self.panel.rows - 1)
         while True:
-            warnings = revisions(stored.returns, self.market)
+            revised = revisions(stored.returns, self.market)
+            warnings = list(revised.warnings)
             if stored.entries and stored.entries[-1].as_of >= as_of:
                 return self._already_stored(stored, as_of, warnings)
-            extended = self._extend(stored, warnings)
+            extended = self._extend(stored, revised)
             if extend_book(path, stored, extended):
                 return extended, warnings
             stored = read_book(path, missing_ok=False)
@@ -59,6 +64,11 @@ class DailyRun:
                 f"The data ends on {as_of}, but the book already runs to {last}. Update the data, "
                 "or read the record with `portopt history`."
             )
+        if warnings:
+            warnings.append(
+                f"The portfolio of {as_of} was chosen on the data as it was then. For one from the "
+                "data as it is now, run without --book."
+            )
         if as_of < last:
             warnings.append(f"This is the stored forecast of {as_of}; the book runs to {last}.")
         if changed := self._changed(entries[-1]):
@@ -71,14 +81,22 @@ class DailyRun:
     def _changed(self, entry: Entry) -> list[str]:
         return [key for key, value in self.settings.items() if entry.settings.get(key) != value]
 
-    def _extend(self, stored: Contents, warnings: list[str]) -> Contents:
+    def _extend(self, stored: Contents, revised: Revisions) -> Contents:
         panel, level = self.panel, self.plan.goal.confidence
-        entries, warm_up, notes = list(stored.entries), stored.warm_up, list(warnings)
-        resume = None
+        entries, warm_up, notes = list(stored.entries), stored.warm_up, list(revised.warnings)
+        resume, by_day = None, {entry.as_of: entry for entry in entries}
+
+        def weights_on(row: int) -> Array | None:
+            entry = by_day.get(panel.label(row - 1)) if row > 0 else None
+            return entry.weights_of(panel.assets) if entry else None
+
         if entries:
             first, resume = self._resume(stored, notes)
-            earned = float(resume.position.weights.dot(panel.returns[first - 1]))
-            entries[-1] = replace(entries[-1], outcome=(panel.label(first - 1), earned))
+            # Under the day that it was for, in case its own last day has left the data.
+            by_day[panel.label(first - 2)] = entries[-1]
+            outcome = panel.label(first - 1), earned(panel, first - 1, weights_on)
+            entries = [self._rescored(entry, revised, weights_on) for entry in entries]
+            entries[-1] = replace(entries[-1], outcome=outcome)
         else:
             first = panel.rows if self.start is None else self.start
         if entries or self.start is not None:
@@ -92,9 +110,22 @@ class DailyRun:
             notes += answer.notes if answer.calibrated_var is not None else ()
         past = np.array([(-x.outcome[1], x.day.volatility) for x in entries if x.outcome])
         record = np.concatenate((warm_up, past.reshape(-1, 2)))
-        entries += self._entries(run, record, resume, notes)
+        entries += self._entries(run, run.returns(panel, weights_on), record, resume, notes)
         checkpoint = dump_checkpoint(run.checkpoint)
         return Contents(tuple(entries), warm_up, checkpoint, snapshot(self.market))
+
+    def _rescored(
+        self, entry: Entry, revised: Revisions, weights_on: Callable[[int], Array | None]
+    ) -> Entry:
+        if entry.outcome is None or (day := entry.outcome[0]) not in revised.days:
+            return entry
+        row = int(self.panel.index.searchsorted(day))
+        weights = weights_on(row)
+        if weights is None or weights.sum() < 1 - 1e-9:  # the data no longer covers that portfolio
+            return entry
+        now = earned(self.panel, row, weights_on)
+        known = entry.outcome[1] if entry.revised is None else entry.revised
+        return entry if abs(now - known) < 1e-7 else entry.corrected(now, revised.days[day])
 
     def _resume(self, stored: Contents, notes: list[str]) -> tuple[int, Checkpoint]:
         """Return the first new row to forecast, and the state after the row before it."""
@@ -105,11 +136,11 @@ class DailyRun:
                 f"The data begins on {panel.label(0)}, after the book's last day, {last.as_of}. "
                 "Give data that covers that day, so that none is skipped."
             )
-        named = dict(zip(last.assets, last.day.weights, strict=True))
-        weights = np.array([named.get(name, 0.0) for name in panel.assets])
+        weights = last.weights_of(panel.assets)
         checkpoint, changed = load_checkpoint(stored.checkpoint, weights), self._changed(last)
         if changed:
             notes.append(f"Changed from this day on: {', '.join(changed)}.")
+        if set(changed) - set(_DAILY_INPUTS):
             # New rules apply at once, not at the next scheduled rebalance.
             checkpoint = replace(checkpoint, position=replace(checkpoint.position, period=None))
         if last.version != __version__:
@@ -121,9 +152,9 @@ class DailyRun:
         return forecast_row + 1, checkpoint
 
     def _entries(
-        self, run: Run, record: Array, resume: Checkpoint | None, notes: list[str]
+        self, run: Run, returns: Array, record: Array, resume: Checkpoint | None, notes: list[str]
     ) -> list[Entry]:
-        panel, returns, count = self.panel, run.returns(self.panel), len(run.days)
+        panel, count = self.panel, len(run.days)
         calibrated, missing = (
             np.full(count, np.nan),
             "There is no calibrated VaR: it is turned off.",
@@ -144,9 +175,9 @@ class DailyRun:
                 reconstructed=row < panel.rows,
                 version=__version__,
                 fingerprint=fingerprint,
-                outcome=(panel.label(row), earned) if row < panel.rows else None,
+                outcome=(panel.label(row), result) if row < panel.rows else None,
             )
-            for row, day, var, earned, fingerprint in zip(
+            for row, day, var, result, fingerprint in zip(
                 run.rows,
                 run.days,
                 calibrated.tolist(),
@@ -156,7 +187,7 @@ class DailyRun:
             )
         ]
         if count > 1:
-            notes.append(f"This run caught up on {count - 1:,} days, marked as reconstructed.")
+            notes.append(f"This run caught up on {counted(count - 1, 'day')}.")
         if entries[-1].calibrated_var is None:
             notes.append(missing)
         before = resume.position.weights if resume else None

@@ -10,6 +10,7 @@ import pandas as pd
 from portopt.backtesting._daily import daily_table
 from portopt.backtesting.statistics._assess import capital_obstacle
 from portopt.book._records import Contents, Entry
+from portopt.data._market import listed
 from portopt.results._base import Context, plain
 from portopt.results._history import History
 
@@ -37,6 +38,13 @@ def history_of(contents: Contents, lookback: int = 250) -> History:
         )
     if reconstructed := sum(entry.reconstructed for entry in entries):
         notes.append(f"{reconstructed:,} of {len(entries):,} days were reconstructed afterwards.")
+    if revised := [
+        entry.outcome[0] for entry in entries if entry.outcome and entry.revised is not None
+    ]:
+        notes.append(
+            f"The data for {listed(revised)} changed after it was scored. The outcomes stand as "
+            "first scored, with revised_return beside them."
+        )
     return History(
         daily=daily,
         weights=pd.concat([daily[["as_of", "date"]], weights.fillna(0.0)], axis=1),
@@ -68,6 +76,7 @@ def _daily(entries: Sequence[Entry], lookback: int, daily: bool) -> pd.DataFrame
             "as_of": pd.to_datetime([x.as_of for x in entries], format="%Y-%m-%d"),
             **daily_table(figures, entries[0].confidence, lookback, daily),
             "expected_return": [x.day.expected_return - x.day.cost for x in entries],
+            "revised_return": numbers(x.revised for x in entries),
             "reconstructed": [x.reconstructed for x in entries],
             "version": [x.version for x in entries],
             "fingerprint": [x.fingerprint for x in entries],

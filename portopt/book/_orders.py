@@ -34,8 +34,14 @@ def open_account(holdings: Holdings, value: float | None, market: MarketData) ->
     amounts = holdings.amounts.reindex(assets, fill_value=0.0).to_numpy()
     if holdings.kind == "weights":
         return Account(assets, amounts, value, None)
-    worth = amounts
+    worth, units = amounts, None
+    if holdings.units is not None:
+        units = holdings.units.reindex(assets, fill_value=0.0).to_numpy()
+        valued = units * _last_prices(market).to_numpy()
+        worth = np.where(valued >= 0, valued, amounts)
+        units = units if (valued >= 0)[amounts > 0].all() else None
     if holdings.kind == "quantities":
+        units = amounts
         worth = np.where(amounts > 0, amounts * _last_prices(market).to_numpy(), 0.0)
         if np.isnan(worth).any():
             raise InputError(
@@ -49,7 +55,7 @@ def open_account(holdings: Holdings, value: float | None, market: MarketData) ->
             "Raise --value, or leave it out to use the holdings' worth."
         )
     value = value or total
-    return Account(assets, worth / value, value, amounts if holdings.kind == "quantities" else None)
+    return Account(assets, worth / value, value, units)
 
 
 def make_orders(
@@ -65,7 +71,9 @@ def make_orders(
     current, wanted = aligned(account.weights), target.reindex(assets, fill_value=0.0).to_numpy()
     prices = _last_prices(market).reindex(assets).to_numpy()
     have = _whole(current * value / prices) if account.units is None else aligned(account.units)
-    units = _affordable(have, _whole(wanted * value / prices), prices, value, cost)
+    # Trades are whole, so a fraction of a unit stays until the whole position is sold.
+    units = np.maximum(have + _whole(wanted * value / prices - have), have % 1) * (wanted > 0)
+    units = _affordable(have, units, prices, value, cost)
     table = pd.DataFrame(
         {
             "asset": assets,

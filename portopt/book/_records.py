@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,8 @@ class Entry:
     """One forecast. Arrays follow ``assets``.
 
     ``held`` is the portfolio before trading, and ``contributions`` (N, 3) are as in a run; a
-    reconstructed day has neither. ``outcome`` is the date and return, once known.
+    reconstructed day has neither. ``outcome`` is the date and return, once known, and ``revised``
+    is that return on data that has changed since.
     """
 
     as_of: str
@@ -35,6 +36,18 @@ class Entry:
     held: Array | None = None
     contributions: Array | None = None
     outcome: tuple[str, float] | None = None
+    revised: float | None = None
+
+    def corrected(self, earned: float, late: bool) -> "Entry":
+        """A price that came ``late`` completes the outcome; any other change stands beside it."""
+        assert self.outcome is not None
+        if late:
+            return replace(self, outcome=(self.outcome[0], earned), revised=None)
+        return replace(self, revised=earned)
+
+    def weights_of(self, assets: tuple[str, ...]) -> Array:
+        named = dict(zip(self.assets, self.day.weights.tolist(), strict=True))
+        return np.array([named.get(name, 0.0) for name in assets])
 
     @property
     def confidence(self) -> float:
@@ -68,7 +81,9 @@ class Entry:
             notes=tuple(json.loads(row["notes"])),
             **{name: row[name] for name in _PLAIN},
         )
-        arrays = {name: None if x is None else np.array(x) for name, x in detail.items()}
+        arrays: dict[str, Any] = {
+            name: None if x is None else np.array(x) for name, x in detail.items()
+        }
         return cls(
             row["as_of"],
             settings,

@@ -2,6 +2,8 @@
 
 import hashlib
 import io
+from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -38,10 +40,18 @@ def _rounding(market: MarketData) -> Array:
     return step / np.minimum(prices[1:], prices[:-1])
 
 
-def revisions(stored: bytes, market: MarketData) -> list[str]:
-    """Return warnings for the past returns and days that differ from the ``stored`` snapshot."""
+@dataclass(frozen=True)
+class Revisions:
+    """``days`` maps each changed date to whether all that changed is a gap being filled."""
+
+    days: Mapping[str, bool]
+    warnings: tuple[str, ...]
+
+
+def revisions(stored: bytes, market: MarketData) -> Revisions:
+    """Find the past returns and days that differ from the ``stored`` snapshot."""
     if not stored:
-        return []
+        return Revisions({}, ())
     old, new = np.load(io.BytesIO(stored)), np.load(io.BytesIO(snapshot(market)))
     before, now = old["dates"], new["dates"]
     dates, old_rows, new_rows = np.intersect1d(before, now, return_indices=True)
@@ -50,23 +60,32 @@ def revisions(stored: bytes, market: MarketData) -> list[str]:
     was, current = old["returns"][then], new["returns"][cells]
     slack = _NOISE + 1.1 * (old["rounding"][then] + new["rounding"][cells])
     changed = np.abs(np.nan_to_num(was) - np.nan_to_num(current)) > slack
-    changed[:, np.isnan(current).all(axis=0)] = False  # an asset that is gone has its own warning
+    # An asset that is gone, or back, has a note of its own.
+    changed[:, np.isnan(current).all(axis=0) | np.isnan(was).all(axis=0)] = False
+    gap = np.isnan(was)
+    gap[1:] |= gap[:-1]  # the row after a gap carried its move
+    revised, late = changed.any(axis=1), (gap | ~changed).all(axis=1)
     warnings = []
     if changed.any():
-        days = listed(dates[changed.any(axis=1)], 10)
+        days = listed(dates[revised], 10)
         warnings.append(f"Past returns of {listed(assets[changed.any(axis=0)])} changed on {days}.")
     moved = np.setxor1d(before, now)
     moved = moved[(moved >= max(before[0], now[0])) & (moved <= min(before[-1], now[-1]))]
     if len(moved):
         warnings.append(f"Past days were added to or removed from the data: {listed(moved, 10)}.")
-    return [f"{warning} The forecasts already stored stay as they were." for warning in warnings]
+    if 2 * len(now) < len(before) and now[-1] >= before[-1]:
+        warnings.append(f"The data has shrunk from {len(before):,} returns to {len(now):,}.")
+    return Revisions(
+        dict(zip(map(str, dates[revised]), late[revised].tolist(), strict=True)),
+        tuple(f"{warning} The forecasts already stored stay as they were." for warning in warnings),
+    )
 
 
 def fingerprints(panel: Panel, rows: range) -> list[str]:
     """Return, for each row, a hash of the asset names and of the dates and returns before it."""
     assert panel.dates is not None
     days = panel.dates.astype("M8[D]").astype(np.int64)
-    table = np.column_stack((days, np.rint(panel.returns[:] * 1e8).astype(np.int64))).astype("<i8")
+    table = np.column_stack((days, np.rint(panel.returns * 1e8).astype(np.int64))).astype("<i8")
     digest = hashlib.sha256("\n".join(panel.assets).encode())
     digest.update(table[: rows.start - 1].tobytes())
     hashes = []

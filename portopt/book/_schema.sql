@@ -34,6 +34,14 @@ CREATE TABLE outcomes (
     return REAL NOT NULL
 );
 
+CREATE TABLE corrections (
+    id INTEGER PRIMARY KEY,
+    as_of TEXT NOT NULL REFERENCES outcomes,
+    noticed TEXT NOT NULL,
+    return REAL NOT NULL,
+    late INTEGER NOT NULL
+);
+
 CREATE TABLE warm_up (
     position INTEGER PRIMARY KEY,
     loss REAL NOT NULL,

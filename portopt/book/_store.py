@@ -75,11 +75,14 @@ def read_book(path: BookPath, *, missing_ok: bool) -> Contents:
         rows = connection.execute(
             "SELECT * FROM forecasts LEFT JOIN outcomes USING (as_of) ORDER BY as_of"
         )
-        entries = tuple(Entry.from_row(row, settings[row["settings"]]) for row in rows)
+        entries = {row["as_of"]: Entry.from_row(row, settings[row["settings"]]) for row in rows}
+        corrections = connection.execute("SELECT as_of, return, late FROM corrections ORDER BY id")
+        for as_of, earned, late in corrections:
+            entries[as_of] = entries[as_of].corrected(earned, late)
         warm_up = connection.execute("SELECT loss, volatility FROM warm_up ORDER BY position")
         record = np.array([tuple(row) for row in warm_up]).reshape(-1, 2)
         state = connection.execute("SELECT checkpoint, returns FROM state").fetchone()
-        return Contents(entries, record, *(state or ()))
+        return Contents(tuple(entries.values()), record, *(state or ()))
 
 
 def extend_book(path: BookPath, before: Contents, after: Contents) -> bool:
@@ -102,6 +105,18 @@ def extend_book(path: BookPath, before: Contents, after: Contents) -> bool:
             "INSERT INTO outcomes VALUES (?, ?, ?)",
             [(x.as_of, *x.outcome) for x in after.entries[max(known - 1, 0) :] if x.outcome],
         )
+        for old, new in zip(before.entries[:-1], after.entries, strict=False):
+            if new is not old and new.outcome is not None:
+                late = new.revised is None
+                connection.execute(
+                    "INSERT INTO corrections (as_of, noticed, return, late) VALUES (?, ?, ?, ?)",
+                    (
+                        new.as_of,
+                        after.entries[-1].as_of,
+                        new.outcome[1] if late else new.revised,
+                        late,
+                    ),
+                )
         if not known:
             connection.executemany(
                 "INSERT INTO warm_up (loss, volatility) VALUES (?, ?)", after.warm_up.tolist()

@@ -23,6 +23,7 @@ def frontier(
     value: o.Value = None,
     horizon: o.Horizon = None,
     exact: o.Exact = None,
+    no_calibrate: o.NeverCalibrated = False,
     seed: o.Seed = None,
     jobs: o.Jobs = None,
     scheduler: o.Scheduler = None,

@@ -73,6 +73,11 @@ Lookback = Annotated[int | None, _option("Days of exceptions in the zone. [defau
 Points = Annotated[int | None, _option("Portfolios on each frontier. [default: 50]", "N")]
 Seed = Annotated[int | None, _option("Seed of searches and simulations. [default: 0]", "N")]
 Jobs = Annotated[int | None, _option("Processes to use. [default: all cores]", "N")]
+# These two are accepted so that one line of options serves every command.
+OneJob = Annotated[int | None, _option("Has no effect: one model runs in one process.", "N")]
+NeverCalibrated = Annotated[
+    bool, _switch("Has no effect: frontiers are in sample.", "--no-calibrate")
+]
 Scheduler = Annotated[str | None, _option("Send the work to a Dask scheduler.", "ADDRESS")]
 Book = Annotated[str | None, _option("SQLite file that keeps the daily record.", "PATH")]
 MaxAge = Annotated[int | None, _option("Refuse data older than this.", "DAYS")]

@@ -21,6 +21,7 @@ def risk(
     horizon: o.Horizon = None,
     no_calibrate: o.NoCalibrate = False,
     seed: o.Seed = None,
+    jobs: o.OneJob = None,
     input: o.Input = None,
     percent: o.Percent = None,
     assets: o.Assets = None,

@@ -1,5 +1,6 @@
 """From a command's arguments to a Python call, and from its result to the terminal and files."""
 
+import inspect
 import os
 import sys
 from collections.abc import Mapping
@@ -31,7 +32,10 @@ def run(call: str, sources: list[str], arguments: Mapping[str, Any]) -> None:
     as_json, out = as_json or table.get("json", False), out or table.get("out")
     if out is not None:
         check_folder(Path(str(out)))
-    result = getattr(portopt, call)(sources[0] if len(sources) == 1 else sources, **given)
+    function = getattr(portopt, call)
+    for name in {"jobs", "calibrate"} - set(inspect.signature(function).parameters):
+        given.pop(name, None)
+    result = function(sources[0] if len(sources) == 1 else sources, **given)
     read = [*sources, *((table | given).get(name) for name in _READ_FROM)]
     show(result, as_json, out and str(out), [Path(x) for x in read if isinstance(x, str)])
 

@@ -69,7 +69,7 @@ def _read_column(table: Table, column: int, rows: np.ndarray, mark: str) -> tupl
         else:
             value = float(cell) if is_number(cell) and not isinstance(cell, complex) else None
         if value is None:
-            remedy = "Correct it or leave it empty."
+            remedy = "Correct it, or for a day without a value leave it empty."
             if isinstance(cell, str) and is_number(cell):
                 remedy = f"The decimal mark was taken as {mark!r}; correct it or set --decimal."
             raise InputError(

@@ -34,11 +34,14 @@ class RiskFree:
         The source and how it was read.
     warnings
         Stretches of the market data that the series does not cover, and doubts about its unit.
+    notes
+        The unit that a series was read in.
     """
 
     rates: np.ndarray
     description: str
     warnings: tuple[DataWarning, ...] = ()
+    notes: tuple[str, ...] = ()
 
 
 def read_risk_free(spec: float | Source | None, market: MarketData) -> RiskFree:
@@ -110,6 +113,15 @@ def _read_series(source: Source, unit: str | None, market: MarketData) -> RiskFr
     dates, values = pd.DatetimeIndex(dates[known]), panel.values[known, 0]
     if panel.percent_signs and unit == "fraction":
         raise InputError(f"{origin} has percent signs, so it is not in fractions.")
+    if unit is None and re.search(
+        r"(?i)(?<![a-z])(bps?|basis.?points?)(?![a-z])", f"{panel.field} {panel.names[0]}"
+    ):
+        raise InputError(f"{origin} seems to be in basis points. Give the rates in percent.")
+    if unit is None and not panel.percent_signs and 25 < np.median(values) <= 200:
+        raise InputError(
+            f"The rates in {origin} are typically {np.median(values):g}, which looks like prices "
+            f"or basis points, not percent a year. {_how_to_settle(panel)}"
+        )
     unit = unit or _unit(panel, values)
     annual = values / 100 if unit == "percent" else values
     if not -0.2 <= annual.min() <= annual.max() <= 2:
@@ -127,7 +139,9 @@ def _read_series(source: Source, unit: str | None, market: MarketData) -> RiskFr
     rates = np.where(latest >= 0, annual[latest], 0.0) / market.periods_per_year
     column = f" ({panel.field})" if panel.field and len(panel.table.columns) > 2 else ""
     description = f"{origin}{column}, read as {'percent' if unit == 'percent' else 'fractions'}"
-    return RiskFree(rates, f"{description} a year", tuple(_warnings(dates, annual, index, latest)))
+    note = f"Risk-free rate: {description} a year; the last used is {annual[latest[-1]]:.2%}."
+    warnings = tuple(_warnings(dates, annual, index, latest))
+    return RiskFree(rates, f"{description} a year", warnings, (note,))
 
 
 def _rate_panel(source: Source) -> Panel:
@@ -171,13 +185,16 @@ def _unit(panel: Panel, values: np.ndarray) -> str:
     jitters = table.stem and turns >= 4 and np.allclose(values, values.round(2))
     if top == 0 or (not labelled and not jitters and top <= (0.3 if fine else 0.065)):
         return "fraction"
-    remedy = 'Set attrs["unit"] to "percent" or "fraction".'
-    if table.stem:
-        remedy = f"Give --risk-free {table.origin}:percent or {table.origin}:fraction."
     raise InputError(
         f"The rates in {table.origin} reach {top:g}, which could mean {top:g}% or "
-        f"{100 * top:g}% a year. {remedy}"
+        f"{100 * top:g}% a year. {_how_to_settle(panel)}"
     )
+
+
+def _how_to_settle(panel: Panel) -> str:
+    if not panel.table.stem:
+        return 'Set attrs["unit"] to "percent" or "fraction".'
+    return f"Give --risk-free {panel.table.origin}:percent or {panel.table.origin}:fraction."
 
 
 def _warnings(

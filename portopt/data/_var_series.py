@@ -43,7 +43,8 @@ def read_var_series(
     -------
     pandas.DataFrame
         Fractions of portfolio value by date, with signs as in the source, for the rows that have
-        both a return and a VaR. ``attrs["notes"]`` lists what was decided.
+        both a return and a VaR. ``attrs`` has the ``notes`` on what was decided, and the
+        ``confidence`` if the source states one.
     """
     options = Options(
         percent=percent, sheet=sheet, dayfirst=dayfirst, decimal=decimal, encoding=encoding
@@ -76,7 +77,22 @@ def read_var_series(
     if not {"model", "calibrated_var"} <= set(map(whole.name, range(len(whole.columns)))):
         frame = _in_fractions(frame, table, dict(zip(names, signs, strict=True)), found, percent)
     frame.attrs["notes"] = list(table.notes)
+    frame.attrs["confidence"] = _stated_confidence(whole, table.name(found["var"]))
     return frame
+
+
+def _stated_confidence(table: Table, header: str) -> float | None:
+    """Return the level in a ``confidence`` column, or in a header such as ``VaR 97.5%``."""
+    cells = [
+        table.columns[c][0] for c in range(len(table.columns)) if table.name(c) == "confidence"
+    ]
+    stated = re.search(
+        r"(?<![\d.])(0\.9\d*|9\d(\.\d+)?)(?![\d.])", str(cells[0]) if cells else header
+    )
+    if stated is None:
+        return None
+    level = float(stated[0])
+    return round(level / 100 if level > 1 else level, 12)
 
 
 def _find_columns(table: Table) -> dict[str, int]:

@@ -1,5 +1,6 @@
 """Read portfolio weights and holdings."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
@@ -19,6 +20,7 @@ from portopt.data._words import clean_name, meaning, says_percent
 
 _KINDS = {"quantity": "quantities", "value": "values", "weight": "weights"}
 _EXACT = 1e-9
+DETECT = Options()
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,14 +36,19 @@ class Holdings:
         The amount of each asset.
     notes
         What was read and decided.
+    units
+        The quantities, where they are given beside values; NaN for a row without one.
     """
 
     kind: str
     amounts: pd.Series
     notes: tuple[str, ...] = ()
+    units: pd.Series | None = None
 
 
-def read_weights(source: Source | Mapping[str, float]) -> pd.Series | pd.DataFrame:
+def read_weights(
+    source: Source | Mapping[str, float], options: Options = DETECT
+) -> pd.Series | pd.DataFrame:
     """Read one portfolio's weights, or a dated table of them.
 
     Returns
@@ -50,13 +57,13 @@ def read_weights(source: Source | Mapping[str, float]) -> pd.Series | pd.DataFra
         Fractions that sum to 1, by asset, or of shape (dates, assets) if the source has
         dates. ``attrs["notes"]`` lists what was decided.
     """
-    table = _open(source)
+    table = _open(source, options)
     dates = date_columns(table)
     listing = bool(table.find("weight")) and _asset_column(table, dates) is not None
     if listing:
         dates = [column for column in dates if meaning(table.name(column)) == "date"]
     if dates:
-        weights = _dated_weights(table, listing)
+        weights = _dated_weights(table, listing, options)
     else:
         table = _upright(table)
         column = _amount_column(table, "weight")
@@ -65,35 +72,50 @@ def read_weights(source: Source | Mapping[str, float]) -> pd.Series | pd.DataFra
                 f"{table.origin} holds {table.name(column)!r}, not weights. "
                 "Give the columns asset and weight."
             )
-        amounts, signs = _amounts(table, column)
+        amounts, signs = _amounts(table, column, options)
         fractions = _normalise(table, amounts.to_numpy()[None], signs, [""])
         weights = pd.Series(fractions[0], index=amounts.index, name="weight")
     weights.attrs["notes"] = list(table.notes)
     return weights
 
 
-def read_holdings(source: Source | Mapping[str, float]) -> Holdings:
+def read_holdings(source: Source | Mapping[str, float], options: Options = DETECT) -> Holdings:
     """Read current holdings as weights, money values or quantities, as the header says.
 
-    Of several such columns, values are taken first, then quantities, then weights. Without a
-    header, amounts that sum to at most 1 are weights, and others are refused.
+    Of several such columns, values are taken first, with any quantities beside them, and weights
+    last. Without a header, amounts that sum to at most 1 are weights, and others are refused.
     """
-    table = _open(source)
+    table = _open(source, options)
+    for at in table.find("date"):
+        if len(set(table.sample(at))) > 1:
+            raise InputError(f"{table.origin} has holdings of several dates. Keep the latest only.")
     column = _amount_column(table, "value", "quantity", "weight")
-    amounts, signs = _amounts(table, column)
+    amounts, signs = _amounts(table, column, options)
     name, total = table.name(column), float(amounts.sum())
     kind = "weights" if signs else _KINDS.get(meaning(name) or "")
     slack = _rounding(amounts.to_numpy())
     if kind is None and total > 1 + slack:
         raise InputError(
             f"The holdings in {table.origin} sum to {total:g}, and nothing says what they are. "
-            "Name the column, or the Series, 'weight', 'value' or 'quantity'."
+            "Give a column, or a Series, named 'weight', 'value' or 'quantity'."
         )
     if kind in ("values", "quantities"):
         if total == 0:
             raise InputError(f"The holdings in {table.origin} are all zero. Leave them out.")
         table.note(f"read {name!r} as {kind}.")
-        return Holdings(kind, amounts, tuple(table.notes))
+        if re.search(r"(?i)000|thousand|million", name):
+            raise InputError(f"{table.origin} gives {name!r} in multiples. Give whole amounts.")
+        units = None
+        if kind == "values" and (counts := table.find("quantity")):
+            cells = read_numbers(table, counts[:1], options.decimal)[0]
+            units = pd.Series(cells[: len(amounts), 0], amounts.index)
+            table.note("the quantities are valued at the data's last prices, where it has them.")
+        return Holdings(kind, amounts, tuple(table.notes), units)
+    if says_percent(name) and not signs and total < 1 - slack:
+        raise InputError(
+            f"The weights in {table.origin} are headed {name!r} but sum to {total:g}, which could "
+            f"mean {total:g}% or {100 * total:g}%. Write them with percent signs."
+        )
     percent = signs or (says_percent(name) and total > 1 + slack)
     if percent or abs(total - 100) <= 100 * _rounding(amounts.to_numpy() / 100):
         amounts, total = amounts / 100, total / 100
@@ -111,11 +133,11 @@ def read_holdings(source: Source | Mapping[str, float]) -> Holdings:
     return Holdings("weights", amounts, tuple(table.notes))
 
 
-def read_expected_returns(source: Source) -> pd.Series:
+def read_expected_returns(source: Source, options: Options = DETECT) -> pd.Series:
     """Read a forecast for each asset, as fractions or with percent signs."""
-    table = _open(source)
+    table = _open(source, options)
     column = _amount_column(table, "return")
-    amounts, signs = _amounts(table, column, signed=True)
+    amounts, signs = _amounts(table, column, options, signed=True)
     return amounts / 100 if signs or says_percent(table.name(column)) else amounts
 
 
@@ -139,14 +161,14 @@ def single_run(table: Table) -> Table:
     )
 
 
-def _open(source: Source | Mapping[str, float]) -> Table:
+def _open(source: Source | Mapping[str, float], options: Options) -> Table:
     if isinstance(source, Mapping):
         source = pd.Series(dict(source), dtype=object)
     if isinstance(source, pd.Series) and source.index.dtype.kind in "iu":
         source = source.set_axis(source.index.astype(str))
     if isinstance(source, pd.Series) and not isinstance(source.index, pd.DatetimeIndex):
         source = source.rename_axis("asset") if source.index.nlevels == 1 else source
-    return single_run(open_table(source, Options(), by_asset=True))
+    return single_run(open_table(source, options, by_asset=True))
 
 
 def _upright(table: Table) -> Table:
@@ -190,13 +212,15 @@ def _amount_column(table: Table, *meanings: str) -> int:
     return column
 
 
-def _amounts(table: Table, column: int, *, signed: bool = False) -> tuple[pd.Series, bool]:
+def _amounts(
+    table: Table, column: int, options: Options, *, signed: bool = False
+) -> tuple[pd.Series, bool]:
     """Return the amount of each asset as written, and whether they have percent signs."""
     labels = _asset_column(table, [column, *date_columns(table)])
     if labels is None:
         raise InputError(f"{table.origin} names no assets. Add a column 'asset'.")
     names = [clean_name(cell) for cell in table.columns[labels]]
-    cells, signs = read_numbers(table, [column], None)
+    cells, signs = read_numbers(table, [column], options.decimal)
     values = cells[:, 0]
     # Total is also a company, so the row must add up as well.
     last_is_total = len(names) > 1 and (not names[-1] or meaning(names[-1]) == "total")
@@ -205,6 +229,8 @@ def _amounts(table: Table, column: int, *, signed: bool = False) -> tuple[pd.Ser
     if last_is_total and adds_up and not halves:
         table.note(f"skipped the total in {table.row_word} {table.lines[-1]}.")
         names, values = names[:-1], values[:-1]
+    if len(names) > 1 and not names[0] and values[0] == 0 and not table.header:
+        names, values = names[1:], values[1:]  # pandas heads an unnamed Series with ",0"
     seen = set()
     for row, (name, value) in enumerate(zip(names, values, strict=True)):
         if not name:
@@ -227,9 +253,9 @@ def _negative(place: str, name: str, value: float) -> InputError:
     )
 
 
-def _dated_weights(table: Table, long: bool) -> pd.DataFrame:
+def _dated_weights(table: Table, long: bool, options: Options) -> pd.DataFrame:
     field = table.name(table.find("weight")[0]) if long else None
-    panel = read_panels(table, Options(field=field))[0]
+    panel = read_panels(table, replace(options, field=field))[0]
     dates, panel = in_order(panel, daily_stamps(panel))
     names, values = panel.names, panel.values
     if (values < 0).any():

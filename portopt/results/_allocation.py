@@ -79,18 +79,21 @@ class Allocation(Result):
     history: "History | None" = None
     context: Context = field(default_factory=Context)
     _assets: tuple[str, ...]
+    _labels: tuple[Any, ...] = ()  # the caller's own, which need not be text
     _weights: np.ndarray
     _contributions: np.ndarray
 
     @property
     def weights(self) -> pd.Series:
         """Fractions of value by asset; never negative, and they sum to 1."""
-        return pd.Series(self._weights, pd.Index(self._assets, name="asset"), name="weight")
+        return pd.Series(
+            self._weights, pd.Index(self._labels or self._assets, name="asset"), name="weight"
+        )
 
     @property
     def contributions(self) -> pd.DataFrame:
         """Each asset's share of ``var`` and of ``expected_shortfall``, which add up to them."""
-        index = pd.Index(self._assets, name="asset")
+        index = pd.Index(self._labels or self._assets, name="asset")
         return pd.DataFrame(self._contributions, index, ["var", "expected_shortfall"])
 
     @property

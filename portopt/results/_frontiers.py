@@ -45,7 +45,9 @@ class Frontier(Displayed):
     @property
     def weights(self) -> pd.DataFrame:
         """The points' weights, shape (points, assets)."""
-        return pd.DataFrame([point._weights for point in self.points], None, self.best._assets)
+        return pd.DataFrame(
+            [point._weights for point in self.points], None, self.best.weights.index.rename(None)
+        )
 
     def _displayed(self) -> "Frontiers":
         return Frontiers(

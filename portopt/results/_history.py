@@ -17,7 +17,8 @@ class History(Result):
     ----------
     daily : DataFrame
         The columns of a backtest's ``daily``, and ``as_of`` (the last day of data used),
-        ``expected_return``, ``reconstructed`` (made later, in catching up), ``version`` and
+        ``expected_return``, ``revised_return`` (where the data changed after the day was scored),
+        ``reconstructed`` (made later, in catching up), ``version`` and
         ``fingerprint``. The ``date`` and outcome of the last row are empty until its day arrives.
     weights : DataFrame
         ``as_of``, ``date``, then a column for each asset that was ever in the book.

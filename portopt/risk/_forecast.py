@@ -7,9 +7,9 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import betaln, ndtri, stdtrit
 
-from estimators._base import Array
+from estimators._base import Array, tail_count
 from estimators.tails import GPDTail, HillTail
-from portopt.risk._rules import Empirical, TailRule, tail_count
+from portopt.risk._rules import Empirical, TailRule
 
 _TOO_FEW = (
     "The sample is too short to hold one loss beyond this VaR, so VaR is merely its worst loss. "
@@ -51,6 +51,11 @@ class ParametricForecast:
     covariance: Array
     dof: float | None = None
     standardize: bool = True
+
+    @property
+    def centre(self) -> Array:
+        """The distribution's mean, from which relative VaR is measured."""
+        return self.mean
 
     def multipliers(self, confidence: float) -> tuple[float, float]:
         """Return VaR and expected shortfall, beyond the mean, in standard deviations."""
@@ -98,6 +103,11 @@ class ScenarioForecast:
     bandwidth: float | None = None
 
     @property
+    def centre(self) -> Array:
+        """The scenarios' own mean, from which relative VaR is measured; ``mean`` may be a view."""
+        return self.scenarios.mean(axis=0)
+
+    @property
     def _reported(self) -> Array:
         return self.scenarios if self.fresh is None else self.fresh
 
@@ -136,7 +146,8 @@ def measure(
     var, shortfall = forecast.risk(weights, confidence)
     gain = float(forecast.mean.dot(weights))
     if from_mean:
-        return var + gain, shortfall + gain, gain
+        centre = float(forecast.centre.dot(weights))
+        return var + centre, shortfall + centre, gain
     if var < 0 and shortfall - var < 1e-15:
         # Cash earns its mean but for the last digits, and those must not make an exception.
         var = shortfall = var * (1 - 1e-12)
@@ -157,5 +168,5 @@ def contributions(
         forecast.mean,
     )
     if from_mean:
-        marginal[..., :2] += forecast.mean[:, None]
+        marginal[..., :2] += forecast.centre[:, None]
     return portfolios[..., None] * marginal + 0.0

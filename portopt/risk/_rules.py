@@ -11,7 +11,7 @@ from typing import Protocol
 import numpy as np
 from scipy.special import ndtr
 
-from estimators._base import Array
+from estimators._base import Array, tail_count
 
 QUANTILES = ("order", "midpoint", "interpolated")
 
@@ -22,12 +22,6 @@ class TailRule(Protocol):
     def _var(self, losses: Array, p: float) -> tuple[float, Array]: ...
 
     def _shortfall(self, losses: Array, p: float) -> tuple[float, Array]: ...
-
-
-def tail_count(scenarios: int, p: float) -> int:
-    """Return floor(pT), how many scenarios may lose more than VaR."""
-    # (1 - 0.9) * 10 is below 1 in floating point.
-    return min(math.floor(p * scenarios + 1e-9), scenarios - 1)
 
 
 @dataclass(frozen=True)

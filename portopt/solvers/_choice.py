@@ -9,11 +9,8 @@ from portopt.risk._rules import Empirical
 from portopt.solvers._highs import maximise
 from portopt.solvers._infeasible import explain
 from portopt.solvers._parametric import ParametricSolver
-from portopt.solvers._problem import Goal, OnlyAsset, Solution, Solver
+from portopt.solvers._problem import ZERO, Goal, OnlyAsset, Solution, Solver
 from portopt.solvers._rulebook import Rulebook, percent
-
-#: Daily returns and VaRs below this are rounding.
-ZERO = 1e-12
 
 _UNPROVEN = "The best portfolio that a search found; it is not proven optimal."
 _NO_EXCESS = (
@@ -115,30 +112,35 @@ class Choice:
         return replace(safest, status="no-excess-return", notes=(_NO_EXCESS, *safest.notes))
 
     def _min_cvar(self) -> Solution:
-        weights = self.solver.min_cvar(self.limits, None)
-        if self._within_cap(weights) or not isinstance(self.solver, ParametricSolver):
-            return self._comparison(weights)
-        self.safest()
-        return self._comparison(self.solver.min_cvar(self.limits, self.goal.max_var))
+        weights, cap = self.solver.min_cvar(self.limits), self.goal.max_var
+        if (
+            isinstance(self.solver, ParametricSolver)
+            and cap is not None
+            and not self._within_cap(weights)
+        ):
+            self.safest()  # raises if the cap is out of reach
+            weights = self.solver.capped_cvar(self.limits, cap)
+        return self._comparison(weights)
 
     def _max_omega(self) -> Solution:
         weights, cap = self.solver.max_omega(self.limits), self.goal.max_var
-        if (
-            cap is None
-            or self._within_cap(weights)
-            or not isinstance(self.solver, ParametricSolver)
-        ):
-            return self._comparison(weights)
-        return self._comparison(self.richest(cap, self.safest().weights).weights)
+        if cap is not None and not self._within_cap(weights):
+            richest = self.richest(cap, self.safest().weights).weights
+            if self.earns(richest) - self.goal.risk_free <= ZERO:
+                return self._no_excess()
+            # Without costs, the Sharpe ratio rises along the VaR frontier all the way to the cap.
+            if isinstance(self.solver, ParametricSolver) and not self.limits.cost:
+                return self._comparison(richest)
+            return self._comparison(weights, towards=richest)
+        return self._comparison(weights)
 
-    def _comparison(self, weights: Array) -> Solution:
+    def _comparison(self, weights: Array, towards: Array | None = None) -> Solution:
         """Finish an objective that is convex for every forecast, unless a VaR cap binds."""
         forecast, cap = self.solver.forecast, self.goal.max_var
         if cap is not None and not self._within_cap(weights):
-            note = (
-                "Moved towards the minimum-VaR portfolio to meet the VaR cap; not proven optimal."
-            )
-            weights = self._pull_under(weights, cap, self.safest().weights)
+            note = "Moved towards a safer portfolio to meet the VaR cap; not proven optimal."
+            safe = self.safest().weights if towards is None else towards
+            weights = self._pull_under(weights, cap, safe)
             return Solution(weights, "best-found", None, (note,))
         if isinstance(forecast, ScenarioForecast) and not isinstance(forecast.rule, Empirical):
             note = f"{self.goal.objective} is optimal for the scenarios, not for the fitted tail."

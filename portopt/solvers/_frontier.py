@@ -6,8 +6,8 @@ from itertools import pairwise
 import numpy as np
 
 from estimators._base import Array, FitError
-from portopt.solvers._choice import ZERO, Choice
-from portopt.solvers._problem import Solution
+from portopt.solvers._choice import Choice
+from portopt.solvers._problem import ZERO, Solution
 from portopt.solvers._quadratic import tidy
 
 

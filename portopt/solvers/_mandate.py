@@ -19,12 +19,16 @@ def _number(value: Any) -> Any:
     return value
 
 
+def _mapping(value: Any) -> Any:
+    return value.to_dict() if hasattr(value, "to_dict") else value  # a Series
+
+
 _Number = Annotated[float, BeforeValidator(_number), Field(allow_inf_nan=False)]
 _Weight = Annotated[_Number, Field(ge=0, le=1)]
 
 
 class _Section(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid")
+    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
 
 
 class _Bounds(_Section):
@@ -37,7 +41,7 @@ class _Group(_Bounds):
 
 
 class _Exposure(_Section):
-    loadings: Annotated[dict[str, _Number], Field(min_length=1)]
+    loadings: Annotated[dict[str, _Number], BeforeValidator(_mapping), Field(min_length=1)]
     min: _Number | None = None
     max: _Number | None = None
 
@@ -66,7 +70,7 @@ class Mandate(_Section):
     min_return, max_var : float, optional
         Floor on daily expected return, net of costs, and cap on daily VaR, as fractions.
     run : mapping
-        Defaults for the command line's options. The Python calls take their own arguments.
+        Defaults for the command line's options, and for the Python calls' arguments.
     """
 
     min_weight: _Weight | None = None
@@ -96,7 +100,10 @@ class Mandate(_Section):
     def from_toml(cls, path: str | os.PathLike[str]) -> "Mandate":
         """Read a mandate file."""
         try:
-            return cls(**tomllib.loads(_text(Path(path).read_bytes())))
+            rules = tomllib.loads(_text(Path(path).read_bytes()))
+            if not rules:
+                raise InputError("The mandate is empty. Restore its rules, or leave it out.")
+            return cls(**rules)
         except OSError as error:
             raise InputError(
                 f"Cannot read the mandate {path}: {error.strerror}. Check the path."
@@ -115,6 +122,8 @@ class Mandate(_Section):
     def _of(cls, given: Any) -> "Mandate":
         if isinstance(given, Mandate):
             return given
+        if not isinstance(given, Mapping | str | os.PathLike):
+            raise InputError(f"A mandate is a Mandate, a dict or a path; got {given!r}.")
         return cls(**given) if isinstance(given, Mapping) else cls.from_toml(given)
 
 

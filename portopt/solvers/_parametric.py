@@ -11,7 +11,7 @@ from estimators._base import Array
 from portopt.risk._forecast import ParametricForecast
 from portopt.solvers._constraints import Constraints
 from portopt.solvers._highs import maximise
-from portopt.solvers._problem import Goal, Solver
+from portopt.solvers._problem import ZERO, Goal, Solver
 from portopt.solvers._quadratic import Quadratic, tidy
 
 if TYPE_CHECKING:
@@ -80,9 +80,9 @@ class ParametricSolver(Solver):
             return richest
         if safe.dot(self._hessian.dot(safe)) < 1e-12:  # riskless, where the fast path stops
             return self._conic.max_return(limits, gain, max(cap, self.var(safe)))
-        if self.var(safe) >= cap:
-            return safe
         low, high = gain @ limits.lift(safe), gain @ top
+        if self.var(safe) >= cap or high - low <= ZERO:
+            return safe
         found = {0.0: safe, 1.0: richest}
 
         def at(share: float) -> Array:
@@ -93,12 +93,16 @@ class ParametricSolver(Solver):
         # The least VaR is convex in the required return, so it crosses the cap once.
         return at(brentq(lambda share: self.var(at(share)) - cap, 0.0, 1.0, xtol=1e-13))
 
-    def min_cvar(self, limits: Constraints, cap: float | None) -> Array:
+    def min_cvar(self, limits: Constraints) -> Array:
+        return self._shortfall().min_var(limits)
+
+    def capped_cvar(self, limits: Constraints, cap: float) -> Array:
+        return self._shortfall()._conic.min_risk(limits, (self._q, cap))
+
+    def _shortfall(self) -> "ParametricSolver":
+        """Expected shortfall has the form of VaR, with a larger multiplier."""
         k = self.forecast.multipliers(self.goal.confidence)[1]
-        shortfall = ParametricSolver(self.forecast, self.goal, k)
-        if cap is None:
-            return shortfall.min_var(limits)
-        return shortfall._conic.min_risk(limits, (self._q, cap))
+        return ParametricSolver(self.forecast, self.goal, k)
 
     def max_omega(self, limits: Constraints) -> Array:
         # For an elliptical distribution, Omega rises with the Sharpe ratio.

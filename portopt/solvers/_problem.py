@@ -9,6 +9,9 @@ from estimators._base import Array
 from portopt.risk._forecast import Forecast
 from portopt.solvers._constraints import Constraints
 
+#: Daily returns and VaRs below this are rounding.
+ZERO = 1e-12
+
 OBJECTIVES = ("max-ratio", "min-var", "max-return", "min-cvar", "max-omega")
 
 
@@ -51,7 +54,7 @@ class Solver(ABC):
     def var(self, weights: Array) -> float:
         """Return the VaR that would be reported for ``weights``."""
         var = self.forecast.risk(weights, self.goal.confidence)[0]
-        return var + float(self.forecast.mean @ weights) if self.goal.from_mean else var
+        return var + float(self.forecast.centre @ weights) if self.goal.from_mean else var
 
     @abstractmethod
     def min_var(self, limits: Constraints) -> Array: ...
@@ -65,7 +68,7 @@ class Solver(ABC):
         """``safe`` is a feasible portfolio whose VaR is within ``cap``."""
 
     @abstractmethod
-    def min_cvar(self, limits: Constraints, cap: float | None) -> Array: ...
+    def min_cvar(self, limits: Constraints) -> Array: ...
 
     @abstractmethod
     def max_omega(self, limits: Constraints) -> Array: ...
@@ -92,10 +95,7 @@ class OnlyAsset(Solver):
     def min_var(self, limits: Constraints) -> Array:
         return np.ones(1)
 
-    max_ratio = max_omega = min_var
+    max_ratio = min_cvar = max_omega = min_var
 
     def max_return(self, limits: Constraints, cap: float, safe: Array) -> Array:
         return safe
-
-    def min_cvar(self, limits: Constraints, cap: float | None) -> Array:
-        return np.ones(1)

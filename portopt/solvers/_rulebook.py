@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from estimators._base import Array
-from portopt._errors import InputError, suggest
+from portopt._errors import InfeasibleError, InputError, suggest
 from portopt.solvers._constraints import Constraints
 
 if TYPE_CHECKING:
@@ -44,12 +44,16 @@ class Rule:
 
 @dataclass(frozen=True)
 class Rulebook:
-    """A mandate as it applies to one list of assets."""
+    """A mandate as it applies to one list of assets.
+
+    ``waived`` describes the minimum weights of assets that are not on the list.
+    """
 
     assets: int
     rules: tuple[Rule, ...] = ()
     max_turnover: float | None = None
     cost: float = 0.0
+    waived: tuple[str, ...] = ()
 
     @classmethod
     def compile(cls, mandate: "Mandate | None", assets: Sequence[str]) -> "Rulebook":
@@ -57,7 +61,19 @@ class Rulebook:
         if mandate is None:
             return cls(len(assets))
         rules = tuple(_rules(mandate, assets))
-        return cls(len(assets), rules, mandate.max_turnover, mandate.cost_bps / 1e4)
+        waived = tuple(
+            f"{name} at least {percent(bounds.min)} (assets.{name}.min), as it is not eligible"
+            for name, bounds in mandate.assets.items()
+            if bounds.min and name not in assets
+        )
+        return cls(len(assets), rules, mandate.max_turnover, mandate.cost_bps / 1e4, waived)
+
+    def refuse_waivers(self) -> None:
+        if self.waived:
+            raise InfeasibleError(
+                f"No portfolio has {self.waived[0]}: it has too little history or no recent price. "
+                "Drop the rule, lower --min-history, or update the data."
+            )
 
     @cached_property
     def standing(self) -> Constraints:

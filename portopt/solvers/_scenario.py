@@ -4,10 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
-from estimators._base import Array
+from estimators._base import Array, tail_count
 from portopt._errors import NumericalError
 from portopt.risk._forecast import ParametricForecast, ScenarioForecast
-from portopt.risk._rules import tail_count
 from portopt.solvers import _linear
 from portopt.solvers._constraints import Constraints
 from portopt.solvers._local_search import Scenarios
@@ -31,7 +30,7 @@ class ScenarioSolver(Solver):
         self, forecast: ScenarioForecast, goal: Goal, seed: list[int], start: Array | None
     ) -> None:
         super().__init__(forecast, goal)
-        self.losses = (forecast.mean if goal.from_mean else 0.0) - forecast.scenarios
+        self.losses = (forecast.centre if goal.from_mean else 0.0) - forecast.scenarios
         self.p = 1 - goal.confidence
         self.k = tail_count(len(self.losses), self.p)
         self.seed, self.start = seed, start
@@ -71,7 +70,13 @@ class ScenarioSolver(Solver):
 
     def max_ratio(self, limits: Constraints) -> Array:
         family = self.search.for_ratio(limits, self.excess(limits), None)
-        return self._run(family, limits, self.starts(limits, ratio=True))
+        weights = self._run(family, limits, self.starts(limits, ratio=True))
+        if self.forecast.fresh is not None and self.optimised_var(weights) <= 0 < self.var(weights):
+            # The search stops once VaR is negative, and fresh draws can disagree by a little.
+            safest = self.min_var(limits)
+            if self.var(safest) <= 0 < self.excess(limits) @ limits.lift(safest):
+                return safest
+        return weights
 
     def capped_ratio(self, limits: Constraints, cap: float, safe: Array) -> Array:
         richest = self.max_return(limits, cap, safe)
@@ -93,7 +98,7 @@ class ScenarioSolver(Solver):
         family = self.search.for_return(limits, gain, self._own_cap(cap, safe))
         return self._run(family, limits, [safe] if self.start is None else [safe, self.start])
 
-    def min_cvar(self, limits: Constraints, cap: float | None) -> Array:
+    def min_cvar(self, limits: Constraints) -> Array:
         return _linear.min_shortfall(self.losses, self.p, limits)
 
     def max_omega(self, limits: Constraints) -> Array:

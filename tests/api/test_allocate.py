@@ -166,3 +166,51 @@ def test_stale_data_warns_or_on_request_fails():
     assert "9 days old" in portopt.allocate(RETURNS, as_of=late).context.warnings[0]
     with pytest.raises(portopt.InputError, match="stale"):
         portopt.allocate(RETURNS, as_of=late, max_age=5)
+
+
+def test_column_labels_that_are_not_text_come_back_as_they_went_in():
+    returns = RETURNS.set_axis([10, 20, 30, 40], axis=1)
+    allocation = portopt.allocate(returns, mandate={"assets": {20: {"min": 0.3}}}, value=1e6)
+    assert allocation.weights[20] >= 0.3 - 1e-9
+    assert (returns @ allocation.weights).mean() == pytest.approx(allocation.expected_return)
+    backtest = portopt.run_backtest(returns, model="equal-t", points=3)
+    assert (
+        list(backtest.weights.columns[3:]) == list(backtest.frontiers[0].weights) == list(returns)
+    )
+    assert all("40" in result.to_html() and repr(result) for result in (allocation, backtest))
+
+
+def test_views_do_not_move_historical_var_from_the_mean():
+    options = {"model": "historical", "var_from": "mean"}
+    plain, bearish = (
+        portopt.measure_risk(RETURNS, {"SIM1": 1}, expected_returns=views, **options)
+        for views in (None, {"SIM1": -0.003})
+    )
+    assert bearish.var == pytest.approx(plain.var)
+
+
+def test_a_cap_with_nothing_to_gain_under_it():
+    least = portopt.allocate(RETURNS, objective="min-var")
+    rate = f"{100 * 252 * (least.expected_return + RETURNS.mean().max()) / 2}%"
+    for objective in ("max-ratio", "max-omega"):
+        chosen = portopt.allocate(
+            RETURNS, objective=objective, max_var=1.0001 * least.var, risk_free=rate
+        )
+        assert chosen.status == "no-excess-return"
+    level = RETURNS - RETURNS.mean() + 3e-4
+    mandate = {"max_weight": 0.6}
+    cap = 1.01 * portopt.allocate(level, objective="min-var", mandate=mandate).var
+    assert portopt.allocate(level, objective="max-return", mandate=mandate, max_var=cap).var <= cap
+
+
+def test_an_option_cannot_loosen_the_mandate():
+    cap = 1.1 * portopt.allocate(RETURNS, objective="min-var").var
+    chosen = portopt.allocate(
+        RETURNS, objective="max-return", max_var=0.5, mandate={"max_var": cap}
+    )
+    assert chosen.var == pytest.approx(cap)
+
+
+def test_weights_as_pandas_saves_them(tmp_path):
+    pd.Series({"SIM1": 0.25, "SIM2": 0.75}).to_csv(tmp_path / "weights.csv")
+    assert portopt.measure_risk(RETURNS, tmp_path / "weights.csv").weights.tolist() == [0.25, 0.75]

@@ -43,3 +43,16 @@ def test_it_agrees_with_the_backtest_that_made_the_series():
     assert (result.exceptions, result.zone) == (row["exceptions"], row["zone"])
     assert result.capital == pytest.approx(backtest.daily["capital"].iloc[-1])
     assert result.tests["acerbi_szekely"]["p_value"] == row["acerbi_szekely_p"]
+
+
+def test_the_tables_own_confidence_counts():
+    table = series(300, [5, 50])
+    for stated in (table.assign(confidence=0.975), table.rename(columns={"var": "VaR 97.5"})):
+        assert portopt.validate_var(stated).confidence == 0.975
+        with pytest.raises(portopt.InputError, match=r"at 0\.975"):
+            portopt.validate_var(stated, confidence=0.99)
+
+
+def test_series_that_cannot_be_matched():
+    with pytest.raises(portopt.InputError, match="cannot be matched"):
+        portopt.validate_var(np.zeros(30), np.ones(20))

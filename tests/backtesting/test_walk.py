@@ -218,3 +218,29 @@ def test_weekly_data_annualises_by_52_and_has_no_capital():
         result.daily["return"].std() * np.sqrt(52)
     )
     assert any("daily data only" in note for note in result.notes)
+
+
+def test_a_move_across_a_long_suspension_is_kept():
+    returns = RETURNS.copy()
+    returns.iloc[305:320, 0] = np.nan
+    returns.iloc[320, 0] = -0.5
+    result = backtest(returns, mandate={"assets": {"SIM1": {"min": 0.9}}})
+    day, weights = result.daily.iloc[20], weights_of(result)
+    assert (weights[11:21, 0] == 0).all()
+    assert "Waived SIM1 at least 90%" in result.daily["note"][11]
+    assert "Sold SIM1" in result.daily["note"][11]
+    assert day["return"] == pytest.approx(weights[20] @ returns.iloc[320] - 0.5 * weights[10, 0])
+    with pytest.raises(portopt.InfeasibleError, match=r"assets\.SIM1\.min"):
+        portopt.allocate(returns.iloc[:315], mandate={"assets": {"SIM1": {"min": 0.9}}})
+
+
+def test_a_reference_portfolio_never_sways_the_choice():
+    returns = RETURNS.assign(CALM=RETURNS["SIM1"] / 100)
+    returns.iloc[:200, 3] = np.nan
+    options = {"assets": list(RETURNS), "objective": "min-var"}
+    plain, referred = (
+        backtest(returns, **options),
+        backtest(returns, reference={"CALM": 1}, **options),
+    )
+    np.testing.assert_allclose(weights_of(referred)[:, :3], weights_of(plain), atol=1e-12)
+    assert referred.summary["relative_limit_breaches"].item() == 30

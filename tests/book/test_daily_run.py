@@ -130,3 +130,64 @@ def test_a_failed_first_run_leaves_no_book(book):
     assert not book.exists()
     run(book, 400)
     assert run(book, 401, max_var=1e-6).status == "held"
+
+
+def test_a_late_price_completes_its_outcome_and_a_changed_one_stands_beside_it(book):
+    options = {"mandate": {"min_weight": 0.2}, "start": DAYS[400]}
+    blank, wrong = PRICES.copy(), PRICES.copy()
+    blank.iloc[401, 0], wrong.iloc[404, 1] = np.nan, wrong.iloc[404, 1] / 2
+    run(book, 400, **options)
+    assert "without a latest price" in run(book, 401, blank, **options).context.warnings[0]
+    run(book, 402, blank, **options)
+    run(book, 403, **options)
+    assert "check the price" in run(book, 404, wrong, **options).context.warnings[-1]
+    assert "run without --book" in run(book, 404, **options).context.warnings[-1]
+    run(book, 405, **options)
+
+    history = portopt.read_history(book)
+    true = (history.weights.iloc[:-1, 2:] * PRICES.pct_change().iloc[400:406].to_numpy()).sum(
+        axis=1
+    )
+    np.testing.assert_allclose(history.daily["return"][:4], true[:4], atol=1e-12)
+    assert history.daily["return"][4] < -0.09
+    assert history.daily["revised_return"].dropna().to_dict() == {4: pytest.approx(true[4])}
+
+
+def test_a_suspension_is_scored_as_in_a_backtest(book):
+    prices = PRICES.copy()
+    prices.iloc[402:412, 0] = np.nan
+    options = {"model": "equal-t", "mandate": {"min_weight": 0.2}, "start": DAYS[400]}
+    for day in range(399, 415):
+        run(book, day, prices, **options)
+    assert_matches_backtest(book, 414, prices, **options)
+
+
+def test_a_held_day_trades_nothing_and_cash_cannot_be_held(book):
+    run(book, 400)
+    rules = {"mandate": {"max_weight": 0.4, "max_turnover": 0.1}, "value": 1e6}
+    with pytest.raises(portopt.InfeasibleError, match="max_turnover"):
+        run(book, 401, holdings={"SIM1": 0.35, "SIM2": 0.15}, **rules)
+    held = run(book, 401, holdings={"SIM1": 0.7, "SIM2": 0.295}, **rules)
+    assert (held.status, held.turnover) == ("held", pytest.approx(0, abs=1e-12))
+    assert (held.orders["trade_units"].dropna() == 0).all()
+    assert "max_weight" in held.context.warnings[-1]
+
+
+def test_a_rerun_from_other_holdings_cannot_break_the_turnover_cap(book):
+    rules = {"mandate": {"max_turnover": 0.1}}
+    stored = run(book, 400, holdings={"SIM1": 1}, **rules)
+    with pytest.raises(portopt.InputError, match="above the cap"):
+        run(book, 400, holdings={"SIM2": 1}, **rules)
+    assert "other holdings" in run(book, 400, holdings=stored.weights, **rules).context.warnings[0]
+
+
+def test_new_views_are_recorded(book):
+    run(book, 400)
+    changes = run(book, 401, expected_returns=dict.fromkeys(PRICES, 1e-4)).history.changes
+    assert changes["setting"].iloc[-1] == "expected_returns"
+
+
+def test_a_mistyped_last_date_never_reaches_the_book(book):
+    with pytest.raises(portopt.InputError, match="in the future"):
+        portopt.allocate(PRICES.rename({DAYS[-1]: pd.Timestamp("2191-10-14")}), book=book)
+    assert not book.exists()

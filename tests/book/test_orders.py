@@ -63,3 +63,37 @@ def test_mistaken_holdings():
         allocate({"sim1": 1.0})
     with pytest.raises(portopt.InputError, match="more than --value"):
         allocate(pd.Series({"SIM1": 500.0}, name="value"), value=100)
+
+
+def test_quantities_beside_values_say_what_can_be_sold():
+    export = pd.DataFrame({"asset": ["SIM3", "cash"], "quantity": [50, None], "value": [5900, 500]})
+    allocation = allocate(export)
+    assert allocation.value == pytest.approx(6000)
+    assert allocation.orders.set_index("asset").loc["SIM3", "trade_units"] == -50
+
+
+def test_a_fraction_of_a_unit_is_not_traded_for_rounding():
+    held = pd.Series({"SIM1": 100.5, "SIM2": 7.25}, name="quantity")
+    assert (allocate(held, mandate={"max_turnover": 0}).orders["trade_units"].dropna() == 0).all()
+
+
+def test_the_decimal_mark_settles_a_holdings_file_too(tmp_path):
+    path = tmp_path / "held.csv"
+    path.write_text('asset,quantity\nSIM1,"1,000"\n')
+    with pytest.raises(portopt.InputError, match="--decimal"):
+        allocate(path)
+    assert allocate(path, reading={"decimal": "."}).value == pytest.approx(30_000)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("date,asset,quantity\n2024-01-30,SIM1,5\n2024-01-31,SIM2,5\n", "several dates"),
+        ("asset,weight (%)\nSIM1,0.5\nSIM2,0.3\n", "percent signs"),
+        ("asset,value (000s)\nSIM1,5\nSIM2,3\n", "multiples"),
+    ],
+)
+def test_doubtful_holdings_are_questioned(tmp_path, text, message):
+    (tmp_path / "held.csv").write_text(text)
+    with pytest.raises(portopt.InputError, match=message):
+        allocate(tmp_path / "held.csv")

@@ -171,7 +171,7 @@ def test_every_option_is_an_argument_of_its_call():
     commands = {command.callback.__name__: command.callback for command in app.registered_commands}
     for name, call in calls.items():
         options = set(inspect.signature(commands[name]).parameters)
-        own = {"files", "json", "out", "no_calibrate", *READING}
+        own = {"files", "json", "out", "no_calibrate", "jobs", *READING}
         assert options - own <= set(inspect.signature(call).parameters), name
 
 

@@ -4,8 +4,9 @@ from scipy import stats
 from scipy.optimize import approx_fprime
 
 import portopt
+from estimators._base import tail_count
 from portopt.risk._forecast import ParametricForecast, ScenarioForecast
-from portopt.risk._rules import Empirical, smoothed_var, tail_count
+from portopt.risk._rules import Empirical, smoothed_var
 
 ONE = np.ones(1)
 

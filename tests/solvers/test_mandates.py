@@ -160,3 +160,9 @@ def test_a_mandate_file_that_is_not_toml(tmp_path):
     (tmp_path / "fund.toml").write_text("max_weight = 0,4")
     with pytest.raises(InputError, match=r"fund\.toml is not valid TOML.*line 1"):
         Mandate.from_toml(tmp_path / "fund.toml")
+
+
+def test_an_empty_mandate_file_is_not_a_mandate_without_rules(tmp_path):
+    (tmp_path / "fund.toml").touch()
+    with pytest.raises(InputError, match="empty"):
+        Mandate.from_toml(tmp_path / "fund.toml")

@@ -147,7 +147,7 @@ def test_frontier_is_undominated_and_below_the_cvar_frontier():
     assert all(a[0] < b[0] and a[1] < b[1] for a, b in pairwise(figures))
     for gain, var in figures:
         limits = Constraints.long_only(8).with_floor(forecast.mean, gain - 1e-12)
-        assert var <= sample_var(returns, day.solver.min_cvar(limits, None), 0.95) + 1e-9
+        assert var <= sample_var(returns, day.solver.min_cvar(limits), 0.95) + 1e-9
 
 
 @pytest.mark.parametrize("row", range(6))

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from estimators._base import tail_count
 from portopt._errors import InputError
 from portopt.backtesting.statistics import _clustering, _coverage
 from portopt.backtesting.statistics._base import (
@@ -198,8 +199,7 @@ def _tests(
 
 def _accuracy(returns: Array, var: Array, p: float) -> dict[str, Any]:
     days, exceptions = returns.size, int(np.count_nonzero(-returns > var))
-    # (1 - 0.9) * 10 is below 1 in floating point.
-    beyond = math.floor(p * days + 1e-9)
+    beyond = tail_count(days, p)
     return {
         "observations": days,
         "exceptions": exceptions,
