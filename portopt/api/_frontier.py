@@ -94,7 +94,9 @@ def frontiers_of(
             value=study.value,
             _labels=study.labels,
         )
-        best = label(result.day(0), result.shares[0], notes=study.notes)
+        best = label(
+            result.day(0), result.shares[0], notes=(*_outdone(study, result), *study.notes)
+        )
         frontiers.append(Frontier(name, level, best, partial(_points, result, label)))
         if (found := len(result.solutions) - 1) < points:
             short.append(f"{name} at {100 * level:g}% has {found}")
@@ -111,6 +113,17 @@ def frontiers_of(
         _measure=partial(cross_measure, traced, study.plan, study.horizon),
         _holdings=study.plan.holdings,
     )
+
+
+def _outdone(study: Study, traced: Traced) -> tuple[str, ...]:
+    """Own up if a point beats the chosen portfolio, which stays that of `allocate`."""
+    if study.plan.goal.objective != "max-ratio" or traced.solutions[0].status != "best-found":
+        return ()
+    var, _, gain = traced.shares.sum(axis=1).T
+    excess = gain - traced.cost * traced.turnover - study.panel.rates[-1]
+    if not (excess * var[0] > (1 + 1e-6) * excess[0] * var).any():
+        return ()
+    return ("A point on the frontier has a higher ratio, as reported, than the chosen portfolio.",)
 
 
 def _points(traced: Traced, label: Callable[..., Allocation]) -> tuple[Allocation, ...]:
