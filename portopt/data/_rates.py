@@ -18,6 +18,8 @@ from portopt.data._sources import open_table
 from portopt.data._words import says_percent
 
 _UNITS = ("percent", "fraction")
+# After a number, as in "plus a spread of 8.5 basis points", the words are not the column's unit.
+_BASIS_POINTS = re.compile(r"(?i)(?<![a-z\d])(?<!\d )(bps?|basis.?points?)(?![a-z])")
 _DAILY_SIZE = 0.0005  # 12.6% a year, spread over 252 days
 
 
@@ -113,9 +115,7 @@ def _read_series(source: Source, unit: str | None, market: MarketData) -> RiskFr
     dates, values = pd.DatetimeIndex(dates[known]), panel.values[known, 0]
     if panel.percent_signs and unit == "fraction":
         raise InputError(f"{origin} has percent signs, so it is not in fractions.")
-    if unit is None and re.search(
-        r"(?i)(?<![a-z])(bps?|basis.?points?)(?![a-z])", f"{panel.field} {panel.names[0]}"
-    ):
+    if unit is None and _BASIS_POINTS.search(f"{panel.field} {panel.names[0]}"):
         raise InputError(f"{origin} seems to be in basis points. Give the rates in percent.")
     if unit is None and not panel.percent_signs and 25 < np.median(values) <= 200:
         raise InputError(

@@ -165,7 +165,7 @@ class Choice:
             return Solution(proof.weights, "optimal", proof.bound)
         note = f"No proof was reached in {self.goal.exact:g} s"
         if proof.bound is not None and (reached := self._measure(proof.weights, objective)):
-            note += f"; the optimum is within {abs(proof.bound / reached - 1):.1%} of this one"
+            note += f"; the optimum is within {abs(proof.bound / reached - 1):.2%} of this one"
         return Solution(proof.weights, "best-found", proof.bound, (_UNPROVEN, f"{note}."))
 
     def _measure(self, weights: Array, objective: str) -> float:

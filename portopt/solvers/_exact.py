@@ -110,7 +110,7 @@ class _Attempt:
         low, high = self.search.lowest(), np.inf if self.cap is None else self.cap / unit
         zeros, var = np.zeros(limits.size), self.solver.var(self.weights) / unit
         if self.objective == "min-var":
-            low = max(low, self.bound)
+            low = self.bound = max(low, self.bound)
             self._tighten(self._milp(zeros, 1, (low, var), self._size, deadline))
             return
         if self.objective == "max-return":

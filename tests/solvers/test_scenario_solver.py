@@ -78,7 +78,7 @@ def test_search_and_both_proofs_agree_with_brute_force(seed, objective):
 def test_out_of_time_the_answer_is_not_called_optimal_and_is_no_worse():
     forecast = forecast_of(random_returns(np.random.default_rng(0), 600, 12))
     searched = choice(forecast, Goal(0.9, "min-var"))
-    tried = choice(forecast, Goal(0.9, "min-var", exact=0.3))
+    tried = choice(forecast, Goal(0.9, "min-var", exact=1e-6))
     answer = tried.solve()
     assert answer.status == "best-found"
     assert "No proof" in answer.notes[-1]
