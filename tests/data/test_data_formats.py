@@ -64,7 +64,7 @@ def test_sheets(tmp_path, prices):
     ("content", "message"),
     [
         (b"", "is empty"),
-        (gzip.compress(b"Date,A\n" * 99)[:-9], "cannot be unpacked"),
+        (gzip.compress(b"Date,A\n" * 99, mtime=0)[:-9], "cannot be unpacked"),
         (b"PAR1 and no more", "damaged Parquet"),
         (b"PK\x03\x04 and no more", "cannot be unpacked"),
         (b"\xd0\xcf\x11\xe0 and no more", "workbook"),
