@@ -170,7 +170,7 @@ def solve(lp: LP, basis: Basis, cutoff: float) -> int:
         loose = _loosen(lp, basis, push)
         for _ in range(200 + 50 * size):
             evaluate(lp, z)
-            entering, worst = 0, _TOLERANCE
+            entering, worst = size, _TOLERANCE  # a literal here would compile _pivot twice
             for i in range(lp.counts[0]):
                 if lp.excess[i] + lp.aside[i] > worst:
                     entering, worst = i, lp.excess[i]
