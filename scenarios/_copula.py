@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from estimators._base import Array, FitError, Parameters, Window
+from estimators._base import Array, FitError, Parameters, Window, tail_count
 from estimators.covariance._base import check_choice
 from estimators.covariance._sample import demean, pack, require_rows, standardize, unpack
 from estimators.covariance._student import choose_dof
@@ -145,11 +145,6 @@ def _split(parameters: Parameters, n: int) -> tuple[Array, Array]:
     return tails.reshape(n, 2, 2), unpack(triangle, n)
 
 
-def _tail_count(tail: float, days: int) -> int:
-    # The guard is for products such as 0.29 * 100, which fall just short of a whole number.
-    return int(tail * days + 1e-9)
-
-
 def _fit_tails(
     residuals: Array, assets: tuple[str, ...], tail: float
 ) -> tuple[Array, tuple[str, ...]]:
@@ -157,7 +152,7 @@ def _fit_tails(
     from estimators.tails import fit_gpd
 
     tails = np.zeros((len(assets), 2, 2))
-    count = _tail_count(tail, len(residuals))
+    count = tail_count(len(residuals), tail)
     if count < _MIN_EXCESSES:
         return tails, (
             f"The tails hold fewer than {_MIN_EXCESSES} days and were left empirical, so no "
@@ -189,7 +184,7 @@ def _quantiles(ordered: Array, tails: Array, tail: float, draws: int) -> Array:
     days = len(ordered)
     levels = (np.arange(draws) + 0.5) / draws
     quantiles = np.interp(levels, (np.arange(days) + 0.5) / days, ordered)
-    count = _tail_count(tail, days)
+    count = tail_count(days, tail)
     # A tail begins at its threshold's own plotting position, so the margin has no jump there.
     mass = (count + 0.5) / days
     depth = np.log(mass / levels[levels < mass])

@@ -13,8 +13,8 @@ from portopt.api._frontier import frontiers_of
 from portopt.api._options import Options, with_mandate_defaults
 from portopt.api._study import Study
 from portopt.api._tasks import for_each_model, searches
+from portopt.backtesting._calibration import TURNED_OFF, why_missing
 from portopt.backtesting._calibration import calibrate as calibrated_var
-from portopt.backtesting._calibration import why_missing
 from portopt.backtesting._daily import daily_table
 from portopt.backtesting._equal_weight import equal_weight
 from portopt.backtesting._evaluation import Record, evaluate
@@ -200,7 +200,7 @@ def _notes(
     if study.window is not None and rows.start < study.window:
         notes.append(f"The window grows from {rows.start:,} rows until it has {study.window:,}.")
     if not calibrate:
-        return [*notes, "There is no calibrated VaR: --no-calibrate is set."]
+        return [*notes, TURNED_OFF]
     empty = [record for record in records if np.isnan(record["calibrated_var"][-1])]
     if len(empty) < len(records):
         notes.append("Calibrated VaR is empty while it learns: 250 days, or more above 99.6%.")

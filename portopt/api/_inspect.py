@@ -6,7 +6,8 @@ from typing import Any
 import pandas as pd
 
 from estimators._diagnostics import describe, tail_curves
-from portopt.data import read_market
+from portopt.api._options import Options
+from portopt.api._reading import chosen_assets, read_data
 from portopt.results._base import Context, plain
 from portopt.results._inspection import Inspection
 
@@ -24,11 +25,8 @@ def inspect_data(
 
     The parameters are those of `allocate`. Statistics are of simple returns, as fractions.
     """
-    if isinstance(assets, str):
-        assets = [name.strip() for name in assets.split(",")]
-    market = read_market(data, input=input, percent=percent, assets=assets, **(reading or {}))
-    if as_of is not None:
-        market = market.until(as_of)
+    options = Options.among(locals())
+    market = read_data(data, options, chosen_assets(options))
     described = {
         name: _describe(returns, None if market.prices is None else market.prices[name].dropna())
         for name, returns in market.returns.items()

@@ -6,11 +6,10 @@ from typing import Any
 
 from estimators._base import Array
 from portopt.backtesting._strategy import Day
+from portopt.backtesting.statistics._assess import FUND_DAYS, FUND_LIMIT
 from portopt.results._allocation import Allocation
 from portopt.results._base import Context
 from portopt.solvers._problem import ZERO
-
-_FUND_DAYS, _FUND_LIMIT = 20, 0.20
 
 
 def over_horizon(risk: Any, gain: Any, days: int) -> Any:
@@ -68,6 +67,6 @@ def label_day(
 
 def _fund_limit(day: Day) -> dict[str, Any]:
     """The UCITS and SEC 18f-4 limit, with VaR scaled as the backtest's count of breaches is."""
-    scale = math.sqrt(_FUND_DAYS)
-    limit = _FUND_LIMIT if day.reference_var is None else 2 * scale * day.reference_var
+    scale = math.sqrt(FUND_DAYS)
+    limit = FUND_LIMIT if day.reference_var is None else 2 * scale * day.reference_var
     return {"var_20_day": scale * day.var, "limit": limit, "within": bool(scale * day.var <= limit)}

@@ -1,6 +1,5 @@
 """The risk of given weights."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -47,15 +46,7 @@ def measure_risk(
 
     The other parameters are those of `allocate`. Of a mandate, only the ``run`` table is used.
     """
-    options = Options.among(locals())
-    study = Study(data, options)
-    if weights is None:
-        if len(study.assets) > 1:
-            raise InputError(
-                f"The data holds {len(study.assets)} assets. Give --weights, a file with the "
-                "columns asset and weight, or pick one asset with --assets."
-            )
-        study = Study(data, replace(options, weights={study.assets[0]: 1.0}))
+    study = Study(data, Options.among(locals()), measuring=True)
     assert study.plan.given is not None
     if np.isnan(study.plan.given[-1, 0]):
         raise InputError("The weights are all dated after the data. Give earlier ones.")

@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from estimators._base import Array
-from portopt._errors import InputError, suggest
+from portopt._errors import InputError
 from portopt.api import _options as check
 from portopt.api._models import index_settings, labelled_models
 from portopt.api._options import Options
+from portopt.api._reading import chosen_assets, read_data
 from portopt.backtesting._panel import MIN_ROWS, Panel
 from portopt.backtesting._strategy import REBALANCING, Plan
 from portopt.book._orders import Account, open_account
@@ -21,7 +22,6 @@ from portopt.data import (
     MarketData,
     read_expected_returns,
     read_holdings,
-    read_market,
     read_risk_free,
     read_weights,
 )
@@ -38,11 +38,18 @@ class Study:
     """The data, models and plan of one call.
 
     ``order`` is an order of assets to keep to, and ``owned`` are assets that are held already:
-    they can be sold even if they are no longer among the assets to choose from.
+    they can be sold even if they are no longer among the assets to choose from. When ``measuring``
+    without weights, the data's only asset is the portfolio.
     """
 
     def __init__(
-        self, data: Any, options: Options, order: Sequence[str] = (), owned: Sequence[str] = ()
+        self,
+        data: Any,
+        options: Options,
+        order: Sequence[str] = (),
+        owned: Sequence[str] = (),
+        *,
+        measuring: bool = False,
     ) -> None:
         self._data, self._options = data, options
         self.notes: list[str] = []
@@ -70,6 +77,8 @@ class Study:
         self.assets = tuple(market.returns.columns)
         if options.mandate is not None and self.given is None:
             check_names(options.mandate, self.assets)
+        if measuring and self.given is None:
+            self.given = self._only_asset()
         wanted = [*owned, *([] if reference is None else reference.index)]
         if holdings is not None:
             self._data_notes += holdings.notes
@@ -150,20 +159,19 @@ class Study:
         self._data_notes += weights.attrs.get("notes", ())
         return weights
 
+    def _only_asset(self) -> pd.Series:
+        if len(self.assets) > 1:
+            raise InputError(
+                f"The data holds {len(self.assets)} assets. Give --weights, a file with the "
+                "columns asset and weight, or pick one asset with --assets."
+            )
+        return pd.Series(1.0, self.assets)
+
     def _read(self, assets: Sequence[str] | None) -> MarketData:
-        options, reading = self._options, dict(self._options.reading or {})
-        for key in reading:
-            if key not in check.READING:
-                raise InputError(f"Unknown reading option {key!r}. {suggest(key, check.READING)}")
-        market = read_market(
-            self._data, input=options.input, percent=options.percent, assets=assets, **reading
-        )
-        return market if options.as_of is None else market.until(options.as_of)
+        return read_data(self._data, self._options, assets)
 
     def _market(self, order: Sequence[str]) -> MarketData:
-        assets = self._options.assets
-        if isinstance(assets, str):
-            assets = [name.strip() for name in assets.split(",")]
+        assets = chosen_assets(self._options)
         if self.given is not None:
             table = pd.DataFrame([self.given]) if self.given.ndim == 1 else self.given
             held = table.columns[(table > 0).any()]

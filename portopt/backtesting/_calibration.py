@@ -13,6 +13,7 @@ import numpy as np
 
 from estimators._base import Array
 
+TURNED_OFF = "There is no calibrated VaR: --no-calibrate is set."
 MEMORY = 1000
 _LEAST_DAYS = 250
 _STEP = 0.02

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from estimators._base import Array, Window
 from portopt._errors import InputError
 from portopt.data import MarketData
+from portopt.data._calendar import LONGEST_GAP
 from portopt.data._market import listed
 
 Mask = NDArray[np.bool_]
@@ -22,7 +23,7 @@ Mask = NDArray[np.bool_]
 MIN_ROWS = 10
 MIN_HISTORY = 500
 #: An asset leaves the universe after more rows than this without a price.
-GRACE = 5
+GRACE = LONGEST_GAP
 #: How the note on an asset without a price begins.
 UNPRICED = "No price on the last day"
 

@@ -96,6 +96,8 @@ class Strategy:
 
     #: What the last day's figures were read from.
     forecast: Forecast
+    #: What was held before the last day's trades.
+    held: Array | None
 
     def __init__(
         self, panel: Panel, plan: Plan, confidence: float, position: Position | None, strict: bool
@@ -150,13 +152,15 @@ class Strategy:
     ) -> Day:
         solution, reason = self._choose(row, forecast, universe, held)
         chosen, weights = solution.weights, universe.widen(solution.weights)
-        var, shortfall, gain = self._measure(forecast, chosen)
+        var, shortfall, gain = measure(
+            forecast, chosen, self._goal.confidence, self._goal.from_mean
+        )
         turnover = 0.0
         if held is not None:
             # Holding leaves any spare cash where it is.
             before = held / held.sum() if solution.status == "held" else held
             turnover = sum(np.abs(weights - before).tolist())
-        self.forecast = forecast
+        self.forecast, self.held = forecast, held
         return Day(
             weights,
             gain,
@@ -171,9 +175,6 @@ class Strategy:
             solution.notes + forecast.cautions(self._goal.confidence) + notes,
             f"{reason} {event}".strip(),
         )
-
-    def _measure(self, forecast: Forecast, weights: Array) -> tuple[float, float, float]:
-        return measure(forecast, weights, self._goal.confidence, self._goal.from_mean)
 
     def _choose(
         self, row: int, forecast: Forecast, universe: Universe, held: Array | None

@@ -4,8 +4,7 @@ import numpy as np
 
 from estimators._base import Array
 from estimators._jit import jit
-
-_YEAR = 250
+from portopt.backtesting.statistics._capital import YEAR
 
 
 @jit
@@ -19,7 +18,7 @@ def _worst_year(losses: Array) -> float:
             continue
         large[count] = day
         count += 1
-        while large[oldest] <= day - _YEAR:
+        while large[oldest] <= day - YEAR:
             oldest += 1
         if count - oldest == 3:
             # Three losses within a year are above the level, so it rises to the least of them.
@@ -40,6 +39,6 @@ def stressed_var(returns: Array, rows: range, weights: Array) -> Array:
         block = rows[first : first + 256]
         losses = -weights[first : first + 256] @ returns[: block[-1]].T
         for at, row in enumerate(block):
-            if row >= _YEAR:
+            if row >= YEAR:
                 stressed[first + at] = _worst_year(losses[at, :row])
     return stressed

@@ -8,7 +8,7 @@ import numpy as np
 
 from estimators._base import Array
 from portopt._errors import PortoptError
-from portopt.backtesting._calibration import MEMORY, calibrate, days_needed, why_missing
+from portopt.backtesting._calibration import MEMORY, TURNED_OFF, calibrate, days_needed, why_missing
 from portopt.backtesting._panel import Panel
 from portopt.backtesting._strategy import Plan
 from portopt.backtesting._walk import Run, walk
@@ -45,7 +45,7 @@ def today(
     (run,) = walk(panel, model, plan, [level], range(end, end + 1), strict=True)
     nothing = np.empty((0, 2))
     if not calibrated:
-        return Today(run, None, nothing, ("There is no calibrated VaR: --no-calibrate is set.",))
+        return Today(run, None, nothing, (TURNED_OFF,))
     brief = replace(plan, goal=replace(plan.goal, exact=None), reference=None)
     rows = range(max(first_row(panel, brief), end - MEMORY), end)
     if len(rows) < days_needed(level):

@@ -29,13 +29,15 @@ class Checkpoint:
 class Run:
     """One model at one confidence over consecutive rows.
 
-    ``contributions`` (N, 3) are each asset's shares of the last day's VaR, shortfall and return.
+    ``contributions`` (N, 3) are each asset's shares of the last day's VaR, shortfall and return,
+    and ``held`` is the portfolio before that day's trades.
     """
 
     confidence: float
     rows: range
     days: list[Day]
     contributions: Array
+    held: Array | None
     checkpoint: Checkpoint
 
     def column(self, field: str) -> Array:
@@ -108,5 +110,5 @@ def walk(
         weights = universe.narrow(days[-1].weights)
         (shares,) = contributions(strategy.forecast, weights[None], confidence, plan.goal.from_mean)
         checkpoint = Checkpoint(forecaster.fit, strategy.position)
-        runs.append(Run(confidence, rows, days, universe.widen(shares), checkpoint))
+        runs.append(Run(confidence, rows, days, universe.widen(shares), strategy.held, checkpoint))
     return runs

@@ -13,7 +13,7 @@ from portopt._version import __version__
 from portopt.backtesting._calibration import calibrate, why_missing
 from portopt.backtesting._outcome import earned
 from portopt.backtesting._panel import Panel
-from portopt.backtesting._strategy import Plan, drift
+from portopt.backtesting._strategy import Plan
 from portopt.backtesting._today import today
 from portopt.backtesting._walk import Checkpoint, Run, walk
 from portopt.book._records import Contents, Entry, dump_checkpoint, load_checkpoint
@@ -44,12 +44,13 @@ class DailyRun:
     def advance(self, path: BookPath, stored: Contents) -> tuple[Contents, list[str]]:
         """Return the book as of the data's last day, and warnings."""
         as_of = self.panel.label(self.panel.rows - 1)
+        seen = snapshot(self.market)
         while True:
-            revised = revisions(stored.returns, self.market)
+            revised = revisions(stored.returns, seen)
             warnings = list(revised.warnings)
             if stored.entries and stored.entries[-1].as_of >= as_of:
                 return self._already_stored(stored, as_of, warnings)
-            extended = self._extend(stored, revised)
+            extended = self._extend(stored, revised, seen)
             if extend_book(path, stored, extended):
                 return extended, warnings
             stored = read_book(path, missing_ok=False)
@@ -81,7 +82,7 @@ class DailyRun:
     def _changed(self, entry: Entry) -> list[str]:
         return [key for key, value in self.settings.items() if entry.settings.get(key) != value]
 
-    def _extend(self, stored: Contents, revised: Revisions) -> Contents:
+    def _extend(self, stored: Contents, revised: Revisions, seen: bytes) -> Contents:
         panel, level = self.panel, self.plan.goal.confidence
         entries, warm_up, notes = list(stored.entries), stored.warm_up, list(revised.warnings)
         resume, by_day = None, {entry.as_of: entry for entry in entries}
@@ -110,9 +111,9 @@ class DailyRun:
             notes += answer.notes if answer.calibrated_var is not None else ()
         past = np.array([(-x.outcome[1], x.day.volatility) for x in entries if x.outcome])
         record = np.concatenate((warm_up, past.reshape(-1, 2)))
-        entries += self._entries(run, run.returns(panel, weights_on), record, resume, notes)
+        entries += self._entries(run, run.returns(panel, weights_on), record, notes)
         checkpoint = dump_checkpoint(run.checkpoint)
-        return Contents(tuple(entries), warm_up, checkpoint, snapshot(self.market))
+        return Contents(tuple(entries), warm_up, checkpoint, seen)
 
     def _rescored(
         self, entry: Entry, revised: Revisions, weights_on: Callable[[int], Array | None]
@@ -151,9 +152,7 @@ class DailyRun:
             checkpoint = replace(checkpoint, fit=None)
         return forecast_row + 1, checkpoint
 
-    def _entries(
-        self, run: Run, returns: Array, record: Array, resume: Checkpoint | None, notes: list[str]
-    ) -> list[Entry]:
+    def _entries(self, run: Run, returns: Array, record: Array, notes: list[str]) -> list[Entry]:
         panel, count = self.panel, len(run.days)
         calibrated, missing = (
             np.full(count, np.nan),
@@ -190,11 +189,6 @@ class DailyRun:
             notes.append(f"This run caught up on {counted(count - 1, 'day')}.")
         if entries[-1].calibrated_var is None:
             notes.append(missing)
-        before = resume.position.weights if resume else None
-        before = run.days[-2].weights if count > 1 else before
-        held = self.plan.holdings
-        if held is None and before is not None:
-            held = drift(before, panel.returns[-1])
         live = run.days[-1]._replace(notes=(*run.days[-1].notes, *notes))
-        entries[-1] = replace(entries[-1], day=live, held=held, contributions=run.contributions)
+        entries[-1] = replace(entries[-1], day=live, held=run.held, contributions=run.contributions)
         return entries

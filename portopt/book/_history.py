@@ -9,6 +9,7 @@ import pandas as pd
 
 from portopt.backtesting._daily import daily_table
 from portopt.backtesting.statistics._assess import capital_obstacle
+from portopt.backtesting.statistics._capital import AVERAGED_DAYS
 from portopt.book._records import Contents, Entry
 from portopt.data._market import listed
 from portopt.results._base import Context, plain
@@ -30,8 +31,10 @@ def history_of(contents: Contents, lookback: int = 250) -> History:
         ignore_index=True,
     )
     notes = [capital_obstacle(1 - last.confidence, periods == 252, lookback)]
-    if notes[0] is None and len(spells[-1]) < 60:
-        notes.append(f"Capital needs 60 days of VaR, and the book has {len(spells[-1])}.")
+    if notes[0] is None and len(spells[-1]) < AVERAGED_DAYS:
+        notes.append(
+            f"Capital needs {AVERAGED_DAYS} days of VaR, and the book has {len(spells[-1])}."
+        )
     if len(spells) > 1:
         notes.append(
             f"Zones and capital count from {spells[-1][0].as_of}, with the new confidence."

@@ -92,11 +92,10 @@ def make_orders(
     else:
         left = float(_cash(have, units, prices, value, cost))
         notes = ("Units are counted at the data's last prices; check them against live ones.",)
-    spare = (left or 0.0) / value if left is not None else 0.0
     table.loc[len(table)] = {
         "asset": CASH,
         **_three("weight", round(idle, 12), 0.0),
-        **_three("value", round(idle, 12) * value, spare * value),
+        **_three("value", round(idle, 12) * value, 0.0 * value if left is None else left),
     }
     for name in ("current_units", "target_units", "trade_units"):
         if (table[name].dropna() % 1 == 0).all():

@@ -48,11 +48,11 @@ class Revisions:
     warnings: tuple[str, ...]
 
 
-def revisions(stored: bytes, market: MarketData) -> Revisions:
-    """Find the past returns and days that differ from the ``stored`` snapshot."""
+def revisions(stored: bytes, seen: bytes) -> Revisions:
+    """Find the past returns and days that differ between two snapshots."""
     if not stored:
         return Revisions({}, ())
-    old, new = np.load(io.BytesIO(stored)), np.load(io.BytesIO(snapshot(market)))
+    old, new = np.load(io.BytesIO(stored)), np.load(io.BytesIO(seen))
     before, now = old["dates"], new["dates"]
     dates, old_rows, new_rows = np.intersect1d(before, now, return_indices=True)
     assets, old_at, new_at = np.intersect1d(old["assets"], new["assets"], return_indices=True)

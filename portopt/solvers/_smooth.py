@@ -31,7 +31,6 @@ class SmoothSolver(ScenarioSolver):
     ) -> None:
         super().__init__(forecast, goal, seed, start)
         self.convex = False
-        self._quantile = ScenarioSolver(forecast, goal, seed, start)
 
     def optimised_var(self, weights: Array) -> float:
         return self._var(weights)[0]
@@ -111,10 +110,11 @@ class SmoothSolver(ScenarioSolver):
         starts = [elliptical.max_ratio(limits) if ratio else elliptical.min_var(limits)]
         if self.start is not None:
             return [*starts, self.start]
-        starts += self._quantile.starts(limits, ratio)[:1]
+        starts += self.starts(limits, ratio)[:1]
         if self.forecast.bandwidth is not None:  # smoothing leaves few local optima
             return starts
-        starts.append(self._quantile.max_ratio(limits) if ratio else self._quantile.min_var(limits))
+        quantile = ScenarioSolver(self.forecast, self.goal, self.seed, None)
+        starts.append(quantile.max_ratio(limits) if ratio else quantile.min_var(limits))
         starts.append(elliptical.min_variance(limits))
         random = np.random.default_rng(self.seed)
         draws = random.dirichlet(np.full(limits.assets, 0.5), _SAMPLED)

@@ -55,7 +55,7 @@ TEST_MEANINGS = {
 FEW_EXCEPTIONS = 5
 _FRTB_DESK_LIMITS = {0.01: 12, 0.025: 30}
 _UCITS_EXCEPTIONS = 4
-_FUND_DAYS, _FUND_LIMIT = 20, 0.20
+FUND_DAYS, FUND_LIMIT = 20, 0.20
 
 
 @dataclass(frozen=True, slots=True)
@@ -255,7 +255,7 @@ def _rules(hits: Flags, var: Array, p: float, lookback: int, daily: bool) -> dic
     limit = next((most for level, most in _FRTB_DESK_LIMITS.items() if is_level(p, level)), None)
     funds = daily and is_level(p, 0.01)
     multiplier = float(frtb_multiplier(hits[-lookback:].sum()))
-    breaches = int(np.count_nonzero(math.sqrt(_FUND_DAYS) * var > _FUND_LIMIT))
+    breaches = int(np.count_nonzero(math.sqrt(FUND_DAYS) * var > FUND_LIMIT))
     return {
         "frtb_multiplier": None if capital_obstacle(p, daily, lookback) else multiplier,
         "frtb_desk_pass": in_year <= limit if daily and limit is not None else None,
