@@ -36,12 +36,17 @@ class Window:
     dates : ndarray of datetime64, shape (T,), optional
     realized : ndarray, shape (T, N, N), optional
         Each day's realised covariance, where the returns came from intraday bars.
+    rate : float
+        The risk-free rate on the last row, as a fraction a period.
+    periods_per_year : int
     """
 
     returns: Array
     assets: tuple[str, ...]
     dates: NDArray[np.datetime64] | None = None
     realized: Array | None = None
+    rate: float = 0.0
+    periods_per_year: int = 252
 
     @classmethod
     def of(cls, X: Any) -> "Window":

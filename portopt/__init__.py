@@ -50,7 +50,7 @@ _EXPORTS = {
     "portopt.risk._names": ("make_model",),
     "portopt.risk._parametric": ("ParametricModel",),
     "portopt.risk._scenario": ("ScenarioModel",),
-    "portopt.solvers._mandate": ("Mandate",),
+    "portopt.mandate._mandate": ("Mandate",),
     "scenarios": (
         "CopulaScenarios",
         "FilteredScenarios",

@@ -32,6 +32,7 @@ from portopt.data import demo_data as demo_data
 from portopt.data import read_market as read_market
 from portopt.data import read_returns as read_returns
 from portopt.data import simulate_market as simulate_market
+from portopt.mandate._mandate import Mandate as Mandate
 from portopt.results._allocation import Allocation as Allocation
 from portopt.results._backtest import Backtest as Backtest
 from portopt.results._frontiers import Frontier as Frontier
@@ -42,7 +43,6 @@ from portopt.results._validation import Validation as Validation
 from portopt.risk._names import make_model as make_model
 from portopt.risk._parametric import ParametricModel as ParametricModel
 from portopt.risk._scenario import ScenarioModel as ScenarioModel
-from portopt.solvers._mandate import Mandate as Mandate
 from scenarios import CopulaScenarios as CopulaScenarios
 from scenarios import FilteredScenarios as FilteredScenarios
 from scenarios import HistoricalScenarios as HistoricalScenarios

@@ -7,8 +7,9 @@ import pandas as pd
 from scipy.optimize import linprog
 
 from portopt import Mandate, MarketData, simulate_market
-from portopt.solvers._choice import Choice, solver_for
-from portopt.solvers._rulebook import Rulebook
+from portopt.mandate._rulebook import Rulebook
+from portopt.solvers._choice import Choice
+from portopt.solvers._select import solver_for
 
 
 def names(count):

@@ -15,12 +15,12 @@ from portopt.api._options import Options, with_mandate_defaults
 from portopt.api._portfolio import label_day
 from portopt.api._progress import progress_bar
 from portopt.api._study import Study
-from portopt.backtesting._parallel import one_thread
-from portopt.backtesting._today import today
 from portopt.book._daily_run import DailyRun
 from portopt.book._history import history_of
 from portopt.book._orders import Account, make_orders
 from portopt.book._store import Contents, read_book
+from portopt.engine._parallel import one_thread
+from portopt.engine._today import today
 from portopt.results._allocation import Allocation
 from portopt.risk._names import DEFAULT_MODEL
 

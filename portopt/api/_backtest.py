@@ -13,17 +13,17 @@ from portopt.api._frontier import frontiers_of
 from portopt.api._options import Options, with_mandate_defaults
 from portopt.api._study import Study
 from portopt.api._tasks import for_each_model, searches
-from portopt.backtesting._calibration import TURNED_OFF, why_missing
-from portopt.backtesting._calibration import calibrate as calibrated_var
-from portopt.backtesting._daily import daily_table
-from portopt.backtesting._equal_weight import equal_weight
-from portopt.backtesting._evaluation import Record, evaluate
-from portopt.backtesting._panel import UNPRICED
-from portopt.backtesting._today import first_row
-from portopt.backtesting._walk import Run, walk
+from portopt.engine._calibration import TURNED_OFF, why_missing
+from portopt.engine._calibration import calibrate as calibrated_var
+from portopt.engine._equal_weight import equal_weight
+from portopt.engine._panel import UNPRICED
+from portopt.engine._today import first_row
+from portopt.engine._walk import Run, walk
 from portopt.results._backtest import Backtest
 from portopt.results._frontiers import Frontiers
 from portopt.risk._names import COMPARED_MODELS
+from portopt.validation._daily import daily_table
+from portopt.validation._evaluation import Record, evaluate
 
 
 @with_mandate_defaults

@@ -13,8 +13,8 @@ from portopt._errors import InputError
 from portopt.api._allocate import next_day
 from portopt.api._options import Options
 from portopt.api._study import Study
-from portopt.backtesting._panel import MIN_ROWS
 from portopt.data import MarketData, read_market, read_risk_free
+from portopt.engine._panel import MIN_ROWS
 from portopt.risk._names import DEFAULT_MODEL
 from portopt.risk._rules import Empirical
 
@@ -85,7 +85,7 @@ class VaROptimizer(BaseEstimator):
         """Choose the portfolio for the day after ``X`` ends."""
         settings = self.get_params(deep=False)
         if self.mandate is not None:
-            from portopt.solvers._mandate import Mandate
+            from portopt.mandate._mandate import Mandate
 
             settings["mandate"] = Mandate._of(self.mandate)
         market = self._market(X, fitting=True)

@@ -10,10 +10,10 @@ import pandas as pd
 from portopt._errors import InputError
 from portopt.api._options import whole
 from portopt.api._study import Study
-from portopt.backtesting._panel import Panel
-from portopt.backtesting._strategy import HELD
 from portopt.book._records import Entry
-from portopt.data._dates import parse_day
+from portopt.data import parse_day
+from portopt.engine._panel import Panel
+from portopt.engine._strategy import HELD
 from portopt.results._allocation import Allocation
 
 _STALE_DAYS = 5  # a long weekend is not stale

@@ -78,7 +78,7 @@ def with_mandate_defaults(call: Callable[P, R]) -> Callable[P, R]:
     @functools.wraps(call)
     def filled(*args: Any, **given: Any) -> R:
         if given.get("mandate") is not None:
-            from portopt.solvers._mandate import Mandate
+            from portopt.mandate._mandate import Mandate
 
             given["mandate"] = Mandate._of(given["mandate"])
             table = run_table(given["mandate"])

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from typing import Any
 
 from estimators._base import Array
-from portopt.backtesting._strategy import Day
-from portopt.backtesting.statistics._assess import FUND_DAYS, FUND_LIMIT
+from portopt.engine._strategy import Day
 from portopt.results._allocation import Allocation
 from portopt.results._base import Context
 from portopt.solvers._problem import ZERO
+from portopt.validation._assess import FUND_DAYS, FUND_LIMIT
 
 
 def over_horizon(risk: Any, gain: Any, days: int) -> Any:

@@ -15,21 +15,21 @@ from portopt.api import _options as check
 from portopt.api._models import index_settings, labelled_models
 from portopt.api._options import Options
 from portopt.api._reading import chosen_assets, read_data
-from portopt.backtesting._panel import MIN_ROWS, Panel
-from portopt.backtesting._strategy import REBALANCING, Plan
 from portopt.book._orders import Account, open_account
 from portopt.data import (
     MarketData,
+    ReadOptions,
+    parse_day,
     read_expected_returns,
     read_holdings,
     read_risk_free,
     read_weights,
 )
-from portopt.data._dates import parse_day
-from portopt.data._options import Options as Spelling
+from portopt.engine._panel import MIN_ROWS, Panel
+from portopt.engine._strategy import REBALANCING, Plan
+from portopt.mandate._rulebook import check_names
 from portopt.results._base import Context, plain
 from portopt.solvers._problem import OBJECTIVES, Goal
-from portopt.solvers._rulebook import check_names
 
 _NO_RATE = "The risk-free rate is taken as 0. Give it with --risk-free."
 
@@ -149,7 +149,7 @@ class Study:
         for options in (spelling, spelling | {"encoding": reading.get("encoding")}):
             if any(value is not None for value in options.values()):
                 with suppress(InputError):
-                    return reader(source, Spelling(**options))
+                    return reader(source, ReadOptions(**options))
         return reader(source)
 
     def _weights(self, source: Any) -> Any:

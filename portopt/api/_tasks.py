@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from portopt._errors import PortoptError
 from portopt.api._progress import progress_bar
 from portopt.api._study import Study
-from portopt.backtesting._parallel import cores, spread
+from portopt.engine._parallel import cores, spread
 from portopt.risk._model import RiskModel
 from portopt.risk._parametric import ParametricModel
 

@@ -8,16 +8,17 @@ import numpy as np
 
 from estimators._base import Array, FitError
 from portopt.api._portfolio import over_horizon
-from portopt.backtesting._forecaster import Forecaster
-from portopt.backtesting._panel import Mask, Panel
-from portopt.backtesting._strategy import Day, Plan
-from portopt.backtesting._walk import blame_input
+from portopt.engine._forecaster import Forecaster
+from portopt.engine._panel import Mask, Panel
+from portopt.engine._strategy import Day, Plan
+from portopt.engine._walk import blame_input
+from portopt.mandate._rulebook import Rulebook
 from portopt.risk._forecast import Forecast, contributions, measure
 from portopt.risk._model import RiskModel
-from portopt.solvers._choice import Choice, solver_for
+from portopt.solvers._choice import Choice
 from portopt.solvers._frontier import trace
 from portopt.solvers._problem import Solution
-from portopt.solvers._rulebook import Rulebook
+from portopt.solvers._select import solver_for
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,12 @@ import pandas as pd
 from estimators._base import Array
 from portopt._errors import InputError
 from portopt.api import _options as check
-from portopt.backtesting._daily import judge_days
-from portopt.backtesting._evaluation import describe_tests
-from portopt.backtesting.statistics import assess
-from portopt.data import read_var_series
-from portopt.data._calendar import periods_per_year
+from portopt.data import periods_per_year, read_var_series
 from portopt.results._base import Context
 from portopt.results._validation import Validation
+from portopt.validation import assess
+from portopt.validation._daily import judge_days
+from portopt.validation._evaluation import describe_tests
 
 #: A share of VaRs with one sign that settles the convention; cash-like funds do have both.
 _SETTLED = 0.95

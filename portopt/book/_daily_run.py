@@ -10,17 +10,17 @@ import numpy as np
 from estimators._base import Array
 from portopt._errors import InputError
 from portopt._version import __version__
-from portopt.backtesting._calibration import calibrate, why_missing
-from portopt.backtesting._outcome import earned
-from portopt.backtesting._panel import Panel
-from portopt.backtesting._strategy import Plan
-from portopt.backtesting._today import today
-from portopt.backtesting._walk import Checkpoint, Run, walk
+from portopt._wording import counted
 from portopt.book._records import Contents, Entry, dump_checkpoint, load_checkpoint
 from portopt.book._revisions import Revisions, fingerprints, revisions, snapshot
 from portopt.book._store import BookPath, extend_book, read_book
 from portopt.data import MarketData
-from portopt.data._market import counted
+from portopt.engine._calibration import calibrate, why_missing
+from portopt.engine._outcome import earned
+from portopt.engine._panel import Panel
+from portopt.engine._strategy import Plan
+from portopt.engine._today import today
+from portopt.engine._walk import Checkpoint, Run, walk
 from portopt.risk._model import RiskModel
 
 #: A change in one of these makes the stored fit useless.

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from portopt.backtesting._daily import daily_table
-from portopt.backtesting.statistics._assess import capital_obstacle
-from portopt.backtesting.statistics._capital import AVERAGED_DAYS
+from portopt._wording import listed
 from portopt.book._records import Contents, Entry
-from portopt.data._market import listed
 from portopt.results._base import Context, plain
 from portopt.results._history import History
+from portopt.validation._assess import capital_obstacle
+from portopt.validation._capital import AVERAGED_DAYS
+from portopt.validation._daily import daily_table
 
 
 def history_of(contents: Contents, lookback: int = 250) -> History:

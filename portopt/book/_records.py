@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from estimators._base import Array, Parameters
-from portopt.backtesting._forecaster import Fit
-from portopt.backtesting._strategy import Day, Position
-from portopt.backtesting._walk import Checkpoint
+from portopt.engine._forecaster import Fit
+from portopt.engine._strategy import Day, Position
+from portopt.engine._walk import Checkpoint
 
 _PLAIN = tuple(name for name in Day._fields if name not in ("weights", "notes"))
 

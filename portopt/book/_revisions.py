@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimators._base import Array
-from portopt.backtesting._panel import Panel
+from portopt._wording import listed
 from portopt.data import MarketData
-from portopt.data._market import listed
+from portopt.engine._panel import Panel
 
 #: Vendors' adjusted prices carry about seven digits, and move in the last from one day to the next.
 _NOISE = 2e-6

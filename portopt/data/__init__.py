@@ -1,8 +1,10 @@
 """Reading, aligning and checking market data, rates, weights, holdings and VaR series."""
 
+from portopt.data._calendar import LONGEST_GAP, periods_per_year
+from portopt.data._dates import parse_day
 from portopt.data._demo import demo_data
 from portopt.data._market import DataWarning, MarketData
-from portopt.data._options import Source
+from portopt.data._options import ReadOptions, Source
 from portopt.data._rates import RiskFree, read_risk_free
 from portopt.data._read import read_market, read_returns
 from portopt.data._simulate import simulate_market
@@ -10,12 +12,16 @@ from portopt.data._var_series import read_var_series
 from portopt.data._weights import Holdings, read_expected_returns, read_holdings, read_weights
 
 __all__ = [
+    "LONGEST_GAP",
     "DataWarning",
     "Holdings",
     "MarketData",
+    "ReadOptions",
     "RiskFree",
     "Source",
     "demo_data",
+    "parse_day",
+    "periods_per_year",
     "read_expected_returns",
     "read_holdings",
     "read_market",

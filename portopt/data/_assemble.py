@@ -6,14 +6,15 @@ import numpy as np
 import pandas as pd
 
 from portopt._errors import InputError
+from portopt._wording import counted, listed
 from portopt.data import _calendar as calendar
 from portopt.data._checks import check_returns
 from portopt.data._intraday import daily_from_bars, exchange_stamps, in_zone, is_intraday
 from portopt.data._kind import interpret
 from portopt.data._limits import check_size
-from portopt.data._market import DataWarning, MarketData, counted, label, listed
-from portopt.data._options import Options
-from portopt.data._panel import Panel, in_order
+from portopt.data._market import DataWarning, MarketData, label
+from portopt.data._options import ReadOptions
+from portopt.data._panel import Columns, in_order
 from portopt.data._provenance import provenance
 
 
@@ -30,7 +31,7 @@ class _Part:
     aligned: bool = False
 
 
-def assemble(panels: list[Panel], options: Options) -> MarketData:
+def assemble(panels: list[Columns], options: ReadOptions) -> MarketData:
     """Interpret each panel, put all on one calendar, and check the result."""
     parts = [_bars(p, options) if is_intraday(p) else _rows(p, options) for p in panels]
     notes = list(dict.fromkeys(note for panel in panels for note in panel.table.notes))
@@ -66,7 +67,7 @@ def assemble(panels: list[Panel], options: Options) -> MarketData:
     )
 
 
-def daily_stamps(panel: Panel, timezone: str | None = None) -> np.ndarray:
+def daily_stamps(panel: Columns, timezone: str | None = None) -> np.ndarray:
     """Return the calendar date of each row of a dated panel."""
     assert panel.stamps is not None
     local, utc = panel.stamps.local, panel.stamps.utc
@@ -78,7 +79,7 @@ def daily_stamps(panel: Panel, timezone: str | None = None) -> np.ndarray:
     return local.astype("datetime64[D]").astype("datetime64[us]")
 
 
-def _rows(panel: Panel, options: Options) -> _Part:
+def _rows(panel: Columns, options: ReadOptions) -> _Part:
     table, periods = panel.table, 252
     if panel.stamps is None:
         index = pd.RangeIndex(len(panel.values))
@@ -106,7 +107,7 @@ def _rows(panel: Panel, options: Options) -> _Part:
     )
 
 
-def _bars(panel: Panel, options: Options) -> _Part:
+def _bars(panel: Columns, options: ReadOptions) -> _Part:
     stamps, warnings = exchange_stamps(panel, options.timezone)
     moments, panel = in_order(replace(panel, stamps=stamps), stamps.moments)
     kind, panel, _ = interpret(panel, options, 252)

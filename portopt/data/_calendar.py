@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from portopt._errors import InputError
-from portopt.data._market import DataWarning, counted, label, listed
+from portopt._wording import counted, listed
+from portopt.data._market import DataWarning, label
 
 # Periods a year: the name, the usual days between rows, and the pandas period.
 FREQUENCIES = {

@@ -6,8 +6,9 @@ from statistics import median
 import numpy as np
 import pandas as pd
 
+from portopt._wording import counted
 from portopt.data._calendar import FREQUENCIES, LONGEST_GAP, day_numbers
-from portopt.data._market import DataWarning, counted, label
+from portopt.data._market import DataWarning, label
 
 Finding = tuple[str, int, str]
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from portopt._errors import InputError
+from portopt._wording import counted, listed
 from portopt.data._cells import is_date, is_gap, is_number
 from portopt.data._limits import check_table
-from portopt.data._market import counted, listed
 from portopt.data._table import Table
 from portopt.data._words import clean_name, meaning
 

@@ -4,8 +4,8 @@ import re
 from collections import Counter
 
 from portopt._errors import InputError, suggest
+from portopt._wording import listed
 from portopt.data._cells import CURRENCY, is_date, is_gap
-from portopt.data._market import listed
 from portopt.data._table import Table
 from portopt.data._words import FIELDS, SERIES, UNMISTAKABLE, bare_name, meaning, squash
 

@@ -10,13 +10,13 @@ from portopt.data._calendar import day_numbers, simple_returns
 from portopt.data._dates import Stamps
 from portopt.data._limits import MAX_CELLS
 from portopt.data._market import DataWarning, label
-from portopt.data._panel import Panel
+from portopt.data._panel import Columns
 
 _MINUTE = np.timedelta64(1, "m")
 _SESSION_BREAK = 360  # minutes; longer than any lunch break
 
 
-def is_intraday(panel: Panel) -> bool:
+def is_intraday(panel: Columns) -> bool:
     """Whether some asset usually has several values a day, at different times."""
     if panel.stamps is None:
         return False
@@ -35,7 +35,7 @@ def in_zone(utc: np.ndarray, timezone: str) -> np.ndarray:
     return pd.DatetimeIndex(utc, tz="UTC").tz_convert(timezone).tz_localize(None).to_numpy()
 
 
-def exchange_stamps(panel: Panel, timezone: str | None) -> tuple[Stamps, list[DataWarning]]:
+def exchange_stamps(panel: Columns, timezone: str | None) -> tuple[Stamps, list[DataWarning]]:
     """Return a panel's stamps on the clock by which its days are cut."""
     assert panel.stamps is not None
     stamps, table = panel.stamps, panel.table

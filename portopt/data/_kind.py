@@ -7,8 +7,8 @@ import numpy as np
 
 from portopt._errors import InputError
 from portopt.data._market import DataWarning
-from portopt.data._options import Options
-from portopt.data._panel import Panel
+from portopt.data._options import ReadOptions
+from portopt.data._panel import Columns
 from portopt.data._words import UNMISTAKABLE, meaning, says_percent
 
 _LOG_RETURNS = re.compile(r"(?<![a-z])(log|ln|logarithmic)[\W_]*(ret|rtn|rend)", re.IGNORECASE)
@@ -23,7 +23,9 @@ _SURELY_PERCENT = 0.15
 _JUDGED_ROWS = 2000
 
 
-def interpret(panel: Panel, options: Options, periods: int) -> tuple[str, Panel, list[DataWarning]]:
+def interpret(
+    panel: Columns, options: ReadOptions, periods: int
+) -> tuple[str, Columns, list[DataWarning]]:
     """Return the kind of input, and the panel as prices or as simple returns in fractions."""
     kind = options.input or _detect(panel, options)
     if kind == "prices":
@@ -58,12 +60,12 @@ def interpret(panel: Panel, options: Options, periods: int) -> tuple[str, Panel,
     return kind, replace(panel, values=values), _unit_warnings(panel) if guessed else []
 
 
-def _description(panel: Panel) -> str:
+def _description(panel: Columns) -> str:
     table = panel.table
     return " ".join([table.stem, table.title, panel.field, *panel.names[:50]])
 
 
-def _columns(panel: Panel) -> list[np.ndarray]:
+def _columns(panel: Columns) -> list[np.ndarray]:
     """Return each asset's latest values that are neither gaps nor zero."""
     return [column[np.abs(column) > 0][-_JUDGED_ROWS:] for column in panel.values.T]
 
@@ -99,7 +101,7 @@ def _persistence(values: np.ndarray) -> float:
     return float(centred[1:] @ centred[:-1] / (centred @ centred or 1.0))
 
 
-def _detect(panel: Panel, options: Options) -> str:
+def _detect(panel: Columns, options: ReadOptions) -> str:
     origin, columns = panel.table.origin, _columns(panel)
     if panel.percent_signs or options.percent:
         return "returns"
@@ -150,7 +152,7 @@ def _is_gross_return(values: np.ndarray) -> bool:
     return centred and values.std() > 0.001 and _persistence(values) < 0.4
 
 
-def _check_prices(panel: Panel) -> None:
+def _check_prices(panel: Columns) -> None:
     if (bad := panel.values <= 0).any():
         row, at = np.argwhere(bad)[0]
         raise InputError(
@@ -166,7 +168,7 @@ def _check_prices(panel: Panel) -> None:
         )
 
 
-def _check_not_prices(panel: Panel) -> None:
+def _check_not_prices(panel: Columns) -> None:
     for name, column in zip(panel.names, _columns(panel), strict=True):
         if len(column) >= 5 and column.min() > 5 and _shape(column) == "price":
             raise InputError(
@@ -175,7 +177,7 @@ def _check_not_prices(panel: Panel) -> None:
             )
 
 
-def _in_percent(panel: Panel, percent: bool | None, periods: int) -> bool:
+def _in_percent(panel: Columns, percent: bool | None, periods: int) -> bool:
     origin = panel.table.origin
     if panel.percent_signs:
         if percent is False:
@@ -214,7 +216,7 @@ def _in_percent(panel: Panel, percent: bool | None, periods: int) -> bool:
     return False
 
 
-def _unit_warnings(panel: Panel) -> list[DataWarning]:
+def _unit_warnings(panel: Columns) -> list[DataWarning]:
     """Point at columns that may be fractions in a table that was read as percent."""
     columns = _columns(panel)
     sizes = [_middle(np.abs(column)) for column in columns]

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from portopt._errors import InputError, suggest
+from portopt._wording import counted, listed
 from portopt.data._dates import parse_day
 
 
@@ -148,15 +149,3 @@ def label(row: Hashable) -> str:
 def position(text: str) -> pd.Timestamp | int:
     """Invert `label`."""
     return int(text[4:]) if text.startswith("row ") else pd.Timestamp(text)
-
-
-def counted(number: int, noun: str) -> str:
-    """Write "1 row" or "2 rows"."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-def listed(items: Iterable[object], most: int = 5) -> str:
-    """Write the first few of ``items``, and how many more there are."""
-    words = [str(item) for item in items]
-    more = f" and {len(words) - most:,} more" if len(words) > most else ""
-    return ", ".join(words[:most]) + more

@@ -17,7 +17,7 @@ KINDS = ("prices", "returns", "log-returns")
 
 
 @dataclass(frozen=True)
-class Options:
+class ReadOptions:
     """The reading options of `read_returns`. None means "detect it, or ask"."""
 
     input: str | None = None

@@ -9,18 +9,19 @@ import numpy as np
 import pandas as pd
 
 from portopt._errors import InputError
+from portopt._wording import counted, listed
 from portopt.data._dates import Stamps, date_columns, main_date_column, read_dates
 from portopt.data._headers import choose_field, name_columns, note_field
 from portopt.data._limits import check_size
-from portopt.data._market import counted, label, listed
+from portopt.data._market import label
 from portopt.data._numbers import blank_missing_codes, holds_numbers, read_numbers
-from portopt.data._options import Options
+from portopt.data._options import ReadOptions
 from portopt.data._table import Table
 from portopt.data._words import SERIES, clean_name, meaning, squash
 
 
 @dataclass(frozen=True)
-class Panel:
+class Columns:
     """Values as written, in the order of the source, where a date may still repeat.
 
     ``place(row, asset)`` says where a value came from. ``offered`` lists every asset in the
@@ -37,7 +38,7 @@ class Panel:
     percent_signs: bool = False
 
 
-def read_panels(table: Table, options: Options, name: str | None = None) -> list[Panel]:
+def read_panels(table: Table, options: ReadOptions, name: str | None = None) -> list[Columns]:
     """Return the table's series: one panel for each column of dates that has its own values.
 
     ``name`` replaces the name of a lone asset.
@@ -165,8 +166,8 @@ def _wide_panel(
     clock: int | None,
     names: dict[int, str],
     field: str,
-    options: Options,
-) -> Panel:
+    options: ReadOptions,
+) -> Columns:
     wanted = None if options.assets is None else set(options.assets)
     columns = [c for c, name in names.items() if wanted is None or name in wanted]
     check_size(len(table.lines), len(columns), table.origin)
@@ -183,7 +184,7 @@ def _wide_panel(
         rows = dated_rows(table, stamps, key, rows, values)
         if len(rows) < len(values):
             stamps, values = stamps.take(rows), values[rows]
-    return Panel(
+    return Columns(
         table,
         stamps,
         [names[column] for column in columns],
@@ -214,9 +215,9 @@ def _long_panel(
     key: int,
     labels: int,
     columns: list[int],
-    options: Options,
+    options: ReadOptions,
     name: str | None,
-) -> Panel:
+) -> Columns:
     fields = {column: table.name(column) for column in columns}
     column = choose_field(table, fields, options.field)
     note_field(table, [fields[column]], list(fields.values()))
@@ -247,7 +248,7 @@ def _long_panel(
     values[slots, assets] = cells
     if len(offered) > 1:
         table.note(f"read as a long table, with the assets named in {table.name(labels)!r}.")
-    return Panel(
+    return Columns(
         table,
         stamps.take(rows[first]),
         offered[wanted].tolist(),
@@ -259,7 +260,7 @@ def _long_panel(
     )
 
 
-def drop_empty(panel: Panel) -> Panel:
+def drop_empty(panel: Columns) -> Columns:
     """Leave out assets that have no values at all."""
     filled = ~np.isnan(panel.values).all(axis=0)
     if filled.all():
@@ -274,7 +275,7 @@ def drop_empty(panel: Panel) -> Panel:
     )
 
 
-def in_order(panel: Panel, stamps: np.ndarray) -> tuple[np.ndarray, Panel]:
+def in_order(panel: Columns, stamps: np.ndarray) -> tuple[np.ndarray, Columns]:
     """Sort by ``stamps`` and merge rows that share one. Return the distinct stamps too."""
     if (stamps[1:] > stamps[:-1]).all():
         return stamps, panel

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from portopt._errors import InputError
+from portopt._wording import listed
 from portopt.data._assemble import daily_stamps
 from portopt.data._calendar import day_numbers
 from portopt.data._cells import to_number
-from portopt.data._market import DataWarning, MarketData, label, listed
-from portopt.data._options import Options, Source
-from portopt.data._panel import Panel, drop_empty, in_order, read_panels
+from portopt.data._market import DataWarning, MarketData, label
+from portopt.data._options import ReadOptions, Source
+from portopt.data._panel import Columns, drop_empty, in_order, read_panels
 from portopt.data._sources import open_table
 from portopt.data._words import says_percent
 
@@ -144,10 +145,10 @@ def _read_series(source: Source, unit: str | None, market: MarketData) -> RiskFr
     return RiskFree(rates, f"{description} a year", warnings, (note,))
 
 
-def _rate_panel(source: Source) -> Panel:
-    table = open_table(source, Options())
+def _rate_panel(source: Source) -> Columns:
+    table = open_table(source, ReadOptions())
     try:
-        panels = [drop_empty(panel) for panel in read_panels(table, Options())]
+        panels = [drop_empty(panel) for panel in read_panels(table, ReadOptions())]
     except InputError as error:
         if not re.search(r"--(decimal|dayfirst|field)", str(error)):
             raise
@@ -168,7 +169,7 @@ def _rate_panel(source: Source) -> Panel:
     return panels[0]
 
 
-def _unit(panel: Panel, values: np.ndarray) -> str:
+def _unit(panel: Columns, values: np.ndarray) -> str:
     """Tell percent from fractions. Rates near zero make 0.08 a real rate in either."""
     table = panel.table
     top = np.abs(values).max()
@@ -191,7 +192,7 @@ def _unit(panel: Panel, values: np.ndarray) -> str:
     )
 
 
-def _how_to_settle(panel: Panel) -> str:
+def _how_to_settle(panel: Columns) -> str:
     if not panel.table.stem:
         return 'Set attrs["unit"] to "percent" or "fraction".'
     return f"Give --risk-free {panel.table.origin}:percent or {panel.table.origin}:fraction."

@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from portopt._errors import InputError
+from portopt._wording import listed
 from portopt.data._assemble import assemble
-from portopt.data._market import MarketData, asset_list, listed, require_assets
-from portopt.data._options import Options, Source
-from portopt.data._panel import Panel, drop_empty, read_panels
+from portopt.data._market import MarketData, asset_list, require_assets
+from portopt.data._options import ReadOptions, Source
+from portopt.data._panel import Columns, drop_empty, read_panels
 from portopt.data._provenance import with_record
 from portopt.data._sources import open_table
 from portopt.data._words import clean_name
@@ -48,7 +49,7 @@ def read_market(
         Simple returns as fractions, with prices, realised covariances, notes and warnings.
     """
     names = None if assets is None else asset_list(assets)
-    options = Options(
+    options = ReadOptions(
         input, percent, names, field, sheet, dayfirst, decimal, encoding, timezone, bar_minutes
     )
     if isinstance(source, MarketData):
@@ -171,7 +172,7 @@ def _as_source(item: object) -> Source:
     return pd.DataFrame(values)
 
 
-def _with_values(panels: list[Panel], assets: tuple[str, ...] | None) -> list[Panel]:
+def _with_values(panels: list[Columns], assets: tuple[str, ...] | None) -> list[Columns]:
     """Keep the panels and assets that have values, and insist on those that were asked for."""
     if assets is not None:
         require_assets(assets, (name for panel in panels for name in panel.offered))

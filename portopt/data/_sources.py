@@ -8,17 +8,17 @@ from typing import Any
 import pandas as pd
 
 from portopt._errors import InputError, suggest
+from portopt._wording import listed
 from portopt.data._cells import is_number
 from portopt.data._files import decode, read_bytes, stem_of
 from portopt.data._grid import find_table
 from portopt.data._limits import check_bytes, check_table
-from portopt.data._market import listed
-from portopt.data._options import Options, Source
+from portopt.data._options import ReadOptions, Source
 from portopt.data._table import Table, table_from_pandas
 from portopt.data._text import table_from_text
 
 
-def open_table(source: Source, options: Options, *, by_asset: bool = False) -> Table:
+def open_table(source: Source, options: ReadOptions, *, by_asset: bool = False) -> Table:
     """Read a file or a frame. ``by_asset`` says that a row may be an asset, not a date."""
     if isinstance(source, pd.DataFrame | pd.Series):
         kind = "DataFrame" if isinstance(source, pd.DataFrame) else "Series"

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from portopt._errors import InputError
+from portopt._wording import counted, listed
 from portopt.data._assemble import daily_stamps
 from portopt.data._dates import date_columns, main_date_column, read_dates
-from portopt.data._market import counted, label, listed
+from portopt.data._market import label
 from portopt.data._numbers import blank_missing_codes, read_numbers
-from portopt.data._options import Options, Source
-from portopt.data._panel import Panel, dated_rows, in_order
+from portopt.data._options import ReadOptions, Source
+from portopt.data._panel import Columns, dated_rows, in_order
 from portopt.data._sources import open_table
 from portopt.data._table import Table
 from portopt.data._weights import single_run
@@ -46,7 +47,7 @@ def read_var_series(
         both a return and a VaR. ``attrs`` has the ``notes`` on what was decided, and the
         ``confidence`` if the source states one.
     """
-    options = Options(
+    options = ReadOptions(
         percent=percent, sheet=sheet, dayfirst=dayfirst, decimal=decimal, encoding=encoding
     )
     whole = open_table(source, options)
@@ -59,7 +60,7 @@ def read_var_series(
         key = main_date_column(table, keys)
         stamps = read_dates(table, key, dayfirst)
         rows = dated_rows(table, stamps, key, np.arange(len(values)), values)
-        panel = Panel(
+        panel = Columns(
             table,
             stamps.take(rows),
             names,

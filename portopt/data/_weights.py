@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from portopt._errors import InputError
+from portopt._wording import listed
 from portopt.data._assemble import daily_stamps
 from portopt.data._dates import date_columns
-from portopt.data._market import label, listed
+from portopt.data._market import label
 from portopt.data._numbers import holds_numbers, read_numbers
-from portopt.data._options import Options, Source
+from portopt.data._options import ReadOptions, Source
 from portopt.data._panel import in_order, read_panels
 from portopt.data._sources import open_table
 from portopt.data._table import Table
@@ -20,7 +21,7 @@ from portopt.data._words import clean_name, meaning, says_percent
 
 _KINDS = {"quantity": "quantities", "value": "values", "weight": "weights"}
 _EXACT = 1e-9
-DETECT = Options()
+DETECT = ReadOptions()
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +48,7 @@ class Holdings:
 
 
 def read_weights(
-    source: Source | Mapping[str, float], options: Options = DETECT
+    source: Source | Mapping[str, float], options: ReadOptions = DETECT
 ) -> pd.Series | pd.DataFrame:
     """Read one portfolio's weights, or a dated table of them.
 
@@ -79,7 +80,7 @@ def read_weights(
     return weights
 
 
-def read_holdings(source: Source | Mapping[str, float], options: Options = DETECT) -> Holdings:
+def read_holdings(source: Source | Mapping[str, float], options: ReadOptions = DETECT) -> Holdings:
     """Read current holdings as weights, money values or quantities, as the header says.
 
     Of several such columns, values are taken first, with any quantities beside them, and weights
@@ -133,7 +134,7 @@ def read_holdings(source: Source | Mapping[str, float], options: Options = DETEC
     return Holdings("weights", amounts, tuple(table.notes))
 
 
-def read_expected_returns(source: Source, options: Options = DETECT) -> pd.Series:
+def read_expected_returns(source: Source, options: ReadOptions = DETECT) -> pd.Series:
     """Read a forecast for each asset, as fractions or with percent signs."""
     table = _open(source, options)
     column = _amount_column(table, "return")
@@ -161,7 +162,7 @@ def single_run(table: Table) -> Table:
     )
 
 
-def _open(source: Source | Mapping[str, float], options: Options) -> Table:
+def _open(source: Source | Mapping[str, float], options: ReadOptions) -> Table:
     if isinstance(source, Mapping):
         source = pd.Series(dict(source), dtype=object)
     if isinstance(source, pd.Series) and source.index.dtype.kind in "iu":
@@ -213,7 +214,7 @@ def _amount_column(table: Table, *meanings: str) -> int:
 
 
 def _amounts(
-    table: Table, column: int, options: Options, *, signed: bool = False
+    table: Table, column: int, options: ReadOptions, *, signed: bool = False
 ) -> tuple[pd.Series, bool]:
     """Return the amount of each asset as written, and whether they have percent signs."""
     labels = _asset_column(table, [column, *date_columns(table)])
@@ -253,7 +254,7 @@ def _negative(place: str, name: str, value: float) -> InputError:
     )
 
 
-def _dated_weights(table: Table, long: bool, options: Options) -> pd.DataFrame:
+def _dated_weights(table: Table, long: bool, options: ReadOptions) -> pd.DataFrame:
     field = table.name(table.find("weight")[0]) if long else None
     panel = read_panels(table, replace(options, field=field))[0]
     dates, panel = in_order(panel, daily_stamps(panel))

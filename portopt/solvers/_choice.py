@@ -3,14 +3,14 @@
 from dataclasses import replace
 
 from estimators._base import Array
-from portopt._errors import InfeasibleError, InputError, NotFoundError
-from portopt.risk._forecast import Forecast, ParametricForecast, ScenarioForecast
+from portopt._errors import InfeasibleError, NotFoundError
+from portopt.mandate._rulebook import Rulebook, percent
+from portopt.risk._forecast import ScenarioForecast
 from portopt.risk._rules import Empirical
 from portopt.solvers._highs import maximise
 from portopt.solvers._infeasible import explain
-from portopt.solvers._parametric import ParametricSolver
-from portopt.solvers._problem import ZERO, Goal, OnlyAsset, Solution, Solver
-from portopt.solvers._rulebook import Rulebook, percent
+from portopt.solvers._problem import ZERO, Solution, Solver
+from portopt.solvers.parametric._solver import ParametricSolver
 
 _UNPROVEN = "The best portfolio that a search found; it is not proven optimal."
 _NO_EXCESS = (
@@ -22,26 +22,6 @@ _UNBOUNDED = (
     "has no maximum. This is the highest-return such portfolio. Check --risk-free, or leave the "
     "cash-like asset out."
 )
-
-
-def solver_for(forecast: Forecast, goal: Goal, seed: list[int], start: Array | None) -> Solver:
-    """``start``, yesterday's weights, makes a scenario search brief."""
-    if isinstance(forecast, ParametricForecast):
-        return ParametricSolver(forecast, goal)
-    if len(forecast.mean) == 1:
-        return OnlyAsset(forecast, goal)
-    if isinstance(forecast.rule, Empirical) and forecast.rule.quantile != "order":
-        raise InputError(
-            f"quantile={forecast.rule.quantile} only measures given weights. Drop it to optimise."
-        )
-    # Imported here because they load numba, which a parametric run does without.
-    if forecast.bandwidth is None and isinstance(forecast.rule, Empirical):
-        from portopt.solvers._scenario import ScenarioSolver
-
-        return ScenarioSolver(forecast, goal, seed, start)
-    from portopt.solvers._smooth import SmoothSolver
-
-    return SmoothSolver(forecast, goal, seed, start)
 
 
 class Choice:
@@ -154,8 +134,8 @@ class Choice:
             return Solution(weights, "optimal", self._measure(weights, objective))
         if self.goal.exact is None:
             return Solution(weights, "best-found", None, (_UNPROVEN,))
-        from portopt.solvers._exact import prove
-        from portopt.solvers._scenario import ScenarioSolver
+        from portopt.solvers.scenario._exact import prove
+        from portopt.solvers.scenario._solver import ScenarioSolver
 
         if type(solver) is not ScenarioSolver or solver.forecast.fresh is not None:
             note = "--exact does not apply: this model reports another VaR than a sample quantile."

@@ -8,7 +8,7 @@ import numpy as np
 from estimators._base import Array, FitError
 from portopt.solvers._choice import Choice
 from portopt.solvers._problem import ZERO, Solution
-from portopt.solvers._quadratic import tidy
+from portopt.solvers.parametric._quadratic import checked_weights
 
 
 def trace(choice: Choice, count: int, chosen: Array) -> list[Solution]:
@@ -19,7 +19,7 @@ def trace(choice: Choice, count: int, chosen: Array) -> list[Solution]:
     """
     safest, cap = choice.safest(), choice.goal.max_var
     if cap is None:
-        top = tidy(choice.highest, choice.limits)
+        top = checked_weights(choice.highest, choice.limits)
     else:
         top = choice.richest(cap, safest.weights).weights
     low, high = choice.earns(safest.weights), choice.earns(top)

@@ -8,13 +8,13 @@ import numpy as np
 
 from estimators._base import Array
 from portopt._errors import NumericalError
-from portopt.solvers._constraints import Constraints
+from portopt.mandate._constraints import Constraints
 
 _STATUS = highspy.HighsModelStatus
 
 
 @dataclass(frozen=True)
-class Outcome:
+class ProgramResult:
     """``x`` is None if nothing feasible was found. ``bound`` is what a MILP is proven to exceed."""
 
     x: Array | None
@@ -79,11 +79,11 @@ class Program:
     def start_from(self, x: Array) -> None:
         self._highs.setSolution(len(x), np.arange(len(x), dtype=np.int32), x)
 
-    def solve(self) -> Outcome:
+    def solve(self) -> ProgramResult:
         self._highs.run()
         status, info = self._highs.getModelStatus(), self._highs.getInfo()
         if status in (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible):
-            return Outcome(None, -np.inf)
+            return ProgramResult(None, -np.inf)
         if status not in (_STATUS.kOptimal, _STATUS.kTimeLimit):
             raise NumericalError(
                 f"HiGHS stopped with status '{self._highs.modelStatusToString(status)}'. "
@@ -91,7 +91,7 @@ class Program:
             )
         found = info.primal_solution_status == highspy.kSolutionStatusFeasible
         x = np.array(self._highs.getSolution().col_value) if found else None
-        return Outcome(x, info.mip_dual_bound)
+        return ProgramResult(x, info.mip_dual_bound)
 
 
 def maximise(constraints: Constraints, gain: Array) -> Array | None:

@@ -9,9 +9,9 @@ import numpy as np
 
 from estimators._base import Array
 from portopt._errors import InfeasibleError
-from portopt.solvers._constraints import Constraints
+from portopt.mandate._constraints import Constraints
+from portopt.mandate._rulebook import Rule, Rulebook, percent
 from portopt.solvers._highs import maximise
-from portopt.solvers._rulebook import Rule, Rulebook, percent
 
 _TURNOVER, _FLOOR = -1, -2  # the other rules go by their position in the rulebook
 _TRIALS = 500

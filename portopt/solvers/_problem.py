@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimators._base import Array
+from portopt.mandate._constraints import Constraints
 from portopt.risk._forecast import Forecast
-from portopt.solvers._constraints import Constraints
 
 #: Daily returns and VaRs below this are rounding.
 ZERO = 1e-12

@@ -1,0 +1,23 @@
+"""The words that results are stated in. Code compares these, and never parses prose."""
+
+from enum import StrEnum
+
+
+class Objective(StrEnum):
+    MAX_RATIO = "max-ratio"
+    MIN_VAR = "min-var"
+    MAX_RETURN = "max-return"
+    MIN_CVAR = "min-cvar"
+    MAX_OMEGA = "max-omega"
+
+
+class Status(StrEnum):
+    """What is known of a portfolio's optimality."""
+
+    OPTIMAL = "optimal"
+    BEST_FOUND = "best-found"
+    NO_EXCESS_RETURN = "no-excess-return"
+    UNBOUNDED_RATIO = "unbounded-ratio"
+    HELD = "held"
+    #: The portfolio nearest to rules that cannot all be met.
+    BREACH = "breach"

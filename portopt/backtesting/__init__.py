@@ -1,1 +1,0 @@
-"""The walk-forward engine, calibration, statistical tests and capital."""

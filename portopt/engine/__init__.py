@@ -1,0 +1,1 @@
+"""The walk that backtests, the book and single allocations all run."""

@@ -1,0 +1,163 @@
+"""The mandate: a fund's rules, as its manager writes them in TOML or Python."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from portopt._errors import InputError, suggest
+
+
+def _number(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("it should be a number")
+    if isinstance(value, str) and value.strip().endswith("%"):
+        return float(value.strip().removesuffix("%")) / 100
+    return value
+
+
+def _mapping(value: Any) -> Any:
+    return value.to_dict() if hasattr(value, "to_dict") else value  # a Series
+
+
+_Number = Annotated[float, BeforeValidator(_number), Field(allow_inf_nan=False)]
+_Weight = Annotated[_Number, Field(ge=0, le=1)]
+_Amount = Annotated[_Number, Field(ge=0)]
+_Cost = Annotated[_Number, Field(ge=0, le=1000)]
+_Count = Annotated[int, BeforeValidator(_number), Field(ge=1)]
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
+
+
+class _Bounds(_Section):
+    min: _Weight | None = None
+    max: _Weight | None = None
+
+
+class _Asset(_Bounds):
+    lot: _Amount | None = None
+    cost_bps: _Cost | None = None
+
+
+class _Group(_Bounds):
+    assets: Annotated[tuple[str, ...], Field(min_length=1)]
+
+
+class _Exposure(_Section):
+    loadings: Annotated[dict[str, _Number], BeforeValidator(_mapping), Field(min_length=1)]
+    min: _Number | None = None
+    max: _Number | None = None
+
+
+_SECTIONS: dict[Any, type[_Section]] = {"assets": _Asset, "groups": _Group, "exposures": _Exposure}
+
+
+class Mandate(_Section):
+    """Limits on a portfolio. Weights are fractions of its value, or text such as ``"40%"``.
+
+    Parameters
+    ----------
+    min_weight, max_weight : float, optional
+        Bounds on each asset that has none of its own under ``assets``.
+    assets : mapping
+        For example ``{"TIP": {"min": 0.05, "max": 0.25}}``.
+    groups : mapping
+        For example ``{"long_end": {"assets": ["TLH", "TLT"], "max": 0.3}}``.
+    exposures : mapping
+        For example ``{"duration": {"loadings": {"SHY": 1.9, "TLT": 16.8}, "max": 7}}``. An asset
+        without a loading counts as 0.
+    max_turnover : float, optional
+        Cap on the sum of absolute weight changes in one rebalance, from 0 to 2.
+    cost_bps : float
+        Cost of each unit traded, in basis points.
+    min_return, max_var : float, optional
+        Floor on daily expected return, net of costs, and cap on daily VaR, as fractions.
+    run : mapping
+        Defaults for the command line's options, and for the Python calls' arguments.
+    """
+
+    min_weight: _Weight | None = None
+    max_weight: _Weight | None = None
+    assets: dict[str, _Asset] = {}
+    groups: dict[str, _Group] = {}
+    exposures: dict[str, _Exposure] = {}
+    max_turnover: Annotated[_Number, Field(ge=0, le=2)] | None = None
+    cost_bps: _Cost = 0.0
+    min_return: _Number | None = None
+    max_var: _Number | None = None
+    max_calibrated_var: _Number | None = None
+    on_breach: Literal["hold", "reduce"] | None = None
+    holding_days: Annotated[_Number, Field(ge=1)] = 21
+    max_assets: _Count | None = None
+    min_position: _Weight | None = None
+    cash_buffer: Annotated[_Number, Field(ge=0, lt=1)] = 0.0
+    min_trade: _Amount = 0.0
+    lot: _Amount = 1.0
+    run: dict[str, Any] = {}
+
+    def __init__(self, /, **rules: Any) -> None:
+        if isinstance(rules.get("cost_bps"), str) and "%" in rules["cost_bps"]:
+            raise InputError("Mandate key cost_bps is in basis points: write 0.02% as 2.")
+        try:
+            super().__init__(**rules)
+        except ValidationError as error:
+            raise InputError(" ".join(map(_explain, error.errors()))) from None
+        for section in ("groups", "exposures"):
+            for name, rule in getattr(self, section).items():
+                if rule.min is None and rule.max is None:
+                    raise InputError(f"Mandate table {section}.{name} needs a min or a max.")
+
+    @classmethod
+    def from_toml(cls, path: str | os.PathLike[str]) -> "Mandate":
+        """Read a mandate file."""
+        try:
+            rules = tomllib.loads(_text(Path(path).read_bytes()))
+            if not rules:
+                raise InputError("The mandate is empty. Restore its rules, or leave it out.")
+            return cls(**rules)
+        except OSError as error:
+            raise InputError(
+                f"Cannot read the mandate {path}: {error.strerror}. Check the path."
+            ) from None
+        except UnicodeDecodeError:
+            raise InputError(f"The mandate {path} is not UTF-8 text. Save it as UTF-8.") from None
+        except tomllib.TOMLDecodeError as error:
+            raise InputError(
+                f"The mandate {path} is not valid TOML: {error}. Numbers take a decimal point, "
+                'and text takes straight quotes, as in max_weight = 0.4 and model = "ewma-t".'
+            ) from None
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+
+    @classmethod
+    def _of(cls, given: Any) -> "Mandate":
+        if isinstance(given, Mandate):
+            return given
+        if not isinstance(given, Mapping | str | os.PathLike):
+            raise InputError(f"A mandate is a Mandate, a dict or a path; got {given!r}.")
+        return cls(**given) if isinstance(given, Mapping) else cls.from_toml(given)
+
+
+def _text(content: bytes) -> str:
+    marked = content[:2] in (b"\xff\xfe", b"\xfe\xff")
+    text = content.decode("utf-16" if marked else "utf-8-sig")
+    return "\n".join(text.replace("\N{NO-BREAK SPACE}", " ").splitlines())
+
+
+def _explain(problem: Any) -> str:
+    place = problem["loc"]
+    key = ".".join(map(str, place))
+    if problem["type"] == "extra_forbidden":
+        known = (_SECTIONS[place[0]] if len(place) > 1 else Mandate).model_fields
+        quoting = ' Put a name with a dot in quotes: [assets."BRK.B"].'
+        hint = quoting if len(place) > 1 and isinstance(problem["input"], dict) else ""
+        return f"Unknown mandate key {key!r}. {suggest(place[-1], known)}{hint}"
+    if problem["type"] == "missing":
+        return f"Mandate key {key!r} is missing. Add it."
+    hint = " Write 40% as 0.40." if problem["type"] == "less_than_equal" else ""
+    return f"Mandate key {key!r} is {problem['input']!r}: {problem['msg'].lower()}.{hint}"

@@ -1,0 +1,1 @@
+"""Solvers for a normal or Student t forecast, whose VaR is convex."""

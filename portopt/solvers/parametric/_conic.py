@@ -1,0 +1,81 @@
+"""Parametric problems as cvxpy states them: the general path, and the fast path's reference."""
+
+import warnings
+
+import cvxpy as cp
+import numpy as np
+
+from estimators._base import Array
+from portopt._errors import NumericalError
+from portopt.mandate._constraints import Constraints
+from portopt.solvers.parametric._quadratic import checked_weights
+
+
+class ConicProblems:
+    """Problems in the risk ``q * sqrt(w'Sw) - drift @ w``, solved by Clarabel."""
+
+    def __init__(self, covariance: Array, drift: Array, q: float) -> None:
+        # Solver tolerances are absolute, so risk is measured in typical standard deviations.
+        self._unit = float(np.sqrt(covariance.diagonal().mean())) or 1e-2
+        values, vectors = np.linalg.eigh(covariance)
+        keep = values > 1e-14 * values[-1]
+        keep[-1] = True
+        self._factor = (vectors[:, keep] * np.sqrt(np.abs(values[keep]))).T / self._unit
+        self._drift, self._q = drift / self._unit, q
+
+    def min_risk(self, limits: Constraints, cap: tuple[float, float] | None = None) -> Array:
+        """Minimise risk. ``cap`` is ``(q, limit)``, a limit on the risk with another multiplier."""
+        x = cp.Variable(limits.size, nonneg=True)
+        rules = self._feasible(x, limits)
+        if cap is not None:
+            rules.append(self._risk(x, cap[0]) <= cap[1] / self._unit)
+        return self._solve(self._risk(x, self._q), rules, x, limits)
+
+    def max_return(self, limits: Constraints, gain: Array, cap: float) -> Array:
+        x = cp.Variable(limits.size, nonneg=True)
+        rules = [*self._feasible(x, limits), self._risk(x, self._q) <= cap / self._unit]
+        return self._solve(-(gain / (np.abs(gain).max() or 1.0)) @ x, rules, x, limits)
+
+    def max_ratio(self, limits: Constraints, excess: Array) -> Array:
+        """Minimise the risk of y, a multiple of x that is scaled to a fixed excess return."""
+        y = cp.Variable(limits.size, nonneg=True)
+        rules = [(excess / excess.max()) @ y == 1]
+        if len(limits.cone):
+            rules.append(limits.cone @ y <= 0)
+        # Any negative risk makes the ratio unbounded; the floor keeps the problem bounded.
+        return self._solve(cp.maximum(self._risk(y, self._q), -1e-3), rules, y, limits)
+
+    def _risk(self, x: cp.Variable, q: float) -> cp.Expression:
+        weights = x[: len(self._drift)]
+        return q * cp.norm(self._factor @ weights) - self._drift @ weights
+
+    @staticmethod
+    def _feasible(x: cp.Variable, limits: Constraints) -> list[cp.Constraint]:
+        rows, bounds = limits.inequalities
+        return [limits.rows[0] @ x == 1, *([rows @ x <= bounds] if len(bounds) else [])]
+
+    @staticmethod
+    def _solve(
+        cost: cp.Expression, rules: list[cp.Constraint], x: cp.Variable, limits: Constraints
+    ) -> Array:
+        problem = cp.Problem(cp.Minimize(cost), rules)
+        for tolerance in (1e-11, 1e-9, 1e-7):
+            try:
+                with warnings.catch_warnings(action="ignore", category=UserWarning):
+                    problem.solve(
+                        cp.CLARABEL,
+                        tol_gap_abs=tolerance,
+                        tol_gap_rel=tolerance,
+                        tol_feas=tolerance,
+                    )
+            except cp.SolverError:
+                continue
+            if problem.status == cp.OPTIMAL and x.value is not None:
+                # An interior-point method leaves dust on the assets that it does not hold.
+                return checked_weights(
+                    np.where(x.value > 1e-8 * x.value.max(), x.value, 0.0), limits
+                )
+        raise NumericalError(
+            f"Clarabel stopped with status '{problem.status}'. Try a `shrunk` model, and look for "
+            "limits in the mandate that leave almost no room."
+        )

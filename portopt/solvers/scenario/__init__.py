@@ -1,0 +1,1 @@
+"""Searches and proofs for VaR that is read from scenarios."""

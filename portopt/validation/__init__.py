@@ -1,0 +1,32 @@
+"""Tests, capital and comparisons of VaR forecasts, on plain arrays.
+
+VaR and expected shortfall are positive for a loss, and row t of a forecast is for the return in
+row t. An exception is a loss strictly above VaR.
+"""
+
+from portopt.validation._assess import TEST_MEANINGS, Assessment, assess
+from portopt.validation._base import Outcome
+from portopt.validation._capital import (
+    Capital,
+    capital,
+    relative_limit_breaches,
+    traffic_light,
+)
+from portopt.validation._compare import Comparison, compare
+from portopt.validation._differences import diebold_mariano
+from portopt.validation._performance import performance
+
+__all__ = [
+    "TEST_MEANINGS",
+    "Assessment",
+    "Capital",
+    "Comparison",
+    "Outcome",
+    "assess",
+    "capital",
+    "compare",
+    "diebold_mariano",
+    "performance",
+    "relative_limit_breaches",
+    "traffic_light",
+]
