@@ -19,6 +19,10 @@ def tail_count(scenarios: int, p: float) -> int:
     return min(math.floor(p * scenarios + 1e-9), scenarios - 1)
 
 
+class Refusal(ValueError):
+    """A setting or a sample cannot be used as given. Any other ValueError is a fault of ours."""
+
+
 class FitError(RuntimeError):
     """The sample does not support the fit. The message says why and what to try."""
 
@@ -57,13 +61,13 @@ class Window:
         if returns.ndim == 1:
             returns = returns[:, None]
         if returns.ndim != 2 or returns.shape[0] < 2 or returns.shape[1] < 1:
-            raise ValueError(
+            raise Refusal(
                 f"Returns need at least 2 rows (days) and 1 column (asset); got {returns.shape}."
             )
         assets = tuple(map(str, getattr(X, "columns", range(returns.shape[1]))))
         if not np.isfinite(returns).all():
             row, column = np.argwhere(~np.isfinite(returns))[0]
-            raise ValueError(
+            raise Refusal(
                 f"Row {row} of asset {assets[column]!r} is NaN or infinite. Drop or fill it first."
             )
         index: NDArray[Any] = np.asarray(X.index) if hasattr(X, "iloc") else np.empty(0)
@@ -120,7 +124,7 @@ class Estimator:
         for key in sorted(params, key=lambda key: "__" in key):
             name, _, nested = key.partition("__")
             if name not in known:
-                raise ValueError(
+                raise Refusal(
                     f"{type(self).__name__} has no setting {name!r}; it has {sorted(known)}."
                 )
             if not nested:
@@ -128,7 +132,7 @@ class Estimator:
             elif hasattr(getattr(self, name), "set_params"):
                 getattr(self, name).set_params(**{nested: params[key]})
             else:
-                raise ValueError(f"Cannot set {key!r}: give {name!r} as an estimator object.")
+                raise Refusal(f"Cannot set {key!r}: give {name!r} as an estimator object.")
         return self
 
     def __repr__(self) -> str:

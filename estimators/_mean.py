@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from estimators._base import Array, Estimator, Window
+from estimators._base import Array, Estimator, Refusal, Window
 
 #: Called once for each successive window; returns that window's expected returns, shape (N,).
 MeanFilter = Callable[[Window], Array]
@@ -63,7 +63,7 @@ class EWMAMean(MeanEstimator):
 
     def _of(self, window: Window) -> Array:
         if isinstance(self.decay, str) or not 0 < self.decay < 1:
-            raise ValueError(f"The mean's decay must lie between 0 and 1; got {self.decay!r}.")
+            raise Refusal(f"The mean's decay must lie between 0 and 1; got {self.decay!r}.")
         # Older rows weigh less than a rounding error.
         rows = window.returns[-int(np.log(1e-17) / np.log(self.decay)) - 1 :]
         weights = self.decay ** np.arange(len(rows) - 1, -1, -1)
@@ -121,19 +121,19 @@ class ExternalMean(MeanEstimator):
         if isinstance(given, Mapping) or hasattr(given, "iloc"):
             named = {str(name): value for name, value in given.items()}
             if missing := [name for name in window.assets if name not in named]:
-                raise ValueError(
+                raise Refusal(
                     f"No expected return is given for {', '.join(missing)}. "
                     "Give one for each asset, or leave those assets out."
                 )
             given = [named[name] for name in window.assets]
         mean = np.array(given, dtype=np.float64)
         if mean.shape != (len(window.assets),) or not np.isfinite(mean).all():
-            raise ValueError(
+            raise Refusal(
                 f"Expected returns must be {len(window.assets)} finite numbers, by asset name."
             )
         # A typical one-day forecast never exceeds a typical one-day move; an annual one does.
         if np.median(np.abs(mean)) > max(2 * np.median(np.abs(window.returns[-250:])), 0.005):
-            raise ValueError(
+            raise Refusal(
                 "The expected returns are larger than the assets' typical moves, so they look "
                 "annual or in percent. Give fractions per period: 5% a year is 0.05 / 252 a day."
             )

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from estimators._base import Array, FitError, Parameters, Window, tail_count
+from estimators._base import Array, FitError, Parameters, Refusal, Window, tail_count
 from estimators.covariance._base import check_choice
 from estimators.covariance._sample import demean, pack, require_rows, standardize, unpack
 from estimators.covariance._student import choose_dof
@@ -72,9 +72,9 @@ class CopulaScenarios(ScenarioGenerator):
         check_choice("copula", self.copula, ("t", "gaussian"))
         student = self.copula == "t"
         if not student and self.dof is not None:
-            raise ValueError("dof applies only to the t copula: drop it, or set copula='t'.")
+            raise Refusal("dof applies only to the t copula: drop it, or set copula='t'.")
         if not isinstance(self.tail, Real) or not 0 < self.tail < 0.5:
-            raise ValueError(f"tail must lie between 0 and 0.5, such as 0.1; got {self.tail!r}.")
+            raise Refusal(f"tail must lie between 0 and 0.5, such as 0.1; got {self.tail!r}.")
         require_rows(window.returns, _MIN_DAYS, "A copula")
         from scenarios._dependence import fit_copula_dof, fit_correlation
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from estimators._base import Array
+from estimators._base import Array, Refusal
 from estimators.covariance._sample import to_correlation
 
 # One matrix of this many numbers takes 200 MB, and a day holds four or five.
@@ -18,11 +18,11 @@ _BITS = 30
 def check_draws(draws: Any, seed: Any, assets: int) -> None:
     """Refuse a count or a seed that cannot be used, before any work is done."""
     if not isinstance(draws, Integral) or int(draws) < _MIN_DRAWS:
-        raise ValueError(f"draws must be a whole number of at least {_MIN_DRAWS}; got {draws!r}.")
+        raise Refusal(f"draws must be a whole number of at least {_MIN_DRAWS}; got {draws!r}.")
     if not isinstance(seed, Integral) or int(seed) < 0:
-        raise ValueError(f"seed must be a whole number of at least 0; got {seed!r}.")
+        raise Refusal(f"seed must be a whole number of at least 0; got {seed!r}.")
     if int(draws) * assets > MAX_NUMBERS:
-        raise ValueError(
+        raise Refusal(
             f"{draws:,} draws of {assets:,} assets exceed the limit of {MAX_NUMBERS:,} numbers. "
             f"Set draws to at most {MAX_NUMBERS // assets:,}."
         )

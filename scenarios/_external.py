@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from estimators._base import Array, Parameters, Window
+from estimators._base import Array, Parameters, Refusal, Window
 from estimators.covariance._labels import evaluate, finite_array, is_fixed, positions
 from scenarios._base import ScenarioGenerator, ScenarioStream, total_loss
 
@@ -61,11 +61,11 @@ def _matrix(source: Any, window: Window) -> Array:
     if matrix.ndim == 1 and n == 1:
         matrix = matrix[:, None]
     if matrix.ndim != 2 or matrix.shape[1] != n or len(matrix) < 2:
-        raise ValueError(
+        raise Refusal(
             f"{what} needs at least 2 rows and a column for each of {n} assets; got {matrix.shape}."
         )
     if matrix.min() < total_loss(window):
-        raise ValueError(
+        raise Refusal(
             f"{what} holds a return of {matrix.min():g}, a loss of more than everything. "
             "Give simple returns as fractions, not percent."
         )

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from numbers import Real
 from typing import Any, Self
 
-from estimators._base import Array, Estimator, Parameters, Window
+from estimators._base import Array, Estimator, Parameters, Refusal, Window
 
 
 class CovarianceFilter(ABC):
@@ -79,13 +79,13 @@ class CovarianceEstimator(Estimator, ABC):
 def check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
     """Refuse a setting that is not one of ``choices``."""
     if not isinstance(value, str) or value not in choices:
-        raise ValueError(f"{name} must be one of {', '.join(choices)}; got {value!r}.")
+        raise Refusal(f"{name} must be one of {', '.join(choices)}; got {value!r}.")
 
 
 def check_decay(decay: Any) -> float:
     """Return a daily decay factor, refusing one outside (0, 1)."""
     if not isinstance(decay, Real) or not 0 < float(decay) < 1:
-        raise ValueError(f"decay must lie strictly between 0 and 1, such as 0.94; got {decay!r}.")
+        raise Refusal(f"decay must lie strictly between 0 and 1, such as 0.94; got {decay!r}.")
     return float(decay)
 
 
@@ -93,5 +93,5 @@ def is_student(distribution: str, dof: float | None) -> bool:
     """Check a distribution's name against its degrees of freedom; say if it is Student t."""
     check_choice("distribution", distribution, ("normal", "t"))
     if distribution == "normal" and dof is not None:
-        raise ValueError("dof applies only to Student t: drop it, or set distribution='t'.")
+        raise Refusal("dof applies only to Student t: drop it, or set distribution='t'.")
     return distribution == "t"

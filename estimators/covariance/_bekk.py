@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from estimators._base import Array, FitError, Parameters, Window
+from estimators._base import Array, FitError, Parameters, Refusal, Window
 from estimators.covariance import _forms
 from estimators.covariance._base import CovarianceEstimator, CovarianceFilter, check_choice
 from estimators.covariance._likelihood import Likelihood, maximize
@@ -77,7 +77,7 @@ class BEKKCovariance(CovarianceEstimator):
     ) -> Parameters:
         check_choice("form", self.form, ("auto", *_FORMS))
         if self.demean not in (True, False):
-            raise ValueError(f"demean must be true or false; got {self.demean!r}.")
+            raise Refusal(f"demean must be true or false; got {self.demean!r}.")
         dof = check_dof(dof) if student and dof is not None else None
         require_rows(window.returns, _MIN_DAYS, "BEKK")
         sample = _Sample(window.returns, self.demean)
@@ -116,7 +116,7 @@ def _choose_form(asked: str, rank: int, assets: int, days: int) -> tuple[str, tu
     elif asked != "composite" and 2 * rank > days:
         form, reason = "composite", f", because there are too few days for the {asked} form"
     elif rank > _LIMITS.get(asked, assets):
-        raise ValueError(
+        raise Refusal(
             f"The {asked} BEKK takes at most {_LIMITS[asked]} assets, not {rank}. Use form=auto."
         )
     if form == "composite" and rank == 1:

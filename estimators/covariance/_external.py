@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from estimators._base import Array, Parameters, Window
+from estimators._base import Array, Parameters, Refusal, Window
 from estimators.covariance._base import CovarianceEstimator, CovarianceFilter
 from estimators.covariance._labels import evaluate, finite_array, is_fixed, positions
 from estimators.covariance._sample import to_correlation
@@ -73,7 +73,7 @@ def _evaluate(source: Any, window: Window) -> Array:
         source = source.iloc[rows, positions(source.columns, window.assets, what)]
     matrix = np.atleast_2d(finite_array(source, what))
     if matrix.shape != (n, n):
-        raise ValueError(f"{what} must have shape {(n, n)} for these assets; got {matrix.shape}.")
+        raise Refusal(f"{what} must have shape {(n, n)} for these assets; got {matrix.shape}.")
     return _checked(matrix)
 
 
@@ -81,11 +81,11 @@ def _checked(matrix: Array) -> Array:
     """Judge correlations, so that a near-cash asset's errors do not hide behind the others."""
     correlation = to_correlation(matrix)
     if np.abs(correlation - correlation.T).max() > _TOLERANCE:
-        raise ValueError("The covariance is not symmetric. Check the order of its rows.")
+        raise Refusal("The covariance is not symmetric. Check the order of its rows.")
     riskless = matrix.diagonal() <= 0
     lowest = np.linalg.eigvalsh(correlation)[0]
     if lowest < -_TOLERANCE or matrix[riskless].any() or matrix[:, riskless].any():
-        raise ValueError(
+        raise Refusal(
             "The covariance is not positive semidefinite: some portfolio would have a negative "
             "variance. Estimate all its entries on the same days, or clip its eigenvalues at zero."
         )

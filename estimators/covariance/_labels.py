@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from estimators._base import Array, Window
+from estimators._base import Array, Refusal, Window
 
 
 def is_fixed(source: Any) -> bool:
@@ -19,7 +19,7 @@ def evaluate(source: Any, window: Window, attribute: str) -> Any:
     if is_fixed(source):
         return source
     if isinstance(source, type):
-        raise ValueError(f"Give an estimator, not its class: {source.__name__}().")
+        raise Refusal(f"Give an estimator, not its class: {source.__name__}().")
     frame = pd.DataFrame(window.returns, index=window.dates, columns=window.assets, copy=True)
     if not hasattr(source, "fit"):
         return source(frame)
@@ -29,7 +29,7 @@ def evaluate(source: Any, window: Window, attribute: str) -> Any:
     fitted = clone(source, safe=False)
     fitted.fit(frame)
     if not hasattr(fitted, attribute):
-        raise ValueError(f"{type(source).__name__}.fit must set the attribute {attribute}.")
+        raise Refusal(f"{type(source).__name__}.fit must set the attribute {attribute}.")
     return getattr(fitted, attribute)
 
 
@@ -39,9 +39,9 @@ def positions(labels: Any, assets: tuple[str, ...], what: str) -> list[int]:
     found = {name: position for position, name in enumerate(names)}
     if len(found) < len(names):
         repeated = next(name for name in names if names.count(name) > 1)
-        raise ValueError(f"{what} names {repeated!r} twice. Keep one of them.")
+        raise Refusal(f"{what} names {repeated!r} twice. Keep one of them.")
     if missing := [asset for asset in assets if asset not in found]:
-        raise ValueError(f"{what} lacks {', '.join(missing)}. Label it with the assets' names.")
+        raise Refusal(f"{what} lacks {', '.join(missing)}. Label it with the assets' names.")
     return [found[asset] for asset in assets]
 
 
@@ -50,7 +50,7 @@ def finite_array(matrix: Any, what: str) -> Array:
     try:
         values = np.array(matrix, dtype=np.float64, order="C")
     except (TypeError, ValueError) as error:
-        raise ValueError(f"{what} must be a matrix of numbers: {error}.") from error
+        raise Refusal(f"{what} must be a matrix of numbers: {error}.") from error
     if not np.isfinite(values).all():
-        raise ValueError(f"{what} holds NaN or infinite values. Drop or fill them first.")
+        raise Refusal(f"{what} holds NaN or infinite values. Drop or fill them first.")
     return values

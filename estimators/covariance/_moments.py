@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from estimators._base import Array
+from estimators._base import Array, Refusal
 from estimators.covariance._sample import demean, deviations
 
 # A row that outweighs all those left by this factor takes six digits with it when subtracted.
@@ -47,7 +47,7 @@ class RunningMoments:
         """Follow the window to ``returns``, one day later."""
         new, rows, rolling = returns[-1], len(returns), len(returns) == self._rows
         if not rolling and rows != self._rows + 1:
-            raise ValueError(f"A window of {self._rows} rows cannot have {rows} one day later.")
+            raise Refusal(f"A window of {self._rows} rows cannot have {rows} one day later.")
         if len(self._constant):
             level = self.mean[self._constant]
             if deviations(new[self._constant], level).any():

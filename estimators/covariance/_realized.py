@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from estimators._base import Array, FitError, Parameters, Window
+from estimators._base import Array, FitError, Parameters, Refusal, Window
 from estimators.covariance._base import (
     CovarianceEstimator,
     CovarianceFilter,
@@ -171,13 +171,13 @@ class _RealizedFilter(CovarianceFilter):
 
 def _realized(window: Window) -> Array:
     if window.realized is None:
-        raise ValueError(
+        raise Refusal(
             "A realised covariance needs intraday bars, and these are daily returns. Give files "
             "of intraday bars, or choose another model."
         )
     days, n = window.returns.shape
     if window.realized.shape != (days, n, n):
-        raise ValueError(
+        raise Refusal(
             f"The realised covariances must have shape {(days, n, n)}, a matrix for each row of "
             f"returns; got {window.realized.shape}."
         )

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from estimators._base import Array, Parameters, Window
+from estimators._base import Array, Parameters, Refusal, Window
 from estimators.covariance._base import CovarianceEstimator, CovarianceFilter
 from estimators.covariance._moments import RunningMoments, outer
 from estimators.covariance._sample import require_rows
@@ -60,14 +60,14 @@ class _SingleIndexFilter(CovarianceFilter):
             self._weights = np.full(n, 1 / n)
         elif hasattr(index, "reindex") and index.ndim == 1:
             if index.index.has_duplicates:
-                raise ValueError("The index has two returns for one date. Keep one of them.")
+                raise Refusal("The index has two returns for one date. Keep one of them.")
             self._series = index
             self._weights = np.append(np.zeros(n), 1.0)
         elif np.ndim(index) == 0 and str(index) in window.assets:
             self._weights = np.zeros(n)
             self._weights[window.assets.index(str(index))] = 1.0
         else:
-            raise ValueError(
+            raise Refusal(
                 "index must be a Series of returns by date or the name of an asset, such as "
                 f"{window.assets[0]!r}; got {index!r}."
             )
@@ -77,11 +77,11 @@ class _SingleIndexFilter(CovarianceFilter):
         if self._series is None:
             return window.returns
         if window.dates is None:
-            raise ValueError("An index is matched by date: give returns with a DatetimeIndex.")
+            raise Refusal("An index is matched by date: give returns with a DatetimeIndex.")
         index = self._series.reindex(window.dates).to_numpy(dtype=np.float64)
         if not np.isfinite(index).all():
             day = np.datetime_as_string(window.dates[~np.isfinite(index)][0], unit="D")
-            raise ValueError(f"The index has no return on {day}. It must cover every day used.")
+            raise Refusal(f"The index has no return on {day}. It must cover every day used.")
         return np.column_stack([window.returns, index])
 
     def regression(self) -> tuple[Array, float]:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from estimators._base import Array
+from estimators._base import Array, Refusal
 from estimators.covariance._sample import RECENT_ROWS, demean, standardize, to_correlation
 
 # Towards 2 all the variance moves into ever rarer events and the quantiles collapse to zero.
@@ -31,7 +31,7 @@ _DAYS_PER_ASSET = 5
 def check_dof(dof: Any) -> float:
     """Return given degrees of freedom, refusing those for which there is no variance."""
     if not isinstance(dof, Real) or not 2 < float(dof) < math.inf:
-        raise ValueError(f"dof must be a finite number above 2, or left to be fitted; got {dof!r}.")
+        raise Refusal(f"dof must be a finite number above 2, or left to be fitted; got {dof!r}.")
     return float(dof)
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from estimators._base import Array, Estimator, FitError
+from estimators._base import Array, Estimator, FitError, Refusal
 from estimators.tails._fits import MIN_XI, Fit, as_sample, is_flat, point_mass
 
 
@@ -122,7 +122,7 @@ class TailEstimator(Estimator, ABC):
 
     def _evaluate(self, losses: Array, p: float, shortfall: bool) -> tuple[float, Array]:
         if not 0.0 < p <= 0.5:
-            raise ValueError(
+            raise Refusal(
                 f"Confidence must be at least 0.5 and below 1, such as 0.99; got {1.0 - p:g}."
             )
         resolved = self._resolve(losses)[0]
@@ -134,7 +134,7 @@ class TailEstimator(Estimator, ABC):
 
     def _require_fit(self) -> tuple["TailEstimator", Array]:
         if not hasattr(self, "_fitted"):
-            raise ValueError(f"This {type(self).__name__} is not fitted. Call fit(losses) first.")
+            raise Refusal(f"This {type(self).__name__} is not fitted. Call fit(losses) first.")
         return self._fitted
 
     @abstractmethod

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from estimators._base import Array, FitError
+from estimators._base import Array, FitError, Refusal
 
 # Below this shape the likelihood is irregular, and below -1 it has no maximum.
 MIN_XI = -0.5
@@ -22,15 +22,15 @@ class Fit(NamedTuple):
 
 
 def as_sample(values: Any, name: str = "Losses") -> Array:
-    """Return one finite series as a float array, or raise ValueError."""
+    """Return one finite series as a float array, or raise Refusal."""
     sample = np.asarray(values, dtype=np.float64)
     if sample.ndim == 2 and sample.shape[1] == 1:
         sample = sample[:, 0]
     if sample.ndim != 1:
-        raise ValueError(f"{name} must be one series; got shape {sample.shape}.")
+        raise Refusal(f"{name} must be one series; got shape {sample.shape}.")
     if not np.isfinite(sample).all():
         row = np.flatnonzero(~np.isfinite(sample))[0]
-        raise ValueError(f"{name} are NaN or infinite at row {row}. Drop or fill it first.")
+        raise Refusal(f"{name} are NaN or infinite at row {row}. Drop or fill it first.")
     return sample
 
 
@@ -68,7 +68,7 @@ def fit_gpd(excesses: Any) -> tuple[float, float]:
     """
     sample = as_sample(excesses, "Excesses")
     if (sample < 0.0).any():
-        raise ValueError("Excesses cannot be negative. Pass loss - threshold for losses above it.")
+        raise Refusal("Excesses cannot be negative. Pass loss - threshold for losses above it.")
     fit = pareto(sample)
     return fit.xi, fit.scale
 

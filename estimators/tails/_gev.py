@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from estimators._base import Array, FitError
+from estimators._base import Array, FitError, Refusal
 from estimators.tails._base import Tail, TailEstimator, growth, whole_number
 from estimators.tails._fits import extreme_value, is_flat, point_mass
 
@@ -42,9 +42,9 @@ class GEVTail(TailEstimator):
     def _count(self, days: int) -> int:
         block = whole_number(self.block, 2)
         if block is None:
-            raise ValueError(f"block must be a whole number of at least 2; got {self.block!r}.")
+            raise Refusal(f"block must be a whole number of at least 2; got {self.block!r}.")
         if self.method not in ("likelihood", "regression"):
-            raise ValueError(f"method must be 'likelihood' or 'regression'; got {self.method!r}.")
+            raise Refusal(f"method must be 'likelihood' or 'regression'; got {self.method!r}.")
         if days < _LEAST_BLOCKS * block:
             raise FitError(
                 f"An extreme-value fit needs {_LEAST_BLOCKS} blocks of {block} days, and {days} "

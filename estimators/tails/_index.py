@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from estimators._base import Array, FitError
+from estimators._base import Array, FitError, Refusal
 from estimators.tails._base import whole_number
 from estimators.tails._fits import as_sample, is_flat
 
@@ -44,7 +44,7 @@ def pickands(losses: Any, k: int) -> float:
     """
     count = whole_number(k, 1)
     if count is None:
-        raise ValueError(f"k must be a whole number of at least 1; got {k!r}.")
+        raise Refusal(f"k must be a whole number of at least 1; got {k!r}.")
     sample = np.sort(as_sample(losses))
     if sample.size < 4 * count:
         raise FitError(

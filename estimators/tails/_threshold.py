@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from estimators._base import Array, FitError, tail_count
+from estimators._base import Array, FitError, Refusal, tail_count
 from estimators.tails._base import Tail, TailEstimator, growth, whole_number
 from estimators.tails._choice import choose, log_rule
 from estimators.tails._fits import MIN_EXCESSES, Fit, infinite_mean, is_flat, pareto, point_mass
@@ -31,7 +31,7 @@ class _ThresholdTail(TailEstimator):
             return self, ()
         seed = whole_number(self.seed, 0)
         if seed is None:
-            raise ValueError(f"seed must be a whole number of at least 0; got {self.seed!r}.")
+            raise Refusal(f"seed must be a whole number of at least 0; got {self.seed!r}.")
         k, note = choose(str(self.k), losses, seed)
         return type(self)(k=k, seed=self.seed), (note,)
 
@@ -40,7 +40,7 @@ class _ThresholdTail(TailEstimator):
             return log_rule(days)
         k = whole_number(self.k, self._least_k)
         if k is None:
-            raise ValueError(
+            raise Refusal(
                 f"k must be 'log', 'plateau', 'bootstrap' or a whole number of at least "
                 f"{self._least_k}; got {self.k!r}."
             )
