@@ -2,14 +2,21 @@
 
 from estimators._base import Array
 from portopt._errors import InputError
+from portopt.mandate._rulebook import Rulebook
 from portopt.risk._forecast import Forecast, ParametricForecast
 from portopt.risk._rules import Empirical
 from portopt.solvers._problem import Goal, OnlyAsset, Solver
 from portopt.solvers.parametric._solver import ParametricSolver
 
 
-def solver_for(forecast: Forecast, goal: Goal, seed: list[int], start: Array | None) -> Solver:
-    """``start``, yesterday's weights, makes a scenario search brief."""
+def solver_for(
+    forecast: Forecast,
+    goal: Goal,
+    seed: list[int],
+    start: Array | None,
+    book: Rulebook | None = None,
+) -> Solver:
+    """``start``, yesterday's weights, makes a search brief. ``book`` holds the mandate's rules."""
     if isinstance(forecast, ParametricForecast):
         return ParametricSolver(forecast, goal)
     if len(forecast.mean) == 1:
