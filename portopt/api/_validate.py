@@ -13,7 +13,7 @@ from portopt.results._base import Context
 from portopt.results._validation import Validation
 from portopt.validation import assess
 from portopt.validation._daily import judge_days
-from portopt.validation._evaluation import describe_tests
+from portopt.validation._evaluate import describe_tests
 
 #: A share of VaRs with one sign that settles the convention; cash-like funds do have both.
 _SETTLED = 0.95

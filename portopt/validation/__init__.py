@@ -9,23 +9,31 @@ from portopt.validation._base import Outcome
 from portopt.validation._capital import (
     Capital,
     capital,
+    is_daily,
     relative_limit_breaches,
     traffic_light,
 )
 from portopt.validation._compare import Comparison, compare
 from portopt.validation._differences import diebold_mariano
+from portopt.validation._evaluate import evaluate
 from portopt.validation._performance import performance
+from portopt.validation._record import Days, Record, daily_table
 
 __all__ = [
     "TEST_MEANINGS",
     "Assessment",
     "Capital",
     "Comparison",
+    "Days",
     "Outcome",
+    "Record",
     "assess",
     "capital",
     "compare",
+    "daily_table",
     "diebold_mariano",
+    "evaluate",
+    "is_daily",
     "performance",
     "relative_limit_breaches",
     "traffic_light",

@@ -50,6 +50,11 @@ class Capital:
     stressed_capital: Array | None
 
 
+def is_daily(periods_per_year: float) -> bool:
+    """Tell whether a row is a day, be it of a market that closes at weekends or never."""
+    return 240 <= periods_per_year <= 366
+
+
 def capital(
     returns: Any, var: Any, *, lookback: int = YEAR, stressed_var: Any | None = None
 ) -> Capital:

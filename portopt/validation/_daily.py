@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from estimators._base import Array
-from portopt.validation import capital
 from portopt.validation._assess import capital_obstacle
-from portopt.validation._capital import exceptions_before, zones
+from portopt.validation._capital import capital, exceptions_before, zones
 
 
 def judge_days(
@@ -22,8 +21,12 @@ def judge_days(
         zone[known] = zones(exceptions_before(hits[known], lookback), lookback, p)
         if capital_obstacle(p, daily, lookback) is None:
             charge[known] = capital(returns[known], var[known], lookback=lookback).capital
-    exception = pd.arrays.IntegerArray(hits.astype(np.int64), np.isnan(returns + var))
-    return {"exception": exception, "zone": pd.array(zone, dtype="str"), "capital": charge}
+    return {"exception": flagged(-returns, var), "zone": zone, "capital": charge}
+
+
+def flagged(values: Array, bounds: Array) -> pd.arrays.IntegerArray:
+    """Return 1 where a value is above its bound, 0 where not, and NA where either is unknown."""
+    return pd.arrays.IntegerArray((values > bounds).astype(np.int64), np.isnan(values + bounds))
 
 
 def daily_table(

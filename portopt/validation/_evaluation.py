@@ -1,27 +1,13 @@
-"""Gathers the statistics of a backtest's runs into tables."""
+"""Adapts a daily table to `portopt.validation.Record`, for callers that do not build one."""
 
-from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from estimators._base import Array
-from portopt.engine._panel import Panel
-from portopt.engine._strategy import HELD
-from portopt.results._backtest import Evaluation
-from portopt.validation import (
-    TEST_MEANINGS,
-    Assessment,
-    assess,
-    compare,
-    performance,
-    relative_limit_breaches,
-)
-from portopt.validation._assess import capital_obstacle
-
-_CALIBRATED = ", calibrated"
+from portopt import validation
 
 
 @dataclass(frozen=True)
@@ -37,145 +23,53 @@ class Record:
     def __getitem__(self, column: str) -> Array:
         return self.daily[column].to_numpy(dtype=np.float64)
 
-    @property
-    def keys(self) -> dict[str, Any]:
-        return {"model": self.model, "confidence": self.confidence}
-
-
-def describe_tests(assessment: Assessment) -> dict[str, dict[str, Any]]:
-    return {
-        name: asdict(outcome) | {"meaning": TEST_MEANINGS[name]}
-        for name, outcome in assessment.tests.items()
-    }
-
 
 def evaluate(
     records: list[Record],
     equal_weight: pd.DataFrame,
-    panel: Panel,
+    panel: Any,
     rows: range,
     lookback: int,
     seed: int,
     value: float | None,
-) -> Evaluation:
-    daily = panel.periods_per_year == 252
-    summary, tests, results, stress = [], [], [], []
-    said: dict[str, list[Record]] = {}
+) -> Any:
+    from portopt.engine._strategy import HELD
 
-    def invested(frame: pd.DataFrame) -> dict[str, float | None]:
-        rates = panel.rates[rows.start - 1 : rows.stop - 1]
-        gross, cost, turnover = frame[["return", "cost", "turnover"]].to_numpy().T
-        return performance(gross, cost, turnover, rates, panel.periods_per_year)
+    def adapted(x: Record) -> validation.Record:
+        held, none = x.daily["note"].str.startswith(HELD).to_numpy(), np.full(len(rows), np.nan)
+        return validation.Record(
+            label=x.model,
+            confidence=x.confidence,
+            dates=x.daily["date"],
+            returns=x["return"],
+            outcomes=x["return"],
+            calibrated_outcomes=x["return"],
+            var=x["var"],
+            expected_shortfall=x["expected_shortfall"],
+            calibrated_var=x["calibrated_var"],
+            calibrated_expected_shortfall=none,
+            turnover=x["turnover"],
+            cost=x["cost"],
+            status=x.daily["status"],
+            note=x.daily["note"],
+            breaches=np.zeros(len(rows), int),
+            cap=none,
+            held=held,
+            fell_back=(x.daily["note"] != "").to_numpy() & ~held,
+            weights=x.weights,
+            assets=panel.assets,
+            rates=panel.rates[rows.start - 1 : rows.stop - 1],
+            history=panel.returns,
+            rows=rows,
+            window=rows.start,
+            reference_var=x.reference_var,
+        )
 
-    for record in records:
-        stressed = None
-        if capital_obstacle(1 - record.confidence, daily, lookback) is None:
-            from portopt.validation._stressed_var import stressed_var
-
-            stressed = stressed_var(panel.returns, rows, record.weights)
-        row = dict(record.keys)
-        for series, assessment in _assessments(record, stressed, lookback, daily, seed):
-            row |= _figures(record, series, assessment, value)
-            tests += [
-                record.keys | {"series": series, "test": name} | outcome
-                for name, outcome in describe_tests(assessment).items()
-            ]
-            if series == "model":
-                for note in assessment.notes:
-                    said.setdefault(note, []).append(record)
-            if series == "model" and assessment.capital is not None:
-                total = assessment.capital.stressed_capital
-                figures = {"stressed_var": stressed, "stressed_capital": total}
-                stress.append(
-                    pd.DataFrame({"date": record.daily["date"], **record.keys, **figures})
-                )
-        results.append(record.keys | invested(record.daily))
-        summary.append(row | results[-1] | _disruptions(record))
-    results.append({"model": "equal weight", "confidence": np.nan} | invested(equal_weight))
-    comparison, verdict, recommended = _compare(records, lookback, daily, seed)
-    notes = [_attributed(note, concerned, records) for note, concerned in said.items()]
-    if stress:
-        notes.append("Capital follows the Basel VaR rules. Full FRTB capital is out of scope.")
-    columns = ["date", "model", "confidence", "stressed_var", "stressed_capital"]
-    return Evaluation(
-        pd.DataFrame(summary),
-        pd.DataFrame(tests),
-        comparison,
-        pd.DataFrame(results),
-        pd.concat(stress, ignore_index=True) if stress else pd.DataFrame(columns=columns),
-        verdict,
-        recommended,
-        tuple(notes),
+    return validation.evaluate(
+        [adapted(x) for x in records],
+        equal_weight,
+        periods_per_year=panel.periods_per_year,
+        lookback=lookback,
+        seed=seed,
+        value=value,
     )
-
-
-def _attributed(note: str, concerned: list[Record], records: list[Record]) -> str:
-    """Say which runs a note is about, unless it is about all of them."""
-    if len(concerned) == len(records):
-        return note
-    levels = dict.fromkeys(record.confidence for record in concerned)
-    if len(concerned) == sum(record.confidence in levels for record in records):
-        return f"At {' and '.join(f'{100 * level:g}%' for level in levels)}: {note}"
-    return f"{'; '.join(f'{x.model} at {100 * x.confidence:g}%' for x in concerned)}: {note}"
-
-
-def _assessments(
-    record: Record, stressed: Array | None, lookback: int, daily: bool, seed: int
-) -> Iterator[tuple[str, Assessment]]:
-    options: dict[str, Any] = {"stressed_var": stressed, "lookback": lookback, "daily": daily}
-    returns, shortfall = record["return"], record["expected_shortfall"]
-    yield (
-        "model",
-        assess(
-            returns,
-            record["var"],
-            record.confidence,
-            expected_shortfall=shortfall,
-            seed=seed,
-            **options,
-        ),
-    )
-    if not np.isnan(calibrated := record["calibrated_var"]).all():
-        yield "calibrated", assess(returns, calibrated, record.confidence, seed=seed, **options)
-
-
-def _figures(
-    record: Record, series: str, assessment: Assessment, value: float | None
-) -> dict[str, Any]:
-    prefix = "" if series == "model" else "calibrated_"
-    figures = assessment.figures | {
-        f"{name}_p": outcome.p_value for name, outcome in assessment.tests.items()
-    }
-    if record.reference_var is not None:
-        var = record[f"{prefix}var"]
-        figures["relative_limit_breaches"] = relative_limit_breaches(var, record.reference_var)
-    if value is not None:
-        for name in ("mean_var", "capital", "mean_capital"):
-            figure = figures[name]
-            figures[f"{name}_money"] = None if figure is None else figure * value
-    return {prefix + name: figure for name, figure in figures.items()}
-
-
-def _disruptions(record: Record) -> dict[str, int]:
-    noted = record.daily["note"] != ""
-    held = record.daily["note"].str.startswith(HELD)
-    return {"held_days": int(held.sum()), "fallback_days": int((noted & ~held).sum())}
-
-
-def _compare(
-    records: list[Record], lookback: int, daily: bool, seed: int
-) -> tuple[pd.DataFrame, dict[float, tuple[str, ...]], dict[float, str | None]]:
-    tables, verdict, recommended = [], {}, {}
-    for confidence in dict.fromkeys(record.confidence for record in records):
-        runs, keys = {}, []
-        for record in (record for record in records if record.confidence == confidence):
-            runs[record.model] = record["return"], record["var"]
-            keys.append(record.keys | {"series": "model"})
-            # A calibrated VaR that has only just begun would cut every run's days to a few.
-            if np.count_nonzero(~np.isnan(record["calibrated_var"])) >= 250:
-                runs[record.model + _CALIBRATED] = record["return"], record["calibrated_var"]
-                keys.append(record.keys | {"series": "calibrated"})
-        compared = compare(runs, confidence, lookback=lookback, daily=daily, seed=seed)
-        tables.append(pd.concat([pd.DataFrame(keys), compared.table.reset_index()], axis=1))
-        verdict[confidence], recommended[confidence] = compared.verdict, compared.recommended
-    return pd.concat(tables, ignore_index=True), verdict, recommended
