@@ -1,11 +1,16 @@
 """Estimators of the next day's expected returns."""
 
+import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
 
 from estimators._base import Array, Estimator, Refusal, Window
+from estimators.covariance._labels import evaluate, finite_array
+from estimators.covariance._sample import demean, deviations
 
 #: Called once for each successive window; returns that window's expected returns, shape (N,).
 MeanFilter = Callable[[Window], Array]
@@ -93,6 +98,85 @@ class ShrunkMean(MeanEstimator):
         return mean
 
 
+class PriorMean(MeanEstimator):
+    """Sample means pulled towards the belief that all assets pay alike for their risk.
+
+    An asset's prior is the risk-free rate plus ``prior_sharpe`` times its volatility. With y years
+    of returns the sample mean has the weight y / (y + ``prior_years``). A riskless asset keeps its
+    own mean, which is known exactly.
+
+    Parameters
+    ----------
+    prior_years : float, default 25
+        How many years of returns the prior is worth; 0 gives the sample mean.
+    prior_sharpe : float, default 0.25
+        The prior's excess return for each unit of volatility, both annual.
+    """
+
+    def __init__(self, prior_years: float = 25.0, prior_sharpe: float = 0.25) -> None:
+        self.prior_years = prior_years
+        self.prior_sharpe = prior_sharpe
+
+    def fit(
+        self, X: Any, y: Any = None, *, risk_free: float = 0.0, periods_per_year: int = 252
+    ) -> Self:
+        """Set ``location_``, shape (N,). ``risk_free`` is a fraction a year."""
+        if not isinstance(X, Window):
+            rate = risk_free / periods_per_year
+            X = replace(Window.of(X), rate=rate, periods_per_year=periods_per_year)
+        return super().fit(X)
+
+    def _start(self) -> MeanFilter:
+        for name, value in self.get_params().items():
+            if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= value < math.inf:
+                raise Refusal(f"{name} must be a finite number, 0 or more; got {value!r}.")
+        moments = _RunningVariance()
+
+        def blend(window: Window) -> Array:
+            mean, variance = moments(window.returns)
+            periods = window.periods_per_year
+            prior = window.rate + self.prior_sharpe * np.sqrt(variance / periods)
+            pull = self.prior_years / (self.prior_years + len(window.returns) / periods)
+            return mean + pull * (variance > 0) * (prior - mean)
+
+        return blend
+
+
+class _RunningVariance:
+    """The window's means and variances in O(N) a day. A constant column's is exactly zero."""
+
+    def __init__(self) -> None:
+        self._rows: Array | None = None
+
+    def __call__(self, rows: Array) -> tuple[Array, Array]:
+        before, self._rows = self._rows, rows
+        if before is None:
+            self._restart(rows)
+        else:
+            new = deviations(rows[-1], self._origin)
+            self._sum += new
+            self._squares += new * new
+            if len(rows) == len(before):
+                old = deviations(before[0], self._origin)
+                self._sum -= old
+                self._squares -= old * old
+            # When little is left of a column's spread, rounding would pass for risk.
+            self._peak = np.maximum(self._peak, self._squares)
+            if (self._scatter() < 1e-6 * self._peak).any():
+                self._restart(rows)
+        return self._origin + self._sum / len(rows), self._scatter() / (len(rows) - 1)
+
+    def _restart(self, rows: Array) -> None:
+        self._origin, residuals = demean(rows)
+        self._sum = residuals.sum(axis=0)
+        self._squares = np.einsum("ti,ti->i", residuals, residuals)
+        self._peak = self._squares.copy()
+
+    def _scatter(self) -> Array:
+        assert self._rows is not None
+        return self._squares - self._sum**2 / len(self._rows)
+
+
 class ExternalMean(MeanEstimator):
     """The user's own expected returns, as simple returns per period.
 
@@ -107,27 +191,17 @@ class ExternalMean(MeanEstimator):
         self.source = source
 
     def _of(self, window: Window) -> Array:
-        given = self.source
-        if hasattr(given, "fit") or callable(given):
-            import pandas as pd
-
-            past = pd.DataFrame(window.returns, index=window.dates, columns=list(window.assets))
-            if hasattr(given, "fit"):
-                from sklearn.base import clone
-
-                given = clone(given, safe=False).fit(past).location_
-            else:
-                given = given(past)
-        if isinstance(given, Mapping) or hasattr(given, "iloc"):
-            named = {str(name): value for name, value in given.items()}
+        means = evaluate(self.source, window, "location_")
+        if isinstance(means, Mapping) or hasattr(means, "iloc"):
+            named = {str(name): value for name, value in means.items()}
             if missing := [name for name in window.assets if name not in named]:
                 raise Refusal(
                     f"No expected return is given for {', '.join(missing)}. "
                     "Give one for each asset, or leave those assets out."
                 )
-            given = [named[name] for name in window.assets]
-        mean = np.array(given, dtype=np.float64)
-        if mean.shape != (len(window.assets),) or not np.isfinite(mean).all():
+            means = [named[name] for name in window.assets]
+        mean = finite_array(means, "The list of expected returns")
+        if mean.shape != (len(window.assets),):
             raise Refusal(
                 f"Expected returns must be {len(window.assets)} finite numbers, by asset name."
             )

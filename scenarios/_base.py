@@ -11,6 +11,9 @@ from estimators._base import Array, Estimator, Parameters, Window
 class ScenarioStream(ABC):
     """A generator's running state after the last row of a window."""
 
+    #: The total loss at which generated scenarios are cut off; None for observed and given ones.
+    floor: float | None = None
+
     @abstractmethod
     def advance(self, window: Window) -> None:
         """Move on a day: ``window`` has one new last row and, if rolling, has lost its first."""

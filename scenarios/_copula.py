@@ -110,10 +110,12 @@ class _CopulaStream(ScenarioStream):
     The margins are then exact, and the draws supply only the ranks, which is all a copula is.
     """
 
+    floor: float
+
     def __init__(
         self, margins: list[Array], root: Array, draw: Callable[..., Array], floor: float
     ) -> None:
-        self._margins, self._root, self._draw, self._floor = margins, root, draw, floor
+        self._margins, self._root, self._draw, self.floor = margins, root, draw, floor
 
     def _simulate(self, fresh: bool) -> Array:
         shocks = self._draw(fresh=fresh) @ self._root
@@ -133,10 +135,10 @@ class _CopulaStream(ScenarioStream):
         """One more day says next to nothing new of an unconditional distribution."""
 
     def scenarios(self, mean: Array) -> Array:
-        return recenter(self._shocks.copy(), mean, self._floor)
+        return recenter(self._shocks.copy(), mean, self.floor)
 
     def fresh(self, mean: Array) -> Array:
-        return recenter(self._fresh_shocks.copy(), mean, self._floor)
+        return recenter(self._fresh_shocks.copy(), mean, self.floor)
 
 
 def _split(parameters: Parameters, n: int) -> tuple[Array, Array]:

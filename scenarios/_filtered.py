@@ -59,10 +59,12 @@ class FilteredScenarios(ScenarioGenerator):
 
 
 class _FilteredStream(ScenarioStream):
+    floor: float
+
     def __init__(self, window: Window, table: Array) -> None:
         self._volatility = VolatilityFilter(table)
         self._residuals = self._volatility.run(window.returns)[0]
-        self._floor = total_loss(window)
+        self.floor = total_loss(window)
 
     def advance(self, window: Window) -> None:
         latest = self._volatility.step(window.returns)
@@ -71,4 +73,4 @@ class _FilteredStream(ScenarioStream):
     def scenarios(self, mean: Array) -> Array:
         shocks = self._residuals - self._residuals.mean(axis=0)
         shocks *= np.sqrt(self._volatility.variance)
-        return recenter(shocks, mean, self._floor)
+        return recenter(shocks, mean, self.floor)

@@ -73,8 +73,10 @@ class MonteCarloScenarios(ScenarioGenerator):
 class MonteCarloStream(ScenarioStream):
     """Fixed draws, turned each day to that day's covariance."""
 
+    floor: float
+
     def __init__(self, state: CovarianceFilter, draw: Callable[..., Array], floor: float) -> None:
-        self._state, self._draw, self._floor = state, draw, floor
+        self._state, self._draw, self.floor = state, draw, floor
 
     @property
     def covariance(self) -> Array:
@@ -93,7 +95,7 @@ class MonteCarloStream(ScenarioStream):
         self._state.advance(window)
 
     def scenarios(self, mean: Array) -> Array:
-        return recenter(self._shocks @ square_root(self.covariance), mean, self._floor)
+        return recenter(self._shocks @ square_root(self.covariance), mean, self.floor)
 
     def fresh(self, mean: Array) -> Array:
-        return recenter(self._fresh_shocks @ square_root(self.covariance), mean, self._floor)
+        return recenter(self._fresh_shocks @ square_root(self.covariance), mean, self.floor)

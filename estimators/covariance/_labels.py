@@ -8,16 +8,17 @@ from estimators._base import Array, Refusal, Window
 
 
 def is_fixed(source: Any) -> bool:
-    """Whether ``source`` is a matrix, not a function or an estimator that makes one."""
+    """Whether ``source`` is an estimate, not a function or an estimator that makes one."""
     return not (callable(source) or callable(getattr(source, "fit", None)))
 
 
 def evaluate(source: Any, window: Window, attribute: str) -> Any:
-    """The matrix that ``source`` is, returns, or holds in ``attribute`` once fitted."""
-    import pandas as pd
-
+    """The estimate that ``source`` is, returns, or holds in ``attribute`` once fitted."""
     if is_fixed(source):
         return source
+
+    import pandas as pd
+
     if isinstance(source, type):
         raise Refusal(f"Give an estimator, not its class: {source.__name__}().")
     frame = pd.DataFrame(window.returns, index=window.dates, columns=window.assets, copy=True)
@@ -29,7 +30,10 @@ def evaluate(source: Any, window: Window, attribute: str) -> Any:
     fitted = clone(source, safe=False)
     fitted.fit(frame)
     if not hasattr(fitted, attribute):
-        raise Refusal(f"{type(source).__name__}.fit must set the attribute {attribute}.")
+        raise Refusal(
+            f"{type(source).__name__}.fit must set the attribute {attribute}. Set it there, or "
+            "give a function that takes the past returns and returns the estimate."
+        )
     return getattr(fitted, attribute)
 
 
@@ -50,7 +54,7 @@ def finite_array(matrix: Any, what: str) -> Array:
     try:
         values = np.array(matrix, dtype=np.float64, order="C")
     except (TypeError, ValueError) as error:
-        raise Refusal(f"{what} must be a matrix of numbers: {error}.") from error
+        raise Refusal(f"{what} must hold only numbers: {error}.") from error
     if not np.isfinite(values).all():
         raise Refusal(f"{what} holds NaN or infinite values. Drop or fill them first.")
     return values

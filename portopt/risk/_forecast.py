@@ -1,13 +1,14 @@
 """The two kinds of forecast. Solvers and backtests see these, never a model."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 import numpy as np
 from scipy.special import betaln, ndtri, stdtrit
 
 from estimators._base import Array, tail_count
+from estimators.covariance._sample import demean
 from estimators.tails import GPDTail, HillTail
 from portopt.risk._rules import Empirical, TailRule
 
@@ -57,6 +58,14 @@ class ParametricForecast:
         """The distribution's mean, from which relative VaR is measured."""
         return self.mean
 
+    def covariance_with(self, portfolios: Array) -> Array:
+        """Return each asset's covariance with each of ``portfolios`` (K, N), shape (K, N)."""
+        return portfolios @ self.covariance
+
+    def with_mean(self, mean: Array) -> "ParametricForecast":
+        """Return the forecast that the model would have made with these expected returns."""
+        return replace(self, mean=mean)
+
     def multipliers(self, confidence: float) -> tuple[float, float]:
         """Return VaR and expected shortfall, beyond the mean, in standard deviations."""
         return _multipliers(confidence, self.dof, self.standardize)
@@ -70,7 +79,7 @@ class ParametricForecast:
 
     def marginal_risk(self, portfolios: Array, confidence: float) -> Array:
         """Return the gradients of ``risk`` at each of ``portfolios`` (K, N), shape (K, N, 2)."""
-        exposure = portfolios @ self.covariance
+        exposure = self.covariance_with(portfolios)
         deviation = np.sqrt(np.maximum(np.vecdot(portfolios, exposure), 0.0))
         slope = exposure / np.where(deviation > 0, deviation, np.inf)[:, None]
         return slope[:, :, None] * self.multipliers(confidence) - self.mean[:, None]
@@ -94,6 +103,9 @@ class ScenarioForecast:
         Independent draws on which risk is reported, so that it is free of selection bias.
     bandwidth : float, optional
         Optimise the quantile smoothed by this many standard deviations; report it unsmoothed.
+    floor : float, optional
+        Generated scenarios are centred on ``mean`` and go no lower than this, a total loss.
+        None marks observed or given scenarios, which never move.
     """
 
     mean: Array
@@ -101,11 +113,38 @@ class ScenarioForecast:
     rule: TailRule = field(default_factory=Empirical)
     fresh: Array | None = None
     bandwidth: float | None = None
+    floor: float | None = None
 
     @property
     def centre(self) -> Array:
         """The scenarios' own mean, from which relative VaR is measured; ``mean`` may be a view."""
         return self.scenarios.mean(axis=0)
+
+    @property
+    def covariance(self) -> Array:
+        """The scenarios' sample covariance, shape (N, N). It is computed on each use."""
+        shocks = demean(self.scenarios)[1]
+        return shocks.T @ shocks / (len(shocks) - 1)
+
+    def covariance_with(self, portfolios: Array) -> Array:
+        """Return each asset's covariance with each of ``portfolios`` (K, N), shape (K, N)."""
+        shocks = demean(self.scenarios)[1]
+        return (portfolios @ shocks.T) @ shocks / (len(shocks) - 1)
+
+    def with_mean(self, mean: Array) -> "ScenarioForecast":
+        """Return the forecast that the model would have made with these expected returns."""
+        if (floor := self.floor) is None:
+            return replace(self, mean=mean)
+
+        def moved(scenarios: Array) -> Array:
+            shifted = scenarios + (mean - self.mean)
+            if min(scenarios.min(), shifted.min()) <= floor:
+                # A draw that was cut off at a total loss stays one.
+                shifted[(scenarios <= floor) | (shifted < floor)] = floor
+            return shifted
+
+        fresh = None if self.fresh is None else moved(self.fresh)
+        return replace(self, mean=mean, scenarios=moved(self.scenarios), fresh=fresh)
 
     @property
     def _reported(self) -> Array:

@@ -5,11 +5,25 @@ from numbers import Integral
 from typing import Any
 
 from estimators._base import Estimator, Parameters, Window
-from estimators._mean import EWMAMean, ExternalMean, MeanEstimator, SampleMean, ShrunkMean
+from estimators._mean import (
+    EWMAMean,
+    ExternalMean,
+    MeanEstimator,
+    PriorMean,
+    SampleMean,
+    ShrunkMean,
+)
 from portopt._errors import InputError, suggest
 from portopt.risk._forecast import Forecast
 
-_MEANS = {"sample": SampleMean, "ewma": EWMAMean, "shrunk": ShrunkMean}
+_MEANS = {
+    "sample": SampleMean,
+    "ewma": EWMAMean,
+    "shrunk": ShrunkMean,
+    "prior": PriorMean,
+    # These depend on a benchmark, which a model never sees: `revise` replaces the sample's.
+    "equilibrium": SampleMean,
+}
 
 
 class Tracker(ABC):
@@ -45,6 +59,11 @@ class RiskModel(Estimator, ABC):
     def _check(self) -> None:
         if not isinstance(self.refit, Integral) or self.refit < 1:
             raise InputError(f"refit is a whole number of days, 1 or more; got {self.refit!r}.")
+
+    @property
+    def _needs_benchmark(self) -> bool:
+        """Whether the forecast's means await those that a benchmark's weights imply."""
+        return isinstance(self.mean, str) and self.mean == "equilibrium"
 
     def _mean_estimator(self) -> MeanEstimator:
         if not isinstance(self.mean, str):

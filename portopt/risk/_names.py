@@ -7,7 +7,7 @@ from typing import Any
 import scenarios
 from estimators import covariance, tails
 from estimators._base import settings_of
-from estimators._mean import EWMAMean
+from estimators._mean import EWMAMean, PriorMean
 from portopt._errors import InputError, suggest
 from portopt.risk._model import RiskModel
 from portopt.risk._parametric import ParametricModel
@@ -142,6 +142,8 @@ def make_model(name: str, *, seed: int = 0) -> RiskModel:
     model = MODELS[stem.lower()](settings)
     if model.mean == "ewma":
         model.mean = EWMAMean(settings.take("mean_decay", EWMAMean().decay))
+    elif model.mean == "prior":
+        model.mean = settings.build(PriorMean)
     for key in given:
         if key not in settings.known:
             raise InputError(f"Model {stem} has no setting {key!r}. {suggest(key, settings.known)}")

@@ -22,8 +22,8 @@ class ParametricModel(RiskModel):
         The t distribution's degrees of freedom, above 2. Fitted when not given.
     standardize : bool
         Scale the t quantile to unit variance. False reproduces studies that omit that step.
-    mean : {"sample", "ewma", "shrunk"}, estimator, mapping or callable
-        Expected returns, as fractions a day.
+    mean : {"sample", "ewma", "shrunk", "prior", "equilibrium"}, estimator, mapping or callable
+        Expected returns, as fractions a day. "equilibrium" needs a benchmark's weights.
     refit : int
         Days between estimations in a walk-forward.
     """

@@ -32,8 +32,8 @@ class ScenarioModel(RiskModel):
     bandwidth : float or "auto", optional
         Optimise the quantile after smoothing by this many standard deviations of the portfolio.
         "auto" is 0.6 (T / 1000) ** -0.2 for T scenarios. VaR is reported unsmoothed.
-    mean : {"sample", "ewma", "shrunk"}, estimator, mapping or callable
-        Expected returns, as fractions a day.
+    mean : {"sample", "ewma", "shrunk", "prior", "equilibrium"}, estimator, mapping or callable
+        Expected returns, as fractions a day. "equilibrium" needs a benchmark's weights.
     refit : int
         Days between estimations in a walk-forward.
     """
@@ -119,4 +119,4 @@ class _ScenarioTracker(Tracker):
         if isinstance(width, str):
             width = 0.6 * (len(scenarios) / 1000) ** -0.2
         fresh = self._stream.fresh(self._mean)
-        return ScenarioForecast(self._mean, scenarios, self._rule, fresh, width)
+        return ScenarioForecast(self._mean, scenarios, self._rule, fresh, width, self._stream.floor)

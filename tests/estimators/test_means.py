@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import portopt
-from estimators._base import Window
+from estimators._base import Refusal, Window
+from estimators._mean import PriorMean
 from tests.support import dated, random_returns
 
 RETURNS = random_returns(np.random.default_rng(0), 300, 4)
@@ -28,3 +29,51 @@ def test_shrinking_gets_closer_to_the_truth_and_spares_cash():
     shrunk = portopt.ShrunkMean().fit(returns).location_
     assert np.abs(shrunk[:40] - truth).mean() < 0.5 * np.abs(returns.mean(0)[:40] - truth).mean()
     assert shrunk[40] == pytest.approx(1e-4)
+
+
+def test_the_prior_mean_follows_its_formula_and_spares_cash():
+    returns = np.column_stack([RETURNS[:120], np.full(120, 1e-4)])
+    prior = (0.03 + 0.25 * np.sqrt(12) * RETURNS[:120].std(axis=0, ddof=1)) / 12
+    expected = (10 * RETURNS[:120].mean(axis=0) + 25 * prior) / 35
+    fitted = portopt.make_model("historical:mean=prior").mean.fit(
+        returns, risk_free=0.03, periods_per_year=12
+    )
+    np.testing.assert_allclose(fitted.location_, [*expected, 1e-4])
+    sample = portopt.make_model("ewma-t:mean=prior,prior_years=0").mean.fit(returns)
+    np.testing.assert_allclose(sample.location_, returns.mean(axis=0))
+
+
+@pytest.mark.parametrize("rolling", [True, False])
+def test_the_running_prior_mean_is_that_of_each_window(rolling):
+    returns = RETURNS.copy()
+    returns[120:, 0] = returns[:80, 1] = 1e-4  # one asset comes to rest, and one starts to move
+    mean_of = PriorMean()._start()
+    for row in range(50, 300):
+        window = Window.of(returns[max(row - 100, 0) if rolling else 0 : row])
+        np.testing.assert_allclose(mean_of(window), PriorMean().fit(window).location_, atol=1e-15)
+
+
+@pytest.mark.parametrize("years", [-1, "many", float("inf"), True])
+def test_a_bad_prior_is_refused(years):
+    with pytest.raises(Refusal, match="prior_years"):
+        PriorMean(years).fit(RETURNS)
+
+
+class Forgetful:
+    def fit(self, X):
+        return self
+
+
+@pytest.mark.parametrize(
+    ("model", "message"),
+    [
+        (portopt.ParametricModel(mean=Forgetful()), "Forgetful.fit must set .* location_"),
+        (portopt.ParametricModel(Forgetful()), "Forgetful.fit must set .* covariance_"),
+        (portopt.ScenarioModel(Forgetful()), "Forgetful.fit must set .* scenarios_"),
+        (portopt.ParametricModel(mean=Forgetful), "not its class"),
+        (portopt.ParametricModel(mean=lambda past: ["up"] * 4), "only numbers"),
+    ],
+)
+def test_a_part_that_gives_no_estimate_is_named(model, message):
+    with pytest.raises(portopt.InputError, match=message):
+        portopt.allocate(dated(RETURNS), model=model, input="returns", calibrate=False)
