@@ -11,13 +11,13 @@ import pandas as pd
 
 from portopt._errors import InputError
 from portopt._wording import listed
-from portopt.data._assemble import assemble
-from portopt.data._market import MarketData, asset_list, require_assets
-from portopt.data._options import ReadOptions, Source
-from portopt.data._panel import Columns, drop_empty, read_panels
-from portopt.data._provenance import with_record
-from portopt.data._sources import open_table
-from portopt.data._words import clean_name
+from portopt.data.market._assemble import assemble
+from portopt.data.market._market import MarketData, asset_list, require_assets
+from portopt.data.market._panel import Columns, drop_empty, read_panels
+from portopt.data.market._provenance import with_record
+from portopt.data.tables._options import ReadOptions, Source
+from portopt.data.tables._sources import open_table
+from portopt.data.tables._words import clean_name
 
 MarketSource: TypeAlias = Source | Sequence[Source] | Mapping[str, Source] | np.ndarray | MarketData
 

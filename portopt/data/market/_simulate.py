@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from portopt._errors import InputError
-from portopt.data._limits import check_size
+from portopt.data.tables._limits import check_size
 
 _FIRST_DAY = np.datetime64("2015-01-02")
 _DOF = 6.0

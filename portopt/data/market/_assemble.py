@@ -7,15 +7,15 @@ import pandas as pd
 
 from portopt._errors import InputError
 from portopt._wording import counted, listed
-from portopt.data import _calendar as calendar
-from portopt.data._checks import check_returns
-from portopt.data._intraday import daily_from_bars, exchange_stamps, in_zone, is_intraday
-from portopt.data._kind import interpret
-from portopt.data._limits import check_size
-from portopt.data._market import DataWarning, MarketData, label
-from portopt.data._options import ReadOptions
-from portopt.data._panel import Columns, in_order
-from portopt.data._provenance import provenance
+from portopt.data.market import _calendar as calendar
+from portopt.data.market._checks import check_returns
+from portopt.data.market._intraday import daily_from_bars, exchange_stamps, in_zone, is_intraday
+from portopt.data.market._kind import interpret
+from portopt.data.market._market import DataWarning, MarketData, label
+from portopt.data.market._panel import Columns, in_order
+from portopt.data.market._provenance import provenance
+from portopt.data.tables._limits import check_size
+from portopt.data.tables._options import ReadOptions
 
 
 @dataclass(frozen=True)

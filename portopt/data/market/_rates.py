@@ -9,14 +9,14 @@ import pandas as pd
 
 from portopt._errors import InputError
 from portopt._wording import listed
-from portopt.data._assemble import daily_stamps
-from portopt.data._calendar import day_numbers
-from portopt.data._cells import to_number
-from portopt.data._market import DataWarning, MarketData, label
-from portopt.data._options import ReadOptions, Source
-from portopt.data._panel import Columns, drop_empty, in_order, read_panels
-from portopt.data._sources import open_table
-from portopt.data._words import says_percent
+from portopt.data.market._assemble import daily_stamps
+from portopt.data.market._calendar import day_numbers
+from portopt.data.market._market import DataWarning, MarketData, label
+from portopt.data.market._panel import Columns, drop_empty, in_order, read_panels
+from portopt.data.tables._cells import to_number
+from portopt.data.tables._options import ReadOptions, Source
+from portopt.data.tables._sources import open_table
+from portopt.data.tables._words import says_percent
 
 _UNITS = ("percent", "fraction")
 # After a number, as in "plus a spread of 8.5 basis points", the words are not the column's unit.

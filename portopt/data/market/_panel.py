@@ -10,14 +10,14 @@ import pandas as pd
 
 from portopt._errors import InputError
 from portopt._wording import counted, listed
-from portopt.data._dates import Stamps, date_columns, main_date_column, read_dates
-from portopt.data._headers import choose_field, name_columns, note_field
-from portopt.data._limits import check_size
-from portopt.data._market import label
-from portopt.data._numbers import blank_missing_codes, holds_numbers, read_numbers
-from portopt.data._options import ReadOptions
-from portopt.data._table import Table
-from portopt.data._words import SERIES, clean_name, meaning, squash
+from portopt.data.market._headers import choose_field, name_columns, note_field
+from portopt.data.market._market import label
+from portopt.data.tables._dates import Stamps, date_columns, main_date_column, read_dates
+from portopt.data.tables._limits import check_size
+from portopt.data.tables._numbers import blank_missing_codes, holds_numbers, read_numbers
+from portopt.data.tables._options import ReadOptions
+from portopt.data.tables._table import Table
+from portopt.data.tables._words import SERIES, clean_name, meaning, squash
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from portopt._errors import InputError
-from portopt.data._limits import check_table
-from portopt.data._words import clean_name, meaning
+from portopt.data.tables._limits import check_table
+from portopt.data.tables._words import clean_name, meaning
 
 
 @dataclass

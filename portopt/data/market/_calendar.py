@@ -5,7 +5,7 @@ import pandas as pd
 
 from portopt._errors import InputError
 from portopt._wording import counted, listed
-from portopt.data._market import DataWarning, label
+from portopt.data.market._market import DataWarning, label
 
 # Periods a year: the name, the usual days between rows, and the pandas period.
 FREQUENCIES = {

@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from portopt.data._words import named_month
+from portopt.data.tables._words import named_month
 
 _GAPS = frozenset(
     {"", ".", "..", "...", "-", "--", "---", "\u2013", "\u2014", "na", "n/a", "n.a.", "n.a", "nan"}

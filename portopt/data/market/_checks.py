@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from portopt._wording import counted
-from portopt.data._calendar import FREQUENCIES, LONGEST_GAP, day_numbers
-from portopt.data._market import DataWarning, label
+from portopt.data.market._calendar import FREQUENCIES, LONGEST_GAP, day_numbers
+from portopt.data.market._market import DataWarning, label
 
 Finding = tuple[str, int, str]
 

@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 
 from portopt._errors import InputError
-from portopt.data import _limits, read_market
+from portopt.data import read_market
+from portopt.data.tables import _limits
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252"])

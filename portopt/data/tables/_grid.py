@@ -9,10 +9,10 @@ import numpy as np
 
 from portopt._errors import InputError
 from portopt._wording import counted, listed
-from portopt.data._cells import is_date, is_gap, is_number
-from portopt.data._limits import check_table
-from portopt.data._table import Table
-from portopt.data._words import clean_name, meaning
+from portopt.data.tables._cells import is_date, is_gap, is_number
+from portopt.data.tables._limits import check_table
+from portopt.data.tables._table import Table
+from portopt.data.tables._words import clean_name, meaning
 
 Row = list[Any]
 

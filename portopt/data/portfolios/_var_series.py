@@ -7,16 +7,16 @@ import pandas as pd
 
 from portopt._errors import InputError
 from portopt._wording import counted, listed
-from portopt.data._assemble import daily_stamps
-from portopt.data._dates import date_columns, main_date_column, read_dates
-from portopt.data._market import label
-from portopt.data._numbers import blank_missing_codes, read_numbers
-from portopt.data._options import ReadOptions, Source
-from portopt.data._panel import Columns, dated_rows, in_order
-from portopt.data._sources import open_table
-from portopt.data._table import Table
-from portopt.data._weights import single_run
-from portopt.data._words import says_percent, squash
+from portopt.data.market._assemble import daily_stamps
+from portopt.data.market._market import label
+from portopt.data.market._panel import Columns, dated_rows, in_order
+from portopt.data.portfolios._weights import single_run
+from portopt.data.tables._dates import date_columns, main_date_column, read_dates
+from portopt.data.tables._numbers import blank_missing_codes, read_numbers
+from portopt.data.tables._options import ReadOptions, Source
+from portopt.data.tables._sources import open_table
+from portopt.data.tables._table import Table
+from portopt.data.tables._words import says_percent, squash
 
 _NAMES = {
     "return": r"(portfolio|daily|reali[sz]ed|actual)?(returns?|ret|rtn|pn?l|rendite|rendement)",

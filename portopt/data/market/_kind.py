@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from portopt._errors import InputError
-from portopt.data._market import DataWarning
-from portopt.data._options import ReadOptions
-from portopt.data._panel import Columns
-from portopt.data._words import UNMISTAKABLE, meaning, says_percent
+from portopt.data.market._market import DataWarning
+from portopt.data.market._panel import Columns
+from portopt.data.tables._options import ReadOptions
+from portopt.data.tables._words import UNMISTAKABLE, meaning, says_percent
 
 _LOG_RETURNS = re.compile(r"(?<![a-z])(log|ln|logarithmic)[\W_]*(ret|rtn|rend)", re.IGNORECASE)
 _LOG_PRICES = re.compile(r"(?<![a-z])(log|ln)[\W_]*(price|close)", re.IGNORECASE)

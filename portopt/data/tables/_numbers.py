@@ -7,8 +7,8 @@ import numpy as np
 
 from portopt._errors import InputError
 from portopt._wording import counted
-from portopt.data._cells import is_date, is_gap, is_number, to_number
-from portopt.data._table import Table
+from portopt.data.tables._cells import is_date, is_gap, is_number, to_number
+from portopt.data.tables._table import Table
 
 _MISSING_CODES = (-99.99, -999.0, -9999.0, -999.99)
 

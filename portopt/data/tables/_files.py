@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from portopt._errors import InputError, suggest
-from portopt.data._limits import check_bytes
-from portopt.data._words import meaning
+from portopt.data.tables._limits import check_bytes
+from portopt.data.tables._words import meaning
 
 _PACKERS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,

@@ -9,7 +9,7 @@ import pandas as pd
 
 from portopt._errors import InputError, suggest
 from portopt._wording import counted, listed
-from portopt.data._dates import parse_day
+from portopt.data.tables._dates import parse_day
 
 
 @dataclass(frozen=True)

@@ -9,15 +9,15 @@ import pandas as pd
 
 from portopt._errors import InputError
 from portopt._wording import listed
-from portopt.data._assemble import daily_stamps
-from portopt.data._dates import date_columns
-from portopt.data._market import label
-from portopt.data._numbers import holds_numbers, read_numbers
-from portopt.data._options import ReadOptions, Source
-from portopt.data._panel import in_order, read_panels
-from portopt.data._sources import open_table
-from portopt.data._table import Table
-from portopt.data._words import clean_name, meaning, says_percent
+from portopt.data.market._assemble import daily_stamps
+from portopt.data.market._market import label
+from portopt.data.market._panel import in_order, read_panels
+from portopt.data.tables._dates import date_columns
+from portopt.data.tables._numbers import holds_numbers, read_numbers
+from portopt.data.tables._options import ReadOptions, Source
+from portopt.data.tables._sources import open_table
+from portopt.data.tables._table import Table
+from portopt.data.tables._words import clean_name, meaning, says_percent
 
 _KINDS = {"quantity": "quantities", "value": "values", "weight": "weights"}
 _EXACT = 1e-9

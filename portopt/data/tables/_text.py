@@ -8,11 +8,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from portopt._errors import InputError
-from portopt.data._cells import is_date, is_gap, is_number
-from portopt.data._grid import find_table
-from portopt.data._limits import check_table
-from portopt.data._table import Table
-from portopt.data._words import clean_name, meaning
+from portopt.data.tables._cells import is_date, is_gap, is_number
+from portopt.data.tables._grid import find_table
+from portopt.data.tables._limits import check_table
+from portopt.data.tables._table import Table
+from portopt.data.tables._words import clean_name, meaning
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+(?: +\d\d?:\d\d\S*)?|\S+)')

@@ -10,7 +10,7 @@ from dataclasses import astuple, dataclass
 import numpy as np
 import pandas as pd
 
-from portopt.data._market import DataWarning, MarketData, label, position
+from portopt.data.market._market import DataWarning, MarketData, label, position
 
 _KEY = "portopt"
 _PROBES = 96

@@ -9,13 +9,13 @@ import pandas as pd
 
 from portopt._errors import InputError, suggest
 from portopt._wording import listed
-from portopt.data._cells import is_number
-from portopt.data._files import decode, read_bytes, stem_of
-from portopt.data._grid import find_table
-from portopt.data._limits import check_bytes, check_table
-from portopt.data._options import ReadOptions, Source
-from portopt.data._table import Table, table_from_pandas
-from portopt.data._text import table_from_text
+from portopt.data.tables._cells import is_number
+from portopt.data.tables._files import decode, read_bytes, stem_of
+from portopt.data.tables._grid import find_table
+from portopt.data.tables._limits import check_bytes, check_table
+from portopt.data.tables._options import ReadOptions, Source
+from portopt.data.tables._table import Table, table_from_pandas
+from portopt.data.tables._text import table_from_text
 
 
 def open_table(source: Source, options: ReadOptions, *, by_asset: bool = False) -> Table:

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from portopt._errors import InputError
-from portopt.data._cells import is_date, is_gap, is_number
-from portopt.data._table import Table
-from portopt.data._words import clean_name, meaning, named_month
+from portopt.data.tables._cells import is_date, is_gap, is_number
+from portopt.data.tables._table import Table
+from portopt.data.tables._words import clean_name, meaning, named_month
 
 _ZONES = {"Z": 0, "UTC": 0, "GMT": 0, "EST": -5, "EDT": -4, "CDT": -5, "PST": -8, "PDT": -7}
 _ZONES |= {"BST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "HKT": 8, "JST": 9}

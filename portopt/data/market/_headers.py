@@ -5,9 +5,9 @@ from collections import Counter
 
 from portopt._errors import InputError, suggest
 from portopt._wording import listed
-from portopt.data._cells import CURRENCY, is_date, is_gap
-from portopt.data._table import Table
-from portopt.data._words import FIELDS, SERIES, UNMISTAKABLE, bare_name, meaning, squash
+from portopt.data.tables._cells import CURRENCY, is_date, is_gap
+from portopt.data.tables._table import Table
+from portopt.data.tables._words import FIELDS, SERIES, UNMISTAKABLE, bare_name, meaning, squash
 
 _RANKS = (*SERIES, "value", "rate")
 _UNIT = re.compile(rf"[(\[]?(in )?({CURRENCY.pattern}|%|percent|points|units?)[)\]]?", re.I)

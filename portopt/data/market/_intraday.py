@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from portopt._errors import InputError
-from portopt.data._calendar import day_numbers, simple_returns
-from portopt.data._dates import Stamps
-from portopt.data._limits import MAX_CELLS
-from portopt.data._market import DataWarning, label
-from portopt.data._panel import Columns
+from portopt.data.market._calendar import day_numbers, simple_returns
+from portopt.data.market._market import DataWarning, label
+from portopt.data.market._panel import Columns
+from portopt.data.tables._dates import Stamps
+from portopt.data.tables._limits import MAX_CELLS
 
 _MINUTE = np.timedelta64(1, "m")
 _SESSION_BREAK = 360  # minutes; longer than any lunch break

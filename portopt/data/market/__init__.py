@@ -1,0 +1,1 @@
+"""From tables to aligned, checked returns and risk-free rates."""

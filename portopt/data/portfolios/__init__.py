@@ -1,0 +1,1 @@
+"""From tables to weights, holdings, benchmarks and VaR records."""
