@@ -1,16 +1,26 @@
-"""Results as terminal tables, notebook HTML, charts, an offline page and CSV files.
+"""Results as terminal tables, notebook HTML, charts, an offline page, CSV files and a workbook.
 
 A view in `_views` says what there is to say about one type of result, and `_terminal` and `_html`
 lay it out. Plotly and Jinja load only when they are needed, to keep the daily run quick.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import pandas as pd
+
 from portopt._errors import InputError
-from portopt.reports._files import csv_text, is_among, starts_with, write_file, write_files
+from portopt.reports._csv import csv_text, holds_orders
+from portopt.reports._files import (
+    check_workbook,
+    encoded,
+    is_among,
+    write_file,
+    write_files,
+    writing,
+)
 from portopt.reports._views import view_of
 from portopt.reports._views._shared import small_print
 from portopt.results._base import Result
@@ -18,27 +28,35 @@ from portopt.results._base import Result
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
-__all__ = ["figure", "page", "save", "show", "snippet", "text", "write_file"]
+__all__ = [
+    "check_workbook",
+    "figure",
+    "page",
+    "save",
+    "save_workbook",
+    "show",
+    "snippet",
+    "text",
+    "write_file",
+]
 
-_ORDERS_HEADER = "asset,price,current_weight,target_weight,trade_weight,"
 
-
-def show(result: Result) -> None:
-    """Print the answer, its main tables and its notes on standard output."""
+def show(result: Result, verbose: bool = False) -> None:
+    """Print the answer and what calls for action; if ``verbose``, the main tables and all notes."""
     from portopt.reports._terminal import print_summary
 
-    print_summary(view_of(result).summary(result), result.context)
+    print_summary(view_of(result).summary(result), result.context, verbose)
 
 
 def text(result: Result) -> str:
-    """Return what `show` prints, as plain text."""
+    """Return what a verbose `show` prints, as plain text."""
     from portopt.reports._terminal import summary_text
 
     return summary_text(view_of(result).summary(result), result.context)
 
 
 def snippet(result: Result) -> str:
-    """Return what `show` prints as HTML for a notebook, with no script."""
+    """Return what `text` says as HTML for a notebook, with no script."""
     from portopt.reports._html import render_snippet
 
     return render_snippet(view_of(result).summary(result), result.context)
@@ -61,23 +79,46 @@ def page(result: Result) -> str:
     return render_page(view.summary(result), body, result.context)
 
 
-def save(result: Result, folder: Path, keep: Iterable[Path] = ()) -> list[Path]:
-    """Write ``report.html``, ``result.json`` and each table as CSV, and return their paths.
+def save(
+    result: Result, folder: Path, keep: Iterable[Path] = (), workbook: Path | None = None
+) -> list[Path]:
+    """Write ``report.html``, ``result.json``, each table as CSV and any ``workbook``, all or none.
 
-    Raises `InputError`, with nothing written, if that would replace one of the files ``keep``.
+    Returns the paths of all but the workbook. Raises `InputError`, with nothing written, if that
+    would replace one of the files ``keep``.
     """
     folder, keep = Path(folder), list(keep)
-    tables = {folder / f"{stem}.csv": table for stem, table in result.tables().items()}
+    tables = result.tables()
+    sheets = {folder / f"{stem}.csv": table for stem, table in tables.items()}
     report, document, orders = (folder / x for x in ("report.html", "result.json", "orders.csv"))
-    for path in (report, document, *tables):
+    for path in (report, document, *sheets):
         if is_among(path, keep):
             raise InputError(
                 f"Writing to {folder} would replace {path.name}, which this run reads. Name "
                 "another folder for --out, or move that file."
             )
-    files = {report: page(result), document: result.to_json() + "\n"}
-    files |= {path: csv_text(table) for path, table in tables.items()}
-    # Someone could trade from an earlier run's orders. A file that we did not write is left be.
-    stale = orders not in tables and starts_with(orders, _ORDERS_HEADER)
-    write_files(files, [orders] if stale and not is_among(orders, keep) else [])
-    return list(files)
+    texts = {report: page(result), document: result.to_json() + "\n"}
+    texts |= {path: csv_text(table) for path, table in sheets.items()}
+    files: dict[Path, bytes | None] = {path: encoded(text) for path, text in texts.items()}
+    if workbook is not None:
+        files[Path(workbook)] = _checked_workbook(tables, Path(workbook), keep)
+    # Someone could trade from an earlier run's orders, so they go even if this run has none.
+    if orders in files or (not is_among(orders, keep) and holds_orders(orders)):
+        files[orders] = files.pop(orders, None)  # last, so they never stand in a partial folder
+    write_files(files)
+    return list(texts)
+
+
+def save_workbook(result: Result, path: Path, keep: Iterable[Path] = ()) -> None:
+    """Write the result's tables as one workbook, unless ``path`` is one of the files ``keep``."""
+    write_files({Path(path): _checked_workbook(result.tables(), Path(path), keep)})
+
+
+def _checked_workbook(
+    tables: Mapping[str, pd.DataFrame], path: Path, keep: Iterable[Path]
+) -> bytes:
+    from portopt.reports._workbook import workbook_bytes
+
+    check_workbook(path, keep)
+    with writing(path):
+        return workbook_bytes(tables)

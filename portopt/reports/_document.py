@@ -1,6 +1,6 @@
 """What a report says, apart from the medium that shows it. All text here is unescaped."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -112,7 +112,9 @@ class Card:
 class Summary:
     """The answer. Every medium opens with it, and only the page shows ``cards``.
 
-    ``blocks`` and ``notes`` follow it in a terminal and a notebook; the page has its `Body`.
+    ``blocks`` and ``notes`` follow it in a notebook and in the full text; the page has its `Body`.
+    The short text, for one screen, has ``brief`` in place of ``blocks`` unless that is None, and
+    leaves out the notes that are ``routine``: those that ask nothing of the reader.
     """
 
     title: str
@@ -123,6 +125,8 @@ class Summary:
     cards: Sequence[Card]
     blocks: Sequence[Table | Prose]
     notes: Sequence[str]
+    brief: Sequence[Table | Prose] | None = None
+    routine: Collection[str] = ()
 
 
 @dataclass(frozen=True)

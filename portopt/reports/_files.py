@@ -1,87 +1,100 @@
-"""Writes files whole or not at all, and tables as CSV that a spreadsheet will not execute."""
+"""Writes a set of files whole or not at all."""
 
-import contextlib
 import os
-import re
 import secrets
 import stat
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
-
-import pandas as pd
 
 from portopt._errors import InputError
 
-_FORMULA = ("=", "+", "-", "@", "\t", "\r")
-# All but tab and the line breaks, which quoting makes harmless.
-_CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]")
 
-
-def csv_text(table: pd.DataFrame) -> str:
-    """Return ``table`` as CSV with every digit of its numbers, ISO dates and no index."""
-    # By position, because an asset may share its name with another column.
-    columns = {at: _column(table.iloc[:, at]) for at in range(table.shape[1])}
-    header = [_defused(str(name)) for name in table.columns]
-    # With this line ending, a cell that holds either of its characters is quoted.
-    return pd.DataFrame(columns).to_csv(index=False, header=header, lineterminator="\r\n")
-
-
-def _column(column: pd.Series) -> pd.Series:
-    if column.dtype.kind in "biufM":
-        return column
-    if column.dtype == object:
-        return pd.Series([_defused(cell) for cell in column], column.index, object)
-    return column.map({text: _defused(text) for text in column.dropna().unique()})
-
-
-def _defused(cell: Any) -> Any:
-    if isinstance(cell, pd.Timestamp):
-        return cell.date().isoformat()
-    if not isinstance(cell, str):
-        return cell
-    text = _CONTROL.sub(" ", cell)
-    return "'" + text if text.startswith(_FORMULA) else text
+def encoded(text: str) -> bytes:
+    return text.encode("utf-8", "replace")
 
 
 def write_file(path: Path, text: str) -> None:
     """Replace ``path`` with ``text`` in one step, so that no reader sees half a file."""
-    write_files({Path(path): text})
+    write_files({Path(path): encoded(text)})
 
 
-def write_files(files: Mapping[Path, str], stale: Iterable[Path] = ()) -> None:
-    """Put every text on disk before replacing any file, so that a full disk changes nothing."""
-    staged: dict[Path, Path] = {}
+def write_files(files: Mapping[Path, bytes | None]) -> None:
+    """Give each path its content, or remove it where that is None, and never mix old with new.
+
+    Everything is on disk before anything moves, so a full disk changes nothing. Then all the old
+    files move aside before a new one moves in, so a file that another program has locked stops
+    the work while it can be undone. The last path is the first to go and the last to come.
+    """
+    new = {path: _spare_name(path) for path, content in files.items() if content is not None}
+    # A lone file cannot be mixed with others, and is replaced in one step.
+    old = {path: _spare_name(path) for path in files if len(files) > 1 and os.path.lexists(path)}
     try:
-        for path, text in files.items():
-            if path.is_dir():
-                raise InputError(f"Cannot write {path}: it is a folder. Move it, or name another.")
-            path.parent.mkdir(parents=True, exist_ok=True)
-            staged[path] = path.with_name(f".portopt-{secrets.token_hex(6)}.tmp")
-            _stage(staged[path], text, path)
-        for path in stale:
-            path.unlink(missing_ok=True)
-        for path, temporary in staged.items():
-            os.replace(temporary, path)
+        for path, content in files.items():
+            if content is not None:
+                with writing(path):
+                    _stage(new[path], content, path)
+        _move_all(
+            [(path, path, aside) for path, aside in reversed(old.items())]
+            + [(path, staged, path) for path, staged in new.items()]
+        )
+    finally:
+        for spare in (*new.values(), *old.values()):
+            with suppress(OSError):
+                spare.unlink()
+
+
+def _move_all(moves: Iterable[tuple[Path, Path, Path]]) -> None:
+    """Make each move, given as the file concerned, from and to; on a failure, retrace them."""
+    done: list[tuple[Path, Path]] = []
+    try:
+        for path, source, target in moves:
+            with writing(path):
+                os.replace(source, target)
+            done.append((source, target))
+    except BaseException:
+        # If a step back fails too, going further could put old files beside new ones.
+        with suppress(OSError):
+            for source, target in reversed(done):
+                os.replace(target, source)
+        raise
+
+
+def _spare_name(path: Path) -> Path:
+    return path.parent / f".portopt-{secrets.token_hex(6)}.tmp"
+
+
+def _stage(staged: Path, content: bytes, target: Path) -> None:
+    if target.is_dir():
+        raise InputError(f"Cannot write {target}: it is a folder. Move it, or name another.")
+    target.parent.mkdir(parents=True, exist_ok=True)
+    with staged.open("xb") as file:
+        # A file that its owner has made private stays private.
+        with suppress(OSError):
+            staged.chmod(stat.S_IMODE(target.stat().st_mode))
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Turn the system's refusal into an error that names ``path`` and the remedies."""
+    try:
+        yield
     except OSError as error:
         raise InputError(
             f"Cannot write {path}: {error.strerror or error}. Check that its folder is writable "
             "and has space and that no program has the file open, or name another place."
         ) from error
-    finally:
-        for temporary in staged.values():
-            with contextlib.suppress(OSError):
-                temporary.unlink()
 
 
-def _stage(temporary: Path, text: str, target: Path) -> None:
-    with temporary.open("xb") as file:
-        # A file that its owner has made private stays private.
-        with contextlib.suppress(OSError):
-            temporary.chmod(stat.S_IMODE(target.stat().st_mode))
-        file.write(text.encode("utf-8", "replace"))
-        file.flush()
-        os.fsync(file.fileno())
+def check_workbook(path: Path, keep: Iterable[Path] = ()) -> None:
+    """Refuse a name that Excel would not open, and one of the files ``keep``."""
+    if is_among(path, keep):
+        raise InputError(f"The workbook would replace {path}, which this run reads. Name another.")
+    if Path(path).suffix.lower() != ".xlsx":
+        raise InputError(f"Cannot write a workbook to {path}. Give a name that ends in .xlsx.")
 
 
 def is_among(path: Path, others: Iterable[Path]) -> bool:
@@ -89,11 +102,3 @@ def is_among(path: Path, others: Iterable[Path]) -> bool:
     return os.path.exists(path) and any(
         os.path.exists(other) and os.path.samefile(path, other) for other in others
     )
-
-
-def starts_with(path: Path, header: str) -> bool:
-    try:
-        with path.open("rb") as file:
-            return file.read(len(header)) == header.encode()
-    except OSError:
-        return False

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from portopt._wording import counted
 from portopt.results._base import Context
 
 MISSING = "n/a"
@@ -43,10 +44,19 @@ def percent(value: Any, digits: int | None = None, sign: str = "") -> str:
 def percents(values: Iterable[Any], digits: int | None = None, sign: str = "") -> list[str]:
     """Format a column with one number of decimals, so that its points line up."""
     values = list(values)
-    if digits is None:
-        sizes = sorted(abs(x) for x in values if known(x) and abs(x) > 1e-12)
-        digits = _digits(sizes[len(sizes) // 2]) if sizes else 2
+    digits = column_digits(values) if digits is None else digits
     return [percent(value, digits, sign) for value in values]
+
+
+def column_digits(values: Iterable[Any]) -> int:
+    """Return the decimals that suit the middle of a column of percentages."""
+    sizes = sorted(abs(x) for x in values if known(x) and abs(x) > 1e-12)
+    return _digits(sizes[len(sizes) // 2]) if sizes else 2
+
+
+def yearly(value: Any, context: Context, periods: int = 1) -> Any:
+    """Scale a mean return over ``periods`` rows to a year, without compounding."""
+    return value * context.periods_per_year / periods if known(value) else None
 
 
 def _digits(value: float) -> int:
@@ -78,18 +88,18 @@ def day(value: Any) -> str:
     return f"row {text}" if text.isdigit() else text[:10]
 
 
-def plural(amount: int, noun: str) -> str:
-    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
-
-
 def period(context: Context) -> str:
     """Name the time that a row of the data covers."""
     return _PERIODS.get(context.periods_per_year, "period")
 
 
-def listed(items: Iterable[str]) -> str:
+def joined(items: Iterable[str]) -> str:
+    """Write "a, b and c"."""
     *others, last = items
     return f"{', '.join(others)} and {last}" if others else last
+
+
+plural, listed = counted, joined  # until the backtest's and validate's views use those names
 
 
 def capped(items: Iterable[str], most: int, where: str) -> list[str]:

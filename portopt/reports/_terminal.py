@@ -3,6 +3,7 @@
 import io
 import sys
 import textwrap
+from collections.abc import Iterable
 
 from rich import box
 from rich.cells import cell_len
@@ -16,14 +17,16 @@ from portopt.results._base import Context
 
 _STYLES = {"good": "green", "warn": "yellow", "bad": "bold red", "quiet": "dim"}
 _PLAIN_WIDTH, _WIDEST_PROSE, _GAP = 80, 100, 2
+_ALL_IN_REPORT = "the report that --out writes has them all"
 # A rule under the headings and nothing else, in characters that any encoding has.
 _RULE = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
 
 
-def print_summary(summary: Summary, context: Context) -> None:
+def print_summary(summary: Summary, context: Context, verbose: bool) -> None:
     console = Console()
     with console.capture() as captured:
-        _Writer(console, console.width if console.is_terminal else None).write(summary, context)
+        writer = _Writer(console, console.width if console.is_terminal else None)
+        (writer.full if verbose else writer.short)(summary, context)
     # A name that the output's encoding lacks is no reason to lose the answer.
     encoding = console.encoding
     sys.stdout.write(_trimmed(captured.get()).encode(encoding, "backslashreplace").decode(encoding))
@@ -32,7 +35,7 @@ def print_summary(summary: Summary, context: Context) -> None:
 def summary_text(summary: Summary, context: Context) -> str:
     file = io.StringIO()
     console = Console(file=file, color_system=None, force_terminal=False, force_jupyter=False)
-    _Writer(console, None).write(summary, context)
+    _Writer(console, None).full(summary, context)
     return _trimmed(file.getvalue()).rstrip()
 
 
@@ -47,19 +50,33 @@ class _Writer:
         self.console, self.screen = console, screen
         self.width = max(min(screen or _PLAIN_WIDTH, _WIDEST_PROSE), 20)
 
-    def write(self, summary: Summary, context: Context) -> None:
+    def full(self, summary: Summary, context: Context) -> None:
+        self.answer(summary)
+        read = capped(context.data_notes, 4, _ALL_IN_REPORT)
+        self.blocks([*summary.blocks, Prose("Notes", summary.notes), Prose("Data", read)])
+
+    def short(self, summary: Summary, context: Context) -> None:
+        self.answer(summary)
+        notes = [note for note in summary.notes if note not in summary.routine]
+        self.blocks(summary.blocks if summary.brief is None else summary.brief)
+        self.blocks([Prose("Notes", capped(notes, 5, "--verbose shows them"))])
+        # How a file was read stays in sight, because only the reader can tell a misreading.
+        footer = capped(context.data_notes, 3, _ALL_IN_REPORT)
+        if summary.brief is not None or len(notes) < len(summary.notes):
+            footer.append("--verbose shows more.")
+        if footer:
+            self.console.line()
+            self.say(" ".join(footer), "dim")
+
+    def answer(self, summary: Summary) -> None:
         self.say(f"{summary.title}: {summary.subtitle}", "dim")
         self.console.line()
         self.say(summary.headline, "bold")
         for sentence in summary.sentences:
             self.say(sentence)
-        read = capped(context.data_notes, 4, "the report that --out writes has them all")
-        blocks = [
-            Prose("Be wary", summary.cautions),
-            *summary.blocks,
-            Prose("Notes", summary.notes),
-            Prose("Data", read),
-        ]
+        self.blocks([Prose("Be wary", summary.cautions)])
+
+    def blocks(self, blocks: Iterable[Table | Prose]) -> None:
         for block in blocks:
             if isinstance(block, Table):
                 self.table(block.narrow())

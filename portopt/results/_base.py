@@ -7,8 +7,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -74,28 +75,43 @@ def worst_days(daily: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame:
     return pd.concat([rows.nsmallest(10, "return") for rows in groups], ignore_index=True)
 
 
+class Display(Protocol):
+    """What a result asks of the package that presents it."""
+
+    def text(self, result: "Result") -> str: ...
+    def snippet(self, result: "Result") -> str: ...
+    def figure(self, result: "Result") -> "Figure": ...
+    def page(self, result: "Result") -> str: ...
+    def write_file(self, path: Path, text: str) -> None: ...
+    def save(self, result: "Result", folder: Path) -> list[Path]: ...
+    def save_workbook(self, result: "Result", path: Path) -> None: ...
+
+
+def display() -> Display:
+    """Return the presenter. Reports import results, and this hook is the only way back."""
+    return import_module("portopt.reports")
+
+
 class Displayed(ABC):
     """What can be drawn, and written as a report."""
 
     def plot(self) -> "Figure":
         """Return the main chart as a Plotly figure."""
-        from portopt import reports
-
-        return reports.figure(self._displayed())
+        return display().figure(self._displayed())
 
     def to_html(self, path: str | os.PathLike[str] | None = None) -> str:
         """Return the report as one offline HTML page, and write it to ``path`` if given."""
-        from portopt import reports
-
-        page = reports.page(self._displayed())
+        page = display().page(self._displayed())
         if path is not None:
-            reports.write_file(Path(path), page)
+            display().write_file(Path(path), page)
         return page
 
-    def _repr_html_(self) -> str:
-        from portopt import reports
+    def to_excel(self, path: str | os.PathLike[str]) -> None:
+        """Write an ``.xlsx`` workbook with a sheet for each table."""
+        display().save_workbook(self._displayed(), Path(path))
 
-        return reports.snippet(self._displayed())
+    def _repr_html_(self) -> str:
+        return display().snippet(self._displayed())
 
     @abstractmethod
     def _displayed(self) -> "Result": ...
@@ -146,11 +162,7 @@ class Result(Displayed):
 
     def save(self, folder: str | os.PathLike[str]) -> list[Path]:
         """Write ``report.html``, ``result.json`` and each table as CSV; return the paths."""
-        from portopt import reports
-
-        return reports.save(self, Path(folder))
+        return display().save(self, Path(folder))
 
     def __repr__(self) -> str:
-        from portopt import reports
-
-        return reports.text(self)
+        return display().text(self)

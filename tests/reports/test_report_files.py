@@ -1,9 +1,11 @@
 import csv
 import io
+import itertools
 import json
 import os
 import re
 import stat
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,7 +13,7 @@ import pytest
 
 import portopt
 from portopt import reports
-from portopt.reports._files import csv_text
+from portopt.reports._csv import csv_text
 
 
 def contents(folder):
@@ -126,3 +128,90 @@ def test_permissions_are_ordinary_and_then_kept(tmp_path):
     path.chmod(0o600)
     reports.write_file(path, "new")
     assert (stat.S_IMODE(path.stat().st_mode), path.read_text()) == (0o600, "new")
+
+
+class Day:
+    """A result that is quick to save, and whose every file says which day it is from."""
+
+    def __init__(self, name, orders=True):
+        self.name, self.orders = name, orders
+
+    def tables(self):
+        header = ["asset", "price", "current_weight", "target_weight", "trade_weight", self.name]
+        orders = {"orders": pd.DataFrame(columns=header)} if self.orders else {}
+        return orders | {"weights": pd.DataFrame(columns=[self.name])}
+
+    def to_json(self):
+        return self.name
+
+
+@pytest.fixture
+def save_day(tmp_path, monkeypatch):
+    monkeypatch.setattr(reports, "page", lambda day: day.name)
+    return lambda day: reports.save(day, tmp_path, workbook=tmp_path / "fund.xlsx")
+
+
+@pytest.mark.parametrize("orders", [True, False])
+@pytest.mark.parametrize("name", ["orders.csv", "weights.csv", "report.html", "fund.xlsx"])
+def test_a_locked_file_changes_nothing(save_day, tmp_path, monkeypatch, name, orders):
+    save_day(Day("old"))
+    before, replace = contents(tmp_path), os.replace
+
+    def locked(source, target):
+        if tmp_path / name in (source, target):
+            raise PermissionError(13, "The file is in use")
+        replace(source, target)
+
+    monkeypatch.setattr(os, "replace", locked)
+    with pytest.raises(portopt.InputError, match=f"{name}: The file is in use"):
+        save_day(Day("new", orders))
+    assert contents(tmp_path) == before
+
+
+@pytest.mark.parametrize("failures", [1, 2, 3])
+@pytest.mark.parametrize("step", range(10))
+def test_old_and_new_files_never_meet(save_day, tmp_path, monkeypatch, step, failures):
+    """The move ``step`` fails, and so may one of those that undo it."""
+    save_day(Day("new"))
+    new = contents(tmp_path)
+    save_day(Day("old"))
+    old, replace, calls = contents(tmp_path), os.replace, itertools.count()
+
+    def failing(source, target):
+        # Before every move, as a crash would leave the folder.
+        seen = {name: x for name, x in contents(tmp_path).items() if name in old}
+        assert seen.items() <= old.items() or seen.items() <= new.items()
+        assert "orders.csv" not in seen or len(seen) == len(old)
+        if next(calls) in (step, step + failures - 1):
+            raise PermissionError(13, "The file is in use")
+        replace(source, target)
+
+    monkeypatch.setattr(os, "replace", failing)
+    with pytest.raises(portopt.InputError, match="in use"):
+        save_day(Day("new"))
+    left = contents(tmp_path)
+    assert left.items() <= old.items() or left.items() <= new.items()
+    assert left == old or (failures > 1 and "orders.csv" not in left)
+
+
+def test_orders_too_locked_to_read_stop_a_run_without_orders(save_day, tmp_path, monkeypatch):
+    save_day(Day("old"))
+    before, unlocked = contents(tmp_path), Path.open
+
+    def locked(path, *arguments):
+        if path.name == "orders.csv":
+            raise PermissionError(13, "The file is in use")
+        return unlocked(path, *arguments)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "open", locked)
+        with pytest.raises(portopt.InputError, match=r"orders\.csv: The file is in use"):
+            save_day(Day("new", orders=False))
+    assert contents(tmp_path) == before
+
+
+def test_stale_orders_are_known_after_a_spreadsheet_has_saved_them(save_day, tmp_path):
+    header = '"asset";"price";"current_weight";"target_weight";"trade_weight"\r\n'
+    (tmp_path / "orders.csv").write_text(header, "utf-8-sig")
+    save_day(Day("new", orders=False))
+    assert "orders.csv" not in contents(tmp_path)

@@ -18,7 +18,7 @@ def said(result):
 
 def test_show_prints_the_repr_within_80_columns(result, capsys, monkeypatch):
     monkeypatch.delenv("FORCE_COLOR", raising=False)
-    reports.show(result)
+    reports.show(result, verbose=True)
     printed = capsys.readouterr().out
     assert printed == repr(result) + "\n"
     assert max(map(len, printed.splitlines())) <= 80
@@ -28,7 +28,7 @@ def test_show_prints_the_repr_within_80_columns(result, capsys, monkeypatch):
 def test_a_narrow_terminal_loses_no_figure(results, capsys, monkeypatch):
     monkeypatch.setenv("FORCE_COLOR", "1")
     monkeypatch.setenv("COLUMNS", "40")
-    reports.show(results["backtest"])
+    reports.show(results["backtest"], verbose=True)
     printed = re.sub(r"\x1b\[[\d;]*m", "", capsys.readouterr().out)
     figures = re.compile(r"\d[\d.,/]*%?")
     assert figures.findall(printed) == figures.findall(repr(results["backtest"]))

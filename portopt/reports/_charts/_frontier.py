@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from portopt._wording import counted
 from portopt.reports._charts import _style as s
 from portopt.reports._document import Figure
-from portopt.reports._format import largest, period, plural
+from portopt.reports._format import largest, period
 from portopt.results._allocation import Allocation
 from portopt.results._frontiers import Frontier, Frontiers
 
@@ -17,7 +18,7 @@ _MOST_NAMED = 12
 
 
 def return_axis(best: Allocation) -> dict[str, Any]:
-    return s.percent_axis(f"Expected return, % over {plural(best.horizon, period(best.context))}")
+    return s.percent_axis(f"Expected return, % over {counted(best.horizon, period(best.context))}")
 
 
 def _described(heading: str, point: Allocation) -> str:
@@ -80,7 +81,7 @@ class FrontierCharts:
 
     def _figure(self, traces: Sequence[dict[str, Any]], best: Allocation) -> Figure:
         key = s.dots("Chosen portfolio", [None], [None], s.GREY, "star", 11)
-        span = plural(best.horizon, period(best.context))
+        span = counted(best.horizon, period(best.context))
         x = s.percent_axis(f"{100 * best.confidence:g}% VaR, % of value over {span}")
         return s.figure([*traces, key], x, return_axis(best), height=480)
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from portopt._wording import counted
 from portopt.reports import _format as f
 from portopt.reports._charts import _portfolio as charts
 from portopt.reports._charts._style import model_colour, titled
@@ -27,7 +28,7 @@ _CAUTIONS = {
 
 def summary(result: Allocation) -> Summary:
     given = result.objective is None
-    holdings = f.listed(f.largest(result.weights.items(), 4))
+    holdings = f.joined(f.largest(result.weights.items(), 4))
     blocks = [_weights(result), *_orders(result), _risk(result), _basis(result)]
     sentences, cautions = _sentences(result), _cautions(result)
     notes = list(result.notes)
@@ -81,7 +82,7 @@ def _weights_chart(result: Allocation) -> Figure:
 
 
 def _span(result: Allocation) -> str:
-    return f.plural(result.horizon, f.period(result.context))
+    return counted(result.horizon, f.period(result.context))
 
 
 def _amount(result: Allocation, fraction: float) -> str:

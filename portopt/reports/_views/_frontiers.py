@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from portopt._wording import counted
 from portopt.reports import _format as f
 from portopt.reports._charts import _portfolio
 from portopt.reports._charts._frontier import FrontierCharts, return_axis
@@ -30,7 +31,7 @@ _BY = ("model", "confidence")
 def summary(result: Frontiers) -> Summary:
     lead = _lead(result)
     best, peers = lead.best, _at(result, lead.confidence)
-    span, level = f.plural(best.horizon, f.period(result.context)), f.level(lead.confidence)
+    span, level = counted(best.horizon, f.period(result.context)), f.level(lead.confidence)
     rate = f.percent(best.risk_free * result.context.periods_per_year)
     sentences = [
         f"Its {level} VaR over {span} is {f.percent(best.var)} of value, for an expected return of "
@@ -49,9 +50,9 @@ def summary(result: Frontiers) -> Summary:
     ]
     return Summary(
         title="Efficient frontiers" if len(result) > 1 else "Efficient frontier",
-        subtitle=f"{f.plural(len(best.weights), 'asset')}, on data up to {f.day(result.as_of)}",
+        subtitle=f"{counted(len(best.weights), 'asset')}, on data up to {f.day(result.as_of)}",
         headline=(
-            f"Under {lead.model}, the choice is {f.listed(f.largest(best.weights.items(), 4))}."
+            f"Under {lead.model}, the choice is {f.joined(f.largest(best.weights.items(), 4))}."
         ),
         sentences=sentences,
         cautions=[*shared.failures(result.failures), *_cautions(result, lead)],
@@ -71,7 +72,7 @@ def body(result: Frontiers) -> Body:
     controls = shared.run_controls(
         ((x.model, x.confidence) for x in result), lead.model, lead.confidence
     )
-    span = f.plural(lead.best.horizon, f.period(result.context))
+    span = counted(lead.best.horizon, f.period(result.context))
     shares = {
         (x.model, x.confidence): _portfolio.contributions(
             x.best.contributions, model_colour(x.model, result.context), span
@@ -146,7 +147,7 @@ def _cautions(result: Frontiers, lead: Frontier) -> list[str]:
     said, peers = [], _at(result, lead.confidence)
     for status, meaning in shared.STATUSES.items():
         if models := [x.model for x in peers if x.best.status == status]:
-            who = "every model" if len(models) == len(peers) > 1 else f.listed(models)
+            who = "every model" if len(models) == len(peers) > 1 else f.joined(models)
             said.append(f"Under {who}, {meaning}.")
     checks = result.cross_check
     seen = checks[
@@ -196,7 +197,7 @@ def _chosen(result: Frontiers, level: float) -> Table:
     if value is not None:
         columns["VaR in money"] = [f.money(x.var * value, value) for x in chosen]
     caption = (
-        f"Expected return, VaR and shortfall are over {f.plural(chosen[0].horizon, period)}. The "
+        f"Expected return, VaR and shortfall are over {counted(chosen[0].horizon, period)}. The "
         f"ratio is excess return over VaR, for 1 {period}."
     )
     return Table(

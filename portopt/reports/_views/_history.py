@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from portopt._wording import counted
 from portopt.reports import _format as f
 from portopt.reports._charts import _portfolio, _record
 from portopt.reports._charts import _style as style
@@ -29,7 +30,7 @@ _RECENT = 10
 def summary(result: History) -> Summary:
     daily, period = result.daily, f.period(result.context)
     last, now = daily.iloc[-1], result.standing
-    weights = f.listed(f.largest(result.weights.iloc[-1, 2:].items(), 4))
+    weights = f.joined(f.largest(result.weights.iloc[-1, 2:].items(), 4))
     sentences = [f"On data up to {f.day(last['as_of'])} it holds {weights}.", *last_outcome(result)]
     if now["capital"] is not None:
         sentences.append(f"Capital on the model's VaR is {f.percent(now['capital'])} of value.")
@@ -44,7 +45,7 @@ def summary(result: History) -> Summary:
     return Summary(
         title="Book",
         subtitle=(
-            f"{f.plural(len(daily), 'forecast')}, made from {f.day(daily['as_of'].iloc[0])} to "
+            f"{counted(len(daily), 'forecast')}, made from {f.day(daily['as_of'].iloc[0])} to "
             f"{f.day(last['as_of'])}"
         ),
         headline=f"The model's VaR is in the {now['zone']} zone, with {_recent(result, '')}.",
@@ -111,8 +112,8 @@ def _recent(result: History, prefix: str) -> str:
     scored = min(int(_spell(result)[f"{prefix}exception"].count()), lookback(result.context))
     if not scored:
         return "no forecast scored yet"
-    exceptions = f.plural(int(result.standing[f"{prefix}recent_exceptions"]), "exception")
-    return f"{exceptions} in the last {f.plural(scored, f.period(result.context))}"
+    exceptions = counted(int(result.standing[f"{prefix}recent_exceptions"]), "exception")
+    return f"{exceptions} in the last {counted(scored, f.period(result.context))}"
 
 
 def _series(result: History) -> dict[str, str]:
@@ -132,7 +133,7 @@ def last_outcome(result: History) -> list[str]:
     ]
     return [
         f"On {last['date']} the portfolio returned {f.percent(last['return'], sign='+')}, "
-        f"{f.listed(against)}."
+        f"{f.joined(against)}."
     ]
 
 

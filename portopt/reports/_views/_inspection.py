@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from portopt._wording import counted
 from portopt.reports import _format as f
 from portopt.reports._charts import _style as style
 from portopt.reports._charts import _tails as charts
@@ -53,7 +54,7 @@ def summary(result: Inspection) -> Summary:
     sentences = ["There are too few varying returns to test their distribution."]
     if tested:
         sentences = [
-            f"Returns are not normal for {fat:,} of the {f.plural(tested, 'asset')} tested, and "
+            f"Returns are not normal for {fat:,} of the {counted(tested, 'asset')} tested, and "
             f"volatility clusters for {clustered:,}."
         ]
     if fat:
@@ -67,13 +68,13 @@ def summary(result: Inspection) -> Summary:
         title="Data inspection",
         subtitle=f"{f.day(rows[0])} to {f.day(rows[-1])}",
         headline=(
-            f"Read {f.plural(len(names), 'asset')} over {f.plural(len(rows), period)}, with "
-            f"{f.plural(faults, 'warning') if faults else 'no warnings'}."
+            f"Read {counted(len(names), 'asset')} over {counted(len(rows), period)}, with "
+            f"{counted(faults, 'warning') if faults else 'no warnings'}."
         ),
         sentences=sentences,
         cautions=[],
         cards=[
-            Card("Assets", f.count(len(names)), f"{f.plural(len(rows), period)} of returns"),
+            Card("Assets", f.count(len(names)), f"{counted(len(rows), period)} of returns"),
             Card(
                 "Warnings", f.count(faults), "likely faults in the data", "warn" if faults else ""
             ),

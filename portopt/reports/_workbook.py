@@ -1,0 +1,144 @@
+"""Tables as the sheets of an Excel workbook, with real numbers and dates, and text as text."""
+
+import io
+import math
+import re
+from collections.abc import Mapping
+from datetime import date, datetime
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from xlsxwriter import Workbook
+from xlsxwriter.exceptions import FileCreateError
+from xlsxwriter.worksheet import Worksheet
+
+from portopt._errors import InputError
+from portopt.reports._format import clean, column_digits
+
+# Excel's own limits. Its calendar is a day out before March 1900.
+_MOST_ROWS, _MOST_COLUMNS, _LONGEST_TEXT = 1_048_576, 16_384, 32_767
+_FIRST_DAY = datetime(1900, 3, 1)
+_CUT = " … (cut to fit a cell; the CSV file has it all)"
+_NARROWEST, _WIDEST = 11, 90
+
+# A column's kind goes by the last word or words of its name.
+_DATES = re.compile(r"(.*_)?(date|as_of|first|last|start|end|at)")
+_MONEY = re.compile(r"(.*_)?(value|money|cash_left|flow)")
+_FRACTIONS = re.compile(
+    r"(.*_)?(weight|return|var|shortfall|capital|turnover|cost|rate|volatility|drawdown|"
+    r"confidence|risk_free|20_day|fund_limit|cap|loss|error|quantile|contribution|drift|"
+    r"mean|std|min|max|before|after|share)"
+)
+#: Tables whose last columns are weights, named after the assets.
+_WIDE = {"weights", "frontiers", "chosen"}
+#: Tables in which the unit of a column differs from row to row.
+_MIXED = re.compile(r"(.*_)?(settings|changes|limits)")
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d.*)?")
+
+
+def workbook_bytes(tables: Mapping[str, pd.DataFrame]) -> bytes:
+    """Return a workbook with a sheet for each table. Equal tables give equal bytes."""
+    file = io.BytesIO()
+    # Rows wait on disk, because a long backtest has millions of cells.
+    with TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        book = Workbook(file, {"constant_memory": True, "tmpdir": folder})
+        book.set_properties({"created": datetime(2000, 1, 1)})
+        for name, table in tables.items():
+            if table.shape[1] > _MOST_COLUMNS:
+                raise InputError(
+                    f"The table {name} has {table.shape[1]:,} columns, and a sheet holds "
+                    f"{_MOST_COLUMNS:,}. Use --out, which writes CSV files."
+                )
+            rows = _MOST_ROWS - 1
+            for part, start in enumerate(range(0, max(len(table), 1), rows), 1):
+                sheet = book.add_worksheet(name if part == 1 else f"{name} {part}")
+                _fill(book, sheet, name, table.iloc[start : start + rows])
+        try:
+            book.close()
+        except FileCreateError as error:
+            raise error.args[0] from error  # the system's own, which the caller explains
+    return file.getvalue()
+
+
+def _fill(book: Workbook, sheet: Worksheet, name: str, table: pd.DataFrame) -> None:
+    columns = []
+    for at, heading in enumerate(map(str, table.columns)):
+        # By position, because an asset may share its name with another column.
+        cells = [_cell(x, bool(_DATES.fullmatch(heading))) for x in table.iloc[:, at].tolist()]
+        columns.append(cells)
+        sample = [cell for cell in cells if cell is not None][:: max(len(cells) // 1000, 1)]
+        longest = max((len(cell) for cell in sample if isinstance(cell, str)), default=0)
+        code = _number_format(name, heading, sample)
+        style = {"num_format": code, "valign": "top", "text_wrap": longest > _WIDEST}
+        # The heading leaves room for its filter's button, and a figure never shows as ###.
+        width = max(_NARROWEST, len(heading) + 3, longest + 1, _figure_width(sample))
+        sheet.set_column(at, at, min(width, _WIDEST), book.add_format(style))
+    bold = book.add_format({"bold": True, "bottom": 1, "bg_color": "#eef2f6", "num_format": "@"})
+    for at, heading in enumerate(table.columns):
+        _write_text(sheet, 0, at, clean(heading), bold)
+    for row, line in enumerate(zip(*columns, strict=True), 1):
+        for at, cell in enumerate(line):
+            if isinstance(cell, str):
+                _write_text(sheet, row, at, cell)
+            elif cell is not None:
+                sheet.write(row, at, cell)
+    sheet.freeze_panes(1, 1)
+    if len(table) > 1:
+        sheet.autofilter(0, 0, len(table), len(columns) - 1)
+
+
+def _cell(value: Any, dated: bool) -> str | bool | float | datetime | None:
+    """Return what a cell can hold. Text becomes a date only in a column that is ``dated``."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is None or value is pd.NA or value is pd.NaT:
+        return None
+    if isinstance(value, int | float):
+        return value if math.isfinite(value) else None if math.isnan(value) else str(value)
+    if dated and isinstance(value, str) and _ISO_DATE.fullmatch(value):
+        value = datetime.fromisoformat(value)
+    if isinstance(value, date):
+        moment = datetime(*value.timetuple()[:6])  # Excel knows no time zones
+        return moment if moment >= _FIRST_DAY else moment.date().isoformat()
+    return clean(value) or None
+
+
+def _number_format(table: str, column: str, cells: list[Any]) -> str:
+    if moments := [cell for cell in cells if isinstance(cell, datetime)]:
+        timed = any(x.hour or x.minute for x in moments)
+        return "yyyy-mm-dd hh:mm" if timed else "yyyy-mm-dd"
+    numbers = [cell for cell in cells if type(cell) in (int, float)]
+    if not numbers:
+        # Excel would read a cell of any other format afresh when someone edits it.
+        return "@" if cells and all(isinstance(cell, str) for cell in cells) else "General"
+    if _MIXED.fullmatch(table):
+        return "General"
+    if all(isinstance(x, int) for x in numbers):
+        return "#,##0"
+    if table in _WIDE and column not in ("ratio", "bound") and not _FRACTIONS.fullmatch(column):
+        return "0.00%"
+    if _FRACTIONS.fullmatch(column):
+        return f"0.{'0' * (2 if column.endswith('weight') else column_digits(numbers))}%"
+    if _MONEY.fullmatch(column):
+        return "#,##0.00"
+    return "#,##0" if all(x % 1 == 0 for x in numbers) else "#,##0.0000"
+
+
+def _figure_width(cells: list[Any]) -> int:
+    if any(isinstance(cell, datetime) and (cell.hour or cell.minute) for cell in cells):
+        return len("yyyy-mm-dd hh:mm") + 1
+    largest = max((abs(cell) for cell in cells if isinstance(cell, int | float)), default=0)
+    return len(f"-{largest:,.4f}") + 1
+
+
+def _write_text(sheet: Worksheet, row: int, column: int, text: str, *style: Any) -> None:
+    """Unlike ``sheet.write``, never make a formula or a link."""
+    if len(text) > _LONGEST_TEXT:
+        text = text[: _LONGEST_TEXT - len(_CUT)] + _CUT
+    if text.startswith("<r>") and text.endswith("</r>"):
+        # XlsxWriter would copy this into the file as its own markup; in pieces it is escaped.
+        sheet.write_rich_string(row, column, text[0], text[1], text[2:], *style)
+    else:
+        sheet.write_string(row, column, text, *style)
