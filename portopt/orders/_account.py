@@ -1,0 +1,182 @@
+"""What a fund holds before trading, and the money that flows in or out."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from estimators._base import Array
+from portopt._errors import InputError
+from portopt.data import Holdings, MarketData
+
+Mask = NDArray[np.bool_]
+
+#: A stated value outside these multiples of the holdings' worth is more often a slip than meant.
+_LIKELY_VALUES = (0.75, 5.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Account:
+    """A fund before trading, valued at the last prices.
+
+    Attributes
+    ----------
+    weights : ndarray, shape (N,)
+        Shares of the invested value. They sum to less than 1 with money to invest, and to more
+        with money to raise.
+    units : ndarray, shape (N,)
+        The quantities held; NaN where only their worth is known.
+    stale : ndarray of bool, shape (N,)
+        Which assets have no price on the data's last row.
+    value : float or None
+        The whole fund after the flow.
+    cash : float or None
+        The cash before the flow, which may be negative.
+    flow : float
+        Money in (plus) or out (minus) beyond what the holdings show.
+    cash_buffer : float
+        The share of ``value`` that is not to be invested.
+    """
+
+    assets: tuple[str, ...]
+    weights: Array
+    units: Array
+    stale: Mask
+    value: float | None
+    cash: float | None
+    flow: float
+    cash_buffer: float
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def invested(self) -> float | None:
+        """The money that weights are shares of."""
+        return None if self.value is None else self.value * (1 - self.cash_buffer)
+
+
+def last_prices(market: MarketData, assets: tuple[str, ...]) -> tuple[Array, Mask]:
+    """Return each asset's latest price, NaN if it has none, and whether that is out of date."""
+    if market.prices is None:
+        silent = market.returns.iloc[-1].reindex(assets).isna().to_numpy()
+        return np.full(len(assets), np.nan), silent
+    prices = market.prices.iloc[-1].reindex(assets)
+    stale = prices.isna().to_numpy()
+    if stale.any():
+        prices = prices.fillna(market.prices.reindex(columns=prices.index[stale]).ffill().iloc[-1])
+    return prices.to_numpy(dtype=np.float64), stale
+
+
+def open_account(
+    holdings: Holdings,
+    market: MarketData,
+    *,
+    value: float | None = None,
+    flow: float | None = None,
+    cash_buffer: float = 0.0,
+) -> Account:
+    """Value the holdings at the last prices. What the data does not cover is cash.
+
+    ``value`` is the whole fund before ``flow``. What it has beyond the holdings' worth is cash,
+    and what it lacks of it is a redemption.
+    """
+    assets = tuple(market.returns.columns)
+    amounts = holdings.amounts.reindex(assets, fill_value=0.0).to_numpy(dtype=np.float64)
+    if holdings.kind == "weights":
+        weights = pd.Series(amounts / (1 - cash_buffer), assets)
+        return account_of(weights, market, value=value, flow=flow, cash_buffer=cash_buffer)
+
+    prices, stale = last_prices(market, assets)
+    worth, units = _valued(holdings, assets, amounts, prices)
+    cash = float(holdings.amounts.drop(list(assets), errors="ignore").sum())
+    cash += getattr(holdings, "cash", 0.0) or 0.0
+    shown = float(worth.sum()) + cash
+    warnings = () if value is None else _doubts(value, shown, flow)
+    unshown = 0.0 if value is None else value - shown
+    cash, flow = cash + max(unshown, 0.0), (flow or 0.0) + min(unshown, 0.0)
+    value = _after_flow(float(worth.sum()), cash, flow)
+    weights = worth / (value * (1 - cash_buffer))
+    return Account(assets, weights, units, stale, value, cash, flow, cash_buffer, warnings)
+
+
+def account_of(
+    weights: pd.Series,
+    market: MarketData,
+    *,
+    value: float | None = None,
+    flow: float | None = None,
+    cash_buffer: float = 0.0,
+) -> Account:
+    """Make an account of shares of the invested value before ``flow``. No weights is all cash."""
+    assets, shares = tuple(weights.index), weights.to_numpy(dtype=np.float64)
+    units = np.where(shares == 0, 0.0, np.nan)
+    stale = last_prices(market, assets)[1]
+    account = Account(assets, shares, units, stale, None, None, 0.0, cash_buffer)
+    if value is None:
+        if flow:
+            raise InputError(
+                "--flow is an amount of money, and nothing says what the fund is worth. "
+                "Give --value, or --holdings as values or quantities."
+            )
+        return account
+    worth = float(shares.sum()) * value * (1 - cash_buffer)
+    cash, flow = value - worth, flow or 0.0
+    _after_flow(worth, cash, flow)
+    shares = shares * (value / (value + flow))
+    return replace(account, weights=shares, value=value + flow, cash=cash, flow=flow)
+
+
+def _valued(
+    holdings: Holdings, assets: tuple[str, ...], amounts: Array, prices: Array
+) -> tuple[Array, Array]:
+    """Return each position's worth and units. Units at today's price outrank a stated value."""
+    if holdings.kind == "quantities":
+        units, stated = amounts, np.where(amounts == 0, 0.0, np.nan)
+    else:
+        listed = pd.Series(dtype=np.float64) if holdings.units is None else holdings.units
+        units, stated = listed.reindex(assets).to_numpy(dtype=np.float64), amounts
+    priced = units * prices >= 0
+    worth = np.where(priced, units * prices, stated)
+    if np.isnan(worth).any():
+        raise InputError(
+            f"The holdings are quantities, but the data has no price for "
+            f"{assets[int(np.isnan(worth).argmax())]!r}. Give prices, or holdings as values."
+        )
+    return worth, np.where(priced, units, np.where(worth == 0, 0.0, np.nan))
+
+
+def _after_flow(worth: float, cash: float, flow: float) -> float:
+    """Return the fund's value, and refuse a flow that leaves none."""
+    if not math.isfinite(flow):
+        raise InputError(f"--flow is {flow}. Give an amount of money, with a minus if it goes out.")
+    value = worth + cash + flow
+    if value > 1e-12 * worth:
+        return value
+    owed, owned = -min(cash, 0.0) - min(flow, 0.0), worth + max(cash, 0.0) + max(flow, 0.0)
+    size = "is larger than" if value < -1e-12 * worth else "takes all of"
+    raise InputError(
+        f"The redemption of {owed:,.2f} {size} the fund, which is worth {owned:,.2f}, so nothing "
+        "is left to allocate. Check --flow and the holdings' cash."
+    )
+
+
+def _doubts(value: float, shown: float, flow: float | None) -> tuple[str, ...]:
+    low, high = (multiple * shown for multiple in _LIKELY_VALUES)
+    gap = f"--value is {value:,.2f} and the holdings are worth {shown:,.2f}"
+    if value < low:
+        return (
+            f"{gap}, so the orders raise a redemption of {1 - value / shown:.0%} of the fund. "
+            "If that is a slip, correct --value or leave it out.",
+        )
+    if value > high:
+        return (
+            f"{gap}, so the orders spend {value - shown:,.2f} of cash that the holdings do not "
+            "show. If that is a slip, correct --value or leave it out.",
+        )
+    if flow and abs(value - shown - flow) <= 0.25 * abs(flow):
+        return (
+            f"{gap}, which differ by about --flow, so the flow may be counted twice. "
+            "--value is the fund before --flow.",
+        )
+    return ()

@@ -1,0 +1,169 @@
+"""The positions to be traded: what each may trade, and what a set of trades leads to."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from estimators._base import Array
+from portopt.data import MarketData
+from portopt.mandate._mandate import Mandate
+from portopt.orders._account import Account, Mask, last_prices
+
+#: A share of the fund this small is an error of floating point.
+NOISE = 1e-13
+#: A target weight this small is a solver's way to say zero.
+DUST = 1e-9
+
+
+class Effect(IntEnum):
+    """What a trade does to one asset. Every rule is linear in one of these."""
+
+    POSITION = 0
+    TRADED = 1
+    SPENT = 2
+    HELD = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Positions:
+    """N positions. Trades are in units, and all money is in shares of the invested value.
+
+    Attributes
+    ----------
+    held, unit : ndarray, shape (N,)
+        The worth of each position and of one unit. An asset without a price or a fund without a
+        value has no real units, so it trades any fraction of a unit that is worth 1.
+    units : ndarray, shape (N,)
+        The most that can be sold.
+    remainder : ndarray, shape (N,)
+        Where units are inferred from a position's worth, the worth that they leave unexplained.
+        It becomes cash when the position is closed, but no purchase counts on it.
+    lot, cost : ndarray, shape (N,)
+        The units in a lot, 0 for any fraction, and the cost as a share of what is traded.
+    smallest : float
+        The worth of the smallest order.
+    may_buy, closes_small : ndarray of bool, shape (N,)
+        Which may be bought, and which may be closed with an order below the smallest.
+    """
+
+    assets: tuple[str, ...]
+    prices: Array
+    stale: Mask
+    held: Array
+    unit: Array
+    units: Array
+    remainder: Array
+    lot: Array
+    cost: Array
+    smallest: float
+    may_buy: Mask
+    closes_small: Mask
+
+    @classmethod
+    def of(
+        cls, target: pd.Series, account: Account, market: MarketData, mandate: Mandate
+    ) -> "Positions":
+        """List the target's assets first, and then the account's others."""
+        assets = tuple(dict.fromkeys((*target.index, *account.assets)))
+
+        def aligned(values: Array) -> Array:
+            return pd.Series(values, account.assets).reindex(assets, fill_value=0.0).to_numpy()
+
+        def each(key: str) -> Array:
+            own = (getattr(mandate.assets.get(asset), key, None) for asset in assets)
+            return np.array([getattr(mandate, key) if x is None else x for x in own], np.float64)
+
+        prices, stale = last_prices(market, assets)
+        held, known = aligned(account.weights), aligned(account.units)
+        unit = prices / (account.invested or np.nan)
+        lot = np.where(np.isnan(unit), 0.0, each("lot"))
+        unit = np.where(np.isnan(unit), 1.0, unit)
+        grain = np.where(lot > 0, np.minimum(lot, 1.0), 1.0)
+        inferred = np.where(lot > 0, np.floor(held / unit / grain + 1e-6) * grain, held / unit)
+        units = np.where(np.isnan(known), inferred, known)
+        wanted = target.reindex(assets, fill_value=0.0).to_numpy() > DUST
+        # Otherwise a position too small to sell would break these rules for good.
+        counts = mandate.max_assets is not None or bool(mandate.min_position)
+        positions = cls(
+            assets,
+            prices,
+            stale,
+            held,
+            unit,
+            units,
+            np.where(np.isnan(known) & (lot > 0), np.maximum(held - units * unit, 0.0), 0.0),
+            lot,
+            each("cost_bps") / 1e4,
+            mandate.min_trade / account.invested if account.invested else 0.0,
+            wanted,
+            ~wanted & counts,
+        )
+        if positions.spare(positions.effects(positions.sell_all)) < 0:
+            return replace(positions, closes_small=np.ones(len(assets), dtype=bool))
+        return positions
+
+    @cached_property
+    def idle(self) -> float:
+        """The money to invest, or with a minus to raise."""
+        return 1 - float(self.held.sum())
+
+    @cached_property
+    def may_close(self) -> Mask:
+        large = self.units * self.unit >= self.smallest - NOISE
+        return ~self.stale & (self.units > 0) & (large | self.closes_small)
+
+    @cached_property
+    def sell_all(self) -> Array:
+        """The trades that raise the most cash."""
+        return np.where(self.may_close, -self.units, 0.0)
+
+    def closed(self, trades: Array, at: Array | slice = slice(None)) -> Mask:
+        return (trades < 0) & (trades <= -self.units[at])
+
+    def effects(self, trades: Array, at: Array | slice = slice(None)) -> Array:
+        """Return a row for each `Effect` of ``trades``, which are in the assets ``at``."""
+        bought = trades * self.unit[at]
+        position = np.where(self.closed(trades, at), 0.0, self.held[at] + bought)
+        traded = np.abs(bought)
+        return np.array([position, traded, bought + self.cost[at] * traded, position > NOISE])
+
+    def spare(self, effects: Array) -> float:
+        """Return the cash beyond the buffer that the trades are sure to leave."""
+        return self.idle - float(effects[Effect.SPENT].sum())
+
+    def paid(self, effects: Array) -> float:
+        return float(self.cost @ effects[Effect.TRADED])
+
+    def spans(self, at: int, marks: Iterable[float]) -> list[tuple[float, float]]:
+        """Return the trades that asset ``at`` allows, as spans from a lowest to a highest.
+
+        Within a span trades are a lot apart, and the position passes none of ``marks``.
+        """
+        spans = [(0.0, 0.0)]
+        if self.stale[at]:
+            return spans
+        held, unit, units, lot = self.held[at], self.unit[at], self.units[at], self.lot[at]
+        if self.may_close[at]:
+            spans.append((-units, -units))
+        least, most_bought, most_sold = self.smallest / unit, (1 - held) / unit, units
+        cuts = sorted((mark - held) / unit for mark in marks)
+        ends = [(cut, cut) for cut in cuts]
+        if lot:
+            # The slack keeps a count that is whole but for floating point from losing a lot.
+            least = max(np.ceil(least / lot - 1e-9), 1) * lot
+            most_bought = np.floor(most_bought / lot + 1e-9) * lot
+            most_sold = (np.ceil(units / lot - 1e-9) - 1) * lot
+            ends = [(np.floor(c / lot + 1e-9) * lot, np.ceil(c / lot - 1e-9) * lot) for c in cuts]
+        sides = [(-most_sold, -least), *([(least, most_bought)] if self.may_buy[at] else [])]
+        for low, high in sides:
+            for below, above in ends:
+                if low <= below < high:
+                    spans.append((low, below))
+                    low = above
+            if low <= high:
+                spans.append((low, high))
+        return list(dict.fromkeys(spans))

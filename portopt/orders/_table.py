@@ -1,0 +1,71 @@
+"""The table of orders."""
+
+import numpy as np
+import pandas as pd
+
+from estimators._base import Array
+from portopt.orders._account import Account
+from portopt.orders._positions import Effect, Positions
+
+CASH = "(cash)"
+
+
+def order_table(
+    positions: Positions,
+    account: Account,
+    target: Array,
+    trades: Array,
+    weights: Array,
+    cash_left: float | None,
+) -> pd.DataFrame:
+    """Return a row for each asset and a last one for cash.
+
+    The current, target and trade in weight and value are before rounding and costs. Those in units
+    are the orders, and so are the last three columns.
+    """
+    invested = account.invested or np.nan
+    effects = positions.effects(trades)
+    counted = np.where(np.isnan(positions.prices * invested), np.nan, 1.0)
+    idle = round(positions.idle, 12) + 0.0
+    cash = np.nan if account.cash is None else round(account.cash + account.flow, 6) + 0.0
+    left = np.nan if cash_left is None else cash_left
+    bought = trades * positions.unit * invested
+
+    def with_cash(assets: Array, in_cash: float = np.nan) -> Array:
+        return np.append(assets, in_cash) + 0.0
+
+    def before_and_after(measure: str, current: Array, wanted: Array) -> dict[str, Array]:
+        columns = {"current": current, "target": wanted, "trade": wanted - current}
+        return {f"{name}_{measure}": column for name, column in columns.items()}
+
+    table = pd.DataFrame(
+        {
+            "asset": [*positions.assets, CASH],
+            "price": with_cash(positions.prices),
+            **before_and_after(
+                "weight",
+                with_cash(positions.held, idle),
+                with_cash(target, round(1 - target.sum(), 8)),
+            ),
+            **before_and_after(
+                "value",
+                with_cash(positions.held * invested, cash),
+                with_cash(target * invested, left),
+            ),
+            "current_units": _units(with_cash(positions.units * counted)),
+            "target_units": _units(with_cash((positions.units + trades) * counted)),
+            "trade_units": _units(with_cash(trades * counted)),
+            "order_value": with_cash(bought),
+            "order_cost": with_cash(positions.cost * effects[Effect.TRADED] * invested),
+            "weight_after": with_cash(weights, round(1 - weights.sum(), 12)),
+        }
+    )
+    return table
+
+
+def _units(units: Array) -> Array | pd.api.extensions.ExtensionArray:
+    """Write whole units as integers, and three lots of 0.1 as 0.3."""
+    units = np.array([float(f"{x:.15g}") for x in units])
+    known = units[~np.isnan(units)]
+    whole = ((known % 1 == 0) & (np.abs(known) < 2**53)).all()
+    return pd.array(units, dtype="Int64") if whole else units
