@@ -134,7 +134,7 @@ def _notes(
     if (left := unwanted & ~positions.may_close).any():
         yield f"The target has no {_named(positions, left)}, but what is held is too small to sell."
     if (small := (trades < 0) & (-trades * positions.unit < positions.smallest - NOISE)).any():
-        yield f"The sale of all of {_named(positions, small)} is below min_trade; the rules need it."
+        yield f"Closing {_named(positions, small)} takes less than min_trade, but cannot wait."
 
 
 def _stale_warning(positions: Positions, target: Array) -> Iterator[str]:

@@ -65,7 +65,7 @@ class Row:
 
 @dataclass(frozen=True, eq=False)
 class Bound:
-    """A floor (``sign`` -1) or a cap on each weight. A ``waived_at_zero`` floor spares the unheld."""
+    """A floor (``sign`` -1) or a cap on each weight, or if ``waived_at_zero`` on each holding."""
 
     keys: list[str]
     limit: Array
