@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from estimators._base import Array
 
@@ -12,17 +13,22 @@ from estimators._base import Array
 class Constraints:
     """``lower <= x <= upper`` and ``row_lower <= rows @ x <= row_upper``.
 
-    x holds the N weights. Where trading is limited or costs money, N more variables follow, each
-    at least the absolute change of one weight. The first row is the budget.
+    x holds the N weights. Where trading is limited or costs money, N trade variables follow, each
+    at least the absolute change of one weight. ``rows`` starts with the budget, and leaves out
+    the 2N rows that tie trades to weights: ``inequalities`` builds those for solvers that ask.
 
     Attributes
     ----------
     held : ndarray, shape (N,), optional
         The weights before trading, where x has the trade variables.
-    cost : float
-        Return lost for each unit traded.
-    sold : float
-        Weight that is sold whatever x is, because its assets have left the universe.
+    cost : ndarray, shape (N,), optional
+        Daily return lost for each unit traded: the cost, spread over the days that it is held.
+    sunk : float
+        Daily return lost whatever x is, on selling the assets that have left the universe.
+    toll_rate : float
+        How much risk one unit of ``cost`` counts as; see ``toll``.
+    max_assets, min_position
+        Limits on the holdings. They are not linear, so only a solver made for them keeps them.
     """
 
     assets: int
@@ -32,8 +38,11 @@ class Constraints:
     row_lower: Array
     row_upper: Array
     held: Array | None = None
-    cost: float = 0.0
-    sold: float = 0.0
+    cost: Array | None = None
+    sunk: float = 0.0
+    toll_rate: float = 0.0
+    max_assets: int | None = None
+    min_position: float = 0.0
 
     @classmethod
     def long_only(cls, assets: int) -> "Constraints":
@@ -45,6 +54,22 @@ class Constraints:
     def size(self) -> int:
         return len(self.lower)
 
+    @cached_property
+    def ruled(self) -> bool:
+        """Whether there is more to these than ``long_only``."""
+        if self.held is not None or len(self.rows) > 1:
+            return True
+        return bool(self.lower.any() or self.upper.min() < 1)
+
+    def with_bounds(self, lower: Array, upper: Array) -> "Constraints":
+        """Replace the bounds on the weights, shape (N,)."""
+        n = self.assets
+        return replace(
+            self,
+            lower=np.concatenate((lower, self.lower[n:])),
+            upper=np.concatenate((upper, self.upper[n:])),
+        )
+
     def with_rows(self, rows: Array, lower: Array | float, upper: Array | float) -> "Constraints":
         rows = np.atleast_2d(rows)
         return replace(
@@ -55,26 +80,23 @@ class Constraints:
         )
 
     def with_trading(
-        self, held: Array, sold: float, max_turnover: float | None, cost: float
+        self, held: Array, most: float | None, cost: Array | None = None, sunk: float = 0.0
     ) -> "Constraints":
-        """Add the trade variables, their cost and their cap."""
-        n, identity = self.assets, np.eye(self.assets)
-        traded = replace(
+        """Add the trade variables, their cost, and a cap of ``most`` on their sum."""
+        n = self.assets
+        rows = np.zeros((len(self.rows) + (most is not None), 2 * n))
+        rows[: len(self.rows), :n], rows[len(self.rows) :, n:] = self.rows, 1.0
+        return replace(
             self,
             lower=np.concatenate((self.lower, np.zeros(n))),
-            upper=np.concatenate((self.upper, np.ones(n))),
-            rows=np.hstack((self.rows, np.zeros_like(self.rows))),
+            upper=np.concatenate((self.upper, np.maximum(held, 1.0))),
+            rows=rows,
+            row_lower=self.row_lower if most is None else np.append(self.row_lower, -np.inf),
+            row_upper=self.row_upper if most is None else np.append(self.row_upper, most),
             held=held,
             cost=cost,
-            sold=sold,
-        ).with_rows(
-            np.block([[identity, -identity], [-identity, -identity]]),
-            -np.inf,
-            np.concatenate((held, -held)),
+            sunk=sunk,
         )
-        if max_turnover is None:
-            return traded
-        return traded.with_rows(np.repeat([0.0, 1.0], n), -np.inf, max_turnover - sold)
 
     def with_floor(self, mean: Array, floor: float) -> "Constraints":
         """Require an expected return, net of costs, of at least ``floor``."""
@@ -82,17 +104,49 @@ class Constraints:
         row = self.gain(mean - floor)
         return self.with_rows(row / (np.abs(row).max() or 1.0), 0.0, np.inf)
 
+    def among(self, at: NDArray[np.intp], floor: Array | float = 0.0) -> "Constraints":
+        """Return the linear constraints on holding just the assets ``at``, each at ``floor`` or
+        more. The caller sees to it that the others have no minimum weight."""
+        n, columns, used, sunk = self.assets, at, 0.0, self.sunk
+        if self.held is not None:
+            sales = self.held.copy()
+            sales[at] = 0.0
+            columns, used = np.concatenate((at, n + at)), self.rows[:, n:].dot(sales)
+            sunk += 0.0 if self.cost is None else float(self.cost.dot(sales))
+        lower = self.lower[columns]
+        lower[: len(at)] = np.maximum(lower[: len(at)], floor)
+        return Constraints(
+            len(at),
+            lower,
+            self.upper[columns],
+            self.rows.take(columns, axis=1),
+            self.row_lower - used,
+            self.row_upper - used,
+            None if self.held is None else self.held[at],
+            None if self.cost is None else self.cost[at],
+            sunk,
+            self.toll_rate,
+        )
+
     def gain(self, mean: Array) -> Array:
         """Return g such that ``g @ x`` is the expected return net of costs."""
-        if self.held is None:
-            return mean
-        return np.concatenate((mean - self.cost * self.sold, np.full(self.assets, -self.cost)))
+        if self.cost is None:
+            return self.pad(mean)
+        return np.concatenate((mean - self.sunk, -self.cost))
+
+    @cached_property
+    def toll(self) -> Array:
+        """Coefficients on x that a solver adds to the VaR or shortfall that it minimises."""
+        toll = np.zeros(self.size)
+        if self.cost is not None:
+            toll[self.assets :] = self.toll_rate * self.cost
+        return toll
 
     def pad(self, values: Array) -> Array:
         """Extend coefficients of the weights with zeros for the trade variables."""
         if self.held is None:
             return values
-        return np.concatenate((values, np.zeros_like(values)), axis=-1)
+        return np.concatenate((values, np.zeros(values.shape)), axis=-1)
 
     def lift(self, weights: Array) -> Array:
         """Return the x that stands for ``weights``."""
@@ -101,23 +155,41 @@ class Constraints:
         return np.concatenate((weights, np.abs(weights - self.held)))
 
     def violation(self, weights: Array) -> float:
-        """Return by how much ``weights`` miss the constraint that they miss most."""
-        rows, limits = self.inequalities
-        return float((rows.dot(self.lift(weights)) - limits).max()) if len(limits) else 0.0
+        """Return by how much ``weights``, which sum to 1, miss the constraint they miss most."""
+        if not self.ruled:
+            return 0.0
+        x = self.lift(weights)
+        values = self.rows.dot(x)
+        gaps = self.lower - x, x - self.upper, self.row_lower - values, values - self.row_upper
+        return float(np.concatenate(gaps).max())
+
+    @cached_property
+    def one_sided(self) -> tuple[Array, Array]:
+        """``(G, h)`` with ``G @ x <= h``: the rows after the budget."""
+        rows, lower, upper = self.rows[1:], self.row_lower[1:], self.row_upper[1:]
+        below, above = np.isfinite(upper), np.isfinite(lower)
+        return (
+            np.concatenate((rows[below], -rows[above])),
+            np.concatenate((upper[below], -lower[above])),
+        )
 
     @cached_property
     def inequalities(self) -> tuple[Array, Array]:
-        """``(G, h)`` with ``G @ x <= h``: all the constraints but the budget and ``x >= 0``."""
+        """``(G, h)`` with ``G @ x <= h``: all the constraints but the budget and ``x >= 0``.
+
+        G is dense and has up to 4N rows, so it is for small problems.
+        """
         floored, capped = np.flatnonzero(self.lower > 0), np.flatnonzero(self.upper < 1)
-        rows, lower, upper = self.rows[1:], self.row_lower[1:], self.row_upper[1:]
-        below, above = np.isfinite(upper), np.isfinite(lower)
         bounds = np.zeros((len(floored) + len(capped), self.size))
         bounds[np.arange(len(floored)), floored] = -1
         bounds[len(floored) + np.arange(len(capped)), capped] = 1
-        return (
-            np.concatenate((bounds, rows[below], -rows[above])),
-            np.concatenate((-self.lower[floored], self.upper[capped], upper[below], -lower[above])),
-        )
+        blocks = [(bounds, np.concatenate((-self.lower[floored], self.upper[capped])))]
+        if self.held is not None:
+            identity = np.eye(self.assets)
+            blocks.append((np.hstack((identity, -identity)), self.held))
+            blocks.append((np.hstack((-identity, -identity)), -self.held))
+        rows, limits = zip(*blocks, self.one_sided, strict=True)
+        return np.concatenate(rows), np.concatenate(limits)
 
     @cached_property
     def cone(self) -> Array:

@@ -19,15 +19,42 @@ def _number(value: Any) -> Any:
     return value
 
 
+def _not_percent(advice: str) -> BeforeValidator:
+    """Refuse "2%" for a key that is no fraction, where it would silently mean 0.02."""
+
+    def check(value: Any) -> Any:
+        if isinstance(value, str) and "%" in value:
+            raise ValueError(advice)
+        return _number(value)
+
+    return BeforeValidator(check)
+
+
 def _mapping(value: Any) -> Any:
     return value.to_dict() if hasattr(value, "to_dict") else value  # a Series
 
 
 _Number = Annotated[float, BeforeValidator(_number), Field(allow_inf_nan=False)]
 _Weight = Annotated[_Number, Field(ge=0, le=1)]
-_Amount = Annotated[_Number, Field(ge=0)]
-_Cost = Annotated[_Number, Field(ge=0, le=1000)]
-_Count = Annotated[int, BeforeValidator(_number), Field(ge=1)]
+_Finite = Annotated[float, Field(allow_inf_nan=False)]
+_Lot = Annotated[_Finite, Field(ge=0), _not_percent("it is a number of units")]
+_Money = Annotated[_Finite, Field(ge=0), _not_percent("it is an amount of money")]
+_Days = Annotated[_Finite, Field(ge=1), _not_percent("it is a number of days")]
+_Count = Annotated[int, Field(ge=1), _not_percent("it is a number of assets")]
+_Cost = Annotated[
+    _Finite, Field(ge=0, le=1000), _not_percent("it is in basis points, so write 0.02% as 2")
+]
+
+#: What to add when a key's number is out of range.
+_ADVICE = {
+    "lot": "A lot is the number of units that trade together; 0 allows fractions.",
+    "min_trade": "It is the least amount of money worth an order; 0 allows any.",
+    "cost_bps": "It is in basis points: write 0.1% as 10.",
+    "holding_days": "It is the number of days over which a trade's cost is spread.",
+    "max_assets": "Leave it out to allow any number.",
+    "max_turnover": "Write 10% as 0.10; selling everything and buying anew is 2.",
+    "cash_buffer": "Write 1% as 0.01.",
+}
 
 
 class _Section(BaseModel):
@@ -40,7 +67,7 @@ class _Bounds(_Section):
 
 
 class _Asset(_Bounds):
-    lot: _Amount | None = None
+    lot: _Lot | None = None
     cost_bps: _Cost | None = None
 
 
@@ -65,18 +92,36 @@ class Mandate(_Section):
     min_weight, max_weight : float, optional
         Bounds on each asset that has none of its own under ``assets``.
     assets : mapping
-        For example ``{"TIP": {"min": 0.05, "max": 0.25}}``.
+        For example ``{"TIP": {"min": 0.05, "max": 0.25}}``. An asset may also have a ``lot`` and
+        a ``cost_bps`` of its own.
     groups : mapping
         For example ``{"long_end": {"assets": ["TLH", "TLT"], "max": 0.3}}``.
     exposures : mapping
         For example ``{"duration": {"loadings": {"SHY": 1.9, "TLT": 16.8}, "max": 7}}``. An asset
         without a loading counts as 0.
     max_turnover : float, optional
-        Cap on the sum of absolute weight changes in one rebalance, from 0 to 2.
+        Cap on the sum of absolute weight changes in one rebalance, from 0 to 2. Investing or
+        raising money that flows in or out does not count.
     cost_bps : float
         Cost of each unit traded, in basis points.
-    min_return, max_var : float, optional
-        Floor on daily expected return, net of costs, and cap on daily VaR, as fractions.
+    holding_days : float
+        Days over which a trade's cost is spread when it is set against the daily return.
+    min_return, max_var, max_calibrated_var : float, optional
+        Floor on daily expected return, net of spread costs, and caps on the model's daily VaR and
+        on the calibrated one, as fractions.
+    on_breach : {"hold", "reduce"}, optional
+        On a day when no portfolio meets every rule, keep the holdings or trade towards the rules.
+        The default is to hold, but to reduce under ``max_calibrated_var``.
+    max_assets : int, optional
+        Cap on the number of assets held.
+    min_position : float, optional
+        Least weight of each asset that is held at all.
+    cash_buffer : float
+        Share of the value that orders leave in cash. Weights are shares of the rest.
+    min_trade : float
+        Least amount of money in one order.
+    lot : float
+        Orders are multiples of this many units; 0 allows fractions.
     run : mapping
         Defaults for the command line's options, and for the Python calls' arguments.
     """
@@ -92,17 +137,15 @@ class Mandate(_Section):
     max_var: _Number | None = None
     max_calibrated_var: _Number | None = None
     on_breach: Literal["hold", "reduce"] | None = None
-    holding_days: Annotated[_Number, Field(ge=1)] = 21
+    holding_days: _Days = 21
     max_assets: _Count | None = None
     min_position: _Weight | None = None
     cash_buffer: Annotated[_Number, Field(ge=0, lt=1)] = 0.0
-    min_trade: _Amount = 0.0
-    lot: _Amount = 1.0
+    min_trade: _Money = 0.0
+    lot: _Lot = 1.0
     run: dict[str, Any] = {}
 
     def __init__(self, /, **rules: Any) -> None:
-        if isinstance(rules.get("cost_bps"), str) and "%" in rules["cost_bps"]:
-            raise InputError("Mandate key cost_bps is in basis points: write 0.02% as 2.")
         try:
             super().__init__(**rules)
         except ValidationError as error:
@@ -135,12 +178,12 @@ class Mandate(_Section):
             raise InputError(f"{path}: {error}") from None
 
     @classmethod
-    def _of(cls, given: Any) -> "Mandate":
-        if isinstance(given, Mandate):
-            return given
-        if not isinstance(given, Mapping | str | os.PathLike):
-            raise InputError(f"A mandate is a Mandate, a dict or a path; got {given!r}.")
-        return cls(**given) if isinstance(given, Mapping) else cls.from_toml(given)
+    def _of(cls, source: Any) -> "Mandate":
+        if isinstance(source, Mandate):
+            return source
+        if not isinstance(source, Mapping | str | os.PathLike):
+            raise InputError(f"A mandate is a Mandate, a dict or a path; got {source!r}.")
+        return cls(**source) if isinstance(source, Mapping) else cls.from_toml(source)
 
 
 def _text(content: bytes) -> str:
@@ -159,5 +202,9 @@ def _explain(problem: Any) -> str:
         return f"Unknown mandate key {key!r}. {suggest(place[-1], known)}{hint}"
     if problem["type"] == "missing":
         return f"Mandate key {key!r} is missing. Add it."
-    hint = " Write 40% as 0.40." if problem["type"] == "less_than_equal" else ""
-    return f"Mandate key {key!r} is {problem['input']!r}: {problem['msg'].lower()}.{hint}"
+    advice = ""
+    if problem["type"].startswith(("less_than", "greater_than")):
+        too_large = "Write 40% as 0.40." if problem["type"] == "less_than_equal" else ""
+        advice = _ADVICE.get(place[-1], too_large)
+    fault = problem["msg"].lower().removeprefix("value error, ")
+    return f"Mandate key {key!r} is {problem['input']!r}: {fault}. {advice}".rstrip()

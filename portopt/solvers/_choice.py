@@ -1,21 +1,36 @@
 """Chooses the portfolio for an objective, and says what is known of its optimality."""
 
 from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
 
 from estimators._base import Array
 from portopt._errors import InfeasibleError, NotFoundError
-from portopt.mandate._rulebook import Rulebook, percent
-from portopt.risk._forecast import ScenarioForecast
+from portopt._vocabulary import Objective, Status
+from portopt.mandate._constraints import Constraints
+from portopt.mandate._rulebook import PRICE_OF_RISK, Rulebook, percent
+from portopt.risk._forecast import ScenarioForecast, measure
 from portopt.risk._rules import Empirical
-from portopt.solvers._highs import maximise
 from portopt.solvers._infeasible import explain
 from portopt.solvers._problem import ZERO, Solution, Solver
-from portopt.solvers.parametric._solver import ParametricSolver
+from portopt.solvers.parametric._quadratic import checked_weights
 
 _UNPROVEN = "The best portfolio that a search found; it is not proven optimal."
+_NO_PROOF = "--exact does not apply: this model reports another VaR than a sample quantile."
+_PULLED = "Moved towards a safer portfolio to meet the VaR cap; not proven optimal."
+_OTHER_SHORTFALL = (
+    "The least shortfall on the scenarios. The one reported is read from {}, and another "
+    "portfolio may have less of it."
+)
+_TOLLED = f"Costs count as risk here: {1 / PRICE_OF_RISK:g} times their daily share is added to it."
 _NO_EXCESS = (
     "No feasible portfolio is expected to beat the risk-free rate, so this is the one with the "
     "least VaR."
+)
+_ONLY_BEFORE_COSTS = (
+    "Some portfolio beats the risk-free rate, but none does after the cost of trading to it. This "
+    "is the one that earns most after costs. A longer holding_days spreads them further."
 )
 _UNBOUNDED = (
     "Some portfolio beats the risk-free rate with a VaR of zero or less, as cash can, so the ratio "
@@ -25,144 +40,254 @@ _UNBOUNDED = (
 
 
 class Choice:
-    """One day's decision. Creating it raises ``InfeasibleError`` if the linear rules conflict."""
+    """One day's decision. Creating it raises ``InfeasibleError`` if the linear rules conflict.
+
+    ``held``, ``sold`` and ``fixed`` are as in ``Rulebook.constraints``. ``limits`` stands in for
+    the constraints that they and the goal's return floor would give.
+    """
 
     def __init__(
-        self, solver: Solver, book: Rulebook, held: Array | None = None, sold: float = 0.0
+        self,
+        solver: Solver,
+        book: Rulebook,
+        held: Array | None = None,
+        sold: float = 0.0,
+        fixed: Array | None = None,
+        *,
+        limits: Constraints | None = None,
     ) -> None:
         self.solver, self.goal, mean = solver, solver.goal, solver.forecast.mean
-        self.limits = book.constraints(held, sold)
-        if self.goal.min_return is not None:
-            self.limits = self.limits.with_floor(mean, self.goal.min_return)
-        self.gain = self.limits.gain(mean)
-        highest = maximise(self.limits, self.gain)
-        if highest is None:
-            raise explain(book, held, sold, mean, self.goal.min_return)
-        #: A feasible x with the highest expected return.
-        self.highest = highest
-        self._safest: Solution | None = None
+        self.book, self.held, self.sold, self.fixed = book, held, sold, fixed
+        if limits is None:
+            limits = book.constraints(held, sold, fixed)
+            if self.goal.min_return is not None:
+                limits = limits.with_floor(mean, self.goal.min_return)
+        self.limits, self.gain = limits, limits.gain(mean)
+        #: The constraints for minimising risk as an objective, where costs count against it.
+        self.tolled = limits
+        if limits.cost is not None and book.toll_rate:
+            self.tolled = replace(limits, toll_rate=book.toll_rate)
+        self._optima: dict[Objective, tuple[Array, bool]] = {}
+        feasible = solver.any_feasible(limits)
+        self._reachable = self.gain.dot(self.highest if feasible is None else limits.lift(feasible))
+
+    @cached_property
+    def highest(self) -> Array:
+        """A feasible x with the highest expected return."""
+        x = self.solver.highest(self.limits, self.gain)
+        if x is None:
+            mean, floor = self.solver.forecast.mean, self.goal.min_return
+            raise explain(self.book, self.held, self.sold, self.fixed, mean, floor)
+        return x
 
     def earns(self, weights: Array) -> float:
-        """Return the expected return of ``weights``, net of costs."""
+        """Return the expected return of ``weights``, net of the daily share of costs."""
         return float(self.gain.dot(self.limits.lift(weights)))
 
     def solve(self) -> Solution:
-        objective = self.goal.objective
-        if objective == "min-var":
-            return self.safest()
-        if objective == "max-return":
-            assert self.goal.max_var is not None
-            return self.richest(self.goal.max_var, self.safest().weights)
-        if objective == "min-cvar":
-            return self._min_cvar()
-        if self.gain.dot(self.highest) - self.goal.risk_free <= ZERO:
-            return self._no_excess()
-        return self._max_ratio() if objective == "max-ratio" else self._max_omega()
+        return self.under(self.goal.max_var)
 
-    def safest(self) -> Solution:
-        """Return the minimum-VaR portfolio; raise if even that breaks the VaR cap."""
-        if self._safest is None:
-            self._safest = self.judge(self.solver.min_var(self.limits), "min-var", None)
-        if not self._within_cap(self._safest.weights):
-            raise self._cap_error(self._safest)
+    def under(self, cap: float | None) -> Solution:
+        """Return the objective's choice with ``cap`` in place of the goal's cap on VaR."""
+        objective = self.goal.objective
+        if objective == Objective.MAX_RETURN:
+            return self.richest(cap)
+        if objective in (Objective.MIN_VAR, Objective.MIN_CVAR):
+            return self._least_risk(objective, cap)
+        if not (self._beats_rate(self._reachable) or self._beats_rate(self.gain.dot(self.highest))):
+            return self._no_excess(cap)
+        return self._max_ratio(cap) if objective == Objective.MAX_RATIO else self._max_omega(cap)
+
+    def safest(self, cap: float | None = None) -> Solution:
+        """Return the minimum-VaR portfolio, whatever it costs; raise if it is over ``cap``."""
+        if not self._within(cap, self._safest.weights):
+            raise self._cap_error(cap or 0.0)
         return self._safest
 
-    def richest(self, cap: float, safe: Array) -> Solution:
-        """Return the highest-return portfolio under ``cap``, which ``safe`` is under too."""
-        weights = self._pull_under(self.solver.max_return(self.limits, cap, safe), cap, safe)
-        return self.judge(max(weights, safe, key=self.earns), "max-return", cap)
+    def richest(self, cap: float | None, safe: Array | None = None) -> Solution:
+        """Return the highest-return portfolio under ``cap``. ``safe`` is one that is under it."""
+        solver, objective = self.solver, Objective.MAX_RETURN
+        if cap is None:
+            weights = checked_weights(self.highest, self.limits)
+            return self._judge(weights, solver.blends, objective, None)
+        found = solver.try_max_return(self.limits, cap)
+        if found is not None and self._within(cap, found):
+            return self._judge(found, solver.is_optimal(objective, found), objective, cap)
+        safe = self.safest(cap).weights if safe is None else safe
+        found = solver.max_return(self.limits, cap, safe)
+        weights, optimal = self._settle(found, objective, cap, safe)
+        return self._judge(max(weights, safe, key=self.earns), optimal, objective, cap)
 
-    def _max_ratio(self) -> Solution:
-        solver, cap = self.solver, self.goal.max_var
-        weights = solver.max_ratio(self.limits)
-        var = solver.var(weights)
-        if var <= ZERO:
-            safe = weights if self._within_cap(weights) else self.safest().weights
-            found = self.richest(min(0.0, cap or 0.0), safe)
-            return Solution(found.weights, "unbounded-ratio", None, (_UNBOUNDED, *found.notes))
-        if cap is not None and var > cap:
-            safe = self.safest().weights
-            weights = self._pull_under(solver.capped_ratio(self.limits, cap, safe), cap, safe)
-            if self.earns(weights) - self.goal.risk_free <= ZERO:
-                return self._no_excess()
-        return self.judge(weights, "max-ratio", cap)
+    def shadow_prices(self, solution: Solution, cap: float | None = None) -> dict[str, float]:
+        """Return what the objective gains for each unit by which a binding rule is loosened.
 
-    def _no_excess(self) -> Solution:
-        safest = self.safest()
-        return replace(safest, status="no-excess-return", notes=(_NO_EXCESS, *safest.notes))
+        ``cap`` is the one that ``under`` was given, if it is not the goal's.
+        """
+        from portopt.solvers._shadow_prices import shadow_prices
 
-    def _min_cvar(self) -> Solution:
-        weights, cap = self.solver.min_cvar(self.limits), self.goal.max_var
-        if (
-            isinstance(self.solver, ParametricSolver)
-            and cap is not None
-            and not self._within_cap(weights)
-        ):
-            self.safest()  # raises if the cap is out of reach
-            weights = self.solver.capped_cvar(self.limits, cap)
-        return self._comparison(weights)
+        return shadow_prices(self, solution, self.goal.max_var if cap is None else cap)
 
-    def _max_omega(self) -> Solution:
-        weights, cap = self.solver.max_omega(self.limits), self.goal.max_var
-        if cap is not None and not self._within_cap(weights):
-            richest = self.richest(cap, self.safest().weights).weights
-            if self.earns(richest) - self.goal.risk_free <= ZERO:
-                return self._no_excess()
-            # Without costs, the Sharpe ratio rises along the VaR frontier all the way to the cap.
-            if isinstance(self.solver, ParametricSolver) and not self.limits.cost:
-                return self._comparison(richest)
-            return self._comparison(weights, towards=richest)
-        return self._comparison(weights)
-
-    def _comparison(self, weights: Array, towards: Array | None = None) -> Solution:
-        """Finish an objective that is convex for every forecast, unless a VaR cap binds."""
-        forecast, cap = self.solver.forecast, self.goal.max_var
-        if cap is not None and not self._within_cap(weights):
-            note = "Moved towards a safer portfolio to meet the VaR cap; not proven optimal."
-            safe = self.safest().weights if towards is None else towards
-            weights = self._pull_under(weights, cap, safe)
-            return Solution(weights, "best-found", None, (note,))
-        if isinstance(forecast, ScenarioForecast) and not isinstance(forecast.rule, Empirical):
-            note = f"{self.goal.objective} is optimal for the scenarios, not for the fitted tail."
-            return Solution(weights, "optimal", None, (note,))
-        return Solution(weights, "optimal")
-
-    def judge(self, weights: Array, objective: str, cap: float | None) -> Solution:
-        """Give a solver's answer its status and bound, trying for a proof if one was asked for."""
-        solver = self.solver
-        if solver.convex:
-            return Solution(weights, "optimal", self._measure(weights, objective))
-        if self.goal.exact is None:
-            return Solution(weights, "best-found", None, (_UNPROVEN,))
-        from portopt.solvers.scenario._exact import prove
-        from portopt.solvers.scenario._solver import ScenarioSolver
-
-        if type(solver) is not ScenarioSolver or solver.forecast.fresh is not None:
-            note = "--exact does not apply: this model reports another VaR than a sample quantile."
-            return Solution(weights, "best-found", None, (_UNPROVEN, note))
-        proof = prove(solver, self.limits, objective, cap, weights, self.goal.exact)
-        if proof.proven:
-            return Solution(proof.weights, "optimal", proof.bound)
-        note = f"No proof was reached in {self.goal.exact:g} s"
-        if proof.bound is not None and (reached := self._measure(proof.weights, objective)):
-            note += f"; the optimum is within {abs(proof.bound / reached - 1):.2%} of this one"
-        return Solution(proof.weights, "best-found", proof.bound, (_UNPROVEN, f"{note}."))
-
-    def _measure(self, weights: Array, objective: str) -> float:
-        if objective == "max-return":
+    def measure(self, weights: Array, objective: Objective) -> float:
+        """Return the figure that ``objective`` optimises; for Omega, its numerator."""
+        if objective == Objective.MAX_RETURN:
             return self.earns(weights)
-        var = self.solver.var(weights)
-        return var if objective == "min-var" else (self.earns(weights) - self.goal.risk_free) / var
+        if objective in (Objective.MAX_RATIO, Objective.MAX_OMEGA):
+            excess = self.earns(weights) - self.goal.risk_free
+            return excess / self.solver.var(weights) if objective == Objective.MAX_RATIO else excess
+        toll = (
+            0.0 if self.tolled is self.limits else self.tolled.toll.dot(self.limits.lift(weights))
+        )
+        if objective == Objective.MIN_VAR:
+            return self.solver.var(weights) + float(toll)
+        goal = self.goal
+        return measure(self.solver.forecast, weights, goal.confidence, goal.from_mean)[1] + float(
+            toll
+        )
 
-    def _within_cap(self, weights: Array) -> bool:
-        return self.goal.max_var is None or self.solver.var(weights) <= self.goal.max_var + 1e-10
+    @cached_property
+    def _safest(self) -> Solution:
+        weights = self.solver.min_var(self.limits)
+        optimal = self.solver.is_optimal(Objective.MIN_VAR, weights)
+        return self._judge(weights, optimal, Objective.MIN_VAR, None, tolled=False)
+
+    def _free(self, objective: Objective) -> tuple[Array, bool]:
+        """Return the objective's portfolio with no cap on VaR, and whether it is optimal."""
+        if objective not in self._optima:
+            solver = self.solver
+            if objective == Objective.MAX_RATIO:
+                weights = solver.max_ratio(self.limits)
+            elif objective == Objective.MAX_OMEGA:
+                weights = solver.max_omega(self.limits)
+            elif objective == Objective.MIN_VAR:
+                weights = solver.min_var(self.tolled)
+            else:
+                weights = solver.min_cvar(self.tolled)
+            self._optima[objective] = weights, solver.is_optimal(objective, weights)
+        return self._optima[objective]
+
+    def _least_risk(self, objective: Objective, cap: float | None) -> Solution:
+        tolled = self.tolled is not self.limits
+        if objective == Objective.MIN_VAR and not tolled:
+            return self.safest(cap)
+        weights, optimal = self._free(objective)
+        if cap is None or self._within(cap, weights):
+            found = self._judge(weights, optimal, objective, cap)
+        else:
+            found = self._capped(self.tolled, objective, cap, self.safest(cap).weights)
+        return replace(found, notes=(*found.notes, _TOLLED)) if tolled else found
+
+    def _max_ratio(self, cap: float | None) -> Solution:
+        objective = Objective.MAX_RATIO
+        weights, optimal = self._free(objective)
+        var = self.solver.var(weights)
+        if var <= ZERO:
+            safe = weights if self._within(cap, weights) else self.safest(cap).weights
+            found = self.richest(min(0.0, cap or 0.0), safe)
+            return Solution(found.weights, Status.UNBOUNDED_RATIO, None, (_UNBOUNDED, *found.notes))
+        if cap is not None and var > cap:
+            if self.solver.convex:  # then the ratio rises all the way to the cap
+                richest = self.richest(cap)
+                weights, optimal = richest.weights, richest.status == Status.OPTIMAL
+            else:
+                safe = self.safest(cap).weights
+                capped = self.solver.capped_ratio(self.limits, cap, safe)
+                weights, optimal = self._settle(capped, objective, cap, safe)
+            if not self._beats_rate(self.earns(weights)):
+                return self._no_excess(cap)
+        return self._judge(weights, optimal, objective, cap)
+
+    def _max_omega(self, cap: float | None) -> Solution:
+        weights, optimal = self._free(Objective.MAX_OMEGA)
+        if cap is None or self._within(cap, weights):
+            return self._judge(weights, optimal, Objective.MAX_OMEGA, cap)
+        richest = self.richest(cap).weights
+        if not self._beats_rate(self.earns(richest)):
+            return self._no_excess(cap)
+        return self._capped(self.limits, Objective.MAX_OMEGA, cap, richest)
+
+    def _capped(
+        self, limits: Constraints, objective: Objective, cap: float, safe: Array
+    ) -> Solution:
+        found = self.solver.capped(limits, objective, cap, safe)
+        if found is None:
+            weights = self._pull_under(self._free(objective)[0], cap, safe)
+            return Solution(weights, Status.BEST_FOUND, None, (_PULLED,))
+        return self._judge(*self._settle(found, objective, cap, safe), objective, cap)
+
+    def _no_excess(self, cap: float | None) -> Solution:
+        """Answer for a ratio whose numerator is nowhere positive after costs."""
+        if self.limits.cost is not None:
+            gross = Choice(self.solver, self.book, limits=replace(self.limits, cost=None))
+            if self._beats_rate(gross.earns(gross.richest(cap).weights)):
+                # As costs rise to this point, the ratio's optimum tends to this very portfolio.
+                weights = self.richest(cap).weights
+                return Solution(weights, Status.BEST_FOUND, None, (_ONLY_BEFORE_COSTS,))
+        found = self._least_risk(Objective.MIN_VAR, cap)
+        return replace(found, status=Status.NO_EXCESS_RETURN, notes=(_NO_EXCESS, *found.notes))
+
+    def _judge(
+        self,
+        weights: Array,
+        optimal: bool,
+        objective: Objective,
+        cap: float | None,
+        *,
+        tolled: bool = True,
+    ) -> Solution:
+        """Give a solver's answer its status and bound, trying for a proof if one was asked for."""
+
+        def figure(weights: Array) -> float:
+            return self.measure(weights, objective) if tolled else self.solver.var(weights)
+
+        bounded = objective not in (Objective.MIN_CVAR, Objective.MAX_OMEGA)
+        if objective == Objective.MIN_CVAR and (source := self._other_shortfall()):
+            return Solution(weights, Status.BEST_FOUND, None, (_OTHER_SHORTFALL.format(source),))
+        if optimal:
+            return Solution(weights, Status.OPTIMAL, figure(weights) if bounded else None)
+        if self.goal.exact is None:
+            return Solution(weights, Status.BEST_FOUND, None, (_UNPROVEN,))
+        least_risk = tolled and objective in (Objective.MIN_VAR, Objective.MIN_CVAR)
+        limits = self.tolled if least_risk else self.limits
+        proof = self.solver.prove(limits, objective, cap, weights, self.goal.exact)
+        if proof is None:
+            return Solution(weights, Status.BEST_FOUND, None, (_UNPROVEN, _NO_PROOF))
+        bound = proof.bound if bounded else None
+        if proof.proven:
+            return Solution(proof.weights, Status.OPTIMAL, bound)
+        note = f"No proof was reached in {self.goal.exact:g} s"
+        if bound is not None and (reached := figure(proof.weights)):
+            note += f"; the optimum is within {abs(bound / reached - 1):.2%} of this one"
+        return Solution(proof.weights, Status.BEST_FOUND, bound, (_UNPROVEN, f"{note}."))
+
+    def _other_shortfall(self) -> str:
+        """Name what the reported shortfall is read from, if not from what was optimised."""
+        forecast = self.solver.forecast
+        if not isinstance(forecast, ScenarioForecast) or self.limits.assets == 1:
+            return ""
+        if not isinstance(forecast.rule, Empirical):
+            return "the fitted tail"
+        return "" if forecast.fresh is None else "fresh draws"
+
+    def _beats_rate(self, earned: float) -> bool:
+        return earned - self.goal.risk_free > ZERO
+
+    def _within(self, cap: float | None, weights: Array) -> bool:
+        return cap is None or self.solver.var(weights) <= cap + 1e-10
+
+    def _settle(
+        self, found: Array, objective: Objective, cap: float, safe: Array
+    ) -> tuple[Array, bool]:
+        """Bring a solver's answer under the cap, and say whether it is still optimal."""
+        optimal = self.solver.is_optimal(objective, found)
+        weights = self._pull_under(found, cap, safe)
+        return weights, optimal and bool(np.abs(weights - found).max() <= 1e-6)
 
     def _pull_under(self, weights: Array, cap: float, safe: Array) -> Array:
-        """Move towards ``safe`` until the reported VaR meets the cap; linear rules stay met."""
-        if self.solver.var(weights) <= cap + ZERO:
+        """Move towards ``safe`` until the reported VaR meets the cap; the other rules stay met."""
+        if self._within(cap, weights):
             return weights
         inside, outside = safe, weights
-        for _ in range(40):
+        for _ in range(40 if self.solver.blends else 0):
             middle = (inside + outside) / 2
             if self.solver.var(middle) <= cap:
                 inside = middle
@@ -170,16 +295,18 @@ class Choice:
                 outside = middle
         return inside
 
-    def _cap_error(self, safest: Solution) -> Exception:
-        cap, least = self.goal.max_var or 0.0, percent(self.solver.var(safest.weights))
-        said = f"The VaR cap is {percent(cap)} a day (max_var)"
-        ruled = len(self.limits.inequalities[1]) > 0
+    def _cap_error(self, cap: float) -> Exception:
+        safest, limits = self._safest, self.limits
+        least = percent(self.solver.var(safest.weights))
+        stated = f"The VaR cap is {percent(cap)} a day (max_var)"
+        ruled = limits.ruled or not self.solver.blends
         scope = " under the other rules" if ruled else ""
         remedy = f"Raise the cap{', or loosen those' if ruled else ''}."
-        if safest.status == "optimal" or (safest.bound is not None and safest.bound > cap):
-            reach = least if safest.status == "optimal" else f"over {percent(safest.bound or 0)}"
-            return InfeasibleError(f"{said} and the least reachable{scope} is {reach}. {remedy}")
+        proven = safest.status == Status.OPTIMAL
+        if proven or (safest.bound is not None and safest.bound > cap):
+            reach = least if proven else f"over {percent(safest.bound or 0)}"
+            return InfeasibleError(f"{stated} and the least reachable{scope} is {reach}. {remedy}")
         return NotFoundError(
-            f"{said} and the least that the search found{scope} is {least}; a lower one may "
+            f"{stated} and the least that the search found{scope} is {least}; a lower one may "
             f"exist. {remedy} For a sample quantile, --exact SECONDS can settle it."
         )

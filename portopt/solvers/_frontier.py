@@ -6,30 +6,29 @@ from itertools import pairwise
 import numpy as np
 
 from estimators._base import Array, FitError
+from portopt._errors import InfeasibleError, NotFoundError
+from portopt._vocabulary import Status
 from portopt.solvers._choice import Choice
 from portopt.solvers._problem import ZERO, Solution
-from portopt.solvers.parametric._quadratic import checked_weights
 
 
-def trace(choice: Choice, count: int, chosen: Array) -> list[Solution]:
+def trace(choice: Choice, count: int, chosen: Array, cap: float | None = None) -> list[Solution]:
     """Return up to ``count`` portfolios by rising return, none dominated by another.
 
     They run from the minimum-VaR portfolio to the highest return that the mandate and the VaR
     cap allow. ``chosen`` is the objective's own portfolio, from which a search may start.
+    ``cap`` stands in for the goal's.
     """
-    safest, cap = choice.safest(), choice.goal.max_var
-    if cap is None:
-        top = checked_weights(choice.highest, choice.limits)
-    else:
-        top = choice.richest(cap, safest.weights).weights
+    cap = choice.goal.max_var if cap is None else cap
+    safest, top = choice.safest(cap), choice.richest(cap).weights
     low, high = choice.earns(safest.weights), choice.earns(top)
     if count == 1 or high - low <= ZERO:
         return [safest]
     targets = np.linspace(low, high, count)
     solver = choice.solver
-    if not solver.convex:
+    if not (solver.convex and solver.blends):
         # The very top is a single point, which rounding could put out of reach.
-        return _Sweep(choice, safest, [chosen, top]).run(
+        return _Sweep(choice, safest, [chosen, top], cap).run(
             np.minimum(targets, high - 1e-11 * (high - low))
         )
     targets[-1] -= 1e-7 * (high - low)
@@ -37,14 +36,16 @@ def trace(choice: Choice, count: int, chosen: Array) -> list[Solution]:
     # Unless several portfolios tie for the highest return, the end is known exactly.
     if solver.var(top) <= (var := solver.var(line[-1])) + 1e-5 * abs(var):
         line[-1] = top
-    return [safest, *(Solution(weights, "optimal") for weights in line)]
+    return [safest, *(Solution(weights, Status.OPTIMAL) for weights in line)]
 
 
 class _Sweep:
     """A frontier that is not convex, whose points seed their neighbours."""
 
-    def __init__(self, choice: Choice, safest: Solution, seeds: list[Array]) -> None:
-        self._choice, self._safest = choice, safest
+    def __init__(
+        self, choice: Choice, safest: Solution, seeds: list[Array], cap: float | None
+    ) -> None:
+        self._choice, self._safest, self._cap = choice, safest, cap
         self._found = [self._point(weights) for weights in (safest.weights, *seeds)]
 
     def _point(self, weights: Array) -> tuple[float, float, Array]:
@@ -60,11 +61,12 @@ class _Sweep:
         starts = [point[2] for point in (self._best(target), nearest) if point is not None]
         solver = self._choice.solver
         limits = self._choice.limits.with_floor(solver.forecast.mean, target)
-        with suppress(FitError):  # a tail without a fit leaves a gap, which the caller reports
+        # A tail without a fit, or a search without a find, leaves a gap that the caller reports.
+        with suppress(FitError, InfeasibleError, NotFoundError):
             self._found.append(self._point(solver.near(limits, starts)))
 
     def _efficient(self, targets: list[float]) -> list[tuple[float, float, Array]]:
-        cap = self._choice.goal.max_var
+        cap = self._cap
         points: list[tuple[float, float, Array]] = []
         for point in filter(None, map(self._best, sorted(targets))):
             if (not points or point[0] > points[-1][0] + ZERO) and (
@@ -96,4 +98,4 @@ class _Sweep:
         if weights is self._safest.weights:
             return self._safest
         # Time for proofs goes to the minimum-VaR and the chosen portfolio only.
-        return Solution(weights, "best-found")
+        return Solution(weights, Status.BEST_FOUND)

@@ -27,7 +27,9 @@ class Program:
     def __init__(self) -> None:
         self._highs = highspy.Highs()
         self.options(output_flag=False, primal_feasibility_tolerance=1e-9)
-        self.options(dual_feasibility_tolerance=1e-9, threads=1)
+        # `threads` stays unset: HiGHS has one pool a process, and refuses to run with a number
+        # other than the pool's, whoever made it.
+        self.options(dual_feasibility_tolerance=1e-9)
 
     @classmethod
     def over(cls, constraints: Constraints, cost: Array) -> "Program":
@@ -35,6 +37,11 @@ class Program:
         program = cls()
         program.add_columns(cost, constraints.lower, constraints.upper)
         program.add_rows(constraints.rows, constraints.row_lower, constraints.row_upper)
+        if (held := constraints.held) is not None:
+            weights = np.arange(len(held))
+            for sign in (1.0, -1.0):
+                change, trade = (weights, sign), (len(held) + weights, -1.0)
+                program.add_rows(np.empty((len(held), 0)), -np.inf, sign * held, change, trade)
         return program
 
     def options(self, **options: Any) -> None:
@@ -79,12 +86,16 @@ class Program:
     def start_from(self, x: Array) -> None:
         self._highs.setSolution(len(x), np.arange(len(x), dtype=np.int32), x)
 
+    def row_prices(self) -> Array:
+        """Return the multipliers of the rows at the last solution of a linear program."""
+        return np.array(self._highs.getSolution().row_dual)
+
     def solve(self) -> ProgramResult:
         self._highs.run()
         status, info = self._highs.getModelStatus(), self._highs.getInfo()
         if status in (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible):
             return ProgramResult(None, -np.inf)
-        if status not in (_STATUS.kOptimal, _STATUS.kTimeLimit):
+        if status not in (_STATUS.kOptimal, _STATUS.kTimeLimit, _STATUS.kSolutionLimit):
             raise NumericalError(
                 f"HiGHS stopped with status '{self._highs.modelStatusToString(status)}'. "
                 "Look for extreme returns with `portopt inspect`."
@@ -96,7 +107,7 @@ class Program:
 
 def maximise(constraints: Constraints, gain: Array) -> Array | None:
     """Return the feasible x with the highest ``gain @ x``, or None if no x is feasible."""
-    if not len(constraints.inequalities[1]):
+    if not constraints.ruled:
         x = np.zeros(constraints.size)
         x[gain.argmax()] = 1.0
         return x

@@ -9,12 +9,14 @@ import numpy as np
 
 from estimators._base import Array
 from portopt._errors import InfeasibleError
+from portopt._wording import listed
 from portopt.mandate._constraints import Constraints
-from portopt.mandate._rulebook import Rule, Rulebook, percent
+from portopt.mandate._rulebook import Rule, Rulebook, flow, percent
 from portopt.solvers._highs import maximise
 
 _TURNOVER, _FLOOR = -1, -2  # the other rules go by their position in the rulebook
 _TRIALS = 500
+_ANY_TURNOVER = 2.0  # a cap that forbids nothing, and keeps the trade variables
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,7 @@ class _Case:
     book: Rulebook
     held: Array | None
     sold: float
+    fixed: Array | None
     mean: Array
     floor: float | None
 
@@ -30,8 +33,8 @@ class _Case:
         limits = replace(
             self.book,
             rules=tuple(self.book.rules[at] for at in sorted(chosen) if at >= 0),
-            max_turnover=self.book.max_turnover if _TURNOVER in chosen else 2.0,
-        ).constraints(self.held, self.sold)
+            max_turnover=self.book.max_turnover if _TURNOVER in chosen else _ANY_TURNOVER,
+        ).constraints(self.held, self.sold, self.fixed)
         if self.floor is None or _FLOOR not in chosen:
             return limits
         return limits.with_floor(self.mean, self.floor)
@@ -59,7 +62,9 @@ class _Case:
         if at == _FLOOR:
             return f"The highest reachable return is {percent(most(limits.gain(self.mean)))} a day."
         if at == _TURNOVER:
+            assert self.held is not None
             least = self.sold - most(np.repeat([0.0, -1.0], limits.assets))
+            least -= flow(self.held, self.sold)
             return f"The least turnover that would do is {percent(least)}."
         rule = self.book.rules[at]
         if rule.each and (not others or rule.row.sum() > 1):
@@ -77,10 +82,24 @@ def _total(rule: Rule, limits: Constraints) -> str:
 
 
 def explain(
-    book: Rulebook, held: Array | None, sold: float, mean: Array, floor: float | None
+    book: Rulebook,
+    held: Array | None,
+    sold: float,
+    fixed: Array | None,
+    mean: Array,
+    floor: float | None,
 ) -> InfeasibleError:
     """Return the error for a mandate, and a return floor, that no portfolio meets."""
-    case = _Case(book, held, sold, mean, floor)
+    case = _Case(book, held, sold, fixed, mean, floor)
+    pinned = ""
+    if fixed is not None and len(places := np.flatnonzero(~np.isnan(fixed))):
+        stuck = listed(f"{book.names[at]} at {percent(fixed[at])}" for at in places)
+        if case.conflicts([]):
+            return InfeasibleError(
+                f"The portfolio cannot total 100% around the holdings that cannot be traded: "
+                f"{stuck}. Update their prices, or take less money out."
+            )
+        pinned = f" These cannot be traded: {stuck}."
     everything = list(range(len(book.rules)))
     everything += [_TURNOVER] * (held is not None and book.max_turnover is not None)
     everything += [_FLOOR] * (floor is not None)
@@ -100,7 +119,7 @@ def explain(
     named = "; ".join(map(case.describe, conflict))
     return InfeasibleError(
         f"No long-only, fully invested portfolio meets "
-        f"{'this rule' if len(conflict) == 1 else 'these rules together'}: {named}. "
+        f"{'this rule' if len(conflict) == 1 else 'these rules together'}: {named}.{pinned} "
         f"{case.reach(conflict[-1], conflict[:-1])} "
         f"Loosen {'it' if len(conflict) == 1 else 'one of them'}."
     )

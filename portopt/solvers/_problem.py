@@ -6,13 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimators._base import Array
+from portopt._vocabulary import Objective, Status
 from portopt.mandate._constraints import Constraints
 from portopt.risk._forecast import Forecast
+from portopt.solvers._highs import maximise
 
 #: Daily returns and VaRs below this are rounding.
 ZERO = 1e-12
 
-OBJECTIVES = ("max-ratio", "min-var", "max-return", "min-cvar", "max-omega")
+OBJECTIVES = tuple(objective.value for objective in Objective)
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,7 +22,7 @@ class Goal:
     """Returns, rates and VaR are fractions a day; ``exact`` is seconds to spend on a proof."""
 
     confidence: float
-    objective: str = "max-ratio"
+    objective: Objective = Objective.MAX_RATIO
     risk_free: float = 0.0
     min_return: float | None = None
     max_var: float | None = None
@@ -30,22 +32,35 @@ class Goal:
 
 @dataclass(frozen=True, slots=True)
 class Solution:
-    """``bound`` limits the objective: VaR from below, the ratio or the return from above."""
+    """``bound`` limits the objective: VaR plus its toll from below, or the ratio or the return
+    from above. Returns are net of the daily share of costs."""
 
     weights: Array
-    status: str
+    status: Status
     bound: float | None = None
     notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Proof:
+    """``bound`` is as a ``Solution``'s, or None if nothing was shown."""
+
+    weights: Array
+    bound: float | None
+    proven: bool
 
 
 class Solver(ABC):
     """The problems that every objective and frontier reduces to, for one forecast.
 
-    Each method takes constraints that some portfolio meets, and returns weights that meet them.
+    Unless it says otherwise, each method takes constraints that some portfolio meets, and returns
+    weights that meet them. ``min_var`` and ``min_cvar`` add ``limits.toll @ x`` to the risk.
     """
 
     #: Whether ``min_var``, ``max_ratio`` and ``max_return`` are certain to be optimal.
     convex = False
+    #: Whether a blend of two feasible portfolios is feasible.
+    blends = True
 
     def __init__(self, forecast: Forecast, goal: Goal) -> None:
         self.forecast = forecast
@@ -55,6 +70,41 @@ class Solver(ABC):
         """Return the VaR that would be reported for ``weights``."""
         var = self.forecast.risk(weights, self.goal.confidence)[0]
         return var + float(self.forecast.centre @ weights) if self.goal.from_mean else var
+
+    def highest(self, limits: Constraints, gain: Array) -> Array | None:
+        """Return the feasible x with the highest ``gain @ x``, or None if linear rules conflict.
+
+        A solver that keeps further rules raises ``InfeasibleError`` or ``NotFoundError`` for those.
+        """
+        return maximise(limits, gain)
+
+    def any_feasible(self, limits: Constraints) -> Array | None:
+        """Return feasible weights if some come more cheaply than from ``highest``."""
+        return None
+
+    def is_optimal(self, objective: Objective, weights: Array) -> bool:
+        """Say whether ``weights``, just returned for ``objective``, are certain to be optimal."""
+        # Shortfall and Omega give convex problems for every forecast.
+        return self.convex or (
+            self.blends and objective in (Objective.MIN_CVAR, Objective.MAX_OMEGA)
+        )
+
+    def prove(
+        self,
+        limits: Constraints,
+        objective: Objective,
+        cap: float | None,
+        weights: Array,
+        seconds: float,
+    ) -> Proof | None:
+        """Prove ``weights`` optimal, better them, or bound the optimum; None if there is no way."""
+        from portopt.solvers.scenario._exact import prove
+        from portopt.solvers.scenario._solver import ScenarioSolver
+
+        if type(self) is not ScenarioSolver or self.forecast.fresh is not None:
+            return None
+        found = prove(self, limits, objective, cap, weights, seconds)
+        return Proof(found.weights, found.bound, found.proven)
 
     @abstractmethod
     def min_var(self, limits: Constraints) -> Array: ...
@@ -77,6 +127,20 @@ class Solver(ABC):
         """Maximise the ratio under a VaR cap that the free optimum breaks."""
         # On a convex frontier the ratio rises all the way to the cap.
         return self.max_return(limits, cap, safe)
+
+    def try_max_return(self, limits: Constraints, cap: float) -> Array | None:
+        """Do ``max_return`` with no safe portfolio, which spares the search for the least VaR.
+
+        Return None if this solver needs one, or if it found nothing under ``cap``.
+        """
+        return None
+
+    def capped(
+        self, limits: Constraints, objective: Objective, cap: float, safe: Array
+    ) -> Array | None:
+        """Solve min-var with its toll, min-cvar or max-omega under a cap that the free optimum
+        breaks. With None, the caller moves that optimum towards ``safe``."""
+        return None
 
     def line(self, limits: Constraints, targets: Array) -> list[Array]:
         """Minimise VaR for each of some expected returns above the minimum-VaR portfolio's."""

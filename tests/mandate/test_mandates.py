@@ -35,7 +35,7 @@ def test_every_solver_and_objective_keeps_a_random_mandate(kind, seed):
         if objective == "min-var":
             solutions += trace(day, 4, solutions[0].weights)
         for weights in (solution.weights for solution in solutions):
-            cost = mandate.cost_bps / 1e4 * np.abs(weights - held).sum()
+            cost = mandate.cost_bps / 1e4 / mandate.holding_days * np.abs(weights - held).sum()
             assert breach(mandate, weights, held) <= 1e-8, objective
             assert forecast.mean @ weights - cost >= floor - 1e-8, objective
             assert forecast.risk(weights, 0.975)[0] <= cap + 1e-8, objective

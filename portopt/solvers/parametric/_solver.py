@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from estimators._base import Array
+from portopt._vocabulary import Objective
 from portopt.mandate._constraints import Constraints
 from portopt.risk._forecast import ParametricForecast
 from portopt.solvers._highs import maximise
@@ -24,7 +25,14 @@ class ParametricSolver(Solver):
     convex = True
     forecast: ParametricForecast
 
-    def __init__(self, forecast: ParametricForecast, goal: Goal, q: float | None = None) -> None:
+    def __init__(
+        self,
+        forecast: ParametricForecast,
+        goal: Goal,
+        start: Array | None = None,
+        *,
+        q: float | None = None,
+    ) -> None:
         super().__init__(forecast, goal)
         self._q = forecast.multipliers(goal.confidence)[0] if q is None else q
         self._drift = 0 * forecast.mean if goal.from_mean else forecast.mean
@@ -38,11 +46,11 @@ class ParametricSolver(Solver):
 
     def min_var(self, limits: Constraints) -> Array:
         problem = Quadratic(self._hessian_for(limits), limits.rows[0], *limits.inequalities)
-        x = problem.solve_norm(limits.pad(self._drift / -self._unit))
+        x = problem.solve_norm((limits.toll - limits.pad(self._drift)) / self._unit)
         return self._conic.min_risk(limits) if x is None else checked_weights(x, limits)
 
     def line(self, limits: Constraints, targets: Array) -> list[Array]:
-        if limits.cost:
+        if limits.cost is not None:
             return super().line(limits, targets)
         # Without costs each target fixes the mean, so only the variance is left to minimise.
         (rows, bounds), gain = limits.inequalities, limits.gain(self.forecast.mean - targets[0])
@@ -96,13 +104,18 @@ class ParametricSolver(Solver):
     def min_cvar(self, limits: Constraints) -> Array:
         return self._shortfall().min_var(limits)
 
-    def capped_cvar(self, limits: Constraints, cap: float) -> Array:
-        return self._shortfall()._conic.min_risk(limits, (self._q, cap))
+    def capped(
+        self, limits: Constraints, objective: Objective, cap: float, safe: Array
+    ) -> Array | None:
+        if objective == Objective.MAX_OMEGA:
+            return safe if limits.cost is None else None
+        solver = self._shortfall() if objective == Objective.MIN_CVAR else self
+        return solver._conic.min_risk(limits, (self._q, cap))
 
     def _shortfall(self) -> "ParametricSolver":
         """Expected shortfall has the form of VaR, with a larger multiplier."""
         k = self.forecast.multipliers(self.goal.confidence)[1]
-        return ParametricSolver(self.forecast, self.goal, k)
+        return ParametricSolver(self.forecast, self.goal, q=k)
 
     def max_omega(self, limits: Constraints) -> Array:
         # For an elliptical distribution, Omega rises with the Sharpe ratio.

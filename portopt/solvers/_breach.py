@@ -1,0 +1,176 @@
+"""Finds the portfolio nearest to rules that cannot all be met today.
+
+The turnover cap is kept. Within it the rules are mended in order, each with the freedom that
+those before it leave: the rules on positions, the cap on VaR, and the floor on expected return.
+"""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from estimators._base import Array
+from portopt._errors import InfeasibleError, NotFoundError, NumericalError
+from portopt._vocabulary import Status
+from portopt._wording import listed
+from portopt.mandate._constraints import Constraints
+from portopt.mandate._limits import TOLERANCE, Limit, at_least, at_most
+from portopt.mandate._rulebook import Rulebook, percent, unmoved
+from portopt.solvers._choice import Choice
+from portopt.solvers._highs import Program
+from portopt.solvers._infeasible import explain
+from portopt.solvers._problem import Solution, Solver
+
+#: The room that each step leaves the next, lest rounding empty the set of its answers.
+_ROOM = 1e-10
+
+
+def nearest(
+    solver: Solver,
+    book: Rulebook,
+    held: Array | None,
+    sold: float = 0.0,
+    fixed: Array | None = None,
+) -> Solution:
+    """Return the portfolio nearest to the rules, for a day on which ``Choice`` raised.
+
+    The arguments are those of ``Choice``. Rules on positions that conflict whatever is held still
+    raise ``InfeasibleError``.
+    """
+    choice = relaxed(solver, book, held, sold, fixed)
+    weights = _within_reach(choice)
+    after = _judged(choice, weights)
+    missed = [limit.rule for limit in after if limit.breached]
+    if not missed:  # a search can find on this second try what it missed on the first
+        return Solution(weights, Status.BEST_FOUND)
+    notes = [f"This is the portfolio nearest to the rules; it still breaks {listed(missed)}."]
+    if held is not None and held.any():
+        notes += _deepened(_judged(choice, unmoved(held, fixed)), after)
+    return Solution(weights, Status.BREACH, None, tuple(notes))
+
+
+def relaxed(
+    solver: Solver, book: Rulebook, held: Array | None, sold: float, fixed: Array | None
+) -> Choice:
+    """Return the choice among the portfolios that come nearest to the rules on positions."""
+    mean = solver.forecast.mean
+    limits = book.constraints(held, sold, fixed)
+    if not _reachable(solver, limits):
+        if solver.highest(book.standing, mean) is None:
+            raise explain(book, None, 0.0, None, mean, None)
+        before = unmoved(np.zeros(book.assets) if held is None else held, fixed)
+        if before.min() < -TOLERANCE or abs(before.sum() - 1) > TOLERANCE:
+            raise explain(book, held, sold, fixed, mean, None)
+        limits = _least_breached(_aimed(solver, book, limits, before, fixed), before)
+    return Choice(solver, book, limits=limits)
+
+
+def _reachable(solver: Solver, limits: Constraints) -> bool:
+    with suppress(InfeasibleError, NotFoundError):
+        return solver.highest(limits, limits.gain(solver.forecast.mean)) is not None
+    return False
+
+
+def _within_reach(choice: Choice) -> Array:
+    """Mend VaR, then the return floor, and spend any freedom that is left on the objective."""
+    solver, cap, floor = choice.solver, choice.goal.max_var, choice.goal.min_return
+    if cap is not None and solver.var(safest := choice.safest().weights) >= cap:
+        return safest
+    if floor is None:
+        return choice.solve().weights
+    richest = choice.richest(cap).weights
+    if choice.earns(richest) > floor:
+        with suppress(InfeasibleError, NotFoundError):
+            floored = choice.limits.with_floor(solver.forecast.mean, floor)
+            return Choice(solver, choice.book, limits=floored).solve().weights
+    return richest
+
+
+def _aimed(
+    solver: Solver, book: Rulebook, limits: Constraints, before: Array, fixed: Array | None
+) -> Constraints:
+    """Turn limits on the holdings into bounds, by aiming at the nearest portfolio that keeps them.
+
+    A count says nothing of progress, but the weight that is left in unwanted assets does.
+    """
+    if book.max_assets is None and not book.min_position:
+        return limits
+    n = book.assets
+    around = book.constraints(None, fixed=fixed)
+    goal = around if fixed is not None and _reachable(solver, around) else book.standing
+    x = solver.highest(goal.with_trading(before, None), np.repeat([0.0, -1.0], n))
+    assert x is not None
+    wanted = x[:n] > TOLERANCE
+    free = np.ones(n, dtype=bool) if fixed is None else np.isnan(fixed)
+    lower, upper = limits.lower[:n], limits.upper[:n]
+    limits = limits.with_bounds(
+        np.where(free & wanted, np.maximum(lower, book.min_position), lower),
+        np.where(free & ~wanted, 0.0, upper),
+    )
+    return replace(limits, max_assets=None, min_position=0.0)
+
+
+def _least_breached(limits: Constraints, before: Array) -> Constraints:
+    """Return constraints that hold just the portfolios whose breaches add up to the least.
+
+    No breach may grow beyond what it is at ``before``. That never stalls the mending: on the way
+    to any portfolio that keeps the rules, all breaches shrink together.
+    """
+    size, x = limits.size, limits.lift(before)
+
+    def between(lower: Array, upper: Array) -> Constraints:
+        bounds, rows = slice(size), slice(size, None)
+        bounded = replace(limits, lower=lower[bounds], upper=upper[bounds])
+        return replace(bounded, row_lower=lower[rows], row_upper=upper[rows])
+
+    # The bounds and then the rows, as one list of rules.
+    values = np.concatenate((x, limits.rows.dot(x)))
+    lower = np.concatenate((limits.lower, limits.row_lower))
+    upper = np.concatenate((limits.upper, limits.row_upper))
+    breached = np.flatnonzero((values > upper + _ROOM) | (values < lower - _ROOM))
+    if not len(breached):
+        return limits
+    signs = np.where(values > upper, 1.0, -1.0)[breached]
+    ends = np.where(signs > 0, upper[breached], lower[breached])
+    rows = np.array(
+        [np.eye(1, size, at)[0] if at < size else limits.rows[at - size] for at in breached]
+    )
+    rows *= signs[:, None]
+
+    wide = between(np.minimum(lower, values), np.maximum(upper, values))
+    program = Program.over(wide, np.zeros(size))
+    excess = program.add_columns(np.ones(len(breached)), 0, np.inf)
+    program.add_rows(rows, -np.inf, signs * ends, (excess, -1.0))
+    least = program.solve().x
+    if least is None:
+        raise NumericalError("HiGHS found no way to reduce the breaches. Loosen the tightest rule.")
+    # By complementary slackness, a rule priced below its breach's cost of 1 is met by every
+    # optimum. The others stay between their limits and their present values, with a fixed total.
+    left = np.abs(program.row_prices()[-len(breached) :]) > 1 - 1e-7
+    at = breached[left]
+    lower[at], upper[at] = np.minimum(ends[left], values[at]), np.maximum(ends[left], values[at])
+    total = rows[left].sum(axis=0)
+    return between(lower, upper).with_rows(total, -np.inf, total.dot(least[:size]) + _ROOM)
+
+
+def _judged(choice: Choice, weights: Array) -> list[Limit]:
+    goal, found = choice.goal, choice.book.limits(weights)
+    if goal.max_var is not None:
+        found.append(at_most("max_var", goal.max_var, choice.solver.var(weights)))
+    if goal.min_return is not None:
+        found.append(at_least("min_return", goal.min_return, choice.earns(weights)))
+    return found
+
+
+def _deepened(before: list[Limit], after: list[Limit]) -> list[str]:
+    """Write a note for each breach that is larger after trading than it would be without."""
+    notes = []
+    for old, new in zip(before, after, strict=True):
+        depth = abs(old.value - old.limit) if old.breached else 0.0
+        if new.breached and abs(new.value - new.limit) > depth + TOLERANCE:
+            show = "{:g}".format if new.rule == "max_assets" else percent
+            notes.append(
+                f"Mending the other rules takes {new.rule} from {show(old.value)} to "
+                f"{show(new.value)}, against a limit of {show(new.limit)}."
+            )
+    return notes
