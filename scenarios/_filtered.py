@@ -4,6 +4,7 @@ import numpy as np
 
 from estimators._base import Array, Parameters, Window
 from estimators.covariance._base import check_choice, check_decay
+from estimators.covariance._robust_volatility import HALF_LIFE, RobustVolatility, check_half_life
 from estimators.covariance._sample import require_rows
 from estimators.covariance._volatility import (
     COLUMNS,
@@ -25,10 +26,13 @@ class FilteredScenarios(ScenarioGenerator):
 
     Parameters
     ----------
-    volatility : {"ewma", "garch", "gjr", "egarch"}, default "ewma"
-        The last three are fitted to each asset by normal quasi-likelihood.
+    volatility : {"ewma", "robust", "garch", "gjr", "egarch"}, default "ewma"
+        "robust" takes those of ``RobustCovariance``. The last three are fitted to each asset by
+        normal quasi-likelihood.
     decay : float, default 0.94
         For "ewma".
+    half_life : float, default 21
+        For "robust".
 
     Attributes
     ----------
@@ -36,15 +40,19 @@ class FilteredScenarios(ScenarioGenerator):
         Simple returns, none below -100%.
     """
 
-    def __init__(self, volatility: str = "ewma", decay: float = 0.94) -> None:
+    def __init__(
+        self, volatility: str = "ewma", decay: float = 0.94, half_life: float = HALF_LIFE
+    ) -> None:
         self.volatility = volatility
         self.decay = decay
+        self.half_life = half_life
 
     def _estimate(self, window: Window, previous: Parameters | None) -> Parameters:
-        check_choice("volatility", self.volatility, ("ewma", *MARGINS))
+        check_choice("volatility", self.volatility, ("ewma", "robust", *MARGINS))
+        check_half_life(self.half_life)
         decay = check_decay(self.decay)
         require_rows(window.returns, 2, "Filtering")
-        if self.volatility == "ewma":
+        if self.volatility not in MARGINS:
             table = ewma_margins(window.returns, decay)
             return Parameters(table.ravel(), notes=stale_notes(window.returns))
 
@@ -55,14 +63,17 @@ class FilteredScenarios(ScenarioGenerator):
         return Parameters(margins.table.ravel(), notes=margins.notes)
 
     def _start(self, window: Window, parameters: Parameters) -> ScenarioStream:
-        return _FilteredStream(window, parameters.values.reshape(-1, COLUMNS))
+        table = parameters.values.reshape(-1, COLUMNS)
+        if self.volatility == "robust":
+            return _FilteredStream(window, RobustVolatility(table, self.half_life))
+        return _FilteredStream(window, VolatilityFilter(table))
 
 
 class _FilteredStream(ScenarioStream):
     floor: float
 
-    def __init__(self, window: Window, table: Array) -> None:
-        self._volatility = VolatilityFilter(table)
+    def __init__(self, window: Window, volatility: VolatilityFilter | RobustVolatility) -> None:
+        self._volatility = volatility
         self._residuals = self._volatility.run(window.returns)[0]
         self.floor = total_loss(window)
 

@@ -7,6 +7,7 @@ from estimators.covariance._equal import EqualCovariance
 from estimators.covariance._ewma import EWMACovariance
 from estimators.covariance._external import ExternalCovariance, as_covariance
 from estimators.covariance._realized import RealizedCovariance
+from estimators.covariance._robust import RobustCovariance
 from estimators.covariance._shrunk import ShrunkCovariance
 from estimators.covariance._single_index import SingleIndexCovariance
 
@@ -19,6 +20,7 @@ __all__ = [
     "EqualCovariance",
     "ExternalCovariance",
     "RealizedCovariance",
+    "RobustCovariance",
     "ShrunkCovariance",
     "SingleIndexCovariance",
     "as_covariance",

@@ -5,6 +5,7 @@ from numbers import Real
 from typing import Any, Self
 
 from estimators._base import Array, Estimator, Parameters, Refusal, Window
+from estimators.covariance._sample import is_singular
 
 
 class CovarianceFilter(ABC):
@@ -14,6 +15,11 @@ class CovarianceFilter(ABC):
     @abstractmethod
     def covariance(self) -> Array:
         """The next day's covariance, shape (N, N). Advancing never changes an earlier one."""
+
+    @property
+    def singular(self) -> bool:
+        """Whether ``covariance`` lets risky assets combine into one with next to no variance."""
+        return is_singular(self.covariance)
 
     @abstractmethod
     def advance(self, window: Window) -> None:

@@ -6,7 +6,8 @@ import numpy as np
 
 from estimators._base import Array, Parameters, Window
 from estimators.covariance._base import CovarianceEstimator, CovarianceFilter, check_decay
-from estimators.covariance._moments import RunningMoments, outer, smooth
+from estimators.covariance._dense import scaled_plus_outer
+from estimators.covariance._moments import RunningMoments, smooth
 from estimators.covariance._sample import (
     RECENT_ROWS,
     demean,
@@ -78,9 +79,7 @@ class _EWMAFilter(CovarianceFilter):
     @property
     def covariance(self) -> Array:
         moments = self._moments
-        covariance = moments.scatter * (1 / moments.weight)
-        covariance += outer(moments.center - moments.mean)
-        return covariance
+        return scaled_plus_outer(moments.scatter, 1 / moments.weight, moments.center - moments.mean)
 
     def advance(self, window: Window) -> None:
         self._moments.advance(window.returns)
@@ -112,8 +111,12 @@ def _fit_dof(returns: Array, decay: float) -> DofFit:
     days, n = z.shape
     if not n:
         return NO_RISK
-    basis = independent(z.T @ z / days)
-    if len(basis) > max(1, min((1 + decay) / (1 - decay), days) / 4):
+    most = max(1, int(min((1 + decay) / (1 - decay), days) / 4))
+    # Among many assets the first few settle it, which spares factorising them all.
+    for columns in (z[:, : 2 * most], z):
+        if len(basis := independent(columns.T @ columns / days)) > most:
+            break
+    if len(basis) > most:
         # Distances under so noisy a matrix would measure its error, not the returns' tails.
         squares = z**2
         return fit_dof(squares / (smooth(squares, decay, np.ones(n)) + _RIDGE), 1, (MARGINAL_NOTE,))

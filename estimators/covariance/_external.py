@@ -38,7 +38,7 @@ class ExternalCovariance(CovarianceEstimator):
         self, window: Window, previous: Parameters | None, student: bool, dof: float | None
     ) -> Parameters:
         dof, notes = choose_dof(
-            student, dof, lambda: static_dof(window.returns, _evaluate(self.source, window))
+            student, dof, lambda: static_dof(window.returns, lambda: _evaluate(self.source, window))
         )
         return Parameters(dof=dof, notes=notes)
 

@@ -1,12 +1,17 @@
 """Weighted moments of a moving window, updated in O(N^2) a day."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from estimators._base import Array, Refusal
+from estimators.covariance._dense import add_products
 from estimators.covariance._sample import demean, deviations
 
 # A row that outweighs all those left by this factor takes six digits with it when subtracted.
 _DOMINANT = 1e6
+# A row enters, and another leaves.
+_SIGNS = np.array([[1.0], [-1.0]])
 _BLOCK = 64
 
 
@@ -57,14 +62,11 @@ class RunningMoments:
         change = new - (self._first if rolling else self.mean)
         if self._decay < 1:
             self.mean += change / rows
-            self.scatter *= self._decay
             self.weight *= self._decay
-        if rolling and self._decay == 1:
-            self._replace(new, change)
-        else:
-            self._add(new, 1.0)
-            if rolling:
-                self._add(self._first, -(self._decay**rows))
+        steps = self._shift(new, 1.0)[None]
+        if rolling:
+            steps = np.array([steps[0], self._shift(self._first, -(self._decay**rows))])
+        add_products(self.scatter, steps * _SIGNS[: len(steps)], steps, keep=self._decay)
         self._rows = rows
         if rolling:
             self._first = returns[0].copy()
@@ -72,28 +74,25 @@ class RunningMoments:
             if np.count_nonzero(change * change > _DOMINANT * self.scatter.diagonal()):
                 self._rebuild(returns)
 
-    def _replace(self, row: Array, change: Array) -> None:
-        """Put ``row`` in place of one of equal weight that is ``change`` below it, in one step."""
-        half = change[:, None].dot((row - self.center - change * (0.5 + 0.5 / self.weight))[None])
-        self.scatter += half + half.T
-        self.center += change / self.weight
+    def _shift(self, row: Array, weight: float) -> Array:
+        """Move the center for a row that enters, or with a negative weight leaves.
 
-    def _add(self, row: Array, weight: float) -> None:
-        """Add a row, or with a negative weight remove it."""
+        Returns the vector whose outer product the scatter gains or loses by it.
+        """
         total = self.weight + weight
         step = row - self.center
         self.center += step * (weight / total)
         step *= (abs(weight) * self.weight / total) ** 0.5
-        if weight > 0:
-            self.scatter += outer(step)
-        else:
-            self.scatter -= outer(step)
         self.weight = total
+        return step
 
 
-def outer(vector: Array) -> Array:
-    """The exactly symmetric outer product, at a third of the call overhead of ``np.outer``."""
-    return vector[:, None].dot(vector[None, :])
+@lru_cache(maxsize=16)
+def _unrolled(decay: float) -> tuple[Array, Array]:
+    """The weights of a block's values, and of its first forecast, in each of its forecasts."""
+    lags = np.arange(_BLOCK + 1)[:, None] - np.arange(1, _BLOCK + 1)
+    weights = np.where(lags >= 0, (1 - decay) * decay ** np.abs(lags), 0.0)
+    return weights, decay ** np.arange(_BLOCK + 1.0)[:, None]
 
 
 def smooth(values: Array, decay: float, start: Array) -> Array:
@@ -102,9 +101,7 @@ def smooth(values: Array, decay: float, start: Array) -> Array:
     The recursion is unrolled into a matrix product per block of days, which needs neither a
     compiler nor scipy.signal, both slow to import.
     """
-    lags = np.arange(_BLOCK + 1)[:, None] - np.arange(1, _BLOCK + 1)
-    weights = np.where(lags >= 0, (1 - decay) * decay ** np.abs(lags), 0.0)
-    carried = decay ** np.arange(_BLOCK + 1.0)[:, None]
+    weights, carried = _unrolled(decay)
     forecasts = np.empty((len(values) + 1, values.shape[1]))
     forecasts[0] = start
     for first in range(0, len(values), _BLOCK):

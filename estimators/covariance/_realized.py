@@ -15,8 +15,9 @@ from estimators.covariance._base import (
     check_choice,
     check_decay,
 )
+from estimators.covariance._dense import outer
 from estimators.covariance._labels import finite_array
-from estimators.covariance._moments import outer, smooth
+from estimators.covariance._moments import smooth
 from estimators.covariance._sample import (
     RECENT_ROWS,
     demean,

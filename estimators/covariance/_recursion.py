@@ -3,7 +3,7 @@
 import numpy as np
 
 from estimators._base import Array
-from estimators.covariance._moments import outer
+from estimators.covariance._dense import outer
 
 
 class Recursion:

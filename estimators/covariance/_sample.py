@@ -13,6 +13,9 @@ RECENT_ROWS = 2500
 _ROUNDING = 1e-9
 # The share of its variance that a column must have of its own to count as distinct.
 COLLINEAR = 1e-8
+# A correlation matrix with an eigenvalue below this counts as singular.
+SINGULAR = 1e-7
+_CORNER = 1200
 _PAIR_BUDGET = 500
 
 
@@ -66,6 +69,21 @@ def independent(correlation: Array) -> Index:
         if own[0] > COLLINEAR:
             factor[j:, j] = own / np.sqrt(own[0])
     return np.flatnonzero(factor.diagonal())
+
+
+def is_singular(covariance: Array) -> bool:
+    """Whether risky assets can be combined into one with next to no variance."""
+    variances = covariance.diagonal()
+    risky = np.flatnonzero(variances > 1e-20 * variances.max())
+    # A singular corner settles it, and spares factorising thousands of assets.
+    for size in (_CORNER, len(risky)) if len(risky) > _CORNER else (len(risky),):
+        corner = covariance[np.ix_(risky[:size], risky[:size])]
+        np.fill_diagonal(corner, (1 - SINGULAR) * corner.diagonal())
+        try:
+            np.linalg.cholesky(corner)
+        except np.linalg.LinAlgError:
+            return True
+    return False
 
 
 def pairs(correlation: Array) -> Index:

@@ -7,7 +7,7 @@ import numpy as np
 from estimators._base import Array, Parameters, Window
 from estimators.covariance._base import CovarianceEstimator, CovarianceFilter
 from estimators.covariance._moments import RunningMoments
-from estimators.covariance._sample import demean, require_rows
+from estimators.covariance._sample import SINGULAR, demean, require_rows
 from estimators.covariance._student import choose_dof, static_dof
 
 
@@ -33,11 +33,12 @@ class ShrunkCovariance(CovarianceEstimator):
     ) -> Parameters:
         require_rows(window.returns, 2, "A covariance")
         residuals = demean(window.returns)[1]
-        sample = residuals.T @ residuals / len(residuals)
-        intensity = _intensity(residuals, sample)
-        dof, notes = choose_dof(
-            student, dof, lambda: static_dof(window.returns, _shrink(sample, intensity))
-        )
+        intensity = _intensity(residuals)
+
+        def shrunk() -> Array:
+            return _shrink(residuals.T @ residuals, len(residuals), intensity)
+
+        dof, notes = choose_dof(student, dof, lambda: static_dof(window.returns, shrunk))
         return Parameters(np.array([intensity]), dof, notes)
 
     def _start(self, window: Window, parameters: Parameters) -> CovarianceFilter:
@@ -54,25 +55,36 @@ class _ShrunkFilter(CovarianceFilter):
 
     @property
     def covariance(self) -> Array:
-        return _shrink(self._moments.scatter / self._moments.weight, self._intensity)
+        return _shrink(self._moments.scatter, self._moments.weight, self._intensity)
+
+    @property
+    def singular(self) -> bool:
+        # The target's share of the largest variance bounds the correlations' least eigenvalue.
+        squares = self._moments.scatter.diagonal()
+        return self._intensity * squares.mean() <= SINGULAR * squares.max() and super().singular
 
     def advance(self, window: Window) -> None:
         self._moments.advance(window.returns)
 
 
-def _intensity(residuals: Array, sample: Array) -> float:
+def _intensity(residuals: Array) -> float:
     """Sampling error over distance from the target; scikit-learn's is too slow to import."""
-    n = np.count_nonzero(sample.diagonal())
+    days, n = len(residuals), np.count_nonzero(residuals.any(axis=0))
     if n < 2:
         return 0.0
-    norm = np.sum(sample**2)
-    error = (np.mean(np.sum(residuals**2, axis=1) ** 2) - norm) / len(residuals)
-    distance = norm - np.trace(sample) ** 2 / n
+    # X'X and XX' have the same norm, so the smaller of them serves.
+    gram = residuals.T @ residuals if n < days else residuals @ residuals.T
+    norm = np.vdot(gram, gram) / days**2
+    lengths = np.vecdot(residuals, residuals)
+    error = (np.mean(lengths**2) - norm) / days
+    distance = norm - lengths.mean() ** 2 / n
     return float(np.clip(error / distance, 0.0, 1.0)) if distance > 0 else 0.0
 
 
-def _shrink(sample: Array, intensity: float) -> Array:
-    risky = np.flatnonzero(sample.diagonal())
-    shrunk = (1 - intensity) * sample
-    shrunk[risky, risky] += intensity * np.trace(sample) / max(len(risky), 1)
+def _shrink(scatter: Array, days: float, intensity: float) -> Array:
+    squares = scatter.diagonal()
+    risky = squares != 0
+    shrunk = scatter * ((1 - intensity) / days)
+    target = squares.sum() / (days * max(np.count_nonzero(risky), 1))
+    shrunk.flat[:: len(shrunk) + 1] += risky * (intensity * target)
     return shrunk

@@ -6,7 +6,8 @@ import numpy as np
 
 from estimators._base import Array, Parameters, Refusal, Window
 from estimators.covariance._base import CovarianceEstimator, CovarianceFilter
-from estimators.covariance._moments import RunningMoments, outer
+from estimators.covariance._dense import outer
+from estimators.covariance._moments import RunningMoments
 from estimators.covariance._sample import require_rows
 from estimators.covariance._student import choose_dof, static_dof
 
@@ -38,7 +39,9 @@ class SingleIndexCovariance(CovarianceEstimator):
     ) -> Parameters:
         require_rows(window.returns, 2, "A covariance")
         state = _SingleIndexFilter(window, self.index)
-        dof, notes = choose_dof(student, dof, lambda: static_dof(window.returns, state.covariance))
+        dof, notes = choose_dof(
+            student, dof, lambda: static_dof(window.returns, lambda: state.covariance)
+        )
         if not state.regression()[1]:
             notes += ("The index does not move, so the assets are treated as uncorrelated.",)
         return Parameters(dof=dof, notes=notes)

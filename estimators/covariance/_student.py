@@ -91,18 +91,18 @@ def fit_dof(distances: Array, dimension: int, notes: tuple[str, ...] = ()) -> Do
     return dof, notes + bounds
 
 
-def static_dof(returns: Array, covariance: Array | None = None) -> DofFit:
-    """Fit to the recent returns under one covariance, by default their own."""
+def static_dof(returns: Array, estimate: Callable[[], Array] | None = None) -> DofFit:
+    """Fit to the recent returns under their own covariance, or the one that ``estimate`` makes."""
     columns, scale, z = standardize(demean(returns[-RECENT_ROWS:])[1])
     if not len(columns):
         return NO_RISK
     if len(z) < _DAYS_PER_ASSET * len(columns):
         # In-sample distances are all but equal here, whatever the tails are like.
         return fit_dof(z**2, 1, (MARGINAL_NOTE,))
-    if covariance is None:
+    if estimate is None:
         covariance = z.T @ z
     else:
-        covariance = covariance[np.ix_(columns, columns)] / np.outer(scale, scale)
+        covariance = estimate()[np.ix_(columns, columns)] / np.outer(scale, scale)
     values, vectors = np.linalg.eigh(to_correlation(covariance))
     kept = values > 1e-10 * values[-1]
     rank = int(kept.sum())

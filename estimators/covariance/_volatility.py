@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from estimators._base import Array
-from estimators.covariance._sample import demean, deviations
+from estimators.covariance._sample import demean, deviations, moving
 
 MARGINS = ("garch", "gjr", "egarch")
 # The columns of a table of margins, which has a row for each asset. LEVEL is the variance at
@@ -20,14 +20,22 @@ def stale_days(returns: Array) -> NDArray[np.bool_]:
     stale = np.zeros(returns.shape, dtype=bool)
     if len(returns) >= _STALE_RUN:
         repeated = returns[1:] == returns[:-1]
-        runs = np.lib.stride_tricks.sliding_window_view(repeated, _STALE_RUN - 1, axis=0)
-        stale[_STALE_RUN - 1 :] = runs.all(axis=-1)
+        windows = [
+            repeated[lag : len(returns) - _STALE_RUN + 1 + lag] for lag in range(_STALE_RUN - 1)
+        ]
+        stale[_STALE_RUN - 1 :] = np.logical_and.reduce(windows)
     return stale
+
+
+def stale_today(returns: Array) -> NDArray[np.bool_]:
+    """The last row of ``stale_days``, shape (N,)."""
+    recent = returns[-_STALE_RUN:]
+    return (recent == recent[-1]).all(axis=0) & (len(recent) == _STALE_RUN)
 
 
 def stale_notes(returns: Array) -> tuple[str, ...]:
     """A note if an asset that moves has a stale stretch."""
-    if not (stale_days(returns).any(axis=0) & demean(returns)[1].any(axis=0)).any():
+    if not (stale_days(returns).any(axis=0) & moving(returns)).any():
         return ()
     return (
         f"Volatility is held through runs of {_STALE_RUN} or more equal returns, taken as stale.",
@@ -63,9 +71,7 @@ class VolatilityFilter:
 
     def step(self, returns: Array) -> Array:
         """Take in a window's last row; return its standardised residuals (N,)."""
-        recent = returns[-_STALE_RUN:]
-        stale = (recent == recent[-1]).all(axis=0) & (len(recent) == _STALE_RUN)
-        return self._run(returns[-1:], stale[None])[0][0]
+        return self._run(returns[-1:], stale_today(returns)[None])[0][0]
 
     def _run(self, returns: Array, stale: NDArray[np.bool_]) -> tuple[Array, Array]:
         from estimators.covariance._volatility_kernel import run

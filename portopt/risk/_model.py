@@ -37,6 +37,11 @@ class Tracker(ABC):
     def forecast(self) -> Forecast:
         """Forecast the day after the last one seen."""
 
+    @property
+    def singular(self) -> bool:
+        """Whether a forecast covariance lets risky assets combine into a riskless one."""
+        return False
+
     def adopt(self, window: Window, parameters: Parameters) -> bool:
         """Advance under new parameters, if that needs no restart; say whether it did."""
         return False

@@ -23,14 +23,14 @@ COMPARED_MODELS = (
 class _Settings:
     """Hands each part of a model the settings that its constructor takes."""
 
-    def __init__(self, given: dict[str, Any], seed: int) -> None:
-        self.given = given
+    def __init__(self, chosen: dict[str, Any], seed: int) -> None:
+        self.chosen = chosen
         self.known: list[str] = []
         self._seed = seed
 
     def take(self, key: str, default: Any) -> Any:
         self.known.append(key)
-        return self.given.get(key, default)
+        return self.chosen.get(key, default)
 
     def build(self, part: type, **fixed: Any) -> Any:
         for key, default in settings_of(part).items():
@@ -45,13 +45,17 @@ COVARIANCES = {
     "bekk": covariance.BEKKCovariance,
     "dcc": covariance.DCCCovariance,
     "shrunk": covariance.ShrunkCovariance,
+    "robust": covariance.RobustCovariance,
     "single-index": covariance.SingleIndexCovariance,
     "realized": covariance.RealizedCovariance,
 }
 
 
 def _parametric(estimator: type, law: str, settings: _Settings) -> RiskModel:
-    return settings.build(ParametricModel, covariance=settings.build(estimator), distribution=law)
+    mean = settings.take("mean", "prior" if estimator is covariance.RobustCovariance else "sample")
+    return settings.build(
+        ParametricModel, covariance=settings.build(estimator), distribution=law, mean=mean
+    )
 
 
 def _sampled(generator: type, settings: _Settings) -> RiskModel:
@@ -70,7 +74,7 @@ def _monte_carlo(settings: _Settings) -> RiskModel:
     stem, _, law = name.rpartition("-")
     if law in ("normal", "t"):
         name = stem
-        settings.given.setdefault("distribution", law)
+        settings.chosen.setdefault("distribution", law)
     if name not in COVARIANCES:
         raise InputError(f"Unknown covariance {name!r}. {suggest(name, COVARIANCES)}")
     estimator = settings.build(COVARIANCES[name])
@@ -130,21 +134,21 @@ def make_model(name: str, *, seed: int = 0) -> RiskModel:
     stem, _, rest = (part.strip() for part in name.partition(":"))
     if stem.lower() not in MODELS:
         raise InputError(f"Unknown model {stem!r}. {suggest(stem, MODELS)}")
-    given = {}
+    chosen = {}
     for item in filter(None, map(str.strip, rest.split(","))):
         key, _, text = (part.strip() for part in item.partition("="))
         if not text:
             raise InputError(f"In model {name!r}, write {item!r} as key=value, as in decay=0.97.")
-        given[key.lower()] = text if key.lower() == "index" else _value(text)
-    if given.get("dof") == "fit":
-        del given["dof"]
-    settings = _Settings(given, seed)
+        chosen[key.lower()] = text if key.lower() == "index" else _value(text)
+    if chosen.get("dof") == "fit":
+        del chosen["dof"]
+    settings = _Settings(chosen, seed)
     model = MODELS[stem.lower()](settings)
     if model.mean == "ewma":
         model.mean = EWMAMean(settings.take("mean_decay", EWMAMean().decay))
     elif model.mean == "prior":
         model.mean = settings.build(PriorMean)
-    for key in given:
+    for key in chosen:
         if key not in settings.known:
             raise InputError(f"Model {stem} has no setting {key!r}. {suggest(key, settings.known)}")
     model._check()

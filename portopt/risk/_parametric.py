@@ -88,5 +88,9 @@ class _ParametricTracker(Tracker):
         self.advance(window)
         return True
 
+    @property
+    def singular(self) -> bool:
+        return self._filter.singular
+
     def forecast(self) -> ParametricForecast:
         return ParametricForecast(self._mean, self._filter.covariance, self._dof, self._standardize)

@@ -17,6 +17,7 @@ from estimators.covariance import (
     EqualCovariance,
     EWMACovariance,
     RealizedCovariance,
+    RobustCovariance,
     ShrunkCovariance,
     SingleIndexCovariance,
 )
@@ -26,6 +27,7 @@ MODELS = [
     EWMACovariance(),
     EWMACovariance("fit"),
     ShrunkCovariance(),
+    RobustCovariance(half_life=2),
     SingleIndexCovariance(),
     BEKKCovariance(),
     BEKKCovariance("targeted"),
@@ -88,7 +90,8 @@ def test_advancing_equals_restarting_from_stored_parameters(model, rolling):
     assert parameters.dof is None
     assert_array_equal(handed_out, kept)
     # The recursions start from the window's own covariance, of which a trace can remain.
-    rtol = 1e-4 if isinstance(model, BEKKCovariance | DCCCovariance) else 1e-11
+    traces = {BEKKCovariance: 1e-4, DCCCovariance: 1e-4, RobustCovariance: 2e-3}
+    rtol = traces.get(type(model), 1e-11)
     assert_allclose(state.covariance, model._start(window, stored).covariance, rtol=rtol)
 
 
@@ -150,6 +153,8 @@ def test_given_dof_survives_pickling_and_is_checked(model):
     [
         (EWMACovariance(1.0), {}, "decay"),
         (EWMACovariance("fast"), {}, "decay"),
+        (RobustCovariance(0), {}, "half_life"),
+        (RobustCovariance(shrinkage=2), {}, "shrinkage"),
         (BEKKCovariance("full"), {}, "form"),
         (BEKKCovariance(demean="no"), {}, "demean"),
         (DCCCovariance("arch"), {}, "margins"),
@@ -170,6 +175,7 @@ import sys, numpy as np, scenarios, estimators.covariance as c
 X = np.random.default_rng(0).normal(size=(100, 3))
 for model in c.EqualCovariance(), c.EWMACovariance("fit"), c.ShrunkCovariance():
     model.fit(X, distribution="t")
+c.RobustCovariance().fit(X, distribution="t")
 scenarios.HistoricalScenarios().fit(X)
 print(sorted({"numba", "sklearn", "arch", "scipy.stats", "scipy.signal"} & set(sys.modules)))
 """

@@ -1,0 +1,151 @@
+"""The iterated exponentially weighted covariance, made for optimisers."""
+
+import math
+from numbers import Real
+from typing import Any, Literal
+
+import numpy as np
+
+from estimators._base import Array, Parameters, Refusal, Window
+from estimators.covariance._base import CovarianceEstimator, CovarianceFilter
+from estimators.covariance._dense import add_products, row_blocks
+from estimators.covariance._robust_volatility import (
+    CLIP,
+    HALF_LIFE,
+    RobustVolatility,
+    check_half_life,
+)
+from estimators.covariance._sample import SINGULAR, require_rows
+from estimators.covariance._student import DofFit, choose_dof, static_dof
+from estimators.covariance._volatility import COLUMNS, LEVEL, ewma_margins, stale_notes
+
+# Correlations come from the mean of two averages, with half-lives of these multiples of the
+# setting. Rows older than ten of the longer one have a thousandth of its weight, and are skipped.
+_MEMORIES = np.array([2.0, 12.0])
+_REACH = 10 * _MEMORIES[-1]
+
+
+class RobustCovariance(CovarianceEstimator):
+    """Quick volatilities joined by slower, shrunk correlations: an iterated EWMA.
+
+    Each variance is the mean of two exponential averages, with half-lives of 21 and 126 days, in
+    which a lone jump counts for at most 4.2 standard deviations. Returns over their volatility
+    forecasts, clipped likewise, feed two more, of 42 and 252 days, whose mean gives the
+    correlations. Those are shrunk towards the ones that a single common factor implies, so the
+    matrix is invertible with more assets than days. Every asset keeps its own variance, however
+    small; a constant column stays riskless, and a stale price holds its volatility.
+
+    Parameters
+    ----------
+    half_life : float, default 21
+        The shortest of the four half-lives, in rows; the others keep their proportion to it.
+        A longer one trades less.
+    shrinkage : float or "auto", default "auto"
+        The weight of the one-factor correlations. "auto" is N / (2 N + T), for N risky assets
+        and the T days that the correlations in effect rest on, about 300.
+
+    Attributes
+    ----------
+    covariance_ : ndarray, shape (N, N)
+        Daily covariance, in the square of the returns' unit.
+    shrinkage_ : float
+    """
+
+    def __init__(
+        self, half_life: float = HALF_LIFE, shrinkage: float | Literal["auto"] = "auto"
+    ) -> None:
+        self.half_life = half_life
+        self.shrinkage = shrinkage
+
+    def _estimate(
+        self, window: Window, previous: Parameters | None, student: bool, dof: float | None
+    ) -> Parameters:
+        require_rows(window.returns, 2, "A covariance")
+        returns = self._remembered(window)
+        table = ewma_margins(returns, 0.5 ** (1 / self.half_life))
+        shrinkage = self._shrinkage(len(returns), int(np.count_nonzero(table[:, LEVEL])))
+
+        def fit() -> DofFit:
+            return static_dof(RobustVolatility(table, self.half_life).run(returns)[0])
+
+        dof, notes = choose_dof(student, dof, fit)
+        return Parameters(np.append(table, shrinkage), dof, stale_notes(returns) + notes)
+
+    def _start(self, window: Window, parameters: Parameters) -> CovarianceFilter:
+        table, shrinkage = parameters.values[:-1].reshape(-1, COLUMNS), parameters.values[-1]
+        return _RobustFilter(self._remembered(window), table, self.half_life, float(shrinkage))
+
+    def _describe(self, window: Window, parameters: Parameters) -> dict[str, Any]:
+        return {"shrinkage_": float(parameters.values[-1])}
+
+    def _remembered(self, window: Window) -> Array:
+        return window.returns[-math.ceil(_REACH * check_half_life(self.half_life)) :]
+
+    def _shrinkage(self, days: int, assets: int) -> float:
+        if isinstance(self.shrinkage, Real) and 0 <= float(self.shrinkage) <= 1:
+            return float(self.shrinkage)
+        if self.shrinkage != "auto":
+            raise Refusal(f"shrinkage is 'auto' or a number from 0 to 1; got {self.shrinkage!r}.")
+        weights = _weights(self.half_life, days)
+        shares = (weights / weights.sum(axis=1, keepdims=True)).mean(axis=0)
+        return float(assets / (2 * assets + 1 / (shares @ shares)))
+
+
+def _weights(half_life: float, days: int) -> Array:
+    """Each day's weight in the two averages of the correlations, oldest first, shape (2, T)."""
+    return 0.5 ** (np.arange(days - 1.0, -1.0, -1.0) / (half_life * _MEMORIES[:, None]))
+
+
+class _RobustFilter(CovarianceFilter):
+    def __init__(self, returns: Array, table: Array, half_life: float, shrinkage: float) -> None:
+        self._volatility = RobustVolatility(table, half_life)
+        self._shrinkage = shrinkage
+        self._decays = 0.5 ** (1 / (half_life * _MEMORIES))
+        z = self._volatility.run(returns)[0].clip(-CLIP, CLIP)
+        weights = _weights(half_life, len(z))
+        self._totals = weights.sum(axis=1)
+        self._scatters = []
+        for roots in np.sqrt(weights):
+            weighted = z * roots[:, None]
+            self._scatters.append(weighted.T @ weighted)
+
+    def advance(self, window: Window) -> None:
+        z = self._volatility.step(window.returns).clip(-CLIP, CLIP)[None]
+        for scatter, decay in zip(self._scatters, self._decays.tolist(), strict=True):
+            add_products(scatter, z, z, keep=decay)
+        self._totals = self._decays * self._totals + 1
+
+    @property
+    def covariance(self) -> Array:
+        matrix, inverse, loadings = self._correlation_parts()
+        variance = self._volatility.variance
+        own = np.sqrt((1 - self._shrinkage) * variance) * inverse
+        common = np.sqrt(self._shrinkage * variance) * loadings
+        for rows in row_blocks(len(matrix)):
+            block = matrix[rows]
+            block *= own[rows, None].dot(own[None])
+            block += common[rows, None].dot(common[None])
+        np.fill_diagonal(matrix, variance)
+        return matrix
+
+    @property
+    def singular(self) -> bool:
+        # What the factor leaves of each variance bounds the correlations' least eigenvalue.
+        least = self._shrinkage * (1 - np.square(self._correlation_parts()[2]).max())
+        return bool(least <= SINGULAR) and super().singular
+
+    def _correlation_parts(self) -> tuple[Array, Array, Array]:
+        """The blended scatter (N, N), one over the roots of its diagonal, and the loadings.
+
+        A loading is an asset's correlation with the sum of all the standardised returns.
+        """
+        quick, slow = self._scatters
+        matrix = np.empty_like(quick)
+        for rows in row_blocks(len(matrix)):
+            block = np.multiply(quick[rows], self._totals[1] / self._totals[0], out=matrix[rows])
+            block += slow[rows]
+        roots = np.sqrt(matrix.diagonal())
+        inverse = np.divide(1.0, roots, out=np.zeros(len(roots)), where=roots > 0)
+        sums = matrix.dot(inverse) * inverse
+        # Assets that cancel each other exactly have no common factor.
+        return matrix, inverse, sums / math.sqrt(max(sums.sum(), SINGULAR))
