@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 #: A Plotly figure as plain dictionaries and NumPy arrays, which is far quicker to build.
 Figure = dict[str, Any]
+Trace = dict[str, Any]
 Tone = Literal["", "good", "warn", "bad", "quiet", "sub"]
 
 

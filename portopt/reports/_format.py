@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from portopt._wording import counted
+from portopt.results._allocation import Allocation
 from portopt.results._base import Context
 
 MISSING = "n/a"
@@ -56,7 +57,12 @@ def column_digits(values: Iterable[Any]) -> int:
 
 def yearly(value: Any, context: Context, periods: int = 1) -> Any:
     """Scale a mean return over ``periods`` rows to a year, without compounding."""
-    return value * context.periods_per_year / periods if known(value) else None
+    return value * context.periods_per_year / periods
+
+
+def yearly_return(portfolio: Allocation) -> float:
+    """Return the expected return a year before costs, which are not paid again every day."""
+    return yearly(portfolio.expected_return + portfolio.cost, portfolio.context, portfolio.horizon)
 
 
 def _digits(value: float) -> int:

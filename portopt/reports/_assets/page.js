@@ -54,6 +54,7 @@
       layout.height += 10 * traces.filter((trace) => trace.showlegend !== false).length;
       layout.font.size = 11;
       layout.xaxis.nticks = 5;
+      for (const trace of traces) Object.assign(trace, trace.meta?.narrow);
     }
     target.style.height = `${layout.height}px`;
     // Afresh, because an update in place can leave the legend where it was at another width.

@@ -1,29 +1,34 @@
-"""Expected return against VaR."""
+"""Expected return against VaR. Returns are drawn by the year, and before trading costs."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from portopt._wording import counted
+from portopt.reports import _format as f
 from portopt.reports._charts import _style as s
-from portopt.reports._document import Figure
-from portopt.reports._format import largest, period
+from portopt.reports._charts._naming import with_names
+from portopt.reports._document import Figure, Trace
 from portopt.results._allocation import Allocation
 from portopt.results._frontiers import Frontier, Frontiers
 
-_HOVER = "%{hovertext}<br>VaR %{x:.4~%}, expected return %{y:.4~%}"
-_MOST_NAMED = 12
+#: Among more assets than this, only those of which the frontier holds ``_HELD`` are named.
+_MOST_NAMED, _HELD = 40, 0.005
 
 
-def return_axis(best: Allocation) -> dict[str, Any]:
-    return s.percent_axis(f"Expected return, % over {counted(best.horizon, period(best.context))}")
+def return_axis() -> dict[str, Any]:
+    return s.percent_axis("Expected return, % a year")
+
+
+def yearly_returns(portfolios: Iterable[Allocation]) -> np.ndarray:
+    return s.floats([f.yearly_return(portfolio) for portfolio in portfolios])
 
 
 def _described(heading: str, point: Allocation) -> str:
     order = np.argsort(-point._weights, kind="stable")[:8]
-    held = largest(((s.label(point._assets[at]), point._weights[at]) for at in order), 6)
+    held = f.largest(((s.label(point._assets[at]), point._weights[at]) for at in order), 6)
     return "<br>".join([f"<b>{heading}</b>", *held])
 
 
@@ -31,105 +36,120 @@ class FrontierCharts:
     """The charts of the frontiers at one confidence."""
 
     def __init__(self, result: Frontiers, confidence: float) -> None:
-        self.frontiers = [frontier for frontier in result if frontier.confidence == confidence]
-        self.assets, self.holdings, self.redrawn, self.cross_check = (
-            table[table["confidence"] == confidence]
-            for table in (result.assets, result.holdings, result.redrawn, result.cross_check)
-        )
-        self.lines: dict[str, dict[str, Any]] = {}
-        self.stars: dict[str, dict[str, Any]] = {}
-        names = s.labels([frontier.model for frontier in self.frontiers])
-        for frontier, name in zip(self.frontiers, names, strict=True):
-            colour, best = s.model_colour(frontier.model, result.context), frontier.best
-            x, y = np.array([(p.var, p.expected_return) for p in frontier.points or [best]]).T
-            self.lines[frontier.model] = (
-                s.line(name, x, y, colour, 2)
-                | {"legendgroup": name}
-                | s.hovering((_described(name, p) for p in frontier.points or [best]), _HOVER)
-            )
-            star = s.dots(
-                name, s.floats([best.var]), s.floats([best.expected_return]), colour, "star", 14
-            )
-            star["marker"]["line"] = {"color": "white", "width": 1}
-            self.stars[frontier.model] = (
-                star
-                | {"legendgroup": name, "showlegend": False}
-                | s.hovering([_described(f"{name}, chosen", best)], _HOVER)
-            )
+        self.frontiers = {x.model: x for x in result if x.confidence == confidence}
+        self.names = dict(zip(self.frontiers, s.labels(list(self.frontiers)), strict=True))
+        self.result, self.confidence, self.context = result, confidence, result.context
+        self.horizon = result[0].best.horizon
+        self.span = counted(self.horizon, f.period(self.context))
+        # Once for each frontier, though every judge's charts show them.
+        self.hover = {
+            model: s.texts(_described(self.names[model], p) for p in x.points or [x.best])
+            for model, x in self.frontiers.items()
+        }
 
     def overview(self, judge: Frontier) -> Figure:
         """Draw every frontier under its own model, and the other marks as ``judge`` sees them."""
-        marks = [*self._risk_free(judge), *self._assets(judge), *self._holdings(judge)]
-        traces = [*self.lines.values(), *marks, *self.stars.values()]
-        return self._figure(traces, judge.best)
+        lines, marks = [], []
+        for model, frontier in self.frontiers.items():
+            points, best = frontier.points or [frontier.best], frontier.best
+            x = s.floats([point.var for point in points])
+            lines.append(self._line(model, x, yearly_returns(points), judge))
+            marks.append(self._star(model, s.floats([best.var]), yearly_returns([best])))
+        marks += self._portfolio("Current holdings", self.result.holdings, judge, "diamond")
+        lines += self._risk_free(judge)
+        return self._figure([*lines, *self._assets(judge, lines, marks), *marks])
 
     def under(self, judge: Frontier) -> Figure:
         """Draw every frontier at the VaR and return that ``judge`` gives its portfolios."""
+        points, chosen = (
+            self._seen(x, judge) for x in (self.result.redrawn, self.result.cross_check)
+        )
+        lines, stars = [], []
+        for model, frontier in self.frontiers.items():
+            if len(rows := points[points["model"] == model]):
+                lines.append(self._line(model, *self._place(rows, frontier.points), judge))
+            if len(rows := chosen[chosen["model"] == model]):
+                stars.append(self._star(model, *self._place(rows, [frontier.best])))
+        return self._figure([*lines, *stars])
 
-        def moved(traces: dict[str, Any], table: pd.DataFrame) -> list[dict[str, Any]]:
-            seen = table[table["measured_by"] == judge.model].groupby("model", sort=False)
-            return [
-                traces[model] | {"x": s.floats(rows["var"]), "y": s.floats(rows["expected_return"])}
-                for model, rows in seen
-            ]
+    def _seen(self, table: pd.DataFrame, judge: Frontier) -> pd.DataFrame:
+        return table[
+            (table["confidence"] == self.confidence) & (table["measured_by"] == judge.model)
+        ]
 
-        own = self.lines[judge.model]
-        # Broad and pale, so that the frontiers which coincide with it stay in sight.
-        stressed = {judge.model: own | {"line": own["line"] | {"width": 7}, "opacity": 0.4}}
-        traces = moved(self.lines | stressed, self.redrawn) + moved(self.stars, self.cross_check)
-        return self._figure(traces, judge.best)
+    def _place(
+        self, rows: pd.DataFrame, traded: Sequence[Allocation] = ()
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return where ``rows`` lie, with the costs of the portfolios ``traded`` put back."""
+        gains = s.floats(rows["expected_return"])
+        if traded:
+            gains = gains + [point.cost for point in traded]
+        return s.floats(rows["var"]), f.yearly(gains, self.context, self.horizon)
 
-    def _figure(self, traces: Sequence[dict[str, Any]], best: Allocation) -> Figure:
+    def _hovering(self, lines: Iterable[str], yearly: np.ndarray) -> Trace:
+        template = (
+            "%{hovertext}<br>VaR %{x:.4~%}<br>Expected return %{y:.2%} a year, "
+            f"%{{customdata:.4~%}} over {self.span}"
+        )
+        over_horizon = yearly * self.horizon / self.context.periods_per_year
+        return s.hovering(lines, template) | {"customdata": over_horizon}
+
+    def _line(self, model: str, x: np.ndarray, y: np.ndarray, judge: Frontier) -> Trace:
+        name, colour = self.names[model], s.model_colour(model, self.context)
+        line = s.line(name, x, y, colour, 1.8, dash=s.model_dash(model, self.context))
+        if model == judge.model and len(self.frontiers) > 1:
+            # Broad and pale, so that the frontiers which coincide with it stay in sight.
+            line = s.line(name, x, y, colour, 7) | {"opacity": 0.45}
+        return line | {"legendgroup": name} | self._hovering(self.hover[model], y)
+
+    def _star(self, model: str, x: np.ndarray, y: np.ndarray) -> Trace:
+        name = self.names[model]
+        star = s.dots(name, x, y, s.model_colour(model, self.context), "star", 14)
+        star["marker"]["line"] = {"color": "white", "width": 1}
+        hover = self._hovering([_described(f"{name}, chosen", self.frontiers[model].best)], y)
+        return star | {"legendgroup": name, "showlegend": False} | hover
+
+    def _portfolio(
+        self, name: str, table: pd.DataFrame, judge: Frontier, symbol: str
+    ) -> list[Trace]:
+        if (rows := self._seen(table, judge).dropna()).empty:
+            return []
+        x, y = self._place(rows)
+        return [s.dots(name, x, y, s.INK, symbol, 11) | self._hovering([name], y)]
+
+    def _figure(self, traces: Sequence[Trace]) -> Figure:
         key = s.dots("Chosen portfolio", [None], [None], s.GREY, "star", 11)
-        span = counted(best.horizon, period(best.context))
-        x = s.percent_axis(f"{100 * best.confidence:g}% VaR, % of value over {span}")
-        return s.figure([*traces, key], x, return_axis(best), height=480)
+        x = s.percent_axis(f"{f.level(self.confidence)} VaR, % of value over {self.span}")
+        return s.figure([*traces, key], x, return_axis(), height=500)
 
-    def _risk_free(self, judge: Frontier) -> list[dict[str, Any]]:
+    def _risk_free(self, judge: Frontier) -> list[Trace]:
         best = judge.best
         if best.ratio is None:
             return []
-        rate, stretch = best.risk_free * best.horizon, 1.0
-        if (excess := best.expected_return - rate) > 0:
+        last = (best, *judge.points)[-1]
+        rate, stretch = f.yearly(best.risk_free, self.context), 1.0
+        excess, most = yearly_returns([best, last]) - rate
+        if excess > 0:
             # As far as the frontier goes; a steep line would flatten everything else.
-            last = (best, *judge.points)[-1]
-            stretch = max(min(last.var / best.var, (last.expected_return - rate) / excess), 1.0)
+            stretch = max(min(last.var / best.var, most / excess), 1.0)
         x, y = s.floats([0, stretch * best.var]), s.floats([rate, rate + stretch * excess])
-        return [s.line("Risk-free line", x, y, s.GREY, 1, dash="dash") | {"hoverinfo": "skip"}]
+        return [s.line("Risk-free line", x, y, s.GREY, 0.8) | {"hoverinfo": "skip"}]
 
-    def _assets(self, judge: Frontier) -> list[dict[str, Any]]:
-        rows = self.assets[self.assets["measured_by"] == judge.model]
-        if rows.empty:
+    def _assets(self, judge: Frontier, lines: list[Trace], marks: list[Trace]) -> list[Trace]:
+        if (rows := self._seen(self.result.assets, judge)).empty:
             return []
-        x, y, few = (
-            s.floats(rows["var"]),
-            s.floats(rows["expected_return"]),
-            len(rows) <= _MOST_NAMED,
-        )
-        trace = s.dots("Assets", x, y, s.GREY if few else s.FAINT, size=7 if few else 5)
-        trace |= s.hovering(map(s.literal, rows["asset"]), _HOVER)
-        if few:
-            trace |= {
-                "mode": "markers+text",
-                "text": s.texts(s.label(name, 16) for name in rows["asset"]),
-                "textposition": [
-                    "bottom left" if at > 0.85 * x.max() else "bottom right" for at in x
-                ],
-                "textfont": {"size": 11, "color": s.GREY},
-                "cliponaxis": False,
-            }
-        return [trace]
+        # The chosen portfolio's assets get their names first, then the rest of the frontier's.
+        most = np.max([point._weights for point in (judge.best, *judge.points)], axis=0)
+        rank = pd.Series(most + (judge.best._weights > _HELD), judge.best._assets)[rows["asset"]]
+        rows = rows.iloc[np.argsort(-rank.to_numpy(), kind="stable")]
+        named = len(rows) if len(rows) <= _MOST_NAMED else min((rank > _HELD).sum(), _MOST_NAMED)
 
-    def _holdings(self, judge: Frontier) -> list[dict[str, Any]]:
-        rows = self.holdings[self.holdings["measured_by"] == judge.model].dropna()
-        if rows.empty:
-            return []
-        mark = s.dots(
-            "Current holdings",
-            s.floats(rows["var"]),
-            s.floats(rows["expected_return"]),
-            s.INK,
-            "diamond",
-            11,
-        )
-        return [mark | s.hovering(["Current holdings"], _HOVER)]
+        def dots(name: str, rows: pd.DataFrame, colour: str, size: int) -> Trace:
+            x, y = self._place(rows)
+            hover = self._hovering(map(s.literal, rows["asset"]), y)
+            return s.dots(name, x, y, colour, size=size) | hover
+
+        first, rest = rows.iloc[:named], rows.iloc[named:]
+        others = [dots("Other assets", rest, s.FAINT, 4)] if len(rest) else []
+        trace = dots("Assets", first, s.GREY, 7)
+        return [*others, with_names(trace, list(first["asset"]), marks, [*lines, *others])]

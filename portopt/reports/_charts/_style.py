@@ -23,14 +23,32 @@ _ASSETS = (
     "#3d5a80", "#e9b872", "#6fa8a0", "#c97b63", "#98c1d9", "#7d6b91",
     "#b5c689", "#d9a5b3", "#4f7d5c", "#c7b8e0", "#8c7051",
 )  # fmt: skip
+_DASHES = (
+    "solid",
+    "8px,4px",
+    "2px,3px",
+    "10px,3px,2px,3px",
+    "16px,4px",
+    "4px,4px",
+    "2px,2px,2px,7px",
+)
 MARGIN = {"l": 68, "r": 14, "t": 48, "b": 48}
 _LONGEST_LABEL = 30
 
 
-def model_colour(model: str, context: Context) -> str:
+def _position(model: str, context: Context) -> int:
     """Go by the order in which the models were asked for, which a failed one does not shift."""
     models = list(context.settings.get("model", ()))
-    return _MODELS[models.index(model) % len(_MODELS) if model in models else 0]
+    return models.index(model) if model in models else 0
+
+
+def model_colour(model: str, context: Context) -> str:
+    return _MODELS[_position(model, context) % len(_MODELS)]
+
+
+def model_dash(model: str, context: Context) -> str:
+    """Tell lines apart where they overlap, on paper, and for a reader who is colour-blind."""
+    return _DASHES[_position(model, context) % len(_DASHES)]
 
 
 def asset_bands(names: Sequence[str], weights: np.ndarray) -> list[tuple[str, str, np.ndarray]]:

@@ -9,7 +9,7 @@ import pandas as pd
 from portopt._wording import counted
 from portopt.reports import _format as f
 from portopt.reports._charts import _portfolio
-from portopt.reports._charts._frontier import FrontierCharts, return_axis
+from portopt.reports._charts._frontier import FrontierCharts, return_axis, yearly_returns
 from portopt.reports._charts._style import model_colour, titled
 from portopt.reports._document import (
     Block,
@@ -35,7 +35,7 @@ def summary(result: Frontiers) -> Summary:
     rate = f.percent(best.risk_free * result.context.periods_per_year)
     sentences = [
         f"Its {level} VaR over {span} is {f.percent(best.var)} of value, for an expected return of "
-        f"{f.percent(best.expected_return)}.",
+        f"{f.percent(best.expected_return)} ({shared.a_year(best)}).",
         f"The aim is {shared.GOALS[str(best.objective)]}, with a risk-free rate of {rate} a year.",
     ]
     if len(peers) > 1:
@@ -59,7 +59,11 @@ def summary(result: Frontiers) -> Summary:
         cards=[
             Card(f"Model VaR, {level}", f.percent(best.var), f"of value over {span}"),
             Card("Expected shortfall", f.percent(best.expected_shortfall), f"of value over {span}"),
-            Card("Expected return", f.percent(best.expected_return), f"of value over {span}"),
+            Card(
+                "Expected return",
+                f.percent(best.expected_return),
+                f"over {span}; {shared.a_year(best)}",
+            ),
             Card("Excess return / VaR", f.number(best.ratio, 4), f"status: {best.status}"),
         ],
         blocks=blocks + ([_points(lead)] if len(result) == 1 else []),
@@ -99,8 +103,9 @@ def sections(result: Frontiers, intro: str, more: Sequence[Block] = ()) -> list[
     blocks: list[Block] = [
         Chart(
             "Expected return against VaR",
-            "Each frontier is under its own model. The assets, any holdings and the line from the "
-            "risk-free rate are under the model named. Hover over a frontier for its weights.",
+            "Each frontier is under its own model. The broad one, the line from the risk-free "
+            "rate and the black and grey marks are under the model named. Returns are before "
+            "trading costs. Hover for weights, and for an asset that has no room for its name.",
             {(x.model, x.confidence): drawn[x.confidence].overview(x) for x in result},
             _BY,
         )
@@ -170,14 +175,16 @@ def _composition(frontier: Frontier) -> Figure:
     best = frontier.best
     if len(frontier.points) < 2:
         return _portfolio.weights(best.weights, model_colour(best.model, best.context))
-    gains = np.array([point.expected_return for point in frontier.points])
     held = np.array([point._weights for point in frontier.points])
-    return _portfolio.composition(gains, return_axis(best), best._assets, held)
+    return _portfolio.composition(
+        yearly_returns(frontier.points), return_axis(), best._assets, held
+    )
 
 
 def _figures(portfolios: Sequence[Any]) -> dict[str, list[Any]]:
     return {
         "Return": f.percents(x.expected_return for x in portfolios),
+        "A year": f.percents(map(f.yearly_return, portfolios), 1),
         "VaR": f.percents(x.var for x in portfolios),
         "Shortfall": f.percents(x.expected_shortfall for x in portfolios),
         "Ratio": [f.number(x.ratio, 4) for x in portfolios],
@@ -200,6 +207,8 @@ def _chosen(result: Frontiers, level: float) -> Table:
         f"Expected return, VaR and shortfall are over {counted(chosen[0].horizon, period)}. The "
         f"ratio is excess return over VaR, for 1 {period}."
     )
+    if any(x.cost for x in chosen):
+        caption += " The return a year is before costs."
     return Table(
         f"Chosen portfolios at {f.level(level)}",
         columns,

@@ -115,15 +115,11 @@ def _tables(result: Inspection, names: Sequence[str]) -> list[Table]:
     if any(column("prices")):
         read["Last price"] = [f.number(_part(row, "prices", "last")) for row in rows]
     moments = {
-        **{
-            name: f.percents(column(key))
-            for name, key in (
-                ("Mean", "mean"),
-                ("Std dev", "std"),
-                ("Worst", "min"),
-                ("Best", "max"),
-            )
-        },
+        "Mean": f.percents(column("mean")),
+        "Mean a year": f.percents(f.yearly(style.floats(column("mean")), result.context), 1),
+        "Std dev": f.percents(column("std")),
+        "Worst": f.percents(column("min")),
+        "Best": f.percents(column("max")),
         "Skew": [*map(f.number, column("skewness"))],
         "Excess kurtosis": [f.number(x, 1) for x in column("excess_kurtosis")],
     }

@@ -6,6 +6,7 @@ from typing import Any
 from portopt.reports import _format as f
 from portopt.reports._charts._style import model_colour
 from portopt.reports._document import Block, Cell, Control, Prose, Section, Switch, Table, Tone
+from portopt.results._allocation import Allocation
 from portopt.results._base import Context, Result
 from portopt.results._inspection import Inspection
 
@@ -53,6 +54,11 @@ def zone(name: Any) -> Cell:
 
 def model_cell(model: str, context: Context) -> Cell:
     return Cell(model, colour=model_colour(model, context))
+
+
+def a_year(portfolio: Allocation) -> str:
+    costs = " before costs" if portfolio.cost else ""
+    return f"{f.percent(f.yearly_return(portfolio), 1)} a year{costs}"
 
 
 def lookback(context: Context) -> int:
