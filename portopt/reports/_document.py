@@ -1,7 +1,7 @@
 """What a report says, apart from the medium that shows it. All text here is unescaped."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 #: A Plotly figure as plain dictionaries and NumPy arrays, which is far quicker to build.
@@ -38,6 +38,15 @@ class Table:
     def narrow(self) -> "Table":
         columns = {name: x for name, x in self.columns.items() if name not in self.extra}
         return Table(self.title, columns, self.source, self.caption, self.prose)
+
+    def head(self, most: int, noun: str, where: str = "--verbose shows") -> "Table":
+        """Keep the first ``most`` rows, and say where the rest are. One more is let through."""
+        total = len(next(iter(self.columns.values())))
+        if total <= most + 1:
+            return self
+        columns = {name: cells[:most] for name, cells in self.columns.items()}
+        caption = f"Only {most} of {total:,} {noun}; {where} all. {self.caption}"
+        return replace(self, columns=columns, caption=caption.strip())
 
     def is_prose(self) -> list[bool]:
         return [at == 0 or name in self.prose for at, name in enumerate(self.columns)]

@@ -76,6 +76,14 @@ def money(value: Any, total: float | None, sign: str = "") -> str:
     return number(value, 2 if total is not None and total < 100_000 else 0, sign)
 
 
+def units(values: Iterable[Any], sign: str = "") -> list[str]:
+    """Format a column of units with the decimals that they need: an order must not be rounded."""
+    values = list(values)
+    written = [f"{x:.8f}".rstrip("0") for x in values if known(x)]
+    digits = max((len(text.partition(".")[2]) for text in written), default=0)
+    return [number(x, digits, sign) if known(x) else "" for x in values]
+
+
 def level(confidence: float) -> str:
     return f"{100 * confidence:g}%"
 

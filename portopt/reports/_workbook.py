@@ -21,11 +21,11 @@ from portopt.reports._format import clean, column_digits
 _MOST_ROWS, _MOST_COLUMNS, _LONGEST_TEXT = 1_048_576, 16_384, 32_767
 _FIRST_DAY = datetime(1900, 3, 1)
 _CUT = " … (cut to fit a cell; the CSV file has it all)"
-_NARROWEST, _WIDEST = 11, 90
+_PADDING, _WIDEST = 5, 90
 
 # A column's kind goes by the last word or words of its name.
 _DATES = re.compile(r"(.*_)?(date|as_of|first|last|start|end|at)")
-_MONEY = re.compile(r"(.*_)?(value|money|cash_left|flow)")
+_MONEY = re.compile(r"(?!p_value)(.*_)?(value|money|cash_left|flow|order_cost)")
 _FRACTIONS = re.compile(
     r"(.*_)?(weight|return|var|shortfall|capital|turnover|cost|rate|volatility|drawdown|"
     r"confidence|risk_free|20_day|fund_limit|cap|loss|error|quantile|contribution|drift|"
@@ -66,18 +66,11 @@ def _fill(book: Workbook, sheet: Worksheet, name: str, table: pd.DataFrame) -> N
     columns = []
     for at, heading in enumerate(map(str, table.columns)):
         # By position, because an asset may share its name with another column.
-        cells = [_cell(x, bool(_DATES.fullmatch(heading))) for x in table.iloc[:, at].tolist()]
-        columns.append(cells)
-        sample = [cell for cell in cells if cell is not None][:: max(len(cells) // 1000, 1)]
-        longest = max((len(cell) for cell in sample if isinstance(cell, str)), default=0)
-        code = _number_format(name, heading, sample)
-        style = {"num_format": code, "valign": "top", "text_wrap": longest > _WIDEST}
-        # The heading leaves room for its filter's button, and a figure never shows as ###.
-        width = max(_NARROWEST, len(heading) + 3, longest + 1, _figure_width(sample))
-        sheet.set_column(at, at, min(width, _WIDEST), book.add_format(style))
-    bold = book.add_format({"bold": True, "bottom": 1, "bg_color": "#eef2f6", "num_format": "@"})
-    for at, heading in enumerate(table.columns):
-        _write_text(sheet, 0, at, clean(heading), bold)
+        dated = bool(_DATES.fullmatch(heading))
+        columns.append([_cell(value, dated) for value in table.iloc[:, at].tolist()])
+        _head_column(
+            book, sheet, at, heading, _number_format(name, heading, columns[-1]), columns[-1]
+        )
     for row, line in enumerate(zip(*columns, strict=True), 1):
         for at, cell in enumerate(line):
             if isinstance(cell, str):
@@ -87,6 +80,22 @@ def _fill(book: Workbook, sheet: Worksheet, name: str, table: pd.DataFrame) -> N
     sheet.freeze_panes(1, 1)
     if len(table) > 1:
         sheet.autofilter(0, 0, len(table), len(columns) - 1)
+
+
+def _head_column(
+    book: Workbook, sheet: Worksheet, at: int, heading: str, code: str, cells: list[Any]
+) -> None:
+    """Write a column's heading, and set its number format ``code``, its side and its width."""
+    figures = [abs(cell) for cell in cells if isinstance(cell, int | float)]
+    longest = max((len(cell) for cell in cells if isinstance(cell, str)), default=0)
+    # A figure or a date in too narrow a column shows as ###.
+    needed = max(len(heading), longest, len(code), len(f"-{max(figures, default=0):,.4f}"))
+    # The indent on the right keeps a heading clear of its filter's button.
+    side = {"align": "right", "indent": 2} if figures and not longest else {"align": "left"}
+    style = side | {"num_format": code, "valign": "top", "text_wrap": longest > _WIDEST}
+    sheet.set_column(at, at, min(needed + _PADDING, _WIDEST), book.add_format(style))
+    bold = side | {"bold": True, "bottom": 1, "bg_color": "#eef2f6", "num_format": "@"}
+    _write_text(sheet, 0, at, clean(heading), book.add_format(bold))
 
 
 def _cell(value: Any, dated: bool) -> str | bool | float | datetime | None:
@@ -109,28 +118,23 @@ def _number_format(table: str, column: str, cells: list[Any]) -> str:
     if moments := [cell for cell in cells if isinstance(cell, datetime)]:
         timed = any(x.hour or x.minute for x in moments)
         return "yyyy-mm-dd hh:mm" if timed else "yyyy-mm-dd"
+    if {type(cell) for cell in cells} - {type(None)} == {bool}:
+        return '"TRUE";"TRUE";"FALSE"'  # without which LibreOffice shows 1 and 0
     numbers = [cell for cell in cells if type(cell) in (int, float)]
     if not numbers:
         # Excel would read a cell of any other format afresh when someone edits it.
-        return "@" if cells and all(isinstance(cell, str) for cell in cells) else "General"
+        return "@" if any(isinstance(cell, str) for cell in cells) else "General"
     if _MIXED.fullmatch(table):
         return "General"
     if all(isinstance(x, int) for x in numbers):
         return "#,##0"
     if table in _WIDE and column not in ("ratio", "bound") and not _FRACTIONS.fullmatch(column):
         return "0.00%"
-    if _FRACTIONS.fullmatch(column):
-        return f"0.{'0' * (2 if column.endswith('weight') else column_digits(numbers))}%"
     if _MONEY.fullmatch(column):
         return "#,##0.00"
+    if _FRACTIONS.fullmatch(column):
+        return f"0.{'0' * (2 if 'weight' in column else column_digits(numbers))}%"
     return "#,##0" if all(x % 1 == 0 for x in numbers) else "#,##0.0000"
-
-
-def _figure_width(cells: list[Any]) -> int:
-    if any(isinstance(cell, datetime) and (cell.hour or cell.minute) for cell in cells):
-        return len("yyyy-mm-dd hh:mm") + 1
-    largest = max((abs(cell) for cell in cells if isinstance(cell, int | float)), default=0)
-    return len(f"-{largest:,.4f}") + 1
 
 
 def _write_text(sheet: Worksheet, row: int, column: int, text: str, *style: Any) -> None:

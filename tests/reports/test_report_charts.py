@@ -6,10 +6,11 @@ import pandas as pd
 import pytest
 
 import portopt
-from portopt.reports._charts import _portfolio, _record, _style, _tails
+from portopt.reports._charts import _naming, _portfolio, _record, _style, _tails
 from portopt.reports._document import Chart
 from portopt.reports._views import view_of
 
+LEAD = "equal-normal", 0.99
 QUICK = {"model": "ewma-normal", "jobs": 1, "points": 4}
 
 
@@ -84,6 +85,22 @@ def test_redrawn_frontiers_are_as_the_named_model_measures_them(results):
     np.testing.assert_array_equal(lines["equal-normal"]["x"], seen["var"])
     marks = traces(drawn["Expected return against VaR"].figures["ewma-normal", 0.99])
     assert {"Assets", "Current holdings", "Risk-free line", "Chosen portfolio"} <= set(marks)
+
+
+def test_the_frontier_chart_names_assets_and_gives_returns_by_the_year(results, market):
+    marks = traces(charts(results["frontiers"])["Expected return against VaR"].figures[LEAD])
+    drawn = dict(zip(marks["Assets"]["text"], marks["Assets"]["y"], strict=True))
+    assert drawn == pytest.approx(dict(252 * market.mean()))
+    assert marks["equal-normal"]["line"]["width"] > marks["ewma-normal"]["line"]["width"]
+    assert marks["ewma-normal"]["line"]["dash"] != "solid"
+
+
+def test_crowded_names_go_to_different_sides_or_are_left_out():
+    sides = _naming.free_sides(np.full((9, 2), 100.0), [3] * 9, 200)
+    placed = [side for side in sides if side]
+    assert sides[0] == "middle right"
+    assert 2 <= len(placed) == len(set(placed)) < 9
+    assert _naming.free_sides(np.array([[195.0, 50.0]]), [8], 200) == ["middle left"]
 
 
 def test_one_frontier_shows_itself(results):

@@ -10,6 +10,7 @@ import pytest
 import portopt
 from portopt import reports
 from portopt.reports import _format
+from portopt.reports._views import view_of
 
 
 def said(result):
@@ -43,6 +44,41 @@ def test_an_allocation_shows_what_a_manager_trades_from(results):
         assert f"{amount:,.0f}" in text
     assert "Status optimal Bound no portfolio has a ratio above" in text
     assert "Risk-free rate 1.00% a year" in text
+
+
+def short(result, capsys):
+    reports.show(result)
+    return capsys.readouterr().out
+
+
+@pytest.mark.parametrize("kind", ["allocation", "booked", "history", "frontiers", "inspection"])
+def test_the_short_text_fits_one_screen_and_keeps_every_caution(results, kind, capsys):
+    result = results[kind]
+    printed, summary = short(result, capsys), view_of(result).summary(result)
+    assert len(printed.splitlines()) <= 40
+    assert all(x in " ".join(printed.split()) for x in (summary.headline, *summary.cautions))
+
+
+def test_an_order_of_no_units_is_not_shown(results, capsys):
+    allocation = results["allocation"]
+    orders = allocation.orders.copy()
+    orders.loc[0, "trade_units"] = 0
+    printed = short(replace(allocation, orders=orders), capsys)
+    assert set(re.findall(r"^(SIM\d)  ", printed, re.MULTILINE)) == {"SIM2", "SIM3", "SIM4"}
+    printed = short(replace(allocation, orders=orders.assign(trade_units=0)), capsys)
+    assert "There is nothing to trade." in printed
+
+
+def test_fractions_of_units_are_not_rounded():
+    assert _format.units([0.000125, -3, None], "+") == ["+0.000125", "-3.000000", ""]
+
+
+def test_a_yearly_return_does_not_pay_todays_cost_every_day(market):
+    options = {"calibrate": False, "holdings": {"SIM1": 1.0}, "horizon": 10}
+    allocation = portopt.allocate(market, mandate={"max_weight": 0.3, "cost_bps": 50}, **options)
+    assert allocation.cost > 0
+    yearly = 252 * market.mean() @ allocation.weights
+    assert f"{yearly:.1%} a year before costs" in said(allocation)
 
 
 def test_a_book_adds_the_last_outcome_the_zone_and_capital(results):

@@ -44,6 +44,8 @@ def test_figures_have_the_format_of_their_kind(results):
     assert summary["var_money"].number_format == order["trade_value"].number_format == "#,##0.00"
     assert summary["ratio"].number_format == "#,##0.0000"
     assert order["target_weight"].number_format == "0.00%"
+    tests = first_row(opened(**results["validation"].tables())["tests"])
+    assert tests["p_value"].number_format == "#,##0.0000"
     assert order["trade_units"].number_format == "#,##0"
 
 

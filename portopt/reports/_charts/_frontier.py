@@ -151,5 +151,5 @@ class FrontierCharts:
 
         first, rest = rows.iloc[:named], rows.iloc[named:]
         others = [dots("Other assets", rest, s.FAINT, 4)] if len(rest) else []
-        trace = dots("Assets", first, s.GREY, 7)
+        trace = dots("Assets held" if others else "Assets", first, s.GREY, 7)
         return [*others, with_names(trace, list(first["asset"]), marks, [*lines, *others])]

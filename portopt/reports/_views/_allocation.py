@@ -2,15 +2,25 @@
 
 from typing import Any
 
-import pandas as pd
+import numpy as np
 
 from portopt._wording import counted
 from portopt.reports import _format as f
 from portopt.reports._charts import _portfolio as charts
-from portopt.reports._charts._style import model_colour, titled
-from portopt.reports._document import Block, Body, Card, Chart, Figure, Section, Summary, Table
+from portopt.reports._charts._style import floats, model_colour, titled
+from portopt.reports._document import (
+    Block,
+    Body,
+    Card,
+    Chart,
+    Figure,
+    Prose,
+    Section,
+    Summary,
+    Table,
+)
 from portopt.reports._views import _history as book
-from portopt.reports._views._shared import GOALS
+from portopt.reports._views._shared import GOALS, SCREEN_ROWS, a_year
 from portopt.results._allocation import Allocation
 
 _DUST = 5e-7  # what a solver leaves in an asset that it does not want
@@ -29,7 +39,9 @@ _CAUTIONS = {
 def summary(result: Allocation) -> Summary:
     given = result.objective is None
     holdings = f.joined(f.largest(result.weights.items(), 4))
-    blocks = [_weights(result), *_orders(result), _risk(result), _basis(result)]
+    weights, orders = _weights(result), _orders(result)
+    blocks = [weights, *orders, _risk(result), _basis(result)]
+    brief = [x.head(SCREEN_ROWS, "orders") if isinstance(x, Table) else x for x in orders]
     sentences, cautions = _sentences(result), _cautions(result)
     notes = list(result.notes)
     if result.history is not None:
@@ -48,6 +60,7 @@ def summary(result: Allocation) -> Summary:
         cards=_cards(result),
         blocks=blocks,
         notes=notes,
+        brief=brief or [weights.head(SCREEN_ROWS, "holdings")],
     )
 
 
@@ -117,6 +130,9 @@ def _sentences(result: Allocation) -> list[str]:
             else "It was found in a search for"
         )
         sentences.append(f"{verb} {GOALS[str(result.objective)]}.")
+    sentences.append(
+        f"The expected return is {f.percent(result.expected_return)}, or {a_year(result)}."
+    )
     return sentences
 
 
@@ -176,12 +192,17 @@ def _weights(result: Allocation) -> Table:
     return Table("Weights", columns, "weights contributions", caption)
 
 
-def _orders(result: Allocation) -> list[Table]:
-    if (orders := result.orders) is None:
+def _orders(result: Allocation) -> list[Table | Prose]:
+    """Return the orders that trade something, the largest first."""
+    if result.orders is None:
         return []
-    # The last row is cash, which is shown even when there is none.
-    active = (orders["current_weight"] > _DUST) | (orders["target_weight"] > _DUST)
-    rows = pd.concat([orders.iloc[:-1][active.iloc[:-1]], orders.iloc[-1:]])
+    rows = result.orders.iloc[:-1]  # the last is cash
+    units = floats(rows["trade_units"])
+    rows = rows[np.where(np.isnan(units), rows["trade_weight"].abs() > _DUST, units != 0)]
+    rows = rows.sort_values("trade_weight", key=abs, ascending=False, kind="stable")
+    cash = "" if result.cash_left is None else f"Cash left: {f.number(result.cash_left)}."
+    if rows.empty:
+        return [Prose("Orders", [f"There is nothing to trade. {cash}".strip()])]
     columns: dict[str, list[Any]] = {
         "Asset": [str(name) for name in rows["asset"]],
         "Held now": f.percents(rows["current_weight"], 2),
@@ -191,18 +212,12 @@ def _orders(result: Allocation) -> list[Table]:
     if result.value is not None:
         columns["Trade value"] = [f.money(x, result.value, "+") for x in rows["trade_value"]]
     if rows["trade_units"].notna().any():
-        digits = 0 if rows["trade_units"].dtype.kind == "i" else 4
         columns["Price"] = [
             f.number(x, 4 if x < 1 else 2) if f.known(x) else "" for x in rows["price"]
         ]
-        for name, key, sign in (
-            ("Target units", "target_units", ""),
-            ("Trade units", "trade_units", "+"),
-        ):
-            columns[name] = [f.number(x, digits, sign) if f.known(x) else "" for x in rows[key]]
-    caption = "A plus is a purchase, and a minus a sale."
-    if result.cash_left is not None:
-        caption += f" Cash left after whole units and costs: {f.number(result.cash_left)}."
+        columns["Target units"] = f.units(rows["target_units"])
+        columns["Trade units"] = f.units(rows["trade_units"], "+")
+    caption = f"A plus is a purchase, and a minus a sale. {cash}".strip()
     return [Table("Orders", columns, "orders", caption, extra=["Price", "Target units"])]
 
 
@@ -212,7 +227,8 @@ def _risk(result: Allocation) -> Table:
     if (value := result.value) is not None:
         amounts = [f.money(None if x is None else x * value, value) for x in figures.values()]
         columns[f"Of {f.money(value, value)}"] = amounts
-    return Table(f"Risk and return over {_span(result)}", columns, "summary", half=True)
+    caption = f"The expected return comes to {a_year(result)}."
+    return Table(f"Risk and return over {_span(result)}", columns, "summary", caption, half=True)
 
 
 def _basis(result: Allocation) -> Table:

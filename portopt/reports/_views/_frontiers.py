@@ -68,6 +68,7 @@ def summary(result: Frontiers) -> Summary:
         ],
         blocks=blocks + ([_points(lead)] if len(result) == 1 else []),
         notes=[*result.notes, *result._choice_notes()],
+        brief=[_chosen(result, x) for x in _levels(result)] if len(result) > 1 else [_points(lead)],
     )
 
 

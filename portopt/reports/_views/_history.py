@@ -24,8 +24,6 @@ from portopt.reports._views._shared import ZONE_TONES, lookback, zone
 from portopt.results._base import worst_days
 from portopt.results._history import History
 
-_RECENT = 10
-
 
 def summary(result: History) -> Summary:
     daily, period = result.daily, f.period(result.context)
@@ -54,6 +52,7 @@ def summary(result: History) -> Summary:
         cards=forecasts + cards(result),
         blocks=[standing(result, "standing"), _latest(result), _held(result)],
         notes=result.notes,
+        brief=[standing(result, "standing"), _latest(result, 5)],
     )
 
 
@@ -173,7 +172,7 @@ def standing(result: History, source: str) -> Table:
     return Table("Where the book stands", columns, source, prose=["Record"])
 
 
-def _latest(result: History) -> Table:
+def _latest(result: History, days: int = 10) -> Table:
     def exceeded(row: dict[str, Any]) -> Cell:
         if not f.known(row["exception"]):
             return Cell("pending", "quiet")
@@ -181,7 +180,7 @@ def _latest(result: History) -> Table:
         hit = [name for name, flag in flags.items() if f.known(flag) and flag]
         return Cell("BOTH" if len(hit) == 2 else hit[0].upper(), "bad") if hit else Cell("none")
 
-    rows = result.daily.tail(_RECENT)
+    rows = result.daily.tail(days)
     columns: dict[str, list[Any]] = {
         "Date": [f.day(x) if f.known(x) else "next" for x in rows["date"]],
         "Return": f.percents(rows["return"]),

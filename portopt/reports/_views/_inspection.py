@@ -1,6 +1,6 @@
 """What was read, what looks wrong with it, and how heavy its tails are."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from portopt._wording import counted
@@ -20,7 +20,7 @@ from portopt.reports._document import (
     Switch,
     Table,
 )
-from portopt.reports._views._shared import SIGNIFICANCE, outcome
+from portopt.reports._views._shared import SCREEN_ROWS, SIGNIFICANCE, outcome
 from portopt.results._inspection import Inspection
 
 _BY = ("asset",)
@@ -59,11 +59,7 @@ def summary(result: Inspection) -> Summary:
         ]
     if fat:
         sentences.append("Where tails are fat, a normal model understates VaR at high confidence.")
-    shown = names[:_MOST_ASSETS]
-    left = (
-        f"The tables show the first {len(shown)} of {len(names):,} assets; --out and --json give "
-        "all."
-    )
+    tables = _tables(result)
     return Summary(
         title="Data inspection",
         subtitle=f"{f.day(rows[0])} to {f.day(rows[-1])}",
@@ -81,8 +77,12 @@ def summary(result: Inspection) -> Summary:
             Card("Not normal", f"{fat:,} of {tested:,}", "by Jarque-Bera"),
             Card("Volatility clusters", f"{clustered:,} of {tested:,}", "by Ljung-Box on squares"),
         ],
-        blocks=[_warnings(result), *_tables(result, shown)],
-        notes=[left] if len(shown) < len(names) else [],
+        blocks=[
+            _warnings(result),
+            *(table.head(_MOST_ASSETS, "assets", "--out and --json give") for table in tables),
+        ],
+        notes=[],
+        brief=[_warnings(result), tables[0].head(SCREEN_ROWS, "assets", "--out and --json give")],
     )
 
 
@@ -97,8 +97,8 @@ def _warnings(result: Inspection) -> Prose:
     )
 
 
-def _tables(result: Inspection, names: Sequence[str]) -> list[Table]:
-    rows, period = [result.assets[name] for name in names], f.period(result.context)
+def _tables(result: Inspection) -> list[Table]:
+    names, rows, period = list(result.assets), result.assets.values(), f.period(result.context)
 
     def column(key: str) -> list[Any]:
         return [row[key] for row in rows]
@@ -155,7 +155,7 @@ def body(result: Inspection) -> Body:
     sections = [
         Section("Warnings", [_warnings(result)] if len(result.warnings) else []),
         Section("One asset", [*_charts(result), *_extremes(result)]),
-        Section("All assets", _tables(result, names)),
+        Section("All assets", _tables(result)),
     ]
     return Body(
         sections, {"asset": Control("Asset", {name: name for name in names}, _first(result))}

@@ -13,6 +13,8 @@ from portopt.results._inspection import Inspection
 SIGNIFICANCE = 0.05
 #: With fewer exceptions than this expected, the tests miss most wrong models.
 FEW = 5
+#: The rows of one table that the short text has room for.
+SCREEN_ROWS = 18
 ZONE_TONES: Mapping[str, Tone] = {"green": "good", "yellow": "warn", "red": "bad"}
 GOALS = {
     "max-ratio": "the highest excess return per unit of VaR",
