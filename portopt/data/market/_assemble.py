@@ -8,10 +8,11 @@ import pandas as pd
 from portopt._errors import InputError
 from portopt._wording import counted, listed
 from portopt.data.market import _calendar as calendar
-from portopt.data.market._checks import check_returns
-from portopt.data.market._intraday import daily_from_bars, exchange_stamps, in_zone, is_intraday
+from portopt.data.market._checks import check_returns, currency_warnings
+from portopt.data.market._days import by_trading_day
+from portopt.data.market._intraday import daily_from_bars, exchange_stamps, is_intraday
 from portopt.data.market._kind import interpret
-from portopt.data.market._market import DataWarning, MarketData, label
+from portopt.data.market._market import DataWarning, MarketData, is_daily, label
 from portopt.data.market._panel import Columns, in_order
 from portopt.data.market._provenance import provenance
 from portopt.data.tables._limits import check_size
@@ -20,7 +21,11 @@ from portopt.data.tables._options import ReadOptions
 
 @dataclass(frozen=True)
 class _Part:
-    """One panel as prices or simple returns. ``days`` gives the day of each intraday bar."""
+    """One panel as prices or simple returns.
+
+    ``days`` gives the day of each intraday bar, and ``early`` names assets whose dates may be a
+    day early. A frame that portopt has read before is ``aligned``, and may know its ``periods``.
+    """
 
     origin: str
     frame: pd.DataFrame
@@ -29,6 +34,8 @@ class _Part:
     days: pd.Series | None = None
     zoned: bool = False
     aligned: bool = False
+    periods: int | None = None
+    early: tuple[str, ...] = ()
 
 
 def assemble(panels: list[Columns], options: ReadOptions) -> MarketData:
@@ -38,6 +45,8 @@ def assemble(panels: list[Columns], options: ReadOptions) -> MarketData:
     notes = _merge_notes(notes, {panel.table.origin for panel in panels})
     warnings = [warning for part in parts for warning in part.warnings]
     frame, realized = _join(parts), None
+    warnings += _zone_warnings(parts, frame.shape[1], options.timezone)
+    warnings += currency_warnings(panels)
     if options.assets is not None:
         frame = frame[list(options.assets)]
     empty = frame.isna().to_numpy().all(axis=1)
@@ -51,15 +60,18 @@ def assemble(panels: list[Columns], options: ReadOptions) -> MarketData:
         frame, realized, found = daily_from_bars(frame, ordered, options.bar_minutes, notes)
         warnings += found
 
-    periods, keep = 252, np.ones(len(frame), dtype=bool)
+    stated = options.periods_per_year or parts[0].periods
+    periods, found = calendar.periods_per_year(frame, stated)
+    warnings += found
+    keep = np.ones(len(frame), dtype=bool)
     if isinstance(frame.index, pd.DatetimeIndex):
         frame = frame.rename_axis(index="date")
-        periods, found = calendar.periods_per_year(frame)
-        warnings += found
         if not (len(parts) == 1 and parts[0].aligned):
             keep = calendar.rows_to_keep(frame, periods, notes)
     returns, prices, realized = _fold(frame, realized, keep, prices=parts[0].prices)
     notes += _describe(returns, periods)
+    warnings = [warning for warning in warnings if warning.kind != calendar.YEAR_LENGTH]
+    warnings += calendar.calendar_warnings(returns.index, periods, stated=stated is not None)
     known = {(w.kind, w.asset, w.date): w for w in check_returns(returns, periods)}
     warnings = [w for w in dict.fromkeys(warnings) if (w.kind, w.asset, w.date) not in known]
     return MarketData(
@@ -67,28 +79,16 @@ def assemble(panels: list[Columns], options: ReadOptions) -> MarketData:
     )
 
 
-def daily_stamps(panel: Columns, timezone: str | None = None) -> np.ndarray:
-    """Return the calendar date of each row of a dated panel."""
-    assert panel.stamps is not None
-    local, utc = panel.stamps.local, panel.stamps.utc
-    # Midnight in Frankfurt, stored in UTC, is 23:00 on the day before.
-    if utc is not None and (local == utc).all() and (local != local.astype("M8[D]")).any():
-        if timezone is not None:
-            local = in_zone(utc, timezone)
-        panel.table.note(f"took the date in {timezone or 'UTC'} of each time; see --timezone.")
-    return local.astype("datetime64[D]").astype("datetime64[us]")
-
-
 def _rows(panel: Columns, options: ReadOptions) -> _Part:
-    table, periods = panel.table, 252
+    table, periods, early = panel.table, options.periods_per_year, list[str]()
     if panel.stamps is None:
         index = pd.RangeIndex(len(panel.values))
         index = index if table.row_numbers is None else table.row_numbers.rename(None)
-        table.note("there are no dates, so the rows are taken as daily and oldest first.")
+        spacing = "" if periods else "daily and "
+        table.note(f"there are no dates, so the rows are taken as {spacing}oldest first.")
     else:
-        dates, panel = in_order(panel, daily_stamps(panel, options.timezone))
-        index = pd.DatetimeIndex(dates)
-        periods = calendar.frequency(calendar.day_numbers(dates)) or 252
+        index, panel, early = by_trading_day(panel, options.timezone)
+        periods = periods or calendar.frequency(calendar.day_numbers(index))
     frame = pd.DataFrame(panel.values, index=index, columns=panel.names, copy=False)
     if table.attrs.get("simulated"):
         table.note("these data are simulated, not a real market.")
@@ -97,14 +97,29 @@ def _rows(panel: Columns, options: ReadOptions) -> _Part:
         same_kind = options.input in (None, "returns", known.input)
         if same_kind and options.percent in (None, False, known.percent):
             table.note("already read by portopt, so taken as simple returns in fractions.")
-            return _Part(table.origin, frame, False, known.warnings, aligned=True)
+            stated = known.periods_per_year
+            return _Part(table.origin, frame, False, known.warnings, aligned=True, periods=stated)
     if known and options.input is None and np.nanmin(panel.values) < 0.05:
         options = replace(options, input="returns")
-    kind, panel, warnings = interpret(panel, options, periods)
+    kind, panel, warnings = interpret(panel, options, periods or 252)
     frame = pd.DataFrame(panel.values, index=index, columns=panel.names, copy=False)
-    return _Part(
-        table.origin, frame, kind == "prices", warnings + (known.warnings if known else [])
+    warnings += known.warnings if known else []
+    return _Part(table.origin, frame, kind == "prices", warnings, early=tuple(early))
+
+
+def _zone_warnings(parts: list[_Part], assets: int, timezone: str | None) -> list[DataWarning]:
+    """Question dates that may be a day early. Beside other assets, that would hide correlation."""
+    early = list(dict.fromkeys(name for part in parts for name in part.early))
+    if not early:
+        return []
+    doubt = (
+        f"the times of {listed(early)} fall on the last hours before a week or a month begins, as "
+        "midnights in Asia do in UTC, so their dates may be a day early"
     )
+    remedy = "give the zone of the exchange furthest east with --timezone, or write plain dates"
+    if timezone is None and len(early) < assets:
+        raise InputError(f"Beside the other assets', {doubt}. {remedy[0].upper()}{remedy[1:]}.")
+    return [DataWarning("timezone", None, None, f"{doubt}; {remedy}")]
 
 
 def _bars(panel: Columns, options: ReadOptions) -> _Part:
@@ -193,11 +208,13 @@ def _fold(
 
 def _describe(returns: pd.DataFrame, periods: int) -> list[str]:
     notes, index = [], returns.index
-    if periods != 252:
-        name = calendar.FREQUENCIES[periods][0]
+    if is_daily(periods) and periods != 252:
+        notes.append(f"Annual figures count {periods} rows a year.")
+    elif periods != 252:
+        name = (
+            calendar.FREQUENCIES[periods].name if periods in calendar.FREQUENCIES else "not daily"
+        )
         notes.append(f"The data are {name}: a row is one period, and a year has {periods}.")
-    elif isinstance(index, pd.DatetimeIndex) and np.mean(index.day_of_week >= 5) > 0.25:
-        notes.append("The rows include weekends; annual figures still count 252 rows a year.")
     priced = returns.notna().to_numpy()
     starts = priced.argmax(axis=0)
     late = [f"{returns.columns[at]} ({label(index[starts[at]])})" for at in np.flatnonzero(starts)]

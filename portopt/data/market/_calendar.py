@@ -1,20 +1,38 @@
 """Put assets on one calendar. Whether a row is kept depends on that row and earlier ones only."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from portopt._errors import InputError
 from portopt._wording import counted, listed
-from portopt.data.market._market import DataWarning, label
+from portopt.data.market._market import DataWarning, is_daily, label
+from portopt.data.tables._options import check_periods
 
-# Periods a year: the name, the usual days between rows, and the pandas period.
+
+class Frequency(NamedTuple):
+    """A usual spacing of rows: the days between two of them, and the span that one stamps."""
+
+    name: str
+    shortest: int
+    longest: int
+    period: str
+
+
+#: By the periods in a year.
 FREQUENCIES = {
-    252: ("daily", 1, 4, "D"),
-    52: ("weekly", 5, 9, "W"),
-    12: ("monthly", 26, 35, "M"),
-    4: ("quarterly", 85, 97, "Q"),
-    1: ("yearly", 355, 375, "Y"),
+    252: Frequency("daily", 1, 4, "D"),
+    52: Frequency("weekly", 5, 9, "W"),
+    26: Frequency("fortnightly", 12, 14, "W"),
+    24: Frequency("half-monthly", 15, 17, "W"),
+    12: Frequency("monthly", 26, 35, "M"),
+    4: Frequency("quarterly", 85, 97, "Q"),
+    2: Frequency("half-yearly", 175, 190, "Q"),
+    1: Frequency("yearly", 355, 375, "Y"),
 }
+#: The kind of the warnings that a stated number of periods settles.
+YEAR_LENGTH = "periods-per-year"
 LONGEST_GAP = 5
 _LIVE_DAYS = 14
 _THIN_SHARE = 0.25
@@ -31,11 +49,27 @@ def frequency(days: np.ndarray) -> int | None:
         return 252
     steps = np.sort(np.diff(days))
     step = steps[(len(steps) - 1) // 2]
-    return next((n for n, (_, low, high, _) in FREQUENCIES.items() if low <= step <= high), None)
+    if step in (14, 15):
+        # Holidays and month ends move single steps either way, but not their mean.
+        step = 14 if steps[steps < 21].mean() < 14.8 else 15
+    return next((n for n, f in FREQUENCIES.items() if f.shortest <= step <= f.longest), None)
 
 
-def periods_per_year(frame: pd.DataFrame) -> tuple[int, list[DataWarning]]:
-    """Return the frequency of the finest series, and a warning for each one that is coarser."""
+def nearest_frequency(periods: int) -> Frequency:
+    """Return the usual spacing that is nearest to so many rows a year."""
+    return FREQUENCIES[min(FREQUENCIES, key=lambda usual: abs(np.log(usual / periods)))]
+
+
+def periods_per_year(
+    frame: pd.DataFrame, stated: int | None = None
+) -> tuple[int, list[DataWarning]]:
+    """Return the rows in a year of the finest series, and warnings where rows do not fit that.
+
+    A ``stated`` number is checked against the dates, and then returned.
+    """
+    check_periods(stated)
+    if not isinstance(frame.index, pd.DatetimeIndex):
+        return int(stated or 252), []
     days, priced = day_numbers(frame.index), frame.notna().to_numpy()
     whole = frequency(days)
     own = {
@@ -43,17 +77,61 @@ def periods_per_year(frame: pd.DataFrame) -> tuple[int, list[DataWarning]]:
         for name, column in zip(frame.columns, priced.T, strict=True)
         if column.sum() > 2
     }
-    periods = max(filter(None, own.values()), default=whole)
+    found = max(filter(None, own.values()), default=whole)
+    periods = stated or found
     if periods is None:
         raise InputError(
-            f"The dates are typically {np.median(np.diff(days)):g} days apart, which is not daily, "
-            "weekly, monthly, quarterly or yearly. Resample the data, or check --dayfirst."
+            f"The dates are typically {np.median(np.diff(days)):g} days apart, which is no usual "
+            "spacing. Check --dayfirst, or give the rows in a year with --periods-per-year."
         )
+    if stated is not None and len(days) > 1:
+        _check_stated(stated, found, days)
     message = (
-        f"it is priced less often than the {FREQUENCIES[periods][0]} rows, which distorts its "
-        "risk and its correlations; resample all assets to one frequency"
+        f"it is priced less often than the {nearest_frequency(periods).name} rows, which distorts "
+        "its risk and its correlations; resample all assets to one frequency"
     )
-    return periods, [DataWarning("frequency", a, None, message) for a in own if own[a] != periods]
+    return int(periods), [
+        DataWarning("frequency", asset, None, message) for asset in own if own[asset] != found
+    ]
+
+
+def _check_stated(stated: int, found: int | None, days: np.ndarray) -> None:
+    counted_rows = 365.25 * (len(days) - 1) / (days[-1] - days[0])
+    if not any(rows and 2 / 3 <= stated / rows <= 1.5 for rows in (found, counted_rows)):
+        raise InputError(
+            f"--periods-per-year is {stated}, but the dates make about "
+            f"{found or counted_rows:.0f} rows a year. It does not resample; correct it or leave "
+            "it out."
+        )
+
+
+def calendar_warnings(index: pd.Index, periods: int, *, stated: bool) -> list[DataWarning]:
+    """Warn of a year of the wrong length, and of a last period that has only begun."""
+    if not isinstance(index, pd.DatetimeIndex) or len(index) < 7:
+        return []
+    if is_daily(periods):
+        weekends = np.mean(index.day_of_week >= 5)
+        if weekends > 0.25 and not stated:
+            message = (
+                "the rows include weekends, but annual figures and the risk-free rate count 252 "
+                "rows a year; give --periods-per-year 365 for a market that never closes"
+            )
+        elif weekends == 0 and periods > 300:
+            message = (
+                f"the rows have no weekends, so --periods-per-year {periods} overstates a year"
+            )
+        else:
+            return []
+        return [DataWarning(YEAR_LENGTH, None, None, message)]
+    steps = np.diff(day_numbers(index))
+    usual = np.median(steps)
+    if steps[-1] >= min(0.8 * usual, usual - 1) or steps[-1] >= np.quantile(steps[:-1], 0.1):
+        return []
+    message = (
+        f"the last row covers {counted(int(steps[-1]), 'day')} of the usual {usual:g}, but counts "
+        f"as a whole period; leave it out with --as-of {label(index[-2])}"
+    )
+    return [DataWarning("short-period", None, label(index[-1]), message)]
 
 
 def last_priced(priced: np.ndarray) -> np.ndarray:
@@ -80,7 +158,7 @@ def rows_to_keep(frame: pd.DataFrame, periods: int, notes: list[str]) -> np.ndar
     keep = np.ones(len(frame), dtype=bool)
     if priced.all():
         return keep
-    if periods == 252:
+    if is_daily(periods):
         keep = ~_odd_weekends(priced, index)
         _note_folded(index[~keep], "weekend row", "on which only some assets trade", notes)
         rows = np.flatnonzero(keep)
@@ -89,7 +167,7 @@ def rows_to_keep(frame: pd.DataFrame, periods: int, notes: list[str]) -> np.ndar
         keep[thin] = False
     else:
         # Vendors stamp a month by its first day, its last day or its last trading day.
-        period = index.to_period(FREQUENCIES[periods][3]).asi8
+        period = index.to_period(nearest_frequency(periods).period).asi8
         seen = pd.DataFrame(priced).groupby(period).cumsum().to_numpy() > 0
         keep[:-1] = (period[1:] != period[:-1]) | (seen[:-1] & priced[1:]).any(axis=1)
         _note_folded(index[~keep], "row", "dated earlier in the same period", notes)

@@ -6,9 +6,11 @@ from statistics import median
 import numpy as np
 import pandas as pd
 
-from portopt._wording import counted
-from portopt.data.market._calendar import FREQUENCIES, LONGEST_GAP, day_numbers
+from portopt._wording import counted, listed
+from portopt.data.market._calendar import LONGEST_GAP, day_numbers, nearest_frequency
+from portopt.data.market._halts import CASH_MOVE
 from portopt.data.market._market import DataWarning, label
+from portopt.data.market._panel import Columns
 
 Finding = tuple[str, int, str]
 
@@ -19,7 +21,7 @@ _SMALLEST_SPIKE = 0.05  # below this a bad tick barely moves a VaR, and cash fun
 _SPIKE_SIZES = 20  # times the median move nearby, about 13 standard deviations
 _REVERTS_WITHIN = 3
 _STALE_RUN = 5
-_CASH_MOVE = 5e-4  # funds that move less than this often do not move at all
+_SIGNS = {"$": "USD", "US$": "USD", "€": "EUR", "£": "GBP", "GBX": "GBp", "¥": "JPY", "円": "JPY"}
 
 
 def check_returns(returns: pd.DataFrame, periods: int) -> list[DataWarning]:
@@ -37,6 +39,22 @@ def check_returns(returns: pd.DataFrame, periods: int) -> list[DataWarning]:
             for kind, k, message in sorted(findings, key=lambda finding: finding[1])
         ]
     return warnings
+
+
+def currency_warnings(panels: list[Columns]) -> list[DataWarning]:
+    """Warn if the sources mark their prices with different currencies."""
+    marked: dict[str, tuple[str, str]] = {}
+    for panel in panels:
+        for name, mark in (panel.currencies or {}).items():
+            marked.setdefault(_SIGNS.get(mark, mark), (name, mark))
+    if len(marked) < 2:
+        return []
+    examples = listed(f"{name} in {mark}" for name, mark in marked.values())
+    message = (
+        f"the prices are in different currencies ({examples}) and are not converted, so risk "
+        "leaves out exchange rates and orders count units wrongly; convert them to one currency"
+    )
+    return [DataWarning("currency", None, None, message)]
 
 
 def _jumps(moves: np.ndarray, rows: np.ndarray, panel: np.ndarray, at: int) -> Iterator[Finding]:
@@ -103,7 +121,7 @@ def _runs(flags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _stale(moves: np.ndarray) -> Iterator[Finding]:
     """Report runs of unchanged prices that the asset's own tick size does not explain."""
     flat = moves == 0
-    if flat.sum() < _STALE_RUN or np.abs(moves[~flat]).sum() <= _CASH_MOVE * (~flat).sum():
+    if flat.sum() < _STALE_RUN or np.abs(moves[~flat]).sum() <= CASH_MOVE * (~flat).sum():
         return
     starts, lengths = _runs(flat)
     stale = []
@@ -133,7 +151,7 @@ def _holes(index: pd.Index, periods: int) -> list[DataWarning]:
     if not isinstance(index, pd.DatetimeIndex):
         return []
     steps = np.diff(day_numbers(index))
-    long = np.flatnonzero(steps > max(14, 1.8 * FREQUENCIES[periods][2]))
+    long = np.flatnonzero(steps > max(14, 1.8 * nearest_frequency(periods).longest))
     if not len(long):
         return []
     more = f", the longest of {len(long)} such holes" if len(long) > 1 else ""

@@ -52,7 +52,7 @@ class MarketData:
     realized
         Shape (T, N, N), each day's realised covariance, or None unless the input held bars.
     periods_per_year
-        252, 52, 12, 4 or 1.
+        The rows in a year: as stated, or 252 for daily data, 52 for weekly, and so on.
     notes
         What was read and decided.
     warnings
@@ -65,6 +65,11 @@ class MarketData:
     periods_per_year: int = 252
     notes: tuple[str, ...] = ()
     warnings: tuple[DataWarning, ...] = ()
+
+    @property
+    def daily(self) -> bool:
+        """Whether a row is a day."""
+        return is_daily(self.periods_per_year)
 
     def __repr__(self) -> str:
         index = self.returns.index
@@ -111,6 +116,11 @@ class MarketData:
             prices=None if self.prices is None else self.prices.iloc[start : stop + 1],
             realized=None if self.realized is None else self.realized[start:stop],
         )
+
+
+def is_daily(periods_per_year: float) -> bool:
+    """Whether so many rows a year are days: markets trade on 240 to 366 of them."""
+    return periods_per_year >= 200
 
 
 def _row_number(value: object) -> int:

@@ -1,7 +1,7 @@
 """Arrange a wide, long or one-asset table as dates by assets."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from datetime import time
 
@@ -12,6 +12,7 @@ from portopt._errors import InputError
 from portopt._wording import counted, listed
 from portopt.data.market._headers import choose_field, name_columns, note_field
 from portopt.data.market._market import label
+from portopt.data.tables._cells import currency_of
 from portopt.data.tables._dates import Stamps, date_columns, main_date_column, read_dates
 from portopt.data.tables._limits import check_size
 from portopt.data.tables._numbers import blank_missing_codes, holds_numbers, read_numbers
@@ -19,13 +20,15 @@ from portopt.data.tables._options import ReadOptions
 from portopt.data.tables._table import Table
 from portopt.data.tables._words import SERIES, clean_name, meaning, squash
 
+_HEADER_UNIT = re.compile(r"(?:^|[(\[])(.{1,3})[)\]]?$")
+
 
 @dataclass(frozen=True)
 class Columns:
     """Values as written, in the order of the source, where a date may still repeat.
 
     ``place(row, asset)`` says where a value came from. ``offered`` lists every asset in the
-    source, and ``names`` those that were read.
+    source, and ``names`` those that were read. ``currencies`` has those that the source marks.
     """
 
     table: Table
@@ -36,6 +39,7 @@ class Columns:
     offered: list[str]
     field: str = ""
     percent_signs: bool = False
+    currencies: Mapping[str, str] | None = None
 
 
 def read_panels(table: Table, options: ReadOptions, name: str | None = None) -> list[Columns]:
@@ -193,7 +197,26 @@ def _wide_panel(
         list(names.values()),
         field,
         bool(signs.any()),
+        _currencies(table, {names[c]: (c, -1) for c in columns}),
     )
+
+
+def _currencies(table: Table, cells: dict[str, tuple[int, int]]) -> dict[str, str]:
+    """Return the currency in a cell of each asset, its column's header or a currency column."""
+    stated = [c for c, cells in enumerate(table.columns) if cells.dtype == object]
+    stated = [c for c in stated if meaning(table.name(c)) == "currency"]
+    found = {}
+    for name, (column, row) in cells.items():
+        values = table.columns[column]
+        texts = [table.columns[c][row] for c in stated]
+        if values.dtype == object:
+            texts.append(values[row] or next(filter(None, values), ""))
+        for line in table.header:
+            texts += _HEADER_UNIT.findall(line[column]) if line[column] != name else []
+        texts += re.findall(r"[(\[](.{1,3})[)\]]$", name)
+        if mark := next(filter(None, map(currency_of, texts)), None):
+            found[name] = mark
+    return found
 
 
 def dated_rows(
@@ -246,6 +269,7 @@ def _long_panel(
     check_size(len(first), int(wanted.sum()), table.origin)
     values = np.full((len(first), wanted.sum()), np.nan)
     values[slots, assets] = cells
+    firsts = zip(*np.unique(codes[rows], return_index=True), strict=True)
     if len(offered) > 1:
         table.note(f"read as a long table, with the assets named in {table.name(labels)!r}.")
     return Columns(
@@ -257,6 +281,7 @@ def _long_panel(
         offered.tolist(),
         fields[column],
         bool(signs.any()),
+        _currencies(table, {offered[code]: (column, rows[at]) for code, at in firsts}),
     )
 
 

@@ -10,6 +10,7 @@ from dataclasses import astuple, dataclass
 import numpy as np
 import pandas as pd
 
+from portopt.data.market._calendar import day_numbers, frequency
 from portopt.data.market._market import DataWarning, MarketData, label, position
 
 _KEY = "portopt"
@@ -25,9 +26,12 @@ class Provenance:
     input: str | None
     percent: bool | None
     warnings: list[DataWarning]
+    periods_per_year: int | None
 
 
-def with_record(market: MarketData, input: str | None, percent: bool | None) -> pd.DataFrame:
+def with_record(
+    market: MarketData, input: str | None, percent: bool | None, periods: int | None
+) -> pd.DataFrame:
     """Return the returns with their record: one string, which pandas copies at no cost."""
     frame = market.returns.copy(deep=False)
     values, probes = frame.to_numpy(), []
@@ -42,6 +46,8 @@ def with_record(market: MarketData, input: str | None, percent: bool | None) -> 
         "range": [np.nanmin(values), np.nanmax(values)],
         "input": input,
         "percent": percent,
+        "periods": market.periods_per_year if periods else None,
+        "frequency": _frequency(frame),
         "warnings": [astuple(warning) for warning in warnings[:_WARNINGS]],
     }
     frame.attrs = {**frame.attrs, _KEY: json.dumps(record)}
@@ -72,4 +78,12 @@ def provenance(attrs: dict, frame: pd.DataFrame) -> Provenance | None:
         if (warning.asset is None or warning.asset in frame.columns)
         and (warning.date is None or position(warning.date) in frame.index)
     ]
-    return Provenance(bool(seen.any()), record.get("input"), record.get("percent"), warnings)
+    # Every fifth row of a frame has its values, but not its number of rows a year.
+    periods = record.get("periods") if record.get("frequency") == _frequency(frame) else None
+    return Provenance(
+        bool(seen.any()), record.get("input"), record.get("percent"), warnings, periods
+    )
+
+
+def _frequency(frame: pd.DataFrame) -> int | None:
+    return frequency(day_numbers(frame.index)) if frame.index.dtype.kind == "M" else None

@@ -9,10 +9,10 @@ import pandas as pd
 
 from portopt._errors import InputError
 from portopt._wording import listed
-from portopt.data.market._assemble import daily_stamps
 from portopt.data.market._calendar import day_numbers
+from portopt.data.market._days import by_day
 from portopt.data.market._market import DataWarning, MarketData, label
-from portopt.data.market._panel import Columns, drop_empty, in_order, read_panels
+from portopt.data.market._panel import Columns, drop_empty, read_panels
 from portopt.data.tables._cells import to_number
 from portopt.data.tables._options import ReadOptions, Source
 from portopt.data.tables._sources import open_table
@@ -111,7 +111,7 @@ def _read_series(source: Source, unit: str | None, market: MarketData) -> RiskFr
         raise InputError("The market data have no dates, so give --risk-free as a constant.")
     panel = _rate_panel(source)
     origin = panel.table.origin
-    dates, panel = in_order(panel, daily_stamps(panel))
+    dates, panel = by_day(panel)
     known = ~np.isnan(panel.values[:, 0])
     dates, values = pd.DatetimeIndex(dates[known]), panel.values[known, 0]
     if panel.percent_signs and unit == "fraction":

@@ -1,16 +1,18 @@
 """The public readers of prices and returns."""
 
 import logging
-import os
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from typing import TypeAlias
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from portopt._errors import InputError
 from portopt._wording import listed
+from portopt.data.market import _calendar as calendar
 from portopt.data.market._assemble import assemble
 from portopt.data.market._market import MarketData, asset_list, require_assets
 from portopt.data.market._panel import Columns, drop_empty, read_panels
@@ -37,6 +39,7 @@ def read_market(
     encoding: str | None = None,
     timezone: str | None = None,
     bar_minutes: int = 15,
+    periods_per_year: int | None = None,
 ) -> MarketData:
     """Read prices, returns or intraday bars, with notes on what was decided.
 
@@ -50,16 +53,28 @@ def read_market(
     """
     names = None if assets is None else asset_list(assets)
     options = ReadOptions(
-        input, percent, names, field, sheet, dayfirst, decimal, encoding, timezone, bar_minutes
+        input=input,
+        percent=percent,
+        assets=names,
+        field=field,
+        sheet=sheet,
+        dayfirst=dayfirst,
+        decimal=decimal,
+        encoding=encoding,
+        timezone=timezone,
+        bar_minutes=bar_minutes,
+        periods_per_year=periods_per_year,
     )
+    return market_from(source, options)
+
+
+def market_from(source: object, options: ReadOptions) -> MarketData:
+    """Do the work of `read_market`, under options that are already gathered."""
     if isinstance(source, MarketData):
-        return source if names is None else source.select(names)
-    panels = [
-        panel
-        for name, item in _named_sources(source)
-        for panel in read_panels(open_table(item, options), options, name)
-    ]
-    market = assemble(_with_values(panels, names), options)
+        market = source if options.assets is None else source.select(options.assets)
+        return _with_periods(market, options.periods_per_year)
+    panels = _panels(source, options)
+    market = assemble(_with_values(panels, options.assets), options)
     if any(panel.table.attrs.get("simulated") for panel in panels):
         market.returns.attrs["simulated"] = True
     return market
@@ -78,6 +93,7 @@ def read_returns(
     encoding: str | None = None,
     timezone: str | None = None,
     bar_minutes: int = 15,
+    periods_per_year: int | None = None,
 ) -> pd.DataFrame:
     """Read prices, returns or intraday bars as a table of simple returns.
 
@@ -88,8 +104,8 @@ def read_returns(
     ----------
     source
         A path (CSV, TSV or space-separated text, Parquet, xlsx or xls, perhaps compressed), a
-        DataFrame, a Series or an array; a list of these; or a mapping from asset name to one.
-        Tables may be wide, long or hold one asset.
+        frame or a series of pandas, polars or Arrow, or an array; a list of these; or a mapping
+        from asset name to one. Tables may be wide, long or hold one asset.
     input : {"prices", "returns", "log-returns"}, optional
         What the values are. Returns are taken as simple unless the name or header says log.
     percent
@@ -111,6 +127,9 @@ def read_returns(
         The exchange's zone, such as ``"America/New_York"``, in which bars are cut into days.
     bar_minutes
         The grid for realised covariances, which only `read_market` returns.
+    periods_per_year
+        The rows in a year, such as 365 for a market that never closes. By default 252 for daily
+        rows, 52 for weekly ones, and so on.
 
     Returns
     -------
@@ -135,6 +154,7 @@ def read_returns(
         encoding=encoding,
         timezone=timezone,
         bar_minutes=bar_minutes,
+        periods_per_year=periods_per_year,
     )
     logger = logging.getLogger("portopt")
     for warning in market.warnings[:_LOGGED]:
@@ -142,7 +162,52 @@ def read_returns(
     if rest := market.warnings[_LOGGED:]:
         kinds = ", ".join(f"{n} {kind}" for kind, n in Counter(w.kind for w in rest).items())
         logger.warning("More data warnings (%s) are in read_market(...).warnings.", kinds)
-    return with_record(market, input, percent)
+    return with_record(market, input, percent, periods_per_year)
+
+
+class OfferedAssets(Collection[str]):
+    """The names of all the assets in a source, which is not opened until they are needed."""
+
+    def __init__(self, source: object, options: ReadOptions) -> None:
+        self._source, self._options = source, options
+
+    @cached_property
+    def _names(self) -> dict[str, None]:
+        if isinstance(self._source, MarketData):
+            return dict.fromkeys(self._source.returns.columns)
+        panels = _panels(self._source, replace(self._options, assets=()))
+        return dict.fromkeys(name for panel in panels for name in panel.offered)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._names
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+
+def assets_in(source: MarketSource, **reading: Any) -> Collection[str]:
+    """Name the assets that `read_market` could read with these options, checking no value."""
+    return OfferedAssets(source, ReadOptions(**reading))
+
+
+def _panels(source: object, options: ReadOptions) -> list[Columns]:
+    return [
+        panel
+        for name, item in _named_sources(source)
+        for panel in read_panels(open_table(item, options), options, name)
+    ]
+
+
+def _with_periods(market: MarketData, stated: int | None) -> MarketData:
+    if stated is None:
+        return market
+    periods, _ = calendar.periods_per_year(market.returns, stated)
+    kept = [warning for warning in market.warnings if warning.kind != calendar.YEAR_LENGTH]
+    kept += calendar.calendar_warnings(market.returns.index, periods, stated=True)
+    return replace(market, periods_per_year=periods, warnings=tuple(dict.fromkeys(kept)))
 
 
 def _named_sources(source: object) -> list[tuple[str | None, Source]]:
@@ -150,7 +215,7 @@ def _named_sources(source: object) -> list[tuple[str | None, Source]]:
         items = [(clean_name(name), _as_source(item)) for name, item in source.items()]
         named: list[tuple[str | None, Source]] = list(items)
     elif isinstance(source, Sequence) and not isinstance(source, str | bytes):
-        if source and not isinstance(source[0], str | os.PathLike | pd.DataFrame | pd.Series):
+        if source and not isinstance(source[0], Source):
             return [(None, _as_source(source))]
         named = [(None, item) for item in source]
     else:

@@ -7,10 +7,10 @@ import pandas as pd
 
 from portopt._errors import InputError
 from portopt._wording import counted, listed
-from portopt.data.market._assemble import daily_stamps
+from portopt.data.market._days import by_day
 from portopt.data.market._market import label
-from portopt.data.market._panel import Columns, dated_rows, in_order
-from portopt.data.portfolios._weights import single_run
+from portopt.data.market._panel import Columns, dated_rows
+from portopt.data.portfolios._listing import single_run
 from portopt.data.tables._dates import date_columns, main_date_column, read_dates
 from portopt.data.tables._numbers import blank_missing_codes, read_numbers
 from portopt.data.tables._options import ReadOptions, Source
@@ -43,9 +43,9 @@ def read_var_series(
     Returns
     -------
     pandas.DataFrame
-        Fractions of portfolio value by date, with signs as in the source, for the rows that have
-        both a return and a VaR. ``attrs`` has the ``notes`` on what was decided, and the
-        ``confidence`` if the source states one.
+        Fractions of portfolio value by date, with signs as in the source, for every row that has
+        a return from the first VaR on; ``var`` is NaN where a forecast is missing. ``attrs`` has
+        the ``notes`` on what was decided, and the ``confidence`` if the source states one.
     """
     options = ReadOptions(
         percent=percent, sheet=sheet, dayfirst=dayfirst, decimal=decimal, encoding=encoding
@@ -53,6 +53,11 @@ def read_var_series(
     whole = open_table(source, options)
     table = single_run(whole)
     found = _find_columns(table)
+    headers = [whole.name(column) for column in range(len(whole.columns))]
+    ours = {"model", "calibrated_var"} <= set(headers)
+    if ours and "outcome" in headers:
+        # A backtest judges VaR against the return less the origin that VaR was measured from.
+        found["return"] = [table.name(c) for c in range(len(table.columns))].index("outcome")
     names, columns = list(found), list(found.values())
     values, signs = read_numbers(table, columns, decimal)
     blank_missing_codes(table, values)
@@ -68,14 +73,14 @@ def read_var_series(
             lambda row, at: table.place(rows[row], columns[at]),
             names,
         )
-        dates, panel = in_order(panel, daily_stamps(panel))
-        frame = pd.DataFrame(panel.values, pd.DatetimeIndex(dates, name="date"), names)
+        dates, panel = by_day(panel)
+        frame = pd.DataFrame(panel.values, dates, names)
     else:
         table.note("there are no dates, so the rows are taken as daily and oldest first.")
         frame = pd.DataFrame(values, columns=names)
-    frame = _complete_rows(frame, table)
+    frame = _rows_to_test(frame, table)
     # A backtest's own file is in fractions, even where a cash-like portfolio has a VaR near zero.
-    if not {"model", "calibrated_var"} <= set(map(whole.name, range(len(whole.columns)))):
+    if not ours:
         frame = _in_fractions(frame, table, dict(zip(names, signs, strict=True)), found, percent)
     frame.attrs["notes"] = list(table.notes)
     frame.attrs["confidence"] = _stated_confidence(whole, table.name(found["var"]))
@@ -121,22 +126,29 @@ def _find_columns(table: Table) -> dict[str, int]:
     return found
 
 
-def _complete_rows(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
-    lacking = frame[["return", "var"]].isna().any(axis=1)
-    if lacking.all():
+def _rows_to_test(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
+    """Drop days without a return, and those before the first VaR. Later lapses are evidence."""
+    has_return, has_var = frame["return"].notna(), frame["var"].notna()
+    if not (has_return & has_var).any():
         raise InputError(f"No row of {table.origin} has both a return and a VaR.")
-    if lacking.any():
-        table.note(
-            f"dropped {counted(int(lacking.sum()), 'row')} without a return or a VaR: "
-            f"{listed(map(label, frame.index[lacking]), 3)}."
-        )
-    frame = frame[~lacking]
-    if "expected_shortfall" in frame and (gaps := frame["expected_shortfall"].isna()).any():
+    begun = has_var.cummax()
+    for dropped, why in (
+        (~begun, "before the first VaR"),
+        (begun & ~has_return, "without a return"),
+    ):
+        if dropped.any():
+            days = listed(map(label, frame.index[dropped]), 3)
+            table.note(f"dropped {counted(int(dropped.sum()), 'row')} {why}: {days}.")
+    frame = frame[begun & has_return]
+    if "expected_shortfall" not in frame:
+        return frame
+    forecast = frame["var"].notna()
+    if (gaps := frame["expected_shortfall"].isna() & forecast).any():
         table.note(
             f"left out the expected shortfall, missing on {counted(int(gaps.sum()), 'row')}."
         )
         return frame.drop(columns="expected_shortfall")
-    return frame
+    return frame.assign(expected_shortfall=frame["expected_shortfall"].where(forecast))
 
 
 def _in_fractions(

@@ -1,267 +1,155 @@
-"""Read portfolio weights and holdings."""
+"""Read a portfolio that is given whole: positions, dated weights or a benchmark."""
 
-import re
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from portopt._errors import InputError
 from portopt._wording import listed
-from portopt.data.market._assemble import daily_stamps
-from portopt.data.market._market import label
-from portopt.data.market._panel import in_order, read_panels
+from portopt.data.market._days import by_day
+from portopt.data.market._market import MarketData, label
+from portopt.data.market._panel import read_panels
+from portopt.data.market._read import market_from
+from portopt.data.portfolios._holdings import (
+    EXACT,
+    Holdings,
+    has_several_dates,
+    holdings_in,
+    tolerance,
+    weights_with_cash,
+)
+from portopt.data.portfolios._listing import (
+    DETECT,
+    Listing,
+    amount_column,
+    label_columns,
+    open_listing,
+    sized_columns,
+)
+from portopt.data.portfolios._positions import read_positions, refuse_short
 from portopt.data.tables._dates import date_columns
-from portopt.data.tables._numbers import holds_numbers, read_numbers
 from portopt.data.tables._options import ReadOptions, Source
-from portopt.data.tables._sources import open_table
 from portopt.data.tables._table import Table
-from portopt.data.tables._words import clean_name, meaning, says_percent
-
-_KINDS = {"quantity": "quantities", "value": "values", "weight": "weights"}
-_EXACT = 1e-9
-DETECT = ReadOptions()
+from portopt.data.tables._words import meaning, says_percent
 
 
-@dataclass(frozen=True, eq=False)
-class Holdings:
-    """What a portfolio holds now.
+def read_portfolio(
+    source: Listing, options: ReadOptions = DETECT, assets: Collection[str] = ()
+) -> Holdings | pd.DataFrame:
+    """Read one portfolio in any form that `read_holdings` takes, or a dated table of weights.
 
-    Attributes
-    ----------
-    kind
-        ``"weights"`` (fractions, whose shortfall from 1 is cash), ``"values"`` (money) or
-        ``"quantities"`` (shares or units).
-    amounts
-        The amount of each asset.
-    notes
-        What was read and decided.
-    units
-        The quantities, where they are given beside values; NaN for a row without one.
-    """
-
-    kind: str
-    amounts: pd.Series
-    notes: tuple[str, ...] = ()
-    units: pd.Series | None = None
-
-
-def read_weights(
-    source: Source | Mapping[str, float], options: ReadOptions = DETECT
-) -> pd.Series | pd.DataFrame:
-    """Read one portfolio's weights, or a dated table of them.
+    Unlike holdings, weights come before values and quantities, and must sum to 1 with their cash.
 
     Returns
     -------
-    pandas.Series or pandas.DataFrame
-        Fractions that sum to 1, by asset, or of shape (dates, assets) if the source has
-        dates. ``attrs["notes"]`` lists what was decided.
+    Holdings or pandas.DataFrame
+        A frame, of shape (dates, assets), if the source has weights by date. Its rows sum to 1,
+        and ``attrs["notes"]`` lists what was decided.
     """
-    table = _open(source, options)
-    dates = date_columns(table)
-    listing = bool(table.find("weight")) and _asset_column(table, dates) is not None
-    if listing:
-        dates = [column for column in dates if meaning(table.name(column)) == "date"]
-    if dates:
-        weights = _dated_weights(table, listing, options)
-    else:
-        table = _upright(table)
-        column = _amount_column(table, "weight")
-        if meaning(table.name(column)) in ("quantity", "price", "close"):
+    table = open_listing(source, options)
+    if _is_dated(table):
+        return _dated_weights(table, options)
+    return _one_portfolio(table, options, assets)
+
+
+def read_weights(source: Listing, options: ReadOptions = DETECT) -> pd.Series | pd.DataFrame:
+    """Read one portfolio's weights, or a dated table of them."""
+    found = read_portfolio(source, options, ("cash", "Cash", "CASH", "USD"))
+    if isinstance(found, pd.DataFrame):
+        return found
+    if found.kind != "weights":
+        raise InputError(f"These are {found.kind}, not weights. Give the columns asset and weight.")
+    found.amounts.attrs["notes"] = list(found.notes)
+    return found.amounts
+
+
+def read_benchmark(
+    source: Listing | np.ndarray | MarketData,
+    options: ReadOptions = DETECT,
+    assets: Collection[str] = (),
+) -> Holdings | MarketData:
+    """Read a benchmark: one portfolio as `read_portfolio` does, or one series as `read_market`."""
+    numbered = isinstance(source, pd.Series) and source.index.dtype.kind in "iu"
+    if numbered and isinstance(source, pd.Series):
+        numbered = not any(str(name) in assets for name in source.index[:1])
+    if not (numbered or isinstance(source, np.ndarray | MarketData)):
+        table = open_listing(source, options)
+        listing = bool(label_columns(table))
+        if listing and not has_several_dates(table) and (sized_columns(table) or not _dated(table)):
+            return _one_portfolio(table, options, assets)
+        if listing and table.find("weight"):
             raise InputError(
-                f"{table.origin} holds {table.name(column)!r}, not weights. "
-                "Give the columns asset and weight."
+                f"{table.origin} has weights of several dates. For a benchmark, keep those of "
+                "one date, or give its prices or returns."
             )
-        amounts, signs = _amounts(table, column, options)
-        fractions = _normalise(table, amounts.to_numpy()[None], signs, [""])
-        weights = pd.Series(fractions[0], index=amounts.index, name="weight")
-    weights.attrs["notes"] = list(table.notes)
-    return weights
-
-
-def read_holdings(source: Source | Mapping[str, float], options: ReadOptions = DETECT) -> Holdings:
-    """Read current holdings as weights, money values or quantities, as the header says.
-
-    Of several such columns, values are taken first, with any quantities beside them, and weights
-    last. Without a header, amounts that sum to at most 1 are weights, and others are refused.
-    """
-    table = _open(source, options)
-    for at in table.find("date"):
-        if len(set(table.sample(at))) > 1:
-            raise InputError(f"{table.origin} has holdings of several dates. Keep the latest only.")
-    column = _amount_column(table, "value", "quantity", "weight")
-    amounts, signs = _amounts(table, column, options)
-    name, total = table.name(column), float(amounts.sum())
-    kind = "weights" if signs else _KINDS.get(meaning(name) or "")
-    slack = _rounding(amounts.to_numpy())
-    if kind is None and total > 1 + slack:
+    market = market_from(source, options)
+    if (count := market.returns.shape[1]) > 1:
         raise InputError(
-            f"The holdings in {table.origin} sum to {total:g}, and nothing says what they are. "
-            "Give a column, or a Series, named 'weight', 'value' or 'quantity'."
+            f"A benchmark is one series, but this one holds {count}: {listed(market.returns)}. "
+            "Keep one column of prices or returns, or give the columns asset and weight."
         )
-    if kind in ("values", "quantities"):
-        if total == 0:
-            raise InputError(f"The holdings in {table.origin} are all zero. Leave them out.")
-        table.note(f"read {name!r} as {kind}.")
-        if re.search(r"(?i)000|thousand|million", name):
-            raise InputError(f"{table.origin} gives {name!r} in multiples. Give whole amounts.")
-        units = None
-        if kind == "values" and (counts := table.find("quantity")):
-            cells = read_numbers(table, counts[:1], options.decimal)[0]
-            units = pd.Series(cells[: len(amounts), 0], amounts.index)
-            table.note("the quantities are valued at the data's last prices, where it has them.")
-        return Holdings(kind, amounts, tuple(table.notes), units)
-    if says_percent(name) and not signs and total < 1 - slack:
-        raise InputError(
-            f"The weights in {table.origin} are headed {name!r} but sum to {total:g}, which could "
-            f"mean {total:g}% or {100 * total:g}%. Write them with percent signs."
-        )
-    percent = signs or (says_percent(name) and total > 1 + slack)
-    if percent or abs(total - 100) <= 100 * _rounding(amounts.to_numpy() / 100):
-        amounts, total = amounts / 100, total / 100
-        table.note("read the weights as percent.")
-    if total > 1 + _rounding(amounts.to_numpy()):
-        raise InputError(
-            f"The weights in {table.origin} sum to {total:g}, which is more than 1. "
-            "Write them as fractions, or with percent signs."
-        )
-    if total > 1 + _EXACT:
-        amounts = amounts / total
-        table.note(f"the weights sum to {total:.6g} through rounding, and were scaled to 1.")
-    elif total < 1 - _EXACT:
-        table.note(f"the weights sum to {total:.6g}; the rest is taken as cash.")
-    return Holdings("weights", amounts, tuple(table.notes))
+    return market
 
 
 def read_expected_returns(source: Source, options: ReadOptions = DETECT) -> pd.Series:
     """Read a forecast for each asset, as fractions or with percent signs."""
-    table = _open(source, options)
-    column = _amount_column(table, "return")
-    amounts, signs = _amounts(table, column, options, signed=True)
-    return amounts / 100 if signs or says_percent(table.name(column)) else amounts
+    table = open_listing(source, options)
+    column = amount_column(table, table.find("return"), "'return'")
+    found = read_positions(table, column, "forecasts", options.decimal, ())
+    percent = found.percent_signs or says_percent(table.name(column))
+    return found.amounts / 100 if percent else found.amounts
 
 
-def single_run(table: Table) -> Table:
-    """Take the ``model`` and ``confidence`` columns off a backtest's file, if it holds one run."""
-    at = [c for c in range(len(table.columns)) if table.name(c) in ("model", "confidence")]
-    if not at:
-        return table
-    runs = dict.fromkeys(zip(*(map(clean_name, table.columns[c]) for c in at), strict=True))
-    if len(runs) > 1:
+def _dated(table: Table) -> bool:
+    return bool(date_columns(table))
+
+
+def _is_dated(table: Table) -> bool:
+    """Whether dates say when weights apply, and not when a bond matures or a file was made."""
+    sized = sized_columns(table) if label_columns(table) else {}
+    if not sized:
+        return _dated(table)
+    called_date = any(meaning(table.name(column)) == "date" for column in date_columns(table))
+    return called_date and (has_several_dates(table) or list(sized) == ["weights"])
+
+
+def _one_portfolio(table: Table, options: ReadOptions, assets: Collection[str]) -> Holdings:
+    sized = sized_columns(table)
+    others = {kind: columns for kind, columns in sized.items() if kind != "weights"}
+    if "weights" not in sized and "quantities" in sized:
+        return holdings_in(table, others, options, assets)
+    # The notes on a reading that is given up must not stay.
+    trial = replace(table, notes=list(table.notes))
+    column = amount_column(trial, sized.get("weights") or sized.get("values", []), "'weight'")
+    if meaning(table.name(column)) in ("price", "close"):
         raise InputError(
-            f"{table.origin} holds {len(runs)} runs ({listed(map(' at '.join, runs), 3)}). "
-            "Keep the rows of one model and one confidence."
+            f"{table.origin} holds {table.name(column)!r}, not weights. "
+            "Give the columns asset and weight."
         )
-    table.note(f"holds the run {' at '.join(next(iter(runs)))}.")
-    kept = [column for column in range(len(table.columns)) if column not in at]
-    return replace(
-        table,
-        header=[[row[column] for column in kept] for row in table.header],
-        columns=[table.columns[column] for column in kept],
-    )
+    counts = sized.get("quantities", [None])[0]
+    try:
+        positions = read_positions(trial, column, "weights", options.decimal, assets, counts)
+        parts = np.append(positions.amounts, positions.cash)[None]
+        fractions = _normalise(trial, parts, positions.percent_signs, [""])[0]
+    except InputError:
+        if not others:
+            raise
+        if "weights" in sized:
+            table.note(f"the column {table.name(column)!r} does not make one whole portfolio.")
+        return holdings_in(table, others, options, assets)
+    return weights_with_cash(trial, positions, fractions)
 
 
-def _open(source: Source | Mapping[str, float], options: ReadOptions) -> Table:
-    if isinstance(source, Mapping):
-        source = pd.Series(dict(source), dtype=object)
-    if isinstance(source, pd.Series) and source.index.dtype.kind in "iu":
-        source = source.set_axis(source.index.astype(str))
-    if isinstance(source, pd.Series) and not isinstance(source.index, pd.DatetimeIndex):
-        source = source.rename_axis("asset") if source.index.nlevels == 1 else source
-    return single_run(open_table(source, options, by_asset=True))
-
-
-def _upright(table: Table) -> Table:
-    """Turn one row of weights under their assets' names into a row for each asset."""
-    columns = range(len(table.columns))
-    if len(table.lines) > 1 or table.find("weight", "ticker") or not table.header:
-        return table
-    if not all(holds_numbers(table, column) for column in columns):
-        return table
-    names = np.array(table.header[-1], dtype=object)
-    cells = np.array([column[0] for column in table.columns], dtype=object)
-    lines = np.repeat(table.lines, len(names))
-    return replace(table, header=[["asset", "weight"]], columns=[names, cells], lines=lines)
-
-
-def _asset_column(table: Table, taken: list[int]) -> int | None:
-    text = [c for c in range(len(table.columns)) if c not in taken and not holds_numbers(table, c)]
-    return next(iter(table.find("ticker", "name") + text), None)
-
-
-def _amount_column(table: Table, *meanings: str) -> int:
-    names = _asset_column(table, [])
-    found = table.find(*meanings)
-    numeric = [c for c in range(len(table.columns)) if c != names and holds_numbers(table, c)]
-    if not found and len(table.columns) == 2 and names is not None:
-        return 1 - names
-    if not found and len(numeric) != 1:
-        raise InputError(
-            f"{table.origin} needs a column 'asset' and a column "
-            f"{' or '.join(map(repr, meanings))}, with one row for each asset."
-        )
-    column = (found or numeric)[0]
-    rivals = [c for c in found[1:] if meaning(table.name(c)) == meaning(table.name(column))]
-    if rivals:
-        raise InputError(
-            f"{table.origin} has both {table.name(column)!r} and {table.name(rivals[0])!r}. "
-            "Keep only the column to use."
-        )
-    if len(numeric) > 1:
-        table.note(f"took the column {table.name(column)!r}.")
-    return column
-
-
-def _amounts(
-    table: Table, column: int, options: ReadOptions, *, signed: bool = False
-) -> tuple[pd.Series, bool]:
-    """Return the amount of each asset as written, and whether they have percent signs."""
-    labels = _asset_column(table, [column, *date_columns(table)])
-    if labels is None:
-        raise InputError(f"{table.origin} names no assets. Add a column 'asset'.")
-    names = [clean_name(cell) for cell in table.columns[labels]]
-    cells, signs = read_numbers(table, [column], options.decimal)
-    values = cells[:, 0]
-    # Total is also a company, so the row must add up as well.
-    last_is_total = len(names) > 1 and (not names[-1] or meaning(names[-1]) == "total")
-    adds_up = np.isclose(values[-1], np.nansum(values[:-1]), rtol=0.005)
-    halves = bool(names[-1]) and values[-1] in (0.5, 50)
-    if last_is_total and adds_up and not halves:
-        table.note(f"skipped the total in {table.row_word} {table.lines[-1]}.")
-        names, values = names[:-1], values[:-1]
-    if len(names) > 1 and not names[0] and values[0] == 0 and not table.header:
-        names, values = names[1:], values[1:]  # pandas heads an unnamed Series with ",0"
-    seen = set()
-    for row, (name, value) in enumerate(zip(names, values, strict=True)):
-        if not name:
-            raise InputError(f"{table.place(row, labels)} names no asset. Fill it in.")
-        if name in seen:
-            raise InputError(f"{table.place(row, labels)}: {name!r} is listed twice. Keep one row.")
-        if np.isnan(value):
-            raise InputError(
-                f"{table.place(row, column)}: {name!r} has no amount. Write 0 for none."
-            )
-        if value < 0 and not signed:
-            raise _negative(table.place(row, column), name, value)
-        seen.add(name)
-    return pd.Series(values, index=pd.Index(names, name="asset")), bool(signs[0])
-
-
-def _negative(place: str, name: str, value: float) -> InputError:
-    return InputError(
-        f"{place}: {name!r} is negative, at {value:g}. Portfolios are long-only; remove the short."
-    )
-
-
-def _dated_weights(table: Table, long: bool, options: ReadOptions) -> pd.DataFrame:
-    field = table.name(table.find("weight")[0]) if long else None
-    panel = read_panels(table, replace(options, field=field))[0]
-    dates, panel = in_order(panel, daily_stamps(panel))
+def _dated_weights(table: Table, options: ReadOptions) -> pd.DataFrame:
+    long = table.find("weight") if label_columns(table) else []
+    panel = read_panels(table, replace(options, field=table.name(long[0]) if long else None))[0]
+    index, panel = by_day(panel)
     names, values = panel.names, panel.values
     if (values < 0).any():
         row, at = np.argwhere(values < 0)[0]
-        raise _negative(panel.place(row, at), names[at], values[row, at])
+        raise refuse_short(panel.place(row, at), names[at], values[row, at])
     if np.isnan(values).any():
         table.note("an asset without a weight on a date holds nothing on it.")
     values = np.nan_to_num(values)
@@ -269,18 +157,10 @@ def _dated_weights(table: Table, long: bool, options: ReadOptions) -> pd.DataFra
     if meaning(names[-1]) == "total" and adds_up and values[0, -1] not in (0.5, 50):
         table.note(f"skipped the column {names[-1]!r}.")
         names, values = names[:-1], values[:, :-1]
-    index = pd.DatetimeIndex(dates, name="date")
     places = [f" on {label(date)}" for date in index]
-    fractions = _normalise(table, values, panel.percent_signs, places)
-    return pd.DataFrame(fractions, index=index, columns=names)
-
-
-def _rounding(fractions: np.ndarray) -> float:
-    """How far from 1 rounding can take the sum: half a last digit for each weight, up to 2%."""
-    digits = next(
-        (d for d in range(2, 7) if np.allclose(fractions, fractions.round(d), 0, 1e-12)), 6
-    )
-    return min(0.5 * 10.0**-digits * np.count_nonzero(fractions), 0.02) + 1e-6
+    weights = pd.DataFrame(_normalise(table, values, panel.percent_signs, places), index, names)
+    weights.attrs["notes"] = list(table.notes)
+    return weights
 
 
 def _normalise(table: Table, values: np.ndarray, signs: bool, places: list[str]) -> np.ndarray:
@@ -290,13 +170,14 @@ def _normalise(table: Table, values: np.ndarray, signs: bool, places: list[str])
         table.note("read the weights as percent.")
     fractions = values / scale
     totals = fractions.sum(axis=1)
-    off = np.flatnonzero(np.abs(totals - 1) > _EXACT)
+    off = np.flatnonzero(np.abs(totals - 1) > EXACT)
     for row in off:
         # Two weights that sum to 1 still do so when rounded, so 0.5 and 0.49 are a slip.
-        if abs(totals[row] - 1) > _rounding(fractions[row]) * (1 if values.shape[1] > 2 else 0.5):
+        share = 1 if np.count_nonzero(fractions[row]) > 2 else 0.5
+        if abs(totals[row] - 1) > share * tolerance(fractions[row]):
             raise InputError(
                 f"The weights in {table.origin}{places[row]} sum to {totals[row] * scale:.6g}, "
-                f"not {scale}. Correct them; cash needs a weight and a column in the market data."
+                f"not {scale}. Correct them, or give the rest to 'cash'."
             )
     if not len(off):
         return fractions

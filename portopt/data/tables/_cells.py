@@ -17,6 +17,7 @@ _CODES = (
     "USD|EUR|GBP|GBp|GBX|CHF|JPY|CNY|HKD|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|BRL|MXN|INR|KRW|SGD"
     "|ZAR|TRY|RUB"
 )
+CURRENCY_CODES = _CODES.split("|")
 CURRENCY = re.compile(rf"(?:US|HK|NZ|[RCASU])?\$|[€£¥₹₩₽₺₪円元]|{_CODES}|zł|kr\.?|Fr\.|Rs\.?")
 _NUMBER = {
     mark: re.compile(
@@ -63,6 +64,12 @@ def to_number(text: str, mark: str) -> float | None:
     for group in (" ", "'", "," if mark == "." else "."):
         text = text.replace(group, "")
     return float(text.replace(",", "."))
+
+
+def currency_of(cell: object) -> str | None:
+    """Return the currency's sign or code in a cell such as "$12" or "12 EUR"."""
+    found = CURRENCY.search(cell) if isinstance(cell, str) else None
+    return found[0] if found else None
 
 
 def is_number(cell: object) -> bool:

@@ -16,6 +16,7 @@ from portopt.data.tables._words import clean_name, meaning
 
 Row = list[Any]
 
+_SIZES = {"weight", "value", "holding value", "quantity"}
 _HEAD = 200
 _HEADER_ROWS = 8
 _COUNT = re.compile(r"\d{4,}([.,]\d*)?")
@@ -34,7 +35,7 @@ def find_table(rows: list[Row], lines: Sequence[int], table: Table, *, by_asset:
         body = _dated_body(rows, lines, dated, start, keys[0], table)
     else:
         start = _first_undated(rows, anchor, table)
-        body = _undated_body(rows, lines, start, table)
+        body = _undated_body(rows, lines, start, anchor, table)
 
     top = max(start - 1, 0)
     while top > max(start - _HEADER_ROWS, 0) and lines[top - 1] == lines[top] - 1:
@@ -80,7 +81,7 @@ def _is_key(cell: Any, numeric: re.Pattern[str] | None) -> bool:
 def _asset_header(rows: list[Row]) -> int | None:
     for at, row in enumerate(rows[:_HEAD]):
         words = {meaning(clean_name(cell)) for cell in row[:_HEAD]}
-        if words & {"weight", "value", "quantity"} and not any(map(is_number, row)):
+        if words & _SIZES and _width(row) > 1 and not any(map(is_number, row)):
             below = [_at(other, 0) for other in rows[at + 1 : at + 2]]
             # "Details,Values" over "asset,weight" is a row of group names.
             if not any(meaning(clean_name(cell)) in ("ticker", "name") for cell in below):
@@ -205,16 +206,55 @@ def _first_undated(rows: list[Row], anchor: int | None, table: Table) -> int:
     return start
 
 
-def _undated_body(rows: list[Row], lines: Sequence[int], start: int, table: Table) -> list[int]:
-    end = len(rows)
-    while end > start + 1 and _is_remark(rows[end - 1]):
-        # A lone name could be an asset that lacks its number, which must not vanish.
-        text = _quote(rows[end - 1])
-        if not (re.search(r"[:©`#*]|(\S+ ){4}", text) or lines[end - 1] > lines[end - 2] + 1):
-            break
-        end -= 1
-    _note_footer(rows, lines, end, table)
-    return list(range(start, end))
+def _undated_body(
+    rows: list[Row], lines: Sequence[int], start: int, anchor: int | None, table: Table
+) -> list[int]:
+    """Return the rows down to the footer, without the header where a new account repeats it."""
+    header = None if anchor is None else rows[anchor][: _width(rows[anchor])]
+    body = [at for at in range(start, len(rows)) if rows[at][: _width(rows[at])] != header]
+    if header is not None:
+        body = _first_listing(rows, lines, body, table)
+    sized = [c for c, cell in enumerate(header or ()) if meaning(clean_name(cell)) in _SIZES]
+
+    def has_amount(row: Row) -> bool:
+        return any(is_number(_at(row, c)) for c in sized) if sized else not _is_remark(row)
+
+    last = max((k for k, at in enumerate(body) if has_amount(rows[at])), default=len(body))
+    for k in range(last + 1, len(body)):
+        # A name straight below the data could be an asset that lacks its number.
+        at = body[k]
+        if lines[at] > lines[at - 1] + 1 or _is_small_print(rows[at]):
+            _note_footer(rows, lines, at, table)
+            return body[:k]
+    if not body:
+        raise _no_data(table)
+    return body
+
+
+def _is_small_print(row: Row) -> bool:
+    text = clean_name(next(cell for cell in row if cell != ""))
+    marked = _is_remark(row) and re.search(r"[:©`#*]|(\S+ ){4}", text)
+    return bool(marked) or (text.count(" ") >= 8 and not any(map(is_number, row)))
+
+
+def _first_listing(
+    rows: list[Row], lines: Sequence[int], body: list[int], table: Table
+) -> list[int]:
+    """End the positions where another header starts a table of transactions."""
+    for k, at in enumerate(body[:-1]):
+        if lines[at] == lines[at - 1] + 1 and not _is_remark(rows[at - 1]):
+            continue
+        words = {meaning(clean_name(cell)) for cell in rows[at]}
+        if k and words & _SIZES and _count(rows[at]) > 1 and not any(map(is_number, rows[at])):
+            place = f"{table.row_word} {lines[at]} with {_quote(rows[at])}"
+            if "date" not in words:
+                raise InputError(
+                    f"In {table.origin}, a table with other columns starts at {place}. "
+                    "Put all positions under one header."
+                )
+            table.note(f"only the first table was read; another starts at {place}.")
+            return body[:k]
+    return body
 
 
 def _fill(table: Table, header: list[Row], body: list[Row]) -> None:

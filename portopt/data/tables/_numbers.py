@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from portopt._errors import InputError
 from portopt._wording import counted
@@ -18,6 +20,9 @@ def holds_numbers(table: Table, column: int) -> bool:
     if table.columns[column].dtype != object:
         return table.columns[column].dtype.kind == "f"
     cells = [cell for cell in table.sample(column) if not is_gap(cell)]
+    if not cells:
+        # A sample can fall in step with a repeating ticker, and NA is one.
+        cells = [cell for cell in pd.unique(table.columns[column]) if not is_gap(cell)][:40]
     if not cells or any(map(is_number, cells)):
         return True
     return all(re.match(r"[-+]?\d", str(cell)) and not is_date(cell) for cell in cells)
@@ -44,6 +49,17 @@ def read_numbers(
     return values, signs
 
 
+def glance(table: Table, column: int, rows: np.ndarray) -> np.ndarray:
+    """Read some cells to learn what a column is, with NaN for any that is no number."""
+    cells = table.columns[column][rows]
+    if cells.dtype != object:
+        return cells if cells.dtype.kind == "f" else np.full(len(rows), np.nan)
+    mark = _vote(cells) or ("," if table.separator == ";" else ".")
+    if (plain := _read_plain(cells, mark)) is not None:
+        return plain
+    return np.array([_read_cell(cell, mark) for cell in cells], dtype=float)
+
+
 def blank_missing_codes(table: Table, values: np.ndarray) -> None:
     """Turn codes such as -99.99, which no price, return or rate takes, into gaps."""
     low = values < -99
@@ -64,10 +80,7 @@ def _read_column(table: Table, column: int, rows: np.ndarray, mark: str) -> tupl
     for at, cell in enumerate(cells):
         if is_gap(cell):
             continue
-        if isinstance(cell, str):
-            value, signed[at] = to_number(cell, mark), "%" in cell
-        else:
-            value = float(cell) if is_number(cell) and not isinstance(cell, complex) else None
+        value, signed[at] = _read_cell(cell, mark), isinstance(cell, str) and "%" in cell
         if value is None:
             remedy = "Correct it, or for a day without a value leave it empty."
             if isinstance(cell, str) and is_number(cell):
@@ -84,6 +97,12 @@ def _read_column(table: Table, column: int, rows: np.ndarray, mark: str) -> tupl
             "cells of the column do. Write them all the same way."
         )
     return values, bool(signed.any())
+
+
+def _read_cell(cell: Any, mark: str) -> float | None:
+    if isinstance(cell, str):
+        return to_number(cell, mark)
+    return float(cell) if is_number(cell) and not isinstance(cell, complex) else None
 
 
 def _read_plain(cells: np.ndarray, mark: str) -> np.ndarray | None:

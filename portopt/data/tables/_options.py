@@ -3,7 +3,7 @@
 import codecs
 import os
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, Protocol, TypeAlias, runtime_checkable
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 import numpy as np
@@ -11,7 +11,15 @@ import pandas as pd
 
 from portopt._errors import InputError, suggest
 
-Source: TypeAlias = str | os.PathLike | pd.DataFrame | pd.Series
+
+@runtime_checkable
+class ArrowStream(Protocol):
+    """A frame or a series of polars, Arrow, DuckDB or any library that exports as they do."""
+
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> Any: ...
+
+
+Source: TypeAlias = str | os.PathLike | pd.DataFrame | pd.Series | ArrowStream
 
 KINDS = ("prices", "returns", "log-returns")
 
@@ -30,6 +38,7 @@ class ReadOptions:
     encoding: str | None = None
     timezone: str | None = None
     bar_minutes: int = 15
+    periods_per_year: int | None = None
 
     def __post_init__(self) -> None:
         if self.input is not None and self.input not in KINDS:
@@ -42,10 +51,20 @@ class ReadOptions:
             raise InputError(
                 f"bar_minutes must be a whole number from 1 to 1440, not {self.bar_minutes!r}."
             )
+        check_periods(self.periods_per_year)
         if self.encoding is not None:
             _check_encoding(self.encoding)
         if self.timezone is not None:
             _check_timezone(self.timezone)
+
+
+def check_periods(periods: object) -> None:
+    """Refuse a number of periods a year that no data can have."""
+    if periods is not None and (isinstance(periods, bool) or periods not in range(1, 367)):
+        raise InputError(
+            f"--periods-per-year must be a whole number from 1 to 366, not {periods!r}. It counts "
+            "the rows of returns in a year, and intraday bars make one row a day."
+        )
 
 
 def _check_encoding(name: str) -> None:

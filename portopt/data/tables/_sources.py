@@ -13,20 +13,21 @@ from portopt.data.tables._cells import is_number
 from portopt.data.tables._files import decode, read_bytes, stem_of
 from portopt.data.tables._grid import find_table
 from portopt.data.tables._limits import check_bytes, check_table
-from portopt.data.tables._options import ReadOptions, Source
+from portopt.data.tables._options import ArrowStream, ReadOptions, Source
 from portopt.data.tables._table import Table, table_from_pandas
 from portopt.data.tables._text import table_from_text
 
 
 def open_table(source: Source, options: ReadOptions, *, by_asset: bool = False) -> Table:
     """Read a file or a frame. ``by_asset`` says that a row may be an asset, not a date."""
+    source = as_pandas(source)
     if isinstance(source, pd.DataFrame | pd.Series):
         kind = "DataFrame" if isinstance(source, pd.DataFrame) else "Series"
         return table_from_pandas(source, f"the {kind}")
     if not isinstance(source, str | os.PathLike):
-        raise InputError(
-            f"A {type(source).__name__} cannot be read. Give a path, a DataFrame or a Series."
-        )
+        lazy = "Call its collect() first." if hasattr(source, "collect") else None
+        remedy = lazy or "Give a path, a DataFrame or a Series."
+        raise InputError(f"A {type(source).__name__} cannot be read. {remedy}")
     path = Path(os.path.expanduser(source))
     data = read_bytes(path)
     if data.startswith(b"PAR1"):
@@ -41,6 +42,27 @@ def open_table(source: Source, options: ReadOptions, *, by_asset: bool = False) 
     text = decode(data, options.encoding, path.name, table.notes)
     del data
     return table_from_text(text, table, by_asset=by_asset, decimal=options.decimal)
+
+
+def as_pandas(source: Any) -> Any:
+    """Return a polars or Arrow frame or series as that of pandas, and anything else as it is."""
+    if isinstance(source, pd.DataFrame | pd.Series) or not isinstance(source, ArrowStream):
+        return source
+    import pyarrow as pa
+
+    try:
+        stream = pa.chunked_array(source)
+        if not pa.types.is_struct(stream.type):
+            name = getattr(source, "name", None) or None
+            return stream.to_pandas(date_as_object=False).rename(name)
+        # Arrow's own tables remember the index of the frame that they were made from.
+        table = source if isinstance(source, pa.Table) else pa.Table.from_struct_array(stream)
+        return table.to_pandas(date_as_object=False)
+    except pa.ArrowException as error:
+        raise InputError(
+            f"The {type(source).__name__} cannot be read ({error}). Keep only columns of dates, "
+            "text and numbers."
+        ) from None
 
 
 def _read_parquet(data: bytes, origin: str) -> pd.DataFrame:

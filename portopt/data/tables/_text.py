@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -52,10 +53,22 @@ def _split(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     start = 1
     for row in reader:
-        if reader.line_num > start + 3:
+        if reader.line_num > start + 3 and _swallows_rows(row, separator):
             raise csv.Error(f"a cell runs from line {start} to line {reader.line_num}")
         yield start, [cell.strip() for cell in row]
         start = reader.line_num + 1
+
+
+def _swallows_rows(row: list[str], separator: str) -> bool:
+    """Tell a stray quote, which takes in rows of numbers, from paragraphs of small print."""
+    lines = max(row, key=lambda cell: cell.count("\n")).split("\n")[:100]
+    return 3 * sum(_cuts_data(line.split(separator), separator) for line in lines) > len(lines)
+
+
+def _cuts_data(row: list[str], separator: str) -> bool:
+    """Whether a line, split like this, yields numbers or dates. Spaces also find them in prose."""
+    found = (is_number(cell.strip()) or is_date(cell) for cell in row)
+    return len(row) > 1 and (3 * sum(found) >= len(row) if separator == " " else any(found))
 
 
 def _separator(head: list[str]) -> str:
@@ -63,12 +76,11 @@ def _separator(head: list[str]) -> str:
 
     Commas and spaces come last because they also occur inside numbers and dates.
     """
-    lines = [line[:300] for line in head if re.search(r"\d", line)][-20:]
+    numbered = (line[:300] for line in reversed(head) if re.search(r"\d", line))
+    lines = list(islice((line for line in numbered if not _is_prose(line)), 20))
     scores = {
         separator: sum(
-            len(row) > 1 and any(is_number(cell) or is_date(cell) for cell in row)
-            for line in lines
-            for _, row in _split(line, separator)
+            _cuts_data(row, separator) for line in lines for _, row in _split(line, separator)
         )
         for separator in _SEPARATORS
     }
@@ -77,6 +89,11 @@ def _separator(head: list[str]) -> str:
         if 2 * score > best and (separator != " " or 2 * score > len(lines)):
             return separator
     return next((separator for separator in _SEPARATORS[:3] if separator in head[0]), ",")
+
+
+def _is_prose(line: str) -> bool:
+    """Whether a line is a sentence, in which every comma is followed by a word."""
+    return bool(re.search(r"[a-z]{2},? [a-z]{2}", line)) and not re.search(r"[\t;|]|,\S|, \d", line)
 
 
 def _read_clean(text: str, head: list[str], table: Table) -> bool:

@@ -70,8 +70,8 @@ def test_months_stamped_differently_share_a_row(walk):
 
 
 def test_odd_spacing_is_refused_and_a_coarser_asset_flagged(walk):
-    with pytest.raises(InputError, match="14 days apart"):
-        read_market(walk.iloc[::10])
+    with pytest.raises(InputError, match="21 days apart.*--periods-per-year"):
+        read_market(walk.iloc[::15])
     warnings = read_market([walk["A"], walk["B"].iloc[::5]]).warnings
     assert ("frequency", "B") in [(warning.kind, warning.asset) for warning in warnings]
 
