@@ -40,7 +40,7 @@ class Inspection(Result):
         return {"assets": self.assets, "findings": self.warnings}
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        def listed(key: str) -> pd.DataFrame:
+        def rows_of(key: str) -> pd.DataFrame:
             return pd.DataFrame(
                 [
                     {"asset": name, **row}
@@ -55,7 +55,7 @@ class Inspection(Result):
         ]
         return {
             "statistics": pd.json_normalize(flat, sep="_").dropna(axis=1, how="all"),
-            "worst_days": listed("worst_days"),
-            "tail_counts": listed("tail_counts"),
+            "worst_days": rows_of("worst_days"),
+            "tail_counts": rows_of("tail_counts"),
             "warnings": self.warnings,
         }
