@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from estimators._base import Array
 from portopt._errors import InputError
 from portopt.data import Holdings, MarketData
+from portopt.mandate._limits import TOLERANCE
 
 Mask = NDArray[np.bool_]
 
@@ -93,7 +94,9 @@ def open_account(
     cash += getattr(holdings, "cash", 0.0) or 0.0
     shown = float(worth.sum()) + cash
     warnings = () if value is None else _doubts(value, shown, flow)
-    unshown = 0.0 if value is None else value - shown
+    # A value that was copied from a statement is rounded to the cent, and that is no flow.
+    agrees = value is None or math.isclose(value, shown, rel_tol=1e-9, abs_tol=0.005)
+    unshown = 0.0 if value is None or agrees else value - shown
     cash, flow = cash + max(unshown, 0.0), (flow or 0.0) + min(unshown, 0.0)
     value = _after_flow(float(worth.sum()), cash, flow)
     weights = worth / (value * (1 - cash_buffer))
@@ -110,6 +113,8 @@ def account_of(
 ) -> Account:
     """Make an account of shares of the invested value before ``flow``. No weights is all cash."""
     assets, shares = tuple(weights.index), weights.to_numpy(dtype=np.float64)
+    if abs(shares.sum() - 1) <= TOLERANCE:
+        shares = shares / shares.sum()  # or the last digit of a sum would be money to raise
     units = np.where(shares == 0, 0.0, np.nan)
     stale = last_prices(market, assets)[1]
     account = Account(assets, shares, units, stale, None, None, 0.0, cash_buffer)

@@ -1,7 +1,7 @@
 """Orders that can be sent, and what to say about them."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import EllipsisType
 
 import numpy as np
@@ -10,10 +10,11 @@ import pandas as pd
 from estimators._base import Array
 from portopt._wording import listed
 from portopt.data import MarketData
+from portopt.mandate._limits import TOLERANCE
 from portopt.mandate._mandate import Mandate
-from portopt.mandate._rulebook import percent
+from portopt.mandate._rulebook import Rulebook, percent
 from portopt.orders._account import Account, Mask
-from portopt.orders._positions import DUST, NOISE, Effect, Positions
+from portopt.orders._positions import NOISE, Effect, Positions
 from portopt.orders._rules import Miss, Risk, Rules
 from portopt.orders._search import reachable, search
 from portopt.orders._table import order_table
@@ -33,8 +34,8 @@ class Orders:
     cash_left
         The cash after the flow, the trades and their costs, if the fund's value is known.
     weights
-        After trading, as shares of the invested value less the costs. What rounding leaves in cash
-        is part of that value, so they sum to a little under 1.
+        After trading, as shares of the invested value. They sum to less than 1 by the costs and by
+        what rounding leaves in cash.
     turnover, cost
         What is traded beyond the flow, and what all trading costs, as shares of the invested value.
     broken
@@ -72,21 +73,24 @@ def make_orders(
         The cap on turnover beyond the flow, or None for none. By default, the mandate's.
     """
     mandate = mandate or Mandate()
-    cap = mandate.max_turnover if max_turnover is ... else max_turnover
-    positions = Positions.of(target, account, market, mandate)
-    wanted = target.reindex(positions.assets, fill_value=0.0).to_numpy(dtype=np.float64)
-    rules = Rules.of(positions, wanted, len(target), mandate, risks, cap)
-    aim = reachable(positions, np.where(wanted > DUST, wanted, 0.0))
+    assets = tuple(dict.fromkeys((*target.index, *account.assets)))
+    book = Rulebook.compile(mandate, assets)
+    if max_turnover is not ...:
+        book = replace(book, max_turnover=max_turnover)
+    wanted = target.reindex(assets, fill_value=0.0).to_numpy(dtype=np.float64)
+    positions = Positions.of(wanted, account, market, mandate, book)
+    rules = Rules.of(positions, book, wanted, risks, len(target))
+    aim = reachable(positions, wanted)
     buffer = account.cash_buffer / (1 - account.cash_buffer)
 
-    if np.abs(wanted - positions.held).max() <= DUST and positions.idle + buffer >= -NOISE:
+    if np.abs(wanted - positions.held).max() <= TOLERANCE and positions.idle + buffer >= -NOISE:
         trades, misses = np.zeros(len(aim)), []
     else:
         found = search(rules, aim)
         trades, misses = found.trades, found.misses
 
     effects = positions.effects(trades)
-    weights = rules.weights(effects)
+    weights = effects[Effect.POSITION]
     spare = positions.spare(effects) + positions.remainder[positions.closed(trades)].sum()
     spare = 0.0 if abs(spare) <= 2 * NOISE else float(spare)
     cash_left = None
@@ -100,7 +104,7 @@ def make_orders(
         cash_left,
         pd.Series(weights, positions.assets, name="weight"),
         max(float(effects[Effect.TRADED].sum()) - abs(positions.idle), 0.0),
-        positions.paid(effects),
+        float(positions.cost @ effects[Effect.TRADED]),
         tuple(dict.fromkeys(broken)),
         tuple(_notes(positions, account, market, trades, np.abs(weights - aim).sum())),
         (
@@ -130,7 +134,7 @@ def _notes(
             f"After these orders the weights differ from the target's by {percent(distance)} in "
             "all, because of the sizes that can be traded and the rules that must be kept."
         )
-    unwanted = ~positions.may_buy & ~positions.stale & (positions.held > DUST)
+    unwanted = ~positions.may_buy & ~positions.stale & (positions.held > TOLERANCE)
     if (left := unwanted & ~positions.may_close).any():
         yield f"The target has no {_named(positions, left)}, but what is held is too small to sell."
     if (small := (trades < 0) & (-trades * positions.unit < positions.smallest - NOISE)).any():
@@ -138,7 +142,7 @@ def _notes(
 
 
 def _stale_warning(positions: Positions, target: Array) -> Iterator[str]:
-    if (stuck := positions.stale & (np.abs(target - positions.held) > DUST)).any():
+    if (stuck := positions.stale & (np.abs(target - positions.held) > TOLERANCE)).any():
         yield (
             f"There is no order in {_named(positions, stuck)}, for want of a price on the data's "
             "last row, and no other order counts on one. Update the data, or the holdings if the "
@@ -171,10 +175,5 @@ def _cash_warning(
 
 def _rule_warnings(misses: list[Miss]) -> Iterator[str]:
     for key in dict.fromkeys(miss.key for miss in misses):
-        own = [miss for miss in misses if miss.key == key]
-        values = listed(f"{miss.subject} is {miss.value}" for miss in own)
-        worse = ", and is further out than at the target" if own[0].inherited else ""
-        yield (
-            f"No orders were found that keep {key} along with the other rules: after these, "
-            f"{values}, where it should be {own[0].limit}{worse}."
-        )
+        found = listed(miss for miss in misses if miss.key == key)
+        yield f"No orders were found that keep {key} with the other rules. After these, {found}."

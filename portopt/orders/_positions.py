@@ -10,13 +10,13 @@ import pandas as pd
 
 from estimators._base import Array
 from portopt.data import MarketData
+from portopt.mandate._limits import TOLERANCE
 from portopt.mandate._mandate import Mandate
+from portopt.mandate._rulebook import Rulebook
 from portopt.orders._account import Account, Mask, last_prices
 
 #: A share of the fund this small is an error of floating point.
 NOISE = 1e-13
-#: A target weight this small is a solver's way to say zero.
-DUST = 1e-9
 
 
 class Effect(IntEnum):
@@ -65,29 +65,26 @@ class Positions:
 
     @classmethod
     def of(
-        cls, target: pd.Series, account: Account, market: MarketData, mandate: Mandate
+        cls, target: Array, account: Account, market: MarketData, mandate: Mandate, book: Rulebook
     ) -> "Positions":
-        """List the target's assets first, and then the account's others."""
-        assets = tuple(dict.fromkeys((*target.index, *account.assets)))
+        """``target`` and the result are in the order of the book's assets."""
+        assets = book.names
 
         def aligned(values: Array) -> Array:
             return pd.Series(values, account.assets).reindex(assets, fill_value=0.0).to_numpy()
 
-        def each(key: str) -> Array:
-            own = (getattr(mandate.assets.get(asset), key, None) for asset in assets)
-            return np.array([getattr(mandate, key) if x is None else x for x in own], np.float64)
-
         prices, stale = last_prices(market, assets)
         held, known = aligned(account.weights), aligned(account.units)
         unit = prices / (account.invested or np.nan)
-        lot = np.where(np.isnan(unit), 0.0, each("lot"))
+        own = {name: asset.lot for name, asset in mandate.assets.items() if asset.lot is not None}
+        lot = np.where(np.isnan(unit), 0.0, [own.get(name, mandate.lot) for name in assets])
         unit = np.where(np.isnan(unit), 1.0, unit)
         grain = np.where(lot > 0, np.minimum(lot, 1.0), 1.0)
         inferred = np.where(lot > 0, np.floor(held / unit / grain + 1e-6) * grain, held / unit)
         units = np.where(np.isnan(known), inferred, known)
-        wanted = target.reindex(assets, fill_value=0.0).to_numpy() > DUST
+        wanted = target > TOLERANCE
         # Otherwise a position too small to sell would break these rules for good.
-        counts = mandate.max_assets is not None or bool(mandate.min_position)
+        counts = book.max_assets is not None or book.min_position > 0
         positions = cls(
             assets,
             prices,
@@ -97,12 +94,12 @@ class Positions:
             units,
             np.where(np.isnan(known) & (lot > 0), np.maximum(held - units * unit, 0.0), 0.0),
             lot,
-            each("cost_bps") / 1e4,
+            book.costs,
             mandate.min_trade / account.invested if account.invested else 0.0,
             wanted,
             ~wanted & counts,
         )
-        if positions.spare(positions.effects(positions.sell_all)) < 0:
+        if positions.most_spare < -NOISE:
             return replace(positions, closes_small=np.ones(len(assets), dtype=bool))
         return positions
 
@@ -121,6 +118,10 @@ class Positions:
         """The trades that raise the most cash."""
         return np.where(self.may_close, -self.units, 0.0)
 
+    @cached_property
+    def most_spare(self) -> float:
+        return self.spare(self.effects(self.sell_all))
+
     def closed(self, trades: Array, at: Array | slice = slice(None)) -> Mask:
         return (trades < 0) & (trades <= -self.units[at])
 
@@ -129,14 +130,12 @@ class Positions:
         bought = trades * self.unit[at]
         position = np.where(self.closed(trades, at), 0.0, self.held[at] + bought)
         traded = np.abs(bought)
-        return np.array([position, traded, bought + self.cost[at] * traded, position > NOISE])
+        spent = bought + self.cost[at] * traded
+        return np.array([position, traded, spent, position > TOLERANCE])
 
     def spare(self, effects: Array) -> float:
         """Return the cash beyond the buffer that the trades are sure to leave."""
         return self.idle - float(effects[Effect.SPENT].sum())
-
-    def paid(self, effects: Array) -> float:
-        return float(self.cost @ effects[Effect.TRADED])
 
     def spans(self, at: int, marks: Iterable[float]) -> list[tuple[float, float]]:
         """Return the trades that asset ``at`` allows, as spans from a lowest to a highest.

@@ -12,9 +12,10 @@ from functools import cached_property
 import numpy as np
 
 from estimators._base import Array
+from portopt.mandate._limits import allowance
 from portopt.orders._account import Mask
 from portopt.orders._positions import Effect
-from portopt.orders._rules import TOLERANCE, Row, Rules
+from portopt.orders._rules import Row, Rules
 from portopt.solvers._highs import Program
 
 #: The program counts in basis points, because HiGHS's tolerances are absolute.
@@ -25,11 +26,13 @@ _TRADING = 1e-3
 _BREAKING = 3.0
 #: What a unit of excess costs, in a rule that the target keeps and in one that it breaks.
 _EXCESS, _INHERITED_EXCESS = 100.0, 10.0
-#: A limit on nodes, unlike one on time, gives the same orders on every machine.
-_NODES = 200
-_QUICK = {
-    "mip_max_nodes": _NODES,
+_OPTIONS = {
+    # A limit on nodes, unlike one on time, gives the same orders however busy the machine is.
+    "mip_max_nodes": 200,
+    "mip_abs_gap": 0.1,
+    "mip_rel_gap": 0.0,
     "mip_feasibility_tolerance": 1e-8,
+    # On programs this small, these take longer than the search that they would shorten.
     "mip_allow_restart": False,
     "mip_detect_symmetry": False,
     "mip_heuristic_run_feasibility_jump": False,
@@ -42,7 +45,7 @@ _QUICK = {
 def penalty(excess: Array | float, inherited: Array | bool) -> Array:
     """Return what it costs to miss rules, in units of distance from the target."""
     charge = np.where(inherited, _INHERITED_EXCESS * excess, _BREAKING + _EXCESS * excess)
-    return np.where(np.asarray(excess) > TOLERANCE, charge, 0.0)
+    return np.where(np.asarray(excess) > 0, charge, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,25 +56,21 @@ class Choices:
     ----------
     aim : ndarray, shape (N,)
         The positions that fractional trades would lead to.
-    net : tuple of float
-        The least and the most that the fund is taken to be worth after costs. Caps are set against
-        the first and floors against the second, so they hold for any cost in between.
     asset, start, step, steps : ndarray, shape (S,)
         A span's trades are ``start + k * step`` for k up to ``steps``, leading away from the aim.
     """
 
     rules: Rules
     aim: Array
-    net: tuple[float, float]
     asset: Array
     start: Array
     step: Array
     steps: Array
 
     @classmethod
-    def of(cls, rules: Rules, aim: Array, net: tuple[float, float]) -> "Choices":
+    def of(cls, rules: Rules, aim: Array) -> "Choices":
         positions = rules.positions
-        marks = np.array([aim, *(b.allowed * net[b.sign < 0] for b in rules.bounds)]).T
+        marks = np.array([aim, *(bound.allowed for bound in rules.bounds)]).T
         spans = [(at, *span) for at, own in enumerate(marks) for span in positions.spans(at, own)]
         asset, low, high = np.array(spans).T
         asset = asset.astype(np.intp)
@@ -80,7 +79,7 @@ class Choices:
         steps = np.where(lot > 0, np.round((high - low) / step), (high - low) / step)
         rising = positions.held[asset] + unit * (low + high) / 2 >= aim[asset]
         start, step = np.where(rising, low, high), np.where(rising, step, -step)
-        return cls(rules, aim, net, asset, start, step, steps)
+        return cls(rules, aim, asset, start, step, steps)
 
     def distance(self, effects: Array, at: Array | slice = slice(None)) -> Array:
         return np.abs(effects[Effect.POSITION] - self.aim[at]) + _TRADING * effects[Effect.TRADED]
@@ -89,10 +88,7 @@ class Choices:
         """Return the effects, and each bound's excess, that share of the way along every span."""
         trades = self.start + share * self.steps * self.step
         effects = self.rules.positions.effects(trades, self.asset)
-        excess = [
-            bound.excess(effects[Effect.POSITION] / self.net[bound.sign < 0], self.asset)
-            for bound in self.rules.bounds
-        ]
+        excess = [bound.excess(effects[Effect.POSITION], self.asset) for bound in self.rules.bounds]
         return effects, np.reshape(excess, (-1, len(trades)))
 
     @cached_property
@@ -114,7 +110,7 @@ class Choices:
     @cached_property
     def within_bounds(self) -> Mask:
         """The spans that keep their asset's bounds, or all of an asset's if none does."""
-        keeps = (self._along(0.5)[1] <= TOLERANCE).all(axis=0)
+        keeps = (self._along(0.5)[1] == 0).all(axis=0)
         return keeps | (np.bincount(self.asset, keeps) == 0)[self.asset]
 
     def best_of_each(self, cost: Array) -> Array:
@@ -140,30 +136,15 @@ class Choices:
         return found[self.best_of_each(np.abs(gap) + (side * gap < -1e-11))]
 
 
-@dataclass(frozen=True, eq=False)
-class Solution:
-    """``trades`` for every asset, and a cost that no solution of the same program is below."""
-
-    trades: Array
-    bound: float
-
-
 def solve(
-    choices: Choices,
-    rows: list[Row],
-    least_spare: float,
-    base: Array,
-    free: Mask,
-    *,
-    strict: bool,
-    gap: float | None,
-) -> Solution | None:
-    """Choose the trades of the ``free`` assets, with the others' as in ``base``.
+    choices: Choices, rows: list[Row], base: Array, free: Mask, *, strict: bool, whole: bool
+) -> Array | None:
+    """Choose the trades of the ``free`` assets, with the others' as in ``base``, or return None.
 
-    Unless ``strict``, rules may be broken at a price; the cash never may. ``gap`` is how far from
-    the best a solution may be, and None asks for the relaxation.
+    Unless ``strict``, rules may be broken at a price; the cash never may. Unless ``whole``, this
+    is the relaxation, whose trades may lie between those that are allowed.
     """
-    positions, whole = choices.rules.positions, gap is not None
+    positions = choices.rules.positions
     used = np.flatnonzero(free[choices.asset] & (choices.within_bounds | (not strict)))
     asset, steps = choices.asset[used], choices.steps[used]
     long = np.flatnonzero(steps > 0)
@@ -185,20 +166,16 @@ def solve(
     matrix, owner = matrix[:, order], owner[order]
     program.add_rows(np.zeros((len(long), 0)), -np.inf, 0, (counts, 1), (picks[long], -steps[long]))
     _pick_one_each(program, asset)
-    program.add_rows(
-        matrix[Effect.SPENT], -np.inf, _SCALE * (positions.spare(effects) - least_spare)
-    )
+    program.add_rows(matrix[Effect.SPENT], -np.inf, _SCALE * positions.spare(effects))
     for row in rows:
-        limit = row.allowed + row.offset
-        if row.effect == Effect.POSITION:
-            limit = min(limit * net for net in choices.net)
-        room = _SCALE * (limit - row.coefficients @ effects[row.effect]) / row.scale
+        # A hair of the tolerance lets a portfolio that stands exactly on a limit stay there.
+        room = (row.allowed + allowance(row.limit) / 100 - row.value(effects)) / row.scale
         coefficients = row.coefficients[owner] * matrix[row.effect] / row.scale
-        slack = () if strict else ((_excess_column(program, row, len(base), whole), -1),)
-        program.add_rows(coefficients, -np.inf, room + _SCALE * TOLERANCE / 100, *slack)
+        most = max(-room, 0.0) + (len(base) if row.effect == Effect.HELD else 2)
+        excess = () if strict else ((_excess_column(program, row, most, whole), -1),)
+        program.add_rows(coefficients, -np.inf, _SCALE * room, *excess)
 
-    if gap is not None:
-        program.options(**_QUICK, mip_rel_gap=0.0, mip_abs_gap=_SCALE * gap)
+    program.options(**_OPTIONS)
     result = program.solve()
     if result.x is None:
         return None
@@ -209,9 +186,7 @@ def solve(
         taken[long] = np.where(in_lots, np.round(taken[long]), taken[long])
         taken = np.clip(taken, 0, steps * picked)
     trades = picked * choices.start[used] + taken * choices.step[used]
-    trades = np.where(free, np.bincount(asset, trades, len(base)), base)
-    bound = result.bound if whole else matrix[-1] @ result.x[: len(owner)]
-    return Solution(trades, float(bound) / _SCALE)
+    return np.where(free, np.bincount(asset, trades, len(base)), base)
 
 
 def _pick_one_each(program: Program, asset: Array) -> None:
@@ -220,11 +195,10 @@ def _pick_one_each(program: Program, asset: Array) -> None:
     program.add_rows(np.zeros((len(first), 0)), 1, 1, *entries)
 
 
-def _excess_column(program: Program, row: Row, assets: int, whole: bool) -> int:
+def _excess_column(program: Program, row: Row, most: float, whole: bool) -> int:
     """Add a column for the amount by which ``row`` is missed, at the price that `penalty` sets."""
-    most = _SCALE * (assets if row.effect == Effect.HELD else 2)
     excess = program.add_columns(_INHERITED_EXCESS if row.inherited else _EXCESS, 0, np.inf)[0]
     if not row.inherited:
         broken = program.add_columns(_SCALE * _BREAKING, 0, 1, integer=whole)[0]
-        program.add_rows(np.zeros((1, 0)), -np.inf, 0, (excess, 1), (broken, -most))
+        program.add_rows(np.zeros((1, 0)), -np.inf, 0, (excess, 1), (broken, -_SCALE * most))
     return int(excess)

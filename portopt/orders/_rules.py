@@ -1,39 +1,49 @@
 """The rules that the portfolio must keep after trading, and how far a set of trades misses them."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from estimators._base import Array
-from portopt.mandate._mandate import Mandate
+from portopt.mandate._limits import TOLERANCE, allowance
 from portopt.mandate._rulebook import Rulebook, percent
-from portopt.orders._positions import DUST, NOISE, Effect, Positions
+from portopt.orders._positions import Effect, Positions
 
-#: A cap on risk: the rule's key, its limit, and a function from weights to value and gradient.
-Risk = tuple[str, float, Callable[[Array], tuple[float, Array]]]
-
-#: A rule that is missed by no more than this weight is kept.
-TOLERANCE = 1e-8
+Measure = Callable[[Array], tuple[float, Array]]
+#: A cap on VaR: the rule's key, its limit, and a function from weights to value and gradient.
+Risk = tuple[str, float, Measure]
 
 
 @dataclass(frozen=True)
 class Miss:
-    """A rule that trades break, or make worse than it is at the target."""
+    """A rule that trades break or, if ``inherited`` from the target, make worse.
+
+    ``size`` is about the weight that would have to move to mend it.
+    """
 
     key: str
     subject: str
-    value: str
-    limit: str
-    #: How much weight would have to move to mend it.
+    value: float
+    limit: float
     size: float
     inherited: bool
+    show: Callable[[float], str] = percent
+
+    def __str__(self) -> str:
+        side = "above" if self.value > self.limit else "below"
+        value, limit = self.show(self.value), self.show(self.limit)
+        if value == limit:
+            gap = self.show(float(f"{abs(self.value - self.limit):.2g}"))
+            return f"{self.subject} is {gap} {side} its limit of {limit}"
+        further = " and further out than at the target" if self.inherited else ""
+        return f"{self.subject} is {value}, {side} its limit of {limit}{further}"
 
 
 @dataclass(frozen=True, eq=False)
 class Row:
-    """``coefficients @ effect - offset <= limit``, where a floor has all its signs turned.
+    """``coefficients @ effect - offset <= allowed``. A floor (``sign`` -1) has its signs turned.
 
     ``limit`` is the mandate's, and ``allowed`` the larger of it and the target's own value.
     """
@@ -54,13 +64,18 @@ class Row:
 
     @property
     def inherited(self) -> bool:
-        return self.allowed - self.limit > TOLERANCE * self.scale
+        return self.allowed - self.limit > allowance(self.limit)
 
-    def miss(self, value: float) -> Iterator[Miss]:
-        if (size := (value - self.allowed) / self.scale) > TOLERANCE:
-            shown, limit = _apart(self.sign * value, self.sign * self.limit, self.show)
-            side = "at most" if self.sign > 0 else "at least"
-            yield Miss(self.key, self.subject, shown, f"{side} {limit}", size, self.inherited)
+    def value(self, effects: Array) -> float:
+        return float(self.coefficients @ effects[self.effect]) - self.offset
+
+    def miss(self, value: float) -> Miss | None:
+        most = self.allowed if self.inherited else self.limit
+        if value - most <= allowance(self.limit):
+            return None
+        stated = self.sign * value, self.sign * self.limit
+        size = (value - most) / self.scale
+        return Miss(self.key, self.subject, *stated, size, self.inherited, self.show)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,131 +93,112 @@ class Bound:
         return np.abs(self.allowed - self.limit) > TOLERANCE
 
     def excess(self, weights: Array, at: Array | slice = slice(None)) -> Array:
-        excess = np.maximum(self.sign * (weights - self.allowed[at]), 0.0)
-        return np.where(weights > NOISE, excess, 0.0) if self.waived_at_zero else excess
+        """Return by how much each weight is out, or 0 where that is within the tolerance."""
+        excess = self.sign * (weights - np.where(self.inherited, self.allowed, self.limit)[at])
+        applies = weights > TOLERANCE if self.waived_at_zero else True
+        return np.where((excess > TOLERANCE) & applies, excess, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class RiskCap:
+    """A cap on VaR. Its measure knows only the first ``modelled`` assets, the target's."""
+
+    measure: Measure
+    modelled: int
+    at_target: Row
+
+    @classmethod
+    def of(cls, risk: Risk, target: Array, modelled: int) -> "RiskCap":
+        key, limit, measure = risk
+        cap = cls(measure, modelled, Row(key, "VaR", Effect.POSITION, target, limit, limit))
+        value, tangent = cap.tangent(target)
+        return cls(measure, modelled, replace(tangent, allowed=max(limit, value)))
+
+    def tangent(self, weights: Array) -> tuple[float, Row]:
+        """Return the risk of ``weights``, and the row that agrees with it near them."""
+        value, gradient = self.measure(weights[: self.modelled])
+        slope = np.pad(gradient, (0, len(weights) - self.modelled))
+        return value, replace(self.at_target, coefficients=slope, offset=slope @ weights - value)
 
 
 @dataclass(frozen=True, eq=False)
 class Rules:
-    """A mandate, loosened to the target's own value wherever the target breaks it."""
+    """A mandate, loosened to the target's own value wherever the target breaks it.
+
+    Weights are shares of the invested value before costs. Over any smaller base, the costs or the
+    cash that rounding leaves would lift an untraded position through a cap at which it stands.
+    """
 
     positions: Positions
     bounds: tuple[Bound, ...]
     rows: tuple[Row, ...]
-    #: Each risk's function and its row at the target.
-    risks: tuple[tuple[Callable[[Array], tuple[float, Array]], Row], ...]
-    #: The risks know only the first so many assets, which are the target's.
-    modelled: int
+    risks: tuple[RiskCap, ...]
 
     @classmethod
     def of(
         cls,
         positions: Positions,
+        book: Rulebook,
         target: Array,
-        modelled: int,
-        mandate: Mandate,
         risks: Sequence[Risk],
-        max_turnover: float | None,
+        modelled: int,
     ) -> "Rules":
-        book = Rulebook.compile(mandate, positions.assets)
-        count = len(target)
-        bounds = list(_bounds(book, target))
-        if least := mandate.min_position:
-            allowed = np.where(target > DUST, np.minimum(target, least), least)
-            bounds.append(Bound(["min_position"] * count, np.full(count, least), allowed, -1, True))
-        rows = []
-        for rule in book.rules:
-            if not rule.each:
-                sign = -1 if rule.at_least else 1
-                row, limit = sign * rule.row, sign * rule.limit
-                allowed = max(limit, row @ target)
-                rows.append(
-                    Row(
-                        rule.key,
-                        rule.subject,
-                        Effect.POSITION,
-                        row,
-                        limit,
-                        allowed,
-                        rule.show,
-                        sign,
-                    )
-                )
-        ones = np.ones(count)
-        if max_turnover is not None:
-            flow = abs(positions.idle)
-            limits = max_turnover, max(max_turnover, np.abs(target - positions.held).sum() - flow)
-            rows.append(Row("max_turnover", "turnover", Effect.TRADED, ones, *limits, offset=flow))
-        if (most := mandate.max_assets) is not None:
-            limits = most, max(most, int((target > DUST).sum()))
-            subject = "the number of holdings"
-            rows.append(Row("max_assets", subject, Effect.HELD, ones, *limits, "{:.0f}".format))
-        tangents = []
-        for key, limit, measure in risks:
-            value, gradient = measure(target[:modelled])
-            slope = np.pad(gradient, (0, count - modelled))
-            offset = slope @ target - value
-            row_at_target = Row(
-                key, "VaR", Effect.POSITION, slope, limit, max(limit, value), offset=offset
-            )
-            tangents.append((measure, row_at_target))
-        return cls(positions, tuple(bounds), tuple(rows), tuple(tangents), modelled)
-
-    def weights(self, effects: Array) -> Array:
-        """Return the positions as shares of the invested value, less what trading costs."""
-        return effects[Effect.POSITION] / (1 - self.positions.paid(effects))
+        caps = tuple(RiskCap.of(risk, target, modelled) for risk in risks)
+        return cls(positions, (*_bounds(book, target),), (*_rows(book, target, positions),), caps)
 
     def misses(self, effects: Array) -> list[Miss]:
-        weights, misses = self.weights(effects), []
+        weights = effects[Effect.POSITION]
+        misses = [row.miss(row.value(effects)) for row in self.rows]
+        misses += [cap.at_target.miss(cap.tangent(weights)[0]) for cap in self.risks]
         for bound in self.bounds:
             excess = bound.excess(weights)
-            for at in np.flatnonzero(excess > TOLERANCE):
-                value, limit = _apart(weights[at], bound.limit[at], percent)
-                limit = f"{'at most' if bound.sign > 0 else 'at least'} {limit}"
-                asset = self.positions.assets[at]
-                misses.append(
-                    Miss(bound.keys[at], asset, value, limit, excess[at], bound.inherited[at])
-                )
-        for row in self.rows:
-            values = weights if row.effect == Effect.POSITION else effects[row.effect]
-            misses += row.miss(row.coefficients @ values - row.offset)
-        for measure, row in self.risks:
-            misses += row.miss(measure(weights[: self.modelled])[0])
-        return misses
+            for at in np.flatnonzero(excess):
+                figures = weights[at], bound.limit[at], excess[at], bound.inherited[at]
+                misses.append(Miss(bound.keys[at], self.positions.assets[at], *figures))
+        return list(filter(None, misses))
 
-    def cuts(self, effects: Array, caution: float) -> list[Row]:
-        """Return a tangent to each risk that is over its cap, moved in by a multiple of the excess.
+    def cuts(self, effects: Array, known: list[Row], caution: float) -> Iterator[Row]:
+        """Yield a tangent to each risk that is over its cap though the ``known`` rows allow it.
 
-        A tangent to a convex risk lies below it, so tangents alone would close in on the cap from
-        above without ever passing under it.
+        Tangents to a convex risk lie below it, and would close in on the cap from above without
+        ever passing under. So each is moved in by ``caution`` times the excess.
         """
-        weights, cuts = self.weights(effects), []
-        for measure, row in self.risks:
-            value, gradient = measure(weights[: self.modelled])
-            if any(row.miss(value)):
-                slope = np.pad(gradient, (0, len(weights) - self.modelled))
-                offset = slope @ weights - value - caution * (value - row.allowed)
-                cuts.append(
-                    Row(row.key, "", row.effect, slope, row.limit, row.allowed, offset=offset)
-                )
-        return cuts
+        foreseen = {row.key for row in known if row.miss(row.value(effects))}
+        for cap in self.risks:
+            value, row = cap.tangent(effects[Effect.POSITION])
+            if row.miss(value) and row.key not in foreseen:
+                yield replace(row, offset=row.offset - caution * (value - row.allowed))
 
 
 def _bounds(book: Rulebook, target: Array) -> Iterator[Bound]:
-    for sign, loosest in ((-1, 0.0), (1, 1.0)):
-        keys, limit = [""] * len(target), np.full(len(target), loosest)
+    count = len(target)
+    for sign, loosest in ((-1, 0.0), (1, np.inf)):
+        keys, limit = [""] * count, np.full(count, loosest)
         for rule in book.rules:
             if rule.each and rule.at_least == (sign < 0):
                 for at in np.flatnonzero(rule.row):
                     keys[at], limit[at] = rule.key, rule.limit
         if any(keys):
+            limit = np.minimum(limit, 1e3)  # far above any weight, but finite for the arithmetic
             yield Bound(keys, limit, sign * np.maximum(sign * limit, sign * target), sign)
+    if least := book.min_position:
+        allowed = np.where(target > TOLERANCE, np.minimum(target, least), least)
+        yield Bound(["min_position"] * count, np.full(count, least), allowed, -1, True)
 
 
-def _apart(value: float, limit: float, show: Callable[[float], str]) -> tuple[str, str]:
-    """Write a value and its limit, with the difference where it is too small to show."""
-    shown, stated = show(value), show(limit)
-    if shown == stated:
-        gap = show(float(f"{abs(value - limit):.2g}"))
-        shown = f"{gap} {'above' if value > limit else 'below'} {stated}"
-    return shown, stated
+def _rows(book: Rulebook, target: Array, positions: Positions) -> Iterator[Row]:
+    for rule in book.rules:
+        if not rule.each:
+            sign = -1 if rule.at_least else 1
+            row, limit = sign * rule.row, sign * rule.limit
+            limits = limit, max(limit, row @ target)
+            yield Row(rule.key, rule.subject, Effect.POSITION, row, *limits, rule.show, sign)
+    ones = np.ones(len(target))
+    if (cap := book.max_turnover) is not None:
+        flow = abs(positions.idle)
+        limits = cap, max(cap, np.abs(target - positions.held).sum() - flow)
+        yield Row("max_turnover", "turnover", Effect.TRADED, ones, *limits, offset=flow)
+    if (most := book.max_assets) is not None:
+        limits = most, max(most, int((target > TOLERANCE).sum()))
+        subject = "the number of holdings"
+        yield Row("max_assets", subject, Effect.HELD, ones, *limits, "{:.0f}".format)

@@ -6,6 +6,7 @@ import numpy as np
 
 from estimators._base import Array
 from portopt._errors import NumericalError
+from portopt.mandate._limits import TOLERANCE
 from portopt.orders._account import Mask
 from portopt.orders._positions import NOISE, Positions
 from portopt.orders._program import Choices, penalty, solve
@@ -13,9 +14,7 @@ from portopt.orders._rules import Miss, Row, Rules
 
 #: So many assets are chosen together at first, and at most if a rule is still broken.
 _CORES = (12, 48)
-#: The search stops within this distance of the best, as a share of the fund.
-_NEAR_ENOUGH = 1e-5
-#: How often costs and risks are measured afresh and the program solved again.
+#: How often a cap on VaR is drawn afresh as a plane, and the program solved again.
 _ROUNDS = 6
 
 
@@ -35,7 +34,9 @@ def reachable(positions: Positions, target: Array) -> Array:
     what is left. Money that a stale purchase would have spent comes off the sales, or stays idle.
     """
     held, stale = positions.held, positions.stale
-    aim = np.where(stale, held, target)
+    # A change within the tolerance is a solver's rounding, and no reason for an order.
+    target = np.where(target > TOLERANCE, target, 0.0)
+    aim = np.where(stale | (np.abs(target - held) <= TOLERANCE), held, target)
     short = float((aim - target).sum())
     if short < 0:
         # What the target drops altogether is sold all the same.
@@ -43,7 +44,8 @@ def reachable(positions: Positions, target: Array) -> Array:
         return aim + _up_to(sales, -short)
     cut = _up_to(np.maximum(aim - held, 0.0), short)
     aim = aim - cut
-    return aim - _up_to(np.where(stale, 0.0, aim), short - cut.sum())
+    short -= float(cut.sum())
+    return aim - _up_to(np.where(stale, 0.0, aim), short) if short > TOLERANCE else aim
 
 
 def _up_to(amounts: Array, total: float) -> Array:
@@ -53,83 +55,83 @@ def _up_to(amounts: Array, total: float) -> Array:
 def search(rules: Rules, target: Array) -> Found:
     """Return the best trades found from the positions to ``target``, which must be reachable."""
     positions = rules.positions
-    aim, net = _after_costs(positions, target)
-    choices = Choices.of(rules, aim, (net, net))
-    least_spare = min(positions.spare(positions.effects(positions.sell_all)), 0.0)
-    nearest = _judge(choices, choices.nearest(), least_spare)
+    if positions.most_spare <= 0:
+        return Found(positions.sell_all, rules.misses(positions.effects(positions.sell_all)), 0.0)
+    choices = Choices.of(rules, _after_costs(positions, target))
+    nearest = _judge(choices, choices.nearest())
     if nearest is not None and not nearest.misses:
         return nearest
 
-    rows = [*rules.rows, *(tangent for _, tangent in rules.risks)]
-    tried = [] if nearest is None else [nearest]
+    rows = [*rules.rows, *(cap.at_target for cap in rules.risks)]
+    tried = [nearest]
     for attempt in range(_ROUNDS):
-        found = _choose(choices, rows, least_spare)
+        found = _choose(choices, rows)
         tried.append(found)
-        if not found.misses:
-            break
-        # The program saw each risk as a plane and the costs as fixed. Show it what it missed.
-        effects = positions.effects(found.trades)
-        cuts = rules.cuts(effects, caution=2.0**attempt - 1)
-        net = 1 - positions.paid(effects)
-        low, high = choices.net
-        if not cuts and low - 1e-8 <= net <= high + 1e-8:
+        cuts = list(rules.cuts(positions.effects(found.trades), rows, caution=2.0**attempt - 1))
+        if not cuts:
             break
         rows += cuts
-        choices = Choices.of(rules, aim, (min(low, net), max(high, net)))
-    return min(tried, key=lambda found: found.cost)
+    return _best(tried)
 
 
-def _after_costs(positions: Positions, target: Array) -> tuple[Array, float]:
-    """Return the positions that have the target's weights once the trades to them are paid for."""
+def _after_costs(positions: Positions, target: Array) -> Array:
+    """Return the target, less what it takes to pay for the trades that lead there.
+
+    Costs come off the purchases, and failing those they add to the sales, so that they do not
+    call for an order in an asset that the target leaves alone.
+    """
+    held, cost = positions.held, positions.cost
+    bought, sold = np.maximum(target - held, 0.0), np.maximum(held - target, 0.0)
+    owed = float(cost @ (bought + sold)) - (1 - float(target.sum()))
     movable = np.where(positions.stale, 0.0, target)
-    aim, paid = target, 0.0
-    for _ in range(20):  # each pass cuts the error by the cost rate, which is at most a tenth
-        paid = float(positions.cost @ np.abs(aim - positions.held))
-        aim = target - _up_to(movable, paid)
-    return aim, 1 - paid
+    for amounts, freed in ((bought, 1 + cost), (np.where(sold > 0, movable, 0.0), 1 - cost)):
+        cut = _up_to(amounts * freed, owed)
+        target, owed = target - cut / freed, owed - float(cut.sum())
+    return target
 
 
-def _judge(choices: Choices, trades: Array, least_spare: float) -> Found | None:
+def _judge(choices: Choices, trades: Array | None) -> Found | None:
     """Measure trades exactly, apart from the program that chose them. None if they overdraw."""
+    if trades is None:
+        return None
     positions = choices.rules.positions
     trades = np.where(np.abs(trades * positions.unit) > NOISE, trades, 0.0)
     left = (positions.units + trades) * positions.unit
     trades = np.where((trades < 0) & (left <= NOISE), -positions.units, trades)
     effects = positions.effects(trades)
-    if positions.spare(effects) < least_spare - NOISE:
+    if positions.spare(effects) < -NOISE:
         return None
     misses = choices.rules.misses(effects)
     charge = sum(float(penalty(miss.size, miss.inherited)) for miss in misses)
     return Found(trades, misses, float(choices.distance(effects).sum()) + charge)
 
 
-def _choose(choices: Choices, rows: list[Row], least_spare: float) -> Found:
+def _best(tried: list[Found | None]) -> Found:
+    if not any(tried):
+        raise NumericalError("No orders were found that the cash covers. Try another lot size.")
+    return min(filter(None, tried), key=lambda found: found.cost)
+
+
+def _choose(choices: Choices, rows: list[Row]) -> Found:
     """Relax the program, and choose whole lots for the assets that the relaxation leaves open."""
     everything = np.ones(len(choices.aim), dtype=bool)
     tried: list[Found | None] = []
     for strict in (True, False):
-        relaxed = solve(
-            choices, rows, least_spare, choices.nearest(), everything, strict=strict, gap=None
-        )
+        relaxed = solve(choices, rows, choices.nearest(), everything, strict=strict, whole=False)
         if relaxed is None:
             continue
-        base = choices.allowed_near(relaxed.trades)
+        base = choices.allowed_near(relaxed)
         # Rounding every trade down never needs more cash than the relaxation did.
-        tried.append(_judge(choices, choices.allowed_near(relaxed.trades, -1), least_spare))
+        tried.append(_judge(choices, choices.allowed_near(relaxed, -1)))
         for size in _CORES:
-            free = _core(choices, relaxed.trades, base, size)
-            solution = solve(
-                choices, rows, least_spare, base, free, strict=strict, gap=_NEAR_ENOUGH
-            )
-            found = None if solution is None else _judge(choices, solution.trades, least_spare)
+            free = _core(choices, relaxed, base, size)
+            found = _judge(choices, solve(choices, rows, base, free, strict=strict, whole=True))
             tried.append(found)
-            if found is not None and strict:
+            if found is not None and (strict or not found.misses):
                 return found
-            if free.all() or (found is not None and not found.misses):
+            if free.all():
                 break
-    if not any(tried):
-        raise NumericalError("No orders were found that the cash covers. Try another lot size.")
-    return min(filter(None, tried), key=lambda found: found.cost)
+    return _best(tried)
 
 
 def _core(choices: Choices, relaxed: Array, base: Array, size: int) -> Mask:

@@ -62,12 +62,12 @@ class Fund:
         worth = (self.units.to_numpy() + trades) * self.prices.to_numpy()
         turnover = np.abs(money).sum(axis=1) / self.invested - abs(1 - self.held.sum())
         cash = self.cash - money.sum(axis=1) - cost
-        return cash, worth / (self.invested - cost)[:, None], turnover
+        return cash, worth / self.invested, turnover
 
     def excesses(self, weights, turnover):
         """Yield each rule's key and by how much each row of weights passes it."""
         rules, names = self.rules, self.prices.index
-        for side, sign, default in (("min", -1, 0), ("max", 1, 1)):
+        for side, sign, default in (("min", -1, 0), ("max", 1, 100)):
             limits = self.each(side, f"{side}_weight", default)
             for at, name in enumerate(names):
                 own = side in rules.get("assets", {}).get(name, {})
@@ -85,10 +85,10 @@ class Fund:
         if "max_turnover" in rules:
             yield "max_turnover", turnover - rules["max_turnover"]
         if "max_assets" in rules:
-            yield "max_assets", (weights > 1e-12).sum(axis=1) - rules["max_assets"]
+            yield "max_assets", (weights > 1e-8).sum(axis=1) - rules["max_assets"]
         if "min_position" in rules:
             for column in weights.T:
-                yield "min_position", np.where(column > 1e-12, rules["min_position"] - column, 0)
+                yield "min_position", np.where(column > 1e-8, rules["min_position"] - column, 0)
         if "max_var" in rules:
             variance = ((weights @ self.covariance) * weights).sum(axis=1)
             yield "max_var", 2.33 * np.sqrt(variance) - rules["max_var"]

@@ -32,7 +32,7 @@ def audit(fund, orders):
         rules = fund.worse_than_allowed(trades[None], tolerance)
         return {key for key, rows in rules.items() if rows[0]}
 
-    assert broken(1e-7) <= set(orders.broken) - {"cash", "cash_buffer"} <= broken(0)
+    assert broken(1e-7) <= set(orders.broken) - {"cash", "cash_buffer"} <= broken(1e-10)
     assert all(key in said for key in broken(1e-7))
 
 
@@ -77,5 +77,6 @@ def test_no_other_order_keeps_the_rules_and_comes_nearer(seed):
     orders = fund.orders()
     audit(fund, orders)
     assert bool(orders.broken) == (nearest == np.inf)
-    # Costs and the preference for smaller trades move the distance by a fraction of a percent.
-    assert (orders.weights - fund.target).abs().sum() <= 1.02 * nearest + 1e-3
+    # The orders aim at the target less their costs, and prefer smaller trades by a thousandth.
+    distance = (orders.weights - fund.target).abs().sum()
+    assert distance <= nearest + 2 * orders.cost + 1e-3
