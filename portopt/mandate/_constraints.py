@@ -61,6 +61,11 @@ class Constraints:
             return True
         return bool(self.lower.any() or self.upper.min() < 1)
 
+    def same_rules(self, other: "Constraints") -> bool:
+        """Say whether ``other`` was made from these with no change but to costs."""
+        names = "lower", "upper", "rows", "row_lower", "row_upper", "held"
+        return self is other or all(getattr(self, name) is getattr(other, name) for name in names)
+
     def with_bounds(self, lower: Array, upper: Array) -> "Constraints":
         """Replace the bounds on the weights, shape (N,)."""
         n = self.assets

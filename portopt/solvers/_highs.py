@@ -9,6 +9,7 @@ import numpy as np
 from estimators._base import Array
 from portopt._errors import NumericalError
 from portopt.mandate._constraints import Constraints
+from portopt.solvers._greedy import greedy
 
 _STATUS = highspy.HighsModelStatus
 
@@ -107,8 +108,6 @@ class Program:
 
 def maximise(constraints: Constraints, gain: Array) -> Array | None:
     """Return the feasible x with the highest ``gain @ x``, or None if no x is feasible."""
-    if not constraints.ruled:
-        x = np.zeros(constraints.size)
-        x[gain.argmax()] = 1.0
+    if (x := greedy(constraints, gain)) is not None:
         return x
     return Program.over(constraints, -gain / (np.abs(gain).max() or 1.0)).solve().x

@@ -1,6 +1,7 @@
 """Parametric problems as cvxpy states them: the general path, and the fast path's reference."""
 
 import warnings
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -26,22 +27,20 @@ class ConicProblems:
     def min_risk(self, limits: Constraints, cap: tuple[float, float] | None = None) -> Array:
         """Minimise risk. ``cap`` is ``(q, limit)``, a limit on the risk with another multiplier."""
         x = cp.Variable(limits.size, nonneg=True)
-        rules = self._feasible(x, limits)
+        rules = self._feasible(x, limits, 1.0)
         if cap is not None:
             rules.append(self._risk(x, cap[0]) <= cap[1] / self._unit)
         return self._solve(self._risk(x, self._q) + limits.toll / self._unit @ x, rules, x, limits)
 
     def max_return(self, limits: Constraints, gain: Array, cap: float) -> Array:
         x = cp.Variable(limits.size, nonneg=True)
-        rules = [*self._feasible(x, limits), self._risk(x, self._q) <= cap / self._unit]
+        rules = [*self._feasible(x, limits, 1.0), self._risk(x, self._q) <= cap / self._unit]
         return self._solve(-(gain / (np.abs(gain).max() or 1.0)) @ x, rules, x, limits)
 
     def max_ratio(self, limits: Constraints, excess: Array) -> Array:
         """Minimise the risk of y, a multiple of x that is scaled to a fixed excess return."""
         y = cp.Variable(limits.size, nonneg=True)
-        rules = [(excess / excess.max()) @ y == 1]
-        if len(limits.cone):
-            rules.append(limits.cone @ y <= 0)
+        rules = [(excess / excess.max()) @ y == 1, *self._feasible(y, limits, cp.Variable())]
         # Any negative risk makes the ratio unbounded; the floor keeps the problem bounded.
         return self._solve(cp.maximum(self._risk(y, self._q), -1e-3), rules, y, limits)
 
@@ -50,9 +49,21 @@ class ConicProblems:
         return q * cp.norm(self._factor @ weights) - self._drift @ weights
 
     @staticmethod
-    def _feasible(x: cp.Variable, limits: Constraints) -> list[cp.Constraint]:
-        rows, bounds = limits.inequalities
-        return [limits.rows[0] @ x == 1, *([rows @ x <= bounds] if len(bounds) else [])]
+    def _feasible(x: cp.Variable, limits: Constraints, total: Any) -> list[cp.Constraint]:
+        """Require that x is ``total`` times a feasible one."""
+        n, (rows, ends) = limits.assets, limits.one_sided
+        weights, lower, upper = x[:n], limits.lower[:n], limits.upper[:n]
+        rules = [cp.sum(weights) == total]
+        if lower.any():
+            rules.append(weights[lower > 0] >= total * lower[lower > 0])
+        if upper.min() < 1:
+            rules.append(weights[upper < 1] <= total * upper[upper < 1])
+        if len(ends):
+            rules.append(rows @ x <= total * ends)
+        if limits.held is not None:
+            change = weights - total * limits.held
+            rules += [change <= x[n:], -change <= x[n:]]
+        return rules
 
     @staticmethod
     def _solve(

@@ -1,6 +1,7 @@
 """Exact solutions for parametric VaR, which is convex."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -11,16 +12,25 @@ from estimators._base import Array
 from portopt._vocabulary import Objective
 from portopt.mandate._constraints import Constraints
 from portopt.risk._forecast import ParametricForecast
-from portopt.solvers._highs import maximise
-from portopt.solvers._problem import ZERO, Goal, Solver
+from portopt.solvers._greedy import greedy
+from portopt.solvers._problem import Goal, Solver
+from portopt.solvers.parametric._active_set import ActiveSet
 from portopt.solvers.parametric._quadratic import Quadratic, checked_weights
 
 if TYPE_CHECKING:
     from portopt.solvers.parametric._conic import ConicProblems
 
+#: Up to this many assets, bounds are cheap to write out as rows of a dense program.
+_DENSE = 60
+
 
 class ParametricSolver(Solver):
-    """A few quadratic programs settle each problem; cvxpy takes those with riskless portfolios."""
+    """Three methods, each tried if the one before does not apply or is not confirmed by duality.
+
+    DAQP is quickest where the problem is a plain quadratic program. The active-set method takes
+    trading, caps on VaR, riskless portfolios and large mandates, warm from the holdings or from
+    ``start``, yesterday's weights. cvxpy takes what is left. ``q`` stands in for VaR's multiplier.
+    """
 
     convex = True
     forecast: ParametricForecast
@@ -34,33 +44,52 @@ class ParametricSolver(Solver):
         q: float | None = None,
     ) -> None:
         super().__init__(forecast, goal)
+        self.start = start
         self._q = forecast.multipliers(goal.confidence)[0] if q is None else q
         self._drift = 0 * forecast.mean if goal.from_mean else forecast.mean
         variance = sum(forecast.covariance.diagonal().tolist()) / len(forecast.mean) or 1.0
-        self._hessian = forecast.covariance * (1 / variance)
-        self._unit = self._q * math.sqrt(variance)
+        self._deviation = math.sqrt(variance)
+        self._unit = self._q * self._deviation
+        #: Where each kind of problem last ended, and under None the first feasible portfolio.
+        self._points: dict[Objective | str | None, ActiveSet] = {}
 
     def var(self, weights: Array) -> float:
         variance = weights.dot(self.forecast.covariance.dot(weights))
         return self._q * math.sqrt(max(variance, 0.0)) - float(self._drift.dot(weights))
 
+    def any_feasible(self, limits: Constraints) -> Array | None:
+        if limits.held is None and len(limits.rows) == 1:
+            return None  # a sort gives the highest return
+        point = self._point(None, limits)
+        return None if point is None else point.weights
+
+    def highest(self, limits: Constraints, gain: Array) -> Array | None:
+        if (x := greedy(limits, gain)) is not None:
+            return x
+        weights = self._walk("highest", limits, lambda point: point.most_gain(gain))
+        return super().highest(limits, gain) if weights is None else limits.lift(weights)
+
     def min_var(self, limits: Constraints) -> Array:
-        problem = Quadratic(self._hessian_for(limits), limits.rows[0], *limits.inequalities)
-        x = problem.solve_norm((limits.toll - limits.pad(self._drift)) / self._unit)
-        return self._conic.min_risk(limits) if x is None else checked_weights(x, limits)
+        drift = (limits.pad(self._drift) - limits.toll) / self._unit
+        if self._is_plain(limits):
+            problem = Quadratic(self._hessian, limits.rows[0], *limits.inequalities)
+            if (x := problem.solve_norm(-drift)) is not None:
+                return checked_weights(x, limits)
+        weights = self._walk(Objective.MIN_VAR, limits, lambda point: point.least_risk(drift))
+        return self._conic.min_risk(limits) if weights is None else weights
 
     def line(self, limits: Constraints, targets: Array) -> list[Array]:
-        if limits.cost is not None:
+        if not self._is_plain(limits):
             return super().line(limits, targets)
-        # Without costs each target fixes the mean, so only the variance is left to minimise.
-        (rows, bounds), gain = limits.inequalities, limits.gain(self.forecast.mean - targets[0])
+        # Each target fixes the mean, so only the variance is left to minimise.
+        (rows, bounds), gain = limits.inequalities, self.forecast.mean - targets[0]
         scale = np.abs(gain).max()
         rows, bounds = np.vstack((rows, -gain / scale)), np.append(bounds, 0.0)
-        problem = Quadratic(self._hessian_for(limits), limits.rows[0], rows, bounds)
+        problem = Quadratic(self._hessian, limits.rows[0], rows, bounds)
         x, solved = problem.sweep((targets[0] - targets) / scale)
         # A target that does not bind has a riskless or duplicate portfolio above it.
         solved &= x @ gain - (targets - targets[0]) < 1e-9 * scale
-        weights = np.where(x > 1e-11, x, 0.0)[:, : limits.assets]
+        weights = np.where(x > 1e-11, x, 0.0)
         weights[solved] /= weights[solved].sum(axis=1, keepdims=True)
         for at in np.flatnonzero(~solved):
             weights[at] = self.min_var(limits.with_floor(self.forecast.mean, targets[at]))
@@ -68,69 +97,104 @@ class ParametricSolver(Solver):
 
     def max_ratio(self, limits: Constraints) -> Array:
         excess = limits.gain(self.forecast.mean - self.goal.risk_free)
-        cone, drift = limits.cone, limits.pad(self._drift)
-        # The excess return is a constant on the feasible set. At a zero rate, nothing remains.
-        linear = drift if self.goal.from_mean else excess - drift
-        problem = Quadratic(
-            self._hessian_for(limits), excess / max(excess.tolist()), cone, np.zeros(len(cone))
+        drift = limits.pad(self._drift)
+        if self._is_plain(limits):
+            # The excess return is a constant on the feasible set. At a zero rate, nothing remains.
+            cone, linear = limits.cone, drift if self.goal.from_mean else excess - drift
+            scaled = excess / max(excess.tolist())
+            problem = Quadratic(self._hessian, scaled, cone, np.zeros(len(cone)))
+            if (y := problem.solve_norm(linear / self._unit)) is not None:
+                return checked_weights(y, limits)
+        weights = self._walk(
+            Objective.MAX_RATIO, limits, lambda point: point.best_ratio(drift / self._unit, excess)
         )
-        y = problem.solve_norm(linear / self._unit)
-        return self._conic.max_ratio(limits, excess) if y is None else checked_weights(y, limits)
+        return self._conic.max_ratio(limits, excess) if weights is None else weights
+
+    def try_max_return(self, limits: Constraints, cap: float) -> Array | None:
+        return self._under(limits, limits.gain(self.forecast.mean), cap)
 
     def max_return(self, limits: Constraints, cap: float, safe: Array) -> Array:
-        from scipy.optimize import brentq
-
-        mean = self.forecast.mean
-        gain = limits.gain(mean)
-        top = np.asarray(maximise(limits, gain))
-        richest = checked_weights(top, limits)
-        if self.var(richest) <= cap:
-            return richest
-        if safe.dot(self._hessian.dot(safe)) < 1e-12:  # riskless, where the fast path stops
-            return self._conic.max_return(limits, gain, max(cap, self.var(safe)))
-        low, high = gain @ limits.lift(safe), gain @ top
-        if self.var(safe) >= cap or high - low <= ZERO:
-            return safe
-        found = {0.0: safe, 1.0: richest}
-
-        def at(share: float) -> Array:
-            if share not in found:
-                found[share] = self.min_var(limits.with_floor(mean, low + share * (high - low)))
-            return found[share]
-
-        # The least VaR is convex in the required return, so it crosses the cap once.
-        return at(brentq(lambda share: self.var(at(share)) - cap, 0.0, 1.0, xtol=1e-13))
+        return self._most(limits, limits.gain(self.forecast.mean), cap, safe)
 
     def min_cvar(self, limits: Constraints) -> Array:
-        return self._shortfall().min_var(limits)
-
-    def capped(
-        self, limits: Constraints, objective: Objective, cap: float, safe: Array
-    ) -> Array | None:
-        if objective == Objective.MAX_OMEGA:
-            return safe if limits.cost is None else None
-        solver = self._shortfall() if objective == Objective.MIN_CVAR else self
-        return solver._conic.min_risk(limits, (self._q, cap))
-
-    def _shortfall(self) -> "ParametricSolver":
-        """Expected shortfall has the form of VaR, with a larger multiplier."""
-        k = self.forecast.multipliers(self.goal.confidence)[1]
-        return ParametricSolver(self.forecast, self.goal, q=k)
+        return self._shortfall.min_var(limits)
 
     def max_omega(self, limits: Constraints) -> Array:
         # For an elliptical distribution, Omega rises with the Sharpe ratio.
-        return self._centred().max_ratio(limits)
+        return self._centred.max_ratio(limits)
 
     def min_variance(self, limits: Constraints) -> Array:
-        return self._centred().min_var(limits)
+        return self._centred.min_var(limits)
 
+    def capped(self, limits: Constraints, objective: Objective, cap: float, safe: Array) -> Array:
+        # The cap binds, so the deviation is (cap + drift @ w) / q, which is linear.
+        drift = limits.pad(self._drift)
+        if objective != Objective.MAX_OMEGA:
+            beyond = self._shortfall._q / self._q - 1 if objective == Objective.MIN_CVAR else 0.0
+            return self._most(limits, -beyond * drift - limits.toll, cap, safe)
+        excess, best = limits.gain(self.forecast.mean - self.goal.risk_free), 0.0
+        for _ in range(50):  # Dinkelbach's method for a ratio of two linear functions
+            x = limits.lift(safe)
+            ratio = excess.dot(x) / max(cap + drift.dot(x), 1e-300)
+            if ratio <= best * (1 + 1e-12):
+                break
+            best, safe = ratio, self._most(limits, excess - ratio * drift, cap, safe)
+        return safe
+
+    def _most(self, limits: Constraints, gain: Array, cap: float, safe: Array) -> Array:
+        weights = self._under(limits, gain, cap)
+        if weights is None:
+            return self._conic.max_return(limits, gain, max(cap, self.var(safe)))
+        return weights
+
+    def _under(self, limits: Constraints, gain: Array, cap: float) -> Array | None:
+        drift, scaled = limits.pad(self._drift / self._unit), cap / self._unit
+        return self._walk(
+            Objective.MAX_RETURN, limits, lambda point: point.most_gain_under(drift, gain, scaled)
+        )
+
+    def _walk(
+        self, kind: Objective | str, limits: Constraints, solve: Callable[[ActiveSet], Array | None]
+    ) -> Array | None:
+        point = self._point(kind, limits)
+        weights = None if point is None else solve(point)
+        if weights is None:
+            self._points.pop(kind, None)
+        return weights
+
+    def _point(self, kind: Objective | str | None, limits: Constraints) -> ActiveSet | None:
+        """Return a feasible portfolio that is as near as any to the answer of ``kind``."""
+        last, first = self._points.get(kind), self._points.get(None)
+        if last is not None and last.limits.same_rules(limits):
+            return last
+        if last is None and first is not None and first.limits.same_rules(limits):
+            point = first.fork()
+        else:
+            starts = last and last.weights, limits.held, self.start, np.zeros(limits.assets)
+            start = next(weights for weights in starts if weights is not None)
+            point = ActiveSet(self.forecast.covariance, self._deviation, limits, start)
+            if not point.enter():
+                return None
+        self._points[kind] = point
+        return point
+
+    @staticmethod
+    def _is_plain(limits: Constraints) -> bool:
+        return limits.held is None and (limits.assets <= _DENSE or not limits.ruled)
+
+    @cached_property
+    def _hessian(self) -> Array:
+        return self.forecast.covariance * self._deviation**-2
+
+    @cached_property
+    def _shortfall(self) -> "ParametricSolver":
+        """Expected shortfall has the form of VaR, with a larger multiplier."""
+        k = self.forecast.multipliers(self.goal.confidence)[1]
+        return ParametricSolver(self.forecast, self.goal, self.start, q=k)
+
+    @cached_property
     def _centred(self) -> "ParametricSolver":
-        return ParametricSolver(self.forecast, replace(self.goal, from_mean=True))
-
-    def _hessian_for(self, limits: Constraints) -> Array:
-        if limits.held is None:
-            return self._hessian
-        return np.pad(self._hessian, (0, limits.assets))
+        return ParametricSolver(self.forecast, replace(self.goal, from_mean=True), self.start)
 
     @cached_property
     def _conic(self) -> "ConicProblems":
