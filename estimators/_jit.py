@@ -5,18 +5,19 @@ the functions and constants that it uses, and it outlives an upgrade of the pack
 entry is sealed with a digest of all that went into it, and a faulty cache only costs time.
 """
 
+import gc
 import hashlib
 import logging
 import pickle
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import cache
+from functools import cache, cached_property
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import caching, event, serialize
+from numba.core import caching, event, registry, serialize
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -26,11 +27,51 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract"},
     "no_cfunc_wrapper": True,
 }
+# Counting references to arrays is much of the work, both to compile and to run.
+_LEAN = {**_OPTIONS, "_nrt": False, "no_rewrites": True}
 
 
 def jit(function: F) -> F:
     """Compile ``function`` on first use, and cache it on disk where a folder is writable."""
-    compiled = numba.njit(**_OPTIONS)(function)
+    return _cached(function, _OPTIONS)
+
+
+def kernel(function: F) -> F:
+    """As ``jit``, but quicker to compile. It may neither create an array nor call what does."""
+    return _kernel(function, "never")
+
+
+def inlined(function: F) -> F:
+    """As ``kernel``, but pasted into its caller: each level of calls compiles all below it anew."""
+    return _kernel(function, "always")
+
+
+class _Kernel(registry.CPUDispatcher):
+    """Compiled code calls this directly. Python needs an entrance that unpacks the arguments,
+    which is slow to compile, so that is made only for the functions that Python does call."""
+
+    @cached_property
+    def _entrance(self) -> Any:
+        return _cached(self.py_func, _LEAN)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._entrance(*arguments)
+
+    def add_overload(self, cres: Any) -> None:
+        # A copy at every call would multiply what LLVM has to optimise.
+        cres.library.get_function(cres.fndesc.llvm_func_name).add_function_attribute("noinline")
+        super().add_overload(cres)
+
+
+def _kernel(function: F, inline: str) -> F:
+    if numba.config.DISABLE_JIT:
+        return function
+    options = {**_LEAN, "nopython": True, "no_cpython_wrapper": True, "inline": inline}
+    return cast(F, _Kernel(function, targetoptions=options))
+
+
+def _cached(function: F, options: dict[str, Any]) -> F:
+    compiled = numba.njit(**options)(function)
     if numba.extending.is_jitted(compiled):  # not so under NUMBA_DISABLE_JIT
         with suppress(RuntimeError):  # numba found no folder to write to
             compiled._cache = _Cache(compiled)
@@ -128,16 +169,27 @@ def _warn_once(message: str) -> None:
     logging.getLogger("portopt").warning(message)
 
 
-class _Announcer(event.Listener):
-    """Explain the pause, once, when code of ours is compiled and not loaded from the cache."""
+class _Watcher(event.Listener):
+    """Explains the pause, once, when code of ours is compiled and not loaded from the cache.
+
+    It also holds the garbage collector, whose sweeps are a tenth of that pause.
+    """
+
+    _outermost: Any = None
+    _collecting = False
 
     def on_start(self, started: event.Event) -> None:
         package = started.data["dispatcher"].py_func.__module__.partition(".")[0]
-        if package in ("estimators", "scenarios", "portopt"):
+        if package in ("estimators", "scenarios", "portopt") and self._outermost is None:
             _warn_once("Compiling numerical routines for this machine; later runs reuse them.")
+            self._outermost, self._collecting = started.data["dispatcher"], gc.isenabled()
+            gc.disable()
 
     def on_end(self, ended: event.Event) -> None:
-        pass
+        if ended.data["dispatcher"] is self._outermost:
+            self._outermost = None
+            if self._collecting:
+                gc.enable()
 
 
-event.register("numba:compile", _Announcer())
+event.register("numba:compile", _Watcher())

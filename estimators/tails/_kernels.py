@@ -14,7 +14,7 @@ import math
 import numpy as np
 
 from estimators._base import Array
-from estimators._jit import jit
+from estimators._jit import jit, kernel
 
 PARETO, MAXIMA, REGRESSION = 0, 1, 2
 
@@ -23,7 +23,7 @@ _MAX_STEPS = 100
 _LAST_STEP = 1e-8
 
 
-@jit
+@kernel
 def _reduced(z: float, xi: float) -> tuple[float, float, float]:
     """Return h and its first two derivatives in xi."""
     u = xi * z
@@ -41,7 +41,7 @@ def _reduced(z: float, xi: float) -> tuple[float, float, float]:
     return z * h, -z * z * slope, z * z * z * curve
 
 
-@jit
+@kernel
 def _cost(
     kind: int, x: Array, target: Array, theta: Array, gradient: Array, hessian: Array, cross: Array
 ) -> float:
@@ -85,7 +85,7 @@ def _cost(
     return total
 
 
-@jit
+@kernel
 def _solve(
     hessian: Array, damping: float, locate: bool, shape: bool, r0: float, r1: float, r2: float
 ) -> tuple[bool, float, float, float]:
@@ -106,7 +106,7 @@ def _solve(
     return d0 > 0.0 and d1 > 0.0 and d2 > 0.0, y0 / d0 - l10 * s1 - l20 * s2, s1, s2
 
 
-@jit
+@kernel
 def _descent(
     hessian: Array, gradient: Array, locate: bool, shape: bool
 ) -> tuple[bool, float, float, float]:

@@ -11,13 +11,13 @@ from estimators import _jit
 
 INNER = """
 from typing import NamedTuple
-from estimators._jit import jit
+from estimators._jit import kernel
 
 class Pair(NamedTuple):
     left: float
     right: float
 
-@jit
+@kernel
 def scale(x):
     return 2 * x
 """

@@ -11,7 +11,7 @@ import numpy as np
 
 from estimators._base import Array
 from portopt.solvers.scenario._local_search import Scenarios, admit
-from portopt.solvers.scenario._simplex import LP, SOLVED, new_basis, reset, solve, value
+from portopt.solvers.scenario._simplex import LP, SOLVED, new_basis, reset, solve
 
 #: Deeper trees never finish.
 MAX_DEPTH = 200
@@ -78,7 +78,7 @@ class ConflictTree:
                 return None
             z = np.maximum(basis.z, 0)
             if not admit(lp, self._data, z):
-                self.best, self.value = z, value(lp, z)
+                self.best, self.value = z, float(lp.cost @ z)
                 self._cutoff = self.value - MARGIN
         binding = (basis.active >= 0) & (basis.dual > 0)
         rows, duals = basis.active[binding], basis.dual[binding]

@@ -13,16 +13,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from estimators._base import Array
-from estimators._jit import jit
+from estimators._jit import inlined, kernel
 from portopt.solvers.scenario._simplex import (
     LP,
     SOLVED,
     Basis,
+    add,
+    assign,
+    clear,
     copy_basis,
+    dot,
     evaluate,
     reset,
     solve,
-    value,
 )
 
 _BETTER = 1 - 1e-9
@@ -39,9 +42,10 @@ class Scenarios(NamedTuple):
     floor: float  # the last variable is VaR less this
     portfolio: Array  # (T,) scratch
     scratch: Array  # (T,)
+    aside: Array  # (rows,) scratch, for the LP's `aside` before a trial
 
 
-@jit
+@kernel
 def _largest(values: Array, count: int, rank: int) -> float:
     """Return the value that ``rank`` of the first ``count`` exceed. Reorders them."""
     low, high = 0, count - 1
@@ -62,22 +66,17 @@ def _largest(values: Array, count: int, rank: int) -> float:
     return values[rank]
 
 
-@jit
+@kernel
 def admit(lp: LP, data: Scenarios, z: Array) -> bool:
     """Admit the scenarios in and near the tail of ``z``; return whether one in it was missing."""
     assets, total = data.losses.shape
     loss, held = data.portfolio, 0
-    for t in range(total):
-        loss[t] = 0.0
+    clear(loss)
     for j in range(assets):
-        amount = z[j]
-        if amount != 0.0:
+        if z[j] != 0.0:
             held += 1
-            column = data.losses[j]
-            for t in range(total):
-                loss[t] += amount * column[t]
-    for t in range(total):
-        data.scratch[t] = loss[t]
+            add(loss, z[j], data.losses[j], total)
+    assign(data.scratch, 1.0, loss, total)
     rank = min(data.k + data.k // 8 + 2 * min(held, 20), total - 1)
     near = _largest(data.scratch, total, rank)
     var = _largest(data.scratch, rank + 1, data.k)
@@ -97,12 +96,11 @@ def admit(lp: LP, data: Scenarios, z: Array) -> bool:
     return missed
 
 
-@jit
+@kernel
 def _set_aside_worst(lp: LP, data: Scenarios) -> bool:
     """Set aside the k rows with the largest excess; return whether that changed the set."""
     count = lp.counts[0] - data.first
-    for i in range(count):
-        data.scratch[i] = lp.excess[data.first + i]
+    assign(data.scratch, 1.0, lp.excess[data.first :], count)
     var = _largest(data.scratch, count, data.k)
     places, changed = data.k, False
     for i in range(data.first, lp.counts[0]):
@@ -124,29 +122,28 @@ def _set_aside_worst(lp: LP, data: Scenarios) -> bool:
     return changed
 
 
-@jit
+@inlined
 def _descend(lp: LP, data: Scenarios, basis: Basis, cutoff: float) -> float:
     """Solve and set aside the worst in turn, until that gains nothing; return the value."""
     best = np.inf
     while solve(lp, basis, cutoff) == SOLVED:
-        now = value(lp, basis.z)
+        now = dot(lp.cost, basis.z)
         if now >= _BETTER * best or not _set_aside_worst(lp, data):
             return now
         best = now
     return np.inf
 
 
-@jit
+@inlined
 def _swap(lp: LP, data: Scenarios, basis: Basis, saved: Basis, now: float, stop: int) -> float:
     """Trade a binding scenario for a mild one of those set aside, while that improves."""
     size = len(basis.z)
-    aside, untried = np.empty(lp.counts[0]), np.empty(size)
+    aside, untried, rows = data.aside, saved.scratch, lp.counts[0]
     improved = data.k > 0
     while improved:
         improved = False
         copy_basis(basis, saved)
-        for i in range(len(aside)):
-            aside[i] = lp.aside[i]
+        assign(aside, 1.0, lp.aside, rows)
         for r in range(size):
             untried[r] = basis.dual[r] if basis.active[r] >= data.first else 0.0
         while not improved and lp.counts[1] < stop:
@@ -160,7 +157,7 @@ def _swap(lp: LP, data: Scenarios, basis: Basis, saved: Basis, now: float, stop:
             lp.aside[basis.active[position]] = -np.inf
             if solve(lp, basis, np.inf) == SOLVED:
                 mildest, least = 0, np.inf
-                for i in range(data.first, len(aside)):
+                for i in range(data.first, rows):
                     if aside[i] != 0.0 and lp.excess[i] < least:
                         mildest, least = i, lp.excess[i]
                 lp.aside[mildest] = 0.0
@@ -169,35 +166,25 @@ def _swap(lp: LP, data: Scenarios, basis: Basis, saved: Basis, now: float, stop:
                     now, improved = trial, True
             if not improved:
                 copy_basis(saved, basis)
-                for i in range(len(aside)):
-                    lp.aside[i] = aside[i]
+                assign(lp.aside, 1.0, aside, rows)
     return now
 
 
-@jit
-def _exposure(z: Array, risk: Array) -> float:
-    """Return the portfolio's undiversified volatility, the scale of its VaR."""
-    total = 1e-12
-    for j in range(len(risk)):
-        total += z[j] * risk[j]
-    return total
-
-
-@jit
+@inlined
 def _kick(data: Scenarios, z: Array, risk: Array, random: Array, target: Array) -> None:
     """Mix ``z`` with a few random assets, each in proportion to its risk, and thin it."""
     assets, draws = data.losses.shape[0], len(random)
-    for j in range(len(z)):
-        target[j] = 0.0
-        if j < assets and z[j] > 0.0:
-            target[j] = z[j] * (1.0 - random[0] * random[10 + j % (draws - 10)] ** 2)
-    strength = _exposure(z, risk) * (0.05 + 0.6 * random[1] ** 2)
+    clear(target)
+    for j in range(assets):
+        if z[j] > 0.0:
+            target[j] = z[j] * (1.0 - random[0] * random[10 + j % (draws - 10)] ** 2.0)
+    strength = dot(risk, z) * (0.05 + 0.6 * random[1] ** 2.0)
     for pick in range(1 + int(3 * random[2])):
         j = int(assets * random[3 + pick])
         target[j] += strength * random[6 + pick] / risk[j]
 
 
-@jit
+@kernel
 def search(
     lp: LP,
     data: Scenarios,
@@ -208,20 +195,20 @@ def search(
     random: Array,
     effort: int,
     best: Array,
+    current: Array,
 ) -> float:
     """Search from each start, then kick once for each row of ``random`` while effort lasts.
 
-    Fills ``best`` and returns its value, which is infinite if no LP was feasible.
+    ``starts`` (S, D) is overwritten. ``best`` and ``current`` (D,) begin as zeros. Returns the
+    value of ``best``, which is infinite if no LP was feasible.
     """
-    size = len(best)
-    current, point = np.zeros(size), np.zeros(size)
+    point, size = starts[0], len(best)
     best_value = current_value = np.inf
     reset(lp, basis)
     for trial in range(len(starts) + len(random)):
         draw = random[max(trial - len(starts), 0)]
         if trial < len(starts):
-            for j in range(size):
-                point[j] = starts[trial, j] if j < starts.shape[1] else 0.0
+            point = starts[trial]
             admit(lp, data, point)
         elif lp.counts[1] >= effort:
             break
@@ -229,7 +216,7 @@ def search(
             _kick(data, current, risk, draw, point)
         # A slightly worse basin is accepted, less and less so, to let the search wander.
         spent = max(lp.counts[1] / effort, trial / (len(starts) + len(random)))
-        scale = _exposure(current, risk)
+        scale = dot(risk, current) + 1e-12  # undiversified volatility, the scale of VaR
         accept = current_value - _WANDER * scale * max(1.0 - spent, 0.0) * np.log(draw[9])
         while True:
             evaluate(lp, point)
@@ -243,10 +230,9 @@ def search(
                 point[j] = max(basis.z[j], 0.0)
             if abs(now - current_value) < 1e-12 or not admit(lp, data, point):
                 current_value = now
-                for j in range(size):
-                    current[j] = point[j]
-                    if now < best_value:
-                        best[j] = point[j]
-                best_value = min(best_value, now)
+                assign(current, 1.0, point, size)
+                if now < best_value:
+                    best_value = now
+                    assign(best, 1.0, point, size)
                 break
     return best_value

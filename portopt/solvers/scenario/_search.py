@@ -84,7 +84,7 @@ class QuantileSearch:
         counts = np.array([first, 0], dtype=np.int64)
         lp = LP(matrix, right, cost, np.zeros(first + total), np.empty(first + total), counts)
         admitted = np.zeros(total, dtype=np.bool_)
-        scratch = np.empty(total), np.empty(total)
+        scratch = np.empty(total), np.empty(total), np.empty(first + total)
         return lp, Scenarios(self.losses, admitted, first, self.k, floor, *scratch)
 
     def run(
@@ -93,10 +93,11 @@ class QuantileSearch:
         """Return a positive multiple of the best x found, or None if every LP broke down."""
         lp, data = family
         size = len(lp.cost)
-        best = np.zeros(size)
+        best, current, points = np.zeros(size), np.zeros(size), np.zeros((len(starts), size))
+        points[:, : len(starts[0])] = starts
         random = self._random.random((max(effort.kicks, 1) if self.k else 1, 42))
         bases = new_basis(size), new_basis(size)
         found = search(
-            lp, data, *bases, np.array(starts), self._risk, random, int(effort.work), best
+            lp, data, *bases, points, self._risk, random, int(effort.work), best, current
         )
         return best if found < np.inf else None

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from estimators._base import Array
-from estimators._jit import jit
+from estimators._jit import inlined, kernel
 
 SOLVED, CUT_OFF, FAILED = 0, 1, 2
 _TOLERANCE = 1e-10
@@ -27,6 +27,7 @@ class Basis(NamedTuple):
     bound_at: Any  # (D,) the position of each variable's bound, or -1
     dual: Array  # (D,) the multiplier in each position
     z: Array  # (D,)
+    scratch: Array  # (D,)
 
 
 class LP(NamedTuple):
@@ -40,64 +41,83 @@ class LP(NamedTuple):
 
 def new_basis(size: int) -> Basis:
     whole = np.zeros(size, dtype=np.int64)
-    return Basis(np.empty((size, size)), whole, whole.copy(), np.zeros(size), np.zeros(size))
+    return Basis(np.empty((size, size)), whole, whole.copy(), *np.zeros((3, size)))
 
 
-@jit
+# Each loop is vectorised on its own, which is slow to compile, so the common ones are shared.
+@kernel
+def assign(target: Array, factor: float, source: Array, count: int) -> None:
+    """``target[:count] = factor * source[:count]``"""
+    for i in range(count):
+        target[i] = factor * source[i]
+
+
+@kernel
+def add(target: Array, factor: float, source: Array, count: int) -> None:
+    """``target[:count] += factor * source[:count]``"""
+    for i in range(count):
+        target[i] += factor * source[i]
+
+
+@kernel
+def dot(left: Array, right: Array) -> float:
+    """``left @ right[: len(left)]``"""
+    total = 0.0
+    for i in range(len(left)):
+        total += left[i] * right[i]
+    return total
+
+
+@kernel
+def clear(target: Array) -> None:
+    for i in range(len(target)):
+        target[i] = 0.0
+
+
+@kernel
 def reset(lp: LP, basis: Basis) -> None:
     for j in range(len(basis.z)):
         basis.active[j], basis.bound_at[j] = -1 - j, j
-        basis.dual[j], basis.z[j] = lp.cost[j], 0.0
+    assign(basis.dual, 1.0, lp.cost, len(basis.z))
+    clear(basis.z)
 
 
-@jit
+@kernel
 def copy_basis(source: Basis, target: Basis) -> None:
     size = len(source.z)
     for j in range(size):
         target.active[j], target.bound_at[j] = source.active[j], source.bound_at[j]
         target.dual[j], target.z[j] = source.dual[j], source.z[j]
         if source.bound_at[j] < 0:
-            for r in range(size):
-                target.inverse[j, r] = source.inverse[j, r]
+            assign(target.inverse[j], 1.0, source.inverse[j], size)
 
 
-@jit
+@kernel
 def evaluate(lp: LP, z: Array) -> None:
     """Fill ``lp.excess`` for ``z``."""
     used, excess = lp.counts[0], lp.excess
-    for i in range(used):
-        excess[i] = -lp.limits[i]
+    assign(excess, -1.0, lp.limits, used)
     for j in range(len(z)):
-        amount = z[j]
-        if amount != 0.0:
-            column = lp.matrix[j]
-            for i in range(used):
-                excess[i] += amount * column[i]
+        if z[j] != 0.0:
+            add(excess, z[j], lp.matrix[j], used)
             lp.counts[1] += used
 
 
-@jit
-def value(lp: LP, z: Array) -> float:
-    total = 0.0
-    for j in range(len(z)):
-        total += lp.cost[j] * z[j]
-    return total
-
-
-@jit
-def _pivot(lp: LP, basis: Basis, entering: int, violation: float, alpha: Array) -> bool:
+@inlined
+def _pivot(lp: LP, basis: Basis, entering: int, violation: float) -> bool:
     """Bring a violated constraint into the basis; return False if that proves infeasibility."""
     inverse, dual, z, size = basis.inverse, basis.dual, basis.z, len(basis.z)
-    for r in range(size):
-        alpha[r] = 0.0 if entering >= 0 else -inverse[-1 - entering, r]
-    if entering >= 0:
+    alpha = basis.scratch
+    if entering < 0:
+        assign(alpha, -1.0, inverse[-1 - entering], size)
+    else:
+        clear(alpha)
         for j in range(size):
             entry = lp.matrix[j, entering]
             if basis.bound_at[j] >= 0:
                 alpha[basis.bound_at[j]] -= entry
             elif entry != 0.0:
-                for r in range(size):
-                    alpha[r] += entry * inverse[j, r]
+                add(alpha, entry, inverse[j], size)
     # Harris's ratio test: of the positions that nearly tie, the largest pivot leaves.
     reach = np.inf
     for r in range(size):
@@ -116,8 +136,7 @@ def _pivot(lp: LP, basis: Basis, entering: int, violation: float, alpha: Array) 
     if basis.active[leaving] < 0:
         freed = -1 - basis.active[leaving]
         basis.bound_at[freed] = -1
-        for r in range(size):
-            inverse[freed, r] = 0.0
+        clear(inverse[freed])
         inverse[freed, leaving] = -1.0
     basis.active[leaving] = entering
     if entering < 0:
@@ -126,15 +145,14 @@ def _pivot(lp: LP, basis: Basis, entering: int, violation: float, alpha: Array) 
         if basis.bound_at[j] < 0:
             factor = inverse[j, leaving] / pivot
             z[j] -= factor * violation
-            for r in range(size):
-                inverse[j, r] -= factor * alpha[r]
+            add(inverse[j], -factor, alpha, size)
             inverse[j, leaving] = factor
             lp.counts[1] += 2 * size
     lp.counts[1] += 16 * size + 8 * lp.counts[0]
     return True
 
 
-@jit
+@kernel
 def _loosen(lp: LP, basis: Basis, amount: float) -> bool:
     """Push back the active rows that are set aside; return whether there were any."""
     found = False
@@ -147,24 +165,23 @@ def _loosen(lp: LP, basis: Basis, amount: float) -> bool:
     return found
 
 
-@jit
-def _sound(lp: LP, basis: Basis) -> bool:
+@inlined
+def _sound(lp: LP, basis: Basis, value: float) -> bool:
     """Whether rounding has left the active rows tight and the duals in step with the cost."""
-    gap = value(lp, basis.z)
+    gap = value
     for r in range(len(basis.z)):
         row = basis.active[r]
         if row >= 0:
             gap += basis.dual[r] * lp.limits[row]
             if abs(lp.excess[row]) > 1e-9:
                 return False
-    return abs(gap) <= 1e-8 * (1.0 + value(lp, basis.z))
+    return abs(gap) <= 1e-8 * (1.0 + value)
 
 
-@jit
+@kernel
 def solve(lp: LP, basis: Basis, cutoff: float) -> int:
     """Solve the LP, or return CUT_OFF once its value is sure to be at least ``cutoff``."""
     z, size = basis.z, len(basis.z)
-    alpha = np.empty(size)
     for _ in range(2):
         push = 0.1 * (z[size - 1] + 0.01)
         loose = _loosen(lp, basis, push)
@@ -182,15 +199,16 @@ def solve(lp: LP, basis: Basis, cutoff: float) -> int:
                     push *= 4
                     loose = _loosen(lp, basis, push)
                     continue
-                if not _sound(lp, basis):
+                value = dot(lp.cost, z)
+                if not _sound(lp, basis, value):
                     break
-                return SOLVED if value(lp, z) < cutoff else CUT_OFF
-            if not _pivot(lp, basis, entering, worst, alpha):
+                return SOLVED if value < cutoff else CUT_OFF
+            if not _pivot(lp, basis, entering, worst):
                 if not loose:
                     return CUT_OFF
                 break
             loose = loose and _loosen(lp, basis, 0.0)
-            if not loose and value(lp, z) >= cutoff:
+            if not loose and dot(lp.cost, z) >= cutoff:
                 return CUT_OFF
         reset(lp, basis)
     return FAILED

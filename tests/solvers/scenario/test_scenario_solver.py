@@ -15,7 +15,7 @@ from portopt.solvers._frontier import trace
 from portopt.solvers._problem import Goal
 from portopt.solvers.scenario._exact import _Attempt
 from portopt.solvers.scenario._milp import tight_margins
-from portopt.solvers.scenario._simplex import LP, SOLVED, new_basis, reset, solve, value
+from portopt.solvers.scenario._simplex import LP, SOLVED, new_basis, reset, solve
 from tests.support import brute_force, choice, random_returns, sample_var
 
 
@@ -107,7 +107,7 @@ def test_warm_simplex_matches_highs_as_rows_come_and_go(seed):
         lp.aside[2:] = np.where(random.random(60) < 0.3, -np.inf, 0)
         assert solve(lp, basis, np.inf) == SOLVED
         expected = linprog(cost, matrix.T[lp.aside == 0], limits[lp.aside == 0]).fun
-        assert value(lp, basis.z) == pytest.approx(expected, abs=1e-8)
+        assert cost @ basis.z == pytest.approx(expected, abs=1e-8)
 
 
 def test_same_seed_same_weights_and_better_than_minimum_cvar():
