@@ -8,12 +8,15 @@ import pandas as pd
 from estimators._base import Array
 from portopt._errors import InputError
 from portopt.api import _options as check
-from portopt.data import periods_per_year, read_var_series
+from portopt.data import as_pandas, calendar_warnings, is_daily, read_var_series
+from portopt.data import periods_per_year as frequency_of
 from portopt.results._base import Context
 from portopt.results._validation import Validation
 from portopt.validation import assess
-from portopt.validation._daily import judge_days
-from portopt.validation._evaluate import describe_tests
+from portopt.validation._daily import flagged, judge_days
+from portopt.validation._runs import describe_tests
+from portopt.validation._supervision import long_year
+from portopt.validation._two_sided import both_tails
 
 #: A share of VaRs with one sign that settles the convention; cash-like funds do have both.
 _SETTLED = 0.95
@@ -26,11 +29,15 @@ def validate_var(
     confidence: float | str | None = None,
     sign: str | None = None,
     lookback: int = 250,
+    two_sided: bool = False,
+    periods_per_year: int | None = None,
     seed: int = 0,
     percent: bool | None = None,
     reading: dict[str, Any] | None = None,
 ) -> Validation:
     """Test a series of one-day VaR forecasts, and work out its zone and capital.
+
+    Once the series has begun, a day with a return and no VaR counts as an exception.
 
     Parameters
     ----------
@@ -46,6 +53,10 @@ def validate_var(
         How the series writes a VaR that is a loss. Detected where nearly all rows agree.
     lookback : int
         Days over which exceptions are counted for the zone and for capital.
+    two_sided : bool
+        Also count the gains beyond VaR's mirror image about zero, and test each tail and both.
+    periods_per_year : int, optional
+        Rows in a year, such as 365 for a market that never closes. By default from the dates.
     seed : int
         Seeds the simulated p-values.
     percent, reading
@@ -54,7 +65,7 @@ def validate_var(
     lookback = check.whole("lookback", lookback, 1)
     if var is not None:
         try:
-            data = pd.DataFrame({"return": data, "var": var})
+            data = pd.DataFrame({"return": as_pandas(data), "var": as_pandas(var)})
         except (TypeError, ValueError) as error:
             raise InputError(
                 f"The returns and the VaR cannot be matched ({error}). Give two Series with the "
@@ -63,45 +74,55 @@ def validate_var(
     table = read_var_series(data, percent=percent, **(reading or {}))
     level = _level(confidence, table.attrs["confidence"])
     returns, forecast = table["return"].to_numpy(), table["var"].to_numpy()
-    sign, said = _convention(forecast, sign)
+    sign, how_read = _convention(forecast, sign)
     forecast = forecast if sign == "positive" else -forecast
     shortfall = None
     if "expected_shortfall" in table:
         shortfall = table["expected_shortfall"].to_numpy()
         # Some systems sign the two columns differently; shortfall is the one that lies beyond.
         shortfall = shortfall if np.nanmedian(shortfall + forecast * 0.5) > 0 else -shortfall
-    periods, warnings = periods_per_year(table)
+    periods, warnings = frequency_of(table[["return"]], periods_per_year)
+    warnings += calendar_warnings(table.index, periods, stated=periods_per_year is not None)
     assessment = assess(
         returns,
         forecast,
         level,
         expected_shortfall=shortfall,
         lookback=lookback,
-        daily=periods == 252,
+        daily=is_daily(periods),
         seed=check.whole("seed", seed, 0),
     )
-    figures = assessment.figures
-    judged = judge_days(returns, forecast, level, lookback, periods == 252)
+    figures = assessment.figures | {"missing_days": int(np.isnan(forecast).sum())}
+    tests, tails = assessment.tests, None
+    judged = judge_days(returns, forecast, level, lookback, is_daily(periods), gaps_count=True)
     settings = {"confidence": level, "sign": sign, "lookback": lookback, "seed": seed}
-    scope = ("Full FRTB capital is out of scope.",) if figures["capital"] is not None else ()
+    if two_sided:
+        both = both_tails(returns, forecast, forecast, 1 - level)
+        figures, tests, tails = figures | both.figures, tests | both.tests, both.sentence
+        judged |= {"upper_bound": forecast, "upper_exception": flagged(returns, forecast)}
+        settings["two_sided"] = True
+    scope = "Full FRTB capital is out of scope." if figures["capital"] is not None else None
+    routine = tuple(filter(None, (tails, *assessment.notes, long_year(periods), scope)))
     return Validation(
         confidence=level,
         observations=figures["observations"],
         exceptions=figures["exceptions"],
         zone=figures["zone"],
         capital=figures["capital"],
-        tests=describe_tests(assessment),
+        tests=describe_tests(tests),
         figures=figures,
         daily=pd.DataFrame({"date": table.index, "return": returns, "var": forecast, **judged}),
-        notes=(said, *assessment.notes, *scope),
+        notes=(how_read, *routine),
+        _tails=tails,
+        _routine=routine,
         context=Context(
             settings, tuple(table.attrs.get("notes", ())), tuple(map(str, warnings)), periods
         ),
     )
 
 
-def _level(given: Any, stated: float | None) -> float:
-    level, *others = check.confidences((stated or 0.99) if given is None else given)
+def _level(confidence: Any, stated: float | None) -> float:
+    level, *others = check.confidences((stated or 0.99) if confidence is None else confidence)
     if others:
         raise InputError("A VaR series has one --confidence. Give only that one.")
     if stated not in (None, level):
@@ -123,5 +144,5 @@ def _convention(var: Array, sign: str | None) -> tuple[str, str]:
             "convention is ambiguous. Say how it writes a loss: --sign positive or --sign negative."
         )
     sign = "positive" if above > below else "negative"
-    count = f"{max(above, below):,} of {len(var):,}"
+    count = f"{max(above, below):,} of {np.count_nonzero(~np.isnan(var)):,}"
     return sign, f"A VaR that is a loss is read as {sign}, the sign of {count} rows."

@@ -7,6 +7,41 @@ from typing import Any
 import pandas as pd
 
 
+@dataclass(frozen=True, kw_only=True)
+class Findings:
+    """The verdict at one confidence, by subject, so that a report can choose what to lead with.
+
+    Attributes
+    ----------
+    conclusion : str
+        Which VaR is recommended, and why.
+    invested : str
+        How the recommended run invested, or else the most accurate one.
+    capped : str or None
+        Of the runs with a cap on VaR, the first whose cap held, or else the first.
+    limits : tuple of str
+        Whether the caps held, then that run's record, and what its cap cost.
+    leads : tuple of str
+        Who earned most for the risk taken and who took least, and whether that could be chance.
+    tails : mapping
+        What the two-sided tests say of each run.
+    details : tuple of str
+    """
+
+    conclusion: str
+    invested: str
+    capped: str | None
+    limits: tuple[str, ...]
+    leads: tuple[str, ...]
+    tails: Mapping[str, str]
+    details: tuple[str, ...]
+
+    def sentences(self) -> tuple[str, ...]:
+        limits = [" ".join(self.limits)] if self.limits else []
+        tails = [f"{label}: {text}" for label, text in self.tails.items()]
+        return (self.conclusion, self.invested, *limits, *self.leads, *tails, *self.details)
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Evaluation:
     """The tables and verdicts of a backtest; `Backtest` describes each."""
@@ -18,9 +53,15 @@ class Evaluation:
     stress: pd.DataFrame
     differences: pd.DataFrame
     active_weights: pd.DataFrame
-    verdict: Mapping[float, tuple[str, ...]]
+    findings: Mapping[float, Findings]
     recommended: Mapping[float, str | None]
     notes: tuple[str, ...]
+    #: The notes that ask nothing of the reader.
+    routine: tuple[str, ...]
+
+    @property
+    def verdict(self) -> Mapping[float, tuple[str, ...]]:
+        return {level: found.sentences() for level, found in self.findings.items()}
 
     def fields(self) -> dict[str, Any]:
         """Return what belongs in the JSON document, but for the notes."""

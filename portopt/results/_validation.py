@@ -25,9 +25,11 @@ class Validation(Result):
         For each test: ``statistic``, ``p_value``, the ``reason`` if those are None, and its
         ``meaning``.
     figures : mapping
-        Every other figure, such as ``exception_rate`` and ``pinball_loss``.
+        Every other figure, such as ``exception_rate``, ``pinball_loss`` and ``missing_days``,
+        the days without a VaR that are among the exceptions.
     daily : DataFrame
-        ``date``, ``return``, ``var`` (positive for a loss), ``exception``, ``zone``, ``capital``.
+        ``date``, ``return``, ``var`` (positive for a loss), ``exception``, ``zone``, ``capital``;
+        if two-sided, also ``upper_bound`` and ``upper_exception``.
     notes : tuple of str
     """
 
@@ -41,6 +43,9 @@ class Validation(Result):
     daily: pd.DataFrame
     notes: tuple[str, ...] = ()
     context: Context = field(default_factory=Context)
+    #: What the two-sided tests say, and the notes that ask nothing of the reader.
+    _tails: str | None = None
+    _routine: tuple[str, ...] = ()
 
     def _fields(self) -> dict[str, Any]:
         figures = {"confidence": self.confidence, **self.figures}

@@ -4,22 +4,33 @@ VaR and expected shortfall are positive for a loss, and row t of a forecast is f
 row t. An exception is a loss strictly above VaR.
 """
 
+from portopt.data import is_daily
 from portopt.validation._assess import TEST_MEANINGS, Assessment, assess
 from portopt.validation._base import Outcome
 from portopt.validation._capital import (
+    AVERAGED_DAYS,
     Capital,
     capital,
-    is_daily,
-    relative_limit_breaches,
+    capital_obstacle,
     traffic_light,
 )
 from portopt.validation._compare import Comparison, compare
 from portopt.validation._differences import diebold_mariano
 from portopt.validation._evaluate import evaluate
+from portopt.validation._limits import cap_figures
 from portopt.validation._performance import performance
 from portopt.validation._record import Days, Record, daily_table
+from portopt.validation._supervision import (
+    FUND_DAYS,
+    FUND_LIMIT,
+    relative_limit_breaches,
+    short_history,
+)
 
 __all__ = [
+    "AVERAGED_DAYS",
+    "FUND_DAYS",
+    "FUND_LIMIT",
     "TEST_MEANINGS",
     "Assessment",
     "Capital",
@@ -28,7 +39,9 @@ __all__ = [
     "Outcome",
     "Record",
     "assess",
+    "cap_figures",
     "capital",
+    "capital_obstacle",
     "compare",
     "daily_table",
     "diebold_mariano",
@@ -36,5 +49,6 @@ __all__ = [
     "is_daily",
     "performance",
     "relative_limit_breaches",
+    "short_history",
     "traffic_light",
 ]

@@ -1,39 +1,43 @@
 """Every figure and test of one VaR series."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from estimators._base import tail_count
 from portopt._errors import InputError
 from portopt.validation import _clustering, _coverage
 from portopt.validation._base import (
+    FEW_EXCEPTIONS,
     Array,
     Flags,
     Outcome,
+    carried_forward,
     check_lookback,
+    exceptions_of,
     first_known,
     is_level,
     pinball,
+    realised_var,
     series,
     tail_probability,
     unavailable,
 )
 from portopt.validation._capital import (
     AVERAGED_DAYS,
-    LONGEST_YEAR,
     YEAR,
     ZONES,
     Capital,
     capital,
+    capital_obstacle,
     exceptions_before,
-    frtb_multiplier,
     traffic_light,
     zones,
 )
 from portopt.validation._shortfall import acerbi_szekely
+from portopt.validation._supervision import DESK_NEEDS_BOTH, is_desk_level, supervisory_figures
+
+from portopt.validation._supervision import FUND_DAYS, FUND_LIMIT  # noqa: F401  # isort: skip
 
 TEST_MEANINGS = {
     "kupiec": "Rejects if there are too many or too few exceptions for the confidence level.",
@@ -51,12 +55,6 @@ TEST_MEANINGS = {
     ),
 }
 
-# Below this many expected exceptions, the tests miss most wrong models.
-FEW_EXCEPTIONS = 5
-_FRTB_DESK_LIMITS = {0.01: 12, 0.025: 30}
-_UCITS_EXCEPTIONS = 4
-FUND_DAYS, FUND_LIMIT = 20, 0.20
-
 
 @dataclass(frozen=True, slots=True)
 class Assessment:
@@ -68,7 +66,8 @@ class Assessment:
         Plain values, None where one does not apply. Losses and capital are fractions of value.
 
         ``observations``, ``exceptions``, ``expected_exceptions``, ``exception_rate``
-            An exception is a loss strictly above that day's VaR.
+            An exception is a loss strictly above that day's VaR, or a day whose VaR is missing.
+            The figures on the size of VaR and of losses leave the latter out.
         ``mean_var``, ``realised_quantile``, ``mean_absolute_error``, ``pinball_loss``
             The quantile is of all the losses, and the error is between loss and VaR.
         ``predicted_shortfall``, ``realised_shortfall``
@@ -82,8 +81,8 @@ class Assessment:
         ``capital``, ``mean_capital``, ``max_capital``, ``mean_stressed_capital``
             The first is the last day's, and the last is the Basel 2.5 total.
         ``frtb_desk_pass``, ``ucits_report``
-            From the last 250 days: no more than 12 exceptions at 99% or 30 at 97.5%, and more
-            than 4 at 99%.
+            From the last 250 days: False above 12 exceptions at 99% or 30 at 97.5%, but never
+            True, which takes both; and whether there are more than 4 at 99%.
         ``fund_limit_breaches``
             Days on which sqrt(20) times 99% VaR is above 20%.
     tests : dict of str to Outcome
@@ -119,11 +118,12 @@ def assess(
     returns : array_like, shape (T,)
         Realised returns as fractions, oldest first. The last may be NaN, for a day to come.
     var : array_like, shape (T,)
-        The forecast for each of those days, positive for a loss. It may start with NaN.
+        The forecast for each of those days, positive for a loss. It may start with NaN; a later
+        NaN is an exception.
     confidence : float
         Such as 0.99.
     expected_shortfall, stressed_var : array_like, shape (T,), optional
-        Like ``var``. Expected shortfall is needed on every day that has a VaR.
+        Like ``var``. Days without an expected shortfall are left out of its test.
     lookback : int
         The days over which exceptions are counted for the zone and for capital.
     daily : bool
@@ -134,61 +134,50 @@ def assess(
     p = tail_probability(confidence)
     check_lookback(lookback)
     returns = series(returns, "returns", pending=True)
-    var = series(var, "var", returns.size, late=True)
-    judged = ~np.isnan(returns + var)
-    if not judged.any():
+    var = series(var, "var", returns.size, gaps=True)
+    if np.isnan(returns + var).all():
         raise InputError("No day has both a VaR and a return, so there is nothing to assess.")
-    shortfall = None
-    if expected_shortfall is not None:
-        shortfall = series(expected_shortfall, "expected_shortfall", var.size, late=True)
-        if first_known(shortfall) > first_known(var):
-            raise InputError("expected_shortfall starts after var. Give it for every VaR.")
-        shortfall = shortfall[judged]
     obstacle = capital_obstacle(p, daily, lookback)
     charge = (
         None if obstacle else capital(returns, var, lookback=lookback, stressed_var=stressed_var)
     )
+    judged = ~np.isnan(returns + carried_forward(var))
+    shortfall = None
+    if expected_shortfall is not None:
+        shortfall = series(expected_shortfall, "expected_shortfall", var.size, gaps=True)[judged]
     returns, var = returns[judged], var[judged]
-    hits = -returns > var
+    hits, known = exceptions_of(returns, var), ~np.isnan(var)
     figures = {
-        **_accuracy(returns, var, p),
+        **_counts(hits, p),
+        **_accuracy(returns[known], var[known], p),
         **_beyond_var(returns, var, shortfall),
         **_standing(hits, p, lookback),
         **_capital_figures(charge),
-        **_rules(hits, var, p, lookback, daily),
+        **supervisory_figures(hits, var, p, lookback, daily),
     }
     notes = [
-        *_sample_notes(hits, judged.size, p, lookback, shortfall),
+        *_sample_notes(hits, known, judged.size, p, lookback),
+        *_shortfall_notes(var, shortfall),
         *_rule_notes(figures, obstacle, p, daily, stressed_var is not None),
     ]
     return Assessment(figures, _tests(returns, var, shortfall, p, seed), charge, tuple(notes))
 
 
-def capital_obstacle(p: float, daily: bool, lookback: int) -> str | None:
-    """Say why the Basel charge does not apply, if it does not."""
-    if not daily:
-        return "Capital applies to daily data only."
-    if not is_level(p, 0.01):
-        return "Capital applies at 99% only."
-    if lookback > LONGEST_YEAR:
-        return f"Capital applies with a look-back of at most {LONGEST_YEAR} days only."
-    return None
-
-
 def _tests(
     returns: Array, var: Array, shortfall: Array | None, p: float, seed: int
 ) -> dict[str, Outcome]:
-    hits = -returns > var
+    hits = exceptions_of(returns, var)
+    counted = _coverage.as_series(hits)
     # A stream each, so that no p-value depends on which other tests could run.
     streams = np.random.default_rng(seed).spawn(3)
     return {
-        "kupiec": _coverage.kupiec(returns, var, p),
+        "kupiec": _coverage.kupiec(*counted, p),
         "binomial": _coverage.binomial(hits, p),
-        "independence": _coverage.independence(returns, var),
-        "conditional_coverage": _coverage.conditional_coverage(returns, var, p),
+        "independence": _coverage.independence(*counted),
+        "conditional_coverage": _coverage.conditional_coverage(*counted, p),
         "time_until_first_failure": _coverage.time_until_first_failure(hits, p),
         "duration": _clustering.duration(hits, streams[0]),
-        "dynamic_quantile": _clustering.dynamic_quantile(hits, var, p, streams[1]),
+        "dynamic_quantile": _clustering.dynamic_quantile(hits, carried_forward(var), p, streams[1]),
         "acerbi_szekely": (
             unavailable("No expected shortfall was given.")
             if shortfall is None
@@ -197,26 +186,29 @@ def _tests(
     }
 
 
-def _accuracy(returns: Array, var: Array, p: float) -> dict[str, Any]:
-    days, exceptions = returns.size, int(np.count_nonzero(-returns > var))
-    beyond = tail_count(days, p)
+def _counts(hits: Flags, p: float) -> dict[str, Any]:
+    days, exceptions = hits.size, int(hits.sum())
     return {
         "observations": days,
         "exceptions": exceptions,
         "expected_exceptions": round(p * days, 9),
         "exception_rate": exceptions / days,
+    }
+
+
+def _accuracy(returns: Array, var: Array, p: float) -> dict[str, Any]:
+    return {
         "mean_var": float(var.mean()),
-        "realised_quantile": -float(np.partition(returns, beyond)[beyond]),
+        "realised_quantile": realised_var(returns, p),
         "mean_absolute_error": float(np.abs(returns + var).mean()),
         "pinball_loss": float(pinball(returns, var, p).mean()),
     }
 
 
 def _beyond_var(returns: Array, var: Array, shortfall: Array | None) -> dict[str, float | None]:
-    hits = -returns > var
-
     def mean(values: Array | None, less: Array | float) -> float | None:
-        return float((values - less)[hits].mean()) if values is not None and hits.any() else None
+        beyond = np.empty(0) if values is None else (values - less)[-returns > var]
+        return None if np.isnan(beyond).all() else float(np.nanmean(beyond))
 
     return {
         "predicted_shortfall": mean(shortfall, 0.0),
@@ -250,26 +242,17 @@ def _capital_figures(charge: Capital | None) -> dict[str, float | None]:
     }
 
 
-def _rules(hits: Flags, var: Array, p: float, lookback: int, daily: bool) -> dict[str, Any]:
-    in_year = int(hits[-YEAR:].sum())
-    limit = next((most for level, most in _FRTB_DESK_LIMITS.items() if is_level(p, level)), None)
-    funds = daily and is_level(p, 0.01)
-    multiplier = float(frtb_multiplier(hits[-lookback:].sum()))
-    breaches = int(np.count_nonzero(math.sqrt(FUND_DAYS) * var > FUND_LIMIT))
-    return {
-        "frtb_multiplier": None if capital_obstacle(p, daily, lookback) else multiplier,
-        "frtb_desk_pass": in_year <= limit if daily and limit is not None else None,
-        "ucits_report": in_year > _UCITS_EXCEPTIONS if funds else None,
-        "fund_limit_breaches": breaches if funds else None,
-    }
-
-
-def _sample_notes(
-    hits: Flags, rows: int, p: float, lookback: int, shortfall: Array | None
-) -> list[str]:
+def _sample_notes(hits: Flags, known: Flags, rows: int, p: float, lookback: int) -> list[str]:
     days, notes = hits.size, []
     if days < rows:
-        notes.append(f"Days without a VaR or a return are not judged: {rows - days} of {rows}.")
+        notes.append(
+            f"Days before the first VaR or with no return are not judged: {rows - days} of {rows}."
+        )
+    if missing := np.count_nonzero(~known):
+        notes.append(
+            f"Days with a return and no VaR count as exceptions, as in the Basel rules: "
+            f"{missing:,} of {days:,}. Capital on those days rests on the last VaR known."
+        )
     if round(p * days, 9) < FEW_EXCEPTIONS:
         notes.append(
             f"The expected number of exceptions is only {p * days:.2g}, so passing a test is "
@@ -282,14 +265,18 @@ def _sample_notes(
         )
     if not hits.any():
         notes.append("There are no exceptions, so no losses beyond VaR to measure.")
-    if shortfall is None:
-        notes.append("No expected shortfall was given, so none is tested.")
-    elif gains := np.count_nonzero(shortfall <= 0.0):
-        notes.append(
-            f"The Acerbi-Szekely test leaves out days whose expected shortfall is not above zero: "
-            f"{gains} of {days}."
-        )
     return notes
+
+
+def _shortfall_notes(var: Array, shortfall: Array | None) -> list[str]:
+    if shortfall is None:
+        return ["No expected shortfall was given, so none is tested."]
+    if unusable := np.count_nonzero(~(shortfall > 0.0) | np.isnan(var)):
+        return [
+            "The Acerbi-Szekely test leaves out days without a VaR, or whose expected shortfall is "
+            f"missing or not above zero: {unusable} of {var.size}."
+        ]
+    return []
 
 
 def _rule_notes(
@@ -311,4 +298,6 @@ def _rule_notes(
             "The FRTB multiplier and the fund rules apply at 99% only, and the FRTB desk test at "
             "99% and 97.5%."
         )
+    if daily and is_desk_level(p):
+        notes.append(DESK_NEEDS_BOTH)
     return notes

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from estimators._base import tail_count
 from portopt._errors import InputError
 
 Array = NDArray[np.float64]
@@ -15,6 +16,9 @@ Flags = NDArray[np.bool_]
 
 # With the observed sample these make 500, so a test at 5% or 1% has exactly that size.
 REPLICATIONS = 499
+SIGNIFICANCE = 0.05
+#: Below this many expected exceptions, the tests miss most wrong models.
+FEW_EXCEPTIONS = 5
 _CELLS_AT_ONCE = 2_000_000
 
 
@@ -59,14 +63,23 @@ def check_lookback(lookback: int) -> None:
 
 
 def series(
-    values: Any, name: str, days: int | None = None, *, late: bool = False, pending: bool = False
+    values: Any,
+    name: str,
+    days: int | None = None,
+    *,
+    late: bool = False,
+    gaps: bool = False,
+    pending: bool = False,
 ) -> Array:
-    """Check one value a day. NaN may lead if ``late``, and be the last value if ``pending``."""
+    """Check one value a day.
+
+    NaN may lead if ``late``, stand anywhere if ``gaps``, and be the last value if ``pending``.
+    """
     array = np.asarray(values, dtype=np.float64)
     if array.ndim != 1 or (days is not None and array.size != days):
         wanted = "" if days is None else f" for {days} days"
         raise InputError(f"{name} must hold one value a day{wanted}; got shape {array.shape}.")
-    bad = ~np.isfinite(array)
+    bad = np.isinf(array) if gaps else ~np.isfinite(array)
     if late:
         bad[: first_known(array)] = False
     if pending:
@@ -82,9 +95,29 @@ def first_known(values: Array) -> int:
     return int(known.argmax()) if known.any() else values.size
 
 
+def exceptions_of(returns: Array, var: Array) -> Flags:
+    """Flag each loss above VaR and, as the Basel rules do, each day whose VaR is missing.
+
+    Days before the first VaR, and a day whose return is still to come, are no exceptions.
+    """
+    begun = np.arange(var.size) >= first_known(var)
+    return begun & ~np.isnan(returns) & ~(-returns <= var)
+
+
+def carried_forward(values: Array) -> Array:
+    """Fill each gap with the last value before it."""
+    return values[np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(values.size)))]
+
+
 def pinball(returns: Array, var: Array, p: float) -> Array:
     """Return each day's quantile loss, whose expectation the true VaR minimises."""
     return (p - (-returns > var)) * (returns + var)
+
+
+def realised_var(returns: Array, p: float) -> float:
+    """Return the loss that only the share ``p`` of the days passed."""
+    beyond = tail_count(returns.size, p)
+    return -float(np.partition(returns, beyond)[beyond])
 
 
 def simulate(draw: Callable[[int], Array], cells: int) -> Array:

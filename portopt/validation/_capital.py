@@ -1,4 +1,4 @@
-"""The Basel traffic light and capital charge, and the VaR limits of funds."""
+"""The Basel traffic light and capital charge."""
 
 import math
 from dataclasses import dataclass
@@ -9,7 +9,15 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from portopt._errors import InputError
-from portopt.validation._base import Array, Flags, check_lookback, is_level, series
+from portopt.validation._base import (
+    Array,
+    Flags,
+    carried_forward,
+    check_lookback,
+    exceptions_of,
+    is_level,
+    series,
+)
 
 YEAR = 250
 LONGEST_YEAR = 260
@@ -50,11 +58,6 @@ class Capital:
     stressed_capital: Array | None
 
 
-def is_daily(periods_per_year: float) -> bool:
-    """Tell whether a row is a day, be it of a market that closes at weekends or never."""
-    return 240 <= periods_per_year <= 366
-
-
 def capital(
     returns: Any, var: Any, *, lookback: int = YEAR, stressed_var: Any | None = None
 ) -> Capital:
@@ -65,7 +68,8 @@ def capital(
     returns : array_like, shape (T,)
         Daily returns. The last is not needed and may be NaN.
     var : array_like, shape (T,)
-        One-day 99% VaR for the same days, positive for a loss. It may start with NaN.
+        One-day 99% VaR for the same days, positive for a loss. It may start with NaN. A later
+        day without one is an exception, and is charged on the last VaR known.
     lookback : int
         The days over which exceptions are counted: a year, so at most 260.
     stressed_var : array_like, shape (T,), optional
@@ -78,10 +82,10 @@ def capital(
             f"Use {YEAR} or {LONGEST_YEAR}."
         )
     returns = series(returns, "returns", pending=True)
-    var = series(var, "var", returns.size, late=True)
-    exceptions = exceptions_before(-returns > var, lookback)
+    var = series(var, "var", returns.size, gaps=True)
+    exceptions = exceptions_before(exceptions_of(returns, var), lookback)
     plus = _PLUS.take(exceptions, mode="clip")
-    charge, total = _charge(var, plus), None
+    charge, total = _charge(carried_forward(var), plus), None
     if stressed_var is not None:
         total = charge + _charge(series(stressed_var, "stressed_var", var.size, late=True), plus)
     return Capital(
@@ -104,16 +108,15 @@ def traffic_light(exceptions: int, days: int, p: float) -> str:
     return str(zones(np.array([exceptions]), days, p)[0])
 
 
-def relative_limit_breaches(var: Any, reference_var: Any) -> int:
-    """Count the days on which VaR is more than twice the reference portfolio's.
-
-    This is the relative limit of UCITS and SEC rule 18f-4. Either series may start with NaN, and
-    those days are not counted.
-    """
-    var = series(var, "var", late=True)
-    reference = series(reference_var, "reference_var", var.size, late=True)
-    # A forecast gain puts nothing at risk, whatever the reference does.
-    return int(np.count_nonzero(var > 2.0 * np.maximum(reference, 0.0)))
+def capital_obstacle(p: float, daily: bool, lookback: int) -> str | None:
+    """Say why the Basel charge does not apply, if it does not."""
+    if not daily:
+        return "Capital applies to daily data only."
+    if not is_level(p, 0.01):
+        return "Capital applies at 99% only."
+    if lookback > LONGEST_YEAR:
+        return f"Capital applies with a look-back of at most {LONGEST_YEAR} days only."
+    return None
 
 
 def zones(exceptions: NDArray[np.int64], days: int, p: float) -> NDArray[np.str_]:

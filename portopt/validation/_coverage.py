@@ -9,6 +9,11 @@ from portopt.validation._base import Array, Flags, Outcome, unavailable
 _ONE_DAY = "The test needs at least 2 days."
 
 
+def as_series(hits: Flags) -> tuple[Array, Array]:
+    """Return made-up returns and VaR whose exceptions are ``hits``, as the tests below need."""
+    return np.where(hits, -1.0, 0.0), np.full(hits.size, 0.5)
+
+
 def kupiec(returns: Array, var: Array, p: float) -> Outcome:
     """Kupiec's likelihood ratio for the exception rate; two-sided, chi-squared with 1 degree."""
     from arch.univariate.backtest import kupiec_pof
@@ -43,6 +48,13 @@ def binomial(hits: Flags, p: float) -> Outcome:
 
     count = int(hits.sum())
     return Outcome(float(count), float(binomtest(count, hits.size, p).pvalue))
+
+
+def too_many_p(hits: Flags, p: float) -> float:
+    """Return the probability that a right VaR has at least so many exceptions."""
+    from scipy.special import bdtrc
+
+    return float(bdtrc(int(hits.sum()) - 1, hits.size, p))
 
 
 def time_until_first_failure(hits: Flags, p: float) -> Outcome:

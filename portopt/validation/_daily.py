@@ -6,22 +6,33 @@ import numpy as np
 import pandas as pd
 
 from estimators._base import Array
-from portopt.validation._assess import capital_obstacle
-from portopt.validation._capital import capital, exceptions_before, zones
+from portopt.validation._base import carried_forward, exceptions_of
+from portopt.validation._capital import capital, capital_obstacle, exceptions_before, zones
 
 
 def judge_days(
-    returns: Array, var: Array, confidence: float, lookback: int, daily: bool
+    returns: Array,
+    var: Array,
+    confidence: float,
+    lookback: int,
+    daily: bool,
+    *,
+    gaps_count: bool = False,
 ) -> dict[str, Any]:
-    """Days without a VaR are passed over, and the last return may be NaN, for a day to come."""
-    p, known = 1 - confidence, ~np.isnan(var)
-    hits = -returns > var
+    """Return the three columns. The last return may be NaN, for a day to come.
+
+    Days without a VaR are passed over, as where a book turned calibration off. With
+    ``gaps_count``, those after the first VaR are exceptions.
+    """
+    p, judged = 1 - confidence, ~np.isnan(carried_forward(var) if gaps_count else var)
+    hits = exceptions_of(returns, var) & judged
     zone, charge = np.full(len(var), None), np.full(len(var), np.nan)
-    if known.any():
-        zone[known] = zones(exceptions_before(hits[known], lookback), lookback, p)
+    if judged.any():
+        zone[judged] = zones(exceptions_before(hits[judged], lookback), lookback, p)
         if capital_obstacle(p, daily, lookback) is None:
-            charge[known] = capital(returns[known], var[known], lookback=lookback).capital
-    return {"exception": flagged(-returns, var), "zone": zone, "capital": charge}
+            charge[judged] = capital(returns[judged], var[judged], lookback=lookback).capital
+    exception = pd.arrays.IntegerArray(hits.astype(np.int64), ~judged | np.isnan(returns))
+    return {"exception": exception, "zone": zone, "capital": charge}
 
 
 def flagged(values: Array, bounds: Array) -> pd.arrays.IntegerArray:

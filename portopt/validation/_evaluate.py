@@ -1,28 +1,69 @@
-"""Gathers the statistics of a backtest's runs into tables."""
+"""Gathers the statistics of a backtest's runs into tables and verdicts."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import asdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from portopt.results._evaluation import Evaluation
-from portopt.validation._assess import TEST_MEANINGS, Assessment, assess, capital_obstacle
-from portopt.validation._base import Array
-from portopt.validation._capital import is_daily, relative_limit_breaches
-from portopt.validation._compare import compare
-from portopt.validation._performance import performance
+from portopt._wording import counted
+from portopt.data import is_daily
+from portopt.results._evaluation import Evaluation, Findings
+from portopt.validation._base import Array, exceptions_of, realised_var
+from portopt.validation._bootstrap import Resamples, differences
+from portopt.validation._capital import YEAR
+from portopt.validation._compare import Comparison, compare
+from portopt.validation._investing import BENCHMARK, EQUAL_WEIGHT, Investing
+from portopt.validation._limits import cap_figures
+from portopt.validation._performance import active_results, performance, return_for_var
 from portopt.validation._record import Record
+from portopt.validation._runs import PREFIXES, JudgedRun, judge_run, series_of
+from portopt.validation._supervision import (
+    DESK_NEEDS_BOTH,
+    desk_test,
+    is_desk_level,
+    long_year,
+    short_history,
+)
+from portopt.validation._verdict import CALIBRATED, names_of
 
-_CALIBRATED = ", calibrated"
+_STRESS = ["date", "model", "confidence", "stressed_var", "stressed_capital"]
+_ACTIVE = [
+    "model",
+    "confidence",
+    "asset",
+    "weight",
+    "benchmark_weight",
+    "active_weight",
+    "mean_active_weight",
+]
+_PERIODS = {52: "week", 26: "fortnight", 12: "month", 4: "quarter", 1: "year"}
 
 
-def describe_tests(assessment: Assessment) -> dict[str, dict[str, Any]]:
-    return {
-        name: asdict(outcome) | {"meaning": TEST_MEANINGS[name]}
-        for name, outcome in assessment.tests.items()
-    }
+@dataclass(frozen=True)
+class _Portfolio:
+    """What a run or a yardstick earned."""
+
+    returns: Array
+    cost: Array
+    turnover: Array
+    rates: Array
+    benchmark: Array | None
+
+    @property
+    def net(self) -> Array:
+        return self.returns - self.cost * (1 + self.returns)
+
+    def yearly(self, periods: float) -> dict[str, Any]:
+        return performance(self.returns, self.cost, self.turnover, self.rates, periods)
+
+    def realised(self, p: float, periods: float) -> dict[str, Any]:
+        figures = return_for_var(self.net, self.rates, p)
+        if self.benchmark is not None:
+            figures |= active_results(self.net, self.benchmark, periods)
+            figures["realised_active_var"] = realised_var(self.net - self.benchmark, p)
+        return figures
 
 
 def evaluate(
@@ -35,134 +76,180 @@ def evaluate(
     value: float | None = None,
     two_sided: bool = False,
 ) -> Evaluation:
-    daily = is_daily(periods_per_year)
-    summary, tests, results, stress = [], [], [], []
-    said: dict[str, list[Record]] = {}
+    """Judge each run, and compare those of each confidence.
 
-    for record in records:
-        stressed = None
-        if capital_obstacle(1 - record.confidence, daily, lookback) is None:
-            from portopt.validation._stressed_var import stressed_var
+    ``equal_weight`` has that portfolio's ``return``, ``cost`` and ``turnover`` on the same days.
+    """
+    periods, daily = periods_per_year, is_daily(periods_per_year)
+    period = "day" if daily else _PERIODS.get(round(periods), "period")
+    judged = {x: judge_run(x, periods, lookback, seed, value, two_sided) for x in records}
+    if daily:
+        _decide_desk_tests(judged)
+    runs = {
+        x: _Portfolio(x.returns, x.cost, x.turnover, x.rates, x.benchmark_returns) for x in records
+    }
+    yardsticks = _yardsticks(records, equal_weight)
+    resamples = Resamples(len(equal_weight), seed)
+    comparisons, gaps, findings, recommended = [], [], {}, {}
+    for level in dict.fromkeys(record.confidence for record in records):
+        p, peers = 1 - level, [record for record in records if record.confidence == level]
+        table, compared, left_out = _compare(peers, lookback, daily, seed, period)
+        portfolios = {record.label: runs[record] for record in peers} | yardsticks
+        net = {label: x.net for label, x in portfolios.items()}
+        results = {
+            label: x.yearly(periods) | x.realised(p, periods) for label, x in portfolios.items()
+        }
+        for record in peers:
+            results[record.label] |= cap_figures(record)
+        gap = differences(net, peers[0].rates, p, periods, resamples)
+        investing = Investing([x.label for x in peers], results, net, gap, p, period)
+        chosen = table[table["label"] == compared.recommended]
+        chosen = chosen if len(chosen) else table.nsmallest(1, "accuracy_rank")
+        findings[level] = Findings(
+            conclusion=compared.conclusion,
+            invested=investing.of_run(chosen["model"].iloc[0]),
+            capped=investing.capped,
+            limits=tuple(investing.limits()),
+            leads=tuple(investing.leads()),
+            tails={x.label: tails for x in peers if (tails := judged[x].tails)},
+            details=(*compared.findings, *left_out),
+        )
+        recommended[level] = compared.recommended
+        comparisons.append(table)
+        gap.insert(0, "confidence", level)
+        gaps.append(gap)
 
-            stressed = stressed_var(record.history, record.rows, record.weights)
-        row = dict(record.keys)
-        for series, assessment in _assessments(record, stressed, lookback, daily, seed):
-            row |= _figures(record, series, assessment, value)
-            tests += [
-                record.keys | {"series": series, "test": name} | outcome
-                for name, outcome in describe_tests(assessment).items()
-            ]
-            if series == "model":
-                for note in assessment.notes:
-                    said.setdefault(note, []).append(record)
-            if series == "model" and assessment.capital is not None:
-                total = assessment.capital.stressed_capital
-                figures = {"stressed_var": stressed, "stressed_capital": total}
-                stress.append(pd.DataFrame({"date": record.dates, **record.keys, **figures}))
-        results.append(
-            record.keys
-            | performance(
-                record.returns, record.cost, record.turnover, record.rates, periods_per_year
-            )
-        )
-        summary.append(row | results[-1] | _disruptions(record))
-    results.append(
-        {"model": "equal weight", "confidence": np.nan}
-        | performance(
-            equal_weight["return"],
-            equal_weight["cost"],
-            equal_weight["turnover"],
-            records[0].rates,
-            periods_per_year,
-        )
-    )
-    comparison, verdict, recommended = _compare(records, lookback, daily, seed)
-    notes = [_attributed(note, concerned, records) for note, concerned in said.items()]
+    stress = [run.stress for run in judged.values() if run.stress is not None]
+    notes = _notes(judged)
+    # Less than the year that every rule asks for is the one thing here for the reader to mend.
+    too_short = [short_history(x.window, periods) for x in records if x.window < YEAR]
+    if daily and (note := long_year(periods)):
+        notes.append(note)
     if stress:
         notes.append("Capital follows the Basel VaR rules. Full FRTB capital is out of scope.")
-    columns = ["date", "model", "confidence", "stressed_var", "stressed_capital"]
     return Evaluation(
-        summary=pd.DataFrame(summary),
-        tests=pd.DataFrame(tests),
-        comparison=comparison,
-        performance=pd.DataFrame(results),
-        differences=pd.DataFrame(),
-        active_weights=pd.DataFrame(),
-        stress=pd.concat(stress, ignore_index=True) if stress else pd.DataFrame(columns=columns),
-        verdict=verdict,
+        summary=_summary(judged, runs, periods),
+        tests=pd.DataFrame([row for run in judged.values() for row in run.tests]),
+        comparison=pd.concat(comparisons, ignore_index=True),
+        performance=_performance(runs, yardsticks, periods),
+        stress=pd.concat(stress, ignore_index=True) if stress else pd.DataFrame(columns=_STRESS),
+        differences=pd.concat(gaps, ignore_index=True),
+        active_weights=_active_weights(records),
+        findings=findings,
         recommended=recommended,
         notes=tuple(notes),
+        routine=tuple(x for x in notes if not x.endswith(tuple(filter(None, too_short)))),
     )
 
 
-def _attributed(note: str, concerned: Sequence[Record], records: Sequence[Record]) -> str:
-    """Say which runs a note is about, unless it is about all of them."""
-    if len(concerned) == len(records):
-        return note
-    levels = dict.fromkeys(record.confidence for record in concerned)
-    if len(concerned) == sum(record.confidence in levels for record in records):
-        return f"At {' and '.join(f'{100 * level:g}%' for level in levels)}: {note}"
-    return f"{'; '.join(f'{x.label} at {100 * x.confidence:g}%' for x in concerned)}: {note}"
-
-
-def _assessments(
-    record: Record, stressed: Array | None, lookback: int, daily: bool, seed: int
-) -> Iterator[tuple[str, Assessment]]:
-    options: dict[str, Any] = {"stressed_var": stressed, "lookback": lookback, "daily": daily}
-    returns, shortfall = record.outcomes, record.expected_shortfall
-    yield (
-        "model",
-        assess(
-            returns,
-            record.var,
-            record.confidence,
-            expected_shortfall=shortfall,
-            seed=seed,
-            **options,
-        ),
-    )
-    if not np.isnan(calibrated := record.calibrated_var).all():
-        yield (
-            "calibrated",
-            assess(record.calibrated_outcomes, calibrated, record.confidence, seed=seed, **options),
-        )
-
-
-def _figures(
-    record: Record, series: str, assessment: Assessment, value: float | None
-) -> dict[str, Any]:
-    prefix = "" if series == "model" else "calibrated_"
-    figures = assessment.figures | {
-        f"{name}_p": outcome.p_value for name, outcome in assessment.tests.items()
+def _yardsticks(records: Sequence[Record], equal_weight: pd.DataFrame) -> dict[str, _Portfolio]:
+    """Return each distinct benchmark, which trades for nothing, and then equal weight."""
+    rates, free = records[0].rates, np.zeros(len(equal_weight))
+    benchmarks: dict[str, Array] = {}
+    for record in records:
+        returns = record.benchmark_returns
+        if returns is not None and not any(np.array_equal(returns, x) for x in benchmarks.values()):
+            benchmarks[f"{BENCHMARK} of {record.label}"] = returns
+    if len(benchmarks) == 1:
+        benchmarks = {BENCHMARK: benchmarks.popitem()[1]}
+    returns, cost, turnover = equal_weight[["return", "cost", "turnover"]].to_numpy().T
+    return {label: _Portfolio(x, free, free, rates, None) for label, x in benchmarks.items()} | {
+        EQUAL_WEIGHT: _Portfolio(returns, cost, turnover, rates, benchmarks.get(BENCHMARK))
     }
-    if record.reference_var is not None:
-        var = getattr(record, f"{prefix}var")
-        figures["relative_limit_breaches"] = relative_limit_breaches(var, record.reference_var)
-    if value is not None:
-        for name in ("mean_var", "capital", "mean_capital"):
-            figure = figures[name]
-            figures[f"{name}_money"] = None if figure is None else figure * value
-    return {prefix + name: figure for name, figure in figures.items()}
 
 
-def _disruptions(record: Record) -> dict[str, int]:
-    return {"held_days": int(record.held.sum()), "fallback_days": int(record.fell_back.sum())}
+def _decide_desk_tests(judged: Mapping[Record, JudgedRun]) -> None:
+    """Give a strategy's rows at 99% and 97.5% the one result that the two decide together."""
+    at_desk_levels = [record for record in judged if is_desk_level(1 - record.confidence)]
+    for record in at_desk_levels:
+        pair = [other for other in at_desk_levels if other.label == record.label]
+        for series, *_ in series_of(record):
+            hits = {
+                1 - other.confidence: exceptions_of(outcomes, var)
+                for other in pair
+                for name, outcomes, var, _ in series_of(other)
+                if name == series
+            }
+            judged[record].figures[f"{PREFIXES[series]}frtb_desk_pass"] = desk_test(hits)
+        if len(pair) > 1:
+            judged[record].notes.remove(DESK_NEEDS_BOTH)
 
 
 def _compare(
-    records: Sequence[Record], lookback: int, daily: bool, seed: int
-) -> tuple[pd.DataFrame, dict[float, tuple[str, ...]], dict[float, str | None]]:
-    tables, verdict, recommended = [], {}, {}
-    for confidence in dict.fromkeys(record.confidence for record in records):
-        runs, keys = {}, []
-        for record in (record for record in records if record.confidence == confidence):
-            runs[record.label] = record.outcomes, record.var
-            keys.append(record.keys | {"series": "model"})
+    peers: Sequence[Record], lookback: int, daily: bool, seed: int, period: str
+) -> tuple[pd.DataFrame, Comparison, list[str]]:
+    """Return the ranking of the runs' VaRs, their `Comparison`, and why any is not in it."""
+    runs, keys, left_out = {}, [], []
+    for record in peers:
+        for series, outcomes, var, _ in series_of(record):
+            known = int(np.count_nonzero(~np.isnan(var)))
             # A calibrated VaR that has only just begun would cut every run's days to a few.
-            if np.count_nonzero(~np.isnan(record.calibrated_var)) >= 250:
-                runs[record.label + _CALIBRATED] = record.calibrated_outcomes, record.calibrated_var
-                keys.append(record.keys | {"series": "calibrated"})
-        compared = compare(runs, confidence, lookback=lookback, daily=daily, seed=seed)
-        tables.append(pd.concat([pd.DataFrame(keys), compared.table.reset_index()], axis=1))
-        verdict[confidence], recommended[confidence] = compared.verdict, compared.recommended
-    return pd.concat(tables, ignore_index=True), verdict, recommended
+            if known < min(YEAR, var.size):
+                left_out.append(
+                    f"Calibrated VaR is not compared: it has {counted(known, period)} of the "
+                    f"{YEAR} needed."
+                )
+                continue
+            runs[record.label + CALIBRATED * (series == "calibrated")] = outcomes, var
+            keys.append(record.keys | {"series": series})
+    level = peers[0].confidence
+    compared = compare(runs, level, lookback=lookback, daily=daily, seed=seed, period=period)
+    table = pd.concat([pd.DataFrame(keys), compared.table.reset_index()], axis=1)
+    return table, compared, list(dict.fromkeys(left_out))
+
+
+def _summary(
+    judged: Mapping[Record, JudgedRun], runs: Mapping[Record, _Portfolio], periods: float
+) -> pd.DataFrame:
+    # Each part is laid out alone, so that a column which the first run lacks keeps its place.
+    parts = [
+        [judged[x].figures for x in runs],
+        [run.yearly(periods) for run in runs.values()],
+        [{"held_days": int(x.held.sum()), "fallback_days": int(x.fell_back.sum())} for x in runs],
+        [cap_figures(x) for x in runs],
+        [run.realised(1 - x.confidence, periods) for x, run in runs.items()],
+        [judged[x].tail_figures for x in runs],
+    ]
+    return pd.concat(map(pd.DataFrame, parts), axis=1)
+
+
+def _performance(
+    runs: Mapping[Record, _Portfolio], yardsticks: Mapping[str, _Portfolio], periods: float
+) -> pd.DataFrame:
+    """A yardstick has one row, whose VaR is at 99% if any run is, or else at the first level."""
+    levels = [record.confidence for record in runs]
+    main = 0.99 if 0.99 in levels else levels[0]
+    rows = [(record.keys, run, record.confidence) for record, run in runs.items()]
+    rows += [({"model": label, "confidence": np.nan}, x, main) for label, x in yardsticks.items()]
+    return pd.DataFrame(
+        [keys | x.yearly(periods) | x.realised(1 - level, periods) for keys, x, level in rows]
+    )
+
+
+def _active_weights(records: Sequence[Record]) -> pd.DataFrame:
+    rows: list[tuple[Any, ...]] = []
+    for record in records:
+        if (theirs := record.benchmark_weights) is not None:
+            active = record.weights - theirs
+            columns = record.assets, record.weights[-1], theirs[-1], active[-1], active.mean(axis=0)
+            rows += [(record.label, record.confidence, *row) for row in zip(*columns, strict=True)]
+    return pd.DataFrame(rows, columns=_ACTIVE)
+
+
+def _notes(judged: Mapping[Record, JudgedRun]) -> list[str]:
+    """Say each note once, and which runs it is about unless it is about all of them."""
+    concerned: dict[str, list[Record]] = {}
+    for record, run in judged.items():
+        for note in run.notes:
+            concerned.setdefault(note, []).append(record)
+    notes = []
+    for note, records in concerned.items():
+        levels = dict.fromkeys(record.confidence for record in records)
+        if len(records) == len(judged):
+            notes.append(note)
+        elif len(records) == sum(record.confidence in levels for record in judged):
+            notes.append(f"At {' and '.join(f'{100 * level:g}%' for level in levels)}: {note}")
+        else:
+            runs = names_of(f"{x.label} at {100 * x.confidence:g}%" for x in records)
+            notes.append(f"{runs}: {note}")
+    return notes

@@ -6,7 +6,10 @@ from typing import Any
 import numpy as np
 
 from portopt._errors import InputError
-from portopt.validation._base import Array, series
+from portopt.validation._base import Array, realised_var, series
+
+#: A risk this small is rounding, and nothing is divided by it.
+LEAST_RISK = 1e-12
 
 
 def performance(
@@ -45,6 +48,27 @@ def performance(
         **{f"net_{name}": value for name, value in net.items()},
         "annual_turnover": float(turnover.mean() * periods_per_year),
         "annual_cost": float(costs.mean() * periods_per_year),
+    }
+
+
+def return_for_var(net: Array, risk_free: Array, p: float) -> dict[str, float | None]:
+    """Return what the optimiser aims at, as it turned out, for one period and after costs."""
+    var = realised_var(net, p)
+    ratio = float(np.mean(net - risk_free)) / var if var > LEAST_RISK else None
+    return {"realised_var": var, "return_per_var": ratio}
+
+
+def active_results(net: Array, benchmark: Array, periods: float) -> dict[str, float | None]:
+    """Return the yearly mean and deviation of the return over a benchmark's, and their ratio."""
+    active = net - benchmark
+    mean = float(active.mean() * periods)
+    error = float(active.std(ddof=1) * math.sqrt(periods)) if active.size > 1 else None
+    # A portfolio that is the benchmark but for a solver's tolerance has no ratio to speak of.
+    tracks = error is None or error <= 1e-5 * benchmark.std() * math.sqrt(periods) + LEAST_RISK
+    return {
+        "active_return": mean,
+        "tracking_error": error,
+        "information_ratio": None if tracks or error is None else mean / error,
     }
 
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from portopt.data import is_daily
 from portopt.validation._base import Array, Flags
-from portopt.validation._capital import is_daily
 from portopt.validation._daily import flagged, judge_days
 
 
@@ -65,6 +65,14 @@ class Days:
     def capped_outcomes(self) -> Array:
         """The outcomes of whichever VaR the cap limits."""
         return np.where(self.cap_is_calibrated, self.calibrated_outcomes, self.outcomes)
+
+    @property
+    def is_relative(self) -> bool:
+        """Whether VaR is that of the return in excess of a benchmark's."""
+        if self.benchmark_returns is None or not np.any(self.benchmark_returns):
+            return False
+        active = self.returns - self.benchmark_returns
+        return np.allclose(self.outcomes, active, rtol=0.0, atol=1e-12, equal_nan=True)
 
     @property
     def upper_bound(self) -> Array:

@@ -21,14 +21,14 @@ def acerbi_szekely(
 
     It is zero on average if the forecasts are right, and negative if they understate the number
     or the size of tail losses; the p-value is one-sided against that. Days whose expected
-    shortfall is not a loss are left out.
+    shortfall is not a loss, or that lack either forecast, are left out.
 
     The authors simulate from each day's whole forecast distribution, which VaR and expected
     shortfall do not determine. Here a day is an exception with probability ``p``, and its excess
     over VaR is generalised Pareto with shape 0.2 and the forecast mean, ES - VaR. The shape
     matters little, because the number of exceptions causes most of the variance.
     """
-    used = shortfall > 0.0
+    used = (shortfall > 0.0) & ~np.isnan(var)
     if not used.any():
         return unavailable("The test needs an expected shortfall above zero, and no day has one.")
     losses, var, shortfall = -returns[used], var[used], shortfall[used]

@@ -1,116 +1,178 @@
-"""The choice among compared runs, and its reasons in plain words."""
+"""The choice among compared VaR series, and its reasons in plain words."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 import pandas as pd
 
-from portopt.validation._assess import FEW_EXCEPTIONS
+from portopt._wording import counted
+from portopt.validation._base import FEW_EXCEPTIONS, SIGNIFICANCE
 
-SIGNIFICANCE = 0.05
+#: What follows a run's label to name its calibrated VaR.
+CALIBRATED = ", calibrated"
+# A lower VaR always needs less capital, so a wider tie would reward understating again.
+_TIE = 0.001
+_MOST_NAMES = 3
 
 
-def recommend(table: pd.DataFrame, p: float) -> str | None:
-    """Choose by coverage first, accuracy next and capital last: too low a VaR is cheap too."""
+def recommend(table: pd.DataFrame, loss: pd.Series, p: float) -> str | None:
+    """Choose by coverage first, by ``loss`` next, and by capital only between equals."""
     candidates = _candidates(table)
     if candidates.empty or _expected(table, p) < 1:
         return None
-    return str(candidates.sort_values(["mean_capital", "pinball_loss"]).index[0])
+    loss = loss[candidates.index]
+    tied = candidates.assign(loss=loss)[loss <= (1 + _TIE) * loss.min()]
+    return str(tied.sort_values(["mean_capital", "loss"], kind="stable").index[0])
 
 
-def verdict(table: pd.DataFrame, recommended: str | None, p: float) -> list[str]:
-    """Return the conclusion, then the findings on coverage, accuracy and capital."""
-    sentences = [_conclusion(table, recommended, p), *_failures(table, p)]
-    if len(table) > 1:
-        sentences += [_accuracy(table, recommended), *_capital(table)]
-    if 1 <= _expected(table, p) < FEW_EXCEPTIONS:
-        sentences.append(
-            f"The expected number of exceptions is only {_expected(table, p):.2g}, so passing "
-            "the coverage tests is weak evidence."
-        )
-    return sentences
+def _passing(table: pd.DataFrame) -> pd.DataFrame:
+    return table[table["passes_coverage"] & table["passes_own_record"]]
+
+
+def _candidates(table: pd.DataFrame) -> pd.DataFrame:
+    passing = _passing(table)
+    return passing if passing["understates"].all() else passing[~passing["understates"]]
 
 
 def _expected(table: pd.DataFrame, p: float) -> float:
     return round(p * int(table["days"].iloc[0]), 9)
 
 
-def _candidates(table: pd.DataFrame) -> pd.DataFrame:
-    passing = table[table["passes_coverage"]]
-    accurate = passing[passing["in_confidence_set"]]
-    return passing if accurate.empty else accurate
+def name_of(label: object) -> str:
+    """Write a label so that it can stand in a list."""
+    text = str(label)
+    return f"{text.removesuffix(CALIBRATED)} (calibrated)" if text.endswith(CALIBRATED) else text
 
 
-def _conclusion(table: pd.DataFrame, recommended: str | None, p: float) -> str:
-    level, days = f"{100 * (1 - p):g}%", int(table["days"].iloc[0])
-    span = "1 day" if days == 1 else f"{days:,} days"
-    if _expected(table, p) < 1:
-        return f"No model is recommended: a record of {span} is too short to judge {level} VaR."
-    if recommended is None:
-        return f"No model is recommended: none passes the coverage tests at {level} over {span}."
-    passing = int(table["passes_coverage"].sum())
-    sentence = (
-        f"{recommended} is recommended. Its {level} VaR was exceeded on "
-        f"{table.at[recommended, 'exception_rate']:.2%} of {span}, against {p:.2%} expected, and "
-    )
-    if len(table) == 1:
-        return sentence + "it passes the coverage tests. No other model was compared."
-    if passing == 1:
-        return sentence + "it alone passes the coverage tests."
-    if table["mean_capital"].isna().all():
-        return sentence + f"it has the lowest pinball loss of the {passing} that pass coverage."
-    if len(_candidates(table)) == passing:
-        return sentence + f"it needs the least capital of the {passing} that pass coverage."
-    return sentence + "it needs the least capital of those that pass and are as accurate as any."
+def names_of(labels: Iterable[object], noun: str = "other") -> str:
+    """Name a few runs, and count the rest, since nobody reads a long list in a sentence."""
+    names = [name_of(label) for label in labels]
+    if len(names) > _MOST_NAMES:
+        shown = _MOST_NAMES - 1
+        names = [*names[:shown], counted(len(names) - shown, noun)]
+    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else names[0]
 
 
-def _failures(table: pd.DataFrame, p: float) -> list[str]:
-    failing = table[~table["passes_coverage"]]
-    wrong_rate = failing["kupiec_p"] < SIGNIFICANCE
-    causes = {
-        "too many exceptions, so risk is understated": wrong_rate & (failing["exception_rate"] > p),
-        "too few exceptions, so risk is overstated": wrong_rate & (failing["exception_rate"] < p),
-        "the number and timing of exceptions taken together": ~wrong_rate,
-    }
-    return [
-        f"Failing coverage for {cause}: "
-        + _listed(
-            f"{label} ({rate:.2%})" for label, rate in failing["exception_rate"][rows].items()
+@dataclass(frozen=True)
+class Wording:
+    """The sentences on one `Comparison`'s table."""
+
+    table: pd.DataFrame
+    recommended: str | None
+    p: float
+    period: str
+
+    @property
+    def _span(self) -> str:
+        return counted(int(self.table["days"].iloc[0]), self.period)
+
+    @property
+    def _days(self) -> str:
+        """Say on which days a VaR must pass, naming both sets where that makes a difference."""
+        if self.table["passes_coverage"].equals(self.table["passes_own_record"]):
+            return f"over {self._span}"
+        return f"both on the {self._span} that all share and over its whole record"
+
+    def conclusion(self) -> str:
+        level, chosen = f"{100 * (1 - self.p):g}%", self.recommended
+        if _expected(self.table, self.p) < 1:
+            return (
+                f"No model is recommended: a record of {self._span} is too short to judge "
+                f"{level} VaR."
+            )
+        if chosen is None:
+            return (
+                f"No model is recommended: none passes the coverage tests at {level} {self._days}."
+            )
+        return (
+            f"{chosen}{',' * chosen.endswith(CALIBRATED)} is recommended. Its {level} VaR was "
+            f"exceeded on {self.table.at[chosen, 'exception_rate']:.2%} of {self._span}, against "
+            f"{self.p:.2%} expected. {self._reason()}"
         )
-        + "."
-        for cause, rows in causes.items()
-        if rows.any()
-    ]
 
+    def _reason(self) -> str:
+        passing, candidates = len(_passing(self.table)), _candidates(self.table)
+        if len(self.table) == 1:
+            return "It passes the coverage tests, and nothing else was compared."
+        if passing == 1:
+            return f"No other VaR compared passes the coverage tests {self._days}."
+        if len(candidates) == 1:
+            return f"Of the {passing} that pass coverage, the others lean to understating."
+        among = f"the {len(candidates)} that pass coverage"
+        if len(candidates) < passing:
+            among += " and do not lean to understating"
+        if candidates.at[self.recommended, "accuracy_rank"] > candidates["accuracy_rank"].min():
+            return f"It ties for the most accurate of {among}, and needs less capital."
+        return f"It is the most accurate of {among}."
 
-def _accuracy(table: pd.DataFrame, recommended: str | None) -> str:
-    best = table["pinball_loss"].idxmin()
-    sentence = f"{best} has the lowest pinball loss, the measure of a VaR forecast's accuracy"
-    if table["confidence_set_p"].isna().all():
-        return sentence + ", but there are too few days to tell whether that is chance."
-    peers = table.index[table["in_confidence_set"]].drop(best, errors="ignore")
-    if peers.empty:
-        sentence += ", and every other model is worse with 90% confidence."
-    else:
-        sentence += f", but cannot be told apart with 90% confidence from {_listed(peers)}."
-    if recommended is not None and not table.at[recommended, "in_confidence_set"]:
-        sentence += " No model that accurate passes coverage."
-    return sentence
+    def findings(self) -> list[str]:
+        sentences = [*self._accuracy(), *self._failures(), *self._doubts(), *self._capital()]
+        if 1 <= (expected := _expected(self.table, self.p)) < FEW_EXCEPTIONS:
+            sentences.append(
+                f"The expected number of exceptions is only {expected:.2g}, so passing the "
+                "coverage tests is weak evidence."
+            )
+        return sentences
 
+    def _accuracy(self) -> list[str]:
+        if self.recommended is None:
+            return []
+        rivals = _candidates(self.table).drop(self.recommended).sort_values("accuracy_rank")
+        if rivals.empty:
+            return []
+        close = rivals.index[~(rivals["accuracy_dm_p"] < SIGNIFICANCE)]
+        lead = f"The lead of {name_of(self.recommended)} in accuracy (pinball loss)"
+        if close.empty:
+            return [f"{lead} over those is more than chance."]
+        return [f"{lead} could be chance against {names_of(close)}."]
 
-def _capital(table: pd.DataFrame) -> list[str]:
-    if table["mean_capital"].isna().all():
-        return []
-    best = table["mean_capital"].idxmin()
-    sentence = f"{best} needs the least capital, {table.at[best, 'mean_capital']:.2%} on average"
-    if not table.at[best, "passes_coverage"]:
-        sentence += ", but it fails coverage, so that saving is no reason to choose it"
-    sentences = [sentence + "."]
-    level = table.index[table["capital_dm_p"] >= SIGNIFICANCE]
-    if not level.empty:
-        sentences.append(f"Its saving could be chance against {_listed(level)}.")
-    return sentences
+    def _failures(self) -> list[str]:
+        failing = self.table[~self.table["passes_coverage"]]
+        rates, wrong_rate = failing["exception_rate"], failing["kupiec_p"] < SIGNIFICANCE
+        causes = {
+            "Too many exceptions, so risk is understated": wrong_rate & (rates > self.p),
+            "Too few exceptions, so risk is overstated": wrong_rate & (rates < self.p),
+            "Exceptions fail on number and timing together": ~wrong_rate,
+        }
+        sentences = []
+        for cause, rows in causes.items():
+            if rows.any():
+                worst_first = (
+                    (rates[rows] - self.p).abs().sort_values(ascending=False, kind="stable").index
+                )
+                low, high = f"{rates[rows].min():.2%}", f"{rates[rows].max():.2%}"
+                share = low if low == high else f"{low} to {high}"
+                sentences.append(f"{cause}: {names_of(worst_first)} ({share} of {self.period}s).")
+        return sentences
 
+    def _doubts(self) -> list[str]:
+        """Explain why a run that is seen to pass was not chosen, or should not be trusted."""
+        table, sentences = self.table, []
+        if len(leaning := _passing(table).index.intersection(table.index[table["understates"]])):
+            sentences.append(
+                "Passing coverage, but with enough exceptions to lean to understating: "
+                f"{names_of(leaning)}."
+            )
+        if len(own := table.index[table["passes_own_record"] & ~table["passes_coverage"]]):
+            sentences.append(
+                f"Passing over the whole record, but not on the {self._span} compared: "
+                f"{names_of(own)}."
+            )
+        if len(shared := table.index[table["passes_coverage"] & ~table["passes_own_record"]]):
+            sentences.append(
+                f"Passing on the {self._span} compared, but not over the whole record: "
+                f"{names_of(shared)}."
+            )
+        return sentences
 
-def _listed(items: Iterable[object]) -> str:
-    # Labels can hold commas.
-    return "; ".join(map(str, items))
+    def _capital(self) -> list[str]:
+        capital, chosen = self.table["mean_capital"], self.recommended
+        if len(capital) < 2 or capital.isna().all():
+            return []
+        least = capital.idxmin()
+        sentence = f"{name_of(least)} needs the least capital, {capital[least]:.2%} on average"
+        if chosen not in (None, least):
+            sentence += f" against {capital[chosen]:.2%} for {name_of(chosen)}"
+        if not self.table.at[least, "passes_coverage"]:
+            sentence += ", but it fails coverage, so that saving is no reason to choose it"
+        return [sentence + "."]

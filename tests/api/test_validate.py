@@ -56,3 +56,33 @@ def test_the_tables_own_confidence_counts():
 def test_series_that_cannot_be_matched():
     with pytest.raises(portopt.InputError, match="cannot be matched"):
         portopt.validate_var(np.zeros(30), np.ones(20))
+
+
+def test_a_system_that_is_down_for_a_crash_is_not_green():
+    table = series(400, slice(300, 312))
+    table.iloc[:20, 1] = table.iloc[300:312, 1] = np.nan
+    result = portopt.validate_var(table)
+    assert (result.observations, result.exceptions, result.zone) == (380, 12, "red")
+    assert result.figures["missing_days"] == result.daily["exception"].sum() == 12
+    assert result.capital == result.daily["capital"].iloc[-1] == pytest.approx(np.sqrt(10) * 0.08)
+    assert "missing on 12 days" in repr(result)
+    assert "VaR exceeded (12)" in result.to_html()
+
+
+def test_two_sided_counts_gains_too():
+    table = series(1000, np.arange(10) * 100)
+    table.iloc[5::25, 0] = 0.03
+    result = portopt.validate_var(table.assign(var=-0.02), two_sided=True)
+    assert (result.exceptions, result.daily["upper_exception"].sum()) == (10, 40)
+    assert result.tests["upper_tail"]["p_value"] < 0.001 < result.tests["lower_tail"]["p_value"]
+    assert "a skew or a wrong mean" in " ".join(repr(result).split())
+    assert "upper_tail" not in portopt.validate_var(table).tests
+
+
+def test_periods_per_year_decides_which_rules_apply():
+    table = series(300, [5]).reset_index(drop=True)
+    always, weekly = (portopt.validate_var(table, periods_per_year=rows) for rows in (365, 52))
+    assert (always.context.periods_per_year, weekly.capital) == (365, None)
+    assert always.capital == pytest.approx(np.sqrt(10) * 0.06)
+    with pytest.raises(portopt.InputError, match=r"periods.per.year"):
+        portopt.validate_var(table, periods_per_year=0)

@@ -126,10 +126,10 @@ def test_the_zone_counts_the_last_day_and_that_days_capital_does_not():
 
 
 @pytest.mark.parametrize(("confidence", "limit"), [(0.99, 12), (0.975, 30)])
-def test_the_frtb_desk_limits(confidence, limit):
+def test_one_confidence_can_fail_the_frtb_desk_test_but_not_pass_it(confidence, limit):
     for count in (limit, limit + 1):
         figures = assess(*record(250, slice(count)), confidence).figures
-        assert figures["frtb_desk_pass"] is (count == limit)
+        assert figures["frtb_desk_pass"] is (None if count == limit else False)
 
 
 @pytest.mark.parametrize(
@@ -194,6 +194,21 @@ def test_days_without_a_var_or_a_return_are_left_out_and_noted(noisy):
     assert "101 of 800" in found.notes[0]
 
 
+def test_a_missing_var_is_an_exception_and_has_no_size():
+    returns, var = np.zeros(400), np.full(400, 0.02)
+    returns[[150, 300]] = -0.03
+    var[:50] = var[298:303] = var[-1] = np.nan
+    found = assess(returns, var, 0.99, expected_shortfall=1.2 * var)
+    figures = found.figures
+    assert (figures["observations"], figures["exceptions"], figures["zone"]) == (350, 7, "yellow")
+    assert found.tests["binomial"].statistic == 7
+    assert found.tests["independence"].p_value < 0.001
+    assert (figures["mean_var"], figures["realised_shortfall"]) == pytest.approx((0.02, 0.03))
+    # Six exceptions come before the last day, which is charged on the VaR of the day before.
+    assert figures["capital"] == pytest.approx(np.sqrt(10) * 3.5 * 0.02)
+    assert any("count as exceptions" in note and "6 of 350" in note for note in found.notes)
+
+
 def test_tests_depend_on_the_seed_alone_and_not_on_the_unit(noisy):
     def p_values(unit, seed):
         returns, var = unit * np.array(noisy)
@@ -209,7 +224,7 @@ def test_tests_depend_on_the_seed_alone_and_not_on_the_unit(noisy):
         (lambda: assess([0], [1], 99), "Confidence must be"),
         (lambda: assess([], [], 0.99), "nothing to assess"),
         (lambda: assess([0], [np.nan], 0.99), "nothing to assess"),
-        (lambda: assess([0], [1], 0.99, expected_shortfall=[np.nan]), "starts after var"),
+        (lambda: assess([0, 0], [1, np.inf], 0.99), "infinite at row 1"),
     ],
 )
 def test_bad_input_is_named(call, message):

@@ -110,7 +110,7 @@ def test_the_relative_limit_is_twice_the_reference():
     ("call", "message"),
     [
         (lambda: capital([np.nan, 0], [1, 1]), "returns is NaN or infinite at row 0"),
-        (lambda: capital([0, 0], [1, np.nan]), "var is NaN or infinite at row 1"),
+        (lambda: capital([0, 0], [1, np.inf]), "var is NaN or infinite at row 1"),
         (lambda: capital([0, 0], [1]), "for 2 days"),
         (lambda: capital([0], [1], lookback=500), "one year's exceptions"),
         (lambda: capital([0], [1], lookback=0), "whole number"),

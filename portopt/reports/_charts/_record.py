@@ -9,6 +9,7 @@ import pandas as pd
 
 from portopt.reports._charts import _style as s
 from portopt.reports._document import Figure
+from portopt.results._base import Context
 
 _ZONES = {"green": "#e7f4ea", "yellow": "#fdf3d0", "red": "#fbe3e1"}
 
@@ -23,32 +24,50 @@ def _series(daily: pd.DataFrame, colour: str) -> Iterator[tuple[str, str, str]]:
         yield "calibrated_", "Calibrated VaR", s.INK
 
 
+def _is_relative(daily: pd.DataFrame) -> bool:
+    """Tell whether VaR was judged against the return over a benchmark's."""
+    if "benchmark_return" not in daily or daily["benchmark_return"].isna().all():
+        return False
+    active = s.floats(daily["return"] - daily["benchmark_return"])
+    return np.allclose(s.floats(daily["outcome"]), active, rtol=0, atol=1e-12, equal_nan=True)
+
+
 def returns_against_var(daily: pd.DataFrame, colour: str, period: str) -> Figure:
-    dates, returns = daily["date"].to_numpy(), s.floats(daily["return"])
-    traces, marks = [s.line("Return", dates, returns, s.FAINT, 0.8)], []
+    relative = _is_relative(daily)
+    title, column = ("Active return", "outcome") if relative else ("Return", "return")
+    dates, returns = daily["date"].to_numpy(), s.floats(daily[column])
+    traces, marks = [s.line(title, dates, returns, s.FAINT, 0.8)], []
     if len(daily) < 100:
-        traces = [s.dots("Return", dates, returns, s.GREY, size=5)]
+        traces = [s.dots(title, dates, returns, s.GREY, size=5)]
+
+    def origin(prefix: str) -> np.ndarray:
+        """A VaR from the mean is drawn from there, so that what lies beneath it exceeded it."""
+        return np.nan_to_num(returns - s.floats(daily.get(f"{prefix}outcome", returns)))
+
+    def mark(name: str, flags: str, *style: Any) -> None:
+        hit = s.floats(daily[flags]) == 1
+        dots = s.dots(f"{name} ({hit.sum():,})", dates[hit], returns[hit], *style)
+        marks.append(dots | {"hoverinfo": "skip"})
+
     for prefix, name, ink in _series(daily, colour):
-        traces.append(
-            s.line(name, dates, -s.floats(daily[f"{prefix}var"]), ink, 1 if prefix else 1.7)
-        )
-        hit = s.floats(daily[f"{prefix}exception"]) == 1
+        floor = origin(prefix) - s.floats(daily[f"{prefix}var"])
+        traces.append(s.line(name, dates, floor, ink, 1 if prefix else 1.7))
         style = (s.INK, "circle-open", 10) if prefix else (s.RED, "x", 6)
-        mark = s.dots(
-            f"{name} exceeded ({hit.sum():,})",
-            dates[hit],
-            returns[hit],
-            *style,
-        )
-        marks.append(mark | {"hoverinfo": "skip"})
-    y = s.percent_axis(f"Return, % of value a {period}")
+        mark(f"{name} exceeded", f"{prefix}exception", *style)
+    if "upper_bound" in daily:
+        ceiling = origin("") + s.floats(daily["upper_bound"])
+        traces.append(s.line("Mirror image", dates, ceiling, colour, 1))
+        mark("Gains beyond it", "upper_exception", s.GREY, "cross", 7)
+    if "cap" in daily and daily["cap"].notna().any():
+        traces.append(s.line("Cap", dates, -s.floats(daily["cap"]), s.RED, 1.5, dash="dash"))
+    y = s.percent_axis(f"{title}, % of value a {period}")
     return s.figure(traces + marks, s.time_axis(dates), y, hovermode="x unified", height=400)
 
 
 def traffic_light(daily: pd.DataFrame, colour: str, lookback: int, period: str) -> Figure:
     dates, traces, floors, top = daily["date"].to_numpy(), [], dict[str, float](), 1.0
     for prefix, name, ink in _series(daily, colour):
-        made = daily[f"{prefix}var"].notna().to_numpy()
+        made = daily[f"{prefix}zone"].notna().to_numpy()
         hits = np.nan_to_num(s.floats(daily[f"{prefix}exception"])[made])
         before = np.concatenate([[0.0], np.cumsum(hits)])[:-1]
         counts = np.full(len(daily), np.nan)
@@ -123,13 +142,21 @@ def _wealth(record: pd.DataFrame) -> np.ndarray:
     return np.cumprod(1 + s.floats(record["net_return"]))
 
 
-def growth(runs: Mapping[str, tuple[pd.DataFrame, str]], equal_weight: pd.DataFrame) -> Figure:
+def growth(
+    runs: Mapping[str, tuple[pd.DataFrame, str]], equal_weight: pd.DataFrame, context: Context
+) -> Figure:
     dates = equal_weight["date"].to_numpy()
     traces = [
-        s.line(name, dates, _wealth(daily), colour)
-        for name, (daily, colour) in zip(s.labels(list(runs)), runs.values(), strict=True)
+        s.line(name, dates, _wealth(daily), colour, dash=s.model_dash(label, context))
+        for name, (label, (daily, colour)) in zip(s.labels(list(runs)), runs.items(), strict=True)
     ]
     traces.append(s.line("Equal weight", dates, _wealth(equal_weight), s.GREY, dash="dot"))
+    benchmarks = [
+        daily["benchmark_return"] for daily, _ in runs.values() if "benchmark_return" in daily
+    ]
+    if known := [returns for returns in benchmarks if returns.notna().all()]:
+        wealth = np.cumprod(1 + s.floats(known[0]))
+        traces.append(s.line("Benchmark", dates, wealth, s.INK, 1.2, dash="dash"))
     y = s.axis("Value of 1 invested, after costs", hoverformat=".4f")
     return s.figure(traces, s.time_axis(dates), y, hovermode="x unified", height=400)
 

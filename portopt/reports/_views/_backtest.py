@@ -1,7 +1,8 @@
 """A walk-forward: which model held up, what it cost in capital, and what it earned."""
 
-from typing import Any
+from dataclasses import replace
 
+from portopt._wording import counted
 from portopt.reports import _format as f
 from portopt.reports._charts import _portfolio, _record
 from portopt.reports._charts import _style as style
@@ -13,10 +14,14 @@ from portopt.reports._document import (
     Prose,
     Section,
     Summary,
+    Switch,
+    Table,
 )
 from portopt.reports._views import _backtest_answer as answer
+from portopt.reports._views import _backtest_investment as investment
 from portopt.reports._views import _frontiers
 from portopt.reports._views import _shared as shared
+from portopt.reports._views._backtest_investment import InvestmentTables
 from portopt.reports._views._backtest_tables import LevelTables, guide_to_tests
 from portopt.reports._views._record import Runs, record_charts, worst_by_run
 from portopt.results._backtest import Backtest
@@ -32,23 +37,34 @@ _CALIBRATION = (
 
 def summary(result: Backtest) -> Summary:
     lead, dates = answer.lead_of(result), result.daily["date"]
-    blocks: list[Any] = []
+    differences = investment.differences_in_words(result)
+    blocks: list[Table | Prose] = [differences]
     for level in answer.levels(result):
-        tables = LevelTables(result, level)
-        blocks += [tables.coverage(), _verdict(result, level), tables.investment()]
-    models = f.plural(result.summary["model"].nunique(), "model")
+        judged, earned = LevelTables(result, level), InvestmentTables(result, level)
+        blocks += [*earned.limits(), judged.coverage(), *judged.two_sided()]
+        blocks += [_verdict(result, level), earned.results(), earned.for_risk()]
+    judged = LevelTables(result, lead.confidence)
+    brief = [differences, judged.at_a_glance()]
+    brief += InvestmentTables(result, lead.confidence).against_benchmark()
+    if len(lead.findings.tails) > answer.MOST_TAILS:
+        brief += judged.two_sided()
+    count = result.summary["model"].nunique()
+    runs = f"{count:,} strategies" if lead.of_strategies and count > 1 else counted(count, "model")
+    headline, *sentences = answer.opening(result, lead)
     return Summary(
         title="Backtest",
         subtitle=(
-            f"{models} on {f.plural(result.weights.shape[1] - 3, 'asset')}, "
+            f"{runs} on {counted(result.weights.shape[1] - 3, 'asset')}, "
             f"{f.day(dates.min())} to {f.day(dates.max())}"
         ),
-        headline=answer.headline(result, lead),
-        sentences=answer.sentences(result, lead),
+        headline=headline,
+        sentences=sentences,
         cautions=answer.cautions(result, lead),
         cards=answer.cards_of(result, lead),
         blocks=blocks,
         notes=result.notes,
+        brief=brief,
+        routine=result._evaluation.routine,
     )
 
 
@@ -69,10 +85,9 @@ def body(result: Backtest) -> Body:
         key: (daily, style.model_colour(key[0], context))
         for key, daily in result.daily.groupby(list(_BY), sort=False)
     }
-    tables = [
-        LevelTables(result, level)
-        for level in sorted(answer.levels(result), key=lambda x: x != lead.confidence)
-    ]
+    levels = sorted(answer.levels(result), key=lambda level: level != lead.confidence)
+    tables = [LevelTables(result, level) for level in levels]
+    earned = [InvestmentTables(result, level) for level in levels]
     stressed = dict(iter(result.stress.groupby(list(_BY))["stressed_capital"]))
     record = record_charts(runs, _BY, context, stressed)
     tests = (
@@ -80,31 +95,42 @@ def body(result: Backtest) -> Body:
         "twenty."
     )
     accuracy = shared.by_level({x.confidence: x.accuracy() for x in tables})
-    earned = shared.by_level({x.confidence: x.investment() for x in tables})
-    sections = [
+    limits = [table for level in earned for table in level.limits()]
+    daily = Section(
+        f"{f.period(context).capitalize()} by {f.period(context)}",
+        [*limits, *record, worst_by_run(worst_days(result.daily, _BY), context)],
+    )
+    invested = Section("Investment results", _investment(result, runs, earned))
+    judged = [
         Section(
-            f"{f.period(context).capitalize()} by {f.period(context)}",
-            [*record, worst_by_run(worst_days(result.daily, _BY), context)],
-        ),
-        Section(
-            "Which model held up",
+            f"Which {'VaR' if lead.of_strategies else 'model'} held up",
             _comparison(result, tables),
             _CALIBRATION if result.daily["calibrated_var"].notna().any() else "",
         ),
         Section(
             "Tests",
             [
-                *(x.tests() for x in tables),
+                *(table for level in tables for table in (level.tests(), *level.two_sided())),
                 *guide_to_tests(result),
                 *accuracy,
             ],
             tests,
         ),
-        Section("Investment results", [*_investment(result, runs), *earned]),
-        *_last_frontiers(result),
     ]
+    # The sections follow the question that the opening answers.
+    if lead.is_about_var:
+        sections = [daily, *judged, invested]
+    else:
+        sections = (
+            [daily, invested, *judged] if lead.findings.limits else [invested, daily, *judged]
+        )
+    if differences := investment.differences_table(result):
+        sections.insert(0, Section("Strategies", differences))
+    sections += _last_frontiers(result)
     traced = [(x.model, x.confidence) for x in result.frontiers or ()]
-    return Body(sections, shared.run_controls([*runs, *traced], lead.model, lead.confidence))
+    controls = shared.run_controls([*runs, *traced], lead.model, lead.confidence)
+    controls["model"] = replace(controls["model"], label=investment.noun(result).capitalize())
+    return Body(sections, controls)
 
 
 def _comparison(result: Backtest, tables: list[LevelTables]) -> list[Block]:
@@ -123,18 +149,27 @@ def _comparison(result: Backtest, tables: list[LevelTables]) -> list[Block]:
     return blocks + shared.by_level({level.confidence: level.ranking() for level in tables})
 
 
-def _investment(result: Backtest, runs: Runs) -> list[Block]:
+def _investment(result: Backtest, runs: Runs, earned: list[InvestmentTables]) -> list[Block]:
     even, span = result.equal_weight, f"1 {f.period(result.context)}"
     growth = {
         (level,): _record.growth(
-            {model: run for (model, at), run in runs.items() if at == level}, even
+            {model: run for (model, at), run in runs.items() if at == level}, even, result.context
         )
         for level in answer.levels(result)
     }
     falls = {key: _record.drawdown(key[0], *run, even) for key, run in runs.items()}
+    gaps = {
+        (run["model"], level.confidence): level.against_the_others(run["model"])
+        for level in earned
+        for run in level.runs
+    }
     blocks: list[Block] = [
         Chart("Growth", "", growth, ("confidence",)),
+        *shared.by_level({level.confidence: level.results() for level in earned}),
+        *shared.by_level({level.confidence: level.for_risk() for level in earned}),
+        Switch(gaps, _BY),
         Chart("Drawdown", "", falls, _BY),
+        *investment.active_weights(result),
     ]
     names, held = list(result.weights.columns[3:]), result.weights.iloc[:, 3:].to_numpy()
     if len(names) == 1:

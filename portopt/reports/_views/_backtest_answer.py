@@ -1,35 +1,54 @@
-"""The opening of a backtest's report: which run it leads with, and what to say of it."""
+"""The opening of a backtest's report: which run it leads with, and what to say of it.
+
+The first question depends on what was run. With a cap on VaR it is whether the cap held and what
+that cost; with different strategies, which earned most for its risk; else which VaR to trust.
+"""
 
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
+from portopt._vocabulary import Status
+from portopt._wording import counted
 from portopt.reports import _format as f
-from portopt.reports._document import (
-    Card,
-    Tone,
-)
+from portopt.reports._document import Card, Tone
 from portopt.reports._views import _shared as shared
-from portopt.reports._views._backtest_tables import series_of
+from portopt.reports._views._backtest_investment import differing
+from portopt.reports._views._backtest_tables import fails_coverage, series_of
 from portopt.reports._views._record import regulatory_cautions
 from portopt.results._backtest import Backtest
+from portopt.results._evaluation import Findings
 
 _FAILS: tuple[str, Tone] = ("fails coverage", "bad")
 _UNSURE: tuple[str, Tone] = ("too few to be sure", "")
 _PASSES: tuple[str, Tone] = ("passes coverage", "good")
+_CAP_TONES: dict[Any, Tone] = {True: "good", False: "bad"}
+#: With more runs than this, the two-sided findings are a table and not sentences.
+MOST_TAILS = 3
 
 
 @dataclass(frozen=True)
 class Lead:
-    """The run that a report opens with: the recommended one, or else the most accurate."""
+    """The run and the VaR that a report opens with.
+
+    ``compared`` is the comparison's row of the recommended VaR, or else of the most accurate,
+    which need not be this run's. ``run`` is its row of the summary, and ``rows`` its days.
+    """
 
     model: str
     confidence: float
-    recommended: bool
-    compared: dict[str, Any]
+    series: str
     run: dict[str, Any]
     rows: pd.Series
+    recommended: bool
+    compared: dict[str, Any]
+    findings: Findings
+    of_strategies: bool
+
+    @property
+    def is_about_var(self) -> bool:
+        return not (self.findings.limits or self.of_strategies)
 
 
 def levels(result: Backtest) -> list[float]:
@@ -38,164 +57,198 @@ def levels(result: Backtest) -> list[float]:
 
 def lead_of(result: Backtest) -> Lead:
     level = shared.main_level(levels(result))
-    ranked = result.comparison[result.comparison["confidence"] == level].sort_values(
-        "pinball_loss", kind="stable"
-    )
+    findings, of_strategies = result._evaluation.findings[level], bool(differing(result))
+    ranked = result.comparison[result.comparison["confidence"] == level]
+    ranked = ranked.sort_values("accuracy_rank", kind="stable")
     picked = ranked[ranked["label"] == result.recommended[level]]
     compared = (picked if len(picked) else ranked).iloc[0].to_dict()
-
-    def own(table: pd.DataFrame) -> pd.Series:
-        return (table["model"] == compared["model"]) & (table["confidence"] == level)
-
-    run = result.summary[own(result.summary)].iloc[0].to_dict()
-    return Lead(compared["model"], level, len(picked) > 0, compared, run, own(result.daily))
-
-
-def headline(result: Backtest, lead: Lead) -> str:
-    if not lead.recommended:
-        return result.verdict[lead.confidence][0]
-    which = (
-        "with calibrated VaR" if lead.compared["series"] == "calibrated" else "with its model VaR"
+    runs = result.summary[result.summary["confidence"] == level].set_index("model", drop=False)
+    model, series = compared["model"], compared["series"]
+    if findings.capped is not None:
+        model, series = findings.capped, runs.at[findings.capped, "cap_series"]
+    elif of_strategies and runs["return_per_var"].notna().any():
+        model = runs["return_per_var"].astype(float).idxmax()
+        own = ranked[ranked["model"] == model]
+        series = own.loc[own["passes_coverage"].idxmax(), "series"]
+    run = runs.loc[model].to_dict()
+    return Lead(
+        model=model,
+        confidence=level,
+        series=series if series in series_of(run) else "model",
+        run=run,
+        rows=(result.daily["model"] == model) & (result.daily["confidence"] == level),
+        recommended=len(picked) > 0,
+        compared=compared,
+        findings=findings,
+        of_strategies=of_strategies,
     )
-    return f"Recommended at {f.level(lead.confidence)}: {lead.model}, {which}."
 
 
-def sentences(result: Backtest, lead: Lead) -> list[str]:
-    compared, period = lead.compared, f.period(result.context)
-    rivals = int((result.comparison["confidence"] == lead.confidence).sum()) > 1
-    who = (
-        "That VaR passes the coverage tests: it"
-        if lead.recommended
-        else f"The VaR of {compared['label']}{', which has the lowest pinball loss,' * rivals}"
-    )
-    said = [
-        f"{who} was exceeded on {compared['exception_rate']:.2%} of the "
-        f"{f.plural(int(compared['days']), period)} compared, against {1 - lead.confidence:.2%} "
-        "expected."
-    ]
-    if f.known(compared["mean_capital"]):
-        said[0] += (
-            f" It needed {f.percent(compared['mean_capital'])} of value in capital on average."
-        )
-    held = result.weights.loc[lead.rows].iloc[-1, 3:]
-    if len(held) > 1:
-        ours, theirs = lead.run, result.performance.iloc[-1]
-        said.append(
-            f"Its portfolio returned {f.percent(ours['net_annual_return'], 2)} a year with a worst "
-            "fall of "
-            f"{f.percent(ours['net_max_drawdown'], 2)}; equal weight returned "
-            f"{f.percent(theirs['net_annual_return'], 2)} and fell "
-            f"{f.percent(theirs['net_max_drawdown'], 2)}. "
-            f"It last held {f.listed(f.largest(held.items(), 3))}."
-        )
+def opening(result: Backtest, lead: Lead) -> list[str]:
+    """Return the headline, and then the sentences under it."""
+    findings, on_var = lead.findings, _on_var(result, lead)
+    if lead.is_about_var:
+        rivals = result.summary["model"].nunique() > 1
+        sentences = [*on_var, *findings.leads[:rivals], *_last_held(result, lead)]
+    else:
+        # The table gives the details of each VaR, and here they are not the question.
+        briefly = f"{on_var[0]} {findings.invested}" if lead.recommended else on_var[0]
+        sentences = [*findings.limits, *findings.leads[: 1 if findings.limits else None], briefly]
+    if len(findings.tails) <= MOST_TAILS:
+        sentences += [f"{label}: {text}" for label, text in findings.tails.items()]
     others = [
         f"Recommended at {f.level(level)}: {result.recommended[level] or 'no model'}."
         for level in levels(result)
         if level != lead.confidence
     ]
-    return [*said, " ".join(others)] if others else said
+    return [*sentences, " ".join(others)] if others else sentences
+
+
+def _on_var(result: Backtest, lead: Lead) -> list[str]:
+    compared, level = lead.compared, f.level(lead.confidence)
+    record = (
+        f"was exceeded on {compared['exception_rate']:.2%} of the "
+        f"{counted(int(compared['days']), f.period(result.context))} compared, against "
+        f"{1 - lead.confidence:.2%} expected."
+    )
+    if f.known(compared["mean_capital"]):
+        record += (
+            f" It needed {f.percent(compared['mean_capital'])} of value in capital on average."
+        )
+    whose = f"{compared['series']} VaR of {compared['model']}"
+    if not lead.recommended:
+        rivals = int((result.comparison["confidence"] == lead.confidence).sum()) > 1
+        which = ", the most accurate," * rivals
+        return [lead.findings.conclusion, f"The {whose}{which} {record}", lead.findings.invested]
+    if not lead.is_about_var:
+        return [f"For an accurate {level} VaR, the {whose} is recommended."]
+    which = "calibrated VaR" if compared["series"] == "calibrated" else "its model VaR"
+    return [
+        f"Recommended at {level}: {compared['model']}, with {which}.",
+        f"That VaR passes the coverage tests: it {record}",
+        lead.findings.invested,
+    ]
+
+
+def _last_held(result: Backtest, lead: Lead) -> list[str]:
+    held = result.weights.loc[lead.rows].iloc[-1, 3:]
+    return [f"{lead.model} last held {f.joined(f.largest(held.items(), 3))}."] * (len(held) > 1)
 
 
 def cautions(result: Backtest, lead: Lead) -> list[str]:
     return [
         *shared.failures(result.failures),
         *_var_cautions(result, lead),
+        *_breaches(result, lead),
         *_strategy_cautions(result, lead),
     ]
 
 
 def _var_cautions(result: Backtest, lead: Lead) -> list[str]:
-    run, period, said = lead.run, f.period(result.context), []
-    runs = result.summary[result.summary["confidence"] == lead.confidence]
-    failing = runs[(runs[["kupiec_p", "conditional_coverage_p"]] < shared.SIGNIFICANCE).any(axis=1)]
-    if lead.model in set(failing["model"]):
-        said.append(
-            f"The uncalibrated VaR of {lead.model} fails coverage over its whole record: it was "
-            f"exceeded on {run['exception_rate']:.2%} of {f.plural(run['observations'], period)}."
+    run, period, sentences = lead.run, f.period(result.context), []
+    figures, name = series_of(run)[lead.series], f"{lead.series} VaR of {lead.model}"
+    if lead.series == "calibrated" and lead.is_about_var and fails_coverage(run):
+        sentences.append(
+            f"The uncalibrated VaR of {lead.model} fails coverage: it was exceeded on "
+            f"{run['exception_rate']:.2%} of {counted(run['observations'], period)}."
         )
-    if len(runs) > 1 and len(failing):
-        said.append(
-            f"Uncalibrated, {len(failing)} of {len(runs)} models fail coverage at "
-            f"{f.level(lead.confidence)}."
-        )
-    series = series_of(run)
-    figures, name = (
-        series[lead.compared["series"]],
-        f"The {lead.compared['series']} VaR of {lead.model}",
-    )
     rejecting = [
         shared.name_of_test(test)
         for test in result.tests["test"].unique()
-        if f.known(p := figures[f"{test}_p"]) and p < shared.SIGNIFICANCE
+        if f.known(p := figures.get(f"{test}_p")) and p < shared.SIGNIFICANCE
     ]
-    if rejecting and lead.recommended:
-        said.append(
-            f"Tests that reject the recommended VaR over its whole record: {f.listed(rejecting)}."
+    if rejecting and (lead.recommended or not lead.is_about_var):
+        sentences.append(f"Tests that reject the {name}: {f.joined(rejecting)}.")
+    if lead.recommended and lead.compared["understates"]:
+        sentences.append(
+            "The recommended VaR leans to understating, as does any other that passes."
         )
-    said += regulatory_cautions(figures, name)
+    sentences += regulatory_cautions(figures, f"The {name}")
     if lead.compared["days"] * (1 - lead.confidence) < shared.FEW - 1e-9:
-        said.append("With so few exceptions expected, passing a test is weak evidence.")
-    return said
+        sentences.append("With so few exceptions expected, passing a test is weak evidence.")
+    return sentences
+
+
+def _breaches(result: Backtest, lead: Lead) -> list[str]:
+    runs = result.summary[result.summary["confidence"] == lead.confidence]
+    runs = runs[runs["breach_days"] > 0].sort_values("breach_days", ascending=False, kind="stable")
+    if runs.empty:
+        return []
+    worst = runs.iloc[0]
+    days = counted(worst["breach_days"], f.period(result.context))
+    others = f", and {counted(len(runs) - 1, 'other')} on no more" if len(runs) > 1 else ""
+    return [f"{worst['model']} broke a rule of its mandate on {days}{others}."]
 
 
 def _strategy_cautions(result: Backtest, lead: Lead) -> list[str]:
     run, period = lead.run, f.period(result.context)
     shares = result.daily.loc[lead.rows, "status"].value_counts(normalize=True)
-    said = [
-        f"On {shares[status]:.0%} of {period}s, {shared.STATUSES[status]}."
-        for status in ("no-excess-return", "unbounded-ratio")
+    sentences = [
+        f"For {lead.model}, on {shares[status]:.0%} of {period}s, {shared.STATUSES[status]}."
+        for status in (Status.NO_EXCESS_RETURN, Status.UNBOUNDED_RATIO)
         if shares.get(status, 0) >= 0.1
     ]
     if disrupted := run["held_days"] + run["fallback_days"]:
-        said.append(
-            f"{lead.model} was held or fell back on {f.plural(disrupted, period)}; see the notes."
+        sentences.append(
+            f"{lead.model} was held or fell back on {counted(disrupted, period)}; see the notes."
         )
     if run["annual_turnover"] > 5 and not run["annual_cost"]:
-        said.append(
-            f"It trades {run['annual_turnover']:,.0f} times its value a year, and no costs were "
-            "charged."
+        sentences.append(
+            f"{lead.model} trades {run['annual_turnover']:,.0f} times its value a year, and no "
+            "costs were charged."
         )
-    sharpe, benchmark = run["net_sharpe"], result.performance["net_sharpe"].iloc[-1]
-    if f.known(sharpe) and f.known(benchmark) and sharpe < benchmark - 0.01:
-        said.append("Equal weight earned more for its risk: it has the higher Sharpe ratio.")
-    if lead.recommended and result.summary["model"].nunique() > 1:
-        said.append("The recommendation is made with hindsight, on this one stretch of history.")
-    return said
+    sharpe, even = run["net_sharpe"], result.performance["net_sharpe"].iloc[-1]
+    if lead.is_about_var and f.known(sharpe) and f.known(even) and sharpe < even - 0.01:
+        sentences.append("Equal weight earned more for its risk: it has the higher Sharpe ratio.")
+    if result.summary["model"].nunique() > 1:
+        sentences.append(
+            "Any choice among these is made with hindsight, on one stretch of history."
+        )
+    return sentences
 
 
 def cards_of(result: Backtest, lead: Lead) -> list[Card]:
+    if lead.is_about_var:
+        return [*_var_cards(result, lead), _beside_equal_weight(result, lead, "net_sharpe")]
+    figures = ("net_annual_return", "net_max_drawdown", "realised_var", "annual_turnover")
+    earned = [_beside_equal_weight(result, lead, figure) for figure in figures]
+    run, period = lead.run, f.period(result.context)
+    if not lead.findings.limits:
+        return [*earned, _beside_equal_weight(result, lead, "net_sharpe")]
+    passed = Card(
+        "Losses past the cap",
+        f"{run['cap_exception_rate']:.2%}",
+        f"of {counted(int(run['cap_days']), period)}; {1 - lead.confidence:.2%} allowed",
+        _CAP_TONES.get(run["cap_held"], ""),
+    )
+    return [passed, *earned]
+
+
+def _beside_equal_weight(result: Backtest, lead: Lead, figure: str) -> Card:
+    label, written = {
+        "net_sharpe": ("Sharpe ratio", f.number),
+        "net_annual_return": ("Net return a year", f.percent),
+        "net_max_drawdown": ("Worst fall", f.percent),
+        "realised_var": ("Realised VaR", f.percent),
+        "annual_turnover": ("Turnover a year", lambda x: f.percent(x, 0)),
+    }[figure]
+    even = written(result.performance[figure].iloc[-1])
+    whose = "" if lead.is_about_var else f"{lead.model}; "
+    return Card(label, written(lead.run[figure]), f"{whose}equal weight: {even}")
+
+
+def _var_cards(result: Backtest, lead: Lead) -> list[Card]:
     series, period = series_of(lead.run), f.period(result.context)
     cards = []
     for name, figures in series.items():
-        tests = [figures["kupiec_p"], figures["conditional_coverage_p"]]
-        failed = any(f.known(p) and p < shared.SIGNIFICANCE for p in tests)
-        finding, tone = (
-            _FAILS
-            if failed
-            else _UNSURE
-            if figures["expected_exceptions"] < shared.FEW
-            else _PASSES
-        )
-        detail = f"of {f.plural(int(figures['observations']), period)}: {finding}"
-        cards.append(
-            Card(
-                f"{name.capitalize()} VaR exceeded",
-                f"{figures['exception_rate']:.2%}",
-                detail,
-                tone,
-            )
-        )
-    name = lead.compared["series"]
-    figures = series[name]
-    cards.append(
-        Card("Latest zone", figures["zone"], f"on {name} VaR", shared.ZONE_TONES[figures["zone"]])
-    )
-    if f.known(figures["capital"]):
-        cards.append(
-            Card("Latest capital", f.percent(figures["capital"]), f"of value, on {name} VaR")
-        )
-    benchmark = f.number(result.performance["net_sharpe"].iloc[-1])
-    return [
-        *cards,
-        Card("Sharpe ratio", f.number(lead.run["net_sharpe"]), f"equal weight: {benchmark}"),
-    ]
+        finding, tone = _UNSURE if figures["expected_exceptions"] < shared.FEW else _PASSES
+        if fails_coverage(figures):
+            finding, tone = _FAILS
+        detail = f"of {counted(int(figures['observations']), period)}: {finding}"
+        rate = f"{figures['exception_rate']:.2%}"
+        cards.append(Card(f"{name.capitalize()} VaR exceeded", rate, detail, tone))
+    zone, capital = series[lead.series]["zone"], series[lead.series]["capital"]
+    cards.append(Card("Latest zone", zone, f"on {lead.series} VaR", shared.ZONE_TONES[zone]))
+    if f.known(capital):
+        cards.append(Card("Latest capital", f.percent(capital), f"of value, on {lead.series} VaR"))
+    return cards

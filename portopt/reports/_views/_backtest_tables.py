@@ -1,14 +1,17 @@
-"""A backtest's tables. Each model's calibrated VaR has a row under its own."""
+"""The tables that judge a backtest's VaR. Each model's calibrated VaR has a row under its own."""
 
 from collections.abc import Mapping
 from typing import Any
 
+from portopt._wording import counted
 from portopt.reports import _format as f
 from portopt.reports._document import Cell, Prose, Table
 from portopt.reports._views import _shared as shared
+from portopt.reports._views._backtest_investment import InvestmentTables, noun
 from portopt.results._backtest import Backtest
 
 _PREFIX = "calibrated_"
+_TWO_SIDED = ("lower_tail", "upper_tail", "both_tails", "symmetry")
 _CALIBRATED = Cell("calibrated", "sub")
 
 
@@ -22,12 +25,17 @@ def series_of(run: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
     return series
 
 
+def fails_coverage(figures: Mapping[str, Any]) -> bool:
+    p_values = figures["kupiec_p"], figures["conditional_coverage_p"]
+    return any(f.known(p) and p < shared.SIGNIFICANCE for p in p_values)
+
+
 class LevelTables:
     """The tables of the runs at one confidence."""
 
     def __init__(self, result: Backtest, confidence: float) -> None:
         self.result, self.confidence, self.at = result, confidence, f"at {f.level(confidence)}"
-        self.period = f.period(result.context)
+        self.period, self.heading = f.period(result.context), noun(result).capitalize()
         self.runs = result.summary[result.summary["confidence"] == confidence].to_dict("records")
         self.names, self.rows = [], []
         for run in self.runs:
@@ -48,7 +56,7 @@ class LevelTables:
 
     def coverage(self) -> Table:
         columns: dict[str, list[Any]] = {
-            "Model": self.names,
+            self.heading: self.names,
             "Exceptions": [
                 f"{f.count(x['exceptions'])}/{f.count(x['observations'])}" for x in self.rows
             ],
@@ -65,8 +73,7 @@ class LevelTables:
         if len(self.rows) > len(self.runs):
             caption += (
                 " Each row covers its own record; calibrated VaR starts later, and the verdict "
-                "uses "
-                f"the {self.period}s that the rows it compares share."
+                f"uses the {self.period}s that the rows it compares share."
             )
         extra = ["Mean VaR"] if "Mean capital" in columns else []
         return Table(
@@ -80,9 +87,10 @@ class LevelTables:
         )
 
     def tests(self) -> Table:
-        columns = {"Model": self.names} | {
+        columns = {self.heading: self.names} | {
             shared.name_of_test(test): [*map(shared.outcome, self._column(f"{test}_p"))]
             for test in self.result.tests["test"].unique()
+            if test not in _TWO_SIDED
         }
         return Table(f"p-values {self.at}", columns, "tests")
 
@@ -97,7 +105,10 @@ class LevelTables:
         }
         caption = "Shares of value. The shortfalls are means over the exceptions."
         return Table(
-            f"Accuracy {self.at}", {"Model": self.names, **self._shares(keys)}, "summary", caption
+            f"Accuracy {self.at}",
+            {self.heading: self.names, **self._shares(keys)},
+            "summary",
+            caption,
         )
 
     def capital(self) -> list[Table]:
@@ -116,16 +127,21 @@ class LevelTables:
         for name in ("yellow", "red"):
             columns[f"Days in {name}"] = f.percents(self._column(f"share_{name}"), 0)
         columns["FRTB desk test"] = [*map(_passed, self._column("frtb_desk_pass"))]
-        columns["Days over fund limit"] = [*map(f.count, self._column("fund_limit_breaches"))]
-        if any(map(f.known, relative := self._column("relative_limit_breaches"))):
-            columns["Days over relative limit"] = [*map(f.count, relative)]
+        # A fund is held to one of the two limits: the relative one, if it has a reference.
+        relative = [x if f.known(x) else None for x in self._column("relative_limit_breaches")]
+        pairs = zip(self._column("fund_limit_breaches"), relative, strict=True)
+        absolute = [days if instead is None else None for days, instead in pairs]
+        for name, days in (("fund", absolute), ("relative", relative)):
+            if any(map(f.known, days)):
+                columns[f"Days over {name} limit"] = [*map(f.count, days)]
         caption = (
-            "Capital is a share of value. Too low a VaR is cheap too, so read it beside the tests."
+            "Capital is a share of value. Too low a VaR is cheap too, so read it beside the tests. "
+            "Passing the desk test takes runs at both 99% and 97.5%."
         )
         return [
             Table(
                 f"Capital and supervisory rules {self.at}",
-                {"Model": self.names, **columns},
+                {self.heading: self.names, **columns},
                 "summary",
                 caption,
             )
@@ -141,51 +157,74 @@ class LevelTables:
             return [f"{text} (#{f.count(rank)})" for text, rank in pairs]
 
         columns: dict[str, list[Any]] = {
-            "Model": [*map(self._name, rows["model"], rows["series"])],
+            self.heading: [*map(self._name, rows["model"], rows["series"])],
             "Exception rate": f.percents(rows["exception_rate"], 2),
-            "Coverage": [*map(_passed, rows["passes_coverage"])],
+            "Coverage": [
+                Cell("pass, but understates", "warn") if passes and understates else _passed(passes)
+                for passes, understates in rows[["passes_coverage", "understates"]].to_numpy()
+            ],
             "Coverage rank": [f"#{f.count(rank)}" for rank in rows["coverage_rank"]],
             "Pinball loss": ranked("pinball", "pinball_loss"),
             "p against lowest loss": [*map(f.p_value, rows["pinball_dm_p"])],
-            "Among most accurate": ["yes" if x else "no" for x in rows["in_confidence_set"]],
+            "In confidence set": ["yes" if x else "no" for x in rows["in_confidence_set"]],
+            "Accuracy rank": [f"#{f.count(rank)}" for rank in rows["accuracy_rank"]],
         }
         if rows["mean_capital"].notna().any():
             columns["Mean capital"] = ranked("capital", "mean_capital")
             columns["p against least capital"] = [*map(f.p_value, rows["capital_dm_p"])]
         caption = (
-            f"On the {f.plural(int(rows['days'].iloc[0]), self.period)} that all rows share. The "
-            "p-values are Diebold-Mariano's, and the most accurate are the 90% model confidence "
-            "set."
+            f"On the {counted(int(rows['days'].iloc[0]), self.period)} that all rows share. The "
+            "p-values are Diebold-Mariano's, and the model confidence set is at 90%. Accuracy is "
+            "pinball loss, taken per unit of risk where the portfolios differ much in that."
         )
         return Table(f"Ranking {self.at}", columns, "comparison", caption)
 
-    def investment(self) -> Table:
-        rows = [*self.runs, self.result.performance.iloc[-1].to_dict()]
-
-        def shares(key: str, digits: int = 2) -> list[str]:
-            return f.percents((row[key] for row in rows), digits)
-
+    def two_sided(self) -> list[Table]:
+        if "two_sided_finding" not in self.runs[0]:
+            return []
         columns: dict[str, list[Any]] = {
-            "Model": [*(self._name(run["model"], "model") for run in self.runs), "equal weight"],
-            "Gross return": shares("annual_return"),
-            "Net return": shares("net_annual_return"),
-            "Volatility": shares("net_annual_volatility"),
-            "Gross Sharpe": [f.number(row["sharpe"]) for row in rows],
-            "Sharpe": [f.number(row["net_sharpe"]) for row in rows],
-            "Worst drawdown": shares("net_max_drawdown"),
-            "Turnover": shares("annual_turnover", 0),
-            "Costs": shares("annual_cost"),
+            self.heading: [self._name(run["model"], "model") for run in self.runs],
+            "Losses": [f.count(run["lower_exceptions"]) for run in self.runs],
+            "Gains": [f.count(run["upper_exceptions"]) for run in self.runs],
+            **{
+                shared.name_of_test(test): [shared.outcome(run[f"{test}_p"]) for run in self.runs]
+                for test in _TWO_SIDED
+            },
+            "Band": [run["two_sided_finding"] for run in self.runs],
         }
-        caption = "Yearly figures, but for the drawdown; after costs unless marked gross."
-        if not any(row["annual_cost"] for row in rows):
-            caption = "Yearly figures, but for the drawdown. No trading costs were charged."
-        return Table(
-            f"Investment results {self.at}",
-            columns,
-            "performance",
-            caption,
-            extra=["Gross Sharpe", "Costs"],
+        caption = (
+            "Returns beyond the model VaR and its mirror image; "
+            f"{self.runs[0]['expected_exceptions']:,.1f} of each are expected."
         )
+        extra = ["Lower tail", "Upper tail"]
+        return [Table(f"Both tails {self.at}", columns, "summary", caption, extra=extra)]
+
+    def at_a_glance(self) -> Table:
+        """One row for each run, with what the short text has room for."""
+        earned = InvestmentTables(self.result, self.confidence)
+        columns: dict[str, list[Any]] = {self.heading: earned.names}
+        for series, heading in (("model", "Model VaR"), ("calibrated", "Calibrated")):
+            figures = [series_of(run).get(series) for run in self.runs]
+            if any(figures):
+                columns[heading] = [*map(_rate, figures), *[""] * (len(earned.rows) - len(figures))]
+        columns |= {
+            "Net return": earned.shares("net_annual_return", 1),
+            "Worst fall": earned.shares("net_max_drawdown", 1),
+            "Realised VaR": earned.shares("realised_var", None),
+            "Return / VaR": earned.numbers("return_per_var", 3),
+            "Turnover": earned.shares("annual_turnover", 0),
+        }
+        title = (
+            f"How often each {f.level(self.confidence)} VaR was exceeded, and results after costs"
+        )
+        return Table(title, columns, "summary")
+
+
+def _rate(figures: Mapping[str, Any] | None) -> Cell:
+    if figures is None:
+        return Cell(f.MISSING, "quiet")
+    rate = f"{figures['exception_rate']:.2%}"
+    return Cell(f"{rate} FAIL", "bad") if fails_coverage(figures) else Cell(f"{rate} pass", "good")
 
 
 def _passed(flag: Any) -> Cell:

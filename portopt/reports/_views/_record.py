@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from portopt._wording import counted
 from portopt.reports import _format as f
 from portopt.reports._charts import _record as charts
 from portopt.reports._document import Block, Cell, Chart, Switch, Table
@@ -63,9 +64,11 @@ def worst_table(worst: pd.DataFrame, context: Context, source: str = "worst_days
     columns: dict[str, list[Any]] = {
         "Date": [f.day(x) for x in worst["date"]],
         "Return": f.percents(worst["return"]),
-        "Model VaR" if "model" in worst else "VaR": f.percents(worst["var"]),
-        "Outcome": judged(worst["exception"]),
     }
+    if "outcome" in worst and not worst["outcome"].equals(worst["return"]):
+        columns["From VaR's origin"] = f.percents(worst["outcome"])
+    columns["Model VaR" if "model" in worst else "VaR"] = f.percents(worst["var"])
+    columns["Outcome"] = judged(worst["exception"])
     if "calibrated_var" in worst and worst["calibrated_var"].notna().any():
         columns["Calibrated VaR"] = f.percents(worst["calibrated_var"])
         columns["Its outcome"] = judged(worst["calibrated_exception"])
@@ -82,14 +85,21 @@ def worst_by_run(worst: pd.DataFrame, context: Context) -> Switch:
 
 def regulatory_cautions(figures: Mapping[str, Any], name: str) -> list[str]:
     """Say which supervisory rules the VaR called ``name`` trips."""
-    said = []
+    tripped = []
     if figures["zone"] != "green":
-        recent = f.plural(int(figures["recent_exceptions"]), "exception")
-        said.append(f"ends in the {figures['zone']} zone ({recent} in the look-back)")
+        recent = counted(int(figures["recent_exceptions"]), "exception")
+        tripped.append(f"ends in the {figures['zone']} zone ({recent} in the look-back)")
     if f.known(passed := figures["frtb_desk_pass"]) and not passed:
-        said.append("fails the FRTB desk test")
+        tripped.append("fails the FRTB desk test")
     if f.known(report := figures["ucits_report"]) and report:
-        said.append("has more exceptions than a UCITS fund may leave unreported")
-    if f.known(breaches := figures["fund_limit_breaches"]) and breaches:
-        said.append(f"was above the 20% fund limit on {f.plural(int(breaches), 'day')}")
-    return [f"{name} {f.listed(said)}."] if said else []
+        tripped.append("has more exceptions than a UCITS fund may leave unreported")
+    # A fund with a reference portfolio is held to the relative limit, and not to the absolute one.
+    limit, days = (
+        "the relative limit, twice the reference's,",
+        figures.get("relative_limit_breaches"),
+    )
+    if not f.known(days):
+        limit, days = "the 20% fund limit", figures["fund_limit_breaches"]
+    if f.known(days) and days:
+        tripped.append(f"was above {limit} on {counted(int(days), 'day')}")
+    return [f"{name} {f.joined(tripped)}."] if tripped else []

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from portopt._wording import counted
 from portopt.reports import _format as f
 from portopt.reports._charts._record import returns_against_var
 from portopt.reports._charts._style import model_colour, titled
@@ -42,16 +43,25 @@ def summary(result: Validation) -> Summary:
     )
     if expected < 1 and not _COVERAGE & set(failed):
         headline = f"The record is too short to judge a {level} VaR."
+    missing = result.figures["missing_days"]
     sentences = [
-        f"It was exceeded on {result.exceptions:,} of {f.plural(result.observations, period)} "
-        f"({result.figures['exception_rate']:.2%}), against {f.number(expected, 1)} expected, and "
-        f"ends in the {result.zone} zone."
+        f"It was exceeded{' or missing' if missing else ''} on {result.exceptions:,} of "
+        f"{counted(result.observations, period)} ({result.figures['exception_rate']:.2%}), against "
+        f"{f.number(expected, 1)} expected, and ends in the {result.zone} zone."
     ]
     if result.capital is not None:
         sentences.append(f"Capital on the last day is {f.percent(result.capital)} of value.")
+    if result._tails is not None:
+        sentences.append(result._tails)
     cautions = regulatory_cautions(result.figures, "It")
+    if missing:
+        cautions.insert(
+            0,
+            f"It is missing on {counted(missing, period)} after it began. Each counts as an "
+            "exception, as in the Basel rules.",
+        )
     if failed:
-        cautions.insert(0, f"Tests that reject it: {f.listed(map(shared.name_of_test, failed))}.")
+        cautions.insert(0, f"Tests that reject it: {f.joined(map(shared.name_of_test, failed))}.")
     if expected < shared.FEW:
         cautions.append("With so few exceptions expected, passing a test is weak evidence.")
     return Summary(
@@ -63,6 +73,8 @@ def summary(result: Validation) -> Summary:
         cards=_cards(result),
         blocks=[_tests(result), _figures(result)],
         notes=[*result.notes, *_reasons(result)],
+        brief=[_tests(result)],
+        routine=[*result._routine, *_reasons(result)],
     )
 
 
@@ -87,7 +99,7 @@ def chart(result: Validation) -> Figure:
 
 def _cards(result: Validation) -> list[Card]:
     figures, period = result.figures, f.period(result.context)
-    recent = f"{f.plural(figures['recent_exceptions'], 'exception')} in the look-back"
+    recent = f"{counted(figures['recent_exceptions'], 'exception')} in the look-back"
     cards = [
         Card(
             "Exceptions",

@@ -1,0 +1,220 @@
+"""How a backtest's strategies differ, how they invested, and how they kept their limits."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from portopt.reports import _format as f
+from portopt.reports._document import Block, Cell, Prose, Switch, Table
+from portopt.reports._views import _shared as shared
+from portopt.results._backtest import Backtest
+
+_BY = ("model", "confidence")
+_MOST_ASSETS = 12
+_HELD = {True: Cell("held", "good"), False: Cell("BROKEN", "bad")}
+
+
+def differing(result: Backtest) -> dict[str, dict[str, str]]:
+    """Return each strategy's text for the options that differ; nothing if only the model does."""
+    strategies = result.context.settings.get("strategies") or {}
+    options = {label: dict(_flattened(own)) for label, own in strategies.items()}
+    names = dict.fromkeys(name for own in options.values() for name in own)
+    names = {x: None for x in names if len({own.get(x) for own in options.values()}) > 1}
+    if set(names) <= {"model"}:
+        return {}
+    return {label: {x: own.get(x, "") for x in names} for label, own in options.items()}
+
+
+def _flattened(options: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    """Take a mandate rule by rule, so that the rules which all share can be left out."""
+    for name, value in options.items():
+        if name == "mandate" and isinstance(value, Mapping):
+            yield from _flattened(value)
+        elif isinstance(value, float) and name.endswith(("_var", "_weight", "_turnover")):
+            yield name.replace("_", "-"), f"{100 * value:.4g}%"
+        elif value is not None and value != {}:
+            yield name.replace("_", "-"), f.setting(value)
+
+
+def noun(result: Backtest) -> str:
+    return "strategy" if differing(result) else "model"
+
+
+def differences_in_words(result: Backtest) -> Prose:
+    lines = [
+        f"{label}: {', '.join(f'{name} {x}' for name, x in own.items() if x) or 'none of these'}"
+        for label, own in differing(result).items()
+    ]
+    return Prose("How the strategies differ", lines)
+
+
+def differences_table(result: Backtest) -> list[Table]:
+    if not (options := differing(result)):
+        return []
+    columns: dict[str, list[Any]] = {
+        "Strategy": [shared.model_cell(label, result.context) for label in options]
+    }
+    for name in next(iter(options.values())):
+        columns[name] = [own[name] or Cell("none", "quiet") for own in options.values()]
+    caption = "Only the options that differ are shown. All ran on the same days."
+    return [Table("How the strategies differ", columns, "settings", caption, prose=list(columns))]
+
+
+class InvestmentTables:
+    """The tables of the runs at one confidence, beside the benchmark and equal weight."""
+
+    def __init__(self, result: Backtest, confidence: float) -> None:
+        self.result, self.confidence, self.at = result, confidence, f"at {f.level(confidence)}"
+        self.period, self.heading = f.period(result.context), noun(result).capitalize()
+        self.runs = result.summary[result.summary["confidence"] == confidence].to_dict("records")
+        gaps = result._evaluation.differences
+        self.gaps = gaps[gaps["confidence"] == confidence]
+        yardsticks = result.performance[result.performance["confidence"].isna()]
+        self.rows = [*self.runs, *map(self._at_this_level, yardsticks.to_dict("records"))]
+        self.names = [shared.model_cell(run["model"], result.context) for run in self.runs]
+        self.names += map(Cell, yardsticks["model"])
+
+    def _at_this_level(self, yardstick: dict[str, Any]) -> dict[str, Any]:
+        """A yardstick's one row of results serves all confidences, but for its realised VaR."""
+        own = self.gaps[self.gaps["against"] == yardstick["model"]]
+        return yardstick | dict(zip(own["figure"], own["against_value"], strict=True))
+
+    def shares(self, key: str, digits: int | None = 2) -> list[str]:
+        return f.percents((row.get(key) for row in self.rows), digits)
+
+    def numbers(self, key: str, digits: int = 2) -> list[str]:
+        return [f.number(row.get(key), digits) for row in self.rows]
+
+    def results(self) -> Table:
+        columns: dict[str, list[Any]] = {
+            self.heading: self.names,
+            "Gross return": self.shares("annual_return"),
+            "Net return": self.shares("net_annual_return"),
+            "Volatility": self.shares("net_annual_volatility"),
+            "Gross Sharpe": self.numbers("sharpe"),
+            "Sharpe": self.numbers("net_sharpe"),
+            "Worst drawdown": self.shares("net_max_drawdown"),
+            "Turnover": self.shares("annual_turnover", 0),
+            "Costs": self.shares("annual_cost"),
+        }
+        caption = "Yearly figures, but for the drawdown; after costs unless marked gross."
+        if not any(row["annual_cost"] for row in self.rows):
+            caption = "Yearly figures, but for the drawdown. No trading costs were charged."
+        extra = ["Gross Sharpe", "Costs"]
+        return Table(f"Investment results {self.at}", columns, "performance", caption, extra=extra)
+
+    def for_risk(self) -> Table:
+        columns: dict[str, list[Any]] = {
+            self.heading: self.names,
+            "Realised VaR": self.shares("realised_var", None),
+            "Return per VaR": self.numbers("return_per_var", 4),
+        }
+        caption = (
+            f"After costs. Realised VaR is the loss passed on {1 - self.confidence:.2%} of "
+            f"{self.period}s, and the return is a {self.period}'s mean over the risk-free rate."
+        )
+        if "tracking_error" in self.rows[0]:
+            columns |= self._active()
+            caption += " Active figures are yearly, against the benchmark."
+        return Table(f"Return for risk {self.at}", columns, "performance differences", caption)
+
+    def _active(self) -> dict[str, list[Any]]:
+        return {
+            "Active return": self.shares("active_return"),
+            "Tracking error": self.shares("tracking_error"),
+            "Information ratio": self.numbers("information_ratio"),
+        }
+
+    def against_benchmark(self) -> list[Table]:
+        if "tracking_error" not in self.rows[0]:
+            return []
+        columns = {self.heading: self.names, **self._active()}
+        columns = {name: cells[: len(self.runs)] for name, cells in columns.items()}
+        return [Table(f"Against the benchmark {self.at}, yearly", columns, "performance")]
+
+    def limits(self) -> list[Table]:
+        runs = [run for run in self.runs if f.known(run["cap"]) or run["breach_days"]]
+        if not runs:
+            return []
+        columns: dict[str, list[Any]] = {
+            self.heading: [shared.model_cell(run["model"], self.result.context) for run in runs]
+        }
+        caption = f"A {self.period} in breach broke at least one rule of the mandate."
+        if any(f.known(run["cap"]) for run in runs):
+            columns |= {
+                "Cap": f.percents(run["cap"] for run in runs),
+                "On": [x["cap_series"] if f.known(x["cap"]) else f.MISSING for x in runs],
+                "Losses past it": [f.count(run["cap_exceptions"]) for run in runs],
+                "Rate": f.percents((run["cap_exception_rate"] for run in runs), 2),
+                "Most in 250": [f.count(run["most_cap_exceptions"]) for run in runs],
+                "Used": f.percents((run["cap_used"] for run in runs), 0),
+                "Verdict": [_HELD.get(run["cap_held"], Cell(f.MISSING, "quiet")) for run in runs],
+            }
+            caption = (
+                f"A cap holds unless losses pass it on more than {1 - self.confidence:.2%} of "
+                f"{self.period}s, beyond chance. Used is the mean VaR as a share of it. {caption}"
+            )
+        columns["In breach"] = [f.count(run["breach_days"]) for run in runs]
+        return [Table(f"Limits {self.at}", columns, "summary", caption, extra=["On"])]
+
+    def against_the_others(self, label: str) -> Table:
+        """Show one run less each other portfolio, whichever way round the pair is stored."""
+        ours, theirs = (self.gaps[self.gaps[side] == label] for side in ("model", "against"))
+        turned = theirs.assign(
+            against=theirs["model"],
+            difference=-theirs["difference"],
+            low=-theirs["high"],
+            high=-theirs["low"],
+        )
+        gaps = pd.concat([turned, ours])
+        columns: dict[str, list[Any]] = {"Against": list(gaps["against"].unique())}
+        for heading, figure in (
+            ("Return per VaR", "return_per_var"),
+            ("Realised VaR", "realised_var"),
+            ("Net return a year", "net_annual_return"),
+        ):
+            columns[heading] = _gap_cells(gaps[gaps["figure"] == figure], figure)
+        caption = (
+            "This run's figure less the other's, with a 95% block-bootstrap interval. Where that "
+            "includes zero, the difference could be chance."
+        )
+        return Table("Is the difference more than chance?", columns, "differences", caption)
+
+
+def _gap_cells(gaps: pd.DataFrame, figure: str) -> list[Cell]:
+    digits = f.column_digits(gaps["value"]) if figure == "realised_var" else 2
+
+    def text(value: float) -> str:
+        if figure == "return_per_var":
+            return f.number(value, 4, "+")
+        return f.percent(value, digits, "+")
+
+    cells = []
+    for gap in gaps.itertuples():
+        interval = f" ({text(gap.low)} to {text(gap.high)})" if f.known(gap.low) else ""
+        better = (gap.difference < 0) == (figure == "realised_var")
+        if gap.could_be_chance:
+            cells.append(Cell(f"{text(gap.difference)}{interval} chance", "quiet"))
+        elif better:
+            cells.append(Cell(f"{text(gap.difference)}{interval} better", "good"))
+        else:
+            cells.append(Cell(f"{text(gap.difference)}{interval} worse", "warn"))
+    return cells
+
+
+def active_weights(result: Backtest) -> list[Block]:
+    tables = {}
+    for key, rows in result._evaluation.active_weights.groupby(list(_BY), sort=False):
+        size = rows["active_weight"].abs() + rows["mean_active_weight"].abs()
+        shown = rows.loc[size.nlargest(_MOST_ASSETS).index]
+        columns: dict[str, list[Any]] = {
+            "Asset": [str(asset) for asset in shown["asset"]],
+            "Last weight": f.percents(shown["weight"], 1),
+            "Benchmark": f.percents(shown["benchmark_weight"], 1),
+            "Active": f.percents(shown["active_weight"], 1, "+"),
+            "Mean active": f.percents(shown["mean_active_weight"], 1, "+"),
+        }
+        caption = f"The {len(shown)} largest of {len(rows):,}." if len(shown) < len(rows) else ""
+        tables[key] = Table("Active weights", columns, "active_weights", caption)
+    return [Switch(tables, _BY)] if tables else []

@@ -1,0 +1,98 @@
+"""Whether one portfolio's better results than another's are more than chance."""
+
+import math
+from collections.abc import Mapping
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from estimators._base import tail_count
+from portopt.validation._base import SIGNIFICANCE, Array
+from portopt.validation._differences import LEAST_DAYS
+from portopt.validation._performance import LEAST_RISK
+
+COLUMNS = (
+    "model",
+    "against",
+    "figure",
+    "value",
+    "against_value",
+    "difference",
+    "low",
+    "high",
+    "could_be_chance",
+)
+_RESAMPLES = 999
+# Portfolios that agree to a solver's tolerance must not be told apart.
+_SAME = 1e-5
+
+
+class Resamples:
+    """The days of a record, drawn again in blocks that keep calm and stormy spells together.
+
+    This is the stationary bootstrap with blocks of sqrt(T) days on average. Every portfolio gets
+    the same days, so what they share cancels in a difference. No figure here depends on the days'
+    order, so a resample is stored as how often it holds each day; row 0 is the record itself.
+    """
+
+    def __init__(self, days: int, seed: int) -> None:
+        from arch.bootstrap import StationaryBootstrap
+
+        bootstrap = StationaryBootstrap(math.isqrt(days), np.arange(days), seed=seed)
+        self.counts = np.ones((_RESAMPLES + 1, days), dtype=np.int16)
+        for row in self.counts[1:]:
+            row[:] = np.bincount(bootstrap.update_indices(), minlength=days)
+
+    def means(self, values: Array) -> Array:
+        """Return the means of ``values`` (series, T), with shape (series, resamples)."""
+        batches = np.array_split(self.counts, 10)
+        return np.hstack([values @ batch.T for batch in batches]) / values.shape[1]
+
+    def var(self, returns: Array, p: float) -> Array:
+        """Return each resample's realised VaR, looking only at as many bad days as it takes."""
+        order, beyond = np.argsort(returns), tail_count(returns.size, p)
+        worst = 4 * (beyond + 1)
+        while not (passed := self.counts[:, order[:worst]].cumsum(axis=1) > beyond)[:, -1].all():
+            worst *= 2
+        return -returns[order[passed.argmax(axis=1)]]
+
+
+def differences(
+    net: Mapping[str, Array],
+    risk_free: Array,
+    p: float,
+    periods_per_year: float,
+    resamples: Resamples,
+) -> pd.DataFrame:
+    """Compare each pair of portfolios by their ``net`` returns, with 95% percentile intervals.
+
+    A record in which not even one exception is expected gets no interval, and nor does a ratio
+    whose VaR is not a loss in every resample. Any lead there could be chance.
+    """
+    labels, returns = list(net), np.array(list(net.values()))
+    var = np.array([resamples.var(row, p) for row in returns])
+    # The floor keeps a total loss finite, so that a resample without that day is unaffected.
+    growth = resamples.means(np.log(np.maximum(1 + returns, 1e-300)))
+    with np.errstate(over="ignore"):
+        yearly = np.expm1(growth * periods_per_year)
+    figures = {
+        "realised_var": var,
+        "return_per_var": resamples.means(returns - risk_free)
+        / np.where(var > LEAST_RISK, var, np.nan),
+        "net_annual_return": np.where(np.isfinite(yearly), yearly, np.nan),
+    }
+    long_enough = risk_free.size >= LEAST_DAYS and round(p * risk_free.size, 9) >= 1
+    rows = []
+    for first, second in combinations(range(len(labels)), 2):
+        for figure, values in figures.items():
+            ours, theirs = values[first, 0], values[second, 0]
+            low = high = math.nan
+            if long_enough:
+                gaps = values[first, 1:] - values[second, 1:]
+                low, high = np.quantile(gaps, [SIGNIFICANCE / 2, 1 - SIGNIFICANCE / 2])
+            margin = _SAME * max(abs(ours), abs(theirs))
+            chance = not (low > margin or high < -margin)
+            pair = labels[first], labels[second]
+            rows.append((*pair, figure, ours, theirs, ours - theirs, low, high, chance))
+    return pd.DataFrame(rows, columns=list(COLUMNS))
