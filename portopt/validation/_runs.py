@@ -75,7 +75,7 @@ def judge_run(
             seed=seed,
         )
         tests[series] = found.tests
-        own = found.figures | _p_values(found.tests)
+        own: dict[str, Any] = found.figures | _p_values(found.tests)
         if relative:
             own["fund_limit_breaches"] = None
         if record.reference_var is not None:

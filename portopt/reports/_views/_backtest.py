@@ -44,7 +44,7 @@ def summary(result: Backtest) -> Summary:
         blocks += [*earned.limits(), judged.coverage(), *judged.two_sided()]
         blocks += [_verdict(result, level), earned.results(), earned.for_risk()]
     judged = LevelTables(result, lead.confidence)
-    brief = [differences, judged.at_a_glance()]
+    brief: list[Table | Prose] = [differences, judged.at_a_glance()]
     brief += InvestmentTables(result, lead.confidence).against_benchmark()
     if len(lead.findings.tails) > answer.MOST_TAILS:
         brief += judged.two_sided()

@@ -4,6 +4,7 @@ The first question depends on what was run. With a cap on VaR it is whether the 
 that cost; with different strategies, which earned most for its risk; else which VaR to trust.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -155,7 +156,7 @@ def _var_cautions(result: Backtest, lead: Lead) -> list[str]:
     rejecting = [
         shared.name_of_test(test)
         for test in result.tests["test"].unique()
-        if f.known(p := figures.get(f"{test}_p")) and p < shared.SIGNIFICANCE
+        if f.known(p := figures.get(f"{test}_p", math.nan)) and p < shared.SIGNIFICANCE
     ]
     if rejecting and (lead.recommended or not lead.is_about_var):
         sentences.append(f"Tests that reject the {name}: {f.joined(rejecting)}.")
