@@ -7,7 +7,6 @@ from typing import Any
 
 import pandas as pd
 
-from portopt._wording import counted
 from portopt.results._allocation import Allocation
 from portopt.results._base import Context
 
@@ -111,9 +110,6 @@ def joined(items: Iterable[str]) -> str:
     """Write "a, b and c"."""
     *others, last = items
     return f"{', '.join(others)} and {last}" if others else last
-
-
-plural, listed = counted, joined  # until the backtest's and validate's views use those names
 
 
 def capped(items: Iterable[str], most: int, where: str) -> list[str]:

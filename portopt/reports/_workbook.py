@@ -27,14 +27,14 @@ _PADDING, _WIDEST = 5, 90
 _DATES = re.compile(r"(.*_)?(date|as_of|first|last|start|end|at)")
 _MONEY = re.compile(r"(?!p_value)(.*_)?(value|money|cash_left|flow|order_cost)")
 _FRACTIONS = re.compile(
-    r"(.*_)?(weight|return|var|shortfall|capital|turnover|cost|rate|volatility|drawdown|"
-    r"confidence|risk_free|20_day|fund_limit|cap|loss|error|quantile|contribution|drift|"
-    r"mean|std|min|max|before|after|share)"
+    r"(?!return_per|scaled_)(.*_)?(weight|return|var|shortfall|capital|turnover|cost|rate|"
+    r"volatility|drawdown|confidence|risk_free|20_day|fund_limit|cap|cap_used|loss|error|quantile|"
+    r"contribution|drift|mean|std|min|max|before|after|share|outcome|upper_bound)"
 )
 #: Tables whose last columns are weights, named after the assets.
 _WIDE = {"weights", "frontiers", "chosen"}
 #: Tables in which the unit of a column differs from row to row.
-_MIXED = re.compile(r"(.*_)?(settings|changes|limits)")
+_MIXED = re.compile(r"(.*_)?(settings|changes|limits|differences)")
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d.*)?")
 
 

@@ -68,7 +68,7 @@ def worst_days(daily: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame:
     """Return the ten lowest returns, of each group ``by`` if given, with that day's forecasts."""
     names = (
         "date model confidence return var calibrated_var expected_shortfall exception "
-        "calibrated_exception"
+        "calibrated_exception outcome calibrated_outcome"
     )
     scored = daily.loc[daily["return"].notna(), [x for x in names.split() if x in daily]]
     groups = [rows for _, rows in scored.groupby(list(by), sort=False)] if by else [scored]
