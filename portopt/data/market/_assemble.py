@@ -12,7 +12,7 @@ from portopt.data.market._checks import check_returns, currency_warnings
 from portopt.data.market._days import by_trading_day
 from portopt.data.market._intraday import daily_from_bars, exchange_stamps, is_intraday
 from portopt.data.market._kind import interpret
-from portopt.data.market._market import DataWarning, MarketData, is_daily, label
+from portopt.data.market._market import DataWarning, MarketData, Units, is_daily, label
 from portopt.data.market._panel import Columns, in_order
 from portopt.data.market._provenance import provenance
 from portopt.data.tables._limits import check_size
@@ -29,13 +29,17 @@ class _Part:
 
     origin: str
     frame: pd.DataFrame
-    prices: bool
+    units: Units
     warnings: list[DataWarning]
     days: pd.Series | None = None
     zoned: bool = False
     aligned: bool = False
     periods: int | None = None
     early: tuple[str, ...] = ()
+
+    @property
+    def prices(self) -> bool:
+        return self.units.input == "prices"
 
 
 def assemble(panels: list[Columns], options: ReadOptions) -> MarketData:
@@ -74,8 +78,9 @@ def assemble(panels: list[Columns], options: ReadOptions) -> MarketData:
     warnings += calendar.calendar_warnings(returns.index, periods, stated=stated is not None)
     known = {(w.kind, w.asset, w.date): w for w in check_returns(returns, periods)}
     warnings = [w for w in dict.fromkeys(warnings) if (w.kind, w.asset, w.date) not in known]
+    units = parts[0].units if len({part.units for part in parts}) == 1 else None
     return MarketData(
-        returns, prices, realized, periods, tuple(notes), (*warnings, *known.values())
+        returns, prices, realized, periods, tuple(notes), (*warnings, *known.values()), units
     )
 
 
@@ -98,13 +103,20 @@ def _rows(panel: Columns, options: ReadOptions) -> _Part:
         if same_kind and options.percent in (None, False, known.percent):
             table.note("already read by portopt, so taken as simple returns in fractions.")
             stated = known.periods_per_year
-            return _Part(table.origin, frame, False, known.warnings, aligned=True, periods=stated)
+            return _Part(
+                table.origin,
+                frame,
+                Units("returns", False),
+                known.warnings,
+                aligned=True,
+                periods=stated,
+            )
     if known and options.input is None and np.nanmin(panel.values) < 0.05:
         options = replace(options, input="returns")
-    kind, panel, warnings = interpret(panel, options, periods or 252)
+    units, panel, warnings = interpret(panel, options, periods or 252)
     frame = pd.DataFrame(panel.values, index=index, columns=panel.names, copy=False)
     warnings += known.warnings if known else []
-    return _Part(table.origin, frame, kind == "prices", warnings, early=tuple(early))
+    return _Part(table.origin, frame, units, warnings, early=tuple(early))
 
 
 def _zone_warnings(parts: list[_Part], assets: int, timezone: str | None) -> list[DataWarning]:
@@ -125,8 +137,8 @@ def _zone_warnings(parts: list[_Part], assets: int, timezone: str | None) -> lis
 def _bars(panel: Columns, options: ReadOptions) -> _Part:
     stamps, warnings = exchange_stamps(panel, options.timezone)
     moments, panel = in_order(replace(panel, stamps=stamps), stamps.moments)
-    kind, panel, _ = interpret(panel, options, 252)
-    if kind != "prices":
+    units, panel, _ = interpret(panel, options, 252)
+    if units.input != "prices":
         raise InputError(
             f"{panel.table.origin} holds intraday returns. Give intraday bars as prices, so that "
             "overnight moves and missing bars can be told apart."
@@ -140,7 +152,7 @@ def _bars(panel: Columns, options: ReadOptions) -> _Part:
             index, zoned = local.tz_convert(None), True
     frame = pd.DataFrame(panel.values, index=index, columns=panel.names, copy=False)
     days = pd.Series(calendar.day_numbers(panel.stamps.local), index=index)
-    return _Part(panel.table.origin, frame, True, warnings, days, zoned)
+    return _Part(panel.table.origin, frame, units, warnings, days, zoned)
 
 
 def _join(parts: list[_Part]) -> pd.DataFrame:

@@ -15,6 +15,8 @@ from portopt.data.market._panel import Columns
 Finding = tuple[str, int, str]
 
 _SPLITS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100])
+# The log moves, and multiples of the median move nearby, that a company's news seldom reaches.
+_STEPS = ((0.1, 80), (0.22, 32))
 _SMALLEST_SPLIT = 0.38  # a log move, just short of 3-for-2
 _NEIGHBOURS = 20
 _SMALLEST_SPIKE = 0.05  # below this a bad tick barely moves a VaR, and cash funds trip the test
@@ -63,7 +65,10 @@ def _jumps(moves: np.ndarray, rows: np.ndarray, panel: np.ndarray, at: int) -> I
     if not len(large):
         return
     lags = _rows_to_revert(moves, large)
-    suspect = (sizes[large] > _SMALLEST_SPLIT) | (lags > 0)
+    # Most large moves are followed by others, which rules out a splice at little cost.
+    after = np.append(sizes, np.zeros(3))[large[:, None] + np.arange(1, 4)].sum(axis=1)
+    step = (sizes[large] > _STEPS[0][0]) & (after < 6 * sizes[large] / _STEPS[1][1])
+    suspect = (sizes[large] > _SMALLEST_SPLIT) | (lags > 0) | step
     for k, lag in zip(large[suspect], lags[suspect], strict=True):
         if k <= done:
             continue
@@ -83,6 +88,9 @@ def _jumps(moves: np.ndarray, rows: np.ndarray, panel: np.ndarray, at: int) -> I
                 yield "split", k, f"a move of {move} looks like an unadjusted {split} split"
             elif not -1 < moves[k] < np.log(2):
                 yield "jump", k, f"a move of {move} may be a bad price or a change of units"
+            elif calm and any(size > max(least, n * usual) for least, n in _STEPS if usual):
+                seen = f"a lasting move of {move}, {size / usual:.0f} times the usual and alone"
+                yield "jump", k, f"{seen}, may be a splice of two series or a corporate action"
 
 
 def _typical(sizes: np.ndarray) -> float:

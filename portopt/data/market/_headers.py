@@ -5,46 +5,66 @@ from collections import Counter
 
 from portopt._errors import InputError, suggest
 from portopt._wording import listed
+from portopt.data.market._bars import close_of_bars
 from portopt.data.tables._cells import CURRENCY, is_date, is_gap
+from portopt.data.tables._options import ReadOptions
 from portopt.data.tables._table import Table
 from portopt.data.tables._words import FIELDS, SERIES, UNMISTAKABLE, bare_name, meaning, squash
 
 _RANKS = (*SERIES, "value", "rate")
+_JOINT = re.compile(r"', '|[ ._:|-]+")
 _UNIT = re.compile(rf"[(\[]?(in )?({CURRENCY.pattern}|%|percent|points|units?)[)\]]?", re.I)
 
 
 def name_columns(
-    table: Table, values: list[int], keys: list[int], field: str | None
+    table: Table, values: list[int], keys: list[int], options: ReadOptions
 ) -> tuple[dict[int, str], str]:
     """Return the asset in each column to read ("" if unnamed), and the field that was taken.
 
     ``values`` are the columns of numbers and ``keys`` the columns of dates.
     """
-    if not table.header:
-        if len(values) > 1 and keys:
-            raise InputError(f"{table.origin} has no header. Add a first line naming its columns.")
-        return {c: str(at) if len(values) > 1 else "" for at, c in enumerate(values)}, ""
-    field_rows = [row for row in table.header if _are_fields([row[c] for c in values], field)]
-    if field_rows:
-        asked = [row for row in field_rows if field and squash(field) in map(squash, row)]
-        fields = {c: (asked or field_rows)[-1][c] for c in values}
-        others = [row for row in table.header if row not in field_rows]
-        names = _names_over_fields(others, fields, keys)
-    elif joined := _split_joined(table.header[-1], values, field):
-        names, fields = joined
-    elif field is not None:
-        known = [table.name(column) for column in values]
-        raise InputError(f"{table.origin} has no --field {field!r}. {suggest(field, known)}")
-    else:
+    field = options.field
+    found = _names_and_fields(table, values, keys, field) if table.header else None
+    if found is None:
+        if field is not None and table.header:
+            known = [table.name(column) for column in values]
+            raise InputError(f"{table.origin} has no --field {field!r}. {suggest(field, known)}")
+        close = close_of_bars(table, values, keys[0], options) if len(keys) == 1 else None
+        if close is not None:
+            return {close: ""}, table.name(close)
         return _plain_names(table, values, keys), ""
 
+    names, fields = found
     groups: dict[str, dict[int, str]] = {}
-    for column in values:
+    for column in fields:
         groups.setdefault(names[column], {})[column] = fields[column]
     chosen = {choose_field(table, group, field): name for name, group in groups.items()}
     taken = list(dict.fromkeys(fields[column] for column in chosen))
     note_field(table, taken, list(dict.fromkeys(fields.values())))
     return chosen, taken[0]
+
+
+def _names_and_fields(
+    table: Table, values: list[int], keys: list[int], field: str | None
+) -> tuple[dict[int, str], dict[int, str]] | None:
+    """Return each column's asset and field, if the header speaks of fields at all."""
+    joined = _split_joined(table.header[-1], values, field)
+    # PX.Close is a field, unless it stands beside AAPL.Close.
+    several = joined is not None and len(set(joined[0].values())) > 1
+    whole = field is not None and squash(field) in map(squash, table.header[-1])
+    if several and not whole and not all(meaning(table.header[-1][c]) for c in values):
+        return joined
+    key = keys[0] if keys else 0
+    rows = [row for row in table.header if _are_fields([row[c] for c in values], row[key], field)]
+    if not rows:
+        return joined
+    # A row of tickers can have a few such words too, so the row with most is that of the fields.
+    counts = [sum(meaning(row[c]) in FIELDS for c in values) for row in rows]
+    asked = [row for row in rows if field and squash(field) in map(squash, row)]
+    rows = [row for row, count in zip(rows, counts, strict=True) if 2 * count > max(counts)]
+    fields = {c: (asked or rows)[-1][c] for c in values}
+    others = [row for row in table.header if row not in rows and row not in asked]
+    return _names_over_fields(others, fields, keys), fields
 
 
 def choose_field(table: Table, fields: dict[int, str], field: str | None) -> int:
@@ -93,11 +113,19 @@ def note_field(table: Table, taken: list[str], offered: list[str]) -> None:
         )
 
 
-def _are_fields(names: list[str], field: str | None) -> bool:
-    """Tell "Open, High, Low, Close" from tickers, among which are OPEN, LOW and NAV."""
+def _are_fields(names: list[str], corner: str, field: str | None) -> bool:
+    """Tell "Open, High, Low, Close" from tickers, among which are OPEN, LOW, NAV and CLOSE.
+
+    ``corner`` is the row's cell above the dates.
+    """
     if field is not None and squash(field) in map(squash, names):
         return True
     words = [meaning(name) for name in names]
+    # A file that writes its fields in capitals writes DATE so too.
+    capitals = all(_is_ticker_like(name) or name == "CLOSE" for name in names)
+    tickers = capitals and None in words and "HIGH" not in names and not corner.isupper()
+    if tickers or (len(set(names)) > 1 and meaning(corner) == "ticker" and None in words):
+        return False
     if any(word in UNMISTAKABLE for word in words):
         return True
     known = [word for word in words if word in FIELDS]
@@ -143,22 +171,40 @@ def _split_joined(
     row: list[str], values: list[int], field: str | None
 ) -> tuple[dict[int, str], dict[int, str]] | None:
     """Take apart headers like ``AAPL.Close``, ``Close_AAPL`` and ``('Close', 'AAPL')``."""
-    names, fields = {}, {}
-    for column in values:
-        text = row[column].strip("()'")
-        cuts = [(text[: m.start()], text[m.end() :]) for m in re.finditer(r"', '|[ ._:|-]+", text)]
-        pairs = [pair for left, right in cuts for pair in ((left, right), (right, left))]
-        pairs = [(name, word) for name, word in pairs if name and meaning(word) in FIELDS]
-        if not pairs:
-            return None
-        names[column], fields[column] = max(pairs, key=lambda pair: len(pair[1]))
+    texts = {column: row[column].strip("()'") for column in values}
+    for field_first in (False, True):
+        pairs = {}
+        for column, text in texts.items():
+            cuts = [(text[: m.start()], text[m.end() :]) for m in _JOINT.finditer(text)]
+            cuts = [cut[::-1] if field_first else cut for cut in cuts]
+            cuts = [(name, word) for name, word in cuts if name and _is_field(word, field)]
+            if cuts:
+                pairs[column] = max(cuts, key=lambda cut: len(cut[1]))
+            elif field is None:
+                break
+        # With --field, the other columns may have words that are not known.
+        asked = field is not None and any(squash(w) == squash(field) for _, w in pairs.values())
+        if asked or len(pairs) == len(texts):
+            break
+    else:
+        return None
+    names = {column: name for column, (name, _) in pairs.items()}
+    fields = {column: word for column, (_, word) in pairs.items()}
     repeated = len(set(names.values())) < len(names)
     priced = any(meaning(word) in SERIES for word in fields.values())
     return (names, fields) if field is not None or (repeated and priced) else None
 
 
+def _is_field(word: str, field: str | None) -> bool:
+    return meaning(word) in FIELDS or (field is not None and squash(word) == squash(field))
+
+
 def _plain_names(table: Table, values: list[int], keys: list[int]) -> dict[int, str]:
     """Choose the header row that names the assets, passing over groups and units."""
+    if not table.header:
+        if len(values) > 1 and keys:
+            raise InputError(f"{table.origin} has no header. Add a first line naming its columns.")
+        return {c: str(at) if len(values) > 1 else "" for at, c in enumerate(values)}
     key = keys[0] if keys else 0
 
     def merit(row: list[str]) -> tuple[int, bool, bool, bool]:

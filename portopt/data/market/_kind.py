@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from portopt._errors import InputError
-from portopt.data.market._market import DataWarning
+from portopt.data.market._market import DataWarning, Units
 from portopt.data.market._panel import Columns
 from portopt.data.tables._options import ReadOptions
 from portopt.data.tables._words import UNMISTAKABLE, meaning, says_percent
@@ -25,13 +25,13 @@ _JUDGED_ROWS = 2000
 
 def interpret(
     panel: Columns, options: ReadOptions, periods: int
-) -> tuple[str, Columns, list[DataWarning]]:
-    """Return the kind of input, and the panel as prices or as simple returns in fractions."""
+) -> tuple[Units, Columns, list[DataWarning]]:
+    """Return how the values are written, and the panel as prices or simple returns in fractions."""
     kind = options.input or _detect(panel, options)
     if kind == "prices":
         _check_prices(panel)
         panel.table.note("read as prices.")
-        return kind, panel, []
+        return Units(kind, False), panel, []
     _check_not_prices(panel)
     percent = _in_percent(panel, options.percent, periods)
     values = panel.values / 100 if percent else panel.values
@@ -57,7 +57,8 @@ def interpret(
             "Correct it, or check --percent and --input."
         )
     guessed = percent and options.percent is None and not panel.percent_signs
-    return kind, replace(panel, values=values), _unit_warnings(panel) if guessed else []
+    warnings = _unit_warnings(panel) if guessed else []
+    return Units(kind, percent), replace(panel, values=values), warnings
 
 
 def _description(panel: Columns) -> str:

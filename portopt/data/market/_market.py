@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date as Date
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -38,6 +39,13 @@ class DataWarning:
         return f"{self.message[:1].upper()}{self.message[1:]}."
 
 
+class Units(NamedTuple):
+    """How a source writes its values: the options under which more rows read the same way."""
+
+    input: str
+    percent: bool
+
+
 @dataclass(frozen=True, eq=False)
 class MarketData:
     """Returns of N assets over T periods on one calendar.
@@ -65,6 +73,7 @@ class MarketData:
     periods_per_year: int = 252
     notes: tuple[str, ...] = ()
     warnings: tuple[DataWarning, ...] = ()
+    _units: Units | None = None  # None where sources differ
 
     @property
     def daily(self) -> bool:

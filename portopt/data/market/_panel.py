@@ -12,7 +12,7 @@ from portopt._errors import InputError
 from portopt._wording import counted, listed
 from portopt.data.market._headers import choose_field, name_columns, note_field
 from portopt.data.market._market import label
-from portopt.data.tables._cells import currency_of
+from portopt.data.tables._cells import currency_of, is_gap, is_number
 from portopt.data.tables._dates import Stamps, date_columns, main_date_column, read_dates
 from portopt.data.tables._limits import check_size
 from portopt.data.tables._numbers import blank_missing_codes, holds_numbers, read_numbers
@@ -20,6 +20,7 @@ from portopt.data.tables._options import ReadOptions
 from portopt.data.tables._table import Table
 from portopt.data.tables._words import SERIES, clean_name, meaning, squash
 
+_ROUNDED = re.compile(r"[\d.,]+ ?[KMBT]")  # a volume such as 1.5M
 _HEADER_UNIT = re.compile(r"(?:^|[(\[])(.{1,3})[)\]]?$")
 
 
@@ -61,7 +62,7 @@ def read_panels(table: Table, options: ReadOptions, name: str | None = None) -> 
 
     own_dates = _paired_dates(table, dates, values)
     keys = own_dates or ([] if key is None else [key])
-    names, field = name_columns(table, values, keys, options.field)
+    names, field = name_columns(table, values, keys, options)
     names = _complete_names(table, names, name)
     used = {*values, *keys}
     unused = [c for c in rest + dates if c not in used and table.sample(c, 1)]
@@ -98,6 +99,18 @@ def _whole_numbers(table: Table, column: int) -> bool:
     return all(clean_name(cell).isdigit() for cell in table.sample(column))
 
 
+def _is_code(table: Table, column: int) -> bool:
+    """Whether a column has identifiers that start like numbers, as 0700.HK and 11.000/0001 do."""
+    if table.columns[column].dtype != object:
+        return False
+    sample = table.sample(column)
+    if any(map(is_number, sample)) or all(is_gap(c) or _ROUNDED.fullmatch(str(c)) for c in sample):
+        return False
+    if meaning(table.name(column)) in ("ticker", "name"):
+        return len(pd.unique(table.columns[column])) < len(table.lines)
+    return len(pd.unique(table.columns[column])) <= len(table.lines) / 2
+
+
 def _is_series(table: Table, column: int, key: int | None) -> bool:
     """Whether a column of numbers is data, and not a row count or a part of the date."""
     name = table.name(column)
@@ -115,7 +128,7 @@ def _is_series(table: Table, column: int, key: int | None) -> bool:
 
 def _label_column(table: Table, columns: list[int], key: int) -> int | None:
     """Find the column that names each row's asset, if the table has one."""
-    text = [c for c in columns if not holds_numbers(table, c)]
+    text = [c for c in columns if not holds_numbers(table, c) or _is_code(table, c)]
     named = [c for c in table.find("ticker", "name") if c in columns and table.sample(c, 1)]
     named = [c for c in named if c in text or _whole_numbers(table, c)]
     if not text and not named:
@@ -224,7 +237,13 @@ def dated_rows(
 ) -> np.ndarray:
     """Return which of ``rows`` have a date, refusing values that have none."""
     undated = np.isnat(stamps.local[rows])
-    if (orphans := undated & ~np.isnan(values).all(axis=1)).any():
+    orphans = undated & ~np.isnan(values).all(axis=1)
+    oldest_first = len(rows) > 2 and stamps.local[rows[1]] < stamps.local[rows[-1]]
+    if oldest_first and rows[0] == 0 and orphans[0]:
+        # Terminals put a quote from before the period there. It would only lengthen the history.
+        table.note(f"skipped {table.row_word} {table.lines[0]}, the first, which has no date.")
+        orphans[0] = False
+    if orphans.any():
         raise InputError(
             f"{table.place(rows[orphans.argmax()], key)} has no date, though the row has values. "
             "Add the date or remove the row."

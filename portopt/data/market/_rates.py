@@ -7,20 +7,24 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from portopt._errors import InputError
+from portopt._errors import InputError, suggest
 from portopt._wording import listed
-from portopt.data.market._calendar import day_numbers
+from portopt.data.market._calendar import day_numbers, frequency
 from portopt.data.market._days import by_day
 from portopt.data.market._market import DataWarning, MarketData, label
 from portopt.data.market._panel import Columns, drop_empty, read_panels
 from portopt.data.tables._cells import to_number
 from portopt.data.tables._options import ReadOptions, Source
-from portopt.data.tables._sources import open_table
-from portopt.data.tables._words import says_percent
+from portopt.data.tables._sources import as_pandas, open_table
+from portopt.data.tables._table import Table
+from portopt.data.tables._words import says_percent, squash
 
-_UNITS = ("percent", "fraction")
+_UNITS = tuple(
+    span + unit for span in ("", "daily-", "monthly-") for unit in ("percent", "fraction")
+)
 # After a number, as in "plus a spread of 8.5 basis points", the words are not the column's unit.
 _BASIS_POINTS = re.compile(r"(?i)(?<![a-z\d])(?<!\d )(bps?|basis.?points?)(?![a-z])")
+_HIGHEST_PERCENT = 20  # a year; bills have never paid more in dollars
 _DAILY_SIZE = 0.0005  # 12.6% a year, spread over 252 days
 
 
@@ -54,25 +58,32 @@ def read_risk_free(spec: float | Source | None, market: MarketData) -> RiskFree:
     ----------
     spec
         None for zero; a constant such as ``"4%"`` or ``0.04``; or a dated series of annual
-        rates. A path may end in ``:percent`` or ``:fraction`` to give its unit, and a Series or
-        DataFrame may carry the same word in ``attrs["unit"]``.
+        rates. A path may be followed by ``:COLUMN``, and then by a unit such as ``:percent``,
+        ``:fraction`` or ``:daily-percent``. A Series or DataFrame may have it in ``attrs["unit"]``.
     market
         The data whose rows need a rate.
     """
-    rows = len(market.returns)
+    rows, spec = len(market.returns), as_pandas(spec)
     if spec is None:
         return RiskFree(np.zeros(rows), "0 (none given)")
     if isinstance(spec, pd.Series | pd.DataFrame):
-        return _read_series(spec, spec.attrs.get("unit"), market)
+        return _read_series(spec, None, spec.attrs.get("unit"), market)
     annual = None if isinstance(spec, os.PathLike) else _constant(spec)
     if annual is not None:
         return RiskFree(
             np.full(rows, annual / market.periods_per_year), f"{100 * annual:g}% a year"
         )
-    path, _, unit = str(spec).rpartition(":")
-    if unit in _UNITS:
-        return _read_series(path, unit, market)
-    return _read_series(str(spec), None, market)
+    return _read_series(*_split_path(str(spec)), market)
+
+
+def _split_path(spec: str) -> tuple[str, str | None, str | None]:
+    """Take apart FILE[:COLUMN][:UNIT]. Both a path and a column's name may have colons."""
+    path, _, unit = spec.rpartition(":")
+    path, stated = (path, unit) if unit in _UNITS else (spec, None)
+    for end in (len(path), *(colon.start() for colon in re.finditer(":", path))):
+        if os.path.isfile(os.path.expanduser(path[:end])):
+            return path[:end], path[end + 1 :].strip() or None, stated
+    return path, None, stated
 
 
 def _constant(spec: object) -> float | None:
@@ -103,28 +114,36 @@ def _constant(spec: object) -> float | None:
     return value
 
 
-def _read_series(source: Source, unit: str | None, market: MarketData) -> RiskFree:
+def _read_series(
+    source: Source, column: str | None, unit: str | None, market: MarketData
+) -> RiskFree:
     if unit is not None and unit not in _UNITS:
-        raise InputError(f"The rate's unit must be 'percent' or 'fraction', not {unit!r}.")
+        raise InputError(f"The rate's unit must be one of {listed(_UNITS, 6)}, not {unit!r}.")
     index = market.returns.index
     if not isinstance(index, pd.DatetimeIndex):
         raise InputError("The market data have no dates, so give --risk-free as a constant.")
-    panel = _rate_panel(source)
+    panel = _rate_panel(source, column)
     origin = panel.table.origin
+    named = f"{origin}:{column}" if column else origin
     dates, panel = by_day(panel)
     known = ~np.isnan(panel.values[:, 0])
-    dates, values = pd.DatetimeIndex(dates[known]), panel.values[known, 0]
-    if panel.percent_signs and unit == "fraction":
+    dates, values = dates[known], panel.values[known, 0]
+    if panel.percent_signs and str(unit).endswith("fraction"):
         raise InputError(f"{origin} has percent signs, so it is not in fractions.")
     if unit is None and _BASIS_POINTS.search(f"{panel.field} {panel.names[0]}"):
         raise InputError(f"{origin} seems to be in basis points. Give the rates in percent.")
     if unit is None and not panel.percent_signs and 25 < np.median(values) <= 200:
         raise InputError(
             f"The rates in {origin} are typically {np.median(values):g}, which looks like prices "
-            f"or basis points, not percent a year. {_how_to_settle(panel)}"
+            f"or basis points, not percent a year. {_how_to_settle(panel, named)}"
         )
-    unit = unit or _unit(panel, values)
-    annual = values / 100 if unit == "percent" else values
+    if unit is None:
+        _question_short_rates(panel, dates, values, named)
+    unit = unit or _unit(panel, values, named)
+    span, _, scale = unit.rpartition("-")
+    days = 365 if np.mean(dates.day_of_week >= 5) > 0.25 else 252
+    periods, per = {"": (1, "year"), "daily": (days, "day"), "monthly": (12, "month")}[span]
+    annual = values * periods / (100 if scale == "percent" else 1)
     if not -0.2 <= annual.min() <= annual.max() <= 2:
         worst = annual[np.abs(annual).argmax()]
         raise InputError(
@@ -138,30 +157,41 @@ def _read_series(source: Source, unit: str | None, market: MarketData) -> RiskFr
             f"{label(index[-1])}. Give a series that covers them, or a constant."
         )
     rates = np.where(latest >= 0, annual[latest], 0.0) / market.periods_per_year
-    column = f" ({panel.field})" if panel.field and len(panel.table.columns) > 2 else ""
-    description = f"{origin}{column}, read as {'percent' if unit == 'percent' else 'fractions'}"
-    note = f"Risk-free rate: {description} a year; the last used is {annual[latest[-1]]:.2%}."
+    taken = column or (panel.field if len(panel.table.columns) > 2 else "")
+    description = (
+        f"{origin}{f' ({taken})' if taken else ''}, read as "
+        f"{'percent' if scale == 'percent' else 'fractions'} a {per}"
+    )
+    last = f"{annual[latest[-1]]:.2%}{' a year' if span else ''}"
+    note = f"Risk-free rate: {description}; the last used is {last}."
     warnings = tuple(_warnings(dates, annual, index, latest))
-    return RiskFree(rates, f"{description} a year", warnings, (note,))
+    return RiskFree(rates, description, warnings, (note,))
 
 
-def _rate_panel(source: Source) -> Columns:
+def _rate_panel(source: Source, column: str | None) -> Columns:
     table = open_table(source, ReadOptions())
     try:
-        panels = [drop_empty(panel) for panel in read_panels(table, ReadOptions())]
+        panels = [drop_empty(panel) for panel in read_panels(table, _choosing(table, column))]
     except InputError as error:
         if not re.search(r"--(decimal|dayfirst|field)", str(error)):
             raise
         raise InputError(
-            f"{error} Those options describe the market data only: give the rates as one column "
-            "with a decimal point, beside YYYY-MM-DD dates."
+            f"{error} Those options describe the market data only: write the rates with a decimal "
+            "point beside YYYY-MM-DD dates, and name one of several columns as FILE:COLUMN."
         ) from None
     names = [name for panel in panels for name in panel.names]
+    if column is not None and not names:
+        offered = [name for panel in panels for name in panel.offered]
+        raise InputError(f"{table.origin} has no rates in {column!r}. {suggest(column, offered)}")
     if len(names) != 1:
+        remedy = "Keep one column of annual rates."
+        if names and table.stem:
+            remedy = f'Name one, as in --risk-free "{table.origin}:{names[0]}".'
         raise InputError(
             f"The risk-free rate must be one series, but {table.origin} holds {len(names)}"
-            f"{': ' if names else ''}{listed(names)}. Keep one column of annual rates."
+            f"{': ' if names else ''}{listed(names, 20)}. {remedy}"
         )
+    panels = [panel for panel in panels if panel.names]
     if panels[0].stamps is None:
         raise InputError(
             f"The rates in {table.origin} have no dates. Add them, or give a constant."
@@ -169,7 +199,37 @@ def _rate_panel(source: Source) -> Columns:
     return panels[0]
 
 
-def _unit(panel: Columns, values: np.ndarray) -> str:
+def _choosing(table: Table, column: str | None) -> ReadOptions:
+    """Return the options that select a column by its header, or a series of a long table."""
+    if column is None:
+        return ReadOptions()
+    if any(squash(column) in map(squash, row) for row in table.header):
+        return ReadOptions(field=column)
+    return ReadOptions(assets=(column,))
+
+
+def _question_short_rates(
+    panel: Columns, dates: pd.DatetimeIndex, values: np.ndarray, named: str
+) -> None:
+    """Ask about a series that could be percent a day or a month, as factor files give RF."""
+    periods, top = frequency(day_numbers(dates)), np.abs(values).max()
+    if periods not in (252, 12) or not 0 < top <= _HIGHEST_PERCENT / periods or panel.percent_signs:
+        return
+    # An annual fraction has four decimals, or else moves by half points as a policy rate does.
+    coarse = np.allclose(values, values.round(3), rtol=0, atol=1e-9)
+    by_half_points = np.allclose(200 * values, (200 * values).round(), rtol=0, atol=1e-6)
+    odd = periods == 252 and np.ptp(values) > 0 and not by_half_points
+    if coarse and (odd or "RF" in (panel.field, panel.names[0])):
+        span, per = ("daily", "day") if periods == 252 else ("monthly", "month")
+        units = (f"{span}-percent", "fraction", "percent")
+        raise InputError(
+            f"The rates in {panel.table.origin} reach {top:g}, which could mean {top:g}% a {per} "
+            f"({periods * top:.3g}% a year), or {100 * top:g}% or {top:g}% a year. "
+            f"{_how_to_settle(panel, named, units)}"
+        )
+
+
+def _unit(panel: Columns, values: np.ndarray, named: str) -> str:
     """Tell percent from fractions. Rates near zero make 0.08 a real rate in either."""
     table = panel.table
     top = np.abs(values).max()
@@ -188,14 +248,15 @@ def _unit(panel: Columns, values: np.ndarray) -> str:
         return "fraction"
     raise InputError(
         f"The rates in {table.origin} reach {top:g}, which could mean {top:g}% or "
-        f"{100 * top:g}% a year. {_how_to_settle(panel)}"
+        f"{100 * top:g}% a year. {_how_to_settle(panel, named)}"
     )
 
 
-def _how_to_settle(panel: Columns) -> str:
+def _how_to_settle(panel: Columns, named: str, units: tuple[str, ...] = _UNITS[:2]) -> str:
     if not panel.table.stem:
-        return 'Set attrs["unit"] to "percent" or "fraction".'
-    return f"Give --risk-free {panel.table.origin}:percent or {panel.table.origin}:fraction."
+        return f"Set attrs['unit'] to {' or '.join(map(repr, units))}."
+    quote = '"' if " " in named else ""
+    return f"Give --risk-free {' or '.join(f'{quote}{named}:{unit}{quote}' for unit in units)}."
 
 
 def _warnings(
@@ -216,7 +277,7 @@ def _warnings(
     if 0 < (top := np.abs(annual).max()) < _DAILY_SIZE:
         message = (
             f"the risk-free series never passes {top:.4%} a year; if these are daily rates, "
-            "multiply them by 252"
+            "give the unit daily-fraction or daily-percent"
         )
         found.append(DataWarning("rate-unit", None, None, message))
     return found

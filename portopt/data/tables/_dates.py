@@ -17,7 +17,7 @@ from portopt.data.tables._words import clean_name, meaning, named_month
 _ZONES = {"Z": 0, "UTC": 0, "GMT": 0, "EST": -5, "EDT": -4, "CDT": -5, "PST": -8, "PDT": -7}
 _ZONES |= {"BST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "HKT": 8, "JST": 9}
 _CLOCK = re.compile(
-    r"(?:T|,? +)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))? *([AaPp][Mm])? *"
+    r"(?:T|,? +)(\d\d?)(?::(\d\d)|[- ]?(?=[AaPp][Mm]))(?::(\d\d(?:[.,]\d+)?))? *([AaPp][Mm])? *"
     rf"({'|'.join(_ZONES)})? *(?:([+-])(\d\d?):?(\d\d)?)?$"
 )
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d+)?)?)?")
@@ -178,7 +178,7 @@ class _Column:
         seconds, offsets = np.zeros(len(self.texts)), np.full(len(self.texts), np.nan)
         days = list(self.texts)
         for at, text in enumerate(self.texts):
-            if ":" in text and (clock := _CLOCK.search(text)):
+            if (":" in text or text[-1:] in "Mm") and (clock := _CLOCK.search(text)):
                 days[at] = text[: clock.start()]
                 seconds[at], offsets[at] = _read_clock(clock)
         local = self._read_days(days, dayfirst) + _duration(seconds)
@@ -289,7 +289,7 @@ def _read_clock(clock: re.Match[str]) -> tuple[float, float]:
     """Return seconds since midnight, and the zone's seconds ahead of UTC or NaN."""
     hour, minute, second, half, zone, sign, zone_hours, zone_minutes = clock.groups()
     hours = int(hour) % 12 + 12 * (half.lower() == "pm") if half else int(hour)
-    seconds = 3600 * hours + 60 * int(minute) + float((second or "0").replace(",", "."))
+    seconds = 3600 * hours + 60 * int(minute or 0) + float((second or "0").replace(",", "."))
     if sign:
         offset = 3600 * int(zone_hours) + 60 * int(zone_minutes or 0)
         return seconds, offset if sign == "+" else -offset

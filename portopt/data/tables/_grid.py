@@ -37,18 +37,19 @@ def find_table(rows: list[Row], lines: Sequence[int], table: Table, *, by_asset:
         start = _first_undated(rows, anchor, table)
         body = _undated_body(rows, lines, start, anchor, table)
 
-    top = max(start - 1, 0)
-    while top > max(start - _HEADER_ROWS, 0) and lines[top - 1] == lines[top] - 1:
-        top -= 1
-    while top < start - 1 and _width(rows[top]) == 1:
-        top += 1  # a title straight above the header
-    if not keys:
-        top = anchor if anchor is not None else max(start - 1, 0)
-    header = [[clean_name(cell) for cell in row] for row in rows[top:start]]
+    if keys:
+        top, end = _dated_header(rows, lines, start, keys[0])
+    else:
+        top, end = anchor if anchor is not None else max(start - 1, 0), start
+    header = [[clean_name(cell) for cell in row] for row in rows[top:end]]
     table.title = " ".join(clean_name(cell) for row in rows[:start] for cell in row[:1])
     table.title += " ".join(clean_name(cell) for row in rows[:top] for cell in row[1:])
     if top:
         table.note(f"skipped {counted(top, table.row_word)} above the header.")
+    if end < start:
+        table.note(
+            f"skipped text below the header, at {table.row_word} {listed(lines[end:start])}."
+        )
     table.lines = np.array([lines[at] for at in body])
     _fill(table, header, [rows[at] for at in body])
     return table
@@ -124,6 +125,31 @@ def _first_dated(rows: list[Row], dated: list[bool], key: int, table: Table) -> 
     while start and (dated[start - 1] or _is_misdated(rows[start - 1], key)):
         start -= 1
     return start
+
+
+def _dated_header(rows: list[Row], lines: Sequence[int], start: int, key: int) -> tuple[int, int]:
+    """Return the first row of the header above ``start``, and the row after its last."""
+    end = start
+    while end and _is_remark(rows[end - 1]) and _width(rows[end - 1]) == 1:
+        end -= 1  # the headings of a first section
+    if not end or meaning(clean_name(_at(rows[end - 1], key))) != "date":
+        end = start
+    elif end < start and any(meaning(clean_name(row[0])) for row in rows[end:start]):
+        end = start  # "Date" alone on a row belongs to the header
+    top = max(end - 1, 0)
+    while top > max(end - _HEADER_ROWS, 0) and (
+        lines[top - 1] == lines[top] - 1 or _names_columns_of(rows[top - 1], rows[top], key)
+    ):
+        top -= 1
+    while top < end - 1 and _width(rows[top]) == 1:
+        top += 1  # a title straight above the header
+    return top, end
+
+
+def _names_columns_of(above: Row, row: Row, key: int) -> bool:
+    """Whether a row beyond a blank one tells apart columns that ``row`` calls the same."""
+    names = [cell for cell in row if cell != ""]
+    return _at(above, key) == "" and _count(above) > 1 and len(set(names)) < len(names)
 
 
 def _is_misdated(row: Row, key: int) -> bool:

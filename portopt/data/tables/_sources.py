@@ -94,7 +94,10 @@ def _read_workbook(data: bytes, sheet: str | None, table: Table) -> list[list[An
             cells = book.get_sheet_by_name(name)
             check_table(cells.total_height, cells.total_width, table.origin)
             sheets[name] = cells.to_python(skip_empty_area=False) if cells.height else []
-    except CalamineError as error:
+    except BaseException as error:
+        # On some damage the library panics, with an exception that cannot be imported.
+        if not isinstance(error, CalamineError) and type(error).__name__ != "PanicException":
+            raise
         raise InputError(
             f"{table.origin} cannot be read as a workbook ({error}). "
             "Save it again, without a password."

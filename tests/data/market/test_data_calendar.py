@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from portopt._errors import InputError
-from portopt.data import read_market
+from portopt.data import read_market, read_returns, read_risk_free
 
 
 @pytest.fixture
@@ -54,7 +54,10 @@ def test_gaps_and_listings_are_nan(walk):
     np.testing.assert_allclose(returns.loc[walk.index[20:23], "B"], expected)
 
 
-@pytest.mark.parametrize(("rule", "periods"), [("W-FRI", 52), ("BME", 12), ("QE", 4), ("YE", 1)])
+@pytest.mark.parametrize(
+    ("rule", "periods"),
+    [("W-FRI", 52), ("2W-FRI", 26), ("SME", 24), ("BME", 12), ("QE", 4), ("2QE", 2), ("YE", 1)],
+)
 def test_frequencies(walk, rule, periods):
     walk.index = pd.date_range("1900-01-01", periods=len(walk), freq=rule)
     market = read_market(walk)
@@ -70,7 +73,7 @@ def test_months_stamped_differently_share_a_row(walk):
 
 
 def test_odd_spacing_is_refused_and_a_coarser_asset_flagged(walk):
-    with pytest.raises(InputError, match="21 days apart.*--periods-per-year"):
+    with pytest.raises(InputError, match=r"21 days apart.*--periods-per-year"):
         read_market(walk.iloc[::15])
     warnings = read_market([walk["A"], walk["B"].iloc[::5]]).warnings
     assert ("frequency", "B") in [(warning.kind, warning.asset) for warning in warnings]
@@ -92,3 +95,48 @@ def test_until_and_select(walk):
             market.until(date)
     with pytest.raises(InputError, match="no asset 'Z'"):
         market.select(["Z"])
+
+
+def dated(walk, rule):
+    return walk.set_axis(pd.date_range("2000-01-01", periods=len(walk), freq=rule))
+
+
+def kinds(market):
+    return [warning.kind for warning in market.warnings]
+
+
+def test_a_market_that_never_closes_is_told_its_option(walk):
+    prices = dated(walk, "D")
+    assumed = read_market(prices)
+    assert assumed.periods_per_year == 252
+    assert "--periods-per-year 365" in str(assumed.warnings[0])
+    for source in (prices, assumed, read_returns(prices)):
+        stated = read_market(source, periods_per_year=365)
+        assert (stated.periods_per_year, stated.daily, stated.warnings) == (365, True, ())
+    np.testing.assert_allclose(read_risk_free("5%", stated).rates, 0.05 / 365)
+    assert kinds(read_market(walk, periods_per_year=365)) == ["periods-per-year"]
+
+
+def test_stated_periods_travel_with_the_returns_until_they_are_thinned(walk):
+    returns = read_returns(dated(walk, "D"), periods_per_year=365)
+    assert read_market(returns[50:]).periods_per_year == 365
+    assert read_market(returns[::7]).periods_per_year == 52
+
+
+def test_stated_periods_serve_odd_spacings_and_rows_without_dates(walk):
+    assert read_market(dated(walk, "21D"), periods_per_year=17).periods_per_year == 17
+    assert not read_market(walk.to_numpy(), periods_per_year=12).daily
+
+
+@pytest.mark.parametrize("periods", [0, -252, 252.5, 8760, "365", True, np.nan, 12])
+def test_periods_that_the_data_cannot_have_are_refused(walk, periods):
+    with pytest.raises(InputError, match="--periods-per-year"):
+        read_market(walk, periods_per_year=periods)
+
+
+@pytest.mark.parametrize(("rule", "days"), [("MS", 17), ("ME", 10), ("W-FRI", 3)])
+def test_a_last_period_that_has_only_begun(walk, rule, days):
+    prices = dated(walk, rule)
+    last = prices.index[-2] + pd.Timedelta(days=days)
+    (warning,) = read_market(prices.rename({prices.index[-1]: last})).warnings
+    assert (warning.kind, warning.date) == ("short-period", str(last.date()))

@@ -11,6 +11,7 @@ from portopt.data import read_market, simulate_market
         (slice(100, None), 1 / 7, "split", "7-for-1"),
         (slice(100, None), 10, "split", "1-for-10"),
         (slice(100, None), 1000, "jump", "change of units"),
+        (slice(100, None), 1.37, "jump", "splice"),
         (slice(100, 101), 1.3, "spike", "1 row later"),
         (slice(100, 102), 0.01, "spike", "2 rows later"),
     ],
@@ -44,7 +45,25 @@ def test_missing_months_are_reported(walk):
 
 def test_crashes_and_cash_funds_are_not_faults(walk):
     walk.iloc[100] *= 0.8
-    walk.iloc[200:, 0] *= 0.6
+    for row, news in enumerate([0.6, 0.95, 1.06, 0.96], 200):
+        walk.iloc[row:, 0] *= news
     walk["bills"] = (100 + 0.001 * np.arange(300)).round(2)
     assert not read_market(walk).warnings
     assert not read_market(simulate_market(50, 1500)).warnings
+
+
+def test_mixed_currencies(walk, write):
+    def marked(*marks):
+        return walk.round(2).astype(str).radd(list(marks))
+
+    long = walk.stack().rename_axis(["date", "ticker"]).rename("close").reset_index()
+    for source in (
+        write(marked("$", "€", "").to_csv()),
+        [marked("$", "€", "")[name] for name in "AB"],
+        walk.set_axis(["A (USD)", "B (EUR)", "C"], axis=1),
+        long.assign(currency=np.where(long["ticker"] == "A", "GBP", "GBp")),
+    ):
+        assert [warning.kind for warning in read_market(source).warnings] == ["currency"]
+    assert not read_market(marked("$", "USD ", "")).warnings
+    assert not read_market(marked("$", "€", "$"), assets=["A", "C"]).warnings
+    assert not read_market(walk.set_axis(["USD", "EUR", "GBP"], axis=1)).warnings

@@ -111,3 +111,12 @@ def test_warnings_are_logged_and_travel_with_the_frame(tmp_path, returns, caplog
         assert [warning.asset for warning in read_market(source).warnings] == ["C"]
     assert not read_market(frame[["A"]]).warnings
     assert len(caplog.records) == 1
+
+
+@pytest.mark.parametrize(("scale", "name"), [(1, "A"), (100, "A"), (100, "A log return")])
+def test_the_units_that_were_found_read_any_later_row_alike(walk, scale, name):
+    returns = scale * walk[["A"]].pct_change()[1:].set_axis([name], axis=1)
+    market = read_market(returns)
+    for row in (returns[name].abs().argmin(), returns[name].argmin()):
+        alone = read_market(returns[row : row + 1], **market._units._asdict())
+        assert alone.returns.iloc[0, 0] == market.returns.iloc[row, 0]

@@ -92,6 +92,22 @@ LAYOUTS = {
         2024-01-15,1210.25,,2024-01-15,51.5
         2024-01-16,1190,,2024-01-12,50
         ,,,2024-01-11,#N/A N/A""",
+    "blank row in the header": "Start,2024-01-01,\n,,\n,AAA,NA\n,,\nDates,PX_LAST,PX_LAST\n" + ROWS,
+    "undated first row": ",AAA,NA\nDates,PX_LAST,PX_LAST\n,1188.5,\n" + ROWS,
+    "long with sections": """
+        Scheme Code;Scheme Name;Net Asset Value;Sale Price;Date
+
+        Open Ended Schemes
+
+        First House
+        901;AAA;1200.5;;12-Jan-2024
+        901;AAA;1210.25;;15-Jan-2024
+        901;AAA;1190;;16-Jan-2024
+
+        Second House
+        902;NA;50;;12-Jan-2024
+        902;NA;51.5;;15-Jan-2024
+        902;NA;51.25;;16-Jan-2024""",
     "joined names": """
         Index,AAA.Close,AAA.Adjusted,NA.Close,NA.Adjusted
         2024-01-12,1,1200.5,1,50
@@ -111,6 +127,7 @@ def test_layout_gives_the_clean_prices(write, prices, layout):
         ("titles and footers", "skipped 2 lines below the data"),
         ("second table", "only the first table"),
         ("repeated row", "dropped 1 row"),
+        ("undated first row", "skipped line 3"),
         ("row counter and remarks", "'Remark'"),
         ("long", "took the column 'adj_close'"),
         ("decimal comma", "decimal comma"),
@@ -246,3 +263,23 @@ def test_monthly_percent_returns_in_blocks(write):
     assert market.periods_per_year == 12
     assert market.returns.index[-1] == pd.Timestamp("1926-09-30")
     np.testing.assert_allclose(market.returns.iloc[0], [0.0296, np.nan])
+
+
+def test_a_ticker_that_looks_like_a_gap_in_a_long_table(write, walk):
+    wide = walk.assign(D=walk["A"] * 2).set_axis(["NA", "RY", "TD", "BN"], axis=1).round(4)
+    long = wide.stack().rename_axis(["date", "ticker"]).rename("close")
+    assert read_market(write(long.to_csv())).prices.to_dict() == wide.to_dict()
+
+
+def test_funds_named_by_codes_of_digits_and_marks(write, prices):
+    prices.columns = ["10.000.000/0001-01", "20.000.000/0001-02"]
+    long = prices.stack().rename_axis(["DT", "CODIGO"]).rename("VL_QUOTA").reset_index()
+    path = write(long.assign(TIPO="FI", VL_TOTAL=1e6).to_csv(sep=";", index=False))
+    assert read_market(path).prices.to_dict() == prices.to_dict()
+
+
+def test_hours_without_minutes(write):
+    hours = pd.date_range("2024-01-02", periods=72, freq="h")
+    bars = pd.Series(100.0 + np.arange(72), hours.strftime("%Y-%m-%d %I-%p"), name="close")
+    market = read_market(write(bars.to_csv(index_label="date")))
+    assert market.prices.squeeze().tolist() == [123, 147, 171]

@@ -93,3 +93,43 @@ def test_warnings(market, rates, kind, first):
     found = read_risk_free(rates, market)
     assert [warning.kind for warning in found.warnings] == [kind]
     assert found.rates[0] * 252 == pytest.approx(first)
+
+
+@pytest.mark.parametrize(
+    ("name", "rule", "values", "unit", "annual"),
+    [
+        ("RF", "B", [0.02] * 20, "daily-percent", 0.0504),
+        ("bills", "B", [0.021] * 19 + [0.022], "daily-percent", 0.05292),
+        ("RF", "MS", [1.1, 0.42, 0.42], "monthly-percent", 0.132),
+    ],
+)
+def test_percent_a_day_or_a_month_is_questioned(market, write, name, rule, values, unit, annual):
+    rates = pd.Series(values, pd.date_range("2024-01-01", periods=len(values), freq=rule))
+    path = write(rates.to_csv(header=[name], index_label="Date"))
+    with pytest.raises(InputError, match=f"data.csv:{unit}"):
+        read_risk_free(path, market)
+    np.testing.assert_allclose(read_risk_free(f"{path}:{unit}", market).rates * 252, annual)
+
+
+@pytest.mark.parametrize("values", [[0.043] * 20, [0.045] * 19 + [0.05], [0.0431] * 19 + [0.044]])
+def test_annual_fractions_are_not(market, values):
+    np.testing.assert_allclose(read_risk_free(series(values), market).rates * 252, values[0])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'Date,"1 Mo","3 Mo"\n2024-01-12,4.0,4.1\n2024-01-16,4.2,4.3\n',
+        "date,series,value\n2024-01-12,1 Mo,4\n2024-01-12,3 Mo,4.1\n2024-01-16,3 Mo,4.3\n",
+    ],
+)
+def test_a_named_column(market, write, text):
+    path = write(text)
+    for spec in (f"{path}:3 Mo", f"{path}:3 Mo:percent"):
+        found = read_risk_free(spec, market)
+        np.testing.assert_allclose(found.rates * 252, [0.041, 0.043])
+        assert "(3 Mo)" in found.description
+    with pytest.raises(InputError, match=r"1 Mo, 3 Mo\. Name one"):
+        read_risk_free(path, market)
+    with pytest.raises(InputError, match="Did you mean '3 Mo'"):
+        read_risk_free(f"{path}:3 Mon", market)

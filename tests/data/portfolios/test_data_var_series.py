@@ -48,3 +48,16 @@ def test_a_backtests_daily_file(tmp_path, record):
     pd.testing.assert_frame_equal(read_var_series(tmp_path / "daily.csv"), record, check_freq=False)
     with pytest.raises(InputError, match="2 runs"):
         read_var_series(pd.concat([run, run.assign(confidence=0.95)]))
+
+
+def test_days_without_a_var_stay_once_the_series_has_begun(record):
+    record.iloc[[0, 50, 51, -1], 1] = record.iloc[60, 0] = np.nan
+    found = read_var_series(record.assign(ES=-0.03))
+    assert found.index.tolist() == record.index.delete([0, 60]).tolist()
+    for column in ("var", "expected_shortfall"):
+        assert found.index[found[column].isna()].tolist() == record.index[[50, 51, -1]].tolist()
+
+
+def test_a_backtests_var_is_tested_against_its_outcome(record):
+    run = record.assign(model="ewma-t", calibrated_var=np.nan, outcome=record["return"] - 0.001)
+    assert read_var_series(run)["return"].tolist() == run["outcome"].tolist()

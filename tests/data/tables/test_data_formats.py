@@ -78,6 +78,21 @@ def test_damaged_files(tmp_path, content, message):
         read_market(tmp_path / "x")
 
 
+def test_a_workbook_that_is_cut_off(tmp_path):
+    import xlwt
+
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("prices")
+    for row in range(300):
+        sheet.write(row, 0, 1.5 * row)
+    book.save(path := tmp_path / "x.xls")
+    whole = path.read_bytes()
+    for size in range(600, len(whole) - 512, 900):
+        path.write_bytes(whole[:size])
+        with pytest.raises(InputError, match="cannot be read as a workbook"):
+            read_market(path)
+
+
 def test_missing_file_and_folder(write, tmp_path):
     write("x", "prices.csv")
     with pytest.raises(InputError, match=r"does not exist. Did you mean 'prices.csv'"):
