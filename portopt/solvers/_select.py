@@ -18,7 +18,7 @@ def solver_for(
 ) -> Solver:
     """``start``, yesterday's weights, makes a search brief. ``book`` holds the mandate's rules."""
     if isinstance(forecast, ParametricForecast):
-        return ParametricSolver(forecast, goal)
+        return ParametricSolver(forecast, goal, start)
     if len(forecast.mean) == 1:
         return OnlyAsset(forecast, goal)
     if isinstance(forecast.rule, Empirical) and forecast.rule.quantile != "order":

@@ -1,36 +1,33 @@
 """Tries to prove a searched portfolio optimal, and says how close it is where that fails."""
 
 import time
-from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from estimators._base import Array
+from portopt._vocabulary import Objective
 from portopt.mandate._constraints import Constraints
 from portopt.solvers._highs import maximise
+from portopt.solvers._problem import Proof
+from portopt.solvers.holdings._rules import HoldingRules
 from portopt.solvers.parametric._quadratic import checked_weights
 from portopt.solvers.scenario._conflicts import MARGIN, MAX_DEPTH, ConflictTree
 from portopt.solvers.scenario._local_search import admit
 from portopt.solvers.scenario._milp import solve_milp
-from portopt.solvers.scenario._solver import ScenarioSolver
+from portopt.solvers.scenario._search import forgone, span
+
+if TYPE_CHECKING:
+    from portopt.solvers.scenario._solver import ScenarioSolver
 
 #: A portfolio is proven when no other can be better by this share of its objective.
 GAP = 1e-4
 
 
-@dataclass(frozen=True)
-class Proof:
-    """``bound`` is below any VaR, or above any ratio or return; None if nothing was shown."""
-
-    weights: Array
-    bound: float | None
-    proven: bool
-
-
 def prove(
-    solver: ScenarioSolver,
+    solver: "ScenarioSolver",
     limits: Constraints,
-    objective: str,
+    objective: Objective,
     cap: float | None,
     weights: Array,
     seconds: float,
@@ -50,33 +47,42 @@ class _Attempt:
 
     def __init__(
         self,
-        solver: ScenarioSolver,
+        solver: "ScenarioSolver",
         limits: Constraints,
-        objective: str,
+        objective: Objective,
         cap: float | None,
         weights: Array,
     ) -> None:
         self.solver, self.limits, self.objective, self.cap = solver, limits, objective, cap
         self.search = solver.search
-        self.excess, self.gain = solver.excess(limits), limits.gain(solver.forecast.mean)
-        self.top, self.span = self.gain[: limits.assets].max(), np.abs(self.gain).max() or 1.0
+        self.holdings = HoldingRules(limits)
+        self.excess = solver.excess(limits)
+        self.span = span(self.excess)
+        #: The return from which the forgone return is measured.
+        self.top = self.excess[: limits.assets].max() + solver.goal.risk_free
         self.weights, self.score, self.bound = weights, self._score(weights), -np.inf
 
     def _score(self, weights: Array) -> float:
         x, var = self.limits.lift(weights), self.solver.var(weights)
         if self.cap is not None and var > self.cap + 1e-10:
             return np.inf
-        if self.objective == "max-return":
-            return float(self.top - self.gain @ x) / self.span
-        if self.objective == "min-var":
-            return var / self.search.unit
+        if not self.holdings.kept(weights):
+            return np.inf
+        if self.objective == Objective.MAX_RETURN:
+            return float(forgone(self.limits, self.excess) @ x)
+        if self.objective == Objective.MIN_VAR:
+            return (var + self.limits.toll @ x) / self.search.unit
         earned = float(self.excess @ x / self.excess.max())
         return var / self.search.unit / earned if earned > 0 else np.inf
 
     @property
     def _size(self) -> float:
         """The objective's magnitude, of which gaps are shares."""
-        size = self.top / self.span - self.score if self.objective == "max-return" else self.score
+        size = (
+            self.top / self.span - self.score
+            if self.objective == Objective.MAX_RETURN
+            else self.score
+        )
         return max(abs(size), 1e-3)
 
     @property
@@ -84,22 +90,17 @@ class _Attempt:
         return self.score - self.bound <= GAP * self._size
 
     def _offer(self, x: Array | None) -> None:
-        if (
-            x is not None
-            and (score := self._score(weights := checked_weights(x, self.limits))) < self.score
-        ):
-            self.weights, self.score = weights, score
+        if x is not None:
+            weights = checked_weights(self.holdings.swept(x), self.limits)
+            if (score := self._score(weights)) < self.score:
+                self.weights, self.score = weights, score
 
     def branch(self, proof_deadline: float, bound_deadline: float) -> None:
-        if self.objective == "min-var":
-            family = self.search.for_var(self.limits)
-        elif self.objective == "max-ratio":
-            family = self.search.for_ratio(self.limits, self.excess, self.cap)
-        else:
-            family = self.search.for_return(self.limits, self.gain, self.cap or 0.0)
-        shift = 0.0 if self.objective == "max-return" else family[1].floor
+        switches = self.holdings.switches() if self.holdings.any else None
+        family = self.search.family(self.objective, self.limits, self.excess, self.cap, switches)
+        shift = 0.0 if self.objective == Objective.MAX_RETURN else family[1].floor
         admit(*family, np.pad(self.weights, (0, len(family[0].cost) - len(self.weights))))
-        tree = ConflictTree(family)
+        tree = ConflictTree(family, self.holdings)
         self.bound = tree.bound(self.score - MARGIN - shift, proof_deadline) + shift
         # Weaker claims are far quicker to prove.
         for share in (0.7, 0.5, 0.35, 0.25, 0.15, 0.1, 0.05, 0.02):
@@ -110,15 +111,17 @@ class _Attempt:
 
     def mixed_integer(self, deadline: float) -> None:
         limits, unit = self.limits, self.search.unit
-        low, high = self.search.lowest(), np.inf if self.cap is None else self.cap / unit
+        low, high = self.search.lowest, np.inf if self.cap is None else self.cap / unit
         zeros, var = np.zeros(limits.size), self.solver.var(self.weights) / unit
-        if self.objective == "min-var":
-            low = self.bound = max(low, self.bound)
-            self._tighten(self._milp(zeros, 1, (low, var), self._size, deadline))
+        if self.objective == Objective.MIN_VAR:
+            self._tighten(low)
+            # The bound so far is on VaR plus the toll.
+            between = low if limits.toll.any() else self.bound, min(high, self.score)
+            self._tighten(self._milp(limits.toll / unit, 1, between, self._size, deadline))
             return
-        if self.objective == "max-return":
-            forgone = (self.top * limits.rows[0] - self.gain) / self.span
-            self._tighten(self._milp(forgone, 0, (low, high), self._size, deadline))
+        if self.objective == Objective.MAX_RETURN:
+            cost = forgone(limits, self.excess)
+            self._tighten(self._milp(cost, 0, (low, high), self._size, deadline))
             return
         # A better ratio needs VaR - score * excess < 0. If that is at least -short, and VaR is at
         # least low, no score is below score * low / (low + short).
@@ -135,21 +138,26 @@ class _Attempt:
         self.bound = max(self.bound, bound)
 
     def _milp(
-        self, cost: Array, var_cost: float, span: tuple[float, float], size: float, deadline: float
+        self,
+        cost: Array,
+        var_cost: float,
+        between: tuple[float, float],
+        size: float,
+        deadline: float,
     ) -> float:
         """Return a bound on ``cost @ x + var_cost * VaR``, to within a share of ``size``."""
         losses, k, gap = self.search.losses.T, self.search.k, 0.2 * GAP * size
         outcome = solve_milp(
-            losses, k, self.limits, cost, var_cost, span, self.weights, gap, deadline
+            losses, k, self.limits, cost, var_cost, between, self.weights, gap, deadline
         )
         self._offer(outcome.x)
         return outcome.bound
 
     def result(self) -> Proof:
         bound, shown = min(self.bound, self.score), None
-        if self.objective == "max-ratio":
+        if self.objective == Objective.MAX_RATIO:
             shown = self.excess.max() / (self.search.unit * bound) if bound > 0 else None
         elif np.isfinite(bound):
-            is_var = self.objective == "min-var"
+            is_var = self.objective == Objective.MIN_VAR
             shown = bound * self.search.unit if is_var else self.top - bound * self.span
         return Proof(self.weights, None if shown is None else float(shown), self.proven)

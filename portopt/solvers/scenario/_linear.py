@@ -9,10 +9,8 @@ from portopt.solvers._highs import Program
 from portopt.solvers.parametric._quadratic import checked_weights
 
 
-def _program(limits: Constraints, excess: Array | None) -> Program:
-    """Start a program in x or, given ``excess``, in its multiple of fixed excess return."""
-    if excess is None:
-        return Program.over(limits, np.zeros(limits.size))
+def _scaled_program(limits: Constraints, excess: Array) -> Program:
+    """Start a program in the multiple of x that has a fixed excess return."""
     program = Program()
     program.add_columns(np.zeros(limits.size), 0, np.inf)
     program.add_rows(excess / excess.max(), 1, 1)
@@ -33,7 +31,7 @@ def _solution(program: Program) -> Array:
 def min_shortfall(
     losses: Array, p: float, limits: Constraints, excess: Array | None = None
 ) -> Array:
-    """Minimise expected shortfall or, given ``excess``, its ratio to the excess return.
+    """Minimise expected shortfall plus the toll or, given ``excess``, its ratio to that return.
 
     ``losses`` has shape (T, N). Scenarios join the Rockafellar-Uryasev program only once they
     are in the tail of one of its solutions.
@@ -41,7 +39,10 @@ def min_shortfall(
     total, assets = losses.shape
     deviation = losses[:2000].std(axis=0)
     unit = deviation.mean() or 1.0
-    program = _program(limits, excess)
+    if excess is None:
+        program = Program.over(limits, limits.toll / unit)
+    else:
+        program = _scaled_program(limits, excess)
     level = program.add_columns(1.0, -np.inf if excess is None else -1.0, np.inf)[0]
     outside = np.ones(total, dtype=bool)
     batch = int(1.2 * p * total) + 2 * min(assets, 50)
@@ -66,7 +67,7 @@ def max_omega(losses: Array, threshold: float, limits: Constraints, excess: Arra
     """
     total, assets = losses.shape
     short = (losses + threshold) / (np.abs(losses[:2000]).mean() or 1.0)
-    program = _program(limits, excess)
+    program = _scaled_program(limits, excess)
     level = program.add_columns(1.0, 0, np.inf)[0]
     if total <= 50 * assets:  # then a column for each scenario is quicker than the cuts
         over = program.add_columns(np.full(total, 1 / total), 0, np.inf)

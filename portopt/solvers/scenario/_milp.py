@@ -7,6 +7,7 @@ import numpy as np
 from estimators._base import Array
 from portopt.mandate._constraints import Constraints
 from portopt.solvers._highs import Program, ProgramResult
+from portopt.solvers.holdings._rules import HoldingRules
 
 #: The program holds at most this many losses. Leaving scenarios out keeps its bound valid.
 _ENTRIES = 150_000
@@ -57,7 +58,11 @@ def solve_milp(
     program.add_rows(np.concatenate((np.zeros(var + 1), np.ones(len(losses)))), -np.inf, k)
     ordered = losses @ start
     level = max(ordered[k], low) if 0 <= k < len(ordered) else low
-    program.start_from(np.concatenate((limits.lift(start), (level,), ordered > level)))
+    known = [limits.lift(start), (level,), ordered > level]
+    if (holdings := HoldingRules(limits)).any:
+        holdings.add_to(program)
+        known.append(start > 0)
+    program.start_from(np.concatenate(known))
     program.options(mip_rel_gap=0.0, mip_abs_gap=gap, mip_feasibility_tolerance=1e-8)
     program.options(time_limit=max(deadline - time.monotonic(), 1e-3))
     return program.solve()

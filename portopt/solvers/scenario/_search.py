@@ -1,15 +1,19 @@
 """States each VaR objective as the family of LPs that the compiled search moves through."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from estimators._base import Array
+from portopt._vocabulary import Objective
 from portopt.mandate._constraints import Constraints
 from portopt.solvers.scenario._local_search import Scenarios, search
 from portopt.solvers.scenario._simplex import LP, new_basis
 
-_OVER_CAP = 1e3  # the price of VaR above its cap, which lets the search cross such regions
+#: The price of overrunning the cap or a switch. It keeps every LP feasible, so that the search
+#: can cross such regions and a proof has a certificate for them.
+_OVERRUN = 1e3
 
 
 @dataclass(frozen=True)
@@ -18,6 +22,16 @@ class Effort:
 
     kicks: int
     work: float
+
+
+def forgone(limits: Constraints, excess: Array) -> Array:
+    """Return what each variable falls short of the best asset, in units of ``span(excess)``."""
+    # The budget makes a constant of the shift, and the LP needs costs that are not negative.
+    return (excess[: limits.assets].max() * limits.rows[0] - excess) / span(excess)
+
+
+def span(excess: Array) -> float:
+    return float(np.abs(excess).max()) or 1.0
 
 
 class QuantileSearch:
@@ -33,47 +47,39 @@ class QuantileSearch:
         self._risk = np.maximum(risk / self.unit, 1e-3)
         self._random = random
 
+    @cached_property
     def lowest(self) -> float:
-        """Return a number below any portfolio's VaR, in scaled units."""
+        """A number below any portfolio's VaR, in scaled units."""
         return min(-float(np.partition(-self.losses.min(axis=0), self.k)[self.k]), 0.0) - 1e-3
 
-    def for_var(self, limits: Constraints) -> tuple[LP, Scenarios]:
-        rows, bounds = limits.inequalities
-        cost = np.zeros(limits.size)
-        return self._family(limits, limits.rows[0], rows, bounds, cost, 1.0, self.lowest(), None)
-
-    def for_ratio(
-        self, limits: Constraints, excess: Array, cap: float | None
-    ) -> tuple[LP, Scenarios]:
-        """Minimise the VaR of a multiple of x that is scaled to a fixed excess return."""
-        zeros = np.zeros(len(limits.cone))
-        cost = np.zeros(limits.size)
-        return self._family(limits, excess / excess.max(), limits.cone, zeros, cost, 1, -1e-3, cap)
-
-    def for_return(self, limits: Constraints, gain: Array, cap: float) -> tuple[LP, Scenarios]:
-        rows, bounds = limits.inequalities
-        # The budget makes a constant of the shift, and the LP needs costs that are not negative.
-        cost = (gain[: limits.assets].max() * limits.rows[0] - gain) / (np.abs(gain).max() or 1.0)
-        return self._family(limits, limits.rows[0], rows, bounds, cost, 1e-8, self.lowest(), cap)
-
-    def _family(
+    def family(
         self,
+        objective: Objective,
         limits: Constraints,
-        equality: Array,
-        rows: Array,
-        bounds: Array,
-        cost: Array,
-        var_cost: float,
-        floor: float,
+        excess: Array,
         cap: float | None,
+        switches: Array | None = None,
     ) -> tuple[LP, Scenarios]:
-        """The variables are x, then the excess over ``cap`` if there is one, then VaR."""
+        """State the least VaR, the best ratio or the highest return, as something to minimise.
+
+        The variables are x, then an overrun if there is a cap or there are ``switches``, then
+        VaR. ``switches`` are rows ``s @ x <= 0`` for the caller to set aside and bring back; they
+        come just before the scenarios. ``excess`` is the excess return of each variable in x.
+        """
+        equality, (rows, bounds) = limits.rows[0], limits.inequalities
+        cost, var_cost = limits.toll / self.unit, 1.0
+        floor = -1e-3 if objective == Objective.MAX_RATIO else self.lowest
+        if objective == Objective.MAX_RATIO:
+            # Minimise the VaR of a multiple of x that is scaled to a fixed excess return.
+            equality, rows, bounds = excess / excess.max(), limits.cone, 0 * bounds
+        elif objective == Objective.MAX_RETURN:
+            cost, var_cost = forgone(limits, excess), 1e-8
         size, total = limits.size, self.losses.shape[1]
         fixed = 2 + len(bounds)
-        first = fixed + (cap is not None)
+        first = fixed + (cap is not None) + (0 if switches is None else len(switches))
         # Distinct tiny costs break ties, on which the simplex method could cycle.
         cost = cost + 1e-10 * (1 + np.arange(size) * 0.618 % 1)
-        cost = np.concatenate((cost, (var_cost,) if cap is None else (_OVER_CAP, var_cost)))
+        cost = np.concatenate((cost, (var_cost,) if first == fixed else (_OVERRUN, var_cost)))
         matrix, right = np.empty((len(cost), first + total)), np.empty(first + total)
         matrix[:, :first] = 0
         matrix[:size, 0], matrix[:size, 1], matrix[:size, 2:fixed] = equality, -equality, rows.T
@@ -81,6 +87,9 @@ class QuantileSearch:
         if cap is not None:
             matrix[:size, fixed] = -cap / self.unit * limits.rows[0]
             matrix[size:, fixed], right[fixed] = (-1, 1), -floor
+        if switches is not None:
+            last = slice(first - len(switches), first)
+            matrix[:size, last], matrix[size, last], right[last] = switches.T, -1.0, 0.0
         counts = np.array([first, 0], dtype=np.int64)
         lp = LP(matrix, right, cost, np.zeros(first + total), np.empty(first + total), counts)
         admitted = np.zeros(total, dtype=np.bool_)

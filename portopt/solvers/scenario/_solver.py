@@ -6,23 +6,27 @@ import numpy as np
 
 from estimators._base import Array, tail_count
 from portopt._errors import NumericalError
+from portopt._vocabulary import Objective
 from portopt.mandate._constraints import Constraints
 from portopt.risk._forecast import ParametricForecast, ScenarioForecast
-from portopt.solvers._problem import Goal, Solver
+from portopt.solvers._problem import Goal, Proof, Solver
 from portopt.solvers.parametric._quadratic import checked_weights
 from portopt.solvers.parametric._solver import ParametricSolver
 from portopt.solvers.scenario import _linear
-from portopt.solvers.scenario._local_search import Scenarios
+from portopt.solvers.scenario._exact import prove
 from portopt.solvers.scenario._search import Effort, QuantileSearch
-from portopt.solvers.scenario._simplex import LP
 
 THOROUGH = Effort(kicks=1000, work=4e9)
 NEIGHBOURLY = Effort(kicks=25, work=4e7)
 BRIEF = Effort(kicks=12, work=5e6)
+AGAIN = Effort(kicks=2, work=2e6)
 
 
 class ScenarioSolver(Solver):
-    """Searches thoroughly from cold, and briefly from ``start``, yesterday's weights."""
+    """Searches thoroughly from cold, and briefly from ``start``, yesterday's weights.
+
+    Asked for an objective again, as under another cap, it goes on briefly from its last answer.
+    """
 
     forecast: ScenarioForecast
 
@@ -36,6 +40,12 @@ class ScenarioSolver(Solver):
         self.seed, self.start = seed, start
         # With no scenario to set aside, VaR is the worst loss.
         self.convex = self.k == 0 and forecast.fresh is None
+        self._answers: dict[Objective, Array] = {}
+
+    @property
+    def exact_quantile(self) -> bool:
+        """Whether the VaR that is optimised and reported is the quantile of ``losses``."""
+        return self.forecast.fresh is None
 
     @cached_property
     def search(self) -> QuantileSearch:
@@ -44,33 +54,44 @@ class ScenarioSolver(Solver):
     @cached_property
     def elliptical(self) -> ParametricSolver:
         """The same problem for a normal distribution with the scenarios' covariance."""
-        covariance = np.atleast_2d(np.cov(self.forecast.scenarios[:10_000], rowvar=False))
+        sample = self.forecast.scenarios[:10_000]
+        centre = np.ones(len(sample)).dot(sample) / len(sample)
+        covariance = sample.T.dot(sample) / len(sample) - np.outer(centre, centre)
         # The ridge keeps a singular sample on the fast path; a start need not be exact.
-        covariance += (1e-8 * covariance.trace() or 1e-12) * np.eye(len(covariance))
-        return ParametricSolver(ParametricForecast(self.forecast.mean, covariance), self.goal)
+        covariance += (1e-8 * np.vdot(sample[:200], sample[:200]) / 200 or 1e-12) * np.eye(
+            len(centre)
+        )
+        forecast = ParametricForecast(self.forecast.mean, covariance)
+        return ParametricSolver(forecast, self.goal, self.start)
 
     def excess(self, limits: Constraints) -> Array:
         return limits.gain(self.forecast.mean - self.goal.risk_free)
 
-    def starts(self, limits: Constraints, ratio: bool) -> list[Array]:
+    def starts(self, limits: Constraints, objective: Objective) -> list[Array]:
+        """Return where to look for the least VaR or the best ratio."""
         if self.start is not None and self.k < 50:
             return [self.start]
         # With many scenarios in the tail, steps are short, so the start must be close already.
-        central = self.elliptical.max_ratio(limits) if ratio else self.elliptical.min_var(limits)
+        central = self._central(limits, objective)
         if self.start is not None:
             return [central, self.start]
-        excess = self.excess(limits) if ratio else None
+        excess = self.excess(limits) if objective == Objective.MAX_RATIO else None
         return [_linear.min_shortfall(self.losses, self.p, limits, excess), central]
 
+    def _central(self, limits: Constraints, objective: Objective) -> Array:
+        if objective == Objective.MAX_RATIO:
+            return self.elliptical.max_ratio(limits)
+        return self.elliptical.min_var(limits)
+
     def min_var(self, limits: Constraints) -> Array:
-        return self._run(self.search.for_var(limits), limits, self.starts(limits, ratio=False))
+        return self._optimise(Objective.MIN_VAR, limits, self.starts(limits, Objective.MIN_VAR))
 
     def near(self, limits: Constraints, neighbours: list[Array]) -> Array:
-        return self._run(self.search.for_var(limits), limits, neighbours, NEIGHBOURLY)
+        return self._optimise(Objective.MIN_VAR, limits, neighbours, effort=NEIGHBOURLY)
 
     def max_ratio(self, limits: Constraints) -> Array:
-        family = self.search.for_ratio(limits, self.excess(limits), None)
-        weights = self._run(family, limits, self.starts(limits, ratio=True))
+        objective = Objective.MAX_RATIO
+        weights = self._optimise(objective, limits, self.starts(limits, objective))
         if self.forecast.fresh is not None and self.optimised_var(weights) <= 0 < self.var(weights):
             # The search stops once VaR is negative, and fresh draws can disagree by a little.
             safest = self.min_var(limits)
@@ -82,21 +103,55 @@ class ScenarioSolver(Solver):
         richest = self.max_return(limits, cap, safe)
         if self.excess(limits) @ limits.lift(richest) <= 0:
             return richest
-        family = self.search.for_ratio(limits, self.excess(limits), self._own_cap(cap, safe))
-        return self._run(family, limits, [richest])
+        return self._under(Objective.MAX_RATIO, limits, cap, safe, richest)
+
+    def try_max_return(self, limits: Constraints, cap: float) -> Array | None:
+        start = self._answers.get(Objective.MAX_RETURN, self.start)
+        if start is None or not self.exact_quantile:
+            return None
+        # The search pays for VaR above the cap, so it finds its own way under it.
+        weights = self._optimise(Objective.MAX_RETURN, limits, [start], cap)
+        if self.var(weights) > cap + 1e-10:
+            return None
+        self._answers[Objective.MAX_RETURN] = weights
+        return weights
 
     def max_return(self, limits: Constraints, cap: float, safe: Array) -> Array:
-        weights = self._max_return(limits, cap, safe)
+        weights = self._under(Objective.MAX_RETURN, limits, cap, safe, safe)
         translated = self.forecast.fresh is not None or self.forecast.bandwidth is not None
         if translated and self.var(weights) < cap:
             # The cap was translated at ``safe``; it translates better near the answer.
-            weights = self._max_return(limits, cap, weights)
+            weights = self._under(Objective.MAX_RETURN, limits, cap, safe, weights)
         return weights
 
-    def _max_return(self, limits: Constraints, cap: float, safe: Array) -> Array:
-        gain = limits.gain(self.forecast.mean)
-        family = self.search.for_return(limits, gain, self._own_cap(cap, safe))
-        return self._run(family, limits, [safe] if self.start is None else [safe, self.start])
+    def capped(
+        self, limits: Constraints, objective: Objective, cap: float, safe: Array
+    ) -> Array | None:
+        if objective != Objective.MIN_VAR:
+            return None
+        return self._under(objective, limits, cap, safe, safe)
+
+    def _under(
+        self, objective: Objective, limits: Constraints, cap: float, safe: Array, near: Array
+    ) -> Array:
+        """Optimise under a cap on the reported VaR, from ``near``, which is under it."""
+        last = self._answers.get(objective, self.start)
+        starts = [near] if last is None else [near, last]
+        found = self._optimise(objective, limits, starts, self._own_cap(cap, near), safe)
+        self._answers[objective] = found
+        return found
+
+    def prove(
+        self,
+        limits: Constraints,
+        objective: Objective,
+        cap: float | None,
+        weights: Array,
+        seconds: float,
+    ) -> Proof | None:
+        if not self.exact_quantile or objective in (Objective.MIN_CVAR, Objective.MAX_OMEGA):
+            return None
+        return prove(self, limits, objective, cap, weights, seconds)
 
     def min_cvar(self, limits: Constraints) -> Array:
         return _linear.min_shortfall(self.losses, self.p, limits)
@@ -116,14 +171,20 @@ class ScenarioSolver(Solver):
             return cap * optimised / reported
         return cap + optimised - reported
 
-    def _run(
+    def _optimise(
         self,
-        family: tuple[LP, Scenarios],
+        objective: Objective,
         limits: Constraints,
         starts: list[Array],
+        cap: float | None = None,
+        safe: Array | None = None,
         effort: Effort | None = None,
     ) -> Array:
+        """``cap`` is on the optimised VaR, and ``safe`` is under it."""
+        if effort is None and cap is not None and objective in self._answers:
+            effort = NEIGHBOURLY if self.start is None else AGAIN
         effort = effort or (THOROUGH if self.start is None else BRIEF)
+        family = self.search.family(objective, limits, self.excess(limits), cap)
         # Larger problems get more work, but far less than in proportion.
         growth = max(1.0, limits.assets / 30, (self.k / 50) ** 0.5) ** 0.75
         x = self.search.run(family, starts, Effort(effort.kicks, effort.work * growth))

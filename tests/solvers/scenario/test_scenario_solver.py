@@ -37,7 +37,7 @@ def tiny_problem(seed):
 
 
 def achieved(day, weights):
-    return day._measure(weights, day.goal.objective)
+    return day.measure(weights, day.goal.objective)
 
 
 CONFIDENCE = 1 - 2 / 12

@@ -1,0 +1,75 @@
+"""What ``max_assets`` and ``min_position`` ask of each asset, in the forms that solvers need."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from estimators._base import Array
+from portopt.mandate._constraints import Constraints
+from portopt.solvers._highs import Program
+
+Mask = NDArray[np.bool_]
+
+#: A weight this small is a solver's rounding, and no holding.
+DUST = 1e-9
+
+
+class HoldingRules:
+    """
+    Attributes
+    ----------
+    most : int
+        How many assets may be held.
+    floor, ceiling : ndarray, shape (N,)
+        The bounds on each asset if it is held. A fixed weight is exempt from ``min_position``.
+    required, allowed : ndarray of bool, shape (N,)
+        The assets that must be held, and those that can be.
+    any : bool
+        Whether there is a rule to keep.
+    """
+
+    def __init__(self, limits: Constraints) -> None:
+        n = limits.assets
+        lower, self.ceiling, self._size = limits.lower[:n], limits.upper[:n], limits.size
+        least = limits.min_position
+        self.floor = np.where(lower == self.ceiling, lower, np.maximum(lower, least))
+        self.required = lower > 0
+        self.allowed = (self.ceiling > 0) & (self.floor <= self.ceiling)
+        self.most = min(limits.max_assets or n, n)
+        self.any = self.most < n or least > 0
+
+    def kept(self, weights: Array) -> bool:
+        held = weights > DUST
+        return np.count_nonzero(held) <= self.most and not (
+            (weights < self.floor - DUST)[held].any()
+        )
+
+    def swept(self, x: Array) -> Array:
+        """Return the weights in ``x``, or in a multiple of it, without a solver's dust."""
+        weights = x[: len(self.floor)]
+        return np.where(weights > 10 * DUST * weights.sum(), weights, 0.0) if self.any else weights
+
+    def to_decide(self, weights: Array, undecided: Mask) -> int | None:
+        """Return the asset to branch on, for ``weights`` that break a rule."""
+        held = weights > DUST
+        if np.count_nonzero(held) <= self.most:
+            held &= weights < self.floor - DUST
+        # Leaving out the largest raises the bound most, and taking it fills a place.
+        held &= undecided
+        return int((weights * held).argmax()) if held.any() else None
+
+    def switches(self) -> Array:
+        """Return rows ``s @ x <= 0``: N that each leave an asset out, then N that take one."""
+        n = len(self.floor)
+        rows = np.zeros((2 * n, self._size))
+        rows[:n, :n], rows[n:, :n] = np.eye(n), self.floor[:, None] - np.eye(n)
+        return rows
+
+    def add_to(self, program: Program, cost: float = 0.0) -> NDArray[np.intc]:
+        """Give a program in x a binary for each asset, 1 if it is held; return their columns."""
+        n = len(self.floor)
+        held = program.add_columns(np.full(n, cost), self.required, 1, integer=True)
+        weights, nothing = (np.arange(n), 1.0), np.empty((n, 0))
+        program.add_rows(nothing, -np.inf, 0, weights, (held, -self.ceiling))
+        program.add_rows(nothing, 0, np.inf, weights, (held, -self.floor))
+        program.add_rows(np.repeat([0.0, 1.0], [held[0], n]), -np.inf, self.most)
+        return held
