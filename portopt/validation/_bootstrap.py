@@ -23,7 +23,7 @@ COLUMNS = (
     "high",
     "could_be_chance",
 )
-_RESAMPLES = 999
+_RESAMPLES = 499
 # Portfolios that agree to a solver's tolerance must not be told apart.
 _SAME = 1e-5
 
@@ -31,7 +31,7 @@ _SAME = 1e-5
 class Resamples:
     """The days of a record, drawn again in blocks that keep calm and stormy spells together.
 
-    This is the stationary bootstrap with blocks of sqrt(T) days on average. Every portfolio gets
+    This is the stationary bootstrap with blocks of T^(2/3) days on average. Every portfolio gets
     the same days, so what they share cancels in a difference. No figure here depends on the days'
     order, so a resample is stored as how often it holds each day; row 0 is the record itself.
     """
@@ -39,10 +39,24 @@ class Resamples:
     def __init__(self, days: int, seed: int) -> None:
         from arch.bootstrap import StationaryBootstrap
 
-        bootstrap = StationaryBootstrap(math.isqrt(days), np.arange(days), seed=seed)
+        self.block = round(days ** (2 / 3))
+        bootstrap = StationaryBootstrap(self.block, np.arange(days), seed=seed)
         self.counts = np.ones((_RESAMPLES + 1, days), dtype=np.int16)
         for row in self.counts[1:]:
             row[:] = np.bincount(bootstrap.update_indices(), minlength=days)
+
+    def half_width(self, figures: Array) -> float:
+        """Return half the 95% interval of a figure, from its value in each resample.
+
+        Volatility lasts so long that a record holds only a few independent blocks. The resamples
+        then vary too little, by about two blocks' share, and their spread is itself uncertain, as
+        in Student's t. Without both allowances, up to a fifth of chance gaps would seem real.
+        """
+        from scipy.special import stdtrit
+
+        blocks = self.counts.shape[1] / self.block
+        spread = float(figures[1:].std()) / math.sqrt(1 - 2 / blocks)
+        return float(stdtrit(blocks, 1 - SIGNIFICANCE / 2)) * spread
 
     def means(self, values: Array) -> Array:
         """Return the means of ``values`` (series, T), with shape (series, resamples)."""
@@ -65,7 +79,7 @@ def differences(
     periods_per_year: float,
     resamples: Resamples,
 ) -> pd.DataFrame:
-    """Compare each pair of portfolios by their ``net`` returns, with 95% percentile intervals.
+    """Compare each pair of portfolios by their ``net`` returns, with 95% intervals.
 
     A record in which not even one exception is expected gets no interval, and nor does a ratio
     whose VaR is not a loss in every resample. Any lead there could be chance.
@@ -86,13 +100,11 @@ def differences(
     rows = []
     for first, second in combinations(range(len(labels)), 2):
         for figure, values in figures.items():
-            ours, theirs = values[first, 0], values[second, 0]
-            low = high = math.nan
-            if long_enough:
-                gaps = values[first, 1:] - values[second, 1:]
-                low, high = np.quantile(gaps, [SIGNIFICANCE / 2, 1 - SIGNIFICANCE / 2])
+            ours, theirs, gaps = values[first, 0], values[second, 0], values[first] - values[second]
+            reach = resamples.half_width(gaps) if long_enough else math.nan
+            low, high = gaps[0] - reach, gaps[0] + reach
             margin = _SAME * max(abs(ours), abs(theirs))
             chance = not (low > margin or high < -margin)
             pair = labels[first], labels[second]
-            rows.append((*pair, figure, ours, theirs, ours - theirs, low, high, chance))
+            rows.append((*pair, figure, ours, theirs, gaps[0], low, high, chance))
     return pd.DataFrame(rows, columns=list(COLUMNS))

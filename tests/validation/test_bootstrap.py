@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from arch.bootstrap import StationaryBootstrap
+from scipy import stats
 
 from portopt.validation._bootstrap import Resamples, differences
 
@@ -22,8 +23,10 @@ def test_the_intervals_are_those_of_resampling_the_returns_themselves(resamples)
         var = -np.sort(returns)[20]
         return np.array([var, returns.mean() / var, np.prod(1 + returns) ** (252 / DAYS) - 1])
 
-    bootstrap = StationaryBootstrap(20, A, B, seed=7)
-    expected = bootstrap.conf_int(lambda a, b: figures(a) - figures(b), 999, method="percentile")
+    bootstrap, blocks = StationaryBootstrap(54, A, B, seed=7), DAYS / 54
+    spread = bootstrap.apply(lambda a, b: figures(a) - figures(b), 499).std(axis=0)
+    widened = stats.t.interval(0.95, blocks, scale=spread / np.sqrt(1 - 2 / blocks))
+    expected = figures(A) - figures(B) + widened
     table = compared(resamples, A, B)
     np.testing.assert_allclose(table[["low", "high"]].T, expected, rtol=1e-9)
     np.testing.assert_allclose(table["difference"], figures(A) - figures(B), rtol=1e-9)

@@ -18,10 +18,9 @@ from portopt.reports._document import (
     Table,
 )
 from portopt.reports._views import _backtest_answer as answer
-from portopt.reports._views import _backtest_investment as investment
-from portopt.reports._views import _frontiers
+from portopt.reports._views import _frontiers, _strategies
 from portopt.reports._views import _shared as shared
-from portopt.reports._views._backtest_investment import InvestmentTables
+from portopt.reports._views._backtest_investment import InvestmentTables, active_weights
 from portopt.reports._views._backtest_tables import LevelTables, guide_to_tests
 from portopt.reports._views._record import Runs, record_charts, worst_by_run
 from portopt.results._backtest import Backtest
@@ -37,7 +36,7 @@ _CALIBRATION = (
 
 def summary(result: Backtest) -> Summary:
     lead, dates = answer.lead_of(result), result.daily["date"]
-    differences = investment.differences_in_words(result)
+    differences = _strategies.differences_in_words(result.context)
     blocks: list[Table | Prose] = [differences]
     for level in answer.levels(result):
         judged, earned = LevelTables(result, level), InvestmentTables(result, level)
@@ -124,12 +123,12 @@ def body(result: Backtest) -> Body:
         sections = (
             [daily, invested, *judged] if lead.findings.limits else [invested, daily, *judged]
         )
-    if differences := investment.differences_table(result):
+    if differences := _strategies.differences_table(context):
         sections.insert(0, Section("Strategies", differences))
     sections += _last_frontiers(result)
     traced = [(x.model, x.confidence) for x in result.frontiers or ()]
     controls = shared.run_controls([*runs, *traced], lead.model, lead.confidence)
-    controls["model"] = replace(controls["model"], label=investment.noun(result).capitalize())
+    controls["model"] = replace(controls["model"], label=_strategies.noun(context).capitalize())
     return Body(sections, controls)
 
 
@@ -169,7 +168,7 @@ def _investment(result: Backtest, runs: Runs, earned: list[InvestmentTables]) ->
         *shared.by_level({level.confidence: level.for_risk() for level in earned}),
         Switch(gaps, _BY),
         Chart("Drawdown", "", falls, _BY),
-        *investment.active_weights(result),
+        *active_weights(result),
     ]
     names, held = list(result.weights.columns[3:]), result.weights.iloc[:, 3:].to_numpy()
     if len(names) == 1:

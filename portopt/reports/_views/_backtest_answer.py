@@ -15,9 +15,9 @@ from portopt._wording import counted
 from portopt.reports import _format as f
 from portopt.reports._document import Card, Tone
 from portopt.reports._views import _shared as shared
-from portopt.reports._views._backtest_investment import differing
 from portopt.reports._views._backtest_tables import fails_coverage, series_of
 from portopt.reports._views._record import regulatory_cautions
+from portopt.reports._views._strategies import differing
 from portopt.results._backtest import Backtest
 from portopt.results._evaluation import Findings
 
@@ -58,7 +58,7 @@ def levels(result: Backtest) -> list[float]:
 
 def lead_of(result: Backtest) -> Lead:
     level = shared.main_level(levels(result))
-    findings, of_strategies = result._evaluation.findings[level], bool(differing(result))
+    findings, of_strategies = result._evaluation.findings[level], bool(differing(result.context))
     ranked = result.comparison[result.comparison["confidence"] == level]
     ranked = ranked.sort_values("accuracy_rank", kind="stable")
     picked = ranked[ranked["label"] == result.recommended[level]]

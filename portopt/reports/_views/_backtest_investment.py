@@ -1,13 +1,13 @@
-"""How a backtest's strategies differ, how they invested, and how they kept their limits."""
+"""How a backtest's strategies invested, and how they kept their limits."""
 
-from collections.abc import Iterator, Mapping
 from typing import Any
 
 import pandas as pd
 
 from portopt.reports import _format as f
-from portopt.reports._document import Block, Cell, Prose, Switch, Table
+from portopt.reports._document import Block, Cell, Switch, Table
 from portopt.reports._views import _shared as shared
+from portopt.reports._views._strategies import noun
 from portopt.results._backtest import Backtest
 
 _BY = ("model", "confidence")
@@ -15,58 +15,12 @@ _MOST_ASSETS = 12
 _HELD = {True: Cell("held", "good"), False: Cell("BROKEN", "bad")}
 
 
-def differing(result: Backtest) -> dict[str, dict[str, str]]:
-    """Return each strategy's text for the options that differ; nothing if only the model does."""
-    strategies = result.context.settings.get("strategies") or {}
-    options = {label: dict(_flattened(own)) for label, own in strategies.items()}
-    names = dict.fromkeys(name for own in options.values() for name in own)
-    names = {x: None for x in names if len({own.get(x) for own in options.values()}) > 1}
-    if set(names) <= {"model"}:
-        return {}
-    return {label: {x: own.get(x, "") for x in names} for label, own in options.items()}
-
-
-def _flattened(options: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
-    """Take a mandate rule by rule, so that the rules which all share can be left out."""
-    for name, value in options.items():
-        if name == "mandate" and isinstance(value, Mapping):
-            yield from _flattened(value)
-        elif isinstance(value, float) and name.endswith(("_var", "_weight", "_turnover")):
-            yield name.replace("_", "-"), f"{100 * value:.4g}%"
-        elif value is not None and value != {}:
-            yield name.replace("_", "-"), f.setting(value)
-
-
-def noun(result: Backtest) -> str:
-    return "strategy" if differing(result) else "model"
-
-
-def differences_in_words(result: Backtest) -> Prose:
-    lines = [
-        f"{label}: {', '.join(f'{name} {x}' for name, x in own.items() if x) or 'none of these'}"
-        for label, own in differing(result).items()
-    ]
-    return Prose("How the strategies differ", lines)
-
-
-def differences_table(result: Backtest) -> list[Table]:
-    if not (options := differing(result)):
-        return []
-    columns: dict[str, list[Any]] = {
-        "Strategy": [shared.model_cell(label, result.context) for label in options]
-    }
-    for name in next(iter(options.values())):
-        columns[name] = [own[name] or Cell("none", "quiet") for own in options.values()]
-    caption = "Only the options that differ are shown. All ran on the same days."
-    return [Table("How the strategies differ", columns, "settings", caption, prose=list(columns))]
-
-
 class InvestmentTables:
     """The tables of the runs at one confidence, beside the benchmark and equal weight."""
 
     def __init__(self, result: Backtest, confidence: float) -> None:
         self.result, self.confidence, self.at = result, confidence, f"at {f.level(confidence)}"
-        self.period, self.heading = f.period(result.context), noun(result).capitalize()
+        self.period, self.heading = f.period(result.context), noun(result.context).capitalize()
         self.runs = result.summary[result.summary["confidence"] == confidence].to_dict("records")
         gaps = result._evaluation.differences
         self.gaps = gaps[gaps["confidence"] == confidence]

@@ -7,7 +7,8 @@ from portopt._wording import counted
 from portopt.reports import _format as f
 from portopt.reports._document import Cell, Prose, Table
 from portopt.reports._views import _shared as shared
-from portopt.reports._views._backtest_investment import InvestmentTables, noun
+from portopt.reports._views._backtest_investment import InvestmentTables
+from portopt.reports._views._strategies import noun
 from portopt.results._backtest import Backtest
 
 _PREFIX = "calibrated_"
@@ -35,7 +36,7 @@ class LevelTables:
 
     def __init__(self, result: Backtest, confidence: float) -> None:
         self.result, self.confidence, self.at = result, confidence, f"at {f.level(confidence)}"
-        self.period, self.heading = f.period(result.context), noun(result).capitalize()
+        self.period, self.heading = f.period(result.context), noun(result.context).capitalize()
         self.runs = result.summary[result.summary["confidence"] == confidence].to_dict("records")
         self.names, self.rows = [], []
         for run in self.runs:
