@@ -19,6 +19,8 @@ from portopt.solvers.scenario._solver import ScenarioSolver
 
 _SAMPLED = 1000  # random portfolios that a cold search on a fitted tail looks at
 _WARM_STEPS, _COLD_STEPS = 24, 60
+#: A descent ends when it can promise less than this many of the portfolio's deviations.
+_ROUGH, _FINE = 2e-4, 1e-10
 #: The lengths of the first steps of restarts. A long one can leap out of a shallow basin.
 _REACHES = (1.0, 30.0, 0.1, 5.0)
 
@@ -86,14 +88,14 @@ class SmoothSolver(ScenarioSolver):
                 "No start met the constraints. Loosen the mandate's tightest limit."
             )
         if self.start is not None:
-            best = descent.run(min(points, key=Point.rank), _WARM_STEPS, 1e-5)
+            best = descent.run(min(points, key=Point.rank), _WARM_STEPS, _ROUGH)
         else:
-            best = min((descent.run(point, _COLD_STEPS, 1e-5) for point in points), key=Point.rank)
+            best = min((descent.run(point, _COLD_STEPS, _ROUGH) for point in points), key=Point.rank)
             for _ in range(5 if effort is None and objective not in self._answers else 1):
                 # A restart forgets the cuts made at other kinks, and lets other assets move.
                 before = best.value
                 for reach in _REACHES:
-                    best = descent.run(best, _COLD_STEPS, 1e-10, reach)
+                    best = descent.run(best, _COLD_STEPS, _FINE, reach)
                 if best.value >= before - 1e-5 * abs(before):
                     break
         return checked_weights(best.weights, limits)

@@ -34,7 +34,8 @@ class ScenarioSolver(Solver):
         self, forecast: ScenarioForecast, goal: Goal, seed: list[int], start: Array | None
     ) -> None:
         super().__init__(forecast, goal)
-        self.losses = (forecast.centre if goal.from_mean else 0.0) - forecast.scenarios
+        self._centre = forecast.centre if goal.from_mean else np.zeros(len(forecast.mean))
+        self.losses = self._centre - forecast.scenarios if goal.from_mean else -forecast.scenarios
         self.p = 1 - goal.confidence
         self.k = tail_count(len(self.losses), self.p)
         self.seed, self.start = seed, start
@@ -63,6 +64,11 @@ class ScenarioSolver(Solver):
         )
         forecast = ParametricForecast(self.forecast.mean, covariance)
         return ParametricSolver(forecast, self.goal, self.start)
+
+    def var(self, weights: Array) -> float:
+        forecast = self.forecast
+        var = forecast.rule._var(forecast._reported @ -weights, self.p)[0]
+        return var + float(self._centre @ weights)
 
     def excess(self, limits: Constraints) -> Array:
         return limits.gain(self.forecast.mean - self.goal.risk_free)

@@ -1,0 +1,26 @@
+import pytest
+
+import portopt
+from portopt.risk._stand_in import stand_in
+
+
+@pytest.mark.parametrize(
+    ("name", "tolerance"), [("monte-carlo:covariance=ewma-t,dof=5", 0.02), ("copula", 0.1)]
+)
+def test_a_stand_in_forecasts_the_risk_of_its_model(name, tolerance):
+    model = portopt.make_model(name)
+    other, notes = stand_in(model, 0.99)
+    returns = portopt.simulate_market(3, 400)
+    ours, theirs = (
+        portopt.allocate(returns, model=each, objective="min-var", calibrate=False).var
+        for each in (model, other)
+    )
+    assert theirs == pytest.approx(ours, rel=tolerance)
+    assert len(notes) == 1
+    assert model.scenarios.draws == 50_000
+
+
+@pytest.mark.parametrize("name", ["equal-t", "historical", "evt-gpd", "copula:draws=600"])
+def test_a_model_that_is_quick_stands_for_itself(name):
+    model = portopt.make_model(name)
+    assert stand_in(model, 0.99) == (model, ())
