@@ -1,28 +1,36 @@
-"""The calibrated VaR, learnt from a strategy's own earlier out-of-sample days.
+"""The calibrated VaR and expected shortfall, learnt from a strategy's own out-of-sample days.
 
-Each day's loss is divided by the volatility forecast for that day's portfolio. The calibrated VaR
-is today's volatility times the quantile of those ratios, widened after each exception and
-narrowed a little after each day without one.
+Each day's loss is divided by the scale that was forecast for that day's portfolio. Today's VaR is
+today's scale times a quantile of those ratios, adjusted for what the latest ones have shown.
+docs/calibration.md states the recipe and what it achieves.
 """
 
 import math
 from bisect import bisect_left, insort
 from collections import deque
-from functools import cache
+from functools import cache, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from estimators._base import Array
 
 TURNED_OFF = "There is no calibrated VaR: --no-calibrate is set."
+#: The days of outcomes whose quantile is taken.
 MEMORY = 1000
+#: The days of a portfolio's returns that its scale rests on.
 SCALE_DAYS = 500
 _LEAST_DAYS = 250
+#: The quantile is the mean of those at these multiples of the tail probability, which is steadier
+#: than any one of them. It is unbiased where the tail is exponential, as it roughly is.
+_TAIL_MULTIPLES = (0.5, 0.7, 1.0, 1.4, 2.0)
+#: Keeps a portfolio that has stood still, and then moves, from leaving a ratio without limit.
+_LARGEST_RATIO = 50.0
+#: The mean absolute ratio of a loss to its scale in ordinary times.
+_USUAL_SIZE = 0.75
 _STEP = 0.02
 _DECAY_WEIGHTS = 0.94 ** np.arange(249, -1, -1)
 _DECAY_TOTALS = np.cumsum(_DECAY_WEIGHTS[::-1]).tolist()
-#: Keeps a portfolio that has stood still, and then moves, from leaving a ratio without limit.
-_LARGEST_RATIO = 50.0
 
 
 def days_needed(confidence: float) -> int:
@@ -50,24 +58,43 @@ def scale(returns: Array, row: int, weights: Array) -> float:
 def scale_of(past: Array) -> float:
     """Return the scale of a portfolio from its own past returns, oldest first.
 
-    It is convex and positively homogeneous in the returns, and so in the weights. It is not
-    demeaned, so it stays on the scale of a near-cash fund's steady gain.
+    It is a norm of the returns' sizes and losses, so it is convex and positively homogeneous in
+    the weights. It is not demeaned, so a near-cash fund's steady gain keeps it above zero.
     """
     past = past[-SCALE_DAYS:]
-    of_all, of_losses = _day_weights(len(past))
-    losses = np.minimum(past, 0.0)
-    return math.sqrt((past * past).dot(of_all) + (losses * losses).dot(of_losses))
+    of_size, of_gain, of_loss = _day_weights(len(past))
+    size = np.abs(past).dot(of_size)
+    return math.sqrt(size * size + (past * past).dot(np.where(past < 0.0, of_loss, of_gain)))
 
 
 @cache
-def _day_weights(days: int) -> tuple[Array, Array]:
-    """Return each day's weight in the squared scale: that of any return, and a loss's extra."""
+def _day_weights(days: int) -> tuple[Array, Array, Array]:
+    """Return each day's weight in the scale: for its size, a gain's square and a loss's square."""
 
     def decaying(rate: float) -> Array:
         weights = rate ** np.arange(days - 1.0, -1.0, -1.0)
         return weights / weights.sum()
 
-    return 0.1 * decaying(1.0) + 0.3 * decaying(0.96), 0.6 * decaying(0.7) + 0.6 * decaying(0.9)
+    # The long mean of sizes holds the scale up in calm times; unlike one of squares, it is hardly
+    # moved by a bad tick. Losses count for more than gains, and count at once.
+    of_gain = 0.15 * decaying(0.97)
+    of_loss = of_gain + 0.4 * (decaying(0.7) + decaying(0.9) + decaying(0.97))
+    return 0.65 * decaying(1.0), of_gain, of_loss
+
+
+class Figures(NamedTuple):
+    """One day's calibrated figures, for a portfolio of any scale."""
+
+    var_multiple: float
+    shortfall_multiple: float
+    #: The return that a near-cash fund can count on; zero for any other.
+    steady_gain: float
+
+    def var(self, scale: float) -> float:
+        return scale * self.var_multiple - _credit(self.steady_gain, scale)
+
+    def shortfall(self, scale: float) -> float:
+        return scale * self.shortfall_multiple - _credit(self.steady_gain, scale)
 
 
 class Calibration:
@@ -79,51 +106,143 @@ class Calibration:
     ----------
     days : int
         The days on record, at most `MEMORY`. Those on which the scale was zero do not count.
-    ready : bool
-        Whether the record is long enough.
+    figures : Figures or None
+        Today's, or None while the record is too short.
     multiple : float
-        Today's calibrated VaR for each unit of scale, or a cautious prior until ``ready``. It can
-        be zero or negative for a fund that nearly always gains.
+        What a cap takes calibrated VaR to be for each unit of scale; a cautious prior until
+        ``ready``. After days in cash it is more cautious than the figures; otherwise they agree.
     """
 
     def __init__(self, confidence: float) -> None:
-        self._confidence, self._needed = confidence, days_needed(confidence)
+        self._tail, self._needed = 1 - confidence, days_needed(confidence)
+        # Where exceptions are frequent, the quantile itself soon corrects their number.
+        self._step = min(0.0002 / self._tail, 0.02)
+        # The logistic distribution's tail is exponential, like that of the ratios.
+        self._prior = 2.8 * math.log(confidence / self._tail) / math.log(99)
+        self._drift, self._climate = _Drift(), _Climate()
         self._recent: deque[float] = deque()
         self._ranked: list[float] = []
         self._steer = 0.0
-        self.days, self.ready = 0, False
-        self.multiple = 2.8 * math.log(confidence / (1 - confidence)) / math.log(99)
+        self.days = 0
+        self.figures: Figures | None = None
+        self.multiple = self._prior
+
+    @property
+    def ready(self) -> bool:
+        return self.figures is not None
+
+    def var(self, scale: float) -> float | None:
+        return None if self.figures is None else self.figures.var(scale)
+
+    def shortfall(self, scale: float) -> float | None:
+        return None if self.figures is None else self.figures.shortfall(scale)
 
     def learn(self, loss: float, scale: float) -> None:
         """Take in a day's loss and the scale that was forecast for it."""
         if math.isnan(loss) or not scale >= 1e-12:
             return
-        if self.ready:
-            surprise = (loss > scale * self.multiple) - (1 - self._confidence)
-            self._steer = min(max(self._steer + _STEP * surprise, -1.0), 2.0)
-        self._recent.append(min(max(loss / scale, -_LARGEST_RATIO), _LARGEST_RATIO))
-        insort(self._ranked, self._recent[-1])
+        loss, scale = float(loss), float(scale)  # NumPy's scalars are several times slower
+        if self.figures is not None:
+            surprise = (loss > self.figures.var(scale)) - self._tail
+            self._steer = _clip(self._steer + self._step * surprise, -1.0, 2.0)
+        ratio = (loss + _credit(self._drift.steady_gain, scale)) / scale
+        self._remember(_clip(ratio / self._climate.factor, -_LARGEST_RATIO, _LARGEST_RATIO))
+        self._drift.learn(loss, scale)
+        self._climate.learn(ratio)
+        if self.days >= self._needed:
+            self.figures = self._figures()
+            # A record made in cash says little of the risky portfolio that a cap may allow next.
+            self.multiple = max(self.figures.var_multiple, self._prior * self._drift.share)
+
+    def _remember(self, ratio: float) -> None:
+        self._recent.append(ratio)
+        insort(self._ranked, ratio)
         if len(self._recent) > MEMORY:
             del self._ranked[bisect_left(self._ranked, self._recent.popleft())]
         self.days = len(self._ranked)
-        self.ready = self.days >= self._needed
-        if self.ready:
-            q = self._ranked[self._rank()]
-            self.multiple = q + max(q, 1.0) * math.expm1(self._steer)
 
-    def var(self, scale: float) -> float | None:
-        """Return today's calibrated VaR, or None while the record is too short."""
-        return scale * self.multiple if self.ready else None
+    def _figures(self) -> Figures:
+        ranked, factor = self._ranked, self._climate.factor
+        ranks, in_tail, in_tenth = _ranks(self.days, self._tail)
+        quantile = sum([ranked[rank] for rank in ranks]) / len(ranks)
+        # For a quantile of 1 or more this multiplies by exp(steer). Near cash it can be zero or
+        # negative, and multiplying would steer nowhere or the wrong way.
+        var = quantile + max(quantile, 1.0) * math.expm1(self._steer)
+        # The tail has few days, so it gets ten more with the mean excess of the worst tenth.
+        excess = (self._excess(in_tail) + 10 * self._excess(in_tenth) / in_tenth) / (in_tail + 10)
+        return Figures(factor * var, factor * (var + excess), self._drift.steady_gain)
 
-    def shortfall(self, scale: float) -> float | None:
-        """Return today's calibrated expected shortfall, or None while the record is too short."""
-        if not self.ready:
-            return None
-        edge, *beyond = self._ranked[self._rank() - 1 :]
-        return scale * (self.multiple + sum(beyond) / len(beyond) - edge)
+    def _excess(self, count: int) -> float:
+        """Return by how much, in total, the largest ``count`` ratios exceed the next."""
+        return max(sum(self._ranked[-count:]) - count * self._ranked[-count - 1], 0.0)
 
-    def _rank(self) -> int:
-        return min(math.ceil(self._confidence * (self.days + 1) - 1e-9), self.days) - 1
+
+@lru_cache(maxsize=64)
+def _ranks(days: int, tail: float) -> tuple[list[int], int, int]:
+    """Return the quantiles' places in a sorted record, and its days in the tail and worst tenth."""
+    beyond = [math.floor(multiple * tail * (days + 1) + 1e-9) for multiple in _TAIL_MULTIPLES]
+    return [-min(max(count, 1), days) for count in beyond], max(round(tail * days), 1), days // 10
+
+
+class _Drift:
+    """Finds a gain that stands out from the noise, as interest on a near-cash fund does.
+
+    It is kept as a return, and not as a share of the scale, so that it does not grow when the
+    fund moves from cash into something risky.
+    """
+
+    def __init__(self) -> None:
+        self._weighted_gain = self._weight = self.steady_gain = 0.0
+        #: The steady gain as a share of the scale: 1 in cash, and 0 for a risky portfolio.
+        self.share = 0.0
+
+    def learn(self, loss: float, scale: float) -> None:
+        self._weighted_gain += 0.01 * (
+            _clip(-loss / scale, -5.0, 5.0) / scale - self._weighted_gain
+        )
+        self._weight += 0.01 * (1 / (scale * scale) - self._weight)
+        # A quarter of the scale is 3.5 standard errors of this mean. Less is taken for chance.
+        mean, noise = self._weighted_gain / self._weight, 0.25 / math.sqrt(self._weight)
+        self.steady_gain = mean - noise * noise / mean if mean > noise else 0.0
+        self.share = min(self.steady_gain * math.sqrt(self._weight), 1.0)
+
+
+class _Climate:
+    """Forecasts the size of tomorrow's ratio, as a ``factor`` around 1, from the latest ratios.
+
+    The scale looks back at today's weights, which an optimiser has picked for their quiet past,
+    and it takes losses to foretell more risk than gains, which holds for stocks and not for
+    bonds. The strategy's own ratios correct both.
+    """
+
+    def __init__(self) -> None:
+        self.factor = 1.0
+        self._size = _USUAL_SIZE
+        #: The mean ratio of the last week or so: positive after losses.
+        self._trend = 0.0
+        # The sums of a regression of the surprise in size on the trend.
+        self._products = self._squares = 0.0
+
+    def learn(self, ratio: float) -> None:
+        ratio = _clip(ratio, -5.0, 5.0)
+        size, trend = abs(ratio), self._trend
+        self._products = 0.999 * self._products + trend * (size / self._size - 1)
+        self._squares = 0.999 * self._squares + trend * trend
+        self._size = max(self._size + 0.08 * (size - self._size), 0.4)
+        self._trend += 0.2 * (ratio - trend)
+        # The slope starts at 0.1, with the weight of some 70 days.
+        slope = (self._products + 0.8) / (self._squares + 8.0)
+        lean = _clip(slope * self._trend, -0.5, 0.5)
+        self.factor = (self._size / _USUAL_SIZE) ** 0.25 * math.exp(lean)
+
+
+def _credit(steady_gain: float, scale: float) -> float:
+    """Limit the gain to what a portfolio of this scale can have had: one that stood still, none."""
+    return steady_gain if steady_gain < 2 * scale else 2 * scale
+
+
+def _clip(value: float, lowest: float, highest: float) -> float:
+    return lowest if value < lowest else highest if value > highest else value
 
 
 def volatility(returns: Array, row: int, weights: Array) -> float:

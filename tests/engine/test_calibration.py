@@ -1,33 +1,145 @@
 import numpy as np
+import pandas as pd
 import pytest
+from scipy import stats
 
 import portopt
-from portopt.engine._calibration import calibrate
+from portopt.engine._calibration import SCALE_DAYS, Calibration, scale, scale_of
 
 
-def test_it_follows_the_recipe_written_out_plainly():
+def replay(losses, scales, confidence):
+    """Return each day's VaR and shortfall, NaN while there is none, and the final state."""
+    calibration, figures = Calibration(confidence), []
+    for loss, size in zip(losses, np.broadcast_to(scales, len(losses)), strict=True):
+        figures.append((calibration.var(size), calibration.shortfall(size)))
+        calibration.learn(loss, size)
+    return *np.array(figures, dtype=float).T, calibration
+
+
+def own_scales(returns):
+    """Return the losses and scales of one series, from its 251st day."""
+    return -returns[250:], [scale_of(returns[:day]) for day in range(250, len(returns))]
+
+
+@pytest.mark.parametrize("days", [1, 40, 700])
+def test_the_scale_is_the_documented_formula(days):
+    returns = np.random.default_rng(0).normal(0, 0.01, days)
+    r = pd.Series(returns[-SCALE_DAYS:])
+
+    def mean(decay, x):
+        return x.ewm(alpha=1 - decay).mean().iloc[-1]
+
+    losses = sum(mean(decay, r.clip(upper=0) ** 2) for decay in (0.7, 0.9, 0.97))
+    square = (0.65 * r.abs().mean()) ** 2 + 0.15 * mean(0.97, r**2) + 0.4 * losses
+    assert scale_of(returns) == pytest.approx(square**0.5)
+
+
+def test_the_scale_is_convex_and_homogeneous_and_sees_only_the_past():
+    random = np.random.default_rng(1)
+    returns = 0.01 * random.standard_t(3, (620, 200))
+    returns[600:] = np.nan
+    for share_held in (0.03, 1.0) * 20:
+        a, b = random.normal(size=(2, 200)) * (random.random((2, 200)) < share_held)
+        of_a, of_b, of_both = (scale(returns, 600, x) for x in (a, b, a + b))
+        assert of_a == pytest.approx(scale_of(returns[:600] @ a))
+        assert scale(returns, 600, 3 * a) == pytest.approx(3 * of_a)
+        assert of_both <= of_a + of_b + 1e-15
+
+
+def test_it_follows_the_documented_recipe():
     random = np.random.default_rng(0)
     scales = random.uniform(0.005, 0.02, 1400)
-    losses = scales * random.standard_t(5, 1400)
-    expected, theta = np.full(1400, np.nan), 0.0
-    for day in range(250, 1400):
-        z = np.sort((losses / scales)[max(day - 1000, 0) : day])
-        expected[day] = scales[day] * np.exp(theta) * z[-(-95 * (len(z) + 1) // 100) - 1]
-        theta += 0.02 * ((losses[day] > expected[day]) - 0.05)
-    np.testing.assert_allclose(calibrate(losses, scales, 0.95), expected)
+    z = 0.8 * random.standard_t(5, 1400)
+    var, shortfall = np.full((2, 1400), np.nan)
+    u, trends, surprises, size, trend, theta = [], [], [], 0.75, 0.0, 0.0
+    for day in range(1400):
+        weighted = 0.999 ** np.arange(day)[::-1] * trends
+        slope = (weighted @ surprises + 0.8) / (weighted @ trends + 8)
+        factor = (size / 0.75) ** 0.25 * np.exp(slope * trend)
+        if day >= 250:
+            worst = np.sort(u[-1000:])[::-1]
+            n = len(worst)
+            q = np.mean([worst[k * (n + 1) // 200 - 1] for k in (5, 7, 10, 14, 20)])
+            var[day] = scales[day] * factor * q * np.exp(theta)
+            k = round((1 - 0.95) * n)
+            tail, tenth = (worst[:count] - worst[count] for count in (k, n // 10))
+            excess = np.mean([*tail, *[tenth.mean()] * 10])
+            shortfall[day] = var[day] + scales[day] * factor * excess
+            theta += 0.004 * ((z[day] * scales[day] > var[day]) - 0.05)
+        u.append(z[day] / factor)
+        clipped = np.clip(z[day], -5, 5)
+        trends.append(trend)
+        surprises.append(abs(clipped) / size - 1)
+        size, trend = max(0.92 * size + 0.08 * abs(clipped), 0.4), 0.8 * trend + 0.2 * clipped
+    np.testing.assert_allclose(replay(z * scales, scales, 0.95)[:2], (var, shortfall))
+
+
+@pytest.mark.parametrize("confidence", [0.95, 0.99])
+def test_it_finds_the_quantile_and_shortfall_of_a_known_distribution(confidence):
+    losses = np.random.default_rng(3).standard_t(5, 20_000)
+    var, shortfall, _ = replay(losses, 1.3, confidence)
+    q = stats.t.ppf(confidence, 5)
+    exact = stats.t.pdf(q, 5) * (5 + q * q) / 4 / (1 - confidence)
+    assert np.nanmean(var) == pytest.approx(q, rel=0.04)
+    assert np.nanmean(shortfall) == pytest.approx(exact, rel=0.05)
+    assert (losses > var)[250:].mean() == pytest.approx(1 - confidence, rel=0.05)
+
+
+@pytest.mark.parametrize(("after_loss", "after_gain"), [(0.18, 0.0), (0.09, 0.09), (0.0, 0.18)])
+def test_exceptions_are_as_likely_after_losses_as_after_gains(after_loss, after_gain):
+    returns, variance = [], 1.0
+    for shock in np.random.default_rng(4).normal(size=12_000).tolist():
+        returns.append(shock * variance**0.5)
+        variance = 0.03 + 0.88 * variance + (after_loss, after_gain)[shock > 0] * returns[-1] ** 2
+    losses, scales = own_scales(np.array(returns))
+    hits = (losses > replay(losses, scales, 0.95)[0])[250:]
+    last_week = pd.Series(losses).rolling(5).sum().shift().to_numpy()[250:]
+    assert hits[last_week > 0].mean() == pytest.approx(0.05, abs=0.01)
+    assert hits[last_week < 0].mean() == pytest.approx(0.05, abs=0.01)
 
 
 @pytest.mark.parametrize(("confidence", "first"), [(0.99, 250), (0.998, 500), (0.999, 1000)])
 def test_it_waits_for_250_days_and_for_one_over_p(confidence, first):
-    losses = np.random.default_rng(1).normal(size=1100)
-    assert np.isnan(calibrate(losses, np.ones(1100), confidence)).sum() == first
+    var, shortfall, _ = replay(np.random.default_rng(1).normal(size=1100), 1.0, confidence)
+    assert np.isnan(var).sum() == np.isnan(shortfall).sum() == first
+    assert (shortfall[first:] > var[first:]).all()
 
 
-def test_it_holds_for_a_fund_that_nearly_always_gains():
-    losses = np.random.default_rng(2).normal(-2e-4, 5e-5, 4000)
-    var = calibrate(losses, np.full(4000, 2.1e-4), 0.95)[250:]
-    assert (var < 0).all()
-    assert (losses[250:] > var).mean() == pytest.approx(0.05, abs=0.005)
+def test_a_cap_starts_from_a_cautious_multiple():
+    assert Calibration(0.99).multiple == pytest.approx(2.8)
+    for confidence in (0.9, 0.95, 0.975, 0.995, 0.999):
+        assert Calibration(confidence).multiple > stats.t.ppf(confidence, 8) * (6 / 8) ** 0.5
+
+
+def test_days_without_an_outcome_or_a_scale_teach_nothing():
+    calibration = Calibration(0.99)
+    for pair in ((np.nan, 0.01), (0.01, 0.0), (0.01, np.nan)):
+        calibration.learn(*pair)
+    assert calibration.days == 0
+
+
+def test_it_holds_for_a_fund_whose_interest_comes_and_goes():
+    interest = np.repeat([0.0, 2e-4, 0.0, 2e-4], 1000)
+    losses, scales = own_scales(interest + np.random.default_rng(2).normal(0, 5e-5, 4000))
+    var = replay(losses, scales, 0.95)[0]
+    assert (var[-500:] < 0).all()
+    assert (losses > var)[250:].mean() == pytest.approx(0.05, abs=0.015)
+
+
+def test_a_year_in_cash_does_not_excuse_the_risk_that_follows():
+    losses = np.r_[np.random.default_rng(5).normal(0, 0.01, 750), np.full(250, -2e-4)]
+    calibration = replay(losses, np.repeat([0.01, 1.5e-4], [750, 250]), 0.99)[2]
+    assert calibration.var(1.5e-4) < 1.5e-4
+    assert calibration.var(0.01) > 0.015
+    assert calibration.multiple == pytest.approx(2.8)
+    assert calibration.var(0.0) == 0.0
+
+
+def test_one_bad_tick_hardly_moves_the_multiple():
+    losses = np.random.default_rng(6).normal(size=1000)
+    clean = replay(losses, 1.0, 0.99)[2].multiple
+    losses[940] = 1e6
+    assert replay(losses, 1.0, 0.99)[2].multiple == pytest.approx(clean, rel=0.05)
 
 
 def test_it_mends_a_var_that_the_optimiser_has_gamed():
