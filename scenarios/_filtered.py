@@ -31,7 +31,7 @@ class FilteredScenarios(ScenarioGenerator):
         normal quasi-likelihood.
     decay : float, default 0.94
         For "ewma".
-    half_life : float, default 21
+    half_life : float, default 30
         For "robust".
 
     Attributes

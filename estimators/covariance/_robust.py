@@ -12,6 +12,7 @@ from estimators.covariance._dense import add_products, row_blocks
 from estimators.covariance._robust_volatility import (
     CLIP,
     HALF_LIFE,
+    MEMORIES,
     RobustVolatility,
     check_half_life,
 )
@@ -19,30 +20,30 @@ from estimators.covariance._sample import SINGULAR, require_rows
 from estimators.covariance._student import DofFit, choose_dof, static_dof
 from estimators.covariance._volatility import COLUMNS, LEVEL, ewma_margins, stale_notes
 
-# Correlations come from the mean of two averages, with half-lives of these multiples of the
-# setting. Rows older than ten of the longer one have a thousandth of its weight, and are skipped.
-_MEMORIES = np.array([2.0, 12.0])
+# Correlations have twice the volatilities' half-lives. Rows older than ten of the longest have a
+# thousandth of the weight, and are skipped.
+_MEMORIES = 2 * MEMORIES
 _REACH = 10 * _MEMORIES[-1]
 
 
 class RobustCovariance(CovarianceEstimator):
     """Quick volatilities joined by slower, shrunk correlations: an iterated EWMA.
 
-    Each variance is the mean of two exponential averages, with half-lives of 21 and 126 days, in
+    Each variance is the mean of two exponential averages, with half-lives of 30 and 120 days, in
     which a lone jump counts for at most 4.2 standard deviations. Returns over their volatility
-    forecasts, clipped likewise, feed two more, of 42 and 252 days, whose mean gives the
+    forecasts, clipped likewise, feed two more, of 60 and 240 days, whose mean gives the
     correlations. Those are shrunk towards the ones that a single common factor implies, so the
     matrix is invertible with more assets than days. Every asset keeps its own variance, however
     small; a constant column stays riskless, and a stale price holds its volatility.
 
     Parameters
     ----------
-    half_life : float, default 21
+    half_life : float, default 30
         The shortest of the four half-lives, in rows; the others keep their proportion to it.
         A longer one trades less.
     shrinkage : float or "auto", default "auto"
         The weight of the one-factor correlations. "auto" is N / (2 N + T), for N risky assets
-        and the T days that the correlations in effect rest on, about 300.
+        and the T days that the correlations in effect rest on, about 350.
 
     Attributes
     ----------

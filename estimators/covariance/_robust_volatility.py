@@ -12,11 +12,11 @@ from estimators.covariance._moments import smooth
 from estimators.covariance._sample import deviations
 from estimators.covariance._volatility import LEVEL, MEAN, stale_days, stale_today
 
-HALF_LIFE = 21.0
+HALF_LIFE = 30.0
 #: A return counts for at most this many standard deviations.
 CLIP = 4.2
-# A variance is the mean of two averages, whose half-lives are these multiples of the setting.
-_MEMORIES = np.array([1.0, 6.0])
+#: A variance is the mean of two averages, whose half-lives are these multiples of the setting.
+MEMORIES = np.array([1.0, 4.0])
 
 
 def check_half_life(half_life: Any) -> float:
@@ -43,7 +43,7 @@ class RobustVolatility:
 
     def __init__(self, table: Array, half_life: float) -> None:
         self._mean = table[:, MEAN].copy()
-        self._decays = 0.5 ** (1 / (half_life * _MEMORIES))
+        self._decays = 0.5 ** (1 / (half_life * MEMORIES))
         self._rates = (1 - self._decays)[:, None]
         self._unclipped = np.tile(table[:, LEVEL], (2, 1))
         self._clipped = self._unclipped.copy()

@@ -27,7 +27,7 @@ MODELS = [
     EWMACovariance(),
     EWMACovariance("fit"),
     ShrunkCovariance(),
-    RobustCovariance(half_life=2),
+    RobustCovariance(half_life=3),
     SingleIndexCovariance(),
     BEKKCovariance(),
     BEKKCovariance("targeted"),

@@ -19,7 +19,7 @@ def by_definition(returns, fitted_rows, shrinkage):
     residuals = returns - sample.mean(axis=0)
     level = np.average(residuals[:fitted_rows] ** 2, axis=0, weights=live[:fitted_rows])
     raw, clipped, z = np.array([level, level]), np.array([level, level]), []
-    decay = 0.5 ** (1 / np.array([[21], [126]]))
+    decay = 0.5 ** (1 / np.array([[30], [120]]))
     for row, moves in zip(residuals, live, strict=True):
         z.append(row / np.sqrt(clipped.mean(axis=0)))
         counted = np.minimum(row**2, 4.2**2 * raw.mean(axis=0))
@@ -27,7 +27,7 @@ def by_definition(returns, fitted_rows, shrinkage):
         raw = np.where(moves, decay * raw + (1 - decay) * row**2, raw)
     bounded, age = np.clip(z, -4.2, 4.2), np.arange(len(returns))[::-1]
     products = bounded[:, :, None] * bounded[:, None, :]
-    moments = sum(np.average(products, axis=0, weights=0.5 ** (age / h)) for h in (42, 252))
+    moments = sum(np.average(products, axis=0, weights=0.5 ** (age / h)) for h in (60, 240))
     correlation = moments / np.sqrt(np.outer(moments.diagonal(), moments.diagonal()))
     loadings = correlation.sum(axis=1) / np.sqrt(correlation.sum())
     correlation = (1 - shrinkage) * correlation + shrinkage * np.outer(loadings, loadings)
@@ -68,12 +68,12 @@ def test_a_bad_tick_counts_for_little_and_a_lasting_change_in_full():
     calm = np.random.default_rng(1).normal(0, 0.01, (1500, 1))
     tick, storm = calm.copy(), calm.copy()
     tick[-1] = 0.5
-    storm[-21:] = 0.1 * (-1.0) ** np.arange(21)[:, None]
+    storm[-30:] = 0.1 * (-1.0) ** np.arange(30)[:, None]
     before, ticked, stormy = (
         RobustCovariance().fit(returns).covariance_.item() for returns in (calm, tick, storm)
     )
     assert ticked < 1.4 * before
-    learnt = 1 - (0.5 + 0.5 ** (1 / 6)) / 2
+    learnt = 1 - (0.5 + 0.5 ** (1 / 4)) / 2
     assert stormy == pytest.approx(learnt * 0.01 + (1 - learnt) * before, rel=0.1)
 
 
