@@ -20,7 +20,7 @@ def write(tmp_path):
 @pytest.fixture
 def prices():
     """Two assets over three days, which the layout tests spell in many ways."""
-    dates = pd.DatetimeIndex(["2024-01-12", "2024-01-15", "2024-01-16"], name="date")
+    dates = pd.DatetimeIndex(["2024-01-12", "2024-01-15", "2024-01-16"], name="date").as_unit("us")
     return pd.DataFrame({"AAA": [1200.5, 1210.25, 1190.0], "NA": [50.0, 51.5, 51.25]}, dates)
 
 
@@ -28,5 +28,5 @@ def prices():
 def walk():
     """Three calm price series over 300 business days."""
     moves = np.random.default_rng(1).normal(0, 0.01, (300, 3))
-    dates = pd.bdate_range("2022-01-03", periods=300, name="date")
+    dates = pd.bdate_range("2022-01-03", periods=300, name="date", unit="us")
     return pd.DataFrame(100 * np.exp(moves.cumsum(axis=0)), dates, ["A", "B", "C"])

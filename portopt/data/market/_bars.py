@@ -92,17 +92,17 @@ def _move_as_bars(outer: np.ndarray, inner: np.ndarray) -> bool:
     on every other row, where two assets do so about sqrt(rows) times.
     """
     highs, lows = np.diff(outer, axis=0).T
-    move = np.abs(highs).mean()
     if len(outer) < 2 * _FEWEST_ROWS or highs @ lows <= 0.3 * np.sqrt(
         (highs @ highs) * (lows @ lows)
     ):
         return False
     wicks = outer - np.column_stack([inner.max(axis=1), inner.min(axis=1)])
-    if (wicks.std(axis=0) > 1.2 * np.diff(wicks, axis=0).std(axis=0) + 0.1 * move).any():
+    jitter = 1.2 * np.diff(wicks, axis=0).std(axis=0) + 0.15 * np.abs(wicks).mean(axis=0)
+    if (wicks.std(axis=0) > jitter).any():
         return False
     gaps = inner[:, :, None] - inner[:, None, :]
     swaps = (gaps[1:] * gaps[:-1] < 0).sum(axis=0)
-    wide = np.abs(gaps).mean(axis=0) > 0.1 * move
+    wide = np.abs(gaps).mean(axis=0) > 0.1 * np.abs(highs).mean()
     return bool((wide & (swaps > 2 * np.sqrt(len(gaps)))).any())
 
 

@@ -57,6 +57,9 @@ def as_pandas(source: Any) -> Any:
             return stream.to_pandas(date_as_object=False).rename(name)
         # Arrow's own tables remember the index of the frame that they were made from.
         table = source if isinstance(source, pa.Table) else pa.Table.from_struct_array(stream)
+        for at, field in enumerate(table.schema):
+            if pa.types.is_dictionary(field.type):  # older Arrow cannot convert polars' categories
+                table = table.set_column(at, field.name, pa.array(table.column(at).to_pylist()))
         return table.to_pandas(date_as_object=False)
     except pa.ArrowException as error:
         raise InputError(
