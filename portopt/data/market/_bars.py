@@ -1,5 +1,6 @@
 """Recognise one asset's open, high, low and close by their values, whatever they are called."""
 
+from collections.abc import Collection, Iterator
 from itertools import permutations
 
 import numpy as np
@@ -14,6 +15,7 @@ from portopt.data.tables._words import SERIES, meaning
 
 _ROWS = 120
 _FEWEST_ROWS = 10
+_ROWS_FOR_PROOF = 30
 _MOST_FIELDS = 12
 _WIDEST_RANGE = 10  # times a usual move; real bars span about two
 
@@ -23,13 +25,13 @@ def close_of_bars(table: Table, columns: list[int], key: int, options: ReadOptio
 
     Bars whose close cannot be told from their open are refused, as are those of several assets.
     """
-    if len(columns) < 4 or len(table.lines) < _FEWEST_ROWS:
+    if len(columns) < 3 or len(table.lines) < _FEWEST_ROWS:
         return None
     if options.assets and not set(options.assets).isdisjoint(map(table.name, columns)):
         return None
     rows = np.arange(len(table.lines))[-_ROWS:]
     values = {column: glance(table, column, rows) for column in columns[:_MOST_FIELDS]}
-    letters = {table.name(column).casefold() for column in values} >= set("ohlc")
+    letters = {table.name(column).casefold() for column in values} >= set("hlc")
     found = _bracket(values, proof=not letters)
     if found is None:
         return None
@@ -40,9 +42,7 @@ def close_of_bars(table: Table, columns: list[int], key: int, options: ReadOptio
         days = read_dates(table, key, options.dayfirst).local[rows]
         order = slice(None, None, -1 if days[0] > days[-1] else 1)
         in_time = {column: cells[order] for column, cells in values.items()}
-        close = _by_name(table, inner) or _by_change(in_time, inner) or _by_opening(in_time, inner)
-        if close is None and not table.header and inner[0] < high < low < inner[1]:
-            close = inner[1]  # open, high, low, close is the order of every file without a header
+        close = next(_clues(table, in_time, high, low, inner), None)
     if close is None:
         raise InputError(
             f"{table.origin} seems to hold bars, with a high in {_called(table, high)} and a low "
@@ -62,15 +62,15 @@ def _called(table: Table, column: int) -> str:
 
 
 def _bracket(values: dict[int, np.ndarray], *, proof: bool) -> tuple[int, int, list[int]] | None:
-    """Find a high and a low, and two or more columns that lie close between them.
+    """Find a high and a low, and the columns that lie close between them.
 
     Without ``proof`` that is enough, as the names point to bars already.
     """
     columns = [c for c, cells in values.items() if np.mean(cells > 0) > 0.8]
-    if len(columns) < 4:
+    if len(columns) < 3:
         return None
     prices = np.column_stack([values[column] for column in columns])
-    logs = np.log(prices[(prices > 0).all(axis=1)])
+    logs = np.log(prices[((prices > 0) & np.isfinite(prices)).all(axis=1)])
     if len(logs) < _FEWEST_ROWS:
         return None
     gaps = logs[:, :, None] - logs[:, None, :]
@@ -79,7 +79,7 @@ def _bracket(values: dict[int, np.ndarray], *, proof: bool) -> tuple[int, int, l
     moves = np.abs(np.diff(logs, axis=0)).mean(axis=0)
     for high, low in np.argwhere(above & (gaps.mean(axis=0) < _WIDEST_RANGE * moves)):
         inner = np.flatnonzero(above[high] & above[:, low])
-        if len(inner) >= 2 and (not proof or _move_as_bars(logs[:, [high, low]], logs[:, inner])):
+        if len(inner) and (not proof or _move_as_bars(logs[:, [high, low]], logs[:, inner])):
             return columns[high], columns[low], [columns[at] for at in inner]
     return None
 
@@ -92,44 +92,51 @@ def _move_as_bars(outer: np.ndarray, inner: np.ndarray) -> bool:
     on every other row, where two assets do so about sqrt(rows) times.
     """
     highs, lows = np.diff(outer, axis=0).T
-    if len(outer) < 2 * _FEWEST_ROWS or highs @ lows <= 0.3 * np.sqrt(
+    if len(outer) < _ROWS_FOR_PROOF or highs @ lows <= 0.3 * np.sqrt(
         (highs @ highs) * (lows @ lows)
     ):
         return False
     wicks = outer - np.column_stack([inner.max(axis=1), inner.min(axis=1)])
-    jitter = 1.2 * np.diff(wicks, axis=0).std(axis=0) + 0.15 * np.abs(wicks).mean(axis=0)
-    if (wicks.std(axis=0) > jitter).any():
+    jitter, move = np.diff(wicks, axis=0).std(axis=0), np.abs(highs).mean()
+    if (wicks.std(axis=0) > 1.2 * jitter + 0.15 * np.abs(wicks).mean(axis=0)).any():
         return False
+    if inner.shape[1] == 1:
+        # Without an open, the close must visibly wander between the high and the low.
+        wanders = (jitter > 0.3 * move) & (jitter > wicks.std(axis=0))
+        return len(inner) >= 2 * _ROWS_FOR_PROOF and bool(wanders.all())
     gaps = inner[:, :, None] - inner[:, None, :]
     swaps = (gaps[1:] * gaps[:-1] < 0).sum(axis=0)
-    wide = np.abs(gaps).mean(axis=0) > 0.1 * np.abs(highs).mean()
+    wide = np.abs(gaps).mean(axis=0) > 0.1 * move
     return bool((wide & (swaps > 2 * np.sqrt(len(gaps)))).any())
 
 
-def _by_name(table: Table, inner: list[int]) -> int | None:
-    named = (c for c in inner if table.name(c) in ("c", "C") or meaning(table.name(c)) in SERIES)
-    return next(named, None)
-
-
-def _by_change(values: dict[int, np.ndarray], inner: list[int]) -> int | None:
-    """Find the column whose move from row to row another column states."""
-    for close in inner:
-        step = np.diff(values[close])
-        with np.errstate(divide="ignore", invalid="ignore"):
-            moves = (step, 100 * step / values[close][:-1])
-        for cells in values.values():
-            for move in moves:
-                error = np.abs(cells[1:] - move)[np.abs(move) > 0]
-                if len(error) and np.mean(error < 0.1 * np.nanmean(np.abs(move))) > 0.9:
-                    return close
-    return None
-
-
-def _by_opening(values: dict[int, np.ndarray], inner: list[int]) -> int | None:
-    """Find the column from which another one, the open, carries on in the next row."""
+def _clues(
+    table: Table, values: dict[int, np.ndarray], high: int, low: int, inner: list[int]
+) -> Iterator[int]:
+    """Yield the column that each clue points to as the close, the surest first."""
+    yield from (c for c in inner if table.name(c) in ("c", "C") or meaning(table.name(c)) in SERIES)
+    if len(inner) == 1:
+        yield from (c for c in inner if table.name(c) not in ("o", "O"))
+        return
+    yield from (c for c in inner if _change_is_stated(values[c], values.values()))
+    # The next open carries on from the close, and not the other way round.
     jump = {
         (close, opening): np.nanmean(np.abs(values[opening][1:] - values[close][:-1]))
         for close, opening in permutations(inner, 2)
     }
     close, opening = min(jump, key=jump.__getitem__)
-    return close if jump[close, opening] < 0.6 * jump[opening, close] else None
+    if jump[close, opening] < 0.6 * jump[opening, close]:
+        yield close
+    if not table.header and inner[0] < high < low < inner[1]:
+        yield inner[1]  # open, high, low, close is the usual order without a header
+
+
+def _change_is_stated(prices: np.ndarray, columns: Collection[np.ndarray]) -> bool:
+    """Whether some column gives the move of these prices from row to row, or that in percent."""
+    step = np.diff(prices)
+    moved = (np.abs(step) > 0) & (prices[:-1] > 0)
+    return bool(moved.any()) and any(
+        np.mean(np.abs(cells[1:][moved] - move) < 0.1 * np.abs(move).mean()) > 0.9
+        for move in (step[moved], 100 * step[moved] / prices[:-1][moved])
+        for cells in columns
+    )

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from datetime import time
 
 import numpy as np
 import pandas as pd
@@ -12,15 +11,15 @@ from portopt._errors import InputError
 from portopt._wording import counted, listed
 from portopt.data.market._headers import choose_field, name_columns, note_field
 from portopt.data.market._market import label
-from portopt.data.tables._cells import currency_of, is_gap, is_number
+from portopt.data.market._roles import clock_column, is_series, label_column, paired_dates
+from portopt.data.tables._cells import currency_of
 from portopt.data.tables._dates import Stamps, date_columns, main_date_column, read_dates
 from portopt.data.tables._limits import check_size
-from portopt.data.tables._numbers import blank_missing_codes, holds_numbers, read_numbers
+from portopt.data.tables._numbers import blank_missing_codes, read_numbers
 from portopt.data.tables._options import ReadOptions
 from portopt.data.tables._table import Table
-from portopt.data.tables._words import SERIES, clean_name, meaning, squash
+from portopt.data.tables._words import clean_name, meaning
 
-_ROUNDED = re.compile(r"[\d.,]+ ?[KMBT]")  # a volume such as 1.5M
 _HEADER_UNIT = re.compile(r"(?:^|[(\[])(.{1,3})[)\]]?$")
 
 
@@ -50,17 +49,17 @@ def read_panels(table: Table, options: ReadOptions, name: str | None = None) -> 
     """
     dates = date_columns(table)
     key = main_date_column(table, dates) if dates else None
-    clock = _clock_column(table, dates)
+    clock = clock_column(table, dates)
     rest = [c for c in range(len(table.columns)) if c not in dates and c != clock]
-    labels = None if key is None else _label_column(table, rest, key)
-    values = [c for c in rest if c != labels and _is_series(table, c, key)]
+    labels = None if key is None else label_column(table, rest, key)
+    values = [c for c in rest if c != labels and is_series(table, c, key)]
     if not values:
         raise InputError(f"There is no column of numbers in {table.origin}.")
     if key is not None and labels is not None:
         stamps = read_dates(table, key, options.dayfirst, clock)
         return [_long_panel(table, stamps, key, labels, values, options, name)]
 
-    own_dates = _paired_dates(table, dates, values)
+    own_dates = paired_dates(table, dates, values)
     keys = own_dates or ([] if key is None else [key])
     names, field = name_columns(table, values, keys, options)
     names = _complete_names(table, names, name)
@@ -78,88 +77,6 @@ def read_panels(table: Table, options: ReadOptions, name: str | None = None) -> 
         )
         for at, end in zip(own_dates, ends, strict=True)
     ]
-
-
-def _clock_column(table: Table, dates: list[int]) -> int | None:
-    """Find the time of day, where it has a column of its own."""
-    for column, cells in enumerate(table.columns if dates else []):
-        if column in dates:
-            continue
-        if meaning(table.name(column)) == "time" and (
-            table.name(column) != "TIME" or _whole_numbers(table, column)
-        ):
-            return column
-        first = cells[0] if cells.dtype == object else None
-        if isinstance(first, time) or re.fullmatch(r"\d\d?:\d\d(:\d\d)?( ?[AP]M)?", str(first)):
-            return column
-    return None
-
-
-def _whole_numbers(table: Table, column: int) -> bool:
-    return all(clean_name(cell).isdigit() for cell in table.sample(column))
-
-
-def _is_code(table: Table, column: int) -> bool:
-    """Whether a column has identifiers that start like numbers, as 0700.HK and 11.000/0001 do."""
-    if table.columns[column].dtype != object:
-        return False
-    sample = table.sample(column)
-    if any(map(is_number, sample)) or all(is_gap(c) or _ROUNDED.fullmatch(str(c)) for c in sample):
-        return False
-    if meaning(table.name(column)) in ("ticker", "name"):
-        return len(pd.unique(table.columns[column])) < len(table.lines)
-    return len(pd.unique(table.columns[column])) <= len(table.lines) / 2
-
-
-def _is_series(table: Table, column: int, key: int | None) -> bool:
-    """Whether a column of numbers is data, and not a row count or a part of the date."""
-    name = table.name(column)
-    if not holds_numbers(table, column) or not (name or table.sample(column, 1)):
-        return False
-    if meaning(name) == "date" and _whole_numbers(table, column):
-        return False
-    unnamed = re.fullmatch(r"|Unnamed: \d+|[Ii]ndex|[Rr]ow|[Nn][or]\.?|#|[Ii]d|t|[Oo]bs", name)
-    leading = column == 0 and key is None and len(table.lines) >= 10
-    if len(table.columns) == 1 or len(table.lines) < 2 or not (unnamed or leading):
-        return True
-    counts = pd.to_numeric(table.columns[column][:50], errors="coerce")
-    return not ((np.abs(np.diff(counts)) == 1).all() and (unnamed or counts[0] in (0, 1)))
-
-
-def _label_column(table: Table, columns: list[int], key: int) -> int | None:
-    """Find the column that names each row's asset, if the table has one."""
-    text = [c for c in columns if not holds_numbers(table, c) or _is_code(table, c)]
-    named = [c for c in table.find("ticker", "name") if c in columns and table.sample(c, 1)]
-    named = [c for c in named if c in text or _whole_numbers(table, c)]
-    if not text and not named:
-        return None
-    dates = pd.factorize(table.columns[key], use_na_sentinel=False)[0]
-    repeats = len(dates) - dates.max() - 1
-    if not repeats:
-        # "Stock" or "Fund" over numbers is an asset, unless it stands beside a field.
-        words = [meaning(table.name(c)) for c in columns if c not in text and c not in named]
-        fields = any(word in SERIES for word in words)
-        named = [c for c in named if c in text or (fields and len(set(table.sample(c))) == 1)]
-        return named[0] if named and (fields or len(words) == 1) else None
-    for column in named + text:
-        labels = pd.factorize(table.columns[column], use_na_sentinel=False)[0]
-        pairs = len(pd.unique(dates * (labels.max() + 1) + labels))
-        if 2 * (len(dates) - pairs) < repeats and (column in text or 10 * repeats > len(dates)):
-            return column
-    return next((column for column in named if column in text), None)
-
-
-def _paired_dates(table: Table, dates: list[int], values: list[int]) -> list[int]:
-    """Return the date columns if each heads its own block of values, as Bloomberg lays out."""
-    ends = [*dates[1:], len(table.columns)]
-    if len(dates) < 2 or min(values) < dates[0]:
-        return []
-    if not all(any(at < c < end for c in values) for at, end in zip(dates, ends, strict=True)):
-        return []
-    words = {
-        re.sub(r"\d+$", "", squash(table.header[-1][c])) if table.header else "" for c in dates
-    }
-    return dates if len(words) == 1 or all("date" in word for word in words) else []
 
 
 def _complete_names(table: Table, names: dict[int, str], name: str | None) -> dict[int, str]:

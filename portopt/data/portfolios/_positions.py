@@ -98,9 +98,9 @@ class _Rows:
         self.descriptions = list(texts.values())
 
         everything = np.arange(len(self.names))
-        filled = sum(np.array([bool(_text(cell)) for cell in cells]) for cells in table.columns)
+        filled = np.sum([[bool(_text(cell)) for cell in cells] for cells in table.columns], axis=0)
         #: Rows of a wide table that have one cell, which is not their amount.
-        self.lone = (filled <= 1) & (len(table.columns) > 2)
+        self.lone: np.ndarray = (filled <= 1) & (len(table.columns) > 2)
         self.lone &= np.isnan(glance(table, column, everything))
         self.amounts, self.units = np.full((2, len(everything)), np.nan)
         cells, signs = read_numbers(table, [column], decimal, everything[~self.lone])
@@ -166,7 +166,7 @@ class _Rows:
         amounts = np.where(kept & ~called, np.nan_to_num(self.amounts), 0.0)
         edges = np.flatnonzero(called | ~kept)
         found = np.zeros(len(kept), dtype=bool)
-        for row in np.flatnonzero(called):
+        for row in np.flatnonzero(called).tolist():
             name, amount = self.names[row], self.amounts[row]
             # A total covers the rows between itself and another total, a heading or an end.
             spans = [slice(*sorted((row, edge))) for edge in (0, *edges, len(kept))]

@@ -57,6 +57,8 @@ def to_number(text: str, mark: str) -> float | None:
     text = CURRENCY.sub("", unicodedata.normalize("NFKC", text).translate(_SIGNS)).strip()
     if text[:1] == "(" and text[-1:] == ")":
         text = "-" + text[1:-1].strip()
+    elif text[-1:] == "-":
+        text = "-" + text[:-1].strip()  # as banks write a debit
     if text[:2] in ("- ", "+ "):
         text = text[0] + text[2:]
     if not _NUMBER[mark].fullmatch(text):

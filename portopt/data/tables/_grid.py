@@ -83,9 +83,9 @@ def _asset_header(rows: list[Row]) -> int | None:
     for at, row in enumerate(rows[:_HEAD]):
         words = {meaning(clean_name(cell)) for cell in row[:_HEAD]}
         if words & _SIZES and _width(row) > 1 and not any(map(is_number, row)):
-            below = [_at(other, 0) for other in rows[at + 1 : at + 2]]
+            below = [row for row in rows[at + 1 : at + 2] if not any(map(is_number, row))]
             # "Details,Values" over "asset,weight" is a row of group names.
-            if not any(meaning(clean_name(cell)) in ("ticker", "name") for cell in below):
+            if not any(meaning(clean_name(c)) in {"ticker", *_SIZES} for row in below for c in row):
                 return at
     return None
 

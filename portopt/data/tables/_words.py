@@ -115,7 +115,7 @@ def named_month(text: str) -> int | None:
 def bare_name(name: str) -> str:
     """Take off units, as in "Close (USD)" and "Price EUR", and numbers, as in "Date.1"."""
     unit = r"^\d+\. |\.\d+$| (in )?(USD|EUR|GBP|CHF|JPY)$"
-    return squash(re.sub(unit, "", _BRACKETS.sub("", name)))
+    return squash(re.sub(unit, "", _BRACKETS.sub("", unicodedata.normalize("NFKC", name))))
 
 
 @lru_cache(maxsize=1 << 15)

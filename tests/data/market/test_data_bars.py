@@ -25,15 +25,16 @@ def only_prices(source, **options):
     return read_market(source, **options).prices.squeeze(axis=1).tolist()
 
 
-@pytest.mark.parametrize("order", ["ohlc", "cohl", "chlo"])
+@pytest.mark.parametrize("order", ["ohlc", "cohl", "chlo", "hlc"])
 @pytest.mark.parametrize("step", [1, -1])
 def test_the_close_is_what_the_next_open_carries_on_from(bars, order, step):
-    unknown = bars[list(order)].set_axis(["yksi", "kaksi", "kolme", "neljä"], axis=1)
+    unknown = bars[list(order)].set_axis(["yksi", "kaksi", "kolme", "neljä"][: len(order)], axis=1)
     assert only_prices(unknown[::step]) == bars["c"].tolist()
 
 
 def test_letters_need_only_a_few_rows(bars):
     assert only_prices(bars[:12]) == bars["c"][:12].tolist()
+    assert only_prices(bars.reset_index()[["c", "l", "h", "Date"]]) == bars["c"].tolist()
 
 
 def test_where_opens_tell_nothing_a_column_of_changes_or_the_order_does(bars, write):

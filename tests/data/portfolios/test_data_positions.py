@@ -111,6 +111,9 @@ FILES = {
         03/21/2024,FND,X2,BBB,100,2500
         03/21/2024,FND,X3,NA,300,3000
         03/21/2024,FND,,Cash,500,500""",
+    "groups above the header, and a debit": ",,Values,Values\n"
+    + PLAIN
+    + "Cash,,,600\nMargin cash,,,100-",
     "quoted small print": f'{PLAIN},Cash,,500\n \n"{SMALL_PRINT}"\n',
     "bare small print": f"{PLAIN},Cash,,500\n\nNotes\n{SMALL_PRINT}\n",
     "semicolons over small print": f"{PLAIN},Cash,,500\n".replace(",", ";") + SMALL_PRINT,
