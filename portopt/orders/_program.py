@@ -6,7 +6,7 @@ along each. The relaxation of this form is the convex hull of each asset's choic
 but a few assets on a trade that is allowed.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -29,6 +29,8 @@ _EXCESS, _INHERITED_EXCESS = 100.0, 10.0
 _OPTIONS = {
     # A limit on nodes, unlike one on time, gives the same orders however busy the machine is.
     "mip_max_nodes": 200,
+    # Only a safety net: a program takes some hundredths of a second.
+    "time_limit": 10.0,
     "mip_abs_gap": 0.1,
     "mip_rel_gap": 0.0,
     "mip_feasibility_tolerance": 1e-8,
@@ -58,6 +60,8 @@ class Choices:
         The positions that fractional trades would lead to.
     asset, start, step, steps : ndarray, shape (S,)
         A span's trades are ``start + k * step`` for k up to ``steps``, leading away from the aim.
+    in_lots : ndarray of bool, shape (S,)
+        Whether k must be whole.
     """
 
     rules: Rules
@@ -66,6 +70,7 @@ class Choices:
     start: Array
     step: Array
     steps: Array
+    in_lots: Mask
 
     @classmethod
     def of(cls, rules: Rules, aim: Array) -> "Choices":
@@ -79,7 +84,19 @@ class Choices:
         steps = np.where(lot > 0, np.round((high - low) / step), (high - low) / step)
         rising = positions.held[asset] + unit * (low + high) / 2 >= aim[asset]
         start, step = np.where(rising, low, high), np.where(rising, step, -step)
-        return cls(rules, aim, asset, start, step, steps)
+        return cls(rules, aim, asset, start, step, steps, lot > 0)
+
+    def around(self, trades: Array, reach: int, divisible: Mask) -> "Choices":
+        """Cut each span to the lots within ``reach`` of its trade nearest to ``trades``.
+
+        The ``divisible`` assets keep their whole spans, and may trade fractions along them.
+        """
+        in_lots = self.in_lots & ~divisible[self.asset]
+        centre = np.clip(np.round((trades[self.asset] - self.start) / self.step), 0, self.steps)
+        first = np.where(in_lots, np.maximum(centre - reach, 0), 0)
+        last = np.where(in_lots, np.minimum(centre + reach, self.steps), self.steps)
+        start = self.start + first * self.step
+        return replace(self, start=start, steps=last - first, in_lots=in_lots)
 
     def distance(self, effects: Array, at: Array | slice = slice(None)) -> Array:
         return np.abs(effects[Effect.POSITION] - self.aim[at]) + _TRADING * effects[Effect.TRADED]
@@ -130,7 +147,7 @@ class Choices:
         if side:
             direction = side * np.sign(self.step)
             whole = direction * np.ceil(direction * count - 1e-7)
-        count = np.where(positions.lot[self.asset] > 0, whole, count)
+        count = np.where(self.in_lots, whole, count)
         found = self.start + np.clip(count, 0, self.steps) * self.step
         gap = (found - wanted) * positions.unit[self.asset]
         return found[self.best_of_each(np.abs(gap) + (side * gap < -1e-11))]
@@ -158,7 +175,7 @@ def solve(
     program = Program()
     picks = program.add_columns(matrix[-1, : len(used)], 0, 1, integer=whole)
     counts = np.zeros(len(long), dtype=np.int32)
-    in_lots = positions.lot[asset[long]] > 0
+    in_lots = choices.in_lots[used[long]]
     for part, integer in ((in_lots, whole), (~in_lots, False)):
         cost = matrix[-1, len(used) :][part]
         counts[part] = program.add_columns(cost, 0, steps[long][part], integer=integer)

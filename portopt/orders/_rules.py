@@ -35,8 +35,7 @@ class Miss:
         side = "above" if self.value > self.limit else "below"
         value, limit = self.show(self.value), self.show(self.limit)
         if value == limit:
-            gap = self.show(float(f"{abs(self.value - self.limit):.2g}"))
-            return f"{self.subject} is {gap} {side} its limit of {limit}"
+            return f"{self.subject} is just {side} its limit of {limit}"
         further = " and further out than at the target" if self.inherited else ""
         return f"{self.subject} is {value}, {side} its limit of {limit}{further}"
 

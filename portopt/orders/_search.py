@@ -1,6 +1,6 @@
 """Find the trades that keep the rules and come nearest to the target."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,12 +8,15 @@ from estimators._base import Array
 from portopt._errors import NumericalError
 from portopt.mandate._limits import TOLERANCE
 from portopt.orders._account import Mask
-from portopt.orders._positions import NOISE, Positions
+from portopt.orders._positions import NOISE, Effect, Positions
 from portopt.orders._program import Choices, penalty, solve
 from portopt.orders._rules import Miss, Row, Rules
 
 #: So many assets are chosen together at first, and at most if a rule is still broken.
 _CORES = (12, 48)
+#: How many lots an asset may move from the relaxation. Given thousands, HiGHS can spend minutes
+#: tightening their bounds one lot at a time, heedless of its limits on nodes and time.
+_REACH = 20
 #: How often a cap on VaR is drawn afresh as a plane, and the program solved again.
 _ROUNDS = 6
 
@@ -116,8 +119,8 @@ def _choose(choices: Choices, rows: list[Row]) -> Found:
     """Relax the program, and choose whole lots for the assets that the relaxation leaves open."""
     everything = np.ones(len(choices.aim), dtype=bool)
     tried: list[Found | None] = []
-    for strict in (True, False):
-        relaxed = solve(choices, rows, choices.nearest(), everything, strict=strict, whole=False)
+    for strict, drawn in ((True, _with_room(choices.rules.positions, rows)), (False, rows)):
+        relaxed = solve(choices, drawn, choices.nearest(), everything, strict=strict, whole=False)
         if relaxed is None:
             continue
         base = choices.allowed_near(relaxed)
@@ -125,13 +128,44 @@ def _choose(choices: Choices, rows: list[Row]) -> Found:
         tried.append(_judge(choices, choices.allowed_near(relaxed, -1)))
         for size in _CORES:
             free = _core(choices, relaxed, base, size)
-            found = _judge(choices, solve(choices, rows, base, free, strict=strict, whole=True))
+            found = _judge(choices, _in_lots(choices, rows, relaxed, free, strict))
             tried.append(found)
             if found is not None and (strict or not found.misses):
                 return found
             if free.all():
                 break
     return _best(tried)
+
+
+def _with_room(positions: Positions, rows: list[Row]) -> list[Row]:
+    """Move the limits in by the smallest lot.
+
+    Rules that leave less room than that, such as a group fixed at one weight, are met only by a
+    lucky sum. HiGHS can search long for one and find nothing, so they are priced from the start.
+    """
+    lots = (positions.lot * positions.unit)[~positions.stale]
+    room = float(lots[lots > 0].min()) if lots.any() else 0.0
+    return [
+        row if row.effect == Effect.HELD else replace(row, offset=row.offset - room * row.scale)
+        for row in rows
+    ]
+
+
+def _in_lots(
+    choices: Choices, rows: list[Row], relaxed: Array, free: Mask, strict: bool
+) -> Array | None:
+    """Choose whole lots near the relaxation for the ``free`` assets."""
+    positions, base = choices.rules.positions, choices.allowed_near(relaxed)
+    rounding = (np.abs(relaxed - base) * positions.unit).max()
+    # Lots too small to make up for that rounding within their reach wait for a second pass.
+    fine = free & (positions.lot > 0) & (_REACH * positions.lot * positions.unit < rounding)
+    if fine.any():
+        near = choices.around(base, _REACH, divisible=fine)
+        if (coarse := solve(near, rows, base, free, strict=strict, whole=True)) is None:
+            return None
+        base = choices.allowed_near(coarse)
+    near = choices.around(base, _REACH, divisible=np.zeros_like(fine))
+    return solve(near, rows, base, free, strict=strict, whole=True)
 
 
 def _core(choices: Choices, relaxed: Array, base: Array, size: int) -> Mask:
