@@ -11,6 +11,7 @@ from portopt.data.market._calendar import LONGEST_GAP, day_numbers, nearest_freq
 from portopt.data.market._halts import CASH_MOVE
 from portopt.data.market._market import DataWarning, label
 from portopt.data.market._panel import Columns
+from portopt.data.tables._cells import CODE_OF
 
 Finding = tuple[str, int, str]
 
@@ -23,7 +24,6 @@ _SMALLEST_SPIKE = 0.05  # below this a bad tick barely moves a VaR, and cash fun
 _SPIKE_SIZES = 20  # times the median move nearby, about 13 standard deviations
 _REVERTS_WITHIN = 3
 _STALE_RUN = 5
-_SIGNS = {"$": "USD", "US$": "USD", "€": "EUR", "£": "GBP", "GBX": "GBp", "¥": "JPY", "円": "JPY"}
 
 
 def check_returns(returns: pd.DataFrame, periods: int) -> list[DataWarning]:
@@ -48,7 +48,7 @@ def currency_warnings(panels: list[Columns]) -> list[DataWarning]:
     marked: dict[str, tuple[str, str]] = {}
     for panel in panels:
         for name, mark in (panel.currencies or {}).items():
-            marked.setdefault(_SIGNS.get(mark, mark), (name, mark))
+            marked.setdefault(CODE_OF.get(mark, mark), (name, mark))
     if len(marked) < 2:
         return []
     examples = listed(f"{name} in {mark}" for name, mark in marked.values())

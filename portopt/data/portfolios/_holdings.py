@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from portopt._errors import InputError
+from portopt._wording import listed
 from portopt.data.portfolios._listing import (
     DETECT,
     Listing,
@@ -16,6 +17,7 @@ from portopt.data.portfolios._listing import (
     sized_columns,
 )
 from portopt.data.portfolios._positions import Positions, read_positions
+from portopt.data.tables._cells import CODE_OF, currency_of
 from portopt.data.tables._options import ReadOptions
 from portopt.data.tables._table import Table
 from portopt.data.tables._words import meaning, says_percent
@@ -88,9 +90,24 @@ def holdings_in(
     if re.search(r"(?i)000|thousand|million", name):
         raise InputError(f"{table.origin} gives {name!r} in multiples. Give whole amounts.")
     table.note(f"read {name!r} as {kind}.")
+    if kind == "values":
+        _note_currencies(table, column)
     if positions.units is not None:
         table.note("the quantities are valued at the data's last prices, where it has them.")
     return Holdings(kind, positions.amounts, tuple(table.notes), positions.units, positions.cash)
+
+
+def _note_currencies(table: Table, column: int) -> None:
+    """Say so if the values may be in several currencies, since they are added as they stand."""
+    if currency_of(table.name(column)):
+        return
+    cells = (cell for c in (column, *table.find("currency")) for cell in table.columns[c])
+    marks = {CODE_OF.get(mark, mark) for mark in map(currency_of, cells) if mark}
+    if len(marks) > 1:
+        table.note(
+            f"the rows name {listed(sorted(marks))}, but {table.name(column)!r} is taken to be in "
+            "one currency; convert it if it is not."
+        )
 
 
 def _as_weights(table: Table, positions: Positions, header: str) -> Holdings:

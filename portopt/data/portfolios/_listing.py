@@ -15,7 +15,7 @@ from portopt.data.tables._numbers import glance, holds_numbers
 from portopt.data.tables._options import ReadOptions, Source
 from portopt.data.tables._sources import as_pandas, open_table
 from portopt.data.tables._table import Table
-from portopt.data.tables._words import clean_name, meaning, squash
+from portopt.data.tables._words import clean_name, squash
 
 Listing: TypeAlias = Source | Mapping[str, float]
 
@@ -116,8 +116,12 @@ def sized_columns(table: Table) -> dict[str, list[int]]:
             values, quantities = others or [worth], [amount]
         elif others:
             values = others
-        elif not quantities and price_column(table) is not None:
-            _require_money(table, amount)
+        elif not quantities and _could_be_units(table, amount):
+            doubt = f"{table.name(amount)!r} stands beside a price, so it could be units or money"
+            if not weights:
+                raise InputError(f"In {table.origin}, {doubt}. Rename it 'quantity' or 'value'.")
+            table.note(f"{doubt}, and was left out.")
+            values = []
     found = {"values": values, "quantities": quantities, "weights": weights}
     return {kind: columns for kind, columns in found.items() if columns}
 
@@ -129,7 +133,7 @@ def _worth_of(table: Table, counts: int) -> int | None:
     others = {c: glance(table, c, rows) for c in range(len(table.columns)) if c != counts}
     for price_at, price in others.items():
         # An exchange rate also turns one sum of money into another.
-        if meaning(table.name(price_at)) == "rate" or "rate" in table.name(price_at).casefold():
+        if "rate" in table.name(price_at).casefold():
             continue
         priced = (units * price > 0) & (price != 1)
         for column, worth in others.items():
@@ -139,9 +143,5 @@ def _worth_of(table: Table, counts: int) -> int | None:
     return None
 
 
-def _require_money(table: Table, column: int) -> None:
-    if not any(map(currency_of, table.sample(column))):
-        raise InputError(
-            f"In {table.origin}, {table.name(column)!r} stands beside a price, so it could be "
-            "units or money. Rename it 'quantity' or 'value'."
-        )
+def _could_be_units(table: Table, column: int) -> bool:
+    return price_column(table) is not None and not any(map(currency_of, table.sample(column)))

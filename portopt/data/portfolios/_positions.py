@@ -50,6 +50,8 @@ def read_positions(
     """
     rows = _Rows(table, column, decimal, assets, counts)
     cash = np.zeros(len(rows.names), dtype=bool) if kind == "forecasts" else rows.cash()
+    if kind == "values":
+        rows.count_cash_at_par(cash)
     kept = ~rows.headings(cash)
     kept &= ~rows.totals(kept, cash)
     cash &= kept
@@ -109,12 +111,17 @@ class _Rows:
         if (price := price_column(table)) is not None and price != column:
             self.prices = glance(table, price, everything)
         if counts is not None:
-            cells = read_numbers(table, [counts], decimal, everything[~self.lone])[0]
-            self.units[~self.lone] = cells[:, 0]
+            # The word "Total" may stand in any column to the left of its amount.
+            titled = [meaning(_text(cell)) == "total" for cell in table.columns[counts]]
+            counted = everything[~self.lone & ~np.array(titled)]
+            self.units[counted] = read_numbers(table, [counts], decimal, counted)[0][:, 0]
+        #: Rows without a quantity among rows that have one, as cash and totals are.
+        self.uncounted = np.isnan(self.units) & (counts is not None)
         #: A unit's value by the file's own figures, which unlike a price cannot be a cost.
         self.unit_values = np.full(len(everything), np.nan)
-        if meaning(table.name(column)) != "weight" and counts != column:
-            np.divide(self.amounts, self.units, out=self.unit_values, where=self.units != 0)
+        for worth in [c for c in table.find("holding value", "value") if c != counts][:1]:
+            values = glance(table, worth, everything)
+            np.divide(values, self.units, out=self.unit_values, where=self.units != 0)
 
     def _best_labels(self, texts: dict[int, list[str]]) -> int:
         """Choose the column that names most known assets, passing over one that never varies."""
@@ -139,17 +146,24 @@ class _Rows:
         for cells in self.descriptions:
             says = {text: (is_cash(text), is_money_fund(text)) for text in set(cells)}
             cash, fund = np.array([says[text] for text in cells]).T
-            # "USD" or "Cash" on most rows is the currency or the type of the account.
-            if 2 * np.sum(cash & ~found) <= np.sum(~found):
+            # "USD" or "Cash" beside an asset is the currency or the type of the account.
+            others = np.flatnonzero(cash & ~found)
+            if not (cash.all() or any(self.names[row] in self.assets for row in others)):
                 described |= cash & (nameless | found | ~off_par)
             described |= fund
         # CASH and USD are tickers too, and then have a price and a company's name.
         ticker = np.array([is_cash(name) and bool(_TICKER.fullmatch(name)) for name in self.names])
         has_description = np.array([len(self.texts(row)) > 1 for row in range(len(found))])
         found = described | (found & ~(ticker & off_par & has_description))
+        found |= self.uncounted & ["cash" in name.casefold() for name in self.names]
         for row in np.flatnonzero(found):
             found[row] = self.names[row] not in self.assets
         return found
+
+    def count_cash_at_par(self, cash: np.ndarray) -> None:
+        """Take the quantity of cash as its value, where that is left empty."""
+        bare = cash & np.isnan(self.amounts) & [is_cash(name) for name in self.names]
+        self.amounts[bare] = self.units[bare]
 
     def headings(self, cash: np.ndarray) -> np.ndarray:
         """Mark rows that hold nothing: the title of an account or a section, or a nameless 0."""
@@ -163,6 +177,8 @@ class _Rows:
     def totals(self, kept: np.ndarray, cash: np.ndarray) -> np.ndarray:
         """Mark totals and subtotals. Total is also a company, so the row must add up as well."""
         called = np.array([self._called_total(row) for row in range(len(kept))]) & kept
+        if not (cash & kept & ~called).any():
+            called &= ~cash  # "Total cash" is then the only row of cash
         amounts = np.where(kept & ~called, np.nan_to_num(self.amounts), 0.0)
         edges = np.flatnonzero(called | ~kept)
         found = np.zeros(len(kept), dtype=bool)
@@ -180,6 +196,10 @@ class _Rows:
                     f"at {amount:,.10g} no total either: the other rows add up to "
                     f"{amounts.sum():,.10g}. Look for a missing row, or remove this one."
                 )
+        # In any language, a last row that has no quantity and equals all the others is a total.
+        for row in np.flatnonzero(kept)[2:][-1:]:
+            if self.uncounted[row] and not cash[row] and self.names[row] not in self.assets:
+                found[row] |= abs(amounts.sum() - 2 * amounts[row]) < 0.01
         self._note_skipped("the total", found)
         return found
 

@@ -114,6 +114,9 @@ FILES = {
     "groups above the header, and a debit": ",,Values,Values\n"
     + PLAIN
     + "Cash,,,600\nMargin cash,,,100-",
+    "cash and a total known by their lack of units": PLAIN + "XCASH**,,,500\nDepotwert,,,10000",
+    "total cash is the only cash": PLAIN + "Total cash,,,500\n,,Totals,10000",
+    "cash as a quantity": PLAIN + "CASH,,500,",
     "quoted small print": f'{PLAIN},Cash,,500\n \n"{SMALL_PRINT}"\n',
     "bare small print": f"{PLAIN},Cash,,500\n\nNotes\n{SMALL_PRINT}\n",
     "semicolons over small print": f"{PLAIN},Cash,,500\n".replace(",", ";") + SMALL_PRINT,
@@ -213,6 +216,11 @@ def test_published_weights_that_leave_out_accruals_are_scaled(write):
 def test_weights_of_each_account_give_way_to_values(write):
     found = read_portfolio(write("Account,Symbol,Weight,Value\nx,AAA,100%,30\ny,BBB,100%,90"))
     assert (found.kind, found.amounts.tolist()) == ("values", [30, 90])
+
+
+def test_values_beside_several_currencies_are_noted(write):
+    found = read_holdings(write("Symbol,Value,Currency\nAAA,30,USD\nBBB,90,EUR"), assets=ASSETS)
+    assert "the rows name EUR, USD" in found.notes[-1]
 
 
 def test_shuffled_lots_add_up_as_a_ledger_does():
