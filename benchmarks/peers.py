@@ -1,12 +1,14 @@
 """Times the peers. `side_by_side.py` runs this in their own environment.
 
-Writes the returns and each peer's seconds and weights to the folder given.
+Reads the problems under a mandate from the folder given, and writes there the 20 stocks' returns
+and each peer's seconds and weights.
 """
 
 import json
 import sys
 import warnings
 from collections.abc import Callable
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -16,10 +18,13 @@ import pandas as pd
 import riskfolio
 from _common import timed
 from cvxcla import CLA
-from pypfopt import EfficientFrontier
+from pypfopt import EfficientFrontier, objective_functions
 from skfolio import RiskMeasure
 from skfolio.datasets import load_sp500_dataset
+from skfolio.moments import LedoitWolf
 from skfolio.optimization import MeanRisk, ObjectiveFunction
+from skfolio.prior import EmpiricalPrior
+from sklearn.covariance import ledoit_wolf
 
 WINDOW, DAYS, POINTS, CONFIDENCE = 1000, 2520, 50, 0.99
 #: The peers solve each day from scratch, so a sample of the days gives their cost.
@@ -50,16 +55,64 @@ def skfolio_frontier(measure: RiskMeasure) -> Callable[[pd.DataFrame], Any]:
     return lambda past: model.fit(past).weights_
 
 
+def corners_of(mean: Any, covariance: Any) -> Any:
+    """The critical line's corners, by rising return."""
+    n = len(mean)
+    line = CLA(mean, covariance, np.zeros(n), np.ones(n), np.ones((1, n)), np.ones(1))
+    return np.array([point.weights for point in line.turning_points])[::-1]
+
+
 def cvxcla_frontier(past: pd.DataFrame) -> Any:
     """The critical line's corners, and the points between them by interpolation."""
-    mean, n = past.mean().to_numpy(), past.shape[1]
-    line = CLA(mean, past.cov().to_numpy(), np.zeros(n), np.ones(n), np.ones((1, n)), np.ones(1))
-    corners = np.array([point.weights for point in line.turning_points])[::-1]
+    mean = past.mean().to_numpy()
+    corners = corners_of(mean, past.cov().to_numpy())
     gains = corners @ mean
     targets = np.linspace(gains[0], gains[-1], POINTS)
     return np.column_stack([np.interp(targets, gains, weights) for weights in corners.T])
 
 
+def pypfopt_mandate(past: pd.DataFrame, held: Any, cost: float, cap: float) -> Any:
+    frontier = EfficientFrontier(252 * past.mean(), 252 * ledoit_wolf(past)[0])
+    if cost:
+        frontier.add_objective(objective_functions.transaction_cost, w_prev=held, k=252 * cost)
+    return list(frontier.efficient_risk(252**0.5 * cap).values())
+
+
+def skfolio_mandate(past: pd.DataFrame, held: Any, cost: float, cap: float | None) -> Any:
+    model = MeanRisk(
+        ObjectiveFunction.MAXIMIZE_RETURN if cap else ObjectiveFunction.MAXIMIZE_RATIO,
+        RiskMeasure.STANDARD_DEVIATION,
+        prior_estimator=EmpiricalPrior(covariance_estimator=LedoitWolf()),
+        max_standard_deviation=cap,
+        transaction_costs=cost,
+        previous_weights=held if cost else None,
+    )
+    return model.fit(past).weights_
+
+
+def cvxcla_mandate(past: pd.DataFrame, held: Any, cost: float, cap: float) -> Any:
+    """The point between two corners at which the variance, a parabola there, meets the cap."""
+    covariance = ledoit_wolf(past)[0]
+    corners = corners_of(past.mean().to_numpy(), covariance)
+    over = ((corners @ covariance) * corners).sum(axis=1) - cap**2
+    if over[-1] <= 0:
+        return corners[-1]
+    at = int((over > 0).argmax())
+    start, step = corners[at - 1], corners[at] - corners[at - 1]
+    parabola = step @ covariance @ step, 2 * start @ covariance @ step, over[at - 1]
+    return start + np.roots(parabola).max() * step
+
+
+#: Of these peers, only skfolio has a ratio with costs, and cvxcla has no costs at all.
+MANDATES = {
+    "costs": {"skfolio": skfolio_mandate},
+    "VaR cap": {
+        "PyPortfolioOpt": pypfopt_mandate,
+        "skfolio": skfolio_mandate,
+        "cvxcla": cvxcla_mandate,
+    },
+    "costs and VaR cap": {"PyPortfolioOpt": pypfopt_mandate, "skfolio": skfolio_mandate},
+}
 WALKS = {
     "parametric walk": {
         "PyPortfolioOpt": pypfopt_ratio,
@@ -78,6 +131,29 @@ FRONTIERS = {
     },
     "historical frontier": {"skfolio": skfolio_frontier(RiskMeasure.CVAR)},
 }
+
+
+def under_mandates(folder: Path) -> list[dict[str, Any]]:
+    panel, results = pd.DataFrame(np.load(folder / "panel.npy")), []
+    for problems in json.loads((folder / "problems.json").read_text()):
+        job, assets = problems[0]["job"], problems[0]["assets"]
+        for peer, solve in MANDATES[job].items():
+            runs = []
+            for day in problems:
+                past = panel.iloc[day["end"] - WINDOW : day["end"], :assets]
+                runs.append(
+                    timed(partial(solve, past, np.array(day["held"]), day["cost"], day["cap"]))
+                )
+            results.append(
+                {
+                    "job": job,
+                    "assets": assets,
+                    "peer": f"{peer} {version(peer)}",
+                    "seconds": float(np.median([seconds for seconds, _ in runs])),
+                    "weights": np.array([weights for _, weights in runs]).tolist(),
+                }
+            )
+    return results
 
 
 def main(folder: Path) -> None:
@@ -100,6 +176,7 @@ def main(folder: Path) -> None:
             )
     returns.to_csv(folder / "returns.csv")
     document = {"window": WINDOW, "sampled": list(SAMPLED), "results": results}
+    document["mandates"] = under_mandates(folder)
     (folder / "peers.json").write_text(json.dumps(document))
 
 

@@ -2,7 +2,8 @@
 
     python benchmarks/side_by_side.py PEERS_PYTHON
 
-The data is the 20 stocks that skfolio ships. Everything runs on one thread. Our times are of whole
+Without a mandate, the data is the 20 stocks that skfolio ships; `_mandates.py` has the rest.
+Everything runs on one thread. Our times are of whole
 public calls. A walk-forward's include reading the DataFrame, VaR and calibration; a frontier's
 start from data that `read_market` has checked.
 """
@@ -16,6 +17,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import _mandates
 import numpy as np
 import pandas as pd
 from _common import header, row, timed
@@ -53,13 +55,18 @@ def compare_frontiers(job: str, theirs: Any, past: pd.DataFrame) -> tuple[str, b
             ours = optimiser.set_params(var_from="mean").fit(past).weights_
             changes.append((past @ ours).std() / (past @ weights).std() - 1)
     if model == "historical":
-        said = f"our VaR is {-np.mean(changes):.0%} lower, and at worst {max(changes):+.0e}"
-        return said, max(changes) < 1e-7
+        verdict = f"our VaR is {-np.mean(changes):.0%} lower, and at worst {max(changes):+.0e}"
+        return verdict, max(changes) < 1e-7
     return f"risk within {np.abs(changes).max():.0e}", np.abs(changes).max() < 1e-3
 
 
 def main(peers_python: str) -> None:
+    source, panel = _mandates.stocks()
+    mandated = _mandates.walks(panel)
     with tempfile.TemporaryDirectory() as folder:
+        np.save(Path(folder, "panel.npy"), panel.to_numpy())
+        problems = [walk.problems for walk in mandated.values()]
+        Path(folder, "problems.json").write_text(json.dumps(problems))
         script = Path(__file__).with_name("peers.py")
         threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
         subprocess.run([peers_python, script, folder], check=True, env=os.environ | threads)
@@ -83,13 +90,16 @@ def main(peers_python: str) -> None:
         job, theirs = peer["job"], np.array(peer["weights"])
         seconds, answer = ours[job]
         if job.endswith("walk"):
-            said, fine = compare_walks(job, answer, theirs, windows)
+            verdict, fine = compare_walks(job, answer, theirs, windows)
         else:
-            said, fine = compare_frontiers(job, theirs, last)
+            verdict, fine = compare_frontiers(job, theirs, last)
         agreed &= bool(fine)
         times = (f"{1e3 * x:.4g}" for x in (peer["seconds"], seconds))
-        row([job, peer["peer"], *times, f"{peer['seconds'] / seconds:.3g}", said])
+        row([job, peer["peer"], *times, f"{peer['seconds'] / seconds:.3g}", verdict])
     print(f"\nReading and checking the frontiers' DataFrame takes {1e3 * reading:.2g} ms more.")
+    print(f"\nA day of a walk under a mandate, on {source}:")
+    agreed &= _mandates.compare(panel, mandated, peers["mandates"])
+    _mandates.time_full_mandate(panel)
     if not agreed:
         sys.exit("Some answers do not agree.")
 
