@@ -4,15 +4,18 @@ Under a mandate, most weights rest at a bound or, because trading costs, at what
 method solves for the others in closed form (``_face``), walks towards that answer until a rule
 stops it, and frees resting weights whose prices say that they should move. Every step improves
 the objective, so from yesterday's portfolio a few steps are enough.
+
+With trading, a weight's range is two stretches: one of sales, up to what is held, and one of
+purchases. Costs and rules are linear on each, and a free weight keeps to one. Few weights are
+free, so they are handled in lists, which are quicker than arrays at that size.
 """
 
 import math
-from collections.abc import Callable
-from copy import copy
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
+from scipy.linalg.lapack import dgesv
 
 from estimators._base import Array
 from portopt.mandate._constraints import Constraints
@@ -28,15 +31,21 @@ from portopt.solvers.parametric._face import (
     most_gain_under,
 )
 
-_DRIFT, _GAIN, _BUDGET = 0, 1, 2  # the first rows of the table; the mandate's follow
+#: The first rows of the table, before the mandate's. The exposure is covariance times weights.
+_EXPOSURE, _DRIFT, _GAIN, _BUDGET = range(4)
+_HEAD = np.array([0.0, 0.0, 0.0, 1.0])
 #: Keeps a face's equations solvable when assets duplicate each other. It damps a step, and does
 #: not move the point at which steps end.
 _RIDGE = 1e-13
 #: A step may overshoot a limit by this much, so that rounding alone never stops it.
 _SLACK = 1e-12
+#: Free at least this many weights at once, since a step costs the same for a few as for one.
+_BATCH = 6
 _FEASIBLE, _PRICED, _OPTIMAL = 1e-10, 1e-10, 1e-7  # tolerances on rules, prices and the last check
 
-Index = NDArray[np.intp]
+Aim = Callable[[Face], Step | None]
+#: Given the last step, the risk and the gain, says how far they are from suiting an aim.
+Misfit = Callable[[Step, float, float], float]
 
 
 class ActiveSet:
@@ -49,48 +58,58 @@ class ActiveSet:
 
     def __init__(self, covariance: Array, unit: float, limits: Constraints, start: Array) -> None:
         self.limits, self._covariance, self._scale = limits, covariance, unit**-2
-        n, self._held = limits.assets, limits.held
-        self._lower, self._upper = lower, upper = limits.lower[:n], limits.upper[:n]
-        rows, ends = limits.one_sided
-        self._table = np.concatenate((np.zeros((2, limits.size)), limits.rows[:1], rows))
-        self._ends = np.concatenate(((0.0, 0.0, 1.0), ends))
+        n, (rows, ends) = limits.assets, limits.one_sided
+        self._table = np.concatenate((np.zeros((_BUDGET, limits.size)), limits.rows[:1], rows))
+        self._ends = np.concatenate((_HEAD, ends))
         self._working = [_BUDGET]
-        #: Where the cost of trading has its kink, or else the lower bound.
-        self._kink = lower if self._held is None else self._held.clip(lower, upper)
+        self._patience = 200 + 20 * n
 
-        weights = start.clip(lower, upper)
-        for rest in (lower, upper) if self._held is None else (self._kink, lower, upper):
-            weights = np.where(np.abs(weights - rest) <= _SLACK, rest, weights)
-        if abs(missing := 1 - weights.sum()) > _SLACK:
+        lower, upper = limits.lower[:n], limits.upper[:n]
+        rests = (lower, upper)
+        if limits.held is not None:
+            rests = (lower, np.minimum(np.maximum(limits.held, lower), upper), upper)
+        edges = np.array(rests)
+        #: The ends of the stretches, shape (1 or 2, N). A stretch goes by its flat index.
+        self._low, self._high = edges[:-1], edges[1:]
+        self.weights = weights = edges[1].copy() if start is limits.held else _rested(start, edges)
+        missing = 1 - sum(weights.tolist())
+        if abs(missing) > _SLACK:
             # The largest holdings make up the difference or, with none, the calmest assets.
             order = np.lexsort((covariance.diagonal(), -weights))
-            weights = fill(weights, upper if missing > 0 else lower, order, missing)
-        self.weights = weights
-        self._free = (weights != lower) & (weights != upper) & (weights != self._kink)
-        if not self._free.any():  # the budget needs one weight to solve for
-            self._free[np.where(lower < upper, weights, -1.0).argmax()] = True
-        #: Whether a free weight is on the buying side of the kink.
-        self._buying = (weights >= self._kink) & (self._kink < upper)
-        self._fresh: Index | None = None
-        self._exposure = covariance.dot(weights) * self._scale
+            self.weights = weights = fill(weights, upper if missing > 0 else lower, order, missing)
+            missing = 1 - weights.sum()
+        self._bounded = abs(missing) <= _FEASIBLE and not np.count_nonzero(lower > upper)
+        inside = (weights > self._low) & (weights < self._high)
+        self._free: list[int] = inside.ravel().nonzero()[0].tolist()
+        if not self._free:  # the budget needs one weight to solve for
+            touched = (weights == self._low) != (weights == self._high)
+            self._free = [int((touched * (1 + weights)).argmax())]
+        #: How many of the free weights were freed by the last step.
+        self._fresh = 0
 
     def fork(self) -> "ActiveSet":
         """Return a copy that moves on its own."""
-        twin = copy(self)
-        for name in ("weights", "_table", "_working", "_free", "_buying", "_exposure"):
-            setattr(twin, name, getattr(self, name).copy())
+        twin = object.__new__(ActiveSet)
+        vars(twin).update(vars(self))
+        twin.weights, twin._table = self.weights.copy(), self._table.copy()
+        twin._working, twin._free = self._working.copy(), self._free.copy()
         return twin
 
     def enter(self) -> bool:
         """Move to a portfolio that keeps the rules, and say whether one was found."""
-        if abs(self.weights.sum() - 1) > _FEASIBLE or (self._lower > self._upper).any():
-            return False
+        if not self._bounded or len(self._table) == _BUDGET + 1:
+            return self._bounded
+        broken: list[int] = []
+        self._measure()
         for _ in range(self._patience):
-            broken = self._table.dot(self.limits.lift(self.weights)) > self._ends + _FEASIBLE
-            broken[: _BUDGET + 1] = False
-            if not broken.any():
+            over = (self._values > self._ends + _FEASIBLE).tolist()
+            still = [row for row in range(_BUDGET + 1, len(over)) if over[row]]
+            if not still:
                 return True
-            self._table[_GAIN] = -broken.dot(self._table)
+            if still != broken:
+                broken = still
+                self._table[_GAIN] = -self._table[broken].sum(axis=0)
+                self._measure()
             if self._advance(most_gain, broken) is not None:
                 break
         return False
@@ -104,212 +123,242 @@ class ActiveSet:
     def most_gain_under(self, drift: Array, gain: Array, cap: float) -> Array | None:
         """Where no portfolio is under ``cap``, this returns the one with the least risk."""
 
-        def unsettled(step: Step, risk: float, gained: float) -> float:
+        def misfit(step: Step, risk: float, gained: float) -> float:
             return step.a * abs(risk - cap) if step.a and step.b else (risk - cap) * step.b
 
-        return self._optimum(partial(most_gain_under, cap), drift, gain, unsettled)
+        return self._optimum(partial(most_gain_under, cap), drift, gain, misfit)
 
     def best_ratio(self, drift: Array, gain: Array) -> Array | None:
         """If some portfolio gains with no risk, this returns any such."""
 
-        def unsettled(step: Step, risk: float, gained: float) -> float:
+        def misfit(step: Step, risk: float, gained: float) -> float:
             return abs(step.a * risk - step.b * gained)
 
-        return self._optimum(best_ratio, drift, gain, unsettled)
-
-    @property
-    def _patience(self) -> int:
-        return 200 + 20 * self.limits.assets
+        return self._optimum(best_ratio, drift, gain, misfit)
 
     def _optimum(
-        self,
-        aim: Callable[[Face], Step | None],
-        drift: Array | float,
-        gain: Array,
-        unsettled: Callable[[Step, float, float], float] = lambda step, risk, gained: 0.0,
+        self, aim: Aim, drift: Array | float, gain: Array, misfit: Misfit | None = None
     ) -> Array | None:
-        """``unsettled`` says how far the multipliers of risk and gain are from suiting ``aim``."""
-        self._table[_DRIFT], self._table[_GAIN] = drift, gain / (np.abs(gain).max() or 1.0)
+        self._table[_DRIFT] = drift
+        self._table[_GAIN] = gain / (max(map(abs, gain.tolist())) or 1.0)
+        self._measure()
         checks = 0
         for _ in range(self._patience):
-            try:
-                end = self._advance(aim)
-            except np.linalg.LinAlgError:
-                return None
-            if end is None:
+            if (end := self._advance(aim)) is None:
                 continue
-            step, multipliers = end
-            if step is None or self._confirmed(step, multipliers, unsettled):
+            step, factors = end
+            if factors is None:
+                break
+            if step is None or self._confirmed(step, factors, misfit):
                 return self._cleaned()
             if (checks := checks + 1) > 3:  # solving the same face again sheds its rounding
                 break
         return None
 
+    def _measure(self) -> None:
+        """Work out from scratch the table's values, and its slopes on each stretch."""
+        table, n = self._table, len(self.weights)
+        slopes = table.copy()
+        if self.limits.held is not None:
+            slopes[:, :n] -= table[:, n:]
+            slopes[:, n:] += table[:, :n]
+        self._slopes, self._exposure = slopes, slopes[_EXPOSURE].reshape(-1, n)
+        self._remeasure()
+
+    def _remeasure(self) -> None:
+        self._values = self._table.dot(self.limits.lift(self.weights))
+        self._exposure[:] = self._covariance.dot(self.weights) * self._scale
+
     def _advance(
-        self, aim: Callable[[Face], Step | None], broken: NDArray[np.bool_] | None = None
-    ) -> tuple[Step | None, Array] | None:
-        """Change the face once. At an optimum, return the last step and the rows' multipliers."""
-        at = self._free.nonzero()[0]
-        count, working, weights = len(at), self._working, self.weights
-        values = self._table.dot(self.limits.lift(weights))
-        buying = self._buying[at]
-        slopes = self._slopes(at)
-        columns = self._covariance.take(at, axis=0)
-        moves, face = self._solve(at, columns, slopes, values)
+        self, aim: Aim, broken: Sequence[int] = ()
+    ) -> tuple[Step | None, Array | None] | None:
+        """Change the face once, and return None; or end with the last step and the Lagrangian's
+        factors on the table's rows. The factors are None if the equations broke down."""
+        free, working, n = self._free, self._working, len(self.weights)
+        count, stretches = len(free), np.array(free)
+        assets, slopes = stretches % n, self._slopes.take(stretches, axis=1)
+        columns = self._covariance.take(assets, axis=0)
+        if (solved := self._solve(columns.take(assets, axis=1), slopes)) is None:
+            return None, None
+        moves, face = solved
         if (step := aim(face)) is None:
-            return None, values
-        move = moves.dot((0.0 if step.ray else 1.0, step.a, step.b))
-        direction, multipliers = move[:count], move[count:]
-        stationary = count == len(working) or (step.ray and not step.a and face.gg <= FLAT)
-        if step.ray and not stationary:
-            direction = direction / np.abs(direction).max()
+            return None, self._values
+        move = moves.dot((0.0 if step.ray else -1.0, step.a, step.b))
+        if count > len(working) and not (step.ray and not step.a and face.gg <= FLAT):
+            if self._travel(step, move[:count], stretches, slopes, columns, broken) or step.partial:
+                return None
+        elif step.partial:
+            return None, None
+        factors = np.zeros(len(self._table))
+        factors[:_BUDGET] = 0.0 if step.ray else 1.0, -step.a, -step.b
+        factors.put(working, move[count:])
+        return None if self._release(step, factors) else (step, factors)
 
-        present, kink = weights[at], self._kink[at]
-        low = np.where(buying, kink, self._lower[at])
-        high = np.where(buying, self._upper[at], kink)
-        length, stop = 0.0 if step.ray else 1.0, None
-        if not stationary:
-            # A weight that has just been freed, with others, may turn out to want to stay.
-            edge = np.where(direction > 0, high, low)
-            if self._fresh is not None:
-                fresh, self._fresh = self._fresh, None
-                staying = (edge == present)[at.searchsorted(fresh)]
-                if 0 < np.count_nonzero(staying) < len(fresh):
-                    self._free[fresh[staying]], self._fresh = False, fresh[~staying]
-                    return None
-            # Near a riskless portfolio, the weights that matter are tiny themselves.
-            slack = _SLACK if step.ray else min(_SLACK, 2e-8 * step.a)
-            speeds = np.abs(direction) / (np.abs(edge - present) + slack)
-            first = int(speeds.argmax())
-            fastest = 0.0 if step.ray else 1.0
-            if speeds[first] > fastest:
-                fastest, stop = speeds[first], ("weight", first)
-                length = (edge[first] - present[first]) / direction[first]
-            if len(values) > len(working) + _BUDGET:
-                rooms, rates = (self._ends - values).tolist(), slopes.dot(direction).tolist()
-                for row in range(_BUDGET + 1, len(rooms)):
-                    # A broken row stops the step where it is mended, another where it would break.
-                    sign = -1.0 if broken is not None and broken[row] else 1.0
-                    room, rate = max(sign * rooms[row], 0.0), sign * rates[row]
-                    if rate > fastest * (room + _SLACK) and row not in working:
-                        fastest, stop, length = rate / (room + _SLACK), ("row", row), room / rate
-        moved = np.minimum(np.maximum(present + length * direction, low), high)
-        if stop is not None and stop[0] == "weight":
-            moved[first], self._free[at[first]] = edge[first], False
-        elif stop is not None:
-            working.append(stop[1])
-        weights[at] = moved
-        self._exposure += ((moved - present) * self._scale).dot(columns)
-        if stop is not None or step.partial or self._release(step, multipliers):
-            return None
-        return step, multipliers
-
-    def _slopes(self, at: Index) -> Array:
-        """Return how each row of the table changes with the free weights ``at``."""
-        slopes = self._table.take(at, axis=1)
-        if self._held is not None:
-            trades = self._table.take(at + len(self._held), axis=1)
-            slopes += np.where(self._buying[at], trades, -trades)
-        return slopes
-
-    def _solve(self, at: Index, columns: Array, slopes: Array, values: Array) -> tuple[Array, Face]:
-        """Return the moves to w0 and along u and v, each above its multipliers, and the face."""
-        count, working = len(at), self._working
+    def _solve(self, covariance: Array, slopes: Array) -> tuple[Array, Face] | None:
+        """Return the face, and the moves from w0, along u and along v above their multipliers."""
+        count, working = len(covariance), self._working
         size = count + len(working)
-        system, sides = np.zeros((size, size)), np.zeros((size, 3))
-        np.multiply(columns.take(at, axis=1), self._scale, out=system[:count, :count])
+        system, sides = np.zeros((size, size)), np.zeros((3, size))
+        system[:count, :count] = covariance * self._scale
         system.ravel()[: count * (size + 1) : size + 1] += _RIDGE
         system[count:, :count] = tight = slopes.take(working, axis=0)
         system[:count, count:] = tight.T
-        sides[:count, 0], sides[:count, 1:] = -self._exposure[at], slopes[:_BUDGET].T
-        sides[count:, 0] = (self._ends - values).take(working)
-        moves = np.linalg.solve(system, sides)
-        (saved, _, _), (drifts, dd, dg), (gains, _, gg) = sides.T.dot(moves).tolist()
+        sides[:, :count] = slopes[:_BUDGET]
+        sides[0, count:] = (self._values - self._ends).take(working)
+        _, _, moves, failed = dgesv(system.T, sides.T)
+        if failed:
+            return None
+        (saved, _, _), (drifts, dd, dg), (gains, _, gg) = sides.dot(moves).tolist()
         if size == 2 * count:  # a vertex
             dd = dg = gg = 0.0
-        elif gg < 1e-9:  # this form of it has less rounding
+        elif 0 < abs(gg) < 1e-9:  # this form of it has less rounding
             gg = float(moves[:count, 2].dot(system[:count, :count]).dot(moves[:count, 2]))
-        variance = max(float(self.weights.dot(self._exposure)), 0.0)
-        drift, gain = values[:_BUDGET].tolist()
-        least, risk = (
-            max(variance - saved, 0.0) + SMOOTHING,
-            math.sqrt(variance + SMOOTHING) - drift,
+        variance = max(float(self.weights.dot(self._exposure[0])), 0.0)
+        _, drift, gain, *_ = self._values.tolist()
+        least = max(variance - saved, 0.0) + SMOOTHING
+        risk = math.sqrt(variance + SMOOTHING) - drift
+        return moves, Face(least, drift - drifts, gain - gains, dd, dg, gg, risk, gain)
+
+    def _travel(
+        self,
+        step: Step,
+        direction: Array,
+        stretches: Array,
+        slopes: Array,
+        columns: Array,
+        broken: Sequence[int],
+    ) -> bool:
+        """Move the free weights along ``direction``, and say whether a rule cut the step short."""
+        free, assets = self._free, stretches % len(self.weights)
+        present, low, high = (
+            self.weights[assets],
+            self._low.take(stretches),
+            self._high.take(stretches),
         )
-        return moves, Face(least, drift + drifts, gain + gains, dd, dg, gg, risk, gain)
+        rates = direction.tolist()
+        edges = [
+            up if rate > 0 else down
+            for rate, down, up in zip(rates, low.tolist(), high.tolist(), strict=True)
+        ]
+        rooms = [edge - weight for edge, weight in zip(edges, present.tolist(), strict=True)]
+        # Of several weights freed together, some may turn out to want to stay.
+        fresh, self._fresh = self._fresh, 0
+        staying = [at for at in range(len(free) - fresh, len(free)) if not rooms[at]]
+        if 0 < len(staying) < fresh:
+            for at in reversed(staying):
+                del free[at]
+            self._fresh = fresh - len(staying)
+            return True
 
-    def _prices(self, step: Step, multipliers: Array) -> tuple[Array, Array]:
-        """Return the Lagrangian's slope as each weight rises, and as it falls; 0 if it cannot."""
-        weights, factors = self.weights, np.zeros(len(self._table))
-        factors[self._working], factors[_DRIFT], factors[_GAIN] = multipliers, -step.a, -step.b
-        slope = factors.dot(self._table)
-        rising = slope[: len(weights)] if step.ray else slope[: len(weights)] + self._exposure
-        falling = -rising
-        if self._held is not None:
-            friction = slope[len(weights) :]
-            rising = rising + np.copysign(friction, weights - self._held)
-            falling += np.copysign(friction, self._held - weights)
-        return rising * (weights < self._upper), falling * (weights > self._lower)
+        # Near a riskless portfolio, the weights that matter are tiny themselves.
+        slack = _SLACK if step.ray else min(_SLACK, 2e-8 * step.a)
+        length, fastest = (0.0, 0.0) if step.ray else (1.0, 1.0)
+        weight = row = None
+        for at, rate in enumerate(rates):
+            if (speed := abs(rate) / (abs(rooms[at]) + slack)) > fastest:
+                fastest, weight, length = speed, at, rooms[at] / rate
+        if len(self._table) > _BUDGET + len(self._working):
+            rates, rooms = slopes.dot(direction).tolist(), (self._ends - self._values).tolist()
+            for at in range(_BUDGET + 1, len(rates)):
+                # A broken row stops the step where it is mended, another where it would break.
+                rate, room = (-rates[at], -rooms[at]) if at in broken else (rates[at], rooms[at])
+                room = max(room, 0.0)
+                if rate > fastest * (room + _SLACK) and at not in self._working:
+                    fastest, row, length = rate / (room + _SLACK), at, room / rate
 
-    def _release(self, step: Step, multipliers: Array) -> bool:
+        moved = np.minimum(np.maximum(present + length * direction, low), high)
+        if row is not None:
+            self._working.append(row)
+        elif weight is not None:
+            moved[weight] = edges[weight]
+            del free[weight]
+        self.weights[assets], change = moved, moved - present
+        self._values += slopes.dot(change)
+        self._exposure += (change * self._scale).dot(columns)
+        return row is not None or weight is not None
+
+    def _prices(self, factors: Array) -> tuple[Array, Array]:
+        """Return the Lagrangian's slope on each stretch, and the way in which a weight can enter
+        it: 1 by rising, -1 by falling, or 0."""
+        ways = np.subtract(self.weights == self._low, self.weights == self._high, dtype=np.float64)
+        return factors.dot(self._slopes), ways.ravel()
+
+    def _release(self, step: Step, factors: Array) -> bool:
         """Free the row or the weights that hold the objective back; say whether there are any."""
-        tolerance = _PRICED * (step.a + step.b) + 1e-15
-        if len(multipliers) > 1:
-            worst = 1 + int(multipliers[1:].argmin())
-            if multipliers[worst] < -tolerance:
-                del self._working[worst]
-                return True
-        rising, falling = self._prices(step, multipliers)
-        prices = np.minimum(rising, falling)
-        prices[self._free] = 0.0
+        free, working, n = self._free, self._working, len(self.weights)
+        tolerance, self._fresh = _PRICED * (step.a + step.b) + 1e-15, 0
+        if len(working) > 1 and factors[worst := min(working[1:], key=factors.item)] < -tolerance:
+            working.remove(worst)
+            return True
+        slopes, ways = self._prices(factors)
+        pair: list[int] = []
+        if len(free) == 1 and ways[free[0]]:
+            # Every weight rests, so nothing fixes the budget's price. Put it midway between the
+            # best weight to raise and the best to lower.
+            rising, falling = (
+                np.where(ways > 0, slopes, np.inf),
+                np.where(ways < 0, slopes, -np.inf),
+            )
+            best = [int(rising.argmin()), int(falling.argmax())]
+            if math.isfinite(middle := (rising.item(best[0]) + falling.item(best[1])) / 2):
+                factors[_BUDGET] -= middle
+                slopes -= middle
+                pair = best
+        prices = slopes * ways
         wanted = (prices < -tolerance).nonzero()[0]
         if not len(wanted):
             return False
-        most = 1 if step.ray else max(4, np.count_nonzero(self._free) // 2)
-        if len(wanted) > most:
-            wanted = wanted[prices[wanted].argpartition(most - 1)[:most]]
-        weights, kink = self.weights[wanted], self._kink[wanted]
-        rises = rising[wanted] < falling[wanted]
-        self._free[wanted] = True
-        self._buying[wanted] = np.where(rises, weights >= kink, weights > kink)
-        self._fresh = wanted if len(wanted) > 1 else None
-        return True
+        if pair and pair[0] % n != pair[1] % n:
+            free[:] = pair
+        most = (0 if pair else 1) if step.ray else max(_BATCH, len(free) // 2)
+        taken = {stretch % n for stretch in free}
+        for stretch in wanted[prices[wanted].argsort()[: most + len(pair)]].tolist():
+            if stretch % n not in taken:
+                taken.add(stretch % n)
+                free.append(stretch)
+                self._fresh += 1
+        return bool(pair or self._fresh)
 
-    def _confirmed(
-        self, step: Step, multipliers: Array, unsettled: Callable[[Step, float, float], float]
-    ) -> bool:
+    def _confirmed(self, step: Step, factors: Array, misfit: Misfit | None) -> bool:
         """Check the answer by duality, from the covariance and the rules alone."""
-        weights = self.weights
-        self._exposure = self._covariance.dot(weights) * self._scale
-        values = self._table.dot(self.limits.lift(weights))
-        rooms = self._ends - values
-        if max(-rooms[_BUDGET:].min(), rooms[_BUDGET]) > 10 * _FEASIBLE:
-            return False
-        multipliers[1:] = np.maximum(multipliers[1:], 0.0)
-        rising, falling = self._prices(step, multipliers)
+        self._remeasure()
+        _, drift, gain, total, *_ = self._values.tolist()
+        gap = 0.0
+        if len(factors) > _BUDGET + 1:
+            rooms, multipliers = (self._ends - self._values)[_BUDGET + 1 :], factors[_BUDGET + 1 :]
+            if min(rooms.tolist()) < -10 * _FEASIBLE:
+                return False
+            gap = abs(np.maximum(multipliers, 0.0, out=multipliers).dot(rooms))
+        slopes, ways = self._prices(factors)
         # No portfolio is further away than by buying 1 and selling 1.
-        gap = (
-            abs(multipliers.dot(rooms[self._working]))
-            - min(rising.min(), 0)
-            - min(falling.min(), 0)
-        )
-        deviation = math.sqrt(max(weights.dot(self._exposure), 0.0))
+        gap += 2 * max(-(slopes * ways).min(), 0.0)
+        gap += 2 * max(0.0 if ways[at] else abs(slopes.item(at)) for at in self._free)
+        deviation = math.sqrt(max(self.weights.dot(self._exposure[0]), 0.0))
         if not step.ray:
             # The prices take ``exposure / a`` for the deviation's gradient. That bounds it from
             # below if a is at least the deviation, and tightly if they are equal.
             gap += abs(step.a - deviation) * (deviation if deviation <= step.a else 1.0)
-        gap += max(unsettled(step, deviation - values[_DRIFT], values[_GAIN]), 0.0)
-        return bool(gap <= _OPTIMAL * (step.a + step.b))
+        if misfit is not None:
+            gap += max(misfit(step, deviation - drift, gain), 0.0)
+        return abs(total - 1) <= _FEASIBLE and gap <= _OPTIMAL * (step.a + step.b)
 
     def _cleaned(self) -> Array:
         """Return the weights without the dust that smoothing leaves near a riskless portfolio."""
         weights = self.weights
-        if weights.dot(self._exposure) < 1e3 * SMOOTHING:
-            at = self._free.nonzero()[0]
-            values = self._table.dot(self.limits.lift(weights))
-            columns = self._covariance.take(at, axis=0)
-            moves, _ = self._solve(at, columns, self._slopes(at), values)
-            riskless = weights.copy()
-            riskless[at] += moves[: len(at), 0]
-            if self.limits.violation(riskless) <= _FEASIBLE:
-                weights = riskless
+        if weights.dot(self._exposure[0]) < 1e3 * SMOOTHING:
+            assets = np.array(self._free) % len(weights)
+            covariance = self._covariance[np.ix_(assets, assets)]
+            if solved := self._solve(covariance, self._slopes.take(self._free, axis=1)):
+                riskless = weights.copy()
+                riskless[assets] -= solved[0][: len(assets), 0]
+                if self.limits.violation(riskless) <= _FEASIBLE:
+                    weights = riskless
         return weights * (weights > 1e-11)
+
+
+def _rested(start: Array, edges: Array) -> Array:
+    """Bring ``start`` within the bounds, and onto any edge that it misses only by rounding."""
+    weights = np.minimum(np.maximum(start, edges[0]), edges[-1])
+    for edge in edges:
+        np.copyto(weights, edge, where=np.abs(weights - edge) <= _SLACK)
+    return weights
