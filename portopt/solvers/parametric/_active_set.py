@@ -39,11 +39,9 @@ _HEAD = np.array([0.0, 0.0, 0.0, 1.0])
 _RIDGE = 1e-13
 #: A step may overshoot a limit by this much, so that rounding alone never stops it.
 _SLACK = 1e-12
-#: Free at least this many weights at once, since a step costs the same for a few as for one.
-_BATCH = 6
 _FEASIBLE, _PRICED, _OPTIMAL = 1e-10, 1e-10, 1e-7  # tolerances on rules, prices and the last check
 
-Aim = Callable[[Face], Step | None]
+Aim = Callable[[Face], Step]
 #: Given the last step, the risk and the gain, says how far they are from suiting an aim.
 Misfit = Callable[[Step, float, float], float]
 
@@ -52,8 +50,9 @@ class ActiveSet:
     """A portfolio that keeps the linear rules, and the face on which it lies.
 
     Call ``enter`` first. Each other method moves the portfolio to an optimum and returns its
-    weights, or None if the check by duality does not confirm them. ``drift`` and ``gain`` are
-    coefficients on x, and risk is ``sqrt(w'Sw) / unit - drift @ x``.
+    weights, or None if the check by duality does not confirm them. Rounding can also make any of
+    them raise ``LinAlgError``. ``drift`` and ``gain`` are coefficients on x, and risk is
+    ``sqrt(w'Sw) / unit - drift @ x``.
     """
 
     def __init__(self, covariance: Array, unit: float, limits: Constraints, start: Array) -> None:
@@ -146,10 +145,7 @@ class ActiveSet:
         for _ in range(self._patience):
             if (end := self._advance(aim)) is None:
                 continue
-            step, factors = end
-            if factors is None:
-                break
-            if step is None or self._confirmed(step, factors, misfit):
+            if self._confirmed(*end, misfit):
                 return self._cleaned()
             if (checks := checks + 1) > 3:  # solving the same face again sheds its rounding
                 break
@@ -169,32 +165,26 @@ class ActiveSet:
         self._values = self._table.dot(self.limits.lift(self.weights))
         self._exposure[:] = self._covariance.dot(self.weights) * self._scale
 
-    def _advance(
-        self, aim: Aim, broken: Sequence[int] = ()
-    ) -> tuple[Step | None, Array | None] | None:
-        """Change the face once, and return None; or end with the last step and the Lagrangian's
-        factors on the table's rows. The factors are None if the equations broke down."""
+    def _advance(self, aim: Aim, broken: Sequence[int] = ()) -> tuple[Step, Array] | None:
+        """Change the face once. At an optimum, return the last step and the Lagrangian's factors
+        on the table's rows."""
         free, working, n = self._free, self._working, len(self.weights)
         count, stretches = len(free), np.array(free)
         assets, slopes = stretches % n, self._slopes.take(stretches, axis=1)
         columns = self._covariance.take(assets, axis=0)
-        if (solved := self._solve(columns.take(assets, axis=1), slopes)) is None:
-            return None, None
-        moves, face = solved
-        if (step := aim(face)) is None:
-            return None, self._values
+        moves, face = self._solve(columns.take(assets, axis=1), slopes)
+        step = aim(face)
         move = moves.dot((0.0 if step.ray else -1.0, step.a, step.b))
-        if count > len(working) and not (step.ray and not step.a and face.gg <= FLAT):
-            if self._travel(step, move[:count], stretches, slopes, columns, broken) or step.partial:
+        if count > len(working) and (step.a or (step.b and face.gg > FLAT)):
+            stopped = self._travel(step, move[:count], assets, slopes, columns, broken)
+            if stopped or step.partial:
                 return None
-        elif step.partial:
-            return None, None
         factors = np.zeros(len(self._table))
         factors[:_BUDGET] = 0.0 if step.ray else 1.0, -step.a, -step.b
         factors.put(working, move[count:])
         return None if self._release(step, factors) else (step, factors)
 
-    def _solve(self, covariance: Array, slopes: Array) -> tuple[Array, Face] | None:
+    def _solve(self, covariance: Array, slopes: Array) -> tuple[Array, Face]:
         """Return the face, and the moves from w0, along u and along v above their multipliers."""
         count, working = len(covariance), self._working
         size = count + len(working)
@@ -207,7 +197,7 @@ class ActiveSet:
         sides[0, count:] = (self._values - self._ends).take(working)
         _, _, moves, failed = dgesv(system.T, sides.T)
         if failed:
-            return None
+            raise np.linalg.LinAlgError("The rules that bind are not independent.")
         (saved, _, _), (drifts, dd, dg), (gains, _, gg) = sides.dot(moves).tolist()
         if size == 2 * count:  # a vertex
             dd = dg = gg = 0.0
@@ -223,18 +213,14 @@ class ActiveSet:
         self,
         step: Step,
         direction: Array,
-        stretches: Array,
+        assets: Array,
         slopes: Array,
         columns: Array,
         broken: Sequence[int],
     ) -> bool:
         """Move the free weights along ``direction``, and say whether a rule cut the step short."""
-        free, assets = self._free, stretches % len(self.weights)
-        present, low, high = (
-            self.weights[assets],
-            self._low.take(stretches),
-            self._high.take(stretches),
-        )
+        free, present = self._free, self.weights[assets]
+        low, high = self._low.take(free), self._high.take(free)
         rates = direction.tolist()
         edges = [
             up if rate > 0 else down
@@ -291,33 +277,28 @@ class ActiveSet:
             working.remove(worst)
             return True
         slopes, ways = self._prices(factors)
-        pair: list[int] = []
         if len(free) == 1 and ways[free[0]]:
-            # Every weight rests, so nothing fixes the budget's price. Put it midway between the
-            # best weight to raise and the best to lower.
-            rising, falling = (
-                np.where(ways > 0, slopes, np.inf),
-                np.where(ways < 0, slopes, -np.inf),
-            )
-            best = [int(rising.argmin()), int(falling.argmax())]
-            if math.isfinite(middle := (rising.item(best[0]) + falling.item(best[1])) / 2):
-                factors[_BUDGET] -= middle
-                slopes -= middle
-                pair = best
+            # Every weight rests, so nothing fixes the budget's price. Either it pays to trade the
+            # best weight to raise against the best to lower, or a price between theirs suits all.
+            rising = np.where(ways > 0, slopes, np.inf)
+            falling = np.where(ways < 0, slopes, -np.inf)
+            pair = int(rising.argmin()), int(falling.argmax())
+            least, most = rising.item(pair[0]), falling.item(pair[1])
+            if most - least > 2 * tolerance:
+                free[:] = pair
+                return True
+            factors[_BUDGET] -= min(max(0.0, most), least)
+            return False
         prices = slopes * ways
         wanted = (prices < -tolerance).nonzero()[0]
-        if not len(wanted):
-            return False
-        if pair and pair[0] % n != pair[1] % n:
-            free[:] = pair
-        most = (0 if pair else 1) if step.ray else max(_BATCH, len(free) // 2)
         taken = {stretch % n for stretch in free}
-        for stretch in wanted[prices[wanted].argsort()[: most + len(pair)]].tolist():
+        # Doubling the free weights reaches a large face in few steps.
+        for stretch in wanted[prices[wanted].argsort()[: 1 if step.ray else len(free)]].tolist():
             if stretch % n not in taken:
                 taken.add(stretch % n)
                 free.append(stretch)
                 self._fresh += 1
-        return bool(pair or self._fresh)
+        return self._fresh > 0
 
     def _confirmed(self, step: Step, factors: Array, misfit: Misfit | None) -> bool:
         """Check the answer by duality, from the covariance and the rules alone."""
@@ -348,11 +329,11 @@ class ActiveSet:
         if weights.dot(self._exposure[0]) < 1e3 * SMOOTHING:
             assets = np.array(self._free) % len(weights)
             covariance = self._covariance[np.ix_(assets, assets)]
-            if solved := self._solve(covariance, self._slopes.take(self._free, axis=1)):
-                riskless = weights.copy()
-                riskless[assets] -= solved[0][: len(assets), 0]
-                if self.limits.violation(riskless) <= _FEASIBLE:
-                    weights = riskless
+            moves, _ = self._solve(covariance, self._slopes.take(self._free, axis=1))
+            riskless = weights.copy()
+            riskless[assets] -= moves[: len(assets), 0]
+            if self.limits.violation(riskless) <= _FEASIBLE:
+                weights = riskless
         return weights * (weights > 1e-11)
 
 

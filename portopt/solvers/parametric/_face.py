@@ -43,7 +43,7 @@ class Step(NamedTuple):
     partial: bool = False
 
 
-MORE_GAIN = Step(0.0, 1.0, ray=True)
+MORE_GAIN, STAY = Step(0.0, 1.0, ray=True), Step(0.0, 0.0, ray=True)
 
 
 def most_gain(face: Face) -> Step:
@@ -83,13 +83,13 @@ def most_gain_under(cap: float, face: Face) -> Step:
     return Step((reach + b * dg) / min(room, -1e-300), b)
 
 
-def best_ratio(face: Face) -> Step | None:
-    """Maximise gain over risk. Return None at a portfolio that gains with no risk."""
+def best_ratio(face: Face) -> Step:
+    """Maximise gain over risk. Stay at a portfolio that gains with no risk."""
     variance, drift, gain, dd, dg, gg, risk_now, gain_now = face
     if gain_now <= 1e-13:
         return MORE_GAIN
     if risk_now <= 0:
-        return None
+        return STAY
     # At the optimum, the least of ``risk - reward * gain`` is zero: a quadratic in the reward.
     room = 1 - dd
     curve = dg * dg + room * gg

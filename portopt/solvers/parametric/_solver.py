@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -14,13 +15,13 @@ from portopt.mandate._constraints import Constraints
 from portopt.risk._forecast import ParametricForecast
 from portopt.solvers._greedy import greedy
 from portopt.solvers._problem import Goal, Solver
-from portopt.solvers.parametric._active_set import ActiveSet
 from portopt.solvers.parametric._quadratic import Quadratic, checked_weights
 
 if TYPE_CHECKING:
+    from portopt.solvers.parametric._active_set import ActiveSet
     from portopt.solvers.parametric._conic import ConicProblems
 
-#: Up to this many assets, bounds are cheap to write out as rows of a dense program.
+#: Up to this many assets, a dense program from cold is quicker than a warm start.
 _DENSE = 60
 
 
@@ -28,7 +29,7 @@ class ParametricSolver(Solver):
     """Three methods, each tried if the one before does not apply or is not confirmed by duality.
 
     DAQP is quickest where the problem is a plain quadratic program. The active-set method takes
-    trading, caps on VaR, riskless portfolios and large mandates, warm from the holdings or from
+    trading, caps on VaR, riskless portfolios and many assets, warm from the holdings or from
     ``start``, yesterday's weights. cvxpy takes what is left. ``q`` stands in for VaR's multiplier.
     """
 
@@ -51,7 +52,7 @@ class ParametricSolver(Solver):
         self._deviation = math.sqrt(variance)
         self._unit = self._q * self._deviation
         #: Where each kind of problem last ended, and under None the first feasible portfolio.
-        self._points: dict[Objective | str | None, ActiveSet] = {}
+        self._points: dict[str | None, ActiveSet] = {}
 
     def var(self, weights: Array) -> float:
         variance = weights.dot(self.forecast.covariance.dot(weights))
@@ -60,8 +61,7 @@ class ParametricSolver(Solver):
     def any_feasible(self, limits: Constraints) -> Array | None:
         if limits.held is None and len(limits.rows) == 1:
             return None  # a sort gives the highest return
-        point = self._point(None, limits)
-        return None if point is None else point.weights
+        return self._walk(None, limits, lambda point: point.weights)
 
     def highest(self, limits: Constraints, gain: Array) -> Array | None:
         if (x := greedy(limits, gain)) is not None:
@@ -79,7 +79,7 @@ class ParametricSolver(Solver):
         return self._conic.min_risk(limits) if weights is None else weights
 
     def line(self, limits: Constraints, targets: Array) -> list[Array]:
-        if not self._is_plain(limits):
+        if limits.ruled and not self._is_plain(limits):
             return super().line(limits, targets)
         # Each target fixes the mean, so only the variance is left to minimise.
         (rows, bounds), gain = limits.inequalities, self.forecast.mean - targets[0]
@@ -154,33 +154,35 @@ class ParametricSolver(Solver):
         )
 
     def _walk(
-        self, kind: Objective | str, limits: Constraints, solve: Callable[[ActiveSet], Array | None]
+        self, kind: str | None, limits: Constraints, solve: Callable[["ActiveSet"], Array | None]
     ) -> Array | None:
-        point = self._point(kind, limits)
-        weights = None if point is None else solve(point)
-        if weights is None:
-            self._points.pop(kind, None)
-        return weights
+        """Run the active-set method from where the problem of ``kind`` last ended."""
+        with suppress(np.linalg.LinAlgError):
+            point = self._point(self._points.pop(kind, None), limits)
+            if point is not None and (weights := solve(point)) is not None:
+                self._points[kind] = point
+                return weights
+        return None
 
-    def _point(self, kind: Objective | str | None, limits: Constraints) -> ActiveSet | None:
-        """Return a feasible portfolio that is as near as any to the answer of ``kind``."""
-        last, first = self._points.get(kind), self._points.get(None)
+    def _point(self, last: "ActiveSet | None", limits: Constraints) -> "ActiveSet | None":
+        """Return a feasible portfolio near ``last`` or, without that, near the holdings."""
+        first = self._points.get(None)
         if last is not None and last.limits.same_rules(limits):
             return last
         if last is None and first is not None and first.limits.same_rules(limits):
-            point = first.fork()
-        else:
-            starts = last and last.weights, limits.held, self.start, np.zeros(limits.assets)
-            start = next(weights for weights in starts if weights is not None)
-            point = ActiveSet(self.forecast.covariance, self._deviation, limits, start)
-            if not point.enter():
-                return None
-        self._points[kind] = point
-        return point
+            return first.fork()
+        # Imported here because it loads LAPACK's wrappers, which a plain run does without.
+        from portopt.solvers.parametric._active_set import ActiveSet
+
+        start = limits.held if last is None else last.weights
+        start = self.start if start is None else start
+        start = np.zeros(limits.assets) if start is None else start
+        point = ActiveSet(self.forecast.covariance, self._deviation, limits, start)
+        return point if point.enter() else None
 
     @staticmethod
     def _is_plain(limits: Constraints) -> bool:
-        return limits.held is None and (limits.assets <= _DENSE or not limits.ruled)
+        return limits.held is None and limits.assets <= _DENSE
 
     @cached_property
     def _hessian(self) -> Array:
