@@ -28,9 +28,7 @@ class Program:
     def __init__(self) -> None:
         self._highs = highspy.Highs()
         self.options(output_flag=False, primal_feasibility_tolerance=1e-9)
-        # `threads` stays unset: HiGHS has one pool a process, and refuses to run with a number
-        # other than the pool's, whoever made it.
-        self.options(dual_feasibility_tolerance=1e-9)
+        self.options(dual_feasibility_tolerance=1e-9, threads=1)
 
     @classmethod
     def over(cls, constraints: Constraints, cost: Array) -> "Program":
@@ -92,7 +90,13 @@ class Program:
         return np.array(self._highs.getSolution().row_dual)
 
     def solve(self) -> ProgramResult:
-        self._highs.run()
+        # HiGHS keeps a pool of workers for each calling thread, and refuses to run with a number
+        # of threads other than that pool's. So we neither inherit a pool nor leave ours behind.
+        self._highs.resetGlobalScheduler(False)
+        try:
+            self._highs.run()
+        finally:
+            self._highs.resetGlobalScheduler(False)
         status, info = self._highs.getModelStatus(), self._highs.getInfo()
         if status in (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible):
             return ProgramResult(None, -np.inf)

@@ -98,13 +98,7 @@ class Solver(ABC):
         seconds: float,
     ) -> Proof | None:
         """Prove ``weights`` optimal, better them, or bound the optimum; None if there is no way."""
-        from portopt.solvers.scenario._exact import prove
-        from portopt.solvers.scenario._solver import ScenarioSolver
-
-        if type(self) is not ScenarioSolver or self.forecast.fresh is not None:
-            return None
-        found = prove(self, limits, objective, cap, weights, seconds)
-        return Proof(found.weights, found.bound, found.proven)
+        return None
 
     @abstractmethod
     def min_var(self, limits: Constraints) -> Array: ...
@@ -131,7 +125,7 @@ class Solver(ABC):
     def try_max_return(self, limits: Constraints, cap: float) -> Array | None:
         """Do ``max_return`` with no safe portfolio, which spares the search for the least VaR.
 
-        Return None if this solver needs one, or if it found nothing under ``cap``.
+        Return None if this solver needs one. The caller passes over an answer above ``cap``.
         """
         return None
 

@@ -71,7 +71,7 @@ RETURNS = dated(random_returns(np.random.default_rng(2), 300, 10))
 
 
 @pytest.mark.parametrize(
-    ("options", "said", "unsaid"),
+    ("options", "named", "unnamed"),
     [
         (
             {"mandate": {"max_weight": 0.08, "groups": {"g": {"assets": ["A1"], "max": 0.5}}}},
@@ -109,11 +109,11 @@ RETURNS = dated(random_returns(np.random.default_rng(2), 300, 10))
         ({"max_var": "0.002%"}, ["VaR cap is 0.002%", "least reachable is"], "search"),
     ],
 )
-def test_an_infeasible_mandate_names_just_the_rules_that_conflict(options, said, unsaid):
+def test_an_infeasible_mandate_names_just_the_rules_that_conflict(options, named, unnamed):
     with pytest.raises(InfeasibleError) as caught:
         portopt.allocate(RETURNS, **options)
-    assert [words for words in said if words not in str(caught.value)] == []
-    assert unsaid not in str(caught.value)
+    assert [words for words in named if words not in str(caught.value)] == []
+    assert unnamed not in str(caught.value)
 
 
 def test_a_search_that_misses_the_cap_claims_no_infeasibility_without_proof():
@@ -134,6 +134,14 @@ def test_a_search_that_misses_the_cap_claims_no_infeasibility_without_proof():
         ({"groups": {"g": {"assets": ["A1"]}}}, "needs a min or a max"),
         ({"assets": {"A11": {"max": 0.1}}}, "'A11' under assets.*Did you mean 'A1'"),
         ({"exposures": {"e": {"loadings": {"a2": 1}, "max": 1}}}, "Did you mean 'A2'"),
+        ({"lot": -1}, "'lot' is -1.*0 allows fractions"),
+        ({"assets": {"A1": {"lot": -100}}}, r"'assets\.A1\.lot' is -100"),
+        ({"cost_bps": "0.1%"}, "in basis points"),
+        ({"assets": {"A1": {"cost_bps": "0.1%"}}}, r"'assets\.A1\.cost_bps'.*in basis points"),
+        ({"min_trade": "1%"}, "an amount of money"),
+        ({"holding_days": 0}, "number of days"),
+        ({"max_assets": 2.5}, "integer"),
+        ({"on_breach": "sell"}, "'hold' or 'reduce'"),
         ({"run": {"modle": "ewma-t"}}, "Did you mean 'model'"),
     ],
 )

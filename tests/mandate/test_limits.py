@@ -1,0 +1,67 @@
+import numpy as np
+import pytest
+
+from portopt import Mandate
+from portopt.mandate._rulebook import Rulebook
+from tests.support import breach, names, random_mandate
+
+
+def test_each_rule_is_reported_with_its_value_and_its_worst_asset():
+    mandate = Mandate(
+        max_weight=0.4,
+        assets={"A0": {"max": 0.45}, "A3": {"min": 0.01}},
+        groups={"pair": {"assets": ["A1", "A2"], "max": 0.55}},
+        exposures={"beta": {"loadings": {"A0": 2, "A1": -1}, "min": 0}},
+        max_assets=2,
+        min_position=0.05,
+    )
+    limits = Rulebook.compile(mandate, names(4)).limits(np.array([0.45, 0.05, 0.5, 0.0]))
+    assert {x.rule: (round(x.value, 9), x.breached, x.binding, x.subject) for x in limits} == {
+        "max_weight": (0.5, True, False, "A2"),
+        "assets.A0.max": (0.45, False, True, "A0"),
+        "assets.A3.min": (0.0, True, False, "A3"),
+        "groups.pair.max": (0.55, False, True, "group pair"),
+        "exposures.beta.min": (0.85, False, False, "beta"),
+        "max_assets": (3, True, False, "assets held"),
+        "min_position": (0.05, False, True, "A1"),
+    }
+
+
+def test_the_quick_form_agrees_with_the_full_one_and_with_the_mandates_words():
+    random, outcomes = np.random.default_rng(0), set()
+    for _ in range(40):
+        mandate, held, inside = random_mandate(random, 6, trading=False)
+        book, weights = (
+            Rulebook.compile(mandate, names(6)),
+            inside + random.random() * (held - inside),
+        )
+        keys = book.breached(weights)
+        assert keys == tuple(limit.rule for limit in book.limits(weights) if limit.breached)
+        assert bool(keys) == (breach(mandate, weights) > 1e-8)
+        outcomes.add(bool(keys))
+    assert outcomes == {True, False}
+
+
+def test_without_a_mandate_there_is_nothing_to_report():
+    book = Rulebook.compile(None, names(2))
+    assert (book.limits(np.array([1.0, 0.0])), book.breached(np.array([1.0, 0.0]))) == ([], ())
+
+
+@pytest.mark.parametrize(
+    ("held", "sold", "value", "limit"),
+    [([0.4, 0.4], 0.0, 0.0, 0.1), ([0.8, 0.4], 0.0, 0.2, 0.1), ([0.3, 0.4], 0.3, 0.6, 0.6)],
+)
+def test_turnover_is_the_trading_beyond_the_flow(held, sold, value, limit):
+    book = Rulebook.compile(Mandate(max_turnover=0.1), names(2))
+    found = book.turnover(np.array([0.5, 0.5]), np.array(held), sold)
+    assert (found.value, found.limit) == pytest.approx((value, limit))
+    assert found.breached == (value > limit)
+
+
+def test_an_asset_may_have_a_cost_of_its_own():
+    mandate = Mandate(cost_bps=10, holding_days=5, assets={"A1": {"cost_bps": 0}})
+    book = Rulebook.compile(mandate, names(3))
+    np.testing.assert_allclose(book.costs, [1e-3, 0, 1e-3])
+    limits = book.constraints(np.array([0.5, 0.4, 0.0]), sold=0.1)
+    net = limits.gain(np.zeros(3)) @ limits.lift(np.array([0.3, 0.2, 0.5]))
+    assert net == pytest.approx(-(0.2 + 0.5 + 0.1) * 1e-3 / 5)

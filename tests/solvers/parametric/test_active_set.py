@@ -1,0 +1,139 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from portopt import Mandate
+from portopt._vocabulary import Objective, Status
+from portopt.mandate._constraints import Constraints
+from portopt.mandate._rulebook import Rulebook
+from portopt.risk._forecast import ParametricForecast
+from portopt.solvers import _highs
+from portopt.solvers._choice import Choice
+from portopt.solvers._greedy import greedy
+from portopt.solvers._problem import Goal
+from portopt.solvers.parametric import _solver
+from portopt.solvers.parametric._active_set import ActiveSet
+from portopt.solvers.parametric._conic import ConicProblems
+from portopt.solvers.parametric._solver import ParametricSolver
+from tests.support import names, random_mandate, random_returns
+
+KINDS = {
+    "plain": lambda r: r,
+    "cash": lambda r: np.column_stack((r[:, 1:], np.full(len(r), 1e-4))),
+    "duplicate": lambda r: np.column_stack((r[:, 1:], r[:, 1])),
+    "relative to a benchmark": lambda r: r - r.mean(axis=1, keepdims=True),
+}
+
+
+def forecast_of(returns):
+    return ParametricForecast(returns.mean(axis=0), np.cov(returns.T), 4.0)
+
+
+@pytest.fixture
+def unaided(monkeypatch):
+    """Take away cvxpy, HiGHS and DAQP."""
+    monkeypatch.setattr(ParametricSolver, "_conic", None)
+    monkeypatch.setattr(_highs, "Program", None)
+    monkeypatch.setattr(_solver, "Quadratic", None)
+
+
+@pytest.mark.usefixtures("unaided")
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("seed", range(4))
+def test_every_objective_matches_cvxpy_with_and_without_a_cap(kind, seed):
+    random = np.random.default_rng(seed)
+    assets = (4, 9, 15, 30)[seed]
+    forecast = forecast_of(KINDS[kind](random_returns(random, 300, assets)))
+    mandate, held, _ = random_mandate(random, assets)
+    if seed % 2:  # no bounds, so that the riskless portfolio is within reach, and a flow
+        mandate, held = Mandate(), held * (0.9, 1.1)[seed // 2]
+    book = Rulebook.compile(mandate.model_copy(update={"cost_bps": 4}), names(assets))
+    goal = Goal(0.99, risk_free=1.5e-4, from_mean=seed == 2)
+    q, k = forecast.multipliers(0.99)
+    drift = 0 * forecast.mean if goal.from_mean else forecast.mean
+    for objective in sorted(set(Objective) - {Objective.MAX_OMEGA}):
+        day = Choice(ParametricSolver(forecast, replace(goal, objective=objective)), book, held)
+        conic = ConicProblems(forecast.covariance, drift, k if objective == "min-cvar" else q)
+        free = day.under(None)
+        if free.status != Status.OPTIMAL:
+            assert objective == Objective.MAX_RATIO  # which has no maximum, or nothing to earn
+            continue
+        cap = (day.solver.var(free.weights) + day.safest().bound) / 2 + 1e-6
+        if objective == Objective.MAX_RATIO:
+            excess = day.limits.gain(forecast.mean - goal.risk_free)
+            pairs = [(free, conic.max_ratio(day.limits, excess))]
+        elif objective == Objective.MAX_RETURN:
+            pairs = [(day.under(cap), conic.max_return(day.limits, day.gain, cap))]
+        else:
+            pairs = [(day.under(x), conic.min_risk(day.tolled, x and (q, x))) for x in (None, cap)]
+        for found, reference in pairs:
+            assert found.status == Status.OPTIMAL and day.limits.violation(found.weights) < 1e-9
+            assert day.measure(found.weights, objective) == pytest.approx(
+                day.measure(reference, objective), rel=1e-5, abs=1e-8
+            )
+
+
+def test_omega_under_a_cap_and_costs_matches_a_fine_grid():
+    forecast = forecast_of(random_returns(np.random.default_rng(5), 300, 3))
+    held, book = np.full(3, 1 / 3), Rulebook.compile(Mandate(cost_bps=10), names(3))
+    day = Choice(ParametricSolver(forecast, Goal(0.99, "max-omega", 4e-4)), book, held)
+    cap = (day.solver.var(day.under(None).weights) + day.safest().bound) / 2
+    best = day.under(cap).weights
+    grid = np.vstack((best, np.random.default_rng(0).dirichlet(np.ones(3), 200_000)))
+    deviation = np.sqrt(((grid @ forecast.covariance) * grid).sum(axis=1))
+    sharpe = (grid @ forecast.mean - np.abs(grid - held).sum(axis=1) / 21e3 - 4e-4) / deviation
+    allowed = forecast.multipliers(0.99)[0] * deviation - grid @ forecast.mean <= cap + 1e-12
+    assert allowed[0] and allowed.sum() > 100
+    assert sharpe[allowed].argmax() == 0
+
+
+@pytest.mark.usefixtures("unaided")
+@pytest.mark.parametrize("objective", list(Objective))
+def test_the_answer_does_not_depend_on_the_start(objective):
+    random = np.random.default_rng(1)
+    forecast = forecast_of(random_returns(random, 400, 70))
+    book = Rulebook.compile(random_mandate(random, 70, trading=False)[0], names(70))
+    goal = Goal(0.99, objective, max_var=0.012)
+    starts = None, np.eye(70)[3], random.dirichlet(np.ones(70))
+    cold, *warm = (Choice(ParametricSolver(forecast, goal, x), book).solve() for x in starts)
+    for found in warm:
+        np.testing.assert_allclose(found.weights, cold.weights, atol=1e-9)
+
+
+@pytest.mark.parametrize("kind", ["cash", "relative to a benchmark"])
+def test_a_riskless_portfolio_is_found_without_dust(kind, monkeypatch):
+    monkeypatch.setattr(ParametricSolver, "_conic", None)
+    forecast = forecast_of(KINDS[kind](random_returns(np.random.default_rng(2), 300, 12)))
+    weights = ParametricSolver(forecast, Goal(0.99)).min_var(Constraints.long_only(12))
+    expected = np.eye(12)[-1] if kind == "cash" else np.full(12, 1 / 12)
+    np.testing.assert_allclose(weights, expected, atol=1e-12)
+
+
+def test_the_check_by_duality_refuses_an_answer_that_stopped_early(monkeypatch):
+    forecast = forecast_of(random_returns(np.random.default_rng(3), 300, 8))
+    book, held = Rulebook.compile(Mandate(cost_bps=2), names(8)), np.full(8, 1 / 8)
+
+    def solve():
+        day = Choice(ParametricSolver(forecast, Goal(0.99)), book, held)
+        return day.solve().bound, "_conic" in vars(day.solver)
+
+    ratio, handed_over = solve()
+    assert not handed_over
+    monkeypatch.setattr(ActiveSet, "_release", lambda *_: False)
+    assert solve() == (pytest.approx(ratio, rel=1e-7), True)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_highest_return_matches_highs(seed):
+    random = np.random.default_rng(seed)
+    forecast = forecast_of(random_returns(random, 100, 10))
+    mandate, held, _ = random_mandate(random, 10)
+    if seed % 2:
+        mandate = Mandate(max_weight=0.3, min_weight=0.02, cost_bps=50)
+    limits = Rulebook.compile(mandate, names(10)).constraints(held)
+    gain = limits.gain(forecast.mean)
+    assert (greedy(limits, gain) is not None) == bool(seed % 2)
+    ours = ParametricSolver(forecast, Goal(0.99)).highest(limits, gain)
+    theirs = _highs.Program.over(limits, -1e3 * gain).solve().x
+    assert gain @ ours == pytest.approx(gain @ theirs, abs=1e-12)
