@@ -72,16 +72,18 @@ def _jumps(moves: np.ndarray, rows: np.ndarray, panel: np.ndarray, at: int) -> I
     for k, lag in zip(large[suspect], lags[suspect], strict=True):
         if k <= done:
             continue
-        size, move = sizes[k], f"{np.expm1(moves[k]):+.1%}"
         near = np.append(sizes[max(k - _NEIGHBOURS, 0) : k], sizes[k + lag + 1 : k + _NEIGHBOURS])
-        usual, market = _typical(near), _typical(np.abs(np.delete(panel[rows[k]], at)))
-        alone = market < size / 5
+        size, usual = sizes[k], _typical(near)
+        if size <= min(_SPIKE_SIZES / 2 * usual, 1):
+            continue
+        market = _typical(np.abs(np.delete(panel[rows[k]], at)))
+        alone, move = market < size / 5, f"{np.expm1(moves[k]):+.1%}"
         if lag:
             times = _SPIKE_SIZES if size < 0.2 else _SPIKE_SIZES / 2
             if size > 1 or (size > times * usual and (alone or size > 0.3)):
                 done, later = k + lag, counted(int(lag), "row")
                 yield "spike", k, f"a move of {move} is undone {later} later, like a bad tick"
-        elif size > _SPIKE_SIZES / 2 * usual or size > 1:
+        else:
             # News leaves a stock volatile for days, and a split does not.
             calm = alone and sizes[k + 1 : k + 4].sum() <= 3 * 2 * usual
             if split := _split_ratio(moves[k], usual, calm=calm, rout=0.05 < market < size / 2):
@@ -129,7 +131,9 @@ def _runs(flags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _stale(moves: np.ndarray) -> Iterator[Finding]:
     """Report runs of unchanged prices that the asset's own tick size does not explain."""
     flat = moves == 0
-    if flat.sum() < _STALE_RUN or np.abs(moves[~flat]).sum() <= CASH_MOVE * (~flat).sum():
+    if b"\x01" * _STALE_RUN not in flat.tobytes():  # far quicker than finding the runs
+        return
+    if np.abs(moves[~flat]).sum() <= CASH_MOVE * (~flat).sum():
         return
     starts, lengths = _runs(flat)
     stale = []

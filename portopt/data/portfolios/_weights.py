@@ -31,6 +31,7 @@ from portopt.data.portfolios._listing import (
 from portopt.data.portfolios._positions import read_positions, refuse_short
 from portopt.data.tables._dates import date_columns
 from portopt.data.tables._options import ReadOptions, Source
+from portopt.data.tables._sources import as_pandas
 from portopt.data.tables._table import Table
 from portopt.data.tables._words import meaning, says_percent
 
@@ -71,19 +72,18 @@ def read_benchmark(
     assets: Collection[str] = (),
 ) -> Holdings | MarketData:
     """Read a benchmark: one portfolio as `read_portfolio` does, or one series as `read_market`."""
-    numbered = isinstance(source, pd.Series) and source.index.dtype.kind in "iu"
-    if numbered and isinstance(source, pd.Series):
-        numbered = not any(str(name) in assets for name in source.index[:1])
-    if not (numbered or isinstance(source, np.ndarray | MarketData)):
+    source = as_pandas(source)
+    if not _is_bare_series(source, assets):
         table = open_listing(source, options)
-        listing = bool(label_columns(table))
-        if listing and not has_several_dates(table) and (sized_columns(table) or not _dated(table)):
-            return _one_portfolio(table, options, assets)
-        if listing and table.find("weight"):
-            raise InputError(
-                f"{table.origin} has weights of several dates. For a benchmark, keep those of "
-                "one date, or give its prices or returns."
-            )
+        if label_columns(table):
+            one_date = sized_columns(table) and not has_several_dates(table)
+            if one_date or not date_columns(table):
+                return _one_portfolio(table, options, assets)
+            if table.find("weight"):
+                raise InputError(
+                    f"{table.origin} has weights of several dates. For a benchmark, keep those "
+                    "of one date, or give its prices or returns."
+                )
     market = market_from(source, options)
     if (count := market.returns.shape[1]) > 1:
         raise InputError(
@@ -102,15 +102,18 @@ def read_expected_returns(source: Source, options: ReadOptions = DETECT) -> pd.S
     return found.amounts / 100 if percent else found.amounts
 
 
-def _dated(table: Table) -> bool:
-    return bool(date_columns(table))
+def _is_bare_series(source: object, assets: Collection[str]) -> bool:
+    """Whether a source is data in time that nothing marks as such. Tickers can be numbers too."""
+    if isinstance(source, pd.Series) and source.index.dtype.kind in "iu":
+        return not any(str(name) in assets for name in source.index[:1])
+    return isinstance(source, np.ndarray | MarketData)
 
 
 def _is_dated(table: Table) -> bool:
     """Whether dates say when weights apply, and not when a bond matures or a file was made."""
     sized = sized_columns(table) if label_columns(table) else {}
     if not sized:
-        return _dated(table)
+        return bool(date_columns(table))
     called_date = any(meaning(table.name(column)) == "date" for column in date_columns(table))
     return called_date and (has_several_dates(table) or list(sized) == ["weights"])
 
