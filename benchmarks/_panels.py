@@ -28,7 +28,22 @@ def awkward_panels() -> dict[str, pd.DataFrame]:
     }
 
 
+def unseen_panels() -> dict[str, pd.DataFrame]:
+    """Return panels that played no part in choosing the calibration's constants."""
+    industries = portopt.read_market(reference_data() / "exports/french_5_industry_daily.csv.gz")
+    stocks = _read("sp500_471.csv.gz")
+    return {
+        "5 US industries, 1978-2003": industries.returns.loc["1978":"2003"],
+        "two indices and oil": portopt.read_market(portopt.demo_data()[0]).returns,
+        "20 S&P stocks": stocks.iloc[:, 3::24],
+        "30 other S&P stocks": stocks.iloc[:, 6::16],
+    }
+
+
 def walk(returns: pd.DataFrame, **options: object) -> portopt.Backtest:
-    """Walk forward on a rolling window, from the first day on which it is full."""
-    start = returns.index[WINDOW]
+    """Walk forward on a rolling window, from the first day on which it is full.
+
+    A short panel starts after a year instead, while the window is still growing.
+    """
+    start = returns.index[WINDOW if len(returns) > 2 * WINDOW else 250]
     return portopt.run_backtest(returns, window=WINDOW, start=start, input="returns", **options)
