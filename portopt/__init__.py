@@ -14,13 +14,14 @@ _refuse_shadows()
 # __init__.pyi lists the same names for type checkers.
 _EXPORTS = {
     "estimators._base": ("FitError",),
-    "estimators._mean": ("EWMAMean", "SampleMean", "ShrunkMean"),
+    "estimators._mean": ("EWMAMean", "PriorMean", "SampleMean", "ShrunkMean"),
     "estimators.covariance": (
         "BEKKCovariance",
         "DCCCovariance",
         "EqualCovariance",
         "EWMACovariance",
         "RealizedCovariance",
+        "RobustCovariance",
         "ShrunkCovariance",
         "SingleIndexCovariance",
     ),
@@ -39,6 +40,7 @@ _EXPORTS = {
     "portopt.api._history": ("read_history",),
     "portopt.api._inspect": ("inspect_data",),
     "portopt.api._risk": ("measure_risk",),
+    "portopt.api._stress": ("stress_test",),
     "portopt.api._validate": ("validate_var",),
     "portopt.data": ("MarketData", "demo_data", "read_market", "read_returns", "simulate_market"),
     "portopt.results._allocation": ("Allocation",),
@@ -46,11 +48,13 @@ _EXPORTS = {
     "portopt.results._frontiers": ("Frontier", "Frontiers"),
     "portopt.results._history": ("History",),
     "portopt.results._inspection": ("Inspection",),
+    "portopt.results._stress": ("Stress",),
     "portopt.results._validation": ("Validation",),
     "portopt.risk._names": ("make_model",),
     "portopt.risk._parametric": ("ParametricModel",),
     "portopt.risk._scenario": ("ScenarioModel",),
     "portopt.mandate._mandate": ("Mandate",),
+    "portopt.strategy._strategy": ("Strategy",),
     "scenarios": (
         "CopulaScenarios",
         "FilteredScenarios",

@@ -1,5 +1,6 @@
 from estimators._base import FitError as FitError
 from estimators._mean import EWMAMean as EWMAMean
+from estimators._mean import PriorMean as PriorMean
 from estimators._mean import SampleMean as SampleMean
 from estimators._mean import ShrunkMean as ShrunkMean
 from estimators.covariance import BEKKCovariance as BEKKCovariance
@@ -7,6 +8,7 @@ from estimators.covariance import DCCCovariance as DCCCovariance
 from estimators.covariance import EqualCovariance as EqualCovariance
 from estimators.covariance import EWMACovariance as EWMACovariance
 from estimators.covariance import RealizedCovariance as RealizedCovariance
+from estimators.covariance import RobustCovariance as RobustCovariance
 from estimators.covariance import ShrunkCovariance as ShrunkCovariance
 from estimators.covariance import SingleIndexCovariance as SingleIndexCovariance
 from estimators.tails import GEVTail as GEVTail
@@ -26,6 +28,7 @@ from portopt.api._frontier import efficient_frontier as efficient_frontier
 from portopt.api._history import read_history as read_history
 from portopt.api._inspect import inspect_data as inspect_data
 from portopt.api._risk import measure_risk as measure_risk
+from portopt.api._stress import stress_test as stress_test
 from portopt.api._validate import validate_var as validate_var
 from portopt.data import MarketData as MarketData
 from portopt.data import demo_data as demo_data
@@ -39,10 +42,12 @@ from portopt.results._frontiers import Frontier as Frontier
 from portopt.results._frontiers import Frontiers as Frontiers
 from portopt.results._history import History as History
 from portopt.results._inspection import Inspection as Inspection
+from portopt.results._stress import Stress as Stress
 from portopt.results._validation import Validation as Validation
 from portopt.risk._names import make_model as make_model
 from portopt.risk._parametric import ParametricModel as ParametricModel
 from portopt.risk._scenario import ScenarioModel as ScenarioModel
+from portopt.strategy._strategy import Strategy as Strategy
 from scenarios import CopulaScenarios as CopulaScenarios
 from scenarios import FilteredScenarios as FilteredScenarios
 from scenarios import HistoricalScenarios as HistoricalScenarios

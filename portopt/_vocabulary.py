@@ -21,3 +21,17 @@ class Status(StrEnum):
     HELD = "held"
     #: The portfolio nearest to rules that cannot all be met.
     BREACH = "breach"
+
+
+class Origin(StrEnum):
+    """What VaR is measured from."""
+
+    ZERO = "zero"
+    MEAN = "mean"
+    BENCHMARK = "benchmark"
+
+
+class Rebalance(StrEnum):
+    DAILY = "daily"
+    WEEKLY = "weekly"
+    MONTHLY = "monthly"

@@ -1,215 +1,190 @@
-"""The walk-forward comparison of models."""
+"""The walk-forward comparison of models and strategies."""
 
-from collections import Counter
-from functools import partial
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from estimators._base import Array
 from portopt._errors import InputError, PortoptError
-from portopt.api import _options as check
+from portopt.api import _benchmark
+from portopt.api._calls import Call, public_call
 from portopt.api._frontier import frontiers_of
-from portopt.api._options import Options, with_mandate_defaults
-from portopt.api._study import Study
-from portopt.api._tasks import for_each_model, searches
-from portopt.engine._calibration import TURNED_OFF, why_missing
-from portopt.engine._calibration import calibrate as calibrated_var
+from portopt.api._reader import Reader
+from portopt.api._records import record_of, routine_notes, walk_notes
+from portopt.api._request import Request
+from portopt.api._settings import shared_context
+from portopt.api._study import Study, study_of
+from portopt.api._tasks import for_each_plan, is_searched
+from portopt.engine._day import Day, outcomes_of
 from portopt.engine._equal_weight import equal_weight
-from portopt.engine._panel import UNPRICED
-from portopt.engine._today import first_row
-from portopt.engine._walk import Run, walk
+from portopt.engine._plan import Plan
+from portopt.engine._walk import Tick, walk
 from portopt.results._backtest import Backtest
 from portopt.results._frontiers import Frontiers
-from portopt.risk._names import COMPARED_MODELS
-from portopt.validation._daily import daily_table
-from portopt.validation._evaluation import Record, evaluate
+from portopt.risk._parametric import ParametricModel
+from portopt.validation import daily_table, evaluate
 
 
-@with_mandate_defaults
-def run_backtest(
-    data: Any,
-    *,
-    model: Any = COMPARED_MODELS,
-    confidence: Any = 0.99,
-    start: Any = None,
-    end: Any = None,
-    weights: Any = None,
-    rebalance: str = "daily",
-    lookback: int = 250,
-    objective: str = "max-ratio",
-    min_return: float | str | None = None,
-    max_var: float | str | None = None,
-    var_from: str = "zero",
-    risk_free: Any = None,
-    expected_returns: Any = None,
-    window: int | None = None,
-    min_history: int = 500,
-    as_of: Any = None,
-    mandate: Any = None,
-    reference: Any = None,
-    value: float | None = None,
-    exact: float | None = None,
-    calibrate: bool = True,
-    points: int = 50,
-    seed: int = 0,
-    jobs: int | None = None,
-    scheduler: str | None = None,
-    input: str | None = None,
-    percent: bool | None = None,
-    assets: Any = None,
-    reading: dict[str, Any] | None = None,
-    progress: bool | None = None,
-) -> Backtest:
+@public_call("backtest")
+def run_backtest(data: Any, call: Call) -> Backtest:
     """Each day, choose a portfolio and forecast its one-day VaR from earlier data alone.
 
-    Parameters
-    ----------
-    start, end : date or str, optional
-        The first and last day forecast. By default, from after 500 rows (or half of them, if
-        there are under 1,000) to the last row.
-    weights : mapping, Series, DataFrame or path, optional
-        Hold these instead of optimising: one portfolio, or a table whose dates are the first days
-        on which each row's weights are held.
-    exact : float, optional
-        Seconds to spend on each day's proof.
-
-    The other parameters are those of `allocate` and `efficient_frontier`.
+    ``model`` may be a list, or a mapping from label to model, and ``confidence`` a list. Every
+    run covers the same days.
     """
-    study = Study(data, Options.among(locals()))
-    lookback, points = (
-        check.whole("lookback", lookback, 1),
-        check.whole("points", points, 1, 10_000),
-    )
-    rows = _rows(study, start, end)
-    study.end_with(rows.stop)
-    panel, size = study.panel, len(rows) * len(study.models) * len(study.confidences)
-    runs, failures = for_each_model(
-        study,
-        partial(walk, panel, plan=study.plan, rows=rows),
-        steps=len(rows),
-        light=size * len(panel.assets) < (4_000 if searches(study) else 40_000),
-        jobs=jobs,
-        scheduler=scheduler,
-        progress=progress,
+    request = call.request
+    studies, first_day = _on_common_days(Reader(data, request), call)
+    plans = [study.plan for study in studies]
+    if request.two_sided:
+        _check_two_sided(plans)
+    length = len(_rows(plans[0], first_day))
+    size = length * sum(len(plan.panel.assets) for plan in plans)
+    slow = any(is_searched(plan) or plan.calibrated_cap is not None for plan in plans)
+    runs, failures = for_each_plan(
+        plans,
+        partial(_walked, first_day=first_day),
+        request,
+        steps=length,
+        light=size < (4_000 if slow else 40_000),
         description="Walking forward",
     )
-    records = [_record(study, label, run, calibrate, lookback) for (label, _), run in runs.items()]
-    daily = pd.concat([record.daily for record in records], ignore_index=True)
-    held = pd.DataFrame(np.concatenate([record.weights for record in records]), None, study.labels)
-    benchmark = equal_weight(panel, study.plan, rows)
-    first, last = panel.label(rows[0]), panel.label(rows[-1])
-    trace = partial(_last_frontiers, study, points, jobs)
+    done = [(studies[at], days) for at, (days, _) in runs.items()]
+    records = [record_of(study, _rows(study.plan, first_day), days) for study, days in done]
+    year = plans[0].panel.periods_per_year
+    tables = [daily_table(x, request.lookback, year, two_sided=request.two_sided) for x in records]
+    daily = pd.concat(tables, ignore_index=True).astype({"exception": np.int64})
+    held = [pd.DataFrame(record.weights, None, record.assets) for record in records]
+    weights = pd.concat(held, ignore_index=True).fillna(0.0)
+    # Equal weight is over the widest choice of assets, at the costs of the first plan that has it.
+    widest = max(studies, key=lambda study: len(study.offered)).plan
+    equal = equal_weight(widest, _rows(widest, first_day))
+    rows, routine = records[0].rows, routine_notes(done)
+    if len({(x.strategy.rebalance, str(x.costs)) for x in plans if x.given is None}) > 1:
+        routine.append(f"Equal weight has the costs and the rebalancing of {widest.label}.")
+    notes = (*walk_notes(done, rows), *routine, *(x for study in studies for x in study.notes))
+    optimised = [(study, days) for study, days in done if study.plan.given is None]
     return Backtest(
-        daily=daily.astype({"exception": np.int64}),
-        weights=pd.concat([daily[["date", "model", "confidence"]], held], axis=1),
-        equal_weight=benchmark,
-        contributions=_contributions(study, runs),
+        daily=daily,
+        weights=pd.concat([daily[["date", "model", "confidence"]], weights], axis=1),
+        equal_weight=equal,
+        contributions=_contributions(studies, runs),
         failures=failures,
-        context=study.context(start=first, end=last, lookback=lookback, value=study.value),
-        _notes=(*_notes(study, runs, records, rows, calibrate), *study.notes),
-        _evaluate=partial(
-            evaluate, records, benchmark, panel, rows, lookback, study.seed, study.value
+        context=shared_context(
+            [study.context for study in studies],
+            start=done[0][0].plan.panel.label(rows[0]),
+            end=done[0][0].plan.panel.label(rows[-1]),
+            lookback=request.lookback,
+            value=request.value,
+            two_sided=request.two_sided,
         ),
-        _trace=trace if study.given is None else None,
+        _notes=tuple(dict.fromkeys(notes)),
+        _routine=tuple(routine),
+        _evaluate=partial(
+            evaluate,
+            records,
+            equal,
+            periods_per_year=year,
+            lookback=request.lookback,
+            seed=plans[0].strategy.seed,
+            value=request.value,
+            two_sided=request.two_sided,
+        ),
+        _trace=_last_frontiers(optimised, request) if optimised else None,
     )
 
 
-def _rows(study: Study, start: Any, end: Any) -> range:
-    panel = study.panel
-    stop = panel.rows if end is None else study.row(end, "right")
-    if start is None:
-        first = first_row(panel, study.plan)
-        if first >= stop and study.given is None:
+def _on_common_days(reader: Reader, call: Call) -> tuple[list[Study], Any]:
+    """Return the studies, with their data cut at the last day forecast, and the first such day."""
+    request = call.request
+
+    def read(until: Any = None) -> list[Study]:
+        return [study_of(reader, request, *x, until=until) for x in call.strategies]
+
+    studies = read()
+    calendars = [study.plan.panel.index for study in studies]
+    if not all(calendar.equals(calendars[0]) for calendar in calendars):
+        reader.calendar = reduce(pd.Index.union, calendars)
+        studies = read()
+    spans = [_span(study, request) for study in studies]
+    first, last = max(span[0] for span in spans), min(span[1] for span in spans)
+    if first > last:
+        raise InputError("The strategies have no day to forecast in common. Check their assets.")
+    if any(study.plan.panel.index[-1] != last for study in studies):
+        studies = read(until=last)
+    return studies, first
+
+
+def _span(study: Study, request: Request) -> tuple[Any, Any]:
+    """Return the first and last day that the study would forecast alone."""
+    plan, panel = study.plan, study.plan.panel
+    stop = panel.rows if request.end is None else study.row(request.end, "right")
+    if request.start is None:
+        first = plan.first_row()
+        if first >= stop and plan.given is None:
             first = panel.default_start(stop)
     else:
-        first = study.first_forecast(start)
-    span = f"The returns run from {panel.label(0)} to {panel.label(panel.rows - 1)}."
+        first = study.first_forecast(request.start)
     if first >= stop:
-        cause = "Too little history: there is" if start is None else "From --start on there is"
-        raise InputError(f"{cause} no day to forecast. {span} Check --start and --end.")
-    if study.plan.given is not None and np.isnan(study.plan.given[first, 0]):
+        cause = "From --start on" if request.start is not None else "Too little history:"
         raise InputError(
-            f"The weights begin on {study.given.index[0]:%Y-%m-%d}, after --start. Start then."
+            f"{cause} there is no day to forecast. The returns run from {panel.label(0)} to "
+            f"{panel.label(panel.rows - 1)}. Check --start and --end."
         )
-    return range(first, stop)
+    if plan.given is not None and np.isnan(plan.given[first, 0]):
+        begin = plan.strategy.weights.index[0]
+        raise InputError(f"The weights begin on {begin:%Y-%m-%d}, after --start. Start then.")
+    _benchmark.check_start(plan, first)
+    return panel.index[first], panel.index[stop - 1]
 
 
-def _record(study: Study, label: str, run: Run, calibrate: bool, lookback: int) -> Record:
-    panel, returns = study.panel, run.returns(study.panel)
-    calibrated = np.full(len(returns), np.nan)
-    if calibrate:
-        calibrated = calibrated_var(-returns, run.column("volatility"), run.confidence)
-    figures = {
-        "date": panel.index[run.rows.start : run.rows.stop],
-        "model": label,
-        "return": returns,
-        "calibrated_var": calibrated,
-        "status": [day.status for day in run.days],
-        "note": [day.event for day in run.days],
-        **{name: run.column(name) for name in ("var", "expected_shortfall", "turnover", "cost")},
-    }
-    table = daily_table(figures, run.confidence, lookback, panel.periods_per_year == 252)
-    reference = None if study.plan.reference is None else run.column("reference_var")
-    return Record(label, run.confidence, pd.DataFrame(table), run.column("weights"), reference)
+def _rows(plan: Plan, first_day: Any) -> range:
+    return range(int(plan.panel.index.searchsorted(first_day)), plan.panel.rows)
 
 
-def _contributions(study: Study, runs: dict[tuple[str, float], Run]) -> pd.DataFrame:
+def _check_two_sided(plans: Sequence[Plan]) -> None:
+    for plan in plans:
+        if not isinstance(plan.model, ParametricModel):
+            raise InputError(
+                f"--two-sided mirrors a symmetric distribution, and {plan.label} is a scenario "
+                "model. Choose parametric ones with --model, such as ewma-t."
+            )
+
+
+def _walked(
+    plans: Sequence[Plan], *, first_day: Any, tick: Tick | None
+) -> list[tuple[list[Day], Array]]:
+    """Return each plan's days, and each asset's shares of the last one's risk."""
+    return [(run.days, run.shares()) for run in walk(plans, _rows(plans[0], first_day), tick=tick)]
+
+
+def _contributions(studies: list[Study], runs: dict[int, tuple[list[Day], Array]]) -> pd.DataFrame:
     rows = [
-        (label, level, asset, weight, *shares[:2])
-        for (label, level), run in runs.items()
-        for asset, weight, shares in zip(
-            study.panel.assets, run.days[-1].weights, run.contributions, strict=True
-        )
+        (plan.label, plan.goal.confidence, asset, days[-1].weights[at], *shares[at, :2])
+        for plan, (days, shares) in ((studies[at].plan, run) for at, run in runs.items())
+        for at, asset in enumerate(plan.panel.assets[plan.shown])
     ]
     return pd.DataFrame(
         rows, columns=["model", "confidence", "asset", "weight", "var", "expected_shortfall"]
     )
 
 
-def _notes(
-    study: Study,
-    runs: dict[tuple[str, float], Run],
-    records: list[Record],
-    rows: range,
-    calibrate: bool,
-) -> list[str]:
-    """Say each thing once, with the models that it concerns and on how many days."""
-    notes, said = [], dict[str, dict[str, int]]()
-    for (label, level), run in runs.items():
-        events = [(row, day.event) for row, day in zip(rows, run.days, strict=True) if day.event]
-        if events:
-            first, event = study.panel.label(events[0][0]), events[0][1]
-            notes.append(
-                f"{label} at {100 * level:g}% was held, fell back or had to trade on "
-                f"{len(events):,} of {len(rows):,} days, first on {first}. {event}"
-            )
-        for note, days in Counter(note for day in run.days for note in day.notes).items():
-            counts = said.setdefault(note, {})
-            counts[label] = max(counts.get(label, 0), days)
-    # Which asset had a holiday on which day would bury everything else.
-    holidays = [note for note in said if note.startswith(UNPRICED)]
-    for note, counts in said.items():
-        if note not in holidays:
-            most, alike = max(counts.values()), len(set(counts.values())) == 1
-            who = "Every model" if len(counts) == len(study.models) > 1 else ", ".join(counts)
-            when = "every day" if most == len(rows) else f"{most:,} of {len(rows):,} days"
-            notes.append(f"{who}, on {'' if alike else 'up to '}{when}: {note}")
-    if holidays:
-        notes.append("An asset without a price on a day counts as unchanged until its next price.")
-    if study.window is not None and rows.start < study.window:
-        notes.append(f"The window grows from {rows.start:,} rows until it has {study.window:,}.")
-    if not calibrate:
-        return [*notes, TURNED_OFF]
-    empty = [record for record in records if np.isnan(record["calibrated_var"][-1])]
-    if len(empty) < len(records):
-        notes.append("Calibrated VaR is empty while it learns: 250 days, or more above 99.6%.")
-    return notes + list(dict.fromkeys(why_missing(x.confidence, len(rows) - 1) for x in empty))
+def _last_frontiers(runs: list[tuple[Study, list[Day]]], request: Request) -> Any:
+    """Return a function that traces the frontiers after the last day, when they are asked for."""
+    records = {
+        (study.plan.label, study.plan.goal.confidence): outcomes_of(days)
+        for study, days in runs
+        if study.plan.calibrated_cap is not None
+    }
+    here = replace(request, scheduler=None, progress=False, strategies=None)
+    return partial(_frontiers_or_why, [study for study, _ in runs], here, records)
 
 
-def _last_frontiers(study: Study, points: int, jobs: int | None) -> Frontiers | str:
-    """Return the frontiers after the last day forecast, or why there are none."""
+def _frontiers_or_why(*arguments: Any) -> Frontiers | str:
     try:
-        return frontiers_of(study, points, jobs, None, False)
+        return frontiers_of(*arguments)
     except PortoptError as error:
         return f"There are no frontiers for the last day: {error}"

@@ -10,13 +10,15 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from estimators._base import Array
 from portopt._errors import InputError
-from portopt.api._allocate import next_day
-from portopt.api._options import Options
-from portopt.api._study import Study
-from portopt.data import MarketData, read_market, read_risk_free
+from portopt._vocabulary import Objective, Origin
+from portopt.api._next_day import next_day
+from portopt.api._reader import Reader
+from portopt.api._request import Request
+from portopt.api._study import study_of
+from portopt.data import MarketData, as_pandas, read_market, read_risk_free
 from portopt.engine._panel import MIN_ROWS
-from portopt.risk._names import DEFAULT_MODEL
 from portopt.risk._rules import Empirical
+from portopt.strategy._strategy import DEFAULT_MODEL, OPTIONS, Strategy, model_label
 
 
 class VaROptimizer(BaseEstimator):
@@ -57,6 +59,10 @@ class VaROptimizer(BaseEstimator):
         seed: int = 0,
         input: str | None = None,
         percent: bool | None = None,
+        max_calibrated_var: float | str | None = None,
+        views: Any = None,
+        benchmark: Any = None,
+        periods_per_year: int | None = None,
     ) -> None:
         self.model = model
         self.confidence = confidence
@@ -75,6 +81,10 @@ class VaROptimizer(BaseEstimator):
         self.seed = seed
         self.input = input
         self.percent = percent
+        self.max_calibrated_var = max_calibrated_var
+        self.views = views
+        self.benchmark = benchmark
+        self.periods_per_year = periods_per_year
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -84,12 +94,14 @@ class VaROptimizer(BaseEstimator):
     def fit(self, X: Any, y: Any = None) -> Self:
         """Choose the portfolio for the day after ``X`` ends."""
         settings = self.get_params(deep=False)
-        if self.mandate is not None:
-            from portopt.mandate._mandate import Mandate
-
-            settings["mandate"] = Mandate._of(self.mandate)
-        market = self._market(X, fitting=True)
-        self.allocation_ = next_day(Study(market, Options(**settings)), self.calibrate, False)
+        strategy = Strategy(**{name: x for name, x in settings.items() if name in OPTIONS})
+        strategy._check_whole()
+        request = Request(holdings=self.holdings, periods_per_year=self.periods_per_year)
+        market = self._market(X := as_pandas(X), fitting=True)
+        self._units = market._units
+        study = study_of(Reader(market, request), request, model_label(self.model), strategy)
+        self.allocation_ = next_day(study, 1, False)[0]
+        self._relative_to = study.plan.relative_to
         weights = self.allocation_.weights
         self.weights_ = weights if hasattr(self, "feature_names_in_") else weights.to_numpy()
         return self
@@ -100,7 +112,7 @@ class VaROptimizer(BaseEstimator):
         A day without a price counts as no move. Prices give one row fewer than they have.
         """
         check_is_fitted(self)
-        market = self._market(X, fitting=False)
+        market = self._market(X := as_pandas(X), fitting=False)
         earned = self._earned(market)
         return pd.Series(earned, market.returns.index) if _labelled(X) else earned
 
@@ -109,17 +121,23 @@ class VaROptimizer(BaseEstimator):
 
         That is minus the realised VaR for ``min-var``, minus the realised shortfall for
         ``min-cvar``, and otherwise the realised daily excess return over the realised VaR.
+        With ``var_from="benchmark"``, these are of the active return.
         """
         check_is_fitted(self)
-        market = self._market(X, fitting=False)
+        market = self._market(as_pandas(X), fitting=False)
         earned, p = self._earned(market), 1 - self.allocation_.confidence
-        losses = earned.mean() - earned if self.var_from == "mean" else -earned
-        if self.objective == "min-cvar":
+        hurdle = read_risk_free(self.risk_free, market).rates.mean()
+        if self._relative_to is not None:
+            if len(self._relative_to) != market.returns.shape[1]:
+                raise InputError("score needs the benchmark among the columns of X. Add it there.")
+            earned, hurdle = earned - np.nan_to_num(market.returns) @ self._relative_to, 0.0
+        losses = earned.mean() - earned if self.var_from == Origin.MEAN else -earned
+        if self.objective == Objective.MIN_CVAR:
             return -Empirical()._shortfall(losses, p)[0]
         var = Empirical()._var(losses, p)[0]
-        if self.objective == "min-var":
+        if self.objective == Objective.MIN_VAR:
             return -var
-        excess = earned.mean() - read_risk_free(self.risk_free, market).rates.mean()
+        excess = earned.mean() - hurdle
         # A fold without a loss must still rank, and a negative VaR would turn its order round.
         return float(excess / max(var, 1e-8))
 
@@ -130,7 +148,15 @@ class VaROptimizer(BaseEstimator):
         if _labelled(X):
             names = None if fitting else getattr(self, "feature_names_in_", None)
             assets = None if names is None else list(names)
-            market = read_market(X, input=self.input, percent=self.percent, assets=assets)
+            # A few rows cannot show what they are, so they are read as those of the fit were.
+            kind, percent = (None if fitting else self._units) or (self.input, self.percent)
+            market = read_market(
+                X,
+                input=kind,
+                percent=percent,
+                assets=assets,
+                periods_per_year=self.periods_per_year,
+            )
             validate_data(self, market.returns, reset=fitting, skip_check_array=True)
             return market
         values = validate_data(

@@ -1,130 +1,123 @@
 """Efficient frontiers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from portopt.api import _options as check
-from portopt.api._options import Options, with_mandate_defaults
-from portopt.api._portfolio import label_day
-from portopt.api._study import Study
-from portopt.api._tasks import for_each_model, searches
-from portopt.api._traced import Traced, cross_measure, trace_model
+import pandas as pd
+
+from estimators._base import Array
+from portopt._vocabulary import Objective, Status
+from portopt.api._calls import Call, public_call
+from portopt.api._labelling import alerts, label_day
+from portopt.api._reader import Reader
+from portopt.api._request import Request
+from portopt.api._settings import shared_context
+from portopt.api._study import Study, study_of
+from portopt.api._tasks import for_each_plan, is_searched
+from portopt.api._traced import Traced, cross_measure, trace_plans
+from portopt.engine._day import Day
+from portopt.engine._walk import Outcomes
+from portopt.mandate._limits import Limit
 from portopt.results._allocation import Allocation
 from portopt.results._frontiers import Frontier, Frontiers
-from portopt.risk._names import COMPARED_MODELS
 
 
-@with_mandate_defaults
-def efficient_frontier(
-    data: Any,
-    *,
-    model: Any = COMPARED_MODELS,
-    confidence: Any = 0.99,
-    points: int = 50,
-    objective: str = "max-ratio",
-    min_return: float | str | None = None,
-    max_var: float | str | None = None,
-    var_from: str = "zero",
-    risk_free: Any = None,
-    expected_returns: Any = None,
-    window: int | None = None,
-    min_history: int = 500,
-    as_of: Any = None,
-    mandate: Any = None,
-    holdings: Any = None,
-    value: float | None = None,
-    horizon: int = 1,
-    exact: float | None = None,
-    seed: int = 0,
-    jobs: int | None = None,
-    scheduler: str | None = None,
-    input: str | None = None,
-    percent: bool | None = None,
-    assets: Any = None,
-    reading: dict[str, Any] | None = None,
-    progress: bool | None = None,
-) -> Frontiers:
-    """Trace the least VaR for each expected return, for each model and confidence.
+@public_call("frontier")
+def efficient_frontier(data: Any, call: Call) -> Frontiers:
+    """Trace the least VaR for each expected return, for each model or strategy and confidence.
 
-    Parameters
-    ----------
-    model : str, model, list, or mapping from label to either
-    confidence : float, str or list
-    points : int
-        Portfolios on each frontier, from the least VaR to the highest feasible return.
-    exact : float, optional
-        Seconds for each proof: of the minimum-VaR portfolio, and of the chosen one.
-    jobs : int, optional
-        Processes to use. By default, all cores where the work is worth starting them.
-    scheduler : str, optional
-        The address of a Dask scheduler to send the work to.
-
-    The other parameters are those of `allocate`.
+    ``model`` may be a list, or a mapping from label to model, and ``confidence`` a list. A
+    frontier is in sample, and is calibrated only under a cap on the calibrated VaR. A strategy of
+    given weights is a single point.
     """
-    study = Study(data, Options.among(locals()))
-    return frontiers_of(study, check.whole("points", points, 1, 10_000), jobs, scheduler, progress)
+    reader = Reader(data, call.request)
+    studies = [study_of(reader, call.request, *labelled) for labelled in call.strategies]
+    return frontiers_of(studies, call.request, {})
 
 
 def frontiers_of(
-    study: Study, points: int, jobs: int | None, scheduler: str | None, progress: bool | None
+    studies: Sequence[Study], request: Request, records: Mapping[tuple[str, float], Outcomes]
 ) -> Frontiers:
-    panel, context, notes = study.panel, study.context(points=points), list(study.notes)
-    traced, failures = for_each_model(
-        study,
-        partial(trace_model, panel=panel, plan=study.plan, points=points),
+    plans, points = [study.plan for study in studies], request.points
+    slow = sum(is_searched(plan) or plan.calibrated_cap is not None for plan in plans)
+    traced, failures = for_each_plan(
+        plans,
+        partial(trace_plans, points=points, records=records),
+        request,
         steps=1,
-        light=len(panel.assets) <= 50 and searches(study) <= 1,
-        jobs=jobs,
-        scheduler=scheduler,
-        progress=progress,
+        light=max(len(plan.panel.assets) for plan in plans) <= 50 and slow <= 1,
         description="Tracing frontiers",
     )
-    as_of, frontiers, short = panel.label(panel.rows - 1), [], []
-    for (name, level), result in traced.items():
-        label = partial(
-            label_day,
-            assets=panel.assets,
-            context=context,
-            as_of=as_of,
-            model=name,
-            confidence=level,
-            risk_free=float(panel.rates[-1]),
-            horizon=study.horizon,
-            value=study.value,
-            _labels=study.labels,
-        )
+    context = shared_context([study.context for study in studies], points=points)
+    assets = {x: y for s in studies for x, y in zip(s.plan.panel.assets, s.labels, strict=False)}
+    notes = list(dict.fromkeys(note for study in studies for note in study.notes))
+    frontiers, short, warnings = [], [], []
+    for at, result in traced.items():
+        study, name, level = studies[at], plans[at].label, plans[at].goal.confidence
+        study = replace(study, context=context)
+        label = partial(_labelled, study, assets, request.horizon)
         best = label(
-            result.day(0), result.shares[0], notes=(*_outdone(study, result), *study.notes)
+            result.best, result.shares[0], result.best_limits, (*_outdone(result), *study.notes)
         )
         frontiers.append(Frontier(name, level, best, partial(_points, result, label)))
-        if (found := len(result.solutions) - 1) < points:
-            short.append(f"{name} at {100 * level:g}% has {found}")
-    if short and len(panel.assets) > 1:
+        warnings += [f"{name}: {x}" for x in alerts(study, result.best, result.best_limits)]
+        if len(result.points) < points and study.plan.given is None and len(study.offered) > 1:
+            short.append(f"{name} at {100 * level:g}% has {len(result.points)}")
+    if short:
         notes.append(
             f"Fewer than {points} portfolios were found that no other beats: {'; '.join(short)}."
         )
+    holdings = plans[0].holdings
     return Frontiers(
-        as_of=as_of,
+        as_of=frontiers[0].best.as_of,
         frontiers=tuple(frontiers),
         failures=failures,
         notes=tuple(notes),
-        context=context,
-        _measure=partial(cross_measure, traced, study.plan, study.horizon),
-        _holdings=study.plan.holdings,
+        context=replace(context, warnings=(*context.warnings, *dict.fromkeys(warnings))),
+        _measure=partial(cross_measure, list(traced.values()), request.horizon),
+        _holdings=None if holdings is None else holdings.weights,
     )
 
 
-def _outdone(study: Study, traced: Traced) -> tuple[str, ...]:
+def _labelled(
+    study: Study,
+    assets: dict[str, Any],
+    horizon: int,
+    day: Day,
+    shares: Array,
+    limits: list[Limit],
+    notes: Sequence[str] = (),
+) -> Allocation:
+    """Label a portfolio over the ``assets`` of all the strategies, which map to their labels."""
+    allocation = label_day(study, day, shares, limits, horizon, notes)
+    if allocation._assets == tuple(assets):
+        return allocation
+
+    def widened(values: Any) -> Any:
+        return pd.DataFrame(values, allocation._assets).reindex(list(assets), fill_value=0.0)
+
+    return replace(
+        allocation,
+        _assets=tuple(assets),
+        _labels=tuple(assets.values()),
+        _weights=widened(allocation._weights).to_numpy()[:, 0],
+        _contributions=widened(allocation._contributions).to_numpy(),
+    )
+
+
+def _outdone(traced: Traced) -> tuple[str, ...]:
     """Own up if a point beats the chosen portfolio, which stays that of `allocate`."""
-    if study.plan.goal.objective != "max-ratio" or traced.solutions[0].status != "best-found":
+    best = traced.best
+    if traced.decision.goal.objective != Objective.MAX_RATIO or best.status != Status.BEST_FOUND:
         return ()
-    var, _, gain = traced.shares.sum(axis=1).T
-    excess = gain - traced.cost * traced.turnover - study.panel.rates[-1]
-    if not (excess * var[0] > (1 + 1e-6) * excess[0] * var).any():
+    days = [best, *(traced.point(at)[0] for at in range(len(traced.points)))]
+    chosen, *others = ((x.risk.expected_return - x.daily_cost - x.hurdle, x.risk.var) for x in days)
+    if not any(excess * chosen[1] > (1 + 1e-6) * chosen[0] * var for excess, var in others):
         return ()
     return ("A point on the frontier has a higher ratio, as reported, than the chosen portfolio.",)
 
 
 def _points(traced: Traced, label: Callable[..., Allocation]) -> tuple[Allocation, ...]:
-    return tuple(label(traced.day(at), traced.shares[at]) for at in range(1, len(traced.weights)))
+    return tuple(label(*traced.point(at)) for at in range(len(traced.points)))

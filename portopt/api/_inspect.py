@@ -6,27 +6,19 @@ from typing import Any
 import pandas as pd
 
 from estimators._diagnostics import describe, tail_curves
-from portopt.api._options import Options
-from portopt.api._reading import chosen_assets, read_data
+from portopt.api._calls import Call, public_call
+from portopt.api._reader import Reader
 from portopt.results._base import Context, plain
 from portopt.results._inspection import Inspection
 
 
-def inspect_data(
-    data: Any,
-    *,
-    as_of: Any = None,
-    input: str | None = None,
-    percent: bool | None = None,
-    assets: Any = None,
-    reading: dict[str, Any] | None = None,
-) -> Inspection:
+@public_call("inspect")
+def inspect_data(data: Any, call: Call) -> Inspection:
     """Describe each asset's returns and tail, and list likely faults in the data.
 
-    The parameters are those of `allocate`. Statistics are of simple returns, as fractions.
+    Statistics are of simple returns, as fractions.
     """
-    options = Options.among(locals())
-    market = read_data(data, options, chosen_assets(options))
+    market = Reader(data, call.request).market(call.only[1].assets)
     described = {
         name: _describe(returns, None if market.prices is None else market.prices[name].dropna())
         for name, returns in market.returns.items()

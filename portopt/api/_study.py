@@ -1,9 +1,7 @@
-"""Reads and checks everything that a call was given, once, before any computation."""
+"""Binds a strategy to a call's data: the plan that the engine runs, and what was decided."""
 
-import os
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,249 +9,76 @@ import pandas as pd
 
 from estimators._base import Array
 from portopt._errors import InputError
-from portopt.api import _options as check
-from portopt.api._models import index_settings, labelled_models
-from portopt.api._options import Options
-from portopt.api._reading import chosen_assets, read_data
-from portopt.book._orders import Account, open_account
-from portopt.data import (
-    MarketData,
-    ReadOptions,
-    parse_day,
-    read_expected_returns,
-    read_holdings,
-    read_risk_free,
-    read_weights,
-)
+from portopt.api import _benchmark
+from portopt.api._reader import Reader, on_calendar, with_column
+from portopt.api._request import Request
+from portopt.api._settings import settings_of
+from portopt.data import Holdings, MarketData, RiskFree, parse_day, read_risk_free
 from portopt.engine._panel import MIN_ROWS, Panel
-from portopt.engine._strategy import REBALANCING, Plan
+from portopt.engine._plan import BENCHMARK_COLUMN, Plan, RealHoldings
 from portopt.mandate._rulebook import check_names
-from portopt.results._base import Context, plain
-from portopt.solvers._problem import OBJECTIVES, Goal
+from portopt.orders import Account, open_account
+from portopt.results._base import Context
+from portopt.risk._model import RiskModel
+from portopt.risk._views import check_views
+from portopt.strategy import _checks as check
+from portopt.strategy._strategy import Strategy
 
 _NO_RATE = "The risk-free rate is taken as 0. Give it with --risk-free."
+#: Less cash than this, which is left by dividends and rounding, can wait for the next rebalance.
+_SPARE_CASH = 0.01
 
 
-class Study:
-    """The data, models and plan of one call.
+@dataclass(frozen=True)
+class Known:
+    """What a book knows of the assets.
 
-    ``order`` is an order of assets to keep to, and ``owned`` are assets that are held already:
-    they can be sold even if they are no longer among the assets to choose from. When ``measuring``
-    without weights, the data's only asset is the portfolio.
+    Attributes
+    ----------
+    order : sequence of str
+        The order to keep to.
+    owned : sequence of str
+        Held by the strategy, so they can be sold even if they are no longer on offer.
+    watched : sequence of str
+        Held by the fund when its holdings were last given.
     """
 
-    def __init__(
-        self,
-        data: Any,
-        options: Options,
-        order: Sequence[str] = (),
-        owned: Sequence[str] = (),
-        *,
-        measuring: bool = False,
-    ) -> None:
-        self._data, self._options = data, options
-        self.notes: list[str] = []
-        self.warnings: list[str] = []
-        self._data_notes: list[str] = []
-        self.seed = check.whole("seed", options.seed, 0)
-        self.horizon = check.whole("horizon", options.horizon, 1)
-        self.confidences = check.confidences(options.confidence)
-        views = options.expected_returns
-        if isinstance(views, str | os.PathLike | pd.DataFrame):
-            views = self._read_table(read_expected_returns, views)
-        self._views = views
-        self.models = labelled_models(options.model, self.seed, views)
-        self.window = options.window
-        if self.window is not None:
-            self.window = check.whole("window", self.window, MIN_ROWS)
-        goal = self._goal()
-        self.given, reference = map(self._weights, (options.weights, options.reference))
-        self._referred = reference
-        holdings = (
-            None if options.holdings is None else self._read_table(read_holdings, options.holdings)
-        )
+    order: Sequence[str] = ()
+    owned: Sequence[str] = ()
+    watched: Sequence[str] = ()
 
-        market = self._market(order)
-        self.assets = tuple(market.returns.columns)
-        if options.mandate is not None and self.given is None:
-            check_names(options.mandate, self.assets)
-        if measuring and self.given is None:
-            self.given = self._only_asset()
-        wanted = [*owned, *([] if reference is None else reference.index)]
-        if holdings is not None:
-            self._data_notes += holdings.notes
-            wanted += list(holdings.amounts.index[holdings.amounts > 0])
-        self._use(self._with_others(market, wanted, owned))
-        if self.window is not None and self.window > self.panel.rows:
-            raise InputError(
-                f"Too little history: --window is {self.window:,} but there are only "
-                f"{self.panel.rows:,} returns. Shorten the window, or give more rows."
-            )
-        if options.risk_free is None and self.given is None:
-            self.notes.append(_NO_RATE)
-        if self.market.periods_per_year != 252:
-            self.notes.append(
-                f"The data has {self.market.periods_per_year} rows a year, so a day here means "
-                "one row, and the rules on capital and fund limits do not apply."
-            )
-        self.value = check.positive("value", options.value)
-        self.account: Account | None = None
-        if holdings is not None:
-            self.account = open_account(holdings, self.value, self.market)
-            self.value = self.account.value
-        self.plan = Plan(
-            goal,
-            options.mandate,
-            check.one_of("rebalance", options.rebalance, REBALANCING),
-            self.seed,
-            None if self.given is None else self._by_row(self.given),
-            None if self.account is None else self.account.weights,
-            None if reference is None else self._reference(reference),
-        )
 
-    def _use(self, market: MarketData) -> None:
-        self.market = market
-        self._rate = read_risk_free(self._options.risk_free, market)
-        self.panel = self._panel()
+_NOTHING = Known()
 
-    def end_with(self, rows: int) -> None:
-        """Forget all but the first so many rows, and the warnings about the rest."""
-        if rows < self.panel.rows:
-            self._use(self.market.until(self.panel.index[rows - 1]))
-            if self.plan.given is not None:
-                self.plan = replace(self.plan, given=self.plan.given[: rows + 1])
 
-    def _goal(self) -> Goal:
-        options, mandate = self._options, self._options.mandate
-        limits = {}
-        for name, tighter in (("min_return", max), ("max_var", min)):
-            # Both hold, so that an option cannot loosen the mandate.
-            both = (check.daily_fraction(name, getattr(x, name, None)) for x in (options, mandate))
-            limits[name] = tighter((limit for limit in both if limit is not None), default=None)
-        objective = check.one_of("objective", options.objective, OBJECTIVES)
-        if objective == "max-return" and limits["max_var"] is None:
-            raise InputError("--objective max-return needs a cap on VaR. Add --max-var, as in 1%.")
-        return Goal(
-            self.confidences[0],
-            objective,
-            min_return=limits["min_return"],
-            max_var=limits["max_var"],
-            from_mean=check.one_of("var_from", options.var_from, ("zero", "mean")) == "mean",
-            exact=check.positive("exact", options.exact),
-        )
+@dataclass(frozen=True, eq=False)
+class Study:
+    """One strategy on the data.
 
-    def _read_table(self, reader: Callable[..., Any], source: Any) -> Any:
-        """Read a file beside the market data, which may or may not be spelt as that is."""
-        reading = self._options.reading or {}
-        spelling: dict[str, Any] = {key: reading.get(key) for key in ("decimal", "dayfirst")}
-        for options in (spelling, spelling | {"encoding": reading.get("encoding")}):
-            if any(value is not None for value in options.values()):
-                with suppress(InputError):
-                    return reader(source, ReadOptions(**options))
-        return reader(source)
+    Attributes
+    ----------
+    offered : tuple of str
+        The assets to choose from. The market may have more, which are held or compared with.
+    labels : tuple
+        The assets that results show, under the caller's own labels.
+    value : float or None
+        The money that weights are shares of.
+    """
 
-    def _weights(self, source: Any) -> Any:
-        if source is None:
-            return None
-        weights = self._read_table(read_weights, source)
-        self._data_notes += weights.attrs.get("notes", ())
-        return weights
-
-    def _only_asset(self) -> pd.Series:
-        if len(self.assets) > 1:
-            raise InputError(
-                f"The data holds {len(self.assets)} assets. Give --weights, a file with the "
-                "columns asset and weight, or pick one asset with --assets."
-            )
-        return pd.Series(1.0, self.assets)
-
-    def _read(self, assets: Sequence[str] | None) -> MarketData:
-        return read_data(self._data, self._options, assets)
-
-    def _market(self, order: Sequence[str]) -> MarketData:
-        assets = chosen_assets(self._options)
-        if self.given is not None:
-            table = pd.DataFrame([self.given]) if self.given.ndim == 1 else self.given
-            held = table.columns[(table > 0).any()]
-            if outside := [name for name in held if assets is not None and name not in assets]:
-                raise InputError(f"The weights hold {outside[0]!r}, but --assets leaves it out.")
-            assets = [name for name in table.columns if assets is None or name in assets]
-        market = self._read(assets)
-        names = list(market.returns.columns)
-        if order and list(order) != names and set(order) == set(names):
-            market = market.select(order)
-        for model in self.models.values():
-            for key, name in index_settings(model).items():
-                if name not in names:
-                    model.set_params(**{key: _on_calendar(self._read([name]), market)[name]})
-        return market
-
-    def _with_others(
-        self, market: MarketData, wanted: Sequence[str], owned: Sequence[str]
-    ) -> MarketData:
-        """Add the columns of assets that are held or referred to, but not on offer."""
-        for name in dict.fromkeys(name for name in wanted if name not in self.assets):
-            returns, prices = np.nan, np.nan
-            try:
-                other = self._read([name])
-                returns = _on_calendar(other, market)[name]
-                if other.prices is not None and market.prices is not None:
-                    prices = other.prices[name].reindex(market.prices.index)
-            except InputError as error:
-                if name.strip("()").casefold() == "cash":
-                    continue
-                if name not in owned:
-                    raise InputError(f"{error} If it is cash, call it 'cash'.") from None
-                self.warnings.append(
-                    f"{name} is held but no longer in the data. It counts as unchanged on its "
-                    "last day, and is then sold."
-                )
-            market = replace(
-                market,
-                returns=_with_column(market.returns, name, returns),
-                prices=None if market.prices is None else _with_column(market.prices, name, prices),
-                realized=None if market.realized is None else np.pad(market.realized, _ONE_MORE),
-            )
-        return market
-
-    def _panel(self) -> Panel:
-        rows = len(self.market.returns)
-        if rows < MIN_ROWS:
-            raise InputError(
-                f"Too little history: there are {rows} returns and at least {MIN_ROWS} are needed. "
-                "Give more rows."
-            )
-        min_history = check.whole("min_history", self._options.min_history, MIN_ROWS)
-        barred = set(self.market.returns.columns) - set(self.assets)
-        return Panel(self.market, self._rate.rates, self.window, min_history, barred)
-
-    def _reference(self, weights: Any) -> Array:
-        if weights.ndim != 1:
-            raise InputError("--reference takes one portfolio, with the columns asset and weight.")
-        return weights.reindex(self.panel.assets, fill_value=0.0).to_numpy()
-
-    def _by_row(self, weights: Any) -> Array:
-        """Return the weights in force on each row and the one beyond; NaN before the first."""
-        panel = self.panel
-        if weights.ndim == 1:
-            return np.broadcast_to(self._reference(weights), (panel.rows + 1, len(panel.assets)))
-        if panel.dates is None:
-            raise InputError("Dated weights need dated prices. Add a date column to the data.")
-        table = weights.reindex(columns=panel.assets, fill_value=0.0).to_numpy()
-        latest = np.searchsorted(weights.index.to_numpy(), panel.days(), side="right") - 1
-        return np.where(latest[:, None] >= 0, table[latest], np.nan)
-
-    @property
-    def labels(self) -> tuple[Any, ...]:
-        """The panel's assets, under the caller's own column labels where those are not text."""
-        columns = self._data.columns if isinstance(self._data, pd.DataFrame) else ()
-        own = {str(label): label for label in columns}
-        return tuple(own.get(name, name) for name in self.panel.assets)
+    plan: Plan
+    market: MarketData
+    offered: tuple[str, ...]
+    labels: tuple[Any, ...]
+    account: Account | None
+    value: float | None
+    context: Context
+    notes: tuple[str, ...]
 
     def row(self, day: Any, side: str) -> int:
         """Return the first row on or after ``day`` (side "left"), or after it ("right")."""
-        key = parse_day(day) if self.panel.dates is not None else check.whole("start", day, 0)
-        return int(self.panel.index.searchsorted(key, side=side))
+        panel = self.plan.panel
+        key = parse_day(day) if panel.dates is not None else check.whole("start", day, 0)
+        return int(panel.index.searchsorted(key, side=side))
 
     def first_forecast(self, start: Any) -> int:
         """Return the row of ``--start``, which must leave some history before it."""
@@ -261,58 +86,249 @@ class Study:
         if first < MIN_ROWS:
             raise InputError(
                 f"Too little history: --start leaves {first} returns before it, and at least "
-                f"{MIN_ROWS} are needed. Start after {self.panel.label(MIN_ROWS - 1)}."
+                f"{MIN_ROWS} are needed. Start after {self.plan.panel.label(MIN_ROWS - 1)}."
             )
         return first
 
-    def context(self, **more: Any) -> Context:
-        """Describe the call; ``more`` are the settings that only it has."""
-        goal, mandate = self.plan.goal, self.plan.mandate
-        settings: Mapping[str, Any] = {
-            "model": list(self.models),
-            "confidence": self.confidences,
-            "objective": goal.objective if self.given is None else None,
-            "min_return": goal.min_return,
-            "max_var": goal.max_var,
-            "var_from": self._options.var_from,
-            "risk_free": self._rate.description,
-            "expected_returns": _described(self._views),
-            "reference": _described(self._referred),
-            "window": self.window,
-            "min_history": int(self._options.min_history),
-            "rebalance": self.plan.rebalance,
-            "exact": goal.exact,
-            "calibrate": bool(self._options.calibrate),
-            "seed": self.seed,
-            "mandate": mandate and mandate.model_dump(exclude_defaults=True, exclude={"run"}),
-            "assets": self.assets,
-        }
-        return Context(
-            plain({**settings, **more}),
-            (*self.market.notes, *self._rate.notes, *self._data_notes),
-            (*map(str, (*self.market.warnings, *self._rate.warnings)), *self.warnings),
-            self.market.periods_per_year,
+    def by_asset(self, values: Array, name: str) -> pd.Series:
+        """Label values that cover the panel's assets."""
+        return pd.Series(values[self.plan.shown], pd.Index(self.labels, name="asset"), name=name)
+
+    def warned(self, *warnings: str) -> "Study":
+        context = replace(self.context, warnings=(*self.context.warnings, *warnings))
+        return replace(self, context=context)
+
+
+def study_of(
+    reader: Reader,
+    request: Request,
+    label: str,
+    strategy: Strategy,
+    known: Known = _NOTHING,
+    until: Any = None,
+) -> Study:
+    """Read what ``strategy`` needs. ``until`` is the last row to keep, by its index."""
+    given, reference = reader.portfolio(strategy.weights), reader.portfolio(strategy.reference)
+    holdings, benchmark = reader.holdings(request.holdings), reader.benchmark(strategy.benchmark)
+    if isinstance(reference, pd.DataFrame):
+        raise InputError("--reference takes one portfolio, with the columns asset and weight.")
+    market = _offered_market(reader, strategy, given, known.order)
+    offered = tuple(market.returns.columns)
+    if strategy.mandate is not None and given is None:
+        check_names(strategy.mandate, offered)
+    if strategy.views:
+        check_views(strategy.views, offered if given is None else list(reader.known))
+    beside = [x for x in (reference, benchmark, holdings) if isinstance(x, Holdings)]
+    market, warnings = _with_others(reader, market, beside, known)
+    if isinstance(benchmark, MarketData):
+        market = with_column(market, BENCHMARK_COLUMN, benchmark)
+    if until is not None:
+        market = market.until(until)
+    panel, rate = _panel(reader, market, strategy, offered)
+    data_notes = [*market.notes, *rate.notes, *(note for x in beside for note in x.notes)]
+
+    account = _account(holdings, market, request, strategy)
+    value, notes = request.value, _notes(strategy, market)
+    weights: pd.Series | pd.DataFrame | None = None
+    if isinstance(given, Holdings):
+        weights, worth, remarks = _invested(given, market, request.value)
+        value, notes = worth, notes + remarks
+        data_notes += given.notes
+    elif given is not None:
+        weights = given
+        data_notes += given.attrs.get("notes", ())
+    if account is not None and account.invested is not None:
+        value = account.invested
+
+    # The strategy holds what its files held from here on, so that it compares by value.
+    read = {
+        "weights": weights,
+        "expected_returns": reader.expected_returns(strategy.expected_returns),
+        "reference": None if reference is None else _invested(reference, market, None)[0],
+    }
+    compared = None
+    if isinstance(benchmark, Holdings):
+        read["benchmark"] = compared = _invested(benchmark, market, None)[0]
+    elif benchmark is not None:
+        compared = pd.Series({BENCHMARK_COLUMN: 1.0})
+    name = _benchmark.name_of(strategy.benchmark, benchmark)
+    if changes := {key: x for key, x in read.items() if x is not None}:
+        strategy = replace(strategy, **changes)
+    plan = Plan(
+        label,
+        strategy,
+        panel,
+        _model(reader, strategy, market),
+        None if weights is None else _by_row(weights, panel),
+        None if account is None else RealHoldings(account.weights, _is_flowing(account)),
+        None if reference is None else _aligned(strategy.reference, panel),
+        None if compared is None else _aligned(compared, panel),
+    )
+    warnings += _benchmark.checked(plan)
+    context = Context(
+        settings_of(plan, offered, rate.description, name),
+        tuple(dict.fromkeys(data_notes)),
+        (*map(str, (*market.warnings, *rate.warnings)), *warnings),
+        market.periods_per_year,
+    )
+    labels = reader.labels(panel.assets[plan.shown])
+    return Study(plan, market, offered, labels, account, value, context, notes)
+
+
+def measured(reader: Reader, request: Request, strategy: Strategy) -> tuple[Request, Strategy]:
+    """Settle which portfolio is measured: the weights, else the holdings, else the only asset."""
+    if strategy.weights is not None:
+        table = reader.portfolio(strategy.weights)
+        if isinstance(table, pd.DataFrame):
+            index = reader.market(None).returns.index
+            if (
+                isinstance(index, pd.DatetimeIndex)
+                and table.index[0] > index[-1] + pd.offsets.BDay()
+            ):
+                raise InputError("The weights are all dated after the data. Give earlier ones.")
+        return request, strategy
+    if request.holdings is not None:
+        weights = reader.holdings(request.holdings)
+        return replace(request, holdings=None), replace(strategy, weights=weights)
+    assets = reader.market(strategy.assets).returns.columns
+    if len(assets) > 1:
+        raise InputError(
+            f"The data holds {len(assets)} assets. Give --weights, a file with the columns asset "
+            "and weight, or pick one asset with --assets."
+        )
+    return request, replace(strategy, weights=Holdings("weights", pd.Series(1.0, assets)))
+
+
+def _offered_market(
+    reader: Reader, strategy: Strategy, given: Holdings | pd.DataFrame | None, order: Sequence[str]
+) -> MarketData:
+    assets: Sequence[str] | None = strategy.assets
+    if given is not None:
+        sizes = given.amounts if isinstance(given, Holdings) else given.max()
+        allowed = reader.known if assets is None else assets
+        if outside := [x for x in sizes.index[sizes > 0] if assets is not None and x not in assets]:
+            raise InputError(f"The weights hold {outside[0]!r}, but --assets leaves it out.")
+        assets = [name for name, size in sizes.items() if size > 0 or name in allowed]
+        if not sizes.any():
+            raise InputError("The portfolio is all cash, so it has no risk to measure.")
+    market = reader.market(assets)
+    names = list(market.returns.columns)
+    return market.select(order) if list(order) != names and set(order) == set(names) else market
+
+
+def _with_others(
+    reader: Reader, market: MarketData, portfolios: list[Holdings], known: Known
+) -> tuple[MarketData, list[str]]:
+    """Add the assets that are held or compared with, but not on offer. Return warnings too."""
+    needed = [name for x in portfolios for name in x.amounts.index[x.amounts > 0]]
+    warnings = []
+    for name in dict.fromkeys((*known.owned, *needed, *known.watched)):
+        if name in market.returns.columns:
+            continue
+        try:
+            market = with_column(market, name, reader.market([name]))
+        except InputError as error:
+            if name in known.owned:
+                market = with_column(market, name, None)
+                fate = "is not traded" if name in needed else "is then sold"
+                warnings.append(
+                    f"{name} is held but no longer in the data. It counts as unchanged on its "
+                    f"last day, and {fate}."
+                )
+            elif name in needed:
+                raise InputError(f"{error} If it is cash, call it 'cash'.") from None
+    return market, warnings
+
+
+def _panel(
+    reader: Reader, market: MarketData, strategy: Strategy, offered: tuple[str, ...]
+) -> tuple[Panel, RiskFree]:
+    rows, window = len(market.returns), strategy.window
+    if rows < MIN_ROWS:
+        raise InputError(
+            f"Too little history: there are {rows} returns and at least {MIN_ROWS} are needed. "
+            "Give more rows."
+        )
+    if window is not None and window > rows:
+        raise InputError(
+            f"Too little history: --window is {window:,} but there are only {rows:,} returns. "
+            "Shorten the window, or give more rows."
         )
 
+    def make() -> tuple[Panel, RiskFree, Any]:
+        rate = read_risk_free(strategy.risk_free, market)
+        barred = set(market.returns.columns) - set(offered)
+        panel = Panel(market, rate.rates, window, strategy.min_history, barred)
+        return panel, rate, (market, strategy)  # kept, so that the key's ids stay theirs
 
-def _described(given: Any) -> Any:
-    """Return numbers by asset as they are, and anything else that gives them by its name."""
-    if given is None or isinstance(given, Mapping | pd.Series | np.ndarray | list):
-        return given
-    return getattr(given, "__name__", type(given).__name__)
-
-
-_ONE_MORE = ((0, 0), (0, 1), (0, 1))
+    return reader.once((id(market), id(strategy.risk_free), window, strategy.min_history), make)[:2]
 
 
-def _with_column(frame: pd.DataFrame, name: str, values: Any) -> pd.DataFrame:
-    return pd.concat([frame, pd.DataFrame({name: values}, frame.index)], axis=1)
+def _model(reader: Reader, strategy: Strategy, market: MarketData) -> RiskModel:
+    model = strategy._risk_model()
+    if strategy.expected_returns is not None:
+        model.mean = strategy.expected_returns
+    for key, name in model.get_params().items():
+        if key.endswith("__index") and isinstance(name, str) and name not in market.returns.columns:
+            model.set_params(**{key: on_calendar(reader.market([name]), market)})
+    return model
 
 
-def _on_calendar(other: MarketData, market: MarketData) -> pd.DataFrame:
-    """Return ``other``'s returns on ``market``'s rows, keeping the moves in between."""
-    index = market.returns.index
-    rows = index.searchsorted(other.returns.index)
-    inside = (other.returns.index >= index[0]) & (rows < len(index))
-    grown = (1 + other.returns[inside]).groupby(index[rows[inside]]).prod(min_count=1)
-    return (grown - 1).reindex(index)
+def _account(
+    holdings: Holdings | None, market: MarketData, request: Request, strategy: Strategy
+) -> Account | None:
+    if holdings is None:
+        return None
+    buffer = 0.0 if strategy.mandate is None else strategy.mandate.cash_buffer
+    return open_account(
+        holdings, market, value=request.value, flow=request.flow, cash_buffer=buffer
+    )
+
+
+def _is_flowing(account: Account) -> bool:
+    total = float(account.weights.sum())
+    overdrawn = total * (1 - account.cash_buffer) > 1 + 1e-9
+    return bool(account.flow) or overdrawn or total < 1 - _SPARE_CASH
+
+
+def _invested(
+    portfolio: Holdings, market: MarketData, value: float | None
+) -> tuple[pd.Series, float | None, tuple[str, ...]]:
+    """Return weights that sum to 1, the money that they are shares of, and notes."""
+    if portfolio.kind == "weights" and not portfolio.cash:
+        return portfolio.amounts, value, ()
+    account = open_account(portfolio, market)
+    weights = pd.Series(account.weights, account.assets)
+    share, value = float(weights.sum()), value or account.value
+    notes = ["The portfolio is valued at the data's last prices."] * (portfolio.units is not None)
+    if abs(share - 1) > 1e-9:
+        notes.append(
+            f"Cash is {1 - share:.1%} of the portfolio. Weights and figures are of the rest."
+        )
+    weights = weights[weights.index.isin(portfolio.amounts.index)] / share
+    return weights, value and value * share, tuple(notes)
+
+
+def _notes(strategy: Strategy, market: MarketData) -> tuple[str, ...]:
+    notes = [_NO_RATE] if strategy.risk_free is None and strategy.weights is None else []
+    if not market.daily:
+        notes.append(
+            f"The data has {market.periods_per_year} rows a year, so a day here means one row, "
+            "and the rules on capital and fund limits do not apply."
+        )
+    return tuple(notes)
+
+
+def _aligned(weights: pd.Series, panel: Panel) -> Array:
+    return weights.reindex(panel.assets, fill_value=0.0).to_numpy()
+
+
+def _by_row(weights: pd.Series | pd.DataFrame, panel: Panel) -> Array:
+    """Return the weights in force on each row and the one beyond; NaN before the first."""
+    if weights.ndim == 1:
+        return np.broadcast_to(_aligned(weights, panel), (panel.rows + 1, len(panel.assets)))
+    if panel.dates is None:
+        raise InputError("Dated weights need dated prices. Add a date column to the data.")
+    table = weights.reindex(columns=panel.assets, fill_value=0.0).to_numpy()
+    latest = np.searchsorted(weights.index.to_numpy(), panel.days(), side="right") - 1
+    return np.where(latest[:, None] >= 0, table[latest], np.nan)

@@ -1,4 +1,4 @@
-"""Splits a comparison of models into tasks, and keeps one's failure from costing the rest."""
+"""Splits a comparison into tasks, and keeps one's failure from costing the rest."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -6,78 +6,78 @@ from typing import Any, TypeVar
 
 from portopt._errors import PortoptError
 from portopt.api._progress import progress_bar
-from portopt.api._study import Study
-from portopt.engine._parallel import cores, spread
-from portopt.risk._model import RiskModel
+from portopt.api._request import Request
+from portopt.engine._parallel import WorkerError, cores, spread
+from portopt.engine._plan import Plan
 from portopt.risk._parametric import ParametricModel
 
 T = TypeVar("T")
 
 
-def for_each_model(
-    study: Study,
+def for_each_plan(
+    plans: Sequence[Plan],
     work: Callable[..., Sequence[T]],
+    request: Request,
     *,
     steps: int,
     light: bool,
-    jobs: int | None,
-    scheduler: str | None,
-    progress: bool | None,
     description: str,
-) -> tuple[dict[tuple[str, float], T], dict[str, str]]:
-    """Call ``work(model, confidences=..., tick=...)``, which gives a result for each confidence.
+) -> tuple[dict[int, T], dict[str, str]]:
+    """Call ``work(some_plans, tick=...)`` on plans that share a forecast; it answers for each.
 
-    Return the results by label and confidence, in the order asked for, and the failures. A run
-    takes ``steps``. Work that is ``light`` takes less time than starting processes, so it stays
-    here unless ``jobs`` says otherwise. If everything fails, the first failure is raised.
+    Return the results by the plans' positions, and the failures. A plan takes ``steps``. Work that
+    is ``light`` takes less time than starting processes, so it stays here unless the request says
+    otherwise. If everything fails, the first failure is raised.
     """
-    workers = 1 if light and jobs is None else cores(jobs)
-    parts = _split(study, together=workers == 1 and scheduler is None)
-    here = scheduler is None and min(workers, len(parts)) == 1
-    outcomes: dict[tuple[str, float], Any] = {}
-    total = steps * len(study.models) * len(study.confidences)
-    with progress_bar(progress, description, total) as tick:
+    workers = 1 if light and request.jobs is None else cores(request.jobs)
+    groups = _groups(plans, together=workers == 1 and request.scheduler is None)
+    here = request.scheduler is None and min(workers, len(groups)) == 1
+    outcomes: dict[int, Any] = {}
+    with progress_bar(request.progress, description, steps * len(plans)) as tick:
         tasks = [
-            partial(work, model, confidences=levels, tick=tick if here else None)
-            for _, model, levels in parts
+            partial(work, [plans[at] for at in group], tick=tick if here else None)
+            for group in groups
         ]
-        for at, outcome in spread(tasks, workers, scheduler):
-            label, model, levels = parts[at]
-            if isinstance(outcome, Exception) and len(levels) > 1:
-                # One confidence may be at fault, as under a VaR cap that only it cannot meet.
-                alone = [partial(work, model, confidences=[x], tick=None) for x in levels]
-                results = [
-                    x if isinstance(x, Exception) else x[0] for _, x in spread(alone, 1, None)
-                ]
-            else:
-                results = [outcome] if isinstance(outcome, Exception) else list(outcome)
-            outcomes |= {(label, x): result for x, result in zip(levels, results, strict=True)}
+        for position, outcome in spread(tasks, workers, request.scheduler):
+            group = groups[position]
+            if not isinstance(outcome, Exception):
+                outcomes |= zip(group, outcome, strict=True)
+            elif len(group) == 1 or isinstance(outcome, WorkerError):
+                outcomes |= dict.fromkeys(group, outcome)
+            else:  # one plan may be at fault, as under a cap that only it cannot meet
+                alone = [partial(work, [plans[at]], tick=None) for at in group]
+                for at, result in spread(alone, 1, None):
+                    outcomes[group[at]] = result if isinstance(result, Exception) else result[0]
             if tick is not None and not here:
-                tick(steps * len(levels))
-    ordered = {(label, x): outcomes[label, x] for label in study.models for x in study.confidences}
-    done = {key: x for key, x in ordered.items() if not isinstance(x, Exception)}
+                tick(steps * len(group))
+    done = {at: x for at, x in sorted(outcomes.items()) if not isinstance(x, Exception)}
     if not done:
-        raise next(iter(ordered.values()))
+        raise outcomes[0]
     failures = {
-        f"{label} at {100 * level:g}%": str(x) if isinstance(x, PortoptError) else repr(x)
-        for (label, level), x in ordered.items()
-        if isinstance(x, Exception)
+        f"{plans[at].label} at {100 * plans[at].goal.confidence:g}%": (
+            str(x) if isinstance(x, PortoptError) else f"a fault of portopt's: {x!r}"
+        )
+        for at, x in sorted(outcomes.items())
+        if at not in done
     }
     return done, failures
 
 
-def _split(study: Study, together: bool) -> list[tuple[str, RiskModel, list[float]]]:
-    """Confidences share a parametric model's fits; a scenario model's time goes to each search."""
-    slow, quick = [], []
-    for label, model in study.models.items():
-        if together or isinstance(model, ParametricModel):
-            quick.append((label, model, study.confidences))
-        else:
-            slow += [(label, model, [level]) for level in study.confidences]
-    return slow + quick
+def _groups(plans: Sequence[Plan], together: bool) -> list[list[int]]:
+    """Gather the plans that share a fit, slowest first.
+
+    A scenario model's time goes to each search, so its confidences get a core each if there are
+    cores.
+    """
+    if len(plans) == 1:
+        return [[0]]
+    groups: dict[Any, list[int]] = {}
+    for at, plan in sorted(enumerate(plans), key=lambda item: not is_searched(item[1])):
+        level = plan.goal.confidence if is_searched(plan) and not together else None
+        groups.setdefault((plan.forecast_key, level), []).append(at)
+    return list(groups.values())
 
 
-def searches(study: Study) -> int:
-    """Count the runs of scenario models, which cost far more than parametric ones."""
-    slow = sum(not isinstance(model, ParametricModel) for model in study.models.values())
-    return slow * len(study.confidences)
+def is_searched(plan: Plan) -> bool:
+    """Whether the plan optimises a scenario model, which costs far more than a parametric one."""
+    return plan.given is None and not isinstance(plan.model, ParametricModel)

@@ -1,117 +1,138 @@
-"""One model's frontier as arrays: the task that traces it, and its view of other portfolios."""
+"""One plan's frontier as arrays: the task that traces it, and its view of other portfolios."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from estimators._base import Array, FitError
-from portopt.api._portfolio import over_horizon
-from portopt.engine._forecaster import Forecaster
-from portopt.engine._panel import Mask, Panel
-from portopt.engine._strategy import Day, Plan
-from portopt.engine._walk import blame_input
-from portopt.mandate._rulebook import Rulebook
-from portopt.risk._forecast import Forecast, contributions, measure
-from portopt.risk._model import RiskModel
-from portopt.solvers._choice import Choice
-from portopt.solvers._frontier import trace
+from portopt._vocabulary import Status
+from portopt.api._benchmark import covering_benchmark
+from portopt.engine._day import Day, Risk
+from portopt.engine._decision import Decision
+from portopt.engine._ledger import traded
+from portopt.engine._limits import limits, priced_limits
+from portopt.engine._outlook import Outlook
+from portopt.engine._plan import Plan
+from portopt.engine._today import today, warm_up
+from portopt.engine._walk import Outcomes, Run, Tick, blame_input, walk
+from portopt.mandate._limits import Limit
+from portopt.risk._horizon import over_horizon
 from portopt.solvers._problem import Solution
-from portopt.solvers._select import solver_for
 
 
 @dataclass(frozen=True)
 class Traced:
-    """The chosen portfolio, then the points. Arrays have a row for each, over all the assets."""
+    """The ``best`` day and the frontier's ``points``. Arrays have a row for it, then for each."""
 
-    solutions: list[Solution]
+    decision: Decision
+    best: Day
+    best_limits: list[Limit]
+    points: list[Solution]
     weights: Array
     shares: Array
-    turnover: Array
-    cost: float
-    forecast: Forecast
-    covered: Mask
 
-    def day(self, at: int) -> Day:
-        solution, traded = self.solutions[at], float(self.turnover[at])
-        var, shortfall, gain = self.shares[at].sum(axis=0).tolist()
+    def point(self, at: int) -> tuple[Day, Array, list[Limit]]:
+        """Return the figures of a point, counted from 0."""
+        outlook, solution, weights = self.decision.outlook, self.points[at], self.weights[at + 1]
+        var, shortfall, gain = self.shares[at + 1].sum(axis=0).tolist()
+        risk = Risk(gain + outlook.offset, var, shortfall, np.nan)
+        if outlook.plan.calibrated_cap is not None:
+            risk = outlook.risk(weights)
         bound = solution.bound
-        if at and solution.status == "optimal" and bound is None:
+        if solution.status == Status.OPTIMAL and bound is None:
             bound = var  # nothing with this point's return has less
-        figures = gain, var, shortfall, np.nan, traded, self.cost * traded
-        return Day(self.weights[at], *figures, solution.status, bound, None, solution.notes, "")
-
-    def judge(self, weights: Array, confidence: float, from_mean: bool) -> tuple[float, float]:
-        """Return VaR and expected return, or NaN where this model cannot measure the portfolio."""
-        if weights[~self.covered].any():
-            return np.nan, np.nan
-        try:
-            var, _, gain = measure(self.forecast, weights[self.covered], confidence, from_mean)
-        except FitError:
-            return np.nan, np.nan
-        return var, gain
+        turnover, cost = traded(weights, outlook.held, outlook.plan.costs)
+        daily_cost = cost / self.decision.book.holding_days
+        figures = turnover, cost, daily_cost, solution.status, bound, outlook.hurdle
+        day = Day(weights, risk, *figures, notes=solution.notes)
+        return day, self.shares[at + 1], limits(self.decision, solution.weights, risk, daily_cost)
 
 
-def trace_model(
-    model: RiskModel,
+def trace_plans(
+    plans: Sequence[Plan],
     *,
-    panel: Panel,
-    plan: Plan,
     points: int,
-    confidences: Sequence[float],
-    tick: Callable[[int], None] | None,
+    records: Mapping[tuple[str, float], Outcomes],
+    tick: Tick | None,
 ) -> list[Traced]:
-    forecaster, traced = Forecaster(panel, model, strict=True), []
-    with blame_input():
-        forecast = forecaster.forecast(panel.rows, panel.eligible[-1])
-        universe = forecaster.universe
-        book = Rulebook.compile(plan.mandate, universe.names)
-        book.refuse_waivers()
-        for level in confidences:
-            notes = forecast.cautions(level) + forecaster.notes + universe.notes(panel.rows)
-            goal = replace(plan.goal, confidence=level, risk_free=float(panel.rates[-1]))
-            solver = solver_for(forecast, goal, [plan.seed], None)
-            choice = Choice(solver, book, *universe.split(plan.holdings))
-            best = choice.solve()
-            found = [replace(best, notes=best.notes + notes), *trace(choice, points, best.weights)]
-            chosen = np.array([solution.weights for solution in found])
-            shares = contributions(forecast, chosen, level, goal.from_mean)
-            weights, shares = (
-                universe.widen(values.swapaxes(0, 1)).swapaxes(0, 1) for values in (chosen, shares)
-            )
-            traded = np.abs(weights - (weights if plan.holdings is None else plan.holdings))
-            traced.append(
-                Traced(
-                    found, weights, shares, traded.sum(axis=1), plan.cost, forecast, universe.mask
-                )
-            )
-            if tick is not None:
-                tick(1)
+    """A cap on calibrated VaR needs a record: the plan's among ``records``, or else a warm-up."""
+    end = plans[0].panel.rows
+    plain = [plan for plan in plans if plan.calibrated_cap is None]
+    runs = iter(walk(plain, range(end, end + 1), strict=True) if plain else ())
+    traced = []
+    for plan in plans:
+        if plan.calibrated_cap is None:
+            run = next(runs)
+        else:
+            record = records.get((plan.label, plan.goal.confidence))
+            run = today(plan, warm_up(plan, None).outcomes if record is None else record)
+        with blame_input():
+            traced.append(_trace(run, points))
+        if tick is not None:
+            tick(1)
     return traced
 
 
-def cross_measure(
-    traced: dict[tuple[str, float], Traced], plan: Plan, horizon: int, kind: str
-) -> list[tuple[Any, ...]]:
-    """Return (model, confidence, judge, position, return, VaR) for each portfolio of a kind."""
-    rows, from_mean = [], plan.goal.from_mean
-    for (judge, level), judging in traced.items():
-        portfolios: dict[str, Any] = {}
-        if kind in ("best", "points"):
-            part = slice(1) if kind == "best" else slice(1, None)
-            portfolios = {
-                owner: zip(result.weights[part], result.cost * result.turnover[part], strict=True)
-                for (owner, at), result in traced.items()
-                if at == level
-            }
-        elif kind == "assets":
-            portfolios = {"": [(weights, 0.0) for weights in np.eye(len(judging.covered))]}
-        elif plan.holdings is not None:
-            portfolios = {"": [(plan.holdings, 0.0)]}
-        for owner, held in portfolios.items():
-            for at, (weights, cost) in enumerate(held):
-                var, gain = judging.judge(weights, level, from_mean)
-                var = over_horizon(var, 0.0 if from_mean else gain, horizon)
-                rows.append((owner, level, judge, at, horizon * gain - cost, var))
+def _trace(run: Run, count: int) -> Traced:
+    decision, best = run.decision, run.days[0]
+    assets, best_limits = decision.scope.assets, priced_limits(decision, best)
+    points = decision.frontier(count, Solution(assets.narrow(best.weights), best.status))
+    chosen = np.array([assets.narrow(best.weights), *(point.weights for point in points)])
+    weights = assets.widen(chosen.T).T
+    shares = decision.outlook.shares(weights)
+    # A copy has no solver, which need not travel between processes.
+    return Traced(replace(decision, choice=None), best, best_limits, points, weights, shares)
+
+
+def cross_measure(traced: Sequence[Traced], horizon: int, kind: str) -> list[tuple[Any, ...]]:
+    """Return (label, confidence, judge, position, return, VaR) for each portfolio of a kind."""
+    rows = []
+    for judging in traced:
+        outlook = judging.decision.outlook
+        plan, level = outlook.plan, outlook.plan.goal.confidence
+        if kind == "benchmark" and plan.benchmark is not None:
+            outlook = covering_benchmark(outlook)
+        for owner, at, weights, cost in _portfolios(traced, plan, kind, horizon):
+            var, gain = _judged(outlook, weights, horizon, kind in ("holdings", "benchmark"))
+            rows.append((owner, level, plan.label, at, gain - cost, var))
     return rows
+
+
+def _portfolios(
+    traced: Sequence[Traced], judge: Plan, kind: str, horizon: int
+) -> Iterator[tuple[Any, ...]]:
+    """Yield owner, position, weights over the judge's assets, and the cost over the horizon."""
+    assets = judge.panel.assets
+    if kind == "assets":
+        for at, name in enumerate(assets[judge.shown]):
+            yield "", name, np.eye(1, len(assets), at)[0], 0.0
+    elif kind == "holdings" and judge.holdings is not None:
+        yield "", 0, judge.holdings.weights, 0.0
+    elif kind == "benchmark" and judge.benchmark is not None:
+        yield "", 0, judge.benchmark, 0.0
+    for owner in traced if kind in ("best", "points") else ():
+        plan, held = owner.decision.outlook.plan, owner.decision.outlook.held
+        if plan.goal.confidence != judge.goal.confidence:
+            continue
+        # Row i maps the owner's asset i to the judge's, if the judge has it.
+        same = None if plan.panel.assets == assets else np.equal.outer(plan.panel.assets, assets)
+        for at, weights in enumerate(owner.weights[:1] if kind == "best" else owner.weights[1:]):
+            cost = traded(weights, held, plan.costs)[1] * min(horizon / plan.rules.holding_days, 1)
+            yield plan.label, at, weights if same is None else weights @ same, cost
+
+
+def _judged(outlook: Outlook, weights: Array, horizon: int, anything: bool) -> tuple[float, float]:
+    """Return VaR and expected return, or NaN where the model does not cover the portfolio."""
+    covered = outlook.plan.offered[outlook.row]
+    if outlook.held is not None:
+        covered = covered | (outlook.held > 0)
+    if not anything and weights[covered].sum() < 1 - 1e-6:
+        return np.nan, np.nan
+    try:
+        risk = outlook.risk(weights)
+    except FitError:
+        return np.nan, np.nan
+    counted = 0.0 if outlook.plan.goal.from_mean else risk.expected_return - outlook.offset
+    return over_horizon(risk.var, counted, horizon), horizon * risk.expected_return

@@ -7,11 +7,11 @@ import pandas as pd
 
 from estimators._base import Array
 from portopt._errors import InputError
-from portopt.api import _options as check
 from portopt.data import as_pandas, calendar_warnings, is_daily, read_var_series
 from portopt.data import periods_per_year as frequency_of
 from portopt.results._base import Context
 from portopt.results._validation import Validation
+from portopt.strategy import _checks as check
 from portopt.validation import assess
 from portopt.validation._daily import flagged, judge_days
 from portopt.validation._runs import describe_tests

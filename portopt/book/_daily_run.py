@@ -1,8 +1,8 @@
-"""Advances the walk-forward by the days that a book has not seen, and keeps the result."""
+"""Advances a book's contents by the days that it has not seen, or takes its last day back."""
 
-import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
@@ -10,185 +10,217 @@ import numpy as np
 from estimators._base import Array
 from portopt._errors import InputError
 from portopt._version import __version__
-from portopt._wording import counted
-from portopt.book._records import Contents, Entry, dump_checkpoint, load_checkpoint
-from portopt.book._revisions import Revisions, fingerprints, revisions, snapshot
-from portopt.book._store import BookPath, extend_book, read_book
-from portopt.data import MarketData
-from portopt.engine._calibration import calibrate, why_missing
-from portopt.engine._outcome import earned
+from portopt._vocabulary import Status
+from portopt.book._fund import carried, fund_return
+from portopt.book._records import Contents, Detail, Entry, Fund, Score, Superseded
+from portopt.book._revisions import Revisions, fingerprints
+from portopt.book._rows import dump_checkpoint, forecast_row, load_checkpoint
+from portopt.book._terms import Terms
+from portopt.engine._calibration import TURNED_OFF, why_missing
+from portopt.engine._decision import Decision
+from portopt.engine._ledger import WeightsOn, earned
+from portopt.engine._limits import priced_limits
 from portopt.engine._panel import Panel
-from portopt.engine._strategy import Plan
-from portopt.engine._today import today
-from portopt.engine._walk import Checkpoint, Run, walk
-from portopt.risk._model import RiskModel
+from portopt.engine._plan import Plan
+from portopt.engine._today import today, warm_up
+from portopt.engine._walk import Checkpoint, Past, Run, Tick, walk
 
-#: A change in one of these makes the stored fit useless.
-_FITTED_UNDER = ("model", "window", "min_history", "seed")
-#: These may change every day, and do not call for a rebalance.
-_DAILY_INPUTS = ("risk_free", "expected_returns", "reference")
+
+def next_row(contents: Contents, panel: Panel) -> int:
+    """Return the first row that the book has not forecast."""
+    last = contents.entries[-1].as_of
+    forecast = int(panel.index.searchsorted(last, side="right"))
+    if forecast == 0:
+        raise InputError(
+            f"The data begins on {panel.label(0)}, after the book's last day, {last}. Give data "
+            "that covers that day, so that none is skipped."
+        )
+    return forecast + 1
 
 
 @dataclass(frozen=True)
 class DailyRun:
-    """``start`` is the first row that a new book forecasts; by default, the next day."""
+    """One plan's part in a book. ``settings`` are stored for display."""
 
-    market: MarketData
-    panel: Panel
-    model: RiskModel
     plan: Plan
+    terms: Terms
     settings: Mapping[str, Any]
-    start: int | None
-    tick: Callable[[int], None] | None
+    tick: Tick | None
 
-    def advance(self, path: BookPath, stored: Contents) -> tuple[Contents, list[str]]:
-        """Return the book as of the data's last day, and warnings."""
-        as_of = self.panel.label(self.panel.rows - 1)
-        seen = snapshot(self.market)
-        while True:
-            revised = revisions(stored.returns, seen)
-            warnings = list(revised.warnings)
-            if stored.entries and stored.entries[-1].as_of >= as_of:
-                return self._already_stored(stored, as_of, warnings)
-            extended = self._extend(stored, revised, seen)
-            if extend_book(path, stored, extended):
-                return extended, warnings
-            stored = read_book(path, missing_ok=False)
+    def changes_from(self, entry: Entry) -> list[str]:
+        """Name what differs from the day of ``entry``, for a person to read."""
+        shown = [key for key, value in self.settings.items() if entry.settings.get(key) != value]
+        hidden = entry.terms.identities(self.plan.strategy) != (self.terms.fit, self.terms.trading)
+        names = ["model" if key == "specification" else key for key in shown]
+        return list(dict.fromkeys(names or ["model"] * hidden))
 
-    def _already_stored(
-        self, stored: Contents, as_of: str, warnings: list[str]
-    ) -> tuple[Contents, list[str]]:
-        entries = tuple(entry for entry in stored.entries if entry.as_of <= as_of)
-        last = stored.entries[-1].as_of
-        if not entries or entries[-1].as_of != as_of or entries[-1].reconstructed:
-            raise InputError(
-                f"The data ends on {as_of}, but the book already runs to {last}. Update the data, "
-                "or read the record with `portopt history`."
-            )
-        if warnings:
-            warnings.append(
-                f"The portfolio of {as_of} was chosen on the data as it was then. For one from the "
-                "data as it is now, run without --book."
-            )
-        if as_of < last:
-            warnings.append(f"This is the stored forecast of {as_of}; the book runs to {last}.")
-        if changed := self._changed(entries[-1]):
-            warnings.append(
-                f"The forecast of {as_of} is already stored and stays as it is. The change of "
-                f"{', '.join(changed)} takes effect with the next day of data."
-            )
-        return replace(stored, entries=entries), warnings
+    def scored(self, contents: Contents, revised: Revisions) -> Contents:
+        """Score the last entry, and score again those whose day's data has changed."""
+        weights_on = self._weights_on(contents)
+        entries = [self._rescored(entry, revised, weights_on) for entry in contents.entries]
+        last, row = entries[-1], next_row(contents, self.plan.panel) - 1
+        if last.score is None:
+            entries[-1] = replace(last, score=self._score(last, row, weights_on))
+        return replace(contents, entries=tuple(entries))
 
-    def _changed(self, entry: Entry) -> list[str]:
-        return [key for key, value in self.settings.items() if entry.settings.get(key) != value]
+    def open(self) -> Contents:
+        """Begin a book with the day after the data, calibrated on the recent past."""
+        learnt = warm_up(self.plan, self.tick)
+        run = today(self.plan, learnt.outcomes)
+        calibrated = run.days[0].risk.calibrated_var is not None
+        notes = learnt.notes if calibrated else ()
+        return self._with_run(Contents(warm_up=learnt.outcomes), run, [None], notes, notes)
 
-    def _extend(self, stored: Contents, revised: Revisions, seen: bytes) -> Contents:
-        panel, level = self.panel, self.plan.goal.confidence
-        entries, warm_up, notes = list(stored.entries), stored.warm_up, list(revised.warnings)
-        resume, by_day = None, {entry.as_of: entry for entry in entries}
+    def extend(
+        self,
+        contents: Contents,
+        rows: range,
+        notes: tuple[str, ...] = (),
+        routine: tuple[str, ...] = (),
+    ) -> Contents:
+        """Forecast ``rows``, which follow the last entry. The ``notes`` go with a live day."""
+        past, funds = Past(), [contents.entries[-1].fund if contents.entries else None]
+        if contents.entries:
+            past = Past(self._checkpoint(contents), contents.outcomes, self._weights_on(contents))
+
+        def watch(decision: Decision) -> None:
+            funds.append(carried(funds[-1], decision.outlook))
+
+        (run,) = walk([self.plan], rows, past, tick=self.tick, watch=watch)
+        return self._with_run(contents, run, funds[1:], notes, routine)
+
+    def _checkpoint(self, contents: Contents) -> Checkpoint:
+        last = contents.entries[-1]
+        weights = last.over(self.plan.panel.assets, last.day.weights)
+        checkpoint = load_checkpoint(contents.checkpoint, weights)
+        fit, trading = last.terms.identities(self.plan.strategy)
+        assert checkpoint.position is not None
+        if trading != self.terms.trading or set(last.terms.assets) != set(self.terms.assets):
+            # New rules apply at once, not at the next scheduled rebalance.
+            checkpoint = replace(checkpoint, position=replace(checkpoint.position, period=None))
+        if fit != self.terms.fit or last.version != __version__:
+            checkpoint = replace(checkpoint, fit=None, reference_fit=None)
+        return checkpoint
+
+    def _weights_on(self, contents: Contents) -> WeightsOn:
+        panel, by_day = self.plan.panel, {entry.as_of: entry for entry in contents.entries}
+        # The last is also under the day before the one that it is for, in case its own has gone.
+        by_day[panel.label(next_row(contents, panel) - 2)] = contents.entries[-1]
 
         def weights_on(row: int) -> Array | None:
             entry = by_day.get(panel.label(row - 1)) if row > 0 else None
-            return entry.weights_of(panel.assets) if entry else None
+            return entry.over(panel.assets, entry.day.weights) if entry else None
 
-        if entries:
-            first, resume = self._resume(stored, notes)
-            # Under the day that it was for, in case its own last day has left the data.
-            by_day[panel.label(first - 2)] = entries[-1]
-            outcome = panel.label(first - 1), earned(panel, first - 1, weights_on)
-            entries = [self._rescored(entry, revised, weights_on) for entry in entries]
-            entries[-1] = replace(entries[-1], outcome=outcome)
-        else:
-            first = panel.rows if self.start is None else self.start
-        if entries or self.start is not None:
-            rows = range(first, panel.rows + 1)
-            (run,) = walk(
-                panel, self.model, self.plan, [level], rows, resume=resume, tick=self.tick
-            )
-        else:
-            answer = today(panel, self.model, self.plan, self.settings["calibrate"], self.tick)
-            run, warm_up = answer.run, answer.record
-            notes += answer.notes if answer.calibrated_var is not None else ()
-        past = np.array([(-x.outcome[1], x.day.volatility) for x in entries if x.outcome])
-        record = np.concatenate((warm_up, past.reshape(-1, 2)))
-        entries += self._entries(run, run.returns(panel, weights_on), record, notes)
-        checkpoint = dump_checkpoint(run.checkpoint)
-        return Contents(tuple(entries), warm_up, checkpoint, seen)
+        return weights_on
 
-    def _rescored(
-        self, entry: Entry, revised: Revisions, weights_on: Callable[[int], Array | None]
-    ) -> Entry:
-        if entry.outcome is None or (day := entry.outcome[0]) not in revised.days:
+    def _score(self, entry: Entry, row: int, weights_on: WeightsOn) -> Score:
+        panel, benchmark = self.plan.panel, self.plan.benchmark_return(row)
+        return Score(
+            panel.label(row),
+            earned(panel, row, weights_on),
+            None if np.isnan(benchmark) else benchmark,
+            fund_return(entry.fund, panel, row),
+        )
+
+    def _rescored(self, entry: Entry, revised: Revisions, weights_on: WeightsOn) -> Entry:
+        if entry.score is None or (day := entry.score.date) not in revised.days:
             return entry
-        row = int(self.panel.index.searchsorted(day))
+        row = int(self.plan.panel.index.searchsorted(day))
         weights = weights_on(row)
         if weights is None or weights.sum() < 1 - 1e-9:  # the data no longer covers that portfolio
             return entry
-        now = earned(self.panel, row, weights_on)
-        known = entry.outcome[1] if entry.revised is None else entry.revised
-        return entry if abs(now - known) < 1e-7 else entry.corrected(now, revised.days[day])
+        score = self._score(entry, row, weights_on)
+        if entry.terms.options.get("benchmark") != self.terms.options.get("benchmark"):
+            score = score._replace(benchmark=entry.score.benchmark)
+        known = entry.score.earned if entry.revised is None else entry.revised
+        if abs(score.earned - known) < 1e-7 and not revised.days[day]:
+            return entry
+        return entry.corrected(score, replaces=revised.days[day])
 
-    def _resume(self, stored: Contents, notes: list[str]) -> tuple[int, Checkpoint]:
-        """Return the first new row to forecast, and the state after the row before it."""
-        panel, last = self.panel, stored.entries[-1]
-        forecast_row = int(panel.index.searchsorted(last.as_of, side="right"))
-        if forecast_row == 0:
-            raise InputError(
-                f"The data begins on {panel.label(0)}, after the book's last day, {last.as_of}. "
-                "Give data that covers that day, so that none is skipped."
+    def _with_run(
+        self,
+        contents: Contents,
+        run: Run,
+        funds: list[Fund | None],
+        notes: tuple[str, ...],
+        routine: tuple[str, ...],
+    ) -> Contents:
+        panel, shown = self.plan.panel, self.plan.shown
+        entries = []
+        for row, day, fund, fingerprint in zip(
+            run.rows, run.days, funds, fingerprints(panel, run.rows), strict=True
+        ):
+            score = None
+            if row < panel.rows:
+                benchmark = None if np.isnan(day.benchmark_return) else day.benchmark_return
+                score = Score(
+                    panel.label(row), day.earned, benchmark, fund_return(fund, panel, row)
+                )
+            entries.append(
+                Entry(
+                    as_of=panel.label(row - 1),
+                    terms=self.terms,
+                    settings=self.settings,
+                    assets=panel.assets[shown],
+                    day=day._replace(weights=day.weights[shown]),
+                    risk_free=float(panel.rates[row - 1]),
+                    reconstructed=score is not None,
+                    version=__version__,
+                    fingerprint=fingerprint,
+                    fund=fund,
+                    score=score,
+                )
             )
-        weights = last.weights_of(panel.assets)
-        checkpoint, changed = load_checkpoint(stored.checkpoint, weights), self._changed(last)
-        if changed:
-            notes.append(f"Changed from this day on: {', '.join(changed)}.")
-        if set(changed) - set(_DAILY_INPUTS):
-            # New rules apply at once, not at the next scheduled rebalance.
-            checkpoint = replace(checkpoint, position=replace(checkpoint.position, period=None))
-        if last.version != __version__:
-            notes.append(
-                f"The model is fitted afresh, as portopt {last.version} made its last fit."
-            )
-        if last.version != __version__ or set(changed) & set(_FITTED_UNDER):
-            checkpoint = replace(checkpoint, fit=None)
-        return forecast_row + 1, checkpoint
-
-    def _entries(self, run: Run, returns: Array, record: Array, notes: list[str]) -> list[Entry]:
-        panel, count = self.panel, len(run.days)
-        calibrated, missing = (
-            np.full(count, np.nan),
-            "There is no calibrated VaR: it is turned off.",
+        if run.rows[-1] == panel.rows:
+            entries[-1] = self._live(entries[-1], contents, run, notes, routine)
+        return replace(
+            contents,
+            entries=(*contents.entries, *entries),
+            checkpoint=dump_checkpoint(run.checkpoint),
+            previous_checkpoint=contents.checkpoint,
         )
-        if self.settings["calibrate"]:
-            losses = np.append(record[:, 0], -returns)
-            volatilities = np.append(record[:, 1], run.column("volatility"))
-            calibrated = calibrate(losses, volatilities, run.confidence)[-count:]
-            missing = why_missing(run.confidence, len(losses) - 1)
-        entries = [
-            Entry(
-                as_of=panel.label(row - 1),
-                settings=self.settings,
-                assets=panel.assets,
-                day=day,
-                calibrated_var=None if math.isnan(var) else var,
-                risk_free=float(panel.rates[row - 1]),
-                reconstructed=row < panel.rows,
-                version=__version__,
-                fingerprint=fingerprint,
-                outcome=(panel.label(row), result) if row < panel.rows else None,
-            )
-            for row, day, var, result, fingerprint in zip(
-                run.rows,
-                run.days,
-                calibrated.tolist(),
-                returns.tolist(),
-                fingerprints(panel, run.rows),
-                strict=True,
-            )
-        ]
-        if count > 1:
-            notes.append(f"This run caught up on {counted(count - 1, 'day')}.")
-        if entries[-1].calibrated_var is None:
-            notes.append(missing)
-        live = run.days[-1]._replace(notes=(*run.days[-1].notes, *notes))
-        entries[-1] = replace(entries[-1], day=live, held=run.held, contributions=run.contributions)
-        return entries
+
+    def _live(
+        self,
+        entry: Entry,
+        contents: Contents,
+        run: Run,
+        notes: tuple[str, ...],
+        routine: tuple[str, ...],
+    ) -> Entry:
+        day, held, shown = entry.day, run.decision.outlook.held, self.plan.shown
+        if not self.plan.strategy.calibrate:
+            notes += (TURNED_OFF,)
+        elif day.risk.calibrated_var is None:
+            notes += (why_missing(self.plan.goal.confidence, len(contents.outcomes)),)
+        detail = Detail(
+            None if held is None else held[shown],
+            run.shares()[shown],
+            priced_limits(run.decision, run.days[-1]),
+            (*run.fit_notes, *routine),
+        )
+        day = day._replace(notes=(*day.remarks, *notes), unpriced="")
+        return replace(entry, day=day, detail=detail)
+
+
+def without_last_day(contents: Contents, reason: str) -> Contents:
+    """Set the last forecast aside, with the score that the same run gave to the one before."""
+    *earlier, last = contents.entries
+    moment = datetime.now(UTC).isoformat(timespec="seconds")
+    superseded = (*contents.superseded, Superseded(last.as_of, moment, reason, forecast_row(last)))
+    if not earlier:
+        return Contents(superseded=superseded)
+    earlier[-1] = replace(earlier[-1], score=None, revised=None)
+    checkpoint = contents.previous_checkpoint or _rewound(contents.checkpoint, last)
+    return replace(contents, entries=tuple(earlier), checkpoint=checkpoint, superseded=superseded)
+
+
+def _rewound(checkpoint: str, last: Entry) -> str:
+    """Format 1 kept no state from before its last day, so that day is fitted afresh."""
+    position = load_checkpoint(checkpoint, last.day.weights).position
+    assert position is not None
+    between_rebalances = last.day.status == Status.HELD and not last.day.events
+    period = position.period if between_rebalances else None
+    return dump_checkpoint(
+        Checkpoint(position=replace(position, period=period, days=position.days - 1))
+    )

@@ -1,27 +1,31 @@
 """Lays out a book's entries as tables, with their exceptions, zones and capital."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import groupby
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from portopt._wording import listed
+from estimators._base import Array
+from portopt._vocabulary import Origin
+from portopt._wording import counted, listed
 from portopt.book._records import Contents, Entry
+from portopt.data import is_daily
+from portopt.engine._day import columns_of
+from portopt.orders import CASH
 from portopt.results._base import Context, plain
 from portopt.results._history import History
-from portopt.validation._assess import capital_obstacle
-from portopt.validation._capital import AVERAGED_DAYS
-from portopt.validation._daily import daily_table
+from portopt.validation import AVERAGED_DAYS, Days, cap_figures, capital_obstacle, daily_table
 
 
 def history_of(contents: Contents, lookback: int = 250) -> History:
     entries, last = contents.entries, contents.entries[-1]
-    periods = last.settings["periods_per_year"]
+    periods = last.terms.periods_per_year
     # Exceptions at one confidence say nothing of another, so a change restarts the count.
-    spells = [list(spell) for _, spell in groupby(entries, key=lambda entry: entry.confidence)]
-    tables = [_daily(spell, lookback, periods == 252) for spell in spells]
+    spells = [list(spell) for _, spell in groupby(entries, key=lambda x: x.terms.confidence)]
+    days = [_days(spell) for spell in spells]
+    tables = [_daily(*both, lookback, periods) for both in zip(spells, days, strict=True)]
     daily = pd.concat(tables, ignore_index=True)
     weights = pd.concat(
         [
@@ -30,7 +34,120 @@ def history_of(contents: Contents, lookback: int = 250) -> History:
         ],
         ignore_index=True,
     )
-    notes = [capital_obstacle(1 - last.confidence, periods == 252, lookback)]
+    standing = _standing(daily, tables[-1], lookback) | cap_figures(days[-1])
+    return History(
+        daily=daily,
+        weights=pd.concat([daily[["as_of", "date"]], weights.fillna(0.0)], axis=1),
+        changes=_changes(entries),
+        standing=plain(standing | _fund_standing(tables[-1])),
+        notes=_notes(contents, spells, lookback),
+        superseded=_superseded(contents),
+        holdings=_holdings(entries),
+        context=Context({**last.settings, "lookback": lookback}, periods_per_year=periods),
+    )
+
+
+def _numbers(values: Iterable[Any]) -> Array:
+    return np.array(list(values), dtype=np.float64)
+
+
+def _dates(values: Iterable[str | None]) -> pd.DatetimeIndex:
+    return pd.to_datetime(list(values), format="%Y-%m-%d")
+
+
+def _days(entries: Sequence[Entry]) -> Days:
+    columns = columns_of([entry.scored_day for entry in entries])
+    # Format 1 did not check a day's portfolio against the rules.
+    columns["breaches"] = pd.arrays.IntegerArray(
+        columns["breaches"], np.array([entry.terms.fit is None for entry in entries])
+    )
+    return Days(
+        label=[entry.terms.label for entry in entries],
+        confidence=entries[0].terms.confidence,
+        dates=_dates(entry.score and entry.score.date for entry in entries),
+        **columns,
+        cap=_numbers(entry.terms.cap[0] for entry in entries),
+        cap_is_calibrated=np.array([entry.terms.cap[1] for entry in entries]),
+    )
+
+
+def _daily(entries: Sequence[Entry], days: Days, lookback: int, periods: int) -> pd.DataFrame:
+    own = {
+        "expected_return": [x.day.risk.expected_return - x.day.daily_cost for x in entries],
+        "revised_return": _numbers(x.revised for x in entries),
+        "reconstructed": [x.reconstructed for x in entries],
+        "version": [x.version for x in entries],
+        "fingerprint": [x.fingerprint for x in entries],
+    }
+    table = daily_table(days, lookback, periods, book_columns=own)
+    table.insert(0, "as_of", _dates(entry.as_of for entry in entries))
+    return table.assign(**_fund_columns(entries, days))
+
+
+def _fund_columns(entries: Sequence[Entry], days: Days) -> dict[str, Any]:
+    funds = [entry.fund for entry in entries]
+    returns = _numbers(entry.score and entry.score.fund for entry in entries)
+    var = _numbers(fund and fund.var for fund in funds)
+    calibrated = _numbers(fund and fund.calibrated_var for fund in funds)
+    invested = _numbers(fund and sum(fund.weights.values()) for fund in funds)
+    # Each is judged from its VaR's own origin, as the strategy is.
+    active = returns - invested * (days.returns - days.calibrated_outcomes)
+    centres = _numbers(x.fund and x.fund.centre * (x.day.origin == Origin.MEAN) for x in entries)
+
+    def exceptions(outcomes: Array, bounds: Array) -> pd.arrays.IntegerArray:
+        hits = (-outcomes > bounds).astype(np.int64)
+        return pd.arrays.IntegerArray(hits, np.isnan(outcomes + bounds))
+
+    return {
+        "fund_return": returns,
+        "fund_var": var,
+        "fund_exception": exceptions(active - centres, var),
+        "fund_calibrated_var": calibrated,
+        "fund_calibrated_exception": exceptions(active, calibrated),
+        "drift": _numbers(map(_drift, entries)),
+    }
+
+
+def _drift(entry: Entry) -> float | None:
+    """Return the sum of the absolute gaps between the fund's weights and the strategy's."""
+    if entry.fund is None:
+        return None
+    held, chosen = entry.fund.weights, dict(zip(entry.assets, entry.day.weights, strict=True))
+    return sum(abs(held.get(name, 0.0) - chosen.get(name, 0.0)) for name in {**held, **chosen})
+
+
+def _fund_standing(spell: pd.DataFrame) -> dict[str, Any]:
+    known = spell["fund_exception"].notna()
+    return {
+        "fund_days": known.sum(),
+        "fund_exceptions": spell["fund_exception"].sum() if known.any() else None,
+        "drift": spell["drift"].iloc[-1],
+    }
+
+
+def _superseded(contents: Contents) -> pd.DataFrame:
+    figures = ["var", "calibrated_var", "weights"]
+    return pd.DataFrame(
+        [(*old[:3], *map(old.document.get, figures)) for old in contents.superseded],
+        columns=["as_of", "superseded_at", "reason", *figures],
+    )
+
+
+def _holdings(entries: Sequence[Entry]) -> pd.DataFrame:
+    rows = []
+    for entry in entries:
+        if entry.fund is None or (statement := entry.fund.statement) is None:
+            continue
+        for name, weight in entry.fund.weights.items():
+            units, price = statement["units"].get(name), statement["prices"].get(name)
+            rows.append((entry.as_of, name, weight, units, price))
+        rows.append((entry.as_of, CASH, 1 - sum(entry.fund.weights.values()), statement["cash"], 1))
+    return pd.DataFrame(rows, columns=["as_of", "asset", "weight", "units", "price"])
+
+
+def _notes(contents: Contents, spells: list[list[Entry]], lookback: int) -> tuple[str, ...]:
+    entries, terms = contents.entries, contents.entries[-1].terms
+    notes = [capital_obstacle(1 - terms.confidence, is_daily(terms.periods_per_year), lookback)]
     if notes[0] is None and len(spells[-1]) < AVERAGED_DAYS:
         notes.append(
             f"Capital needs {AVERAGED_DAYS} days of VaR, and the book has {len(spells[-1])}."
@@ -41,50 +158,15 @@ def history_of(contents: Contents, lookback: int = 250) -> History:
         )
     if reconstructed := sum(entry.reconstructed for entry in entries):
         notes.append(f"{reconstructed:,} of {len(entries):,} days were reconstructed afterwards.")
-    if revised := [
-        entry.outcome[0] for entry in entries if entry.outcome and entry.revised is not None
-    ]:
+    if revised := [x.score.date for x in entries if x.score and x.revised is not None]:
         notes.append(
             f"The data for {listed(revised)} changed after it was scored. The outcomes stand as "
             "first scored, with revised_return beside them."
         )
-    return History(
-        daily=daily,
-        weights=pd.concat([daily[["as_of", "date"]], weights.fillna(0.0)], axis=1),
-        changes=_changes(entries),
-        standing=plain(_standing(daily, tables[-1], lookback)),
-        notes=tuple(filter(None, notes)),
-        context=Context({**last.settings, "lookback": lookback}, periods_per_year=periods),
-    )
-
-
-def _daily(entries: Sequence[Entry], lookback: int, daily: bool) -> pd.DataFrame:
-    def numbers(values: Any) -> np.ndarray:
-        return np.array(list(values), dtype=np.float64)
-
-    figures = {
-        "date": pd.to_datetime([x.outcome and x.outcome[0] for x in entries], format="%Y-%m-%d"),
-        "model": [x.settings["model"][0] for x in entries],
-        "return": numbers(x.outcome and x.outcome[1] for x in entries),
-        "calibrated_var": numbers(x.calibrated_var for x in entries),
-        "status": [x.day.status for x in entries],
-        "note": [x.day.event for x in entries],
-        **{
-            name: numbers(getattr(x.day, name) for x in entries)
-            for name in ("var", "expected_shortfall", "turnover", "cost")
-        },
-    }
-    return pd.DataFrame(
-        {
-            "as_of": pd.to_datetime([x.as_of for x in entries], format="%Y-%m-%d"),
-            **daily_table(figures, entries[0].confidence, lookback, daily),
-            "expected_return": [x.day.expected_return - x.day.cost for x in entries],
-            "revised_return": numbers(x.revised for x in entries),
-            "reconstructed": [x.reconstructed for x in entries],
-            "version": [x.version for x in entries],
-            "fingerprint": [x.fingerprint for x in entries],
-        }
-    )
+    if contents.superseded:
+        count = counted(len(contents.superseded), "superseded forecast")
+        notes.append(f"The record keeps {count}, outside every count.")
+    return tuple(filter(None, notes))
 
 
 def _changes(entries: Sequence[Entry]) -> pd.DataFrame:

@@ -1,160 +1,148 @@
-"""What a book holds, as values, and their spelling in the file."""
+"""What a book holds, as values."""
 
-import json
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from estimators._base import Array, Parameters
-from portopt.engine._forecaster import Fit
-from portopt.engine._strategy import Day, Position
-from portopt.engine._walk import Checkpoint
+from estimators._base import Array
+from portopt.book._terms import Terms
+from portopt.engine._day import Day, outcomes_of
+from portopt.mandate._limits import Limit
 
-_PLAIN = tuple(name for name in Day._fields if name not in ("weights", "notes"))
+
+class Score(NamedTuple):
+    """The returns that followed a forecast, before costs. Those that are not known are None."""
+
+    date: str
+    earned: float
+    benchmark: float | None = None
+    fund: float | None = None
+
+
+@dataclass(frozen=True)
+class Fund:
+    """The holdings last given, as they stood for one forecast, and their risk under it.
+
+    Attributes
+    ----------
+    weights : mapping
+        Shares of the fund's whole value, by asset; the rest is cash.
+    statement : mapping, optional
+        On the day that they were given: what was given, and what the orders would make of it.
+    """
+
+    weights: Mapping[str, float]
+    var: float
+    calibrated_var: float | None
+    centre: float
+    statement: Mapping[str, Any] | None = None
+
+
+@dataclass(frozen=True)
+class Detail:
+    """What only a day that was run live has.
+
+    Attributes
+    ----------
+    held : ndarray, shape (N,), optional
+        The portfolio before trading.
+    contributions : ndarray, shape (N, 3)
+        Each asset's shares of VaR, shortfall and return.
+    limits : sequence of Limit, optional
+        None in format 1.
+    routine : sequence of str
+        The day's notes that ask nothing of the reader.
+    """
+
+    held: Array | None
+    contributions: Array
+    limits: Sequence[Limit] | None = None
+    routine: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
 class Entry:
     """One forecast. Arrays follow ``assets``.
 
-    ``held`` is the portfolio before trading, and ``contributions`` (N, 3) are as in a run; a
-    reconstructed day has neither. ``outcome`` is the date and return, once known, and ``revised``
-    is that return on data that has changed since.
+    ``settings`` are for display. ``revised`` is the return on data that has changed since the
+    ``score``. A day that was reconstructed afterwards has no ``detail``.
     """
 
     as_of: str
+    terms: Terms
     settings: Mapping[str, Any]
     assets: tuple[str, ...]
     day: Day
-    calibrated_var: float | None
     risk_free: float
     reconstructed: bool
     version: str
     fingerprint: str
-    held: Array | None = None
-    contributions: Array | None = None
-    outcome: tuple[str, float] | None = None
+    detail: Detail | None = None
+    fund: Fund | None = None
+    score: Score | None = None
     revised: float | None = None
 
-    def corrected(self, earned: float, late: bool) -> "Entry":
-        """A price that came ``late`` completes the outcome; any other change stands beside it."""
-        assert self.outcome is not None
-        if late:
-            return replace(self, outcome=(self.outcome[0], earned), revised=None)
-        return replace(self, revised=earned)
+    def corrected(self, score: Score, replaces: bool) -> "Entry":
+        """A late price or a restatement ``replaces`` the score; other changes stand beside it."""
+        if replaces:
+            return replace(self, score=score, revised=None)
+        return replace(self, revised=score.earned)
 
-    def weights_of(self, assets: tuple[str, ...]) -> Array:
-        named = dict(zip(self.assets, self.day.weights.tolist(), strict=True))
-        return np.array([named.get(name, 0.0) for name in assets])
+    def over(self, assets: Sequence[str], values: Array) -> Array:
+        """Return values that follow the entry's assets in the order of others; 0 for new ones."""
+        if tuple(assets) == self.assets:
+            return values
+        places = {name: at for at, name in enumerate(self.assets)}
+        padded = np.concatenate((values, np.zeros_like(values[:1])))
+        return padded[[places.get(name, -1) for name in assets]]
 
     @property
-    def confidence(self) -> float:
-        return self.settings["confidence"][0]
+    def scored_day(self) -> Day:
+        if self.score is None:
+            return self.day
+        benchmark = np.nan if self.score.benchmark is None else self.score.benchmark
+        return self.day._replace(earned=self.score.earned, benchmark_return=benchmark)
 
-    def to_row(self) -> dict[str, Any]:
-        """Return the row of ``forecasts``, with the settings as their document."""
-        detail = None
-        if self.contributions is not None:
-            held = None if self.held is None else self.held.tolist()
-            detail = json.dumps({"held": held, "contributions": self.contributions.tolist()})
-        return {
-            "as_of": self.as_of,
-            "settings": json.dumps(self.settings),
-            "weights": json.dumps(dict(zip(self.assets, self.day.weights.tolist(), strict=True))),
-            "notes": json.dumps(self.day.notes),
-            "detail": detail,
-            **{name: getattr(self.day, name) for name in _PLAIN},
-            "calibrated_var": self.calibrated_var,
-            "risk_free": self.risk_free,
-            "reconstructed": self.reconstructed,
-            "version": self.version,
-            "fingerprint": self.fingerprint,
-        }
 
-    @classmethod
-    def from_row(cls, row: Any, settings: Mapping[str, Any]) -> "Entry":
-        weights, detail = json.loads(row["weights"]), json.loads(row["detail"] or "{}")
-        day = Day(
-            weights=np.array(list(weights.values())),
-            notes=tuple(json.loads(row["notes"])),
-            **{name: row[name] for name in _PLAIN},
-        )
-        arrays: dict[str, Any] = {
-            name: None if x is None else np.array(x) for name, x in detail.items()
-        }
-        return cls(
-            row["as_of"],
-            settings,
-            tuple(weights),
-            day,
-            row["calibrated_var"],
-            row["risk_free"],
-            bool(row["reconstructed"]),
-            row["version"],
-            row["fingerprint"],
-            outcome=None if row["date"] is None else (row["date"], row["return"]),
-            **arrays,
-        )
+class Superseded(NamedTuple):
+    """A forecast that was restated. ``document`` holds all that was stored of it."""
+
+    as_of: str
+    superseded_at: str
+    reason: str
+    document: Mapping[str, Any]
 
 
 @dataclass(frozen=True)
 class Contents:
     """A whole book.
 
-    ``warm_up`` (days, 2) are losses and volatilities from before the first entry, for calibration.
-    ``checkpoint`` and ``returns`` are the working state of the last run.
+    Attributes
+    ----------
+    warm_up : sequence of pairs
+        Losses and volatilities from before the first entry, for calibration.
+    checkpoint, previous_checkpoint : str
+        The walk's state after the last entry, and before it.
+    returns : bytes
+        The data that the last entry was made from.
+    edition : int
+        Grows with each write, so that a run can tell that another has overtaken it.
     """
 
     entries: tuple[Entry, ...] = ()
-    warm_up: Array = field(default_factory=lambda: np.empty((0, 2)))
+    warm_up: Sequence[tuple[float, float]] = ()
     checkpoint: str = ""
+    previous_checkpoint: str = ""
     returns: bytes = b""
+    superseded: tuple[Superseded, ...] = ()
+    edition: int = 0
 
     @property
-    def assets(self) -> tuple[str, ...]:
-        """The assets on offer on the last day."""
-        return tuple(self.entries[-1].settings["assets"]) if self.entries else ()
+    def outcomes(self) -> list[tuple[float, float]]:
+        """What calibration has to learn from."""
+        return [*self.warm_up, *outcomes_of(x.scored_day for x in self.entries if x.score)]
 
-    @property
-    def owned(self) -> tuple[str, ...]:
-        if not self.entries:
-            return ()
-        last = self.entries[-1]
-        return tuple(name for name, x in zip(last.assets, last.day.weights, strict=True) if x > 0)
-
-
-def dump_checkpoint(checkpoint: Checkpoint) -> str:
-    fit, position = checkpoint.fit, checkpoint.position
-    assert fit is not None
-    learnt = fit.parameters and {
-        "values": fit.parameters.values.tolist(),
-        "dof": fit.parameters.dof,
-        "notes": fit.parameters.notes,
-    }
-    return json.dumps(
-        {
-            "fit": {
-                "assets": fit.assets,
-                "parameters": learnt,
-                "age": fit.age,
-                "failure": fit.failure,
-            },
-            "period": position.period,
-            "days": position.days,
-        }
-    )
-
-
-def load_checkpoint(text: str, weights: Array) -> Checkpoint:
-    """``weights`` are the last entry's, in the order of the assets now in use."""
-    state = json.loads(text)
-    fit, learnt = state["fit"], state["fit"]["parameters"]
-    parameters = learnt and Parameters(
-        np.array(learnt["values"], dtype=np.float64), learnt["dof"], tuple(learnt["notes"])
-    )
-    return Checkpoint(
-        Fit(tuple(fit["assets"]), parameters, fit["age"], fit["failure"]),
-        Position(weights, state["period"], state["days"]),
-    )
+    def with_last(self, entry: Entry) -> "Contents":
+        return replace(self, entries=(*self.entries[:-1], entry))

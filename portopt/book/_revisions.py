@@ -45,7 +45,11 @@ class Revisions:
     """``days`` maps each changed date to whether all that changed is a gap being filled."""
 
     days: Mapping[str, bool]
-    warnings: tuple[str, ...]
+    changes: tuple[str, ...]
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(f"{x} The forecasts already stored stay as they were." for x in self.changes)
 
 
 def revisions(stored: bytes, seen: bytes) -> Revisions:
@@ -77,7 +81,7 @@ def revisions(stored: bytes, seen: bytes) -> Revisions:
         warnings.append(f"The data has shrunk from {len(before):,} returns to {len(now):,}.")
     return Revisions(
         dict(zip(map(str, dates[revised]), late[revised].tolist(), strict=True)),
-        tuple(f"{warning} The forecasts already stored stay as they were." for warning in warnings),
+        tuple(warnings),
     )
 
 

@@ -1,133 +1,144 @@
-"""The book's file. Each read and each write is one SQLite transaction, so it is always whole."""
+"""Reads and writes a book's contents. Each is one transaction, so the book is always whole."""
 
 import json
-import os
 import sqlite3
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
-from importlib.resources import files
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import zip_longest
 from pathlib import Path
-
-import numpy as np
+from typing import Any
 
 from portopt._errors import InputError
-from portopt.book._records import Contents, Entry
-
-FORMAT_VERSION = 1
-_APPLICATION_ID = 0x504F5054  # "POPT"
-_WAIT_SECONDS = 60
-
-BookPath = str | os.PathLike[str]
+from portopt.book._file import BookPath, format_of, migrate, transaction
+from portopt.book._records import Contents, Entry, Superseded
+from portopt.book._rows import entry_of, forecast_row, fund_of, holdings_row, score_of
+from portopt.book._terms import Terms
 
 
-@contextmanager
-def _transaction(path: BookPath, *, write: bool) -> Iterator[sqlite3.Connection]:
-    address = f"{Path(path).resolve().as_uri()}?mode={'rwc' if write else 'rw'}"
-    try:
-        connection = sqlite3.connect(address, _WAIT_SECONDS, isolation_level=None, uri=True)
-        with closing(connection):  # closing without a commit rolls back
-            connection.row_factory = sqlite3.Row
-            connection.execute("BEGIN IMMEDIATE" if write else "BEGIN")
-            yield connection
-            connection.execute("COMMIT")
-    except sqlite3.Error as error:
-        if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_NOTADB:
-            raise _not_a_book(path) from None
-        raise InputError(
-            f"Cannot {'write' if write else 'read'} the book {path}: {error}. Nothing in it was "
-            "changed. Check its folder, its permissions and the free space, and run again; if it "
-            "is damaged, restore a backup."
-        ) from error
-
-
-def _not_a_book(path: BookPath) -> InputError:
-    return InputError(f"{path} is not a portopt book, and was left untouched. Name another file.")
-
-
-def _is_new(connection: sqlite3.Connection, path: BookPath) -> bool:
-    """Check the format; return whether the file is still empty."""
-    owner = connection.execute("PRAGMA application_id").fetchone()[0]
-    version = connection.execute("PRAGMA user_version").fetchone()[0]
-    if owner != _APPLICATION_ID:
-        if os.path.getsize(path):
-            raise _not_a_book(path)
-        return True
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"The book {path} has format version {version}, from a newer portopt; this one reads "
-            f"up to version {FORMAT_VERSION}. It was left untouched. Upgrade portopt."
-        )
-    return False
+class Overtaken(Exception):
+    """Another run wrote to the book after this one read it."""
 
 
 def read_book(path: BookPath, *, missing_ok: bool) -> Contents:
+    """Read a book of any format, without changing it."""
     if not Path(path).exists():
         if not missing_ok:
             raise InputError(f"There is no book at {path}. Check the path.")
         if not Path(path).resolve().parent.is_dir():
             raise InputError(f"The folder for the book {path} does not exist. Create it first.")
         return Contents()
-    with _transaction(path, write=False) as connection:
-        if _is_new(connection, path):
-            return Contents()
-        documents = connection.execute("SELECT id, document FROM settings")
-        settings = {key: json.loads(document) for key, document in documents}
-        rows = connection.execute(
-            "SELECT * FROM forecasts LEFT JOIN outcomes USING (as_of) ORDER BY as_of"
-        )
-        entries = {row["as_of"]: Entry.from_row(row, settings[row["settings"]]) for row in rows}
-        corrections = connection.execute("SELECT as_of, return, late FROM corrections ORDER BY id")
-        for as_of, earned, late in corrections:
-            entries[as_of] = entries[as_of].corrected(earned, late)
-        warm_up = connection.execute("SELECT loss, volatility FROM warm_up ORDER BY position")
-        record = np.array([tuple(row) for row in warm_up]).reshape(-1, 2)
-        state = connection.execute("SELECT checkpoint, returns FROM state").fetchone()
-        return Contents(tuple(entries.values()), record, *(state or ()))
+    with transaction(path, write=False) as connection:
+        version = format_of(connection, path)
+        return _contents(connection, version) if version else Contents()
 
 
-def extend_book(path: BookPath, before: Contents, after: Contents) -> bool:
-    """Store what ``after`` adds to ``before``; return False if another run got there first."""
-    known = len(before.entries)
-    with _transaction(path, write=True) as connection:
-        if _is_new(connection, path):
-            _create(connection)
-        if connection.execute("SELECT count(*) FROM forecasts").fetchone()[0] != known:
-            return False
-        for entry in after.entries[known:]:
-            row = entry.to_row()
-            connection.execute("INSERT OR IGNORE INTO settings (document) VALUES (:settings)", row)
-            row["settings"] = connection.execute(
-                "SELECT id FROM settings WHERE document = :settings", row
-            ).fetchone()[0]
-            places = ", ".join(f":{name}" for name in row)
-            connection.execute(f"INSERT INTO forecasts ({', '.join(row)}) VALUES ({places})", row)
-        connection.executemany(
-            "INSERT INTO outcomes VALUES (?, ?, ?)",
-            [(x.as_of, *x.outcome) for x in after.entries[max(known - 1, 0) :] if x.outcome],
-        )
-        for old, new in zip(before.entries[:-1], after.entries, strict=False):
-            if new is not old and new.outcome is not None:
-                late = new.revised is None
-                connection.execute(
-                    "INSERT INTO corrections (as_of, noticed, return, late) VALUES (?, ?, ?, ?)",
-                    (
-                        new.as_of,
-                        after.entries[-1].as_of,
-                        new.outcome[1] if late else new.revised,
-                        late,
-                    ),
-                )
-        if not known:
-            connection.executemany(
-                "INSERT INTO warm_up (loss, volatility) VALUES (?, ?)", after.warm_up.tolist()
+def _contents(connection: sqlite3.Connection, version: int) -> Contents:
+    def rows(table: str, order: str = "id", since: int = 1) -> list[dict[str, Any]]:
+        if version < since:
+            return []
+        return list(map(dict, connection.execute(f"SELECT * FROM {table} ORDER BY {order}")))
+
+    settings = {row["id"]: json.loads(row["document"]) for row in rows("settings")}
+    terms = {row["id"]: Terms(**json.loads(row["document"])) for row in rows("strategies", since=2)}
+    early: dict[int, Terms] = {}
+    entries: dict[str, Entry] = {}
+    for row in rows("forecasts LEFT JOIN outcomes USING (as_of)", "as_of"):
+        shown = row["settings"]
+        if row.get("strategy") is None and shown not in early:
+            early[shown] = Terms.of_format_1(settings[shown])
+        own = early[shown] if row.get("strategy") is None else terms[row["strategy"]]
+        entries[row["as_of"]] = entry_of(row, settings[shown], own)
+    for row in rows("corrections"):
+        entry = entries[row["as_of"]]
+        assert entry.score is not None
+        score = score_of(row.get("date") or entry.score.date, row)
+        entries[entry.as_of] = entry.corrected(score, row["late"])
+    superseded = tuple(
+        Superseded(x["as_of"], x["superseded_at"], x["reason"], json.loads(x["document"]))
+        for x in rows("superseded", since=2)
+    )
+    restatements = Counter(old.as_of for old in superseded)
+    for row in rows("holdings", since=2):
+        # Holdings that were stored before a restatement belong to the forecast that it replaced.
+        if row["restatements"] == restatements[row["as_of"]]:
+            entries[row["as_of"]] = replace(entries[row["as_of"]], fund=fund_of(row))
+    (state,) = rows("state") or [{}]
+    return Contents(
+        tuple(entries.values()),
+        [(row["loss"], row["volatility"]) for row in rows("warm_up", "position")],
+        state.get("checkpoint", ""),
+        state.get("previous_checkpoint") or "",
+        state.get("returns", b""),
+        superseded,
+        _edition(connection, version),
+    )
+
+
+def _edition(connection: sqlite3.Connection, version: int) -> int:
+    if not version:
+        return 0
+    edition = "(SELECT count(*) FROM forecasts)"
+    if version > 1:
+        edition += " + (SELECT count(*) FROM holdings) + (SELECT count(*) FROM superseded)"
+    return int(connection.execute(f"SELECT {edition}").fetchone()[0])
+
+
+def write_book(path: BookPath, before: Contents, after: Contents) -> Path | None:
+    """Store what ``after`` adds to ``before``. Return the backup, if the book was migrated."""
+    with transaction(path, write=True) as connection:
+        version = format_of(connection, path)
+        if _edition(connection, version) != before.edition:
+            raise Overtaken
+        backup, kept = migrate(connection, path, version), before.entries
+        for gone in after.superseded[len(before.superseded) :]:
+            _insert(
+                connection, "superseded", gone._asdict() | {"document": json.dumps(gone.document)}
             )
-        connection.execute("REPLACE INTO state VALUES (1, ?, ?)", (after.checkpoint, after.returns))
-    return True
+            connection.execute("DELETE FROM forecasts WHERE as_of = ?", (gone.as_of,))
+            kept = kept[:-1]
+        for old, new in zip_longest(kept, after.entries):
+            if new is not old:
+                _write_entry(connection, old, new, after.entries[-1].as_of)
+        if not kept:
+            connection.execute("DELETE FROM warm_up")
+            connection.executemany(
+                "INSERT INTO warm_up (loss, volatility) VALUES (?, ?)", after.warm_up
+            )
+        state = after.checkpoint, after.returns, after.previous_checkpoint
+        connection.execute("REPLACE INTO state VALUES (1, ?, ?, ?)", state)
+    return backup
 
 
-def _create(connection: sqlite3.Connection) -> None:
-    # executescript would commit, and the tables must appear together with the first entry.
-    for statement in files("portopt.book").joinpath("_schema.sql").read_text().split(";\n\n"):
-        connection.execute(statement)
-    connection.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
-    connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+def _write_entry(connection: sqlite3.Connection, old: Entry | None, new: Entry, today: str) -> None:
+    if old is None:
+        row = forecast_row(new)
+        row["settings"] = _document_id(connection, "settings", row["settings"])
+        row["strategy"] = _document_id(connection, "strategies", row["strategy"])
+        _insert(connection, "forecasts", row)
+    if new.fund is not None and (old is None or new.fund != old.fund):
+        counted = connection.execute(
+            "SELECT count(*) FROM superseded WHERE as_of = ?", (new.as_of,)
+        )
+        row = holdings_row(new.as_of, new.fund) | {"restatements": counted.fetchone()[0]}
+        _insert(connection, "holdings", row)
+    if (score := new.score) is None:
+        return
+    row = {"as_of": new.as_of, "date": score.date, "return": score.earned}
+    row |= {"benchmark_return": score.benchmark, "fund_return": score.fund}
+    if old is None or old.score is None:
+        _insert(connection, "outcomes", row)
+    elif (score, new.revised) != (old.score, old.revised):
+        revised = {} if new.revised is None else {"return": new.revised}
+        _insert(connection, "corrections", row | revised | {"noticed": today, "late": not revised})
+
+
+def _document_id(connection: sqlite3.Connection, table: str, document: str) -> int:
+    connection.execute(f"INSERT OR IGNORE INTO {table} (document) VALUES (?)", (document,))
+    found = connection.execute(f"SELECT id FROM {table} WHERE document = ?", (document,))
+    return int(found.fetchone()[0])
+
+
+def _insert(connection: sqlite3.Connection, table: str, row: Mapping[str, Any]) -> None:
+    places = ", ".join(f":{name}" for name in row)
+    connection.execute(f"INSERT INTO {table} ({', '.join(row)}) VALUES ({places})", row)

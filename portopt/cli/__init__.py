@@ -1,1 +1,1 @@
-"""The command line: one thin file for each command."""
+"""The command line, built from the declared options."""

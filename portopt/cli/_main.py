@@ -8,15 +8,9 @@ import typer
 
 from portopt._errors import InfeasibleError, InputError, NotFoundError, PortoptError
 from portopt._version import __version__
-from portopt.cli._allocate import allocate
-from portopt.cli._backtest import backtest
+from portopt.cli._commands import COMMANDS, callback
 from portopt.cli._demo import demo
-from portopt.cli._frontier import frontier
-from portopt.cli._history import history
-from portopt.cli._inspect import inspect
-from portopt.cli._risk import risk
-from portopt.cli._run import say
-from portopt.cli._validate import validate
+from portopt.cli._output import say
 
 _EXIT_STATUS = {InputError: 2, InfeasibleError: 3, NotFoundError: 3}
 
@@ -27,8 +21,9 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for command in (demo, allocate, frontier, backtest, risk, validate, history, inspect):
-    app.command()(command)
+app.command()(demo)
+for command in COMMANDS:
+    app.command(command.name, help=command.about)(callback(command))
 
 
 def _version(asked: bool) -> None:

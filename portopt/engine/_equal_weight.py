@@ -3,26 +3,24 @@
 import numpy as np
 import pandas as pd
 
-from portopt.engine._panel import Panel
-from portopt.engine._strategy import Plan, drift
+from portopt.engine._ledger import Ledger, traded
+from portopt.engine._plan import Plan
 
 
-def equal_weight(panel: Panel, plan: Plan, rows: range) -> pd.DataFrame:
+def equal_weight(plan: Plan, rows: range) -> pd.DataFrame:
     """Hold the eligible assets equally, at the plan's costs and frequency but under no limits."""
-    span = slice(rows.start, rows.stop)
-    eligible, returns = panel.eligible[span], panel.returns[span]
-    weights = eligible / np.maximum(eligible.sum(axis=1, keepdims=True), 1)
-    periods = np.array(panel.periods(plan.rebalance)[span])
-    between = (periods[1:] == periods[:-1]) & (eligible[1:] >= eligible[:-1]).all(axis=1)
-    for day in np.flatnonzero(between):
-        weights[day + 1] = drift(weights[day], returns[day])
-    earned = (weights * returns).sum(axis=1)
-    drifted = weights * (1 + returns) / np.maximum(1 + earned, 1e-300)[:, None]
-    turnover = np.append(0.0, np.abs(weights[1:] - drifted[:-1]).sum(axis=1) * ~between)
-    cost = plan.cost * turnover
+    panel, ledger, days = plan.panel, Ledger(plan), []
+    eligible = panel.eligible
+    equal = eligible / np.maximum(eligible.sum(axis=1, keepdims=True), 1)
+    departures = np.append(False, (eligible[1:] < eligible[:-1]).any(axis=1)).tolist()
+    for row in rows:
+        held = ledger.held(row)
+        weights = equal[row] if held is None or ledger.is_due(row) or departures[row] else held
+        days.append((ledger.enter(row, weights, settled=True), *traded(weights, held, plan.costs)))
+    earned, turnover, cost = np.array(days).T
     return pd.DataFrame(
         {
-            "date": panel.index[span],
+            "date": panel.index[rows.start : rows.stop],
             "return": earned,
             "turnover": turnover,
             "cost": cost,

@@ -4,9 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimators._base import Array, FitError, Parameters, Window
-from portopt.engine._panel import Mask, Panel, Universe
-from portopt.risk._forecast import Forecast, ParametricForecast
+from estimators._base import FitError, Parameters, Window
+from portopt._events import Event, EventKind
+from portopt.engine._panel import MIN_ROWS, Mask, Panel
+from portopt.engine._universe import Universe
+from portopt.risk._forecast import Forecast
 from portopt.risk._model import RiskModel, Tracker
 from portopt.risk._parametric import ParametricModel
 from portopt.risk._scenario import ScenarioModel
@@ -22,13 +24,13 @@ class Fit:
     """The last estimation, from which a run can be resumed.
 
     ``parameters`` is None while the model has never fitted these assets and a plain one stands
-    in. ``age`` counts the days advanced since. ``failure`` is empty if the estimation succeeded.
+    in. ``age`` counts the days advanced since. ``failure`` is None if the estimation succeeded.
     """
 
     assets: tuple[str, ...]
     parameters: Parameters | None
     age: int
-    failure: str = ""
+    failure: Event | None = None
 
 
 class Forecaster:
@@ -41,82 +43,98 @@ class Forecaster:
         self._tracker: Tracker | None = None
         self._parameters: Parameters | None = None
         self._age = 0
-        self.failure = ""
+        #: The failure of the last estimation, and that of taking in the last day.
+        self._failure: Event | None = None
+        self._missed: Event | None = None
         self.notes: tuple[str, ...] = ()
 
     @property
     def fit(self) -> Fit:
-        return Fit(self.universe.names, self._parameters, self._age, self.failure)
+        return Fit(self.universe.names, self._parameters, self._age, self._failure)
 
-    def resume(self, fit: Fit, row: int) -> None:
-        """Rebuild the state in which ``row`` was forecast, if the data still allows it."""
+    @property
+    def events(self) -> tuple[Event, ...]:
+        event = self._missed or self._failure
+        return () if event is None else (event,)
+
+    def resume(self, fit: Fit, row: int) -> Forecast | None:
+        """Rebuild the forecast of ``row`` and the state behind it, if the data still allows it."""
         panel, fitted = self._panel, row - fit.age
         mask = np.isin(panel.assets, fit.assets)
         if (
             tuple(np.array(panel.assets)[mask]) != fit.assets
-            or fitted - panel.first[mask].max() < 2
+            or fitted - panel.first[mask].max() < MIN_ROWS
         ):
-            return
-        self.universe = Universe(panel, mask)
-        self._parameters, self._age, self.failure = fit.parameters, fit.age, fit.failure
-        self._tracker = self._start(self.universe.window(fitted))
-        self._describe(self._tracker.forecast())
+            return None
+        self.universe = Universe(panel, mask, fitted)
+        self._parameters, self._age, self._failure = fit.parameters, fit.age, fit.failure
+        tracker = self._follow(self.universe.window(fitted), restart=True)
+        self._describe(tracker)
         for day in range(fitted + 1, row + 1):
-            self._tracker.advance(self.universe.window(day))
+            tracker = self._follow(self.universe.window(day), restart=False)
+        return tracker.forecast()
 
     def forecast(self, row: int, assets: Mask) -> Forecast:
         """Forecast ``assets`` on ``row``, which follows the row last forecast."""
-        current = None if self._tracker is None else self.universe
-        self.universe = self._panel.universe(row, assets, current)
-        window = self.universe.window(row)
-        if self.universe is not current:
+        if self._tracker is None or assets.tobytes() != self.universe.key:
+            self.universe = Universe(self._panel, assets, row)
             self._tracker = self._parameters = None
+        window = self.universe.window(row)
         self._age += 1
         if self._tracker is not None and self._age < self._model.refit:
-            self._tracker.advance(window)
-            return self._tracker.forecast()
-        self._tracker = self._refit(window)
-        forecast = self._tracker.forecast()
-        self._describe(forecast)
-        return forecast
+            return self._follow(window, restart=False).forecast()
+        tracker = self._refit(window)
+        self._describe(tracker)
+        return tracker.forecast()
 
     def _refit(self, window: Window) -> Tracker:
-        self._age, self.failure = 0, ""
-        running = self._tracker if self._parameters is not None else None
+        running = self._tracker if self._parameters and not self._missed else None
+        self._age, self._failure, self._missed = 0, None, None
         try:
             parameters = self._model._estimate(window, self._parameters)
             if running is None or not running.adopt(window, parameters):
                 running = self._model._start(window, parameters)
         except FitError as error:
-            if self._strict:
-                raise
-            plain = "equal-normal" if isinstance(self._model, ParametricModel) else "historical"
-            instead = f"{plain} stands in" if self._parameters is None else "the last fit is kept"
-            self.failure = f"The fit failed, so {instead}: {error}"
-            return self._start(window)
-        self._parameters = parameters
+            self._failure = self._event(error, stands_in=self._parameters is None)
+            return self._follow(window, restart=True)
+        self._tracker, self._parameters = running, parameters
         return running
 
-    def _start(self, window: Window) -> Tracker:
-        if self._parameters is not None:
-            return self._model._start(window, self._parameters)
+    def _follow(self, window: Window, *, restart: bool) -> Tracker:
+        """Take in the window's last row under the parameters in hand.
+
+        A user's own part is fitted every day, so it can fail here too. The last forecast then
+        stands for the day, and the tracker, which is a day behind, starts afresh on the next.
+        """
+        try:
+            if self._tracker is None or restart or self._missed:
+                self._tracker = self._start(window, self._parameters)
+            else:
+                self._tracker.advance(window)
+            self._missed = None
+        except FitError as error:
+            self._missed = self._event(error, stands_in=self._tracker is None)
+            self._tracker = self._tracker or self._plain()._start(window, Parameters())
+        return self._tracker
+
+    def _start(self, window: Window, parameters: Parameters | None) -> Tracker:
+        if parameters is None:
+            return self._plain(self._model.mean)._start(window, Parameters())
+        return self._model._start(window, parameters)
+
+    def _plain(self, mean: object = "sample") -> RiskModel:
         kind = ParametricModel if isinstance(self._model, ParametricModel) else ScenarioModel
-        return kind(mean=self._model.mean)._start(window, Parameters())
+        return kind(mean=mean)
 
-    def _describe(self, forecast: Forecast) -> None:
+    def _event(self, error: FitError, *, stands_in: bool) -> Event:
+        if self._strict:
+            raise error
+        if not stands_in:
+            return Event(EventKind.FIT_KEPT, reason=str(error))
+        plain = "equal-normal" if isinstance(self._model, ParametricModel) else "historical"
+        return Event(EventKind.MODEL_STOOD_IN, plain, str(error))
+
+    def _describe(self, tracker: Tracker) -> None:
         self.notes = self._parameters.notes if self._parameters else ()
-        if isinstance(forecast, ParametricForecast) and _is_singular(forecast.covariance):
+        if tracker.singular:
             self.notes += (_SINGULAR,)
-
-
-def _is_singular(covariance: Array) -> bool:
-    """Whether risky assets can be combined into one with next to no variance."""
-    variances = covariance.diagonal()
-    risky = variances > 1e-20 * variances.max()
-    scale = np.sqrt(variances[risky])
-    correlation = covariance[np.ix_(risky, risky)] / np.outer(scale, scale)
-    try:
-        np.linalg.cholesky(correlation - 1e-7 * np.eye(len(scale)))
-    except np.linalg.LinAlgError:
-        return True
-    return False

@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from estimators._base import Array, Window
-from portopt._errors import InputError
+from estimators._base import Array
+from portopt._vocabulary import Rebalance
 from portopt._wording import listed
-from portopt.data import LONGEST_GAP, MarketData
+from portopt.data import LONGEST_GAP, MarketData, halted
 
 Mask = NDArray[np.bool_]
 
@@ -23,75 +23,7 @@ MIN_ROWS = 10
 MIN_HISTORY = 500
 #: An asset leaves the universe after more rows than this without a price.
 GRACE = LONGEST_GAP
-#: How the note on an asset without a price begins.
-UNPRICED = "No price on the last day"
-
-
-class Universe:
-    """The assets that a model covers, and their common history."""
-
-    def __init__(self, panel: "Panel", mask: Mask) -> None:
-        self.mask = mask
-        self.key = mask.tobytes()
-        self.whole = bool(mask.all())
-        self.names = tuple(name for name, used in zip(panel.assets, mask, strict=True) if used)
-        self.first = int(panel.first[mask].max())
-        self._panel = panel
-        self._returns = panel.returns if self.whole else _frozen(panel.returns[:, mask])
-        self._realized = panel.realized
-        if panel.realized is not None and not self.whole:
-            self._realized = _frozen(panel.realized[:, mask][:, :, mask])
-
-    def window(self, row: int) -> Window:
-        panel = self._panel
-        rows = slice(max(self.first, row - panel.window), row)
-        return Window(
-            self._returns[rows],
-            self.names,
-            None if panel.dates is None else panel.dates[rows],
-            None if self._realized is None else self._realized[rows],
-            panel.rates.item(row - 1),
-            panel.periods_per_year,
-        )
-
-    def narrow(self, values: Array) -> Array:
-        return values if self.whole else values[self.mask]
-
-    def widen(self, values: Array) -> Array:
-        if self.whole:
-            return values
-        wide = np.zeros((len(self.mask), *values.shape[1:]))
-        wide[self.mask] = values
-        return wide
-
-    def split(self, held: Array | None) -> tuple[Array | None, float]:
-        """Return what of ``held`` is in the universe, and the total of the rest."""
-        if held is None or self.whole:
-            return held, 0.0
-        return held[self.mask], float(held[~self.mask].sum())
-
-    def stale(self, row: int) -> tuple[str, ...]:
-        """Name the assets in the universe that had no price on the day before ``row``."""
-        stale = self.mask & (self._panel.silence[row] > 0)
-        return (f"{UNPRICED}, so taken as unchanged: {self._panel.named(stale)}.",) * int(
-            stale.any()
-        )
-
-    def notes(self, row: int) -> tuple[str, ...]:
-        """Say what the changing universe does to the forecast for ``row``."""
-        panel = self._panel
-        if panel.complete:
-            return ()
-        notes, out = list(self.stale(row)), ~self.mask & ~panel.barred
-        ended = (panel.silence[row] > GRACE) & (panel.first < row)
-        if (young := out & ~ended).any():
-            notes.append(f"Left out for too little history (--min-history): {panel.named(young)}.")
-        if (out & ended).any():
-            notes.append(f"Left out for having no recent price: {panel.named(out & ended)}.")
-        if self.first > max(panel.first[self.mask].min(), row - panel.window):
-            youngest = panel.named(self.mask & (panel.first == self.first))
-            notes.append(f"The window starts on {panel.label(self.first)}, with {youngest}.")
-        return tuple(notes)
+_ROWS_IN: dict[str, int] = {Rebalance.DAILY: 1, Rebalance.WEEKLY: 5, Rebalance.MONTHLY: 21}
 
 
 class Panel:
@@ -110,14 +42,16 @@ class Panel:
     ) -> None:
         values = market.returns.to_numpy(dtype=np.float64)
         self.priced = ~np.isnan(values)
-        self.returns = _frozen(np.where(self.priced, values, 0.0))
+        self.returns = read_only(np.where(self.priced, values, 0.0))
         self.index = market.returns.index
         self.assets: tuple[str, ...] = tuple(market.returns.columns)
         self.barred = np.array([name in barred for name in self.assets])
-        #: Whether every asset is on offer, with a price, on every row.
-        self.complete = bool(self.priced.all() and not self.barred.any())
+        #: Whether a trading halt hides an asset's risk, as of each row; shape (T + 1, N).
+        self.halted = halted(values, window)
+        #: Whether every asset trades on every row.
+        self.complete = bool(self.priced.all() and not self.halted.any())
         self.dates = self.index.to_numpy() if isinstance(self.index, pd.DatetimeIndex) else None
-        self.realized = None if market.realized is None else _frozen(market.realized)
+        self.realized = None if market.realized is None else read_only(market.realized)
         self.rates = rates
         self.periods_per_year = market.periods_per_year
         self.rows = len(values)
@@ -139,36 +73,25 @@ class Panel:
     def eligible(self) -> Mask:
         """Whether an asset may be bought for each row, shape (T + 1, N)."""
         if self.complete:
-            return np.broadcast_to(
-                np.arange(self.rows + 1)[:, None] >= MIN_ROWS, self.silence.shape
-            )
+            return (np.arange(self.rows + 1)[:, None] >= MIN_ROWS) & ~self.barred
         history = np.zeros(self.silence.shape, dtype=np.int32)
         np.cumsum(self.priced, axis=0, out=history[1:])
         live = (self.silence <= GRACE) & ~self.barred
         longest = (history * live).max(axis=1, keepdims=True)
         needed = np.maximum(np.minimum(self._min_history, (longest + 1) // 2), MIN_ROWS)
-        return live & (history >= needed)
-
-    def universe(self, row: int, mask: Mask, current: Universe | None) -> Universe:
-        """Return the universe of the assets in ``mask``, which is ``current`` if they are its."""
-        if current is not None and mask.tobytes() == current.key:
-            return current
-        if not mask.any() or row - self.first[mask].max() < MIN_ROWS:
-            short = self.assets[int(np.argmax(self.first * mask))] if mask.any() else "every asset"
-            raise InputError(
-                f"Too little history up to {self.label(max(row - 1, 0))}: {short} has fewer than "
-                f"{MIN_ROWS} returns, or no recent price. Give more rows, or a later date."
-            )
-        return Universe(self, mask)
+        ready = live & (history >= needed)
+        trading = ready & ~self.halted
+        return np.where(trading.any(axis=1, keepdims=True), trading, ready)
 
     def named(self, mask: Mask) -> str:
         return listed((self.assets[at] for at in np.flatnonzero(mask)), 8)
 
     def days(self) -> NDArray[np.datetime64]:
-        """Return each row's date; the row beyond the data is taken to be the next weekday."""
+        """Return each row's date; the row beyond the data is taken to be the next open day."""
         assert self.dates is not None
         days = self.dates.astype("M8[D]")
-        return np.append(days, np.busday_offset(days[-1], 1, roll="backward"))
+        week = "1111111" if self.periods_per_year >= 360 else "1111100"
+        return np.append(days, np.busday_offset(days[-1], 1, roll="backward", weekmask=week))
 
     def label(self, row: int) -> str:
         """Return the date of a row as YYYY-MM-DD, or its number where there are no dates."""
@@ -180,16 +103,15 @@ class Panel:
 
     def periods(self, rebalance: str) -> list[int]:
         """Number the day, week or month of each row, and of the one beyond the data."""
-        if rebalance == "daily" or self.dates is None:
-            length = {"daily": 1, "weekly": 5, "monthly": 21}[rebalance]
-            return (np.arange(self.rows + 1) // length).tolist()
+        if rebalance == Rebalance.DAILY or self.dates is None:
+            return (np.arange(self.rows + 1) // _ROWS_IN[rebalance]).tolist()
         days = self.days()
-        if rebalance == "monthly":
+        if rebalance == Rebalance.MONTHLY:
             return days.astype("M8[M]").astype(int).tolist()
         return ((days.astype(int) + 3) // 7).tolist()  # day 0 was a Thursday
 
 
-def _frozen(values: Array) -> Array:
+def read_only(values: Array) -> Array:
     view = np.ascontiguousarray(values).view()
     view.flags.writeable = False
     return view

@@ -1,32 +1,37 @@
 """The VaR of a reference portfolio, which a fund's own may be at most twice."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 from estimators._base import Array, FitError
+from portopt.engine._day import Day
 from portopt.engine._forecaster import Forecaster
-from portopt.engine._panel import Panel
+from portopt.engine._plan import Plan
 from portopt.risk._forecast import ScenarioForecast, measure
-from portopt.risk._model import RiskModel
 from portopt.risk._rules import Empirical
 
 
 class Reference:
     """Runs the model on the reference's own assets, so that it never sways the fund's choice."""
 
-    def __init__(self, panel: Panel, model: RiskModel, weights: Array, from_mean: bool) -> None:
-        self._forecaster = Forecaster(panel, model, strict=False)
-        self._held, self._weights, self._from_mean = weights > 0, weights[weights > 0], from_mean
+    def __init__(self, plan: Plan, weights: Array) -> None:
+        self.forecaster = Forecaster(plan.panel, plan.model, strict=False)
+        self._held, self._weights = weights > 0, weights[weights > 0]
 
-    def var(self, row: int, confidences: Sequence[float]) -> tuple[list[float], tuple[str, ...]]:
-        """Return its VaR on ``row`` at each confidence, and notes."""
-        forecast = self._forecaster.forecast(row, self._held)
-        notes = [self._forecaster.failure, *self._forecaster.universe.stale(row)]
+    def advance(self, row: int) -> None:
+        self._forecast = self.forecaster.forecast(row, self._held)
+        self._notes = list(map(str, self.forecaster.events))
+        if unpriced := self.forecaster.universe.unpriced(row):
+            self._notes.append(f"No price on the last day, so taken as unchanged: {unpriced}.")
+
+    def beside(self, day: Day, plan: Plan) -> Day:
+        """Add the reference's VaR, at the plan's confidence, to the plan's day."""
+        forecast, notes = self._forecast, self._notes
+        reading = self._weights, plan.goal.confidence, plan.goal.from_mean
         try:
-            risks = [measure(forecast, self._weights, x, self._from_mean) for x in confidences]
+            var = measure(forecast, *reading)[0]
         except FitError:
             assert isinstance(forecast, ScenarioForecast)
-            notes.append("The tail has no fit, so the sample quantile stands in.")
-            forecast = replace(forecast, rule=Empirical())
-            risks = [measure(forecast, self._weights, x, self._from_mean) for x in confidences]
-        return [risk[0] for risk in risks], tuple(f"Reference: {note}" for note in notes if note)
+            notes = [*notes, "The tail has no fit, so the sample quantile stands in."]
+            var = measure(replace(forecast, rule=Empirical()), *reading)[0]
+        notes = [f"Reference: {note}" for note in notes]
+        return day._replace(reference_var=var, notes=(*day.notes, *notes))

@@ -1,73 +1,61 @@
 """The next day's portfolio from cold, with the recent walk-forward that calibrates its VaR."""
 
-import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from estimators._base import Array
 from portopt._errors import PortoptError
 from portopt._wording import counted
-from portopt.engine._calibration import MEMORY, TURNED_OFF, calibrate, days_needed, why_missing
-from portopt.engine._panel import Panel
-from portopt.engine._strategy import Plan
-from portopt.engine._walk import Run, walk
-from portopt.risk._model import RiskModel
+from portopt.engine._calibration import MEMORY, TURNED_OFF, days_needed, why_missing
+from portopt.engine._day import outcomes_of
+from portopt.engine._plan import Plan
+from portopt.engine._walk import Outcomes, Past, Run, Tick, walk
 from portopt.risk._parametric import ParametricModel
+from portopt.risk._stand_in import stand_in
 
 
 @dataclass(frozen=True)
-class Today:
-    """``record`` (days, 2) holds the losses and volatilities that calibration learnt from."""
+class WarmUp:
+    """What calibration learns from before the first day, and what there is to say of it."""
 
-    run: Run
-    calibrated_var: float | None
-    record: Array
+    outcomes: Outcomes
     notes: tuple[str, ...]
 
 
-def first_row(panel: Panel, plan: Plan) -> int:
-    """Return where a walk-forward starts by default: once what it must hold has some history."""
-    listed = 0 if plan.reference is None else int(panel.first[plan.reference > 0].max())
-    if plan.given is not None and (plan.given == plan.given[-1]).all():
-        listed = max(listed, int(panel.first[plan.given[-1] > 0].max()))
-    start = listed + panel.default_start(panel.rows - listed)
-    if plan.given is None:
-        return start
-    return max(start, int(np.isnan(plan.given[:, 0]).sum()))
-
-
-def today(
-    panel: Panel, model: RiskModel, plan: Plan, calibrated: bool, tick: Callable[[int], None] | None
-) -> Today:
-    level, end = plan.goal.confidence, panel.rows
-    (run,) = walk(panel, model, plan, [level], range(end, end + 1), strict=True)
-    nothing = np.empty((0, 2))
-    if not calibrated:
-        return Today(run, None, nothing, (TURNED_OFF,))
-    brief = replace(plan, goal=replace(plan.goal, exact=None), reference=None)
-    rows = range(max(first_row(panel, brief), end - MEMORY), end)
+def warm_up(plan: Plan, tick: Tick | None) -> WarmUp:
+    """Walk over the recent past. A failure leaves no record, and a note that says why."""
+    level, end = plan.goal.confidence, plan.panel.rows
+    if not plan.strategy.calibrate:
+        return WarmUp((), (TURNED_OFF,))
+    brief = replace(plan, strategy=replace(plan.strategy, exact=None), reference=None)
+    # What given weights earn does not depend on the model, so the quickest will do.
+    model, notes = stand_in(plan.model, level) if plan.given is None else (ParametricModel(), ())
+    brief = replace(brief, model=model)
+    rows = range(max(brief.first_row(), end - MEMORY), end)
     if len(rows) < days_needed(level):
-        return Today(run, None, nothing, (why_missing(level, len(rows)),))
-    # What given weights earn does not depend on the model, so the quickest one will do.
-    learner = model if plan.given is None else ParametricModel()
+        return WarmUp((), (why_missing(level, len(rows)),))
     try:
-        (past,) = walk(panel, learner, brief, [level], rows, tick=tick)
+        (run,) = walk([brief], rows, tick=tick)
     except PortoptError as error:
-        note = f"There is no calibrated VaR, because its walk-forward failed: {error}"
-        return Today(run, None, nothing, (note,))
-    record = np.column_stack((-past.returns(panel), past.column("volatility")))
-    losses, volatilities = np.vstack((record, (np.nan, run.days[0].volatility))).T
-    var = calibrate(losses, volatilities, level)[-1]
-    if math.isnan(var):
-        return Today(run, None, record, (why_missing(level, len(rows)),))
-    exceptions = int((record[:, 0] > past.column("var")).sum())
-    note = f"Calibrated on the last {len(rows):,} days out of sample"
+        return WarmUp((), (f"There is no calibrated VaR, because its walk failed: {error}",))
+    outcomes = outcomes_of(run.days)
+    if not Past(outcomes=outcomes).calibration(level).ready:
+        return WarmUp(outcomes, (why_missing(level, len(rows)),))
+    return WarmUp(outcomes, (*_account_of(run), *notes))
+
+
+def _account_of(run: Run) -> tuple[str, ...]:
+    plan, days = run.plan, run.days
+    note = f"Calibrated on the last {len(days):,} days out of sample"
     if plan.given is None:
+        exceptions = sum(-day.outcome > day.risk.var for day in days)
         note += f", where the model's VaR had {counted(exceptions, 'exception')}"
-        note += f" against {(1 - level) * len(rows):.3g} expected"
-    notes = [f"{note}."]
-    if events := [day.event for day in past.days if day.event]:
-        notes.append(f"{len(events)} of those days have a note. The first: {events[0]}")
-    return Today(run, float(var), record, tuple(notes))
+        note += f" against {(1 - plan.goal.confidence) * len(days):.3g} expected"
+    if eventful := [day for day in days if day.events]:
+        first = eventful[0].story
+        return f"{note}.", f"{len(eventful)} of those days have a note. The first: {first}"
+    return (f"{note}.",)
+
+
+def today(plan: Plan, outcomes: Outcomes) -> Run:
+    """Choose the portfolio for the day after the data. A failure raises."""
+    end = plan.panel.rows
+    return walk([plan], range(end, end + 1), Past(outcomes=outcomes), strict=True)[0]

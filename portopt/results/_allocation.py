@@ -11,6 +11,11 @@ from portopt.results._base import Context, Result
 
 if TYPE_CHECKING:
     from portopt.results._history import History
+    from portopt.results._stress import Stress
+
+_IN_MONEY = ("expected_return", "var", "expected_shortfall", "calibrated_var")
+#: Figures that came after the first release, and so follow its columns.
+_LATER = ("calibrated_expected_shortfall",)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -26,14 +31,22 @@ class Allocation(Result):
     objective : str or None
         None for given weights.
     expected_return, var, expected_shortfall : float
-        Fractions of value over ``horizon`` days. The return is net of trading costs.
-    calibrated_var : float or None
-        The VaR that the strategy's own out-of-sample record supports, measured from zero.
+        Fractions of value over ``horizon`` days. The return is net of the share of trading costs
+        that falls on those days.
+    calibrated_var, calibrated_expected_shortfall : float or None
+        What the strategy's own out-of-sample record supports. They are measured from zero, or
+        from the benchmark's return if VaR is.
     ratio : float or None
-        Daily excess return over daily VaR; None unless VaR is positive.
+        Daily excess return over daily VaR; None unless VaR is positive. Where VaR is relative to a
+        benchmark, so is the excess.
     status : str or None
-        ``optimal``, ``best-found``, ``no-excess-return``, ``unbounded-ratio`` or ``held``; None
-        for given weights.
+        ``optimal``, ``best-found``, ``no-excess-return``, ``unbounded-ratio``, ``held`` or
+        ``breach``; None for given weights.
+    limits : list of mappings
+        Each ``rule``, its ``limit`` and the portfolio's ``value``; whether it is ``breached`` or
+        ``binding``; the ``subject`` of that value; its ``side``, min or max, and ``unit``; and the
+        ``shadow_price``, which is what the objective gains for a unit of loosening, where known.
+        Caps are daily, whatever the horizon.
     bound : float or None
         What no portfolio can beat, in daily terms: a VaR from below, a ratio or return from above.
     notes : tuple of str
@@ -43,6 +56,7 @@ class Allocation(Result):
         The rate used, as a fraction a day.
     turnover, cost : float
         Fractions of value traded, and paid for it, in reaching these weights from those held.
+        Investing or raising a flow of money is paid for, but is no turnover.
     value : float or None
         The portfolio's value in money.
     fund_limit : mapping or None
@@ -54,6 +68,25 @@ class Allocation(Result):
         Money left after buying whole units and paying costs.
     history : History or None
         The book up to this day.
+    flow : float
+        Money in or out before trading, beyond what the holdings show.
+    after_trading : mapping or None
+        The ``weights``, ``turnover``, ``cost``, ``var``, ``calibrated_var`` and ``limits`` of the
+        portfolio that the orders lead to.
+    marginal : DataFrame or None
+        By asset: ``marginal_var``, for a unit more of it, and ``incremental_var``, by which VaR
+        falls if it is sold for cash.
+    groups : DataFrame or None
+        The ``weight``, ``var`` and ``expected_shortfall`` of each of the mandate's groups.
+    means : DataFrame or None
+        Each asset's daily expected return ``before`` and ``after`` the views.
+    benchmark : mapping or None
+        Its ``name``, the yearly ``active_return`` and ``tracking_error`` that are expected, and
+        the ``active_weights`` if it has weights.
+    before : Allocation or None
+        The holdings' own figures, where `measure_risk` was given both holdings and weights.
+    stress : Stress or None
+        The portfolio in past crises and in its worst stretches.
     """
 
     as_of: str
@@ -77,7 +110,19 @@ class Allocation(Result):
     orders: pd.DataFrame | None = None
     cash_left: float | None = None
     history: "History | None" = None
+    calibrated_expected_shortfall: float | None = None
+    limits: list[dict[str, Any]] = field(default_factory=list)
+    flow: float = 0.0
+    after_trading: Mapping[str, Any] | None = None
+    marginal: pd.DataFrame | None = None
+    groups: pd.DataFrame | None = None
+    means: pd.DataFrame | None = None
+    benchmark: Mapping[str, Any] | None = None
+    before: "Allocation | None" = None
+    stress: "Stress | None" = None
     context: Context = field(default_factory=Context)
+    _routine: tuple[str, ...] = ()  # the notes that ask nothing of the reader
+    _data_warnings: tuple[str, ...] = ()  # the warnings that `inspect_data` would give too
     _assets: tuple[str, ...]
     _labels: tuple[Any, ...] = ()  # the caller's own, which need not be text
     _weights: np.ndarray
@@ -101,8 +146,7 @@ class Allocation(Result):
         """The expected return and the risk figures times ``value``."""
         if self.value is None:
             return None
-        names = ("expected_return", "var", "expected_shortfall", "calibrated_var")
-        figures = {name: getattr(self, name) for name in names}
+        figures = {name: getattr(self, name) for name in (*_IN_MONEY, *_LATER)}
         return {name: None if x is None else x * self.value for name, x in figures.items()}
 
     def _figures(self) -> dict[str, Any]:
@@ -114,7 +158,11 @@ class Allocation(Result):
 
     def _brief(self) -> dict[str, Any]:
         weights = dict(zip(self._assets, self._weights.tolist(), strict=True))
-        return {**self._figures(), "weights": weights, "money": self.money, "notes": self.notes}
+        return {
+            **self._figures(),
+            **{name: getattr(self, name) for name in (*_LATER, "money", "limits", "notes")},
+            "weights": weights,
+        }
 
     def _fields(self) -> dict[str, Any]:
         return {
@@ -125,26 +173,60 @@ class Allocation(Result):
             "orders": self.orders,
             "cash_left": self.cash_left,
             "book": None if self.history is None else self.history.standing,
+            "flow": self.flow,
+            "after_trading": self.after_trading,
+            **{name: None if x is None else x.to_dict() for name, x in self._by_row().items()},
+            "benchmark": self.benchmark,
+            "before": None if self.before is None else self.before._fields(),
+            "stress": None if self.stress is None else self.stress._overview(),
         }
+
+    def _by_row(self) -> dict[str, pd.DataFrame | None]:
+        return {"marginal": self.marginal, "groups": self.groups, "means": self.means}
 
     def _remarks(self) -> list[tuple[str, str]]:
         book = () if self.history is None else self.history.notes
         return super()._remarks() + [("note", note) for note in book]
 
-    def _tables(self) -> dict[str, pd.DataFrame]:
-        summary = {
+    def _summary(self) -> dict[str, Any]:
+        money, benchmark = self.money or {}, self.benchmark or {}
+        return {
             **self._figures(),
             "value": self.value,
             "cash_left": self.cash_left,
-            **{f"{name}_money": x for name, x in (self.money or {}).items()},
+            **{f"{name}_money": money[name] for name in _IN_MONEY if money},
             **{f"fund_{name}": x for name, x in (self.fund_limit or {}).items()},
+            **{name: getattr(self, name) for name in (*_LATER, "flow")},
+            **{f"{name}_money": money[name] for name in _LATER if money},
+            **{name: benchmark[name] for name in ("active_return", "tracking_error") if benchmark},
+            **{
+                f"{name}_after_trading": x
+                for name, x in (self.after_trading or {}).items()
+                if name not in ("weights", "limits")
+            },
         }
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
         tables = {
             "weights": self.weights.reset_index(),
-            "summary": pd.DataFrame([summary]),
+            "summary": pd.DataFrame([self._summary()]),
             "contributions": self.contributions.reset_index(),
+            **{name: x.reset_index() for name, x in self._by_row().items() if x is not None},
         }
+        if self.orders is not None:
+            tables["orders"] = self.orders
+        if self.limits:
+            tables["limits"] = pd.DataFrame(self.limits)
+        if self.after_trading and self.after_trading["limits"]:
+            tables["limits_after_trading"] = pd.DataFrame(self.after_trading["limits"])
+        if self.benchmark and self.benchmark["active_weights"] is not None:
+            tables["active_weights"] = self.benchmark["active_weights"].reset_index()
+        if self.stress is not None:
+            tables["stress_scenarios"] = self.stress._overview()
+        if self.before is not None:
+            before = self.before._tables()
+            tables |= {f"before_{x}": before[x] for x in ("summary", "weights", "contributions")}
         if self.history is not None:
             book = self.history._tables()
             tables |= {f"book_{x}": book[x] for x in ("standing", "worst_days", "changes")}
-        return tables if self.orders is None else tables | {"orders": self.orders}
+        return tables

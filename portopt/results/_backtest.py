@@ -8,26 +8,13 @@ from typing import Any
 import pandas as pd
 
 from portopt.results._base import Context, Result, worst_days
+from portopt.results._evaluation import Evaluation
 from portopt.results._frontiers import Frontiers
-
-
-@dataclass(frozen=True, eq=False)
-class Evaluation:
-    """The statistics of a backtest; `Backtest` describes each."""
-
-    summary: pd.DataFrame
-    tests: pd.DataFrame
-    comparison: pd.DataFrame
-    performance: pd.DataFrame
-    stress: pd.DataFrame
-    verdict: Mapping[float, tuple[str, ...]]
-    recommended: Mapping[float, str | None]
-    notes: tuple[str, ...]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Backtest(Result):
-    """A walk-forward of each model and confidence. Statistics are worked out when first used.
+    """A walk-forward of each strategy and confidence. Statistics are worked out when first used.
 
     Attributes
     ----------
@@ -35,8 +22,10 @@ class Backtest(Result):
         A row for each ``date`` forecast, ``model`` and ``confidence``: ``return`` (before costs),
         ``var``, ``calibrated_var``, ``expected_shortfall``, ``exception`` (0 or 1), ``capital``,
         ``turnover``, ``status``, ``calibrated_exception``, ``calibrated_capital``, ``zone``,
-        ``calibrated_zone``, ``cost``, ``net_return``, and a ``note`` on a day that was held or
-        fell back.
+        ``calibrated_zone``, ``cost``, ``net_return``, a ``note`` on a day that was held or fell
+        back, ``calibrated_expected_shortfall``, the number of ``breaches``, the ``cap`` on VaR and
+        ``cap_exceeded``, the ``outcome`` and ``calibrated_outcome`` that each VaR is judged
+        against, and ``benchmark_return``. With strategies, ``model`` holds the label.
     weights : DataFrame
         The same rows: ``date``, ``model``, ``confidence``, then a column for each asset.
     equal_weight : DataFrame
@@ -56,6 +45,7 @@ class Backtest(Result):
     failures: Mapping[str, str] = field(default_factory=dict)
     context: Context = field(default_factory=Context)
     _notes: tuple[str, ...]
+    _routine: tuple[str, ...] = ()  # the notes that ask nothing of the reader
     _evaluate: Callable[[], Evaluation]
     _trace: Callable[[], Frontiers | str] | None
 
@@ -102,6 +92,19 @@ class Backtest(Result):
         return self._evaluation.performance
 
     @property
+    def differences(self) -> pd.DataFrame:
+        """Each run's realised VaR, and excess return per unit of it, against each other's.
+
+        Equal weight and any benchmark take part. The intervals are 95%, by a block bootstrap.
+        """
+        return self._evaluation.differences
+
+    @property
+    def active_weights(self) -> pd.DataFrame:
+        """Each asset's last and mean weight less the benchmark's; empty without its weights."""
+        return self._evaluation.active_weights
+
+    @property
     def stress(self) -> pd.DataFrame:
         """Each day's ``stressed_var`` and Basel 2.5 ``stressed_capital``, for runs at 99%."""
         return self._evaluation.stress
@@ -113,7 +116,7 @@ class Backtest(Result):
 
     @property
     def recommended(self) -> Mapping[float, str | None]:
-        """The run to prefer at each confidence, such as "ewma-t, calibrated"; None if none held."""
+        """The most accurate VaR that passes at each confidence, such as "ewma-t, calibrated"."""
         return self._evaluation.recommended
 
     @property
@@ -122,17 +125,12 @@ class Backtest(Result):
         return self._notes + self._evaluation.notes
 
     def _fields(self) -> dict[str, Any]:
-        names = "summary tests comparison performance verdict recommended failures notes"
         dates = self.daily["date"]
-        fields = {name: getattr(self, name) for name in names.split()}
-        return {"start": dates.min(), "end": dates.max(), **fields}
+        fields = {"start": dates.min(), "end": dates.max(), **self._evaluation.fields()}
+        return fields | {"failures": self.failures, "notes": self.notes}
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        names = (
-            "daily weights summary tests comparison performance stress equal_weight contributions"
-        )
-        tables = {name: getattr(self, name) for name in names.split()}
+        tables = {"daily": self.daily, "weights": self.weights, **self._evaluation.tables()}
+        tables |= {"equal_weight": self.equal_weight, "contributions": self.contributions}
         tables["worst_days"] = worst_days(self.daily, ["model", "confidence"])
-        verdict = [(level, text) for level, said in self.verdict.items() for text in said]
-        tables["verdict"] = pd.DataFrame(verdict, columns=["confidence", "text"])
         return tables if self.frontiers is None else tables | self.frontiers._tables()

@@ -129,14 +129,17 @@ class Frontiers(Result):
     @cached_property
     def assets(self) -> pd.DataFrame:
         """Each eligible ``asset`` alone, as ``measured_by`` every model."""
-        frame = self._kind("assets", "asset").drop(columns="model").dropna()
-        names = self.frontiers[0].best._assets
-        return frame.assign(asset=[names[at] for at in frame["asset"]]).reset_index(drop=True)
+        return self._kind("assets", "asset").drop(columns="model").dropna().reset_index(drop=True)
 
     @cached_property
     def holdings(self) -> pd.DataFrame:
         """The current holdings as ``measured_by`` every model; empty if none were given."""
         return self._kind("holdings", None).drop(columns="model")
+
+    @cached_property
+    def benchmark(self) -> pd.DataFrame:
+        """The benchmark as ``measured_by`` every model; empty if none was given."""
+        return self._kind("benchmark", None).drop(columns="model")
 
     def _remarks(self) -> list[tuple[str, str]]:
         return super()._remarks() + [("note", note) for note in self._choice_notes()]
@@ -177,6 +180,7 @@ class Frontiers(Result):
             "as_of": self.as_of,
             "frontiers": frontiers,
             "cross_check": self.cross_check,
+            "benchmark": self.benchmark,
             "failures": self.failures,
             "notes": self.notes,
         }
@@ -202,4 +206,9 @@ class Frontiers(Result):
             "redrawn": self.redrawn,
             "assets": self.assets,
         }
+        limits = [keyed(f, pd.DataFrame(f.best.limits)) for f in self if f.best.limits]
+        if limits:
+            tables["chosen_limits"] = pd.concat(limits, ignore_index=True)
+        if len(self.benchmark):
+            tables["benchmark"] = self.benchmark
         return tables if self._holdings is None else tables | {"holdings": self.holdings}

@@ -20,6 +20,9 @@ class History(Result):
         ``expected_return``, ``revised_return`` (where the data changed after the day was scored),
         ``reconstructed`` (made later, in catching up), ``version`` and
         ``fingerprint``. The ``date`` and outcome of the last row are empty until its day arrives.
+        Once holdings have been given: ``fund_return``, ``fund_var``, ``fund_exception``, the same
+        for the calibrated VaR, and ``drift``, the sum of the absolute gaps between the fund's
+        weights and the strategy's. The fund is the holdings last given, held without trading.
     weights : DataFrame
         ``as_of``, ``date``, then a column for each asset that was ever in the book.
     changes : DataFrame
@@ -29,6 +32,12 @@ class History(Result):
         ``capital``, the same three with the prefix ``calibrated_``, and ``last_outcome``, which
         is None or holds ``date``, ``return``, ``var``, ``calibrated_var``, ``exception`` and
         ``calibrated_exception``.
+    superseded : DataFrame
+        Each forecast that was restated: ``as_of``, ``superseded_at``, ``reason``, ``var``,
+        ``calibrated_var`` and ``weights``.
+    holdings : DataFrame
+        Those last given for each ``as_of``: ``asset``, ``weight``, ``units`` and ``price``, with a
+        row for cash.
     notes : tuple of str
     """
 
@@ -37,21 +46,30 @@ class History(Result):
     changes: pd.DataFrame
     standing: Mapping[str, Any]
     notes: tuple[str, ...] = ()
+    superseded: pd.DataFrame = field(default_factory=pd.DataFrame)
+    holdings: pd.DataFrame = field(default_factory=pd.DataFrame)
     context: Context = field(default_factory=Context)
 
     def _fields(self) -> dict[str, Any]:
         weights = self.weights.iloc[:, 2:].to_dict("records")
         rows = self.daily.to_dict("records")
         days = [row | {"weights": held} for row, held in zip(rows, weights, strict=True)]
-        return {**self.standing, "daily": days, "changes": self.changes, "notes": self.notes}
+        names = ("changes", "superseded", "holdings", "notes")
+        return {**self.standing, "daily": days, **{name: getattr(self, name) for name in names}}
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        standing = dict(self.standing)
-        outcome = {f"last_{name}": x for name, x in (standing.pop("last_outcome") or {}).items()}
-        return {
+        standing: dict[str, Any] = {}
+        for name, value in self.standing.items():
+            if name == "last_outcome":
+                standing |= {f"last_{part}": x for part, x in (value or {}).items()}
+            else:
+                standing[name] = value
+        tables = {
             "daily": self.daily,
             "weights": self.weights,
             "changes": self.changes,
-            "standing": pd.DataFrame([standing | outcome]),
+            "standing": pd.DataFrame([standing]),
             "worst_days": worst_days(self.daily),
         }
+        own = {"superseded": self.superseded, "fund_holdings": self.holdings}
+        return tables | {name: table for name, table in own.items() if len(table)}

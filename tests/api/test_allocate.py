@@ -8,7 +8,8 @@ import pytest
 from sklearn.covariance import OAS
 
 import portopt
-from portopt.risk._names import COMPARED_MODELS, MODELS
+from portopt.risk._names import MODELS
+from portopt.strategy._strategy import COMPARED_MODELS
 from tests.support import quick, sample_var, simulated_market
 
 MARKET = simulated_market(4, 320)

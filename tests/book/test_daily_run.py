@@ -141,7 +141,7 @@ def test_a_late_price_completes_its_outcome_and_a_changed_one_stands_beside_it(b
     run(book, 402, blank, **options)
     run(book, 403, **options)
     assert "check the price" in run(book, 404, wrong, **options).context.warnings[-1]
-    assert "run without --book" in run(book, 404, **options).context.warnings[-1]
+    assert "--restate" in run(book, 404, **options).context.warnings[-1]
     run(book, 405, **options)
 
     history = portopt.read_history(book)
@@ -162,11 +162,9 @@ def test_a_suspension_is_scored_as_in_a_backtest(book):
     assert_matches_backtest(book, 414, prices, **options)
 
 
-def test_a_held_day_trades_nothing_and_cash_cannot_be_held(book):
+def test_a_held_day_trades_nothing(book):
     run(book, 400)
     rules = {"mandate": {"max_weight": 0.4, "max_turnover": 0.1}, "value": 1e6}
-    with pytest.raises(portopt.InfeasibleError, match="max_turnover"):
-        run(book, 401, holdings={"SIM1": 0.35, "SIM2": 0.15}, **rules)
     held = run(book, 401, holdings={"SIM1": 0.7, "SIM2": 0.295}, **rules)
     assert (held.status, held.turnover) == ("held", pytest.approx(0, abs=1e-12))
     assert (held.orders["trade_units"].dropna() == 0).all()

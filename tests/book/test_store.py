@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import portopt
-from portopt.book import _daily_run
+from portopt.api import _booked
 
 HERE = Path(__file__).parent
 RUN = """
@@ -90,14 +90,14 @@ def test_two_runs_at_once(book):
 
 
 def test_a_run_that_is_overtaken_goes_on_from_the_other(book, monkeypatch):
-    extend = _daily_run.extend_book
+    extend = _booked.write_book
 
     def overtaken(*arguments):
         monkeypatch.undo()
         run(book, 200)
         return extend(*arguments)
 
-    monkeypatch.setattr(_daily_run, "extend_book", overtaken)
+    monkeypatch.setattr(_booked, "write_book", overtaken)
     assert (~run(book, 400).history.daily["reconstructed"]).sum() == 2
     assert_completes(book)
 
@@ -108,7 +108,7 @@ def test_what_is_not_our_book_is_left_untouched(book, kind):
         query(book, "CREATE TABLE trades (x)")
     elif kind == "newer":
         run(book, 110)
-        query(book, "PRAGMA user_version = 2")
+        query(book, "PRAGMA user_version = 3")
     else:
         book.write_text("date,price\n" * 99 if kind == "text" else "x")
     content = book.read_bytes()

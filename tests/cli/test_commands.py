@@ -7,8 +7,10 @@ import pandas as pd
 import pytest
 
 import portopt
-from portopt.api._options import READING
-from portopt.cli._main import app, main
+from portopt.api._request import OUTPUT, READING
+from portopt.cli._commands import COMMANDS
+from portopt.cli._main import main
+from portopt.cli._options import parameters_of
 
 ALLOCATION = {
     *("as_of", "model", "confidence", "weights", "expected_return", "var", "expected_shortfall"),
@@ -158,21 +160,11 @@ def test_a_failure_is_one_message_with_its_status(run, folder, line, status, cau
     assert errors[0].startswith("Error: ") and cause in errors[0]
 
 
-def test_every_option_is_an_argument_of_its_call():
-    calls = {
-        "allocate": portopt.allocate,
-        "frontier": portopt.efficient_frontier,
-        "backtest": portopt.run_backtest,
-        "risk": portopt.measure_risk,
-        "validate": portopt.validate_var,
-        "history": portopt.read_history,
-        "inspect": portopt.inspect_data,
-    }
-    commands = {command.callback.__name__: command.callback for command in app.registered_commands}
-    for name, call in calls.items():
-        options = set(inspect.signature(commands[name]).parameters)
-        own = {"files", "json", "out", "no_calibrate", "jobs", *READING}
-        assert options - own <= set(inspect.signature(call).parameters), name
+@pytest.mark.parametrize("command", COMMANDS, ids=lambda command: command.name)
+def test_every_option_is_an_argument_of_its_call(command):
+    options = {parameter.name for parameter in parameters_of(command.name)}
+    arguments = inspect.signature(getattr(portopt, command.call)).parameters
+    assert options - {"jobs", *OUTPUT, *READING} <= set(arguments)
 
 
 @pytest.mark.parametrize(

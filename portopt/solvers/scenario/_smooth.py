@@ -90,7 +90,9 @@ class SmoothSolver(ScenarioSolver):
         if self.start is not None:
             best = descent.run(min(points, key=Point.rank), _WARM_STEPS, _ROUGH)
         else:
-            best = min((descent.run(point, _COLD_STEPS, _ROUGH) for point in points), key=Point.rank)
+            best = min(
+                (descent.run(point, _COLD_STEPS, _ROUGH) for point in points), key=Point.rank
+            )
             for _ in range(5 if effort is None and objective not in self._answers else 1):
                 # A restart forgets the cuts made at other kinks, and lets other assets move.
                 before = best.value

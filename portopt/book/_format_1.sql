@@ -1,4 +1,4 @@
--- The book's format, version 1. docs/daily-run.md describes each table.
+-- Format 1 of the book. A new book is made in this format and then migrated, as an old one is.
 
 CREATE TABLE settings (
     id INTEGER PRIMARY KEY,

@@ -1,0 +1,48 @@
+"""What can befall a day of a walk. Code looks at an event's kind; its sentence is for people."""
+
+from enum import StrEnum
+from typing import NamedTuple
+
+
+class EventKind(StrEnum):
+    HELD = "held"
+    STARTED_SAFEST = "started-safest"
+    BREACH = "breach"
+    CUT = "cut"
+    FIT_KEPT = "fit-kept"
+    MODEL_STOOD_IN = "model-stood-in"
+    QUANTILE_STOOD_IN = "quantile-stood-in"
+    WAIVED = "waived"
+    SOLD = "sold"
+    KEPT = "kept"
+    #: From a book of format 1, which stored the sentence alone.
+    UNTYPED = "untyped"
+
+
+_SENTENCES = {
+    EventKind.HELD: "Held the portfolio: {reason}",
+    EventKind.STARTED_SAFEST: "Held the minimum-VaR portfolio: {reason}",
+    EventKind.BREACH: "Moved as near to the rules as they allow: {reason}",
+    EventKind.CUT: "Traded between rebalances, to bring VaR under its cap.",
+    EventKind.FIT_KEPT: "The fit failed, so the last fit is kept: {reason}",
+    EventKind.MODEL_STOOD_IN: "The fit failed, so {subject} stands in: {reason}",
+    EventKind.QUANTILE_STOOD_IN: "The tail has no fit, so the sample quantile stands in: {reason}",
+    EventKind.WAIVED: "Waived {subject}.",
+    EventKind.SOLD: "Sold {subject}, out of the universe, whatever the turnover.",
+    EventKind.KEPT: "Kept {subject}, which the model cannot cover: {reason}",
+    EventKind.UNTYPED: "{reason}",
+}
+
+#: No portfolio was chosen on such a day.
+UNSOLVED = frozenset({EventKind.HELD, EventKind.STARTED_SAFEST})
+#: The mandate asks for these, so they are no fallback.
+BY_THE_RULES = frozenset({EventKind.BREACH, EventKind.CUT})
+
+
+class Event(NamedTuple):
+    kind: EventKind
+    subject: str = ""
+    reason: str = ""
+
+    def __str__(self) -> str:
+        return _SENTENCES[self.kind].format(subject=self.subject, reason=self.reason)

@@ -1,0 +1,121 @@
+"""A plan's benchmark: whether it can serve, and how a portfolio stands against it."""
+
+import math
+import os
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from estimators._base import Array
+from estimators.covariance import RealizedCovariance
+from portopt._errors import InputError
+from portopt._wording import counted, listed
+from portopt.data import Holdings, MarketData
+from portopt.engine._forecaster import Forecaster
+from portopt.engine._outlook import Outlook
+from portopt.engine._panel import GRACE, MIN_ROWS
+from portopt.engine._plan import BENCHMARK_COLUMN, Plan
+from portopt.engine._walk import blame_input
+
+
+def name_of(source: Any, benchmark: Holdings | MarketData | None) -> str | None:
+    if isinstance(benchmark, MarketData):
+        is_path = isinstance(source, str | os.PathLike)
+        return os.path.basename(source) if is_path else str(benchmark.returns.columns[0])
+    if benchmark is None:
+        return None
+    sizes = benchmark.amounts[benchmark.amounts > 0]
+    if len(sizes) == 1:
+        return str(sizes.index[0])
+    if benchmark.kind == "quantities":
+        return listed(sizes.index)
+    return listed(f"{size / sizes.sum():.0%} {name}" for name, size in sizes.items())
+
+
+def checked(plan: Plan) -> list[str]:
+    """Refuse a benchmark that cannot serve the plan, and warn of days on which it has no price."""
+    panel = plan.panel
+    if plan.benchmark is None:
+        if plan.model._needs_benchmark:
+            raise InputError(
+                "mean=equilibrium starts from the means that a benchmark implies. Add --benchmark."
+            )
+        return []
+    members = plan.benchmark > 0
+    first = int(panel.first[members].max())
+    if first > panel.rows - MIN_ROWS:
+        raise InputError(
+            f"The benchmark has fewer than {MIN_ROWS} returns between {panel.label(0)} and "
+            f"{panel.label(panel.rows - 1)}, the span of the data. Give one that covers it."
+        )
+    if (silence := int(panel.silence[-1, members].max())) > GRACE:
+        raise InputError(
+            f"The benchmark has no price after {panel.label(panel.rows - silence - 1)}, and the "
+            f"data runs to {panel.label(panel.rows - 1)}. Update it, or stop then with --as-of."
+        )
+    unseen = (members & panel.barred).any() and plan.modelled is not plan.offered
+    if unseen and any(isinstance(x, RealizedCovariance) for x in plan.model.get_params().values()):
+        raise InputError(
+            "The realized model needs the benchmark's bars. Make the benchmark one of the assets, "
+            "or choose another model."
+        )
+    missing = first + np.flatnonzero(~panel.priced[first:, members].all(axis=1))
+    if not len(missing):
+        return []
+    days = listed(map(panel.label, missing.tolist()), 3)
+    return [
+        f"The benchmark has no price on {counted(len(missing), 'day')} of the data ({days}). It "
+        "counts as unchanged until its next price, which overstates the risk relative to it."
+    ]
+
+
+def check_start(plan: Plan, row: int) -> None:
+    if plan.benchmark is None:
+        return
+    first = int(plan.panel.first[plan.benchmark > 0].max())
+    if row < first + MIN_ROWS:
+        raise InputError(
+            f"The benchmark begins on {plan.panel.label(first)}, too late for --start. Start after "
+            f"{plan.panel.label(first + MIN_ROWS - 1)}, or give it more history."
+        )
+
+
+def covering_benchmark(outlook: Outlook) -> Outlook:
+    """Return the day's outlook, from a second fit if the first left out the benchmark's assets.
+
+    A benchmark that is only compared with must not sway the choice, so the first never adds them.
+    """
+    plan = outlook.plan
+    assert plan.benchmark is not None
+    wanted = outlook.universe.mask | (plan.benchmark > 0)
+    if np.array_equal(wanted, outlook.universe.mask):
+        return outlook
+    model = plan.strategy._risk_model()  # the user's expected returns need not cover it
+    forecaster = Forecaster(plan.panel, model, strict=False)
+    with blame_input():
+        forecast = forecaster.forecast(outlook.row, wanted)
+    mean = forecast.mean.copy()
+    mean[outlook.universe.mask[wanted]] = outlook.mean_before_views
+    return outlook.with_forecast(forecast.with_mean(mean), forecaster.universe)
+
+
+def standing(
+    outlook: Outlook, weights: Array, name: str, labels: tuple[Any, ...]
+) -> dict[str, Any]:
+    """Return the active weights, and the yearly active return and tracking error expected."""
+    plan, outlook = outlook.plan, covering_benchmark(outlook)
+    assert plan.benchmark is not None
+    active, year = weights - plan.benchmark, plan.panel.periods_per_year
+    forecast = outlook.forecast_of(active != 0, None)
+    bets = active[active != 0]
+    variance = float(forecast.covariance_with(bets[None])[0] @ bets) if len(bets) else 0.0
+    is_series = plan.panel.assets[-1] == BENCHMARK_COLUMN
+    return {
+        "name": name,
+        "active_return": year * float(forecast.mean @ bets),
+        "tracking_error": math.sqrt(year * max(variance, 0.0)),
+        "active_weights": None
+        if is_series
+        else pd.Series(active, pd.Index(labels, name="asset"), name="active_weight"),
+    }

@@ -1,0 +1,153 @@
+"""Makes the public calls from the declared options, and sorts what they are given."""
+
+import functools
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+from portopt._errors import InputError
+from portopt.api._option_files import read_strategies, run_table
+from portopt.api._request import READING, REQUEST, Request
+from portopt.strategy import _checks as check
+from portopt.strategy._option import Option, documented
+from portopt.strategy._strategy import COMPARED_MODELS, OPTIONS, Strategy, model_label
+
+R = TypeVar("R")
+
+#: The commands that take several models, confidences or strategies.
+COMPARING = ("frontier", "backtest")
+#: Labels that a comparison gives to rows of its own.
+_RESERVED = ("equal weight", "benchmark")
+
+
+@dataclass(frozen=True)
+class Call:
+    """A request, and its strategies with their labels: one for each model and confidence."""
+
+    request: Request
+    strategies: list[tuple[str, Strategy]]
+
+    @property
+    def only(self) -> tuple[str, Strategy]:
+        if len(self.strategies) > 1:
+            raise InputError(
+                "This takes one --model and one --confidence. To compare several, use `portopt "
+                "frontier` or `portopt backtest`."
+            )
+        return self.strategies[0]
+
+
+def options_for(command: str, options: Mapping[str, Option]) -> dict[str, Option]:
+    found = {name: x for name, x in options.items() if command in x.commands}
+    if command in COMPARING and "model" in found:
+        found["model"] = replace(found["model"], default=COMPARED_MODELS)
+    return found
+
+
+def public_call(
+    command: str, *positional: str
+) -> Callable[[Callable[[Any, Call], R]], Callable[..., R]]:
+    """Give ``function(data, call)`` the command's options as arguments, and their docs.
+
+    The ``positional`` options may follow ``data`` without their names.
+    """
+    options = options_for(command, OPTIONS | REQUEST)
+    either, by_name = inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY
+    parameters = [
+        inspect.Parameter(name, either if name in positional else by_name, default=x.default)
+        for name, x in sorted(options.items(), key=lambda item: item[0] not in positional)
+    ]
+    signature = inspect.Signature([inspect.Parameter("data", either), *parameters])
+
+    def decorate(function: Callable[[Any, Call], R]) -> Callable[..., R]:
+        @functools.wraps(function)
+        def call(*args: Any, **named: Any) -> R:
+            arguments = signature.bind(*args, **named).arguments
+            return function(arguments.pop("data"), resolve(command, arguments))
+
+        returned = inspect.signature(function).return_annotation
+        call.__signature__ = signature.replace(return_annotation=returned)  # type: ignore[attr-defined]
+        summary, raises, rest = (function.__doc__ or "").partition("    Raises\n")
+        call.__doc__ = (
+            f"{summary.rstrip()}\n\n    Parameters\n    ----------\n"
+            "    data : path, DataFrame, MarketData, or several paths\n"
+            "        Prices or returns, as `read_returns` takes them.\n"
+            f"{documented(options)}\n\n{raises}{rest}"
+        )
+        return call
+
+    return decorate
+
+
+def resolve(command: str, arguments: dict[str, Any]) -> Call:
+    """Sort a call's arguments into a request and strategies, and fill in from the mandate."""
+    if (strategy := arguments.pop("strategy", None)) is not None:
+        if not isinstance(strategy, Strategy):
+            raise InputError(f"strategy is a portopt.Strategy; got {strategy!r}.")
+        arguments = strategy._options() | arguments
+    if arguments.get("mandate") is not None:
+        arguments["mandate"] = Strategy(mandate=arguments["mandate"]).mandate
+    table = run_table(arguments.get("mandate"))
+    asked = _among(table, options_for(command, REQUEST)) | _among(arguments, REQUEST)
+    asked["reading"] = _among(table, READING) | dict(asked.get("reading") or {})
+    request, shared = Request(**asked), _among(arguments, OPTIONS)
+    if request.strategies is None:
+        default = {"model": COMPARED_MODELS} if command in COMPARING else {}
+        return Call(request, _variants(None, default | _filled(command, shared)))
+    strategies = []
+    for label, own in read_strategies(request.strategies).items():
+        try:
+            strategies += _variants(label, _filled(command, shared | own._options()))
+        except InputError as error:
+            raise InputError(f"Strategy {label!r}: {error}") from None
+    _check_labels([label for label, _ in strategies])
+    return Call(request, strategies)
+
+
+def _among(values: Mapping[str, Any], names: Mapping[str, Option]) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if name in names}
+
+
+def _filled(command: str, options: dict[str, Any]) -> dict[str, Any]:
+    """Fill what a strategy leaves out from its mandate, as far as the command has the options."""
+    return _among(run_table(options.get("mandate")), options_for(command, OPTIONS)) | options
+
+
+def _variants(label: str | None, options: dict[str, Any]) -> list[tuple[str, Strategy]]:
+    """Return a strategy for each of the models and confidences among ``options``."""
+    models = _labelled(options.get("model", OPTIONS["model"].default))
+    levels = check.confidences(options.get("confidence", OPTIONS["confidence"].default))
+    variants = []
+    for name, model in models.items():
+        if label is not None:
+            name = label if len(models) == 1 else f"{label}: {name}"
+        for level in levels:
+            own: dict[str, Any] = {**options, "model": model, "confidence": level}
+            strategy = Strategy(**own)
+            strategy._check_whole()
+            variants.append((name, strategy))
+    return variants
+
+
+def _labelled(models: Any) -> dict[str, Any]:
+    """``models`` is a name, a model, a list of them, or a mapping from label to either."""
+    if isinstance(models, Mapping):
+        found = {str(label): model for label, model in models.items()}
+    else:
+        found = {}
+        for model in check.as_list(models):
+            label = model_label(model)
+            repeated = label in found and not isinstance(model, str)
+            found[f"{label} #{len(found) + 1}" if repeated else label] = model
+    if not found:
+        raise InputError("--model is empty. Name at least one, such as equal-t.")
+    return found
+
+
+def _check_labels(labels: list[str]) -> None:
+    for label in labels:
+        if label in _RESERVED or label.removesuffix(", calibrated") in set(labels) - {label}:
+            raise InputError(
+                f"The report uses the label {label!r} for a row of its own. Rename that strategy."
+            )

@@ -1,0 +1,93 @@
+"""What an allocation says beyond its own figures: where its risk lies, and what moves it."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from estimators._base import Array, FitError
+from portopt.api import _benchmark
+from portopt.api._study import Study
+from portopt.engine._outlook import Outlook
+from portopt.results._allocation import Allocation
+from portopt.risk._forecast import ParametricForecast, measure
+from portopt.risk._horizon import over_horizon
+
+
+def with_details(
+    allocation: Allocation, study: Study, outlook: Outlook, weights: Array
+) -> Allocation:
+    """``weights`` cover the panel's assets."""
+    from portopt.api._stress import history_of
+
+    plan, benchmark = study.plan, None
+    if plan.benchmark is not None:
+        name = study.context.settings["benchmark"]
+        benchmark = _benchmark.standing(outlook, weights, name, study.labels)
+    return replace(
+        allocation,
+        marginal=_marginal(study, outlook, weights, allocation.horizon),
+        groups=_groups(study, allocation),
+        means=_means(study, outlook) if plan.strategy.views else None,
+        benchmark=benchmark,
+        stress=history_of(study, weights),
+    )
+
+
+def _marginal(study: Study, outlook: Outlook, weights: Array, horizon: int) -> pd.DataFrame | None:
+    """Return VaR's slope in each weight, and how much VaR falls if a holding is sold for cash."""
+    (assets, forecast), goal = outlook.covering(weights), study.plan.goal
+    held, gains = assets.narrow(weights), 0 * forecast.mean if goal.from_mean else forecast.mean
+    try:
+        slopes = outlook.slopes(weights)
+        var = measure(forecast, held, goal.confidence, goal.from_mean)[0]
+        falls = np.zeros(len(held))
+        falls[held > 0] = var - _without_each(forecast, held, goal.confidence, goal.from_mean)
+    except FitError:  # what is left has no fitted tail
+        return None
+    slopes = over_horizon(assets.narrow(slopes), gains, horizon)
+    falls = over_horizon(falls, gains * held, horizon)
+    columns = {"marginal_var": slopes, "incremental_var": falls}
+    table = pd.DataFrame(
+        {name: study.by_asset(assets.widen(x), name) for name, x in columns.items()}
+    )
+    return table[assets.mask[study.plan.shown]]
+
+
+def _without_each(forecast: Any, held: Array, confidence: float, from_mean: bool) -> Array:
+    """Return the VaR that is left without each asset that is held."""
+    at = np.flatnonzero(held)
+    if len(at) == 1:
+        return np.zeros(1)
+    if not isinstance(forecast, ParametricForecast):
+        rests = (np.where(np.arange(len(held)) == asset, 0.0, held) for asset in at)
+        return np.array([measure(forecast, rest, confidence, from_mean)[0] for rest in rests])
+    exposure, own = forecast.covariance @ held, held[at]
+    variance = held @ exposure - 2 * own * exposure[at] + own**2 * forecast.covariance[at, at]
+    gain = 0.0 if from_mean else forecast.mean @ held - own * forecast.mean[at]
+    return forecast.multipliers(confidence)[0] * np.sqrt(np.maximum(variance, 0.0)) - gain
+
+
+def _groups(study: Study, allocation: Allocation) -> pd.DataFrame | None:
+    mandate = study.plan.strategy.mandate
+    if mandate is None or not mandate.groups:
+        return None
+    parts = np.column_stack((allocation._weights, allocation._contributions))
+    members = {name: np.isin(allocation._assets, x.assets) for name, x in mandate.groups.items()}
+    if (rest := ~np.any(list(members.values()), axis=0)).any():
+        members["(no group)"] = rest
+    return pd.DataFrame(
+        [parts[member].sum(axis=0) for member in members.values()],
+        pd.Index(list(members), name="group"),
+        ["weight", "var", "expected_shortfall"],
+    )
+
+
+def _means(study: Study, outlook: Outlook) -> pd.DataFrame:
+    universe = outlook.universe
+    means = {"before": outlook.mean_before_views, "after": outlook.forecast.mean}
+    table = pd.DataFrame(
+        {name: study.by_asset(universe.widen(x), name) for name, x in means.items()}
+    )
+    return table[universe.mask[study.plan.shown]]

@@ -1,0 +1,122 @@
+"""Labels one day's figures as an `Allocation`, over the horizon that was asked for."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from estimators._base import Array
+from portopt._events import EventKind
+from portopt._vocabulary import Origin, Status
+from portopt.api._study import Study
+from portopt.engine._day import Day
+from portopt.mandate._limits import Limit
+from portopt.mandate._rulebook import percent
+from portopt.results._allocation import Allocation
+from portopt.risk._horizon import FUND_DAYS, fund_limit, over_horizon
+from portopt.solvers._problem import ZERO
+
+_MINIMUMS = ("min_weight", "min_position", "min_return")
+_CAPS = ("max_var", "max_calibrated_var")
+
+
+def label_day(
+    study: Study,
+    day: Day,
+    shares: Array,
+    limits: Sequence[Limit],
+    horizon: int,
+    notes: Sequence[str] = (),
+) -> Allocation:
+    """``shares`` (N, 3) are the contributions to the day's VaR, shortfall and return."""
+    plan, risk, origin = study.plan, day.risk, study.plan.strategy.var_from
+    # The mean that is part of each figure, which grows with the horizon and not with its root.
+    gain = risk.expected_return - (day.hurdle if origin == Origin.BENCHMARK else 0.0)
+    counted = origin != Origin.MEAN
+    scaled = {
+        "var": over_horizon(risk.var, counted * gain, horizon),
+        "expected_shortfall": over_horizon(risk.expected_shortfall, counted * gain, horizon),
+    }
+    for name in ("calibrated_var", "calibrated_expected_shortfall"):
+        figure = getattr(risk, name)
+        scaled[name] = None if figure is None else over_horizon(figure, gain, horizon)
+    shares = over_horizon(shares[:, :2], counted * shares[:, 2:], horizon)
+    context, notes = study.context, [*map(str, day.events), *day.remarks, *notes]
+    if origin != Origin.BENCHMARK and any(x is not None and x > 1 for x in scaled.values()):
+        shares = shares / [max(scaled["var"], 1.0), max(scaled["expected_shortfall"], 1.0)]
+        scaled = {name: x and min(x, 1.0) for name, x in scaled.items()}
+        warning = (
+            "A risk figure came to over 100%, and is cut to that: a long-only portfolio can lose "
+            "no more. Scaling by the square root of time is rough over such a horizon."
+        )
+        context = replace(context, warnings=(*context.warnings, warning))
+    elif horizon > FUND_DAYS:
+        notes.append(f"Scaling by the square root of time is rough beyond {FUND_DAYS} days.")
+    if horizon > 1 and any(limit.rule in _CAPS for limit in limits):
+        notes.append(f"The cap is on daily VaR, though the figures are over {horizon} days.")
+    regulated = plan.goal.confidence == 0.99 and study.market.daily and origin != Origin.BENCHMARK
+    excess = risk.expected_return - day.daily_cost - day.hurdle
+    return Allocation(
+        as_of=plan.panel.label(plan.panel.rows - 1),
+        model=plan.label,
+        confidence=plan.goal.confidence,
+        objective=str(plan.goal.objective) if plan.given is None else None,
+        expected_return=horizon * risk.expected_return - min(horizon * day.daily_cost, day.cost),
+        **scaled,
+        ratio=excess / risk.var if risk.var > ZERO else None,
+        status=str(day.status) if plan.given is None else None,
+        bound=day.bound,
+        notes=tuple(dict.fromkeys(notes)),
+        horizon=horizon,
+        risk_free=float(plan.panel.rates[-1]),
+        turnover=day.turnover,
+        cost=day.cost,
+        value=study.value,
+        fund_limit=fund_limit(risk.var, day.reference_var) if regulated else None,
+        limits=limit_rows(limits),
+        context=context,
+        _assets=plan.panel.assets[plan.shown],
+        _labels=study.labels,
+        _weights=day.weights[plan.shown],
+        _contributions=shares[plan.shown],
+    )
+
+
+def limit_rows(limits: Sequence[Limit]) -> list[dict[str, Any]]:
+    return [
+        limit._asdict() | {"side": "min" if _is_minimum(limit) else "max", "unit": _unit(limit)}
+        for limit in limits
+    ]
+
+
+def _is_minimum(limit: Limit) -> bool:
+    return limit.rule in _MINIMUMS or limit.rule.endswith(".min")
+
+
+def _unit(limit: Limit) -> str:
+    if limit.rule == "max_assets":
+        return "count"
+    return "exposure" if limit.rule.startswith("exposures.") else "fraction"
+
+
+def alerts(study: Study, day: Day, limits: Sequence[Limit]) -> list[str]:
+    """Return what calls for a person: each fallback, and each rule that the portfolio breaks."""
+    plan = study.plan
+    found = [str(event) for event in day.events if event.kind != EventKind.CUT]
+    for limit in (limit for limit in limits if limit.breached):
+        show = percent if _unit(limit) == "fraction" else "{:.4g}".format
+        subject = f"{limit.subject} is" if limit.subject else "it is"
+        side = "at least" if _is_minimum(limit) else "at most"
+        found.append(
+            f"Breach of {limit.rule}: {subject} {show(limit.value)}, and should be {side} "
+            f"{show(limit.limit)}."
+        )
+    waiting = day.status == Status.HELD and not day.events and plan.given is None
+    if waiting and any(limit.breached for limit in limits):
+        found.append(
+            "Nothing is traded for this until the next rebalance. Rebalance more often, or set "
+            'on_breach = "reduce", which cuts a VaR over its cap at once.'
+        )
+    unpriced = (plan.panel.silence[-1] > 0) & (day.weights > 0)
+    if unpriced.any():
+        found.append(f"The portfolio holds {plan.panel.named(unpriced)} without a latest price.")
+    return found

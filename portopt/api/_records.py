@@ -1,0 +1,93 @@
+"""Hands a backtest's days over to be judged, and gathers what was said on them."""
+
+from collections import Counter
+
+import numpy as np
+
+from portopt._events import BY_THE_RULES, UNSOLVED
+from portopt.api._study import Study
+from portopt.engine._calibration import TURNED_OFF, why_missing
+from portopt.engine._day import Day, columns_of
+from portopt.engine._plan import BENCHMARK_COLUMN
+from portopt.validation import Record
+
+
+def record_of(study: Study, rows: range, days: list[Day]) -> Record:
+    plan, panel = study.plan, study.plan.panel
+    kinds = [{event.kind for event in day.events} for day in days]
+    held = np.array([bool(kind & UNSOLVED) for kind in kinds])
+    weights, columns = np.array([day.weights for day in days]), columns_of(days)
+    cap = plan.goal.max_var if plan.calibrated_cap is None else plan.calibrated_cap
+    benchmark_weights, reference_var = None, None
+    if plan.benchmark is None:
+        del columns["benchmark_returns"]
+    elif BENCHMARK_COLUMN not in panel.assets:
+        benchmark_weights = np.broadcast_to(plan.benchmark, weights.shape)
+    if plan.reference is not None:
+        reference_var = np.array([day.reference_var for day in days])
+    return Record(
+        label=plan.label,
+        confidence=plan.goal.confidence,
+        dates=panel.index[rows.start : rows.stop],
+        **columns,
+        cap=np.full(len(days), np.nan if cap is None else cap),
+        cap_is_calibrated=plan.calibrated_cap is not None,
+        held=held,
+        fell_back=np.array([bool(kind - BY_THE_RULES) for kind in kinds]) & ~held,
+        weights=weights[:, plan.shown],
+        assets=study.labels,
+        rates=panel.rates[rows.start - 1 : rows.stop - 1],
+        history=panel.returns[:, plan.shown],
+        rows=rows,
+        window=min(rows.start, panel.window),
+        reference_var=reference_var,
+        benchmark_weights=benchmark_weights,
+    )
+
+
+def walk_notes(runs: list[tuple[Study, list[Day]]], rows: range) -> list[str]:
+    """Say each thing once, with the runs that it concerns and on how many days."""
+    notes = [note for study, days in runs for note in _events(study, days)]
+    days_by_label: dict[str, dict[str, int]] = {}
+    for study, days in runs:
+        for note, count in Counter(note for day in days for note in day.notes).items():
+            counts = days_by_label.setdefault(note, {})
+            counts[study.plan.label] = max(counts.get(study.plan.label, 0), count)
+    labels = {study.plan.label for study, _ in runs}
+    for note, counts in days_by_label.items():
+        most, alike = max(counts.values()), len(set(counts.values())) == 1
+        who = "Every model" if len(counts) == len(labels) > 1 else ", ".join(counts)
+        when = "every day" if most == len(rows) else f"{most:,} of {len(rows):,} days"
+        notes.append(f"{who}, on {'' if alike else 'up to '}{when}: {note}")
+    for study, days in runs:
+        strategy = study.plan.strategy
+        if strategy.calibrate and days[-1].risk.calibrated_var is None:
+            notes.append(why_missing(strategy.confidence, len(days) - 1))
+    return notes
+
+
+def routine_notes(runs: list[tuple[Study, list[Day]]]) -> list[str]:
+    """Return the notes that explain the record, and ask nothing of the reader."""
+    notes = []
+    for study, days in runs:
+        strategy, first = study.plan.strategy, study.plan.panel.rows - len(days)
+        if any(day.unpriced for day in days):
+            notes.append("An asset without a price counts as unchanged until its next price.")
+        if strategy.window is not None and first < strategy.window:
+            notes.append(f"The window grows from {first:,} rows until it has {strategy.window:,}.")
+        if not strategy.calibrate:
+            notes.append(TURNED_OFF)
+        elif days[-1].risk.calibrated_var is not None:
+            notes.append("Calibrated VaR is empty while it learns: 250 days, or more above 99.6%.")
+    return notes
+
+
+def _events(study: Study, days: list[Day]) -> list[str]:
+    plan, eventful = study.plan, [at for at, day in enumerate(days) if day.events]
+    if not eventful:
+        return []
+    first = plan.panel.label(plan.panel.rows - len(days) + eventful[0])
+    return [
+        f"{plan.label} at {100 * plan.goal.confidence:g}% was held, fell back or had to trade on "
+        f"{len(eventful):,} of {len(days):,} days, first on {first}. {days[eventful[0]].story}"
+    ]

@@ -1,0 +1,249 @@
+"""The options of a call that are no part of a strategy, each declared once."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from portopt._errors import InputError, suggest
+from portopt.strategy import _checks as check
+from portopt.strategy._option import check_options, option, options_of
+
+_MARKET = "allocate frontier backtest risk stress inspect"
+_ANY_TABLE = f"{_MARKET} validate"
+_SHOWN = f"{_ANY_TABLE} history demo"
+_DATE = "date or str"
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How the files are spelt. Python takes these together, as ``reading``."""
+
+    field: str | None = option(
+        None, "The column to read. By default, the adjusted close.", _MARKET, "str", "NAME"
+    )
+    sheet: str | None = option(None, "The sheet of a workbook.", _ANY_TABLE, "str", "NAME")
+    dayfirst: bool | None = option(
+        None, "How to read 01/02/2024.", _ANY_TABLE, "bool", flag="--dayfirst/--monthfirst"
+    )
+    decimal: str | None = option(
+        None, "The decimal mark, if it cannot be detected.", _ANY_TABLE, "str", ".|,"
+    )
+    encoding: str | None = option(
+        None, "The text's encoding, if it cannot be detected.", _ANY_TABLE, "str", "NAME"
+    )
+    timezone: str | None = option(
+        None, "The zone in which times of day form dates.", _MARKET, "str", "NAME"
+    )
+    bar_minutes: int | None = option(
+        None, "The grid of realised covariance, 15 by default.", _MARKET, "int", "N"
+    )
+
+
+@dataclass(frozen=True)
+class Output:
+    """What the command line does with a result."""
+
+    json: bool = option(False, "Print one JSON document.", _SHOWN, "bool")
+    verbose: bool = option(False, "Print every table and note.", _SHOWN, "bool")
+    out: str | None = option(
+        None, "Write the report, JSON and CSV files here.", _SHOWN, "path", "DIR"
+    )
+    excel: str | None = option(None, "Write the tables as one workbook.", _SHOWN, "path", "FILE")
+
+
+READING, OUTPUT = options_of(Reading), options_of(Output)
+
+
+def _reading(name: str, value: Mapping[str, Any]) -> dict[str, Any]:
+    for key in value:
+        if key not in READING:
+            raise InputError(f"Unknown reading option {key!r}. {suggest(key, READING)}")
+    return dict(value)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """What a call is asked to do with its strategies."""
+
+    strategy: Any = option(
+        None,
+        "The strategy's options as one value. Any that are also given by name replace its own.",
+        "allocate risk",
+        "Strategy",
+        flag="",
+    )
+    strategies: Any = option(
+        None,
+        "Several strategies to compare, by label; in a file, a TOML table for each. What one "
+        "leaves out comes from the other options.",
+        "frontier backtest",
+        "mapping from label to Strategy, or path",
+        "FILE",
+        is_file=True,
+    )
+    as_of: Any = option(
+        None, "The last day of data to use. By default, the last row.", _MARKET, _DATE, "DATE"
+    )
+    start: Any = option(
+        None,
+        "The first day to forecast. By default a backtest starts after 500 rows, or half of them "
+        "if there are under 1,000, and a new book starts with the next day.",
+        "allocate backtest",
+        _DATE,
+        "DATE",
+    )
+    end: Any = option(None, "The last day to forecast.", "backtest", _DATE, "DATE")
+    holdings: Any = option(
+        None,
+        "What is held now, as weights, values or quantities, with any cash.",
+        "allocate frontier risk stress",
+        "mapping, Series, DataFrame or path",
+        "FILE",
+        is_file=True,
+    )
+    value: float | None = option(
+        None,
+        "The portfolio's value in money, as in 1e7, for orders and for figures in money.",
+        "allocate frontier backtest risk stress",
+        "float",
+        "AMOUNT",
+        check.positive,
+    )
+    flow: float | None = option(
+        None,
+        "Money that comes in (plus) or goes out (minus) before trading, beyond what the holdings "
+        "show.",
+        "allocate",
+        "float",
+        "AMOUNT",
+        check.number,
+    )
+    horizon: int = option(
+        1,
+        "Days over which return and risk are reported. Weights and caps stay daily.",
+        "allocate frontier risk",
+        "int",
+        "DAYS",
+        partial(check.whole, least=1),
+    )
+    book: Any = option(
+        None,
+        "An SQLite file that keeps the daily record. It is created if it does not exist.",
+        "allocate",
+        "path",
+        "PATH",
+        is_file=True,
+    )
+    restate: bool = option(
+        False,
+        "Redo the book's latest day, as after a corrected price. The old forecast stays on record.",
+        "allocate",
+        "bool",
+        None,
+        check.switch,
+    )
+    max_age: int | None = option(
+        None,
+        "Refuse data whose last row is more than this many calendar days old.",
+        "allocate",
+        "int",
+        "DAYS",
+        partial(check.whole, least=0),
+    )
+    lookback: int = option(
+        250,
+        "Days over which exceptions are counted for the zone and for capital.",
+        "allocate backtest validate history",
+        "int",
+        "N",
+        partial(check.whole, least=1),
+    )
+    two_sided: bool = option(
+        False,
+        "Also count and test the gains beyond VaR's mirror image.",
+        "backtest validate",
+        "bool",
+        None,
+        check.switch,
+    )
+    sign: str | None = option(
+        None,
+        "How the file writes a loss, if it cannot be detected.",
+        "validate",
+        "str",
+        "positive|negative",
+    )
+    points: int = option(
+        50,
+        "Portfolios on each frontier, from the least VaR to the highest feasible return.",
+        "frontier backtest",
+        "int",
+        "N",
+        partial(check.whole, least=1, most=10_000),
+    )
+    period: Any = option(
+        None,
+        "Days to hold the portfolio through, both included. Repeatable.",
+        "stress",
+        "str, pair of dates, or a list of them",
+        "START:END",
+        repeatable=True,
+    )
+    shock: Any = option(
+        None,
+        "A move of one asset, as in SPY=-20%. Repeatable; together they make one scenario, in "
+        "which the other assets move as the model expects.",
+        "stress",
+        "str, list of them, or mapping from asset to return",
+        "ASSET=MOVE",
+        repeatable=True,
+    )
+    jobs: int | None = option(
+        None,
+        "Processes to use. By default, all cores where the work is worth starting them.",
+        "frontier backtest demo",
+        "int",
+        "N",
+    )
+    scheduler: str | None = option(
+        None, "Send the work to this Dask scheduler.", "frontier backtest", "str", "ADDRESS"
+    )
+    input: str | None = option(
+        None,
+        "What the data holds, if it cannot be detected.",
+        _MARKET,
+        "str",
+        "prices|returns|log-returns",
+    )
+    percent: bool | None = option(
+        None, "Returns are in percent.", _ANY_TABLE, "bool", flag="--percent/--no-percent"
+    )
+    periods_per_year: int | None = option(
+        None,
+        "Rows in a year, such as 365 for a market that never closes. By default, from the dates.",
+        _ANY_TABLE,
+        "int",
+        "N",
+    )
+    reading: dict[str, Any] | None = option(
+        None,
+        "Any other options of `read_returns`, such as ``{'sheet': 'Prices'}``.",
+        _ANY_TABLE,
+        "dict",
+        check=_reading,
+        flag="",
+    )
+    progress: bool | None = option(
+        None,
+        "Show a progress bar on standard error. By default, only on a terminal.",
+        "allocate frontier backtest",
+        "bool",
+        flag="",
+    )
+
+    def __post_init__(self) -> None:
+        check_options(self, REQUEST)
+
+
+REQUEST = options_of(Request)

@@ -1,0 +1,173 @@
+"""A portfolio's losses in past crises, in its own worst stretches, and in shocks."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from estimators._base import Array
+from portopt._errors import InputError, suggest
+from portopt._wording import counted
+from portopt.api._calls import Call, public_call
+from portopt.api._reader import Reader
+from portopt.api._study import Known, Study, measured, study_of
+from portopt.data import parse_day
+from portopt.engine._forecaster import Forecaster
+from portopt.engine._panel import GRACE
+from portopt.engine._walk import blame_input
+from portopt.results._stress import Stress
+from portopt.risk._stress import CRISES, held_through, shocked, worst_stretch
+from portopt.strategy import _checks as check
+
+#: A day, a week, a month, a quarter and a year of trading days; or as many rows of other data.
+_STRETCHES, _OTHER_STRETCHES = (1, 5, 21, 63, 252), (1, 4, 12)
+
+
+@public_call("stress", "weights")
+def stress_test(data: Any, call: Call) -> Stress:
+    """Hold a portfolio through the crises that the data covers, its worst stretches, and more.
+
+    Give it as ``weights`` or as ``holdings``. It is bought at the close before each period.
+    """
+    request, (label, strategy) = call.request, call.only
+    if request.holdings is not None and strategy.weights is not None:
+        raise InputError("A stress test is of one portfolio. Give --weights or --holdings.")
+    reader, shocks = Reader(data, request), _shocks(request.shock)
+    for name in shocks:
+        if name not in reader.known:
+            raise InputError(
+                f"--shock names {name!r}, which is not in the data. {suggest(name, reader.known)}"
+            )
+    request, strategy = measured(reader, request, strategy)
+    study = study_of(reader, request, label, strategy, Known(watched=tuple(shocks)))
+    assert study.plan.given is not None
+    weights = study.plan.given[-1]
+    asked = [_period(study, weights, period) for period in _periods(request.period)]
+    if shocks:
+        asked.append(_shock(study, weights, shocks))
+    stress = history_of(study, weights)
+    return replace(stress, scenarios=asked + stress.scenarios, notes=stress.notes + study.notes)
+
+
+def history_of(study: Study, weights: Array) -> Stress:
+    """Return the crises and the worst stretches of ``weights``, which cover the panel's assets."""
+    panel, notes = study.plan.panel, []
+    scenarios = list(_crises(study, weights))
+    if not scenarios:
+        notes.append("The data covers none of the named crises day by day.")
+    unit = "day" if study.market.daily else "row"
+    for length in _STRETCHES if study.market.daily else _OTHER_STRETCHES:
+        if 2 * length <= panel.rows:
+            first = worst_stretch(panel.returns, weights, length)
+            name = f"Worst {unit if length == 1 else counted(length, unit)}"
+            scenarios.append(_held(study, weights, name, "worst", range(first, first + length)))
+    if any(scenario["missing"] for scenario in scenarios):
+        notes.append("An asset without data counts as unchanged, which understates that loss.")
+    return Stress(
+        as_of=panel.label(panel.rows - 1),
+        weights=study.by_asset(weights, "weight"),
+        scenarios=scenarios,
+        value=study.value,
+        notes=tuple(notes),
+        context=study.context,
+    )
+
+
+def _crises(study: Study, weights: Array) -> Iterator[Mapping[str, Any]]:
+    panel = study.plan.panel
+    if panel.dates is None or not study.market.daily:
+        return
+    for name, (start, end) in CRISES.items():
+        if panel.label(0) <= start and end <= panel.label(panel.rows - 1):
+            rows = range(study.row(start, "left"), study.row(end, "right"))
+            if panel.priced[rows.start : rows.stop, weights > 0].any():
+                yield _held(study, weights, name, "crisis", rows)
+
+
+def _held(study: Study, weights: Array, name: str, kind: str, rows: range) -> Mapping[str, Any]:
+    panel, span = study.plan.panel, slice(rows.start, rows.stop)
+    shares = held_through(panel.returns[span], weights)
+    absent = (panel.first > rows.start) | ~panel.priced[span].any(axis=0)
+    absent |= panel.silence[[rows.start, rows.stop]].max(axis=0) > GRACE
+    return _scenario(study, name, kind, shares, absent & (weights > 0)) | {
+        "start": panel.label(rows[0]),
+        "end": panel.label(rows[-1]),
+    }
+
+
+def _scenario(study: Study, name: str, kind: str, shares: Array, missing: Any) -> dict[str, Any]:
+    return {
+        "name": name,
+        "kind": kind,
+        "start": None,
+        "end": None,
+        "return": float(shares.sum()),
+        "contributions": study.by_asset(shares, "contribution"),
+        "missing": tuple(study.labels[at] for at in np.flatnonzero(missing)),
+    }
+
+
+def _periods(periods: Any) -> list[tuple[Any, Any]]:
+    listed = [] if periods is None else check.as_list(periods)
+    is_pair = isinstance(periods, tuple) and len(listed) == 2
+    if is_pair and all(len(check.as_list(x)) == 1 and ":" not in str(x)[:11] for x in listed):
+        listed = [periods]
+    pairs = [x.split(":") if isinstance(x, str) else check.as_list(x) for x in listed]
+    for period, pair in zip(listed, pairs, strict=True):
+        if len(pair) != 2 or "" in pair:
+            raise InputError(f"--period is START:END, as in 2020-02-20:2020-03-23; got {period!r}.")
+    return [(start, end) for start, end in pairs]
+
+
+def _period(study: Study, weights: Array, period: tuple[Any, Any]) -> Mapping[str, Any]:
+    panel = study.plan.panel
+    if panel.dates is None:
+        raise InputError("--period needs dates, and the data has none. Add a date column.")
+    start, end = map(parse_day, period)
+    name = f"{start:%Y-%m-%d} to {end:%Y-%m-%d}"
+    if end < start:
+        raise InputError(f"--period {name} ends before it starts. Swap the dates.")
+    # A period may begin on the day of the first price, and end on the weekend after the last.
+    step = pd.offsets.BDay(1) if study.market.daily else panel.index[1] - panel.index[0]
+    rows = range(study.row(start, "left"), study.row(end, "right"))
+    if start < panel.index[0] - step or end >= panel.index[-1] + step or not rows:
+        raise InputError(
+            f"--period {name} is not covered by the data, whose returns run from {panel.label(0)} "
+            f"to {panel.label(panel.rows - 1)}. Choose days within it, or give more history."
+        )
+    return _held(study, weights, name, "period", rows)
+
+
+def _shocks(shocks: Any) -> dict[str, float]:
+    if isinstance(shocks, Mapping | pd.Series):
+        pairs = [(str(name), move) for name, move in shocks.items()]
+    else:
+        texts = [] if shocks is None else check.as_list(shocks)
+        pairs = [(name.strip(), move) for name, _, move in (str(x).rpartition("=") for x in texts)]
+    found: dict[str, float] = {}
+    for name, move in pairs:
+        if not name:
+            raise InputError(f"--shock is ASSET=MOVE, as in SPY=-20%; got {move!r}.")
+        if name in found:
+            raise InputError(f"--shock names {name!r} twice. Give each asset one move.")
+        found[name] = check.number("shock", move)
+        if found[name] < -1 or (found[name] > 1 and "%" not in str(move)):
+            raise InputError(
+                f"--shock {name}={move} would be a move of {100 * found[name]:g}%. Write a fall of "
+                "a fifth as -20% or -0.2."
+            )
+    return found
+
+
+def _shock(study: Study, weights: Array, shocks: dict[str, float]) -> Mapping[str, Any]:
+    panel = study.plan.panel
+    named = np.array([shocks.get(name, np.nan) for name in panel.assets])
+    forecaster = Forecaster(panel, study.plan.model, strict=True)
+    with blame_input():
+        forecast = forecaster.forecast(panel.rows, (weights > 0) | ~np.isnan(named))
+    universe = forecaster.universe
+    moves = universe.widen(shocked(forecast, universe.narrow(named)))
+    name = ", ".join(f"{name} {100 * move:+g}%" for name, move in shocks.items())
+    return _scenario(study, name, "shock", weights * moves + 0.0, [])

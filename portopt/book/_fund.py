@@ -1,0 +1,139 @@
+"""The fund's own holdings beside the strategy: their risk, their return, and their check."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from estimators._base import Array, FitError
+from portopt._wording import listed
+from portopt.book._records import Entry, Fund
+from portopt.data import MarketData
+from portopt.engine._outlook import Outlook
+from portopt.engine._panel import Panel
+from portopt.orders import Account, Orders
+from portopt.results._base import plain
+
+#: Weights that are further than this from those expected are not explained by rounding.
+_WEIGHT_SLACK = 0.01
+#: Past prices that are rescaled by more than this were split; a dividend moves them less.
+_LARGEST_DIVIDEND = 0.15
+
+
+def _aligned(weights: Mapping[str, float], panel: Panel) -> Array | None:
+    """Return None if the data no longer covers the holdings."""
+    if not set(weights) <= set(panel.assets):
+        return None
+    return np.array([weights.get(name, 0.0) for name in panel.assets])
+
+
+def _named(weights: Array, assets: Sequence[str]) -> dict[str, float]:
+    return {name: x for name, x in zip(assets, weights.tolist(), strict=True) if x > 0}
+
+
+def fund_return(fund: Fund | None, panel: Panel, row: int) -> float | None:
+    """Cash earns nothing."""
+    weights = None if fund is None else _aligned(fund.weights, panel)
+    return None if weights is None else float(weights @ panel.returns[row])
+
+
+def carried(fund: Fund | None, outlook: Outlook) -> Fund | None:
+    """Return yesterday's holdings as they have drifted, under today's forecast."""
+    panel = outlook.plan.panel
+    weights = None if fund is None else _aligned(fund.weights, panel)
+    if weights is None:
+        return None
+    moved = weights * panel.returns[outlook.row - 1]
+    return _measured((weights + moved) / (1 + moved.sum()), outlook) if moved.sum() > -1 else None
+
+
+def _measured(weights: Array, outlook: Outlook) -> Fund | None:
+    scope = outlook.covering(weights)
+    try:
+        risk = outlook.risk(weights, scope)
+    except FitError:
+        return None
+    centre = float(scope.forecast.centre @ scope.assets.narrow(weights))
+    return Fund(_named(weights, outlook.plan.panel.assets), risk.var, risk.calibrated_var, centre)
+
+
+def as_given(account: Account, orders: Orders, outlook: Outlook) -> Fund | None:
+    """Return the holdings that a run was given, which the flow and the orders have yet to move."""
+    shares = account.weights * (1 - account.cash_buffer)
+    if account.value is not None and shares.any():
+        shares = shares * account.value / (account.value - account.flow)
+    if (fund := _measured(shares, outlook)) is None:
+        return None
+    table = orders.table.iloc[:-1].set_index("asset")
+    statement = {
+        "value": account.value,
+        "cash": account.cash,
+        "flow": account.flow,
+        "units": dict(zip(account.assets, account.units, strict=True)),
+        "prices": table["price"],
+        "expected_units": table["target_units"].astype(float),
+        "expected_weights": orders.weights,
+    }
+    return replace(fund, statement=plain(statement))
+
+
+def discrepancies(
+    earlier: Sequence[Entry], account: Account, market: MarketData, panel: Panel
+) -> list[str]:
+    """Compare today's holdings with those of the last live run, after its orders."""
+    last = next((entry for entry in reversed(earlier) if not entry.reconstructed), None)
+    if last is None or last.fund is None or (statement := last.fund.statement) is None:
+        return []
+    found = _other_sizes(statement, account, panel, last.as_of)
+    warnings = []
+    if found:
+        warnings.append(
+            f"The holdings differ from those of {last.as_of} plus that day's orders: "
+            f"{listed(found, 6)}. Look for a trade that was not done, or a split. Today's orders "
+            "start from the holdings as given."
+        )
+    if unbooked := _unbooked_splits(statement, account, market, last.as_of):
+        warnings.append(
+            f"The price of {last.as_of} has been rescaled, but not the units held: "
+            f"{listed(unbooked)}. If that is a split, book it in the holdings and run again with "
+            "--restate before trading."
+        )
+    return warnings
+
+
+def _other_sizes(
+    statement: Mapping[str, Any], account: Account, panel: Panel, as_of: str
+) -> list[str]:
+    since = panel.returns[panel.index.searchsorted(as_of, side="right") :]
+    grown = pd.Series(statement["expected_weights"], dtype=float)
+    grown *= pd.Series(np.prod(1 + since, axis=0), panel.assets).reindex(grown.index).fillna(1.0)
+    now = pd.Series(account.weights, account.assets)
+    units, found = dict(zip(account.assets, account.units.tolist(), strict=True)), []
+    for name in dict.fromkeys((*account.assets, *grown.index)):
+        have, expected = units.get(name, 0.0), statement["expected_units"].get(name, 0.0)
+        if expected is not None and not np.isnan(have):
+            if abs(have - expected) > 1e-6 * max(expected, 1.0):
+                found.append(f"{name} is {have:,.10g} units against {expected:,.10g}")
+        elif now.any() and grown.any():
+            have, expected = now.get(name, 0.0) / now.sum(), grown.get(name, 0.0) / grown.sum()
+            if abs(have - expected) > _WEIGHT_SLACK:
+                found.append(f"{name} is {have:.1%} against {expected:.1%}")
+    return found
+
+
+def _unbooked_splits(
+    statement: Mapping[str, Any], account: Account, market: MarketData, as_of: str
+) -> list[str]:
+    if market.prices is None:
+        return []
+    prices, found = market.prices.loc[:as_of].ffill().iloc[-1], []
+    for name, units in zip(account.assets, account.units.tolist(), strict=True):
+        then, expected = statement["prices"].get(name), statement["expected_units"].get(name)
+        if then and expected and units > 0:
+            factor = then / prices[name]
+            rescaled = abs(np.log(factor)) > _LARGEST_DIVIDEND
+            if rescaled and abs(np.log(units / expected)) < abs(np.log(factor)) / 2:
+                found.append(f"{name} by {factor:.3g} to 1")
+    return found

@@ -1,0 +1,148 @@
+"""How the book's values are spelt in its file. A column that format 1 lacks reads as None."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from estimators._base import Array, Parameters
+from portopt._events import Event, EventKind
+from portopt._vocabulary import Status
+from portopt.book._records import Detail, Entry, Fund, Score
+from portopt.book._terms import Terms
+from portopt.engine._day import Day, Risk
+from portopt.engine._forecaster import Fit
+from portopt.engine._ledger import Position
+from portopt.engine._walk import Checkpoint
+from portopt.mandate._limits import Limit
+
+_PLAIN = ("turnover", "cost", "daily_cost", "bound", "hurdle", "centre", "reference_var")
+
+
+def forecast_row(entry: Entry) -> dict[str, Any]:
+    """Return the row of ``forecasts``, with its settings and its strategy as their documents."""
+    day = entry.day
+    return {
+        "as_of": entry.as_of,
+        "settings": json.dumps(entry.settings),
+        "strategy": json.dumps(asdict(entry.terms)),
+        "weights": json.dumps(dict(zip(entry.assets, day.weights.tolist(), strict=True))),
+        **day.risk._asdict(),
+        **{name: getattr(day, name) for name in _PLAIN},
+        "status": str(day.status),
+        "notes": json.dumps(day.remarks),
+        "event": day.story,
+        "events": json.dumps(day.events),
+        "breaches": json.dumps(day.breaches),
+        "detail": None if entry.detail is None else _dump_detail(entry.detail),
+        "risk_free": entry.risk_free,
+        "reconstructed": entry.reconstructed,
+        "version": entry.version,
+        "fingerprint": entry.fingerprint,
+    }
+
+
+def entry_of(row: Mapping[str, Any], settings: Mapping[str, Any], terms: Terms) -> Entry:
+    weights, figures = json.loads(row["weights"]), {name: row.get(name) for name in _PLAIN}
+    if row.get("events") is None:  # format 1
+        figures |= {"daily_cost": row["cost"], "hurdle": row["risk_free"]}
+        figures["centre"] = row["expected_return"]
+        events = [Event(EventKind.UNTYPED, reason=row["event"])] if row["event"] else []
+    else:
+        events = [_event(event) for event in json.loads(row["events"])]
+    day = Day(
+        np.array(list(weights.values())),
+        Risk(*(row.get(name) for name in Risk._fields)),  # type: ignore[arg-type]
+        status=Status(row["status"]),
+        origin=terms.options["var_from"],
+        notes=tuple(json.loads(row["notes"])),
+        events=tuple(events),
+        breaches=tuple(json.loads(row.get("breaches") or "[]")),
+        **figures,  # type: ignore[arg-type]
+    )
+    return Entry(
+        row["as_of"],
+        terms,
+        settings,
+        tuple(weights),
+        day,
+        row["risk_free"],
+        bool(row["reconstructed"]),
+        row["version"],
+        row["fingerprint"],
+        None if row["detail"] is None else _load_detail(row["detail"]),
+        score=None if row["date"] is None else score_of(row["date"], row),
+    )
+
+
+def score_of(date: str, row: Mapping[str, Any]) -> Score:
+    return Score(date, row["return"], row.get("benchmark_return"), row.get("fund_return"))
+
+
+def holdings_row(as_of: str, fund: Fund) -> dict[str, Any]:
+    statement = None if fund.statement is None else json.dumps(fund.statement)
+    texts = {"weights": json.dumps(fund.weights), "statement": statement}
+    return {"as_of": as_of, **asdict(fund), **texts}
+
+
+def fund_of(row: Mapping[str, Any]) -> Fund:
+    statement = None if row["statement"] is None else json.loads(row["statement"])
+    figures = row["var"], row["calibrated_var"], row["centre"]
+    return Fund(json.loads(row["weights"]), *figures, statement)
+
+
+def _event(stored: list[str]) -> Event:
+    return Event(EventKind(stored[0]), *stored[1:])
+
+
+def _dump_detail(detail: Detail) -> str:
+    held = None if detail.held is None else detail.held.tolist()
+    arrays = {"held": held, "contributions": detail.contributions.tolist()}
+    return json.dumps(arrays | {"limits": detail.limits, "routine": detail.routine})
+
+
+def _load_detail(text: str) -> Detail:
+    stored = json.loads(text)
+    limits = stored.get("limits")
+    return Detail(
+        None if stored["held"] is None else np.array(stored["held"]),
+        np.array(stored["contributions"]),
+        None if limits is None else [Limit(*limit) for limit in limits],
+        tuple(stored.get("routine", ())),
+    )
+
+
+def dump_checkpoint(checkpoint: Checkpoint) -> str:
+    position = checkpoint.position
+    assert position is not None
+    fits = {"fit": _dump_fit(checkpoint.fit), "reference_fit": _dump_fit(checkpoint.reference_fit)}
+    return json.dumps(fits | {"period": position.period, "days": position.days})
+
+
+def load_checkpoint(text: str, weights: Array) -> Checkpoint:
+    """``weights`` are the last entry's, in the order of the assets now in use."""
+    state = json.loads(text)
+    position = Position(weights, state["period"], state["days"])
+    return Checkpoint(_load_fit(state["fit"]), _load_fit(state.get("reference_fit")), position)
+
+
+def _dump_fit(fit: Fit | None) -> dict[str, Any] | None:
+    if fit is None:
+        return None
+    learnt = fit.parameters and asdict(fit.parameters) | {"values": fit.parameters.values.tolist()}
+    return {"assets": fit.assets, "parameters": learnt, "age": fit.age, "failure": fit.failure}
+
+
+def _load_fit(stored: Mapping[str, Any] | None) -> Fit | None:
+    if stored is None:
+        return None
+    learnt, failure = stored["parameters"], stored["failure"] or None
+    parameters = learnt and Parameters(
+        np.array(learnt["values"], dtype=np.float64), learnt["dof"], tuple(learnt["notes"])
+    )
+    if isinstance(failure, str):  # format 1
+        failure = [EventKind.UNTYPED, "", failure]
+    event = None if failure is None else _event(failure)
+    return Fit(tuple(stored["assets"]), parameters, stored["age"], event)

@@ -1,0 +1,107 @@
+"""The strategy behind a stored day: its identities, and enough of it to run it again."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from portopt._errors import InputError
+from portopt.engine._plan import BENCHMARK_COLUMN, Plan
+from portopt.results._base import plain
+from portopt.strategy._strategy import OPTIONS, SHARED_LIMITS, Strategy
+
+#: The options that format 1 stored among its displayed settings, in a form that can be read back.
+_OF_FORMAT_1 = (
+    "objective min_return max_var var_from expected_returns reference window min_history rebalance "
+    "exact calibrate seed mandate"
+)
+_NOT_STORED = object()
+
+
+@dataclass(frozen=True)
+class Terms:
+    """What the book compares from one run to the next. The label decides nothing.
+
+    Attributes
+    ----------
+    fit, trading : str or None
+        The strategy's identities. Format 1 has none.
+    options : mapping
+        Those that are plain values. A function, an estimator or a dated series is left out.
+    assets : sequence of str
+        The assets on offer.
+    """
+
+    label: str
+    fit: str | None
+    trading: str | None
+    options: Mapping[str, Any]
+    assets: Sequence[str]
+    periods_per_year: int
+
+    @classmethod
+    def of(cls, plan: Plan, offered: Sequence[str]) -> "Terms":
+        strategy = plan.strategy
+        options = {name: _stored(getattr(strategy, name)) for name in OPTIONS}
+        options |= {name: strategy._limit(name) for name in SHARED_LIMITS}
+        del options["risk_free"]  # each day has its own
+        if BENCHMARK_COLUMN in plan.panel.assets:
+            del options["benchmark"]
+        options = {name: x for name, x in options.items() if x is not _NOT_STORED}
+        identities = strategy.fit_identity, strategy.trading_identity
+        return cls(plan.label, *identities, options, list(offered), plan.panel.periods_per_year)
+
+    @classmethod
+    def of_format_1(cls, settings: Mapping[str, Any]) -> "Terms":
+        (label,), (confidence,) = settings["model"], settings["confidence"]
+        options = {name: settings.get(name) for name in _OF_FORMAT_1.split()}
+        if isinstance(options["expected_returns"], str):  # the name of a function
+            del options["expected_returns"]
+        later = dict.fromkeys(("max_calibrated_var", "views", "benchmark", "weights"))
+        options |= later | {"model": label, "confidence": confidence}
+        return cls(label, None, None, options, settings["assets"], settings["periods_per_year"])
+
+    def restored(self, today: Strategy) -> Strategy:
+        """Return the stored strategy, with ``today``'s options for those that are not stored."""
+        options = dict(self.options)
+        for name in ("weights", "reference", "benchmark"):
+            if options.get(name) is not None:
+                options[name] = pd.Series(options[name], name="weight")
+        if self.fit is None:  # format 1 knew a model by its label, which need not be a name
+            with suppress(InputError):
+                return replace(today, **options)
+            del options["model"]
+        return replace(today, **options)
+
+    def identities(self, today: Strategy) -> tuple[str, str]:
+        """Return the identities of the fit and of trading."""
+        if self.fit is not None and self.trading is not None:
+            return self.fit, self.trading
+        then = self.restored(today)
+        return then.fit_identity, then.trading_identity
+
+    @property
+    def confidence(self) -> float:
+        return self.options["confidence"]
+
+    @property
+    def cap(self) -> tuple[float | None, bool]:
+        """The cap on VaR, and whether it is on the calibrated VaR."""
+        calibrated = self.options["max_calibrated_var"]
+        return (self.options["max_var"], False) if calibrated is None else (calibrated, True)
+
+
+def _stored(value: Any) -> Any:
+    if isinstance(value, str):
+        return str(value)
+    if value is None or isinstance(value, bool | int | float):
+        return value
+    if isinstance(value, tuple):
+        return [plain(item.as_dict()) if hasattr(item, "as_dict") else item for item in value]
+    if hasattr(value, "model_dump"):
+        return plain(value.model_dump(exclude_defaults=True, exclude={"run"}))
+    if isinstance(value, Mapping | list) or getattr(value, "ndim", None) == 1:
+        return plain(value)
+    return _NOT_STORED

@@ -1,0 +1,111 @@
+"""The commands: each makes one Python call, and shows its result."""
+
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any, NamedTuple
+
+import typer
+
+import portopt
+from portopt.api._option_files import EVERY_OPTION, read_strategies, run_table
+from portopt.api._request import OUTPUT, READING, Output
+from portopt.cli._options import parameters_of
+from portopt.cli._output import check_output, show
+
+
+class Command(NamedTuple):
+    """``call`` names a public function, and ``source`` describes the command's one argument."""
+
+    name: str
+    call: str
+    about: str
+    source: Any = Annotated[
+        list[str],
+        typer.Argument(
+            metavar="FILE...", help="Prices or returns: CSV, text, Parquet or a workbook."
+        ),
+    ]
+
+
+COMMANDS = (
+    Command(
+        "allocate",
+        "allocate",
+        "Choose the next day's portfolio; with --book, keep the daily record.",
+    ),
+    Command(
+        "frontier",
+        "efficient_frontier",
+        "Trace efficient frontiers, one for each model or strategy, and confidence.",
+    ),
+    Command(
+        "backtest",
+        "run_backtest",
+        "Walk each model or strategy forward day by day, and compare their records.",
+    ),
+    Command("risk", "measure_risk", "Measure a portfolio's risk, or what a change would do to it."),
+    Command("stress", "stress_test", "Hold a portfolio through past crises, and through shocks."),
+    Command(
+        "validate",
+        "validate_var",
+        "Test any system's VaR series, and work out its zone and capital.",
+        Annotated[str, typer.Argument(metavar="FILE", help="Columns date, return and var.")],
+    ),
+    Command(
+        "history",
+        "read_history",
+        "Show a book's daily record: weights, exceptions and capital.",
+        Annotated[
+            str, typer.Argument(metavar="BOOK", help="The file that `allocate --book` keeps.")
+        ],
+    ),
+    Command(
+        "inspect",
+        "inspect_data",
+        "Show what was read, likely faults in the data, statistics and tails.",
+    ),
+)
+
+
+def callback(command: Command) -> Callable[..., None]:
+    """Return the function that Typer calls, with a signature from which it reads the options."""
+
+    def function(files: Any, **options: Any) -> None:
+        sources = [files] if isinstance(files, str) else files
+        _run(command, sources, {name: x for name, x in options.items() if x is not None})
+
+    files = inspect.Parameter("files", inspect.Parameter.KEYWORD_ONLY, annotation=command.source)
+    return with_parameters(function, [files, *parameters_of(command.name)])
+
+
+def with_parameters(function: Any, parameters: list[inspect.Parameter]) -> Callable[..., None]:
+    function.__signature__ = inspect.Signature(parameters)
+    function.__annotations__ = {x.name: x.annotation for x in parameters}
+    return function
+
+
+def _run(command: Command, sources: list[str], options: dict[str, Any]) -> None:
+    inputs = [*sources, *_files_among(options)]
+    if "mandate" in options:
+        options["mandate"] = portopt.Mandate.from_toml(options["mandate"])
+    table = run_table(options.get("mandate"))
+    inputs += _files_among(table)
+    output = Output(**{name: x for name, x in (table | options).items() if name in OUTPUT})
+    if (strategies := (table | options).get("strategies")) is not None:
+        inputs += _files_of_strategies(strategies, command)
+    check_output(output, inputs)
+    function = getattr(portopt, command.call)
+    arguments = {x: options[x] for x in inspect.signature(function).parameters if x in options}
+    if reading := {name: options[name] for name in READING if name in options}:
+        arguments["reading"] = reading
+    show(function(sources[0] if len(sources) == 1 else sources, **arguments), output, inputs)
+
+
+def _files_among(options: dict[str, Any]) -> list[str]:
+    return [x for name, x in options.items() if EVERY_OPTION[name].is_file and isinstance(x, str)]
+
+
+def _files_of_strategies(source: Any, command: Command) -> list[str]:
+    if command.name not in EVERY_OPTION["strategies"].commands:
+        return []
+    return [x for own in read_strategies(source).values() for x in _files_among(own._options())]

@@ -1,0 +1,70 @@
+"""From a result to the terminal and to files."""
+
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import portopt
+from portopt._errors import InputError
+from portopt.api._request import Output
+
+if TYPE_CHECKING:
+    from portopt.results._base import Result
+
+_SHOWN_WARNINGS = 5
+
+
+def check_output(output: Output, inputs: Sequence[str]) -> None:
+    """Refuse a place that cannot be written before the work is done, not after."""
+    if output.excel is not None:
+        from portopt import reports
+
+        reports.check_workbook(Path(str(output.excel)), list(map(Path, inputs)))
+    if output.out is None:
+        return
+    folder = Path(str(output.out))
+    existing = next(path for path in (folder, *folder.absolute().parents) if os.path.exists(path))
+    if not existing.is_dir() or not os.access(existing, os.W_OK):
+        problem = "is not writable" if existing.is_dir() else "is a file"
+        raise InputError(f"Cannot write to --out {folder}: {existing} {problem}. Name a folder.")
+
+
+def show(result: "Result", output: Output, inputs: Sequence[str]) -> None:
+    from portopt import reports
+
+    for warning in _warnings(result, output.verbose):
+        say(f"Warning: {warning}")
+    keep, written = list(map(Path, inputs)), []
+    workbook = None if output.excel is None else Path(str(output.excel))
+    if output.out is not None:
+        files = reports.save(result, Path(str(output.out)), keep, workbook)
+        written.append(f"{files[0]} and {len(files) - 1} data files beside it")
+    elif workbook is not None:
+        reports.save_workbook(result, workbook, keep)
+    if output.json:
+        print(result.to_json())
+    else:
+        reports.show(result, output.verbose)
+    if written := [*written, *([] if workbook is None else [str(workbook)])]:
+        say(f"Wrote {', and '.join(written)}.")
+
+
+def _warnings(result: "Result", verbose: bool) -> list[str]:
+    """Return all the warnings about the run, after the latest of those about the data."""
+    if isinstance(result, portopt.Inspection):  # which lists them all itself
+        return []
+    warnings = list(result.context.warnings)
+    about_data = [x for x in warnings if x in getattr(result, "_data_warnings", warnings)]
+    others = [x for x in warnings if x not in about_data]
+    if about_data[_SHOWN_WARNINGS + 1 :] and not verbose:
+        more = f"{len(about_data) - _SHOWN_WARNINGS:,} more; `portopt inspect` lists them."
+        about_data = [*about_data[: -_SHOWN_WARNINGS - 1 : -1], more]
+    failures = [f"{run} failed: {why}" for run, why in getattr(result, "failures", {}).items()]
+    return [*about_data, *others, *failures]
+
+
+def say(message: str) -> None:
+    """Write to standard error, without the control characters that a name could smuggle in."""
+    print("".join(c if c.isprintable() else " " for c in message), file=sys.stderr)

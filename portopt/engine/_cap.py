@@ -1,0 +1,144 @@
+"""Meets a cap on the calibrated VaR by tightening the cap on the model's.
+
+Calibrated VaR is convex and could be a constraint itself. But an optimiser would then seek out
+the portfolios that have been calm of late, and the figure would come to understate their risk as
+the model's does. So the model chooses among portfolios, and calibration says only how far to go.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from estimators._base import Array
+from portopt._vocabulary import Status
+from portopt.solvers._problem import Solution
+
+BINDS = (
+    "The cap on calibrated VaR binds. It is met by tightening the model's VaR, so the portfolio is "
+    "efficient for the model, but not proven the best under that cap."
+)
+_MOST_SOLVES = 10
+#: Two portfolios this near each other in calibrated VaR are blended; one this near is taken.
+_BLENDED, _NEAR = 0.08, 0.01
+#: Width of the band under the cap in which no risk is added, at a cost of 5 bps, and at most.
+_BAND, _WIDEST_BAND = 0.25, 0.5
+
+
+def level_to_keep(cap: float, now: float | None, cost: float) -> float:
+    """Return the calibrated VaR to trade to, from the level that the holdings have ``now``.
+
+    Risk over the cap is cut at once. Risk that is added may have to be cut again within days, so
+    none is added within a band under the cap. As in any problem with proportional costs, the best
+    band widens with the cube root of the ``cost``.
+    """
+    if now is None or cap <= 0:
+        return cap
+    band = min(_BAND * (cost / 5e-4) ** (1 / 3), _WIDEST_BAND)
+    return min(max(now, (1 - band) * cap), cap)
+
+
+class _Trial(NamedTuple):
+    solution: Solution
+    var: float
+    calibrated: float
+
+
+@dataclass(frozen=True)
+class CapSearch:
+    """One day's search.
+
+    Attributes
+    ----------
+    solve : callable
+        The choice under a cap on the model's VaR; the safest portfolio if that is out of reach.
+    var, calibrated : callable
+        The two VaRs of some weights.
+    model_cap : float, optional
+        The mandate's own cap on the model's VaR.
+    blends : bool
+        Whether a blend of two portfolios that keep the other rules keeps them too.
+    """
+
+    solve: Callable[[float | None], Solution]
+    var: Callable[[Array], float]
+    calibrated: Callable[[Array], float]
+    model_cap: float | None
+    blends: bool
+
+    def run(self, cap: float, level: float, held: Array | None) -> Solution:
+        """Return the free choice if it is within ``cap``, and otherwise the best at ``level``.
+
+        Where that is out of reach, return the safest portfolio; the caller checks it.
+        """
+        free = self._trial(self.model_cap)
+        if free.calibrated <= cap:
+            return free.solution
+        under, over = self._bracket(free, level, held)
+        found = (under or over).solution
+        weights = self._blend(under, over, level) if under and self.blends else found.weights
+        if found.status in (Status.OPTIMAL, Status.BEST_FOUND):
+            return Solution(weights, Status.BEST_FOUND, None, (BINDS,))
+        return replace(found, weights=weights, bound=None)
+
+    def _bracket(
+        self, over: _Trial, level: float, held: Array | None
+    ) -> tuple[_Trial | None, _Trial]:
+        """Return portfolios just under and just over ``level``, or None and the safest."""
+        under, bound = None, self._first_bound(over, level, held)
+        for left in reversed(range(_MOST_SOLVES)):
+            trial = self._trial(bound if left or under else -math.inf)
+            if trial.calibrated <= level:
+                under = trial
+            else:
+                over = trial
+            if under is None and trial.var > bound + 1e-10:  # the model knows nothing safer
+                break
+            if under is not None and self._close_enough(under, over, level):
+                break
+            bound = self._next_bound(under, over, level, trial is under)
+        return under, over
+
+    def _trial(self, bound: float | None) -> _Trial:
+        solution = self.solve(bound)
+        return _Trial(solution, self.var(solution.weights), self.calibrated(solution.weights))
+
+    def _first_bound(self, free: _Trial, level: float, held: Array | None) -> float:
+        """The answer is usually near what is held, so the ratio of its two VaRs is the guide."""
+        bound = self._next_bound(None, free, level, False)
+        if held is None or min(var := self.var(held), now := self.calibrated(held)) <= 0:
+            return bound
+        return guess if (guess := var * level / now) < free.var else bound
+
+    def _close_enough(self, under: _Trial, over: _Trial, level: float) -> bool:
+        if self.blends:
+            return over.calibrated - under.calibrated <= _BLENDED * abs(level) or (
+                min(level - under.calibrated, over.calibrated - level) <= _NEAR * abs(level)
+            )
+        return level - under.calibrated <= _NEAR * abs(level) or over.var - under.var < 1e-7
+
+    def _next_bound(
+        self, under: _Trial | None, over: _Trial, level: float, aim_above: bool
+    ) -> float:
+        """Interpolate, aiming a little past ``level`` so that the next trial brackets it."""
+        aim = level + abs(level) * _NEAR * (0.5 if aim_above and self.blends else -0.5)
+        if under is None:
+            if min(over.var, aim) <= 0:
+                return -math.inf
+            return over.var * aim / over.calibrated * (1 - _NEAR)
+        share = (aim - under.calibrated) / (over.calibrated - under.calibrated)
+        return under.var + min(max(share, 0.01), 0.99) * (over.var - under.var)
+
+    def _blend(self, under: _Trial, over: _Trial, level: float) -> Array:
+        """Move from one portfolio towards the other until calibrated VaR is at ``level``."""
+        weights, calibrated = under.solution.weights, under.calibrated
+        for _ in range(20):
+            if level - calibrated <= 1e-7 * abs(level):
+                break
+            # A convex function lies under its chord, so no step passes the level.
+            share = (level - calibrated) / (over.calibrated - calibrated) * (1 - 1e-9)
+            blend = weights + share * (over.solution.weights - weights)
+            if self.model_cap is not None and self.var(blend) > self.model_cap:
+                break
+            weights, calibrated = blend, self.calibrated(blend)
+        return weights

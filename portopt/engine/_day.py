@@ -1,0 +1,122 @@
+"""What the engine records of one day."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from estimators._base import Array
+from portopt._events import Event
+from portopt._vocabulary import Origin, Status
+
+
+class Risk(NamedTuple):
+    """One portfolio's one-day figures, as fractions of value.
+
+    Attributes
+    ----------
+    expected_return : float
+        In total, and before costs.
+    volatility : float
+        The scale of calibration.
+    calibrated_var, calibrated_expected_shortfall : float or None
+        None while the record is too short.
+    """
+
+    expected_return: float
+    var: float
+    expected_shortfall: float
+    volatility: float
+    calibrated_var: float | None = None
+    calibrated_expected_shortfall: float | None = None
+
+
+class Day(NamedTuple):
+    """One forecast, and its outcome once that is known.
+
+    Attributes
+    ----------
+    cost, daily_cost : float
+        What the day's trades cost, and the share of that which is set against one day's return.
+    hurdle : float
+        The return that counts as no excess: the risk-free rate, or the benchmark's expected
+        return where VaR is relative to it.
+    centre : float
+        The mean of the distribution that VaR was read from.
+    origin : Origin
+        What VaR is measured from.
+    events : tuple of Event
+        Why the day was held or fell back; usually none.
+    breaches : tuple of str
+        The keys of the rules that the portfolio breaks.
+    unpriced : str
+        The assets that had no price on the day before.
+    earned, benchmark_return : float
+        The returns that followed, before costs; NaN for a day to come or without a benchmark.
+    """
+
+    weights: Array
+    risk: Risk
+    turnover: float
+    cost: float
+    daily_cost: float
+    status: Status
+    bound: float | None
+    hurdle: float
+    centre: float = 0.0
+    origin: str = Origin.ZERO
+    notes: tuple[str, ...] = ()
+    events: tuple[Event, ...] = ()
+    breaches: tuple[str, ...] = ()
+    unpriced: str = ""
+    reference_var: float | None = None
+    earned: float = math.nan
+    benchmark_return: float = math.nan
+
+    @property
+    def story(self) -> str:
+        """The day's events in words."""
+        return " ".join(map(str, self.events))
+
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        """All that there is to say of the day, but for its events."""
+        if not self.unpriced:
+            return self.notes
+        return (*self.notes, f"No price on the last day, so taken as unchanged: {self.unpriced}.")
+
+    @property
+    def calibrated_outcome(self) -> float:
+        """What the calibrated VaR is judged against: the return, or the active return."""
+        relative = self.origin == Origin.BENCHMARK
+        return self.earned - self.benchmark_return if relative else self.earned
+
+    @property
+    def outcome(self) -> float:
+        """What the model's VaR is judged against: the return less that VaR's own origin."""
+        return self.earned - self.centre if self.origin == Origin.MEAN else self.calibrated_outcome
+
+
+def outcomes_of(days: Iterable[Day]) -> list[tuple[float, float]]:
+    """Return what calibration learns from each day: its loss, and the volatility forecast."""
+    return [(-day.calibrated_outcome, day.risk.volatility) for day in days]
+
+
+def columns_of(days: Sequence[Day]) -> dict[str, Any]:
+    """Return the days' figures as the arrays that validation takes."""
+    risks = np.array([day.risk for day in days], dtype=np.float64).T
+    risk = dict(zip(Risk._fields, risks, strict=True))
+    del risk["expected_return"], risk["volatility"]
+    return risk | {
+        "returns": np.array([day.earned for day in days]),
+        "outcomes": np.array([day.outcome for day in days]),
+        "calibrated_outcomes": np.array([day.calibrated_outcome for day in days]),
+        "benchmark_returns": np.array([day.benchmark_return for day in days]),
+        "centre": np.array([0.0 if day.origin == Origin.MEAN else day.centre for day in days]),
+        "turnover": np.array([day.turnover for day in days]),
+        "cost": np.array([day.cost for day in days]),
+        "status": [day.status for day in days],
+        "note": [day.story if day.events else "" for day in days],
+        "breaches": np.array([len(day.breaches) for day in days]),
+    }

@@ -1,0 +1,163 @@
+"""One day's trading problem, and the answers to it: the best, the nearest, and holding."""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from estimators._base import Array
+from portopt._errors import InfeasibleError, NotFoundError
+from portopt._vocabulary import Objective, Status
+from portopt.engine._cap import CapSearch, level_to_keep
+from portopt.engine._outlook import Outlook, Scope
+from portopt.mandate._limits import TOLERANCE
+from portopt.mandate._rulebook import Rulebook, percent, unmoved
+from portopt.solvers._breach import nearest, relaxed
+from portopt.solvers._choice import Choice
+from portopt.solvers._frontier import trace
+from portopt.solvers._problem import Goal, Solution, Solver
+from portopt.solvers._select import solver_for
+
+
+@dataclass(eq=False)
+class Decision:
+    """Arrays cover the assets of ``scope``.
+
+    Attributes
+    ----------
+    held, sold, fixed
+        As `Rulebook.constraints` takes them.
+    start : ndarray, optional
+        Yesterday's weights, from which a solver sets out.
+    choice : Choice, optional
+        The last one that was asked, which can then price the rules.
+    """
+
+    outlook: Outlook
+    scope: Scope
+    book: Rulebook
+    goal: Goal
+    held: Array | None
+    sold: float
+    fixed: Array | None
+    start: Array | None
+    seed: list[int]
+    choice: Choice | None = None
+
+    @cached_property
+    def solver(self) -> Solver:
+        return solver_for(self.scope.forecast, self.goal, self.seed, self.start, self.book)
+
+    @cached_property
+    def standing_still(self) -> Array | None:
+        """The held assets in their proportions, as a whole portfolio; None if none is held."""
+        if self.held is None or not self.held.any():
+            return None
+        return self.held / self.held.sum() if self.fixed is None else unmoved(self.held, self.fixed)
+
+    def is_over_a_cap(self, weights: Array) -> bool:
+        cap, calibrated_cap = self.goal.max_var, self.outlook.plan.calibrated_cap
+        if calibrated_cap is not None and self._calibrated(weights) > calibrated_cap + TOLERANCE:
+            return True
+        return cap is not None and self.solver.var(weights) > cap + TOLERANCE
+
+    def best(self) -> Solution:
+        """Return the objective's choice; raise if no portfolio is found that keeps the rules."""
+        self.choice = choice = Choice(self.solver, self.book, self.held, self.sold, self.fixed)
+        cap = self.outlook.plan.calibrated_cap
+        if cap is None:
+            return choice.solve()
+        found = self._under_calibrated_cap(choice, cap)
+        if self.is_over_a_cap(found.weights):
+            choice.safest(self.goal.max_var)  # raises if the model's own cap is out of reach
+            raise NotFoundError(
+                f"The cap on calibrated VaR is {percent(cap)} a day (max_calibrated_var), and the "
+                f"safest portfolio found has {percent(self._calibrated(found.weights))}. Raise the "
+                "cap, loosen the other rules, or add a cash-like asset."
+            )
+        return found
+
+    def nearest(self) -> Solution:
+        """Return the portfolio nearest to rules that cannot all be met."""
+        position = self.book, self.held, self.sold, self.fixed
+        found, cap = nearest(self.solver, *position), self.outlook.plan.calibrated_cap
+        self.choice = None
+        if cap is None or self._calibrated(found.weights) <= cap + TOLERANCE:
+            return found
+        weights = self._under_calibrated_cap(relaxed(self.solver, *position), cap).weights
+        notes: tuple[str, ...] = ()
+        if (still := self.standing_still) is not None:
+            before, after = self._calibrated(still), self._calibrated(weights)
+            if after > max(before, cap) + TOLERANCE:
+                notes = (
+                    f"Mending the other rules takes max_calibrated_var from {percent(before)} to "
+                    f"{percent(after)}, against a limit of {percent(cap)}.",
+                )
+        return Solution(weights, Status.BREACH, None, notes)
+
+    def flow_only(self) -> Solution:
+        """Invest or raise the money that has flowed, as the objective likes, and trade no more."""
+        bound = replace(self, book=replace(self.book, max_turnover=0.0))
+        try:
+            found = bound.best()
+        except (InfeasibleError, NotFoundError):
+            found = bound.nearest()
+        return Solution(found.weights, Status.HELD, None, ("Only the flow of money is traded.",))
+
+    def safest(self) -> Solution:
+        """Return the least VaR under the rules on positions, which raise if they conflict."""
+        goal = Goal(self.goal.confidence, Objective.MIN_VAR, from_mean=self.goal.from_mean)
+        solver = solver_for(self.scope.forecast, goal, self.seed[:1], None, self.book)
+        return Choice(solver, self.book, fixed=self.fixed).solve()
+
+    def frontier(self, count: int, chosen: Solution) -> list[Solution]:
+        """Trace the portfolios that keep the rules; just the ``chosen`` if it was not optimised."""
+        choice, cap = self.choice, self.outlook.plan.calibrated_cap
+        if choice is None:
+            return [chosen]
+        if cap is None:
+            return trace(choice, count, chosen.weights)
+        top = self._search(choice, choice.richest).run(cap, cap, None)
+        if self.is_over_a_cap(top.weights):
+            return [chosen]
+        line = trace(choice, count, chosen.weights, self.solver.var(top.weights) + 1e-12)
+        points = line if count == 1 else [*line[:-1], top]
+        return [point for point in points if not self.is_over_a_cap(point.weights)] or [top]
+
+    def _search(self, choice: Choice, under: Callable[[float | None], Solution]) -> CapSearch:
+        def solve(cap: float | None) -> Solution:
+            if cap != -math.inf:
+                with suppress(InfeasibleError, NotFoundError):
+                    return under(cap)
+            return choice.safest()
+
+        solver = self.solver
+        return CapSearch(solve, solver.var, self._calibrated, self.goal.max_var, solver.blends)
+
+    def _under_calibrated_cap(self, choice: Choice, cap: float) -> Solution:
+        """Return the best of ``choice`` under both caps, or its safest if there is none."""
+        still, costs = self.standing_still, self.book.costs
+        level = cap
+        if still is not None:
+            level = level_to_keep(cap, self._calibrated(still), float(costs.dot(still)))
+        found = self._search(choice, choice.under).run(cap, level, still)
+        if still is None or self._calibrated(found.weights) <= cap or not self.solver.blends:
+            return found
+        return replace(found, weights=self._calmest_on_the_way(choice, still, found.weights))
+
+    def _calmest_on_the_way(self, choice: Choice, start: Array, safest: Array) -> Array:
+        """The model's safest portfolio can have more calibrated VaR than one part of the way."""
+        model_cap = math.inf if self.goal.max_var is None else self.goal.max_var
+        way = [start + share * (safest - start) for share in np.linspace(0, 1, 9)[:-1]]
+        allowed = [
+            weights
+            for weights in way
+            if choice.limits.violation(weights) <= 1e-10 and self.solver.var(weights) <= model_cap
+        ]
+        return min([safest, *allowed], key=self._calibrated)
+
+    def _calibrated(self, weights: Array) -> float:
+        return self.outlook.capped_var(self.scope.assets.widen(weights))

@@ -1,0 +1,109 @@
+"""A portfolio through time: its drift, its schedule, what its trades cost and what it earns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimators._base import Array
+from portopt._vocabulary import Rebalance
+from portopt.engine._panel import GRACE, Panel
+from portopt.engine._plan import Plan
+
+#: The weights that were held on a row, if any were.
+WeightsOn = Callable[[int], Array | None]
+
+
+@dataclass(frozen=True)
+class Position:
+    """A strategy's last weights, the period that they were chosen for, and its days so far.
+
+    A ``period`` of None makes the next day a rebalance.
+    """
+
+    weights: Array
+    period: int | None
+    days: int
+
+
+def drift(weights: Array, returns: Array) -> Array:
+    """Return what ``weights`` become after ``returns``."""
+    grown = weights + weights * returns
+    total = sum(grown.tolist())
+    return grown / total if total > 0 else weights
+
+
+def traded(weights: Array, held: Array | None, costs: Array | None) -> tuple[float, float]:
+    """Return the turnover and the cost of going from ``held`` to ``weights``.
+
+    Investing cash or raising it is no turnover, though it is paid for like any trade.
+    """
+    if held is None:
+        return 0.0, 0.0
+    moved = np.abs(weights - held)
+    turnover = max(sum(moved.tolist()) - abs(1 - sum(held.tolist())), 0.0)
+    return turnover, 0.0 if costs is None else float(costs.dot(moved))
+
+
+def earned(panel: Panel, row: int, weights_on: WeightsOn) -> float:
+    """Return the return on ``row`` before costs; NaN for a day to come.
+
+    An asset that left the universe for want of a price could not really be sold until it had one
+    again, so its move across the gap then counts, on the weight that was last held.
+    """
+    if row == panel.rows:
+        return np.nan
+    weights, returns = weights_on(row), panel.returns[row]
+    assert weights is not None
+    total = float(weights.dot(returns))
+    if not panel.complete:
+        silence = panel.silence[row]
+        for asset in np.flatnonzero((silence > GRACE) & (returns != 0) & (weights == 0)):
+            if (before := weights_on(row - int(silence[asset]) + GRACE)) is not None:
+                total += float(before[asset] * returns[asset])
+    return total
+
+
+class Ledger:
+    """Keeps one portfolio over consecutive rows. ``earlier`` has its weights before the first."""
+
+    def __init__(
+        self, plan: Plan, position: Position | None = None, earlier: WeightsOn | None = None
+    ) -> None:
+        self._plan, self._earlier = plan, earlier
+        self._periods = plan.panel.periods(plan.strategy.rebalance)
+        self._entered: dict[int, Array] = {}
+        self._period = position.period if position else None
+        self.weights = position.weights if position else None
+        self.days = position.days if position else 0
+
+    @property
+    def position(self) -> Position:
+        assert self.weights is not None
+        # A daily period is a row's number, which another day's data would not keep.
+        daily = self._plan.strategy.rebalance == Rebalance.DAILY
+        return Position(self.weights, None if daily else self._period, self.days)
+
+    def held(self, row: int) -> Array | None:
+        """Return the last weights as they have drifted to the start of ``row``."""
+        if self.weights is None:
+            return None
+        return drift(self.weights, self._plan.panel.returns[row - 1])
+
+    def is_due(self, row: int) -> bool:
+        return self._periods[row] != self._period
+
+    def enter(self, row: int, weights: Array, *, settled: bool) -> float:
+        """Hold ``weights`` on ``row``, and return what they earn.
+
+        A day that is not ``settled`` leaves a rebalance owing, which the next day takes up.
+        """
+        self._entered[row] = self.weights = weights
+        self._period = self._periods[row] if settled else None
+        self.days += 1
+        return earned(self._plan.panel, row, self._weights_on)
+
+    def _weights_on(self, row: int) -> Array | None:
+        if row in self._entered or self._earlier is None:
+            return self._entered.get(row)
+        return self._earlier(row)

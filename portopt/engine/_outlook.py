@@ -1,0 +1,178 @@
+"""A day's forecast as one plan sees it, and the risk of any portfolio under it."""
+
+from copy import copy
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from estimators._base import Array
+from portopt.engine._calibration import SCALE_DAYS, Calibration, scale, scale_of
+from portopt.engine._day import Risk
+from portopt.engine._mapping import cautious_loadings, combined
+from portopt.engine._panel import Mask
+from portopt.engine._plan import Plan
+from portopt.engine._universe import Subset, Universe
+from portopt.risk._forecast import Forecast, ScenarioForecast, contributions, measure
+from portopt.risk._revision import revise
+from portopt.risk._rules import Empirical
+
+
+class Scope(NamedTuple):
+    """Some assets, and the forecast of what VaR is about: their returns, or their active ones."""
+
+    assets: Subset
+    forecast: Forecast
+
+
+class Outlook:
+    """Applies a plan's views, benchmark and calibration to the model's forecast for ``row``.
+
+    Weights cover all of the panel's assets. ``held`` is the portfolio before trading, by which
+    any asset that the model does not cover is measured.
+
+    Attributes
+    ----------
+    forecast : Forecast
+        Of the total returns of the ``universe``, after views.
+    hurdle : float
+        The return that counts as no excess.
+    multiple : float
+        What a cap takes calibrated VaR to be for each unit of volatility, with a record or not.
+    """
+
+    def __init__(
+        self,
+        plan: Plan,
+        row: int,
+        forecast: Forecast,
+        universe: Universe,
+        calibration: Calibration,
+        held: Array | None,
+    ) -> None:
+        self.plan, self.row, self.held = plan, row, held
+        self.rate = plan.panel.rates.item(row - 1)
+        self.multiple = calibration.multiple
+        self._calibrated = calibration.figures if plan.strategy.calibrate else None
+        self._adopt(forecast, universe)
+
+    def with_forecast(self, forecast: Forecast, universe: Universe) -> "Outlook":
+        other = copy(self)
+        other._adopt(forecast, universe)
+        return other
+
+    def _adopt(self, forecast: Forecast, universe: Universe) -> None:
+        plan, self.universe, self._model_forecast = self.plan, universe, forecast
+        self.hurdle = self.rate
+        self.forecast, self.notes = self._revised(plan.strategy.views)
+        #: What lies between an active return and the total one.
+        self.offset = 0.0
+        if plan.relative_to is not None:
+            self.offset = self.hurdle = float(
+                self.forecast.mean @ universe.narrow(plan.relative_to)
+            )
+        self._scopes: dict[bytes, Scope] = {}
+
+    def _revised(self, views: tuple | None) -> tuple[Forecast, tuple[str, ...]]:
+        plan, equilibrium = self.plan, None
+        if plan.benchmark is not None and plan.model._needs_benchmark:
+            equilibrium = self.universe.narrow(plan.benchmark)
+        elif not views:
+            return self._model_forecast, ()
+        return revise(
+            self._model_forecast,
+            self.universe.names,
+            views=views or (),
+            equilibrium=equilibrium,
+            rate=self.rate,
+            periods_per_year=plan.panel.periods_per_year,
+        )
+
+    @property
+    def mean_before_views(self) -> Array:
+        return self._revised(None)[0].mean
+
+    @property
+    def is_calibrated(self) -> bool:
+        return self._calibrated is not None
+
+    def scope(self, mask: Mask) -> Scope:
+        """Return the forecast for the assets in ``mask``, whether the model covers them or not."""
+        key, universe = mask.tobytes(), self.universe
+        if key == universe.key and self.plan.relative_to is None:
+            return Scope(universe, self.forecast)
+        if key not in self._scopes:
+            assets = universe if key == universe.key else Subset(self.plan.panel, mask)
+            self._scopes[key] = Scope(assets, self.forecast_of(mask, self.plan.relative_to))
+        return self._scopes[key]
+
+    def forecast_of(self, mask: Mask, relative_to: Array | None) -> Forecast:
+        """Forecast the returns of the assets in ``mask``, less those of a portfolio if given."""
+        modelled, mean = self.universe.mask, self.forecast.mean
+        sources = np.where(modelled, modelled.cumsum() - 1, -1)[mask]
+        loadings, factors = np.zeros((len(sources), 2)), np.zeros((2, len(mean)))
+        shift, outside = np.zeros(len(sources)), sources < 0
+        if outside.any():
+            held = np.zeros(len(mask)) if self.held is None else self.held
+            loadings[outside, 0], factors[0] = cautious_loadings(
+                self.plan.panel, self.row, mask & ~modelled, modelled, held
+            )
+            # Such an asset is expected to earn the risk-free rate, and no more.
+            shift[outside] = self.rate - loadings[outside, 0] * (factors[0] @ mean)
+        if relative_to is not None:
+            loadings[:, 1], factors[1] = -1.0, self.universe.narrow(relative_to)
+        return combined(self.forecast, sources, loadings, factors, shift)
+
+    def covering(self, weights: Array) -> Scope:
+        return self.scope(self.plan.offered[self.row] | (weights > 0))
+
+    def volatility(self, weights: Array) -> float:
+        """Return the scale of calibration, which is convex in the weights."""
+        relative_to = self.plan.relative_to
+        exposed = weights if relative_to is None else weights - relative_to
+        return scale(self.plan.panel.returns, self.row, exposed)
+
+    def capped_var(self, weights: Array) -> float:
+        """Return the calibrated VaR or, until there is a record, its cautious stand-in."""
+        return self.multiple * self.volatility(weights)
+
+    def capped_var_slopes(self, weights: Array) -> Array:
+        """Return the gradient of `capped_var`, by differences."""
+        relative_to = self.plan.relative_to
+        returns = self.plan.panel.returns[max(self.row - SCALE_DAYS, 0) : self.row]
+        past, step = returns @ (weights if relative_to is None else weights - relative_to), 1e-7
+        moved = np.array([scale_of(past + step * column) for column in returns.T])
+        return self.multiple * (moved - scale_of(past)) / step
+
+    def slopes(self, weights: Array) -> Array:
+        """Return the gradient of the model's VaR."""
+        (assets, forecast), goal = self.covering(weights), self.plan.goal
+        slopes = forecast.marginal_risk(assets.narrow(weights)[None], goal.confidence)[0, :, 0]
+        return assets.widen(slopes + forecast.centre if goal.from_mean else slopes)
+
+    def risk(self, weights: Array, scope: Scope | None = None) -> Risk:
+        assets, forecast = scope or self.covering(weights)
+        goal, volatility = self.plan.goal, self.volatility(weights)
+        var, shortfall, gain = measure(
+            forecast, assets.narrow(weights), goal.confidence, goal.from_mean
+        )
+        if self._calibrated is None:
+            return Risk(gain + self.offset, var, shortfall, volatility)
+        calibrated = self._calibrated.var(volatility), self._calibrated.shortfall(volatility)
+        return Risk(gain + self.offset, var, shortfall, volatility, *calibrated)
+
+    def shares(self, portfolios: Array) -> Array:
+        """Return each asset's share of VaR, shortfall and the return that VaR is about.
+
+        ``portfolios`` has shape (K, N), and the result (K, N, 3).
+        """
+        (assets, forecast), goal = self.covering(portfolios.max(axis=0)), self.plan.goal
+        chosen = portfolios if assets.whole else portfolios[:, assets.mask]
+        shares = contributions(forecast, chosen, goal.confidence, goal.from_mean)
+        return assets.widen(shares.swapaxes(0, 1)).swapaxes(0, 1)
+
+    def read_by_quantile(self) -> None:
+        """Give up a fitted tail, for a day on which it has no fit."""
+        assert isinstance(self.forecast, ScenarioForecast)
+        self.forecast = replace(self.forecast, rule=Empirical())
+        self._scopes.clear()

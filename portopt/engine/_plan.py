@@ -1,0 +1,134 @@
+"""A strategy bound to data: all that the engine is told."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from estimators._base import Array
+from portopt._vocabulary import Objective, Origin
+from portopt.engine._panel import MIN_ROWS, Mask, Panel
+from portopt.mandate._rulebook import Rulebook
+from portopt.risk._model import RiskModel
+from portopt.solvers._problem import Goal
+from portopt.strategy._identity import Detail, describe, digest
+from portopt.strategy._strategy import Strategy
+
+#: The name of the panel's last column, where that holds a benchmark given as a series.
+BENCHMARK_COLUMN = "(benchmark)"
+
+
+class RealHoldings(NamedTuple):
+    """What a fund holds before the day after the data.
+
+    ``weights`` (N,) are shares of the value to invest, so they total less than 1 where money has
+    come in and more where it must be raised. ``flowing`` says that this cannot wait.
+    """
+
+    weights: Array
+    flowing: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Arrays cover all of the panel's assets.
+
+    Attributes
+    ----------
+    given : ndarray, shape (T + 1, N), optional
+        Weights to hold on each row, in place of optimising.
+    holdings : RealHoldings, optional
+        These replace the drifted portfolio on the row beyond the data.
+    reference, benchmark : ndarray, shape (N,), optional
+        The weights of each.
+    """
+
+    label: str
+    strategy: Strategy
+    panel: Panel
+    model: RiskModel
+    given: Array | None = None
+    holdings: RealHoldings | None = None
+    reference: Array | None = None
+    benchmark: Array | None = None
+
+    @cached_property
+    def goal(self) -> Goal:
+        strategy = self.strategy
+        return Goal(
+            strategy.confidence,
+            Objective(strategy.objective),
+            min_return=strategy._limit("min_return"),
+            max_var=strategy._limit("max_var"),
+            from_mean=strategy.var_from == Origin.MEAN,
+            exact=strategy.exact,
+        )
+
+    @cached_property
+    def calibrated_cap(self) -> float | None:
+        return self.strategy._limit("max_calibrated_var")
+
+    @cached_property
+    def reduces(self) -> bool:
+        """Whether to trade towards rules that cannot be met, and not to hold."""
+        stated = getattr(self.strategy.mandate, "on_breach", None)
+        return self.calibrated_cap is not None if stated is None else stated == "reduce"
+
+    @cached_property
+    def relative_to(self) -> Array | None:
+        """The benchmark's weights, if VaR is of the return in excess of its own."""
+        return self.benchmark if self.strategy.var_from == Origin.BENCHMARK else None
+
+    @cached_property
+    def rules(self) -> Rulebook:
+        return Rulebook.compile(self.strategy.mandate, self.panel.assets)
+
+    @cached_property
+    def costs(self) -> Array | None:
+        """The cost of trading one unit of each asset; None if trading is free."""
+        return self.rules.costs if self.rules.costs.any() else None
+
+    @cached_property
+    def shown(self) -> slice:
+        """The panel's columns that are assets."""
+        return slice(-1 if self.panel.assets[-1] == BENCHMARK_COLUMN else None)
+
+    @cached_property
+    def offered(self) -> Mask:
+        """Whether each asset may be chosen on each row, shape (T + 1, N)."""
+        eligible = self.panel.eligible
+        return eligible if self.given is None else eligible | (self.given > 0)
+
+    @cached_property
+    def modelled(self) -> Mask:
+        """The assets on offer, and the benchmark's where the choice depends on its risk."""
+        if self.benchmark is None or (self.relative_to is None and not self.model._needs_benchmark):
+            return self.offered
+        return self.offered | (self.benchmark > 0)
+
+    @cached_property
+    def forecast_key(self) -> str:
+        """Equal for plans whose models make the same forecast every day, and can share it."""
+        strategy, panel = self.strategy, self.panel
+        inputs = strategy.model, strategy.expected_returns, strategy.risk_free, panel.assets
+        covered = np.packbits(self.modelled[MIN_ROWS:]).tobytes().hex()
+        return digest([strategy.fit_identity, describe(inputs, Detail.OBJECTS), covered])
+
+    def holdings_on(self, row: int) -> RealHoldings | None:
+        return self.holdings if row == self.panel.rows else None
+
+    def benchmark_return(self, row: int) -> float:
+        """Return NaN without a benchmark, and for the day to come."""
+        if self.benchmark is None or row == self.panel.rows:
+            return np.nan
+        return float(self.benchmark.dot(self.panel.returns[row]))
+
+    def first_row(self) -> int:
+        """Return where a walk starts by default: once all that it must measure has some history."""
+        needed = [x for x in (self.reference, self.benchmark) if x is not None]
+        if self.given is not None and (self.given == self.given[-1]).all():
+            needed.append(self.given[-1])
+        listed = max((int(self.panel.first[weights > 0].max()) for weights in needed), default=0)
+        start = listed + self.panel.default_start(self.panel.rows - listed)
+        return start if self.given is None else max(start, int(np.isnan(self.given[:, 0]).sum()))

@@ -1,0 +1,206 @@
+"""Runs one plan from day to day: when it trades, what it does if it cannot, and what it learns."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from estimators._base import Array, FitError
+from portopt._errors import InfeasibleError, NotFoundError, NumericalError
+from portopt._events import UNSOLVED, Event, EventKind
+from portopt._vocabulary import Status
+from portopt.engine._calibration import Calibration
+from portopt.engine._day import Day
+from portopt.engine._decision import Decision
+from portopt.engine._forecaster import Forecaster
+from portopt.engine._ledger import Ledger, traded
+from portopt.engine._limits import breaches
+from portopt.engine._outlook import Outlook
+from portopt.engine._panel import GRACE
+from portopt.engine._plan import Plan
+from portopt.mandate._rulebook import Rulebook
+from portopt.risk._forecast import Forecast, ScenarioForecast
+from portopt.solvers._problem import Solution
+
+_REMEDY = 'To trade towards the rules instead, set on_breach = "reduce" in the mandate.'
+_CAUTIOUS = (
+    "Until there is a record to calibrate on, the cap takes calibrated VaR to be a cautious "
+    "{:.3g} times the portfolio's recent volatility."
+)
+_UNMODELLED = (
+    "it has too little history, or has not traded of late. Its risk is counted as if it moved as "
+    "one with the rest of the portfolio, at a cautious estimate of its own volatility."
+)
+
+
+class Trader:
+    """With ``strict``, a day that cannot be solved raises, unless the plan reduces breaches."""
+
+    #: The last day's problem, and through it that day's forecast.
+    decision: Decision
+
+    def __init__(self, plan: Plan, ledger: Ledger, calibration: Calibration, strict: bool) -> None:
+        self.plan, self.ledger, self.calibration, self._strict = plan, ledger, calibration, strict
+        self._goal = plan.goal
+        self._book: Rulebook | None = None
+
+    def trade(self, row: int, forecast: Forecast, forecaster: Forecaster) -> Day:
+        """Choose the portfolio for ``row``, and then learn from its outcome if that is known."""
+        plan = self.plan
+        outlook = self.outlook(row, forecast, forecaster, self.ledger.held(row))
+        try:
+            day, settled = self._day(outlook, forecaster, ())
+        except FitError as error:
+            if self._strict or not isinstance(forecast, ScenarioForecast):
+                raise
+            outlook.read_by_quantile()
+            event = Event(EventKind.QUANTILE_STOOD_IN, reason=str(error))
+            day, settled = self._day(outlook, forecaster, (event,))
+        day = day._replace(
+            earned=self.ledger.enter(row, day.weights, settled=settled),
+            benchmark_return=plan.benchmark_return(row),
+        )
+        self.calibration.learn(-day.calibrated_outcome, day.risk.volatility)
+        return day
+
+    def outlook(
+        self, row: int, forecast: Forecast, forecaster: Forecaster, drifted: Array | None
+    ) -> Outlook:
+        real = self.plan.holdings_on(row)
+        held = drifted if real is None else real.weights
+        return Outlook(self.plan, row, forecast, forecaster.universe, self.calibration, held)
+
+    def _day(
+        self, outlook: Outlook, forecaster: Forecaster, events: tuple[Event, ...]
+    ) -> tuple[Day, bool]:
+        """Return the day, and whether it leaves no rebalance owing."""
+        plan, row = self.plan, outlook.row
+        self.decision = decision = self.pose(outlook)
+        solution, happened = self._answer(decision)
+        assets, forecast = decision.scope
+        weights = assets.widen(solution.weights)
+        risk = outlook.risk(weights, decision.scope)
+        turnover, cost = 0.0, 0.0
+        if solution.weights is not decision.standing_still:
+            turnover, cost = traded(weights, outlook.held, plan.costs)
+        daily_cost = cost / decision.book.holding_days
+        notes = solution.notes + forecast.cautions(self._goal.confidence) + outlook.notes
+        if plan.calibrated_cap is not None and not outlook.is_calibrated:
+            notes += (_CAUTIOUS.format(outlook.multiple),)
+        centre = risk.expected_return - outlook.offset
+        if self._goal.from_mean:  # scenarios have a mean of their own, whatever is expected
+            centre = float(forecast.centre.dot(solution.weights))
+        day = Day(
+            weights,
+            risk,
+            turnover,
+            cost,
+            daily_cost,
+            solution.status,
+            solution.bound,
+            outlook.hurdle,
+            centre,
+            plan.strategy.var_from,
+            notes + forecaster.notes + outlook.universe.notes(row),
+            (*happened, *self._kept(decision), *forecaster.events, *events),
+            breaches(decision, solution.weights, risk, daily_cost),
+            outlook.universe.unpriced(row),
+        )
+        unsolved = bool(happened) and happened[0].kind in UNSOLVED
+        return day, not unsolved and solution.status != Status.BREACH
+
+    def pose(self, outlook: Outlook) -> Decision:
+        plan, fixed = self.plan, self._fixed(outlook.row, outlook.held)
+        offered = plan.offered[outlook.row]
+        scope = outlook.scope(offered if fixed is None else offered | (fixed > 0))
+        assets = scope.assets
+        if self._book is None or self._book.names != assets.names:
+            self._book = Rulebook.compile(plan.strategy.mandate, assets.names)
+            if self._strict and plan.given is None:
+                self._book.refuse_waivers()
+        # The solver sees active returns where VaR is relative, so its thresholds move with them.
+        rate = outlook.hurdle - outlook.offset
+        if rate != self._goal.risk_free or plan.relative_to is not None:
+            floor = plan.goal.min_return
+            floor = None if floor is None else floor - outlook.offset
+            self._goal = replace(self._goal, risk_free=rate, min_return=floor)
+        start = None if self.ledger.weights is None else assets.narrow(self.ledger.weights)
+        if start is not None and not assets.whole:
+            start = start / start.sum() if start.any() else None
+        seed = [plan.strategy.seed, self.ledger.days] if self.ledger.days else [plan.strategy.seed]
+        fixed = None if fixed is None else assets.narrow(fixed)
+        held, sold = assets.split(outlook.held)
+        return Decision(outlook, scope, self._book, self._goal, held, sold, fixed, start, seed)
+
+    def _fixed(self, row: int, held: Array | None) -> Array | None:
+        """Return the weights that are not the solver's to choose, with NaN for the others.
+
+        A holding that is too young to model is kept. So is a real one that has no price to trade
+        at; a walk on paper does sell that, and is charged the move across the gap later.
+        """
+        plan, panel = self.plan, self.plan.panel
+        if held is None or panel.complete or plan.given is not None:
+            return None
+        silence, eligible = panel.silence[row], panel.eligible[row]
+        young = (held > 0) & ~eligible & ~panel.barred & (silence <= GRACE)
+        stale = (silence > 0) & (eligible | (held > 0)) & (plan.holdings_on(row) is not None)
+        if not (young.any() or stale.any()):
+            return None
+        # A young holding pays its share of a redemption, and keeps its own upper bound.
+        kept = np.minimum(held / max(held.sum(), 1.0), plan.rules.standing.upper)
+        return np.where(stale, held, np.where(young, kept, np.nan))
+
+    def _kept(self, decision: Decision) -> tuple[Event, ...]:
+        if decision.fixed is None:
+            return ()
+        unmodelled = decision.scope.assets.mask & ~decision.outlook.universe.mask
+        names = self.plan.panel.named(unmodelled)
+        return (Event(EventKind.KEPT, names, _UNMODELLED),) if names else ()
+
+    def _answer(self, decision: Decision) -> tuple[Solution, tuple[Event, ...]]:
+        plan, row, still = self.plan, decision.outlook.row, decision.standing_still
+        due = still is None or decision.sold > 0 or self.ledger.is_due(row)
+        if (given := plan.given) is not None:
+            if due or not np.array_equal(given[row], given[row - 1]):
+                return Solution(decision.scope.assets.narrow(given[row]), Status.HELD), ()
+        elif due:
+            return self._rebalance(decision, ())
+        elif still is not None and plan.reduces and decision.is_over_a_cap(still):
+            return self._rebalance(decision, (Event(EventKind.CUT),))
+        return self._hold(decision), ()
+
+    def _hold(self, decision: Decision) -> Solution:
+        """Trade nothing, unless money has to be invested or raised."""
+        real, still = self.plan.holdings_on(decision.outlook.row), decision.standing_still
+        assert still is not None
+        if real is not None and real.flowing:
+            return decision.flow_only()
+        return Solution(still, Status.HELD)
+
+    def _rebalance(
+        self, decision: Decision, events: tuple[Event, ...]
+    ) -> tuple[Solution, tuple[Event, ...]]:
+        outlook = decision.outlook
+        events += tuple(Event(EventKind.WAIVED, rule) for rule in decision.book.waived)
+        if outlook.held is not None and decision.sold > 0:
+            names = self.plan.panel.named(~decision.scope.assets.mask & (outlook.held > 0))
+            events += (Event(EventKind.SOLD, f"{names} ({decision.sold:.1%})"),)
+        try:
+            return decision.best(), events
+        except NumericalError as error:
+            if self._strict:
+                raise
+            reason = str(error)
+        except (InfeasibleError, NotFoundError) as error:
+            if self.plan.reduces:
+                found = decision.nearest()
+                breach = Event(EventKind.BREACH, reason=str(error))
+                return found, (breach, *events) if found.status == Status.BREACH else events
+            remedy = f" {_REMEDY}" if decision.standing_still is not None else ""
+            if self._strict:
+                raise type(error)(f"{error}{remedy}") from None
+            reason = f"{error}{remedy}"
+        decision.choice = None
+        if decision.standing_still is None:
+            safest = Solution(decision.safest().weights, Status.HELD)
+            return safest, (Event(EventKind.STARTED_SAFEST, reason=reason), *events)
+        return self._hold(decision), (Event(EventKind.HELD, reason=reason), *events)

@@ -1,0 +1,1 @@
+"""A strategy as one value: its options, each declared once, and its identities."""
