@@ -13,15 +13,15 @@ from portopt.mandate._rulebook import PRICE_OF_RISK, Rulebook, percent
 from portopt.risk._forecast import ScenarioForecast, measure
 from portopt.risk._rules import Empirical
 from portopt.solvers._infeasible import explain
-from portopt.solvers._problem import ZERO, Solution, Solver
+from portopt.solvers._problem import COMPARISONS, RISKS, ZERO, Solution, Solver
 from portopt.solvers.parametric._quadratic import checked_weights
 
 _UNPROVEN = "The best portfolio that a search found; it is not proven optimal."
 _NO_PROOF = "--exact does not apply: this model reports another VaR than a sample quantile."
 _PULLED = "Moved towards a safer portfolio to meet the VaR cap; not proven optimal."
-_OTHER_SHORTFALL = (
-    "The least shortfall on the scenarios. The one reported is read from {}, and another "
-    "portfolio may have less of it."
+_OTHER_SAMPLE = (
+    "The best portfolio on the scenarios. This model reads its figures from {}, by which another "
+    "may be better."
 )
 _TOLLED = f"Costs count as risk here: {1 / PRICE_OF_RISK:g} times their daily share is added to it."
 _NO_EXCESS = (
@@ -68,17 +68,22 @@ class Choice:
         if limits.cost is not None and book.toll_rate:
             self.tolled = replace(limits, toll_rate=book.toll_rate)
         self._optima: dict[Objective, tuple[Array, bool]] = {}
+        self._highest: Array | None = None
         feasible = solver.any_feasible(limits)
-        self._reachable = self.gain.dot(self.highest if feasible is None else limits.lift(feasible))
+        #: The return of some feasible portfolio, which often spares the search for the highest.
+        self._reachable = float(
+            self.gain.dot(self.highest if feasible is None else limits.lift(feasible))
+        )
 
-    @cached_property
+    @property
     def highest(self) -> Array:
         """A feasible x with the highest expected return."""
-        x = self.solver.highest(self.limits, self.gain)
-        if x is None:
+        if self._highest is None:
+            self._highest = self.solver.highest(self.limits, self.gain)
+        if self._highest is None:
             mean, floor = self.solver.forecast.mean, self.goal.min_return
             raise explain(self.book, self.held, self.sold, self.fixed, mean, floor)
-        return x
+        return self._highest
 
     def earns(self, weights: Array) -> float:
         """Return the expected return of ``weights``, net of the daily share of costs."""
@@ -92,7 +97,7 @@ class Choice:
         objective = self.goal.objective
         if objective == Objective.MAX_RETURN:
             return self.richest(cap)
-        if objective in (Objective.MIN_VAR, Objective.MIN_CVAR):
+        if objective in RISKS:
             return self._least_risk(objective, cap)
         if not (self._beats_rate(self._reachable) or self._beats_rate(self.gain.dot(self.highest))):
             return self._no_excess(cap)
@@ -128,21 +133,19 @@ class Choice:
         return shadow_prices(self, solution, self.goal.max_var if cap is None else cap)
 
     def measure(self, weights: Array, objective: Objective) -> float:
-        """Return the figure that ``objective`` optimises; for Omega, its numerator."""
+        """Return the figure that ``objective`` optimises. Omega has none."""
         if objective == Objective.MAX_RETURN:
             return self.earns(weights)
-        if objective in (Objective.MAX_RATIO, Objective.MAX_OMEGA):
-            excess = self.earns(weights) - self.goal.risk_free
-            return excess / self.solver.var(weights) if objective == Objective.MAX_RATIO else excess
-        toll = (
-            0.0 if self.tolled is self.limits else self.tolled.toll.dot(self.limits.lift(weights))
-        )
+        if objective == Objective.MAX_RATIO:
+            return (self.earns(weights) - self.goal.risk_free) / self.solver.var(weights)
         if objective == Objective.MIN_VAR:
-            return self.solver.var(weights) + float(toll)
-        goal = self.goal
-        return measure(self.solver.forecast, weights, goal.confidence, goal.from_mean)[1] + float(
-            toll
-        )
+            risk = self.solver.var(weights)
+        else:
+            goal = self.goal
+            risk = measure(self.solver.forecast, weights, goal.confidence, goal.from_mean)[1]
+        if self.tolled is self.limits:
+            return risk
+        return risk + float(self.tolled.toll.dot(self.limits.lift(weights)))
 
     @cached_property
     def _safest(self) -> Solution:
@@ -239,14 +242,14 @@ class Choice:
         def figure(weights: Array) -> float:
             return self.measure(weights, objective) if tolled else self.solver.var(weights)
 
-        bounded = objective not in (Objective.MIN_CVAR, Objective.MAX_OMEGA)
-        if objective == Objective.MIN_CVAR and (source := self._other_shortfall()):
-            return Solution(weights, Status.BEST_FOUND, None, (_OTHER_SHORTFALL.format(source),))
+        bounded = objective not in COMPARISONS
+        if not bounded and (source := self._other_sample()):
+            return Solution(weights, Status.BEST_FOUND, None, (_OTHER_SAMPLE.format(source),))
         if optimal:
             return Solution(weights, Status.OPTIMAL, figure(weights) if bounded else None)
         if self.goal.exact is None:
             return Solution(weights, Status.BEST_FOUND, None, (_UNPROVEN,))
-        least_risk = tolled and objective in (Objective.MIN_VAR, Objective.MIN_CVAR)
+        least_risk = tolled and objective in RISKS
         limits = self.tolled if least_risk else self.limits
         proof = self.solver.prove(limits, objective, cap, weights, self.goal.exact)
         if proof is None:
@@ -259,8 +262,8 @@ class Choice:
             note += f"; the optimum is within {abs(bound / reached - 1):.2%} of this one"
         return Solution(proof.weights, Status.BEST_FOUND, bound, (_UNPROVEN, f"{note}."))
 
-    def _other_shortfall(self) -> str:
-        """Name what the reported shortfall is read from, if not from what was optimised."""
+    def _other_sample(self) -> str:
+        """Name what the reported figures are read from, if not from the optimised scenarios."""
         forecast = self.solver.forecast
         if not isinstance(forecast, ScenarioForecast) or self.limits.assets == 1:
             return ""

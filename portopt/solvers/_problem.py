@@ -15,6 +15,9 @@ from portopt.solvers._highs import maximise
 ZERO = 1e-12
 
 OBJECTIVES = tuple(objective.value for objective in Objective)
+#: The objectives that minimise a risk, and those that are convex for every forecast.
+RISKS = (Objective.MIN_VAR, Objective.MIN_CVAR)
+COMPARISONS = (Objective.MIN_CVAR, Objective.MAX_OMEGA)
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,10 +87,7 @@ class Solver(ABC):
 
     def is_optimal(self, objective: Objective, weights: Array) -> bool:
         """Say whether ``weights``, just returned for ``objective``, are certain to be optimal."""
-        # Shortfall and Omega give convex problems for every forecast.
-        return self.convex or (
-            self.blends and objective in (Objective.MIN_CVAR, Objective.MAX_OMEGA)
-        )
+        return self.convex or (self.blends and objective in COMPARISONS)
 
     def prove(
         self,

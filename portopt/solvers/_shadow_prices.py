@@ -8,7 +8,7 @@ from portopt._vocabulary import Objective, Status
 from portopt.mandate._limits import at_least, at_most
 from portopt.mandate._rulebook import Rulebook
 from portopt.solvers._choice import Choice
-from portopt.solvers._problem import Solution
+from portopt.solvers._problem import RISKS, Solution
 
 #: By how much a rule on weights is loosened, and one on a daily return or VaR.
 _WEIGHT_STEP, _DAILY_STEP = 1e-6, 1e-8
@@ -25,7 +25,7 @@ def shadow_prices(choice: Choice, solution: Solution, cap: float | None) -> dict
     exact = solver.blends and (solver.convex or objective == Objective.MIN_CVAR)
     if solution.status != Status.OPTIMAL or not exact or objective == Objective.MAX_OMEGA:
         return {}
-    sign = -1.0 if objective in (Objective.MIN_VAR, Objective.MIN_CVAR) else 1.0
+    sign = -1.0 if objective in RISKS else 1.0
     reached, prices = choice.measure(solution.weights, objective), {}
     for key, step, book, floor, wider in _loosened(choice, solution.weights, cap):
         limits = book.constraints(choice.held, choice.sold, choice.fixed)

@@ -14,6 +14,8 @@ from portopt.mandate._constraints import Constraints
 _EQUALITY = 5
 # A projection can move so little that DAQP, by default, takes its progress for cycling.
 _SETTINGS = {"primal_tol": 1e-11, "eta_prox": 1e-12, "cycle_tol": 1000}
+#: Beyond this many variables it pays to solve on those in use and price the rest.
+_FEW = 60
 _FEASIBLE, _OPTIMAL = 1e-10, 1e-7  # tolerances of the check on a solution
 
 
@@ -34,20 +36,56 @@ class Quadratic:
         self._rows = np.concatenate((equality[None], rows))
         self._lower, self._sense, head = _layout(size, len(limits))
         self._upper = np.concatenate((head, limits))
+        self._used: Array | None = None
+        if size > _FEW:
+            promise = equality / np.sqrt(np.maximum(hessian.diagonal(), 1e-12))
+            self._used = promise >= np.partition(promise, -_FEW // 2)[-_FEW // 2]
 
     def solve(self, linear: Array) -> Array | None:
         """Return the minimiser, or None if DAQP did not reach one."""
+        if self._used is not None and (x := self._solve_by_pricing(linear)) is not None:
+            return x
         x, _, flag, info = daqp.solve(
             self.hessian, linear, self._rows, self._upper, self._lower, self._sense, **_SETTINGS
         )
         self._duals = info["lam"][len(x) :]
         return x if flag == 1 else None
 
+    def _prices(self, x: Array, linear: Array) -> Array:
+        """Return the cost of one more unit of each variable, given the rows' multipliers."""
+        return self.hessian.dot(x) + linear + self._duals.dot(self._rows)
+
+    def _solve_by_pricing(self, linear: Array) -> Array | None:
+        used, size = self._used, len(linear)
+        assert used is not None
+        while True:
+            at = np.flatnonzero(used)
+            kept = np.concatenate((at, np.arange(size, len(self._upper))))
+            part, _, flag, info = daqp.solve(
+                self.hessian[np.ix_(at, at)],
+                linear[at],
+                np.ascontiguousarray(self._rows[:, at]),
+                self._upper[kept],
+                self._lower[kept],
+                self._sense[kept],
+                **_SETTINGS,
+            )
+            if flag != 1:  # the constraints need more variables than these
+                self._used = None
+                return None
+            x = np.zeros(size)
+            x[at], self._duals = part, info["lam"][len(at) :]
+            prices = np.where(used, 0.0, self._prices(x, linear))
+            wanted = np.argsort(prices)[: _FEW // 3]
+            wanted = wanted[prices[wanted] < -1e-10]
+            if not len(wanted):
+                return x
+            used[wanted] = True
+
     def _is_optimal(self, x: Array, linear: Array, variance: float) -> bool:
         """Check the last solution afresh: on a singular Hessian, DAQP can report false success."""
         missed = self._rows.dot(x) - self._upper[len(x) :]
-        prices = self.hessian.dot(x) + linear + self._duals.dot(self._rows)
-        amounts, misses = x.tolist(), missed.tolist()
+        prices, amounts, misses = self._prices(x, linear), x.tolist(), missed.tolist()
         total = sum(amounts)
         gap = abs(prices.dot(x) - self._duals.dot(missed)) - min(0.0, *prices.tolist()) * total
         worst = max(-misses[0], max(misses), -min(amounts))

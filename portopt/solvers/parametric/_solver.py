@@ -21,8 +21,9 @@ if TYPE_CHECKING:
     from portopt.solvers.parametric._active_set import ActiveSet
     from portopt.solvers.parametric._conic import ConicProblems
 
-#: Up to this many assets, a dense program from cold is quicker than a warm start.
-_DENSE = 60
+#: DAQP starts from cold. That is quicker than a warm start up to this many assets or, with no
+#: rules, up to this many holdings among that many assets.
+_FEW, _MANY = 60, 250
 
 
 class ParametricSolver(Solver):
@@ -180,11 +181,13 @@ class ParametricSolver(Solver):
         point = ActiveSet(self.forecast.covariance, self._deviation, limits, start)
         return point if point.enter() else None
 
-    @staticmethod
-    def _is_plain(limits: Constraints) -> bool:
-        return limits.held is None and limits.assets <= _DENSE
+    def _is_plain(self, limits: Constraints) -> bool:
+        if limits.assets <= _FEW:
+            return limits.held is None
+        sparse = self.start is None or np.count_nonzero(self.start) <= _FEW
+        return bool(sparse) and limits.assets <= _MANY and not limits.ruled
 
-    @cached_property
+    @property
     def _hessian(self) -> Array:
         return self.forecast.covariance * self._deviation**-2
 
