@@ -13,7 +13,6 @@ from portopt.data.portfolios._weights import (
     read_benchmark,
     read_expected_returns,
     read_portfolio,
-    read_weights,
 )
 from portopt.data.tables._dates import parse_day
 from portopt.data.tables._options import ReadOptions, Source
@@ -43,6 +42,5 @@ __all__ = [
     "read_returns",
     "read_risk_free",
     "read_var_series",
-    "read_weights",
     "simulate_market",
 ]

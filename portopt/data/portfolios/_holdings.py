@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -52,7 +52,7 @@ class Holdings:
 
 
 def read_holdings(
-    source: Listing, options: ReadOptions = DETECT, assets: Collection[str] | None = None
+    source: Listing, options: ReadOptions = DETECT, assets: Collection[str] = ()
 ) -> Holdings:
     """Read current holdings as weights, money values or quantities, as the header says.
 
@@ -63,11 +63,7 @@ def read_holdings(
     table = open_listing(source, options)
     if has_several_dates(table):
         raise InputError(f"{table.origin} has holdings of several dates. Keep the latest only.")
-    holdings = holdings_in(table, sized_columns(table), options, () if assets is None else assets)
-    if assets is None and holdings.cash and holdings.kind != "weights":
-        row = pd.Series({"cash": holdings.cash})
-        return replace(holdings, amounts=pd.concat([holdings.amounts, row]), cash=0.0)
-    return holdings
+    return holdings_in(table, sized_columns(table), options, assets)
 
 
 def has_several_dates(table: Table) -> bool:

@@ -55,17 +55,6 @@ def read_portfolio(
     return _one_portfolio(table, options, assets)
 
 
-def read_weights(source: Listing, options: ReadOptions = DETECT) -> pd.Series | pd.DataFrame:
-    """Read one portfolio's weights, or a dated table of them."""
-    found = read_portfolio(source, options, ("cash", "Cash", "CASH", "USD"))
-    if isinstance(found, pd.DataFrame):
-        return found
-    if found.kind != "weights":
-        raise InputError(f"These are {found.kind}, not weights. Give the columns asset and weight.")
-    found.amounts.attrs["notes"] = list(found.notes)
-    return found.amounts
-
-
 def read_benchmark(
     source: Listing | np.ndarray | MarketData,
     options: ReadOptions = DETECT,

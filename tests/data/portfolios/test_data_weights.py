@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 from portopt._errors import InputError
-from portopt.data import read_holdings, read_weights
+from portopt.data import read_holdings, read_portfolio
 
 
 @pytest.mark.parametrize(
@@ -17,19 +17,19 @@ from portopt.data import read_holdings, read_weights
     ],
 )
 def test_one_portfolio(write, text):
-    assert read_weights(write(text)).to_dict() == {"A": 0.6, "NA": 0.4}
+    assert read_portfolio(write(text)).amounts.to_dict() == {"A": 0.6, "NA": 0.4}
 
 
 @pytest.mark.parametrize("names", [["A", "Total"], ["7203", "6758"], ["NESN 3 25", "T 4 30"]])
 def test_unusual_names(names):
     weights = dict.fromkeys(names, 0.5)
-    assert read_weights(weights).to_dict() == weights
+    assert read_portfolio(weights).amounts.to_dict() == weights
 
 
 def test_rounding_is_scaled_and_noted():
-    weights = read_weights(dict.fromkeys("ABC", 0.333))
-    assert weights.tolist() == pytest.approx([1 / 3] * 3)
-    assert "scaled to 1" in weights.attrs["notes"][0]
+    weights = read_portfolio(dict.fromkeys("ABC", 0.333))
+    assert weights.amounts.tolist() == pytest.approx([1 / 3] * 3)
+    assert "scaled to 1" in weights.notes[0]
 
 
 @pytest.mark.parametrize(
@@ -46,7 +46,7 @@ def test_rounding_is_scaled_and_noted():
 )
 def test_bad_weights(write, rows, message):
     with pytest.raises(InputError, match=message):
-        read_weights(write("asset,weight\n" + rows))
+        read_portfolio(write("asset,weight\n" + rows))
 
 
 @pytest.mark.parametrize(
@@ -58,14 +58,14 @@ def test_bad_weights(write, rows, message):
     ],
 )
 def test_dated_weights(write, text):
-    weights = read_weights(write(text))
+    weights = read_portfolio(write(text))
     assert weights.to_dict("list") == {"A": [0.6, 1], "B": [0.4, 0]}
     assert weights.index[-1] == pd.Timestamp("2024-01-16")
 
 
 def test_several_runs_are_refused(write):
     with pytest.raises(InputError, match="2 runs"):
-        read_weights(write("date,model,confidence,A\n2024-01-15,a,0.99,1\n2024-01-15,a,0.95,1\n"))
+        read_portfolio(write("date,model,confidence,A\n2024-01-15,a,0.99,1\n2024-01-15,a,0.95,1\n"))
 
 
 @pytest.mark.parametrize(
