@@ -53,11 +53,11 @@ class _ExternalStream(ScenarioStream):
 
 
 def _matrix(source: Any, window: Window) -> Array:
-    given = evaluate(source, window, "scenarios_")
+    table = evaluate(source, window, "scenarios_")
     what, n = "The scenario matrix", len(window.assets)
-    if hasattr(given, "columns"):
-        given = given.iloc[:, positions(given.columns, window.assets, what)]
-    matrix = finite_array(given, what)
+    if hasattr(table, "columns"):
+        table = table.iloc[:, positions(table.columns, window.assets, what)]
+    matrix = finite_array(table, what)
     if matrix.ndim == 1 and n == 1:
         matrix = matrix[:, None]
     if matrix.ndim != 2 or matrix.shape[1] != n or len(matrix) < 2:

@@ -78,10 +78,9 @@ class MonteCarloStream(ScenarioStream):
     def __init__(self, state: CovarianceFilter, draw: Callable[..., Array], floor: float) -> None:
         self._state, self._draw, self.floor = state, draw, floor
 
-    @property
-    def covariance(self) -> Array:
-        """The covariance (N, N) from which the next day is drawn."""
-        return self._state.covariance
+    @cached_property
+    def _root(self) -> Array:
+        return square_root(self._state.covariance)
 
     @cached_property
     def _shocks(self) -> Array:
@@ -93,9 +92,10 @@ class MonteCarloStream(ScenarioStream):
 
     def advance(self, window: Window) -> None:
         self._state.advance(window)
+        vars(self).pop("_root", None)
 
     def scenarios(self, mean: Array) -> Array:
-        return recenter(self._shocks @ square_root(self.covariance), mean, self.floor)
+        return recenter(self._shocks @ self._root, mean, self.floor)
 
     def fresh(self, mean: Array) -> Array:
-        return recenter(self._fresh_shocks @ square_root(self.covariance), mean, self.floor)
+        return recenter(self._fresh_shocks @ self._root, mean, self.floor)

@@ -13,12 +13,6 @@ from portopt.risk._model import RiskModel
 from portopt.risk._parametric import ParametricModel
 from portopt.risk._scenario import ScenarioModel
 
-DEFAULT_MODEL = "equal-t"
-COMPARED_MODELS = (
-    *(f"{name}-{law}" for name in ("equal", "ewma", "bekk") for law in ("normal", "t")),
-    "historical",
-)
-
 
 class _Settings:
     """Hands each part of a model the settings that its constructor takes."""

@@ -2,19 +2,18 @@
 
 import math
 import os
-import tomllib
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
 from numbers import Real
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from estimators._base import Array
 from portopt._errors import InputError, suggest
+from portopt._toml import read_toml
 
 _EXAMPLES = {
     "assets": "assets = { TLT = 1, IEF = -1 }",
@@ -63,8 +62,9 @@ def read_views(source: Any) -> tuple[View, ...]:
     None and an empty list mean no views.
     """
     if isinstance(source, str | os.PathLike):
+        document = read_toml(source, "views file")
         try:
-            return read_views(_tables(Path(source)))
+            return read_views(_tables(document))
         except InputError as error:
             raise InputError(f"{source}: {error}") from None
     if isinstance(source, Mapping | View):
@@ -116,17 +116,7 @@ def redundant(views: Sequence[View]) -> list[int]:
     return repeated
 
 
-def _tables(path: Path) -> list[Any]:
-    try:
-        content = path.read_bytes()
-        marked = content[:2] in (b"\xff\xfe", b"\xfe\xff")
-        document = tomllib.loads(content.decode("utf-16" if marked else "utf-8-sig"))
-    except OSError as error:
-        raise InputError(f"Cannot read the views: {error.strerror}. Check the path.") from None
-    except UnicodeDecodeError:
-        raise InputError("The views are not UTF-8 text. Save the file as UTF-8.") from None
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"The views are not valid TOML: {error}.") from None
+def _tables(document: dict[str, Any]) -> list[Any]:
     for key in document:
         if key != "view":
             raise InputError(f"Unknown key {key!r}. Start each view with the line [[view]].")

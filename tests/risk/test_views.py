@@ -161,5 +161,6 @@ def test_a_bad_file_is_named(tmp_path, text, message):
     path = tmp_path / "views.toml"
     if text is not None:
         path.write_text(text)
-    with pytest.raises(portopt.InputError, match=rf"views\.toml: .*{message}"):
+    with pytest.raises(portopt.InputError, match=message) as error:
         read_views(path)
+    assert "views.toml" in str(error.value)

@@ -138,7 +138,6 @@ def test_monte_carlo_var_converges_on_the_closed_form(dof):
 def test_monte_carlo_draws_from_a_users_covariance():
     given = np.diag([1.0, 4.0, 9.0]) * 1e-4
     stream = start(MonteCarloScenarios(given, draws=8192), simulate())
-    assert_array_equal(stream.covariance, given)
     assert_allclose(np.cov(stream.scenarios(np.zeros(3)).T), given, atol=3e-6)
 
 
