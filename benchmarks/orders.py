@@ -1,6 +1,6 @@
 """How long orders take, and how near they come to those of one plain integer program.
 
-Made-up funds with a target on its limits, as an optimiser leaves it. Takes about a minute.
+Made-up funds with a target on its limits, as an optimiser leaves it. Takes about 20 seconds.
 """
 
 import statistics

@@ -90,8 +90,7 @@ def open_account(
 
     prices, stale = last_prices(market, assets)
     worth, units = _valued(holdings, assets, amounts, prices)
-    cash = float(holdings.amounts.drop(list(assets), errors="ignore").sum())
-    cash += getattr(holdings, "cash", 0.0) or 0.0
+    cash = holdings.cash + float(holdings.amounts.drop(list(assets), errors="ignore").sum())
     shown = float(worth.sum()) + cash
     warnings = () if value is None else _doubts(value, shown, flow)
     # A value that was copied from a statement is rounded to the cent, and that is no flow.

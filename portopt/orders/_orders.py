@@ -100,7 +100,7 @@ def make_orders(
     if spare < 0:
         broken.append("cash_buffer" if spare + buffer >= 0 else "cash")
     return Orders(
-        order_table(positions, account, aim, trades, weights, cash_left),
+        order_table(positions, account, aim, trades, cash_left),
         cash_left,
         pd.Series(weights, positions.assets, name="weight"),
         max(float(effects[Effect.TRADED].sum()) - abs(positions.idle), 0.0),
@@ -142,7 +142,7 @@ def _notes(
 
 
 def _stale_warning(positions: Positions, target: Array) -> Iterator[str]:
-    if (stuck := positions.stale & (np.abs(target - positions.held) > TOLERANCE)).any():
+    if (stuck := positions.stale & (np.maximum(target, positions.held) > TOLERANCE)).any():
         yield (
             f"There is no order in {_named(positions, stuck)}, for want of a price on the data's "
             "last row, and no other order counts on one. Update the data, or the holdings if the "

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from estimators._base import Array
 from portopt.data import MarketData
@@ -14,6 +15,8 @@ from portopt.mandate._limits import TOLERANCE
 from portopt.mandate._mandate import Mandate
 from portopt.mandate._rulebook import Rulebook
 from portopt.orders._account import Account, Mask, last_prices
+
+Indices = NDArray[np.intp]
 
 #: A share of the fund this small is an error of floating point.
 NOISE = 1e-13
@@ -122,10 +125,10 @@ class Positions:
     def most_spare(self) -> float:
         return self.spare(self.effects(self.sell_all))
 
-    def closed(self, trades: Array, at: Array | slice = slice(None)) -> Mask:
+    def closed(self, trades: Array, at: Indices | slice = slice(None)) -> Mask:
         return (trades < 0) & (trades <= -self.units[at])
 
-    def effects(self, trades: Array, at: Array | slice = slice(None)) -> Array:
+    def effects(self, trades: Array, at: Indices | slice = slice(None)) -> Array:
         """Return a row for each `Effect` of ``trades``, which are in the assets ``at``."""
         bought = trades * self.unit[at]
         position = np.where(self.closed(trades, at), 0.0, self.held[at] + bought)

@@ -14,7 +14,7 @@ import numpy as np
 from estimators._base import Array
 from portopt.mandate._limits import allowance
 from portopt.orders._account import Mask
-from portopt.orders._positions import Effect
+from portopt.orders._positions import Effect, Indices
 from portopt.orders._rules import Row, Rules
 from portopt.solvers._highs import Program
 
@@ -44,7 +44,7 @@ _OPTIONS = {
 }
 
 
-def penalty(excess: Array | float, inherited: Array | bool) -> Array:
+def penalty(excess: Array | float, inherited: Mask | bool) -> Array:
     """Return what it costs to miss rules, in units of distance from the target."""
     charge = np.where(inherited, _INHERITED_EXCESS * excess, _BREAKING + _EXCESS * excess)
     return np.where(np.asarray(excess) > 0, charge, 0.0)
@@ -66,7 +66,7 @@ class Choices:
 
     rules: Rules
     aim: Array
-    asset: Array
+    asset: Indices
     start: Array
     step: Array
     steps: Array
@@ -77,8 +77,7 @@ class Choices:
         positions = rules.positions
         marks = np.array([aim, *(bound.allowed for bound in rules.bounds)]).T
         spans = [(at, *span) for at, own in enumerate(marks) for span in positions.spans(at, own)]
-        asset, low, high = np.array(spans).T
-        asset = asset.astype(np.intp)
+        asset, low, high = map(np.array, zip(*spans, strict=True))
         lot, unit = positions.lot[asset], positions.unit[asset]
         step = np.where(lot > 0, lot, 1 / (_SCALE * unit))
         steps = np.where(lot > 0, np.round((high - low) / step), (high - low) / step)
@@ -98,7 +97,7 @@ class Choices:
         start = self.start + first * self.step
         return replace(self, start=start, steps=last - first, in_lots=in_lots)
 
-    def distance(self, effects: Array, at: Array | slice = slice(None)) -> Array:
+    def distance(self, effects: Array, at: Indices | slice = slice(None)) -> Array:
         return np.abs(effects[Effect.POSITION] - self.aim[at]) + _TRADING * effects[Effect.TRADED]
 
     def _along(self, share: float) -> tuple[Array, Array]:
@@ -130,7 +129,7 @@ class Choices:
         keeps = (self._along(0.5)[1] == 0).all(axis=0)
         return keeps | (np.bincount(self.asset, keeps) == 0)[self.asset]
 
-    def best_of_each(self, cost: Array) -> Array:
+    def best_of_each(self, cost: Array) -> Indices:
         """Return each asset's span of least cost."""
         order = np.lexsort((cost, self.asset))
         return order[np.flatnonzero(np.diff(self.asset[order], prepend=-1))]
@@ -206,7 +205,7 @@ def solve(
     return np.where(free, np.bincount(asset, trades, len(base)), base)
 
 
-def _pick_one_each(program: Program, asset: Array) -> None:
+def _pick_one_each(program: Program, asset: Indices) -> None:
     _, first, count = np.unique(asset, return_index=True, return_counts=True)
     entries = [(first + np.minimum(k, count - 1), k < count) for k in range(count.max())]
     program.add_rows(np.zeros((len(first), 0)), 1, 1, *entries)

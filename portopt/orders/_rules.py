@@ -9,7 +9,8 @@ import numpy as np
 from estimators._base import Array
 from portopt.mandate._limits import TOLERANCE, allowance
 from portopt.mandate._rulebook import Rulebook, percent
-from portopt.orders._positions import Effect, Positions
+from portopt.orders._account import Mask
+from portopt.orders._positions import Effect, Indices, Positions
 
 Measure = Callable[[Array], tuple[float, Array]]
 #: A cap on VaR: the rule's key, its limit, and a function from weights to value and gradient.
@@ -88,10 +89,10 @@ class Bound:
     waived_at_zero: bool = False
 
     @cached_property
-    def inherited(self) -> Array:
+    def inherited(self) -> Mask:
         return np.abs(self.allowed - self.limit) > TOLERANCE
 
-    def excess(self, weights: Array, at: Array | slice = slice(None)) -> Array:
+    def excess(self, weights: Array, at: Indices | slice = slice(None)) -> Array:
         """Return by how much each weight is out, or 0 where that is within the tolerance."""
         excess = self.sign * (weights - np.where(self.inherited, self.allowed, self.limit)[at])
         applies = weights > TOLERANCE if self.waived_at_zero else True
@@ -109,15 +110,17 @@ class RiskCap:
     @classmethod
     def of(cls, risk: Risk, target: Array, modelled: int) -> "RiskCap":
         key, limit, measure = risk
-        cap = cls(measure, modelled, Row(key, "VaR", Effect.POSITION, target, limit, limit))
-        value, tangent = cap.tangent(target)
+        flat = Row(key, "VaR", Effect.POSITION, np.zeros_like(target), limit, limit)
+        value, tangent = cls(measure, modelled, flat).tangent(target)
         return cls(measure, modelled, replace(tangent, allowed=max(limit, value)))
 
     def tangent(self, weights: Array) -> tuple[float, Row]:
         """Return the risk of ``weights``, and the row that agrees with it near them."""
         value, gradient = self.measure(weights[: self.modelled])
         slope = np.pad(gradient, (0, len(weights) - self.modelled))
-        return value, replace(self.at_target, coefficients=slope, offset=slope @ weights - value)
+        return value, replace(
+            self.at_target, coefficients=slope, offset=float(slope @ weights) - value
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -190,12 +193,12 @@ def _rows(book: Rulebook, target: Array, positions: Positions) -> Iterator[Row]:
         if not rule.each:
             sign = -1 if rule.at_least else 1
             row, limit = sign * rule.row, sign * rule.limit
-            limits = limit, max(limit, row @ target)
+            limits = limit, max(limit, float(row @ target))
             yield Row(rule.key, rule.subject, Effect.POSITION, row, *limits, rule.show, sign)
     ones = np.ones(len(target))
     if (cap := book.max_turnover) is not None:
         flow = abs(positions.idle)
-        limits = cap, max(cap, np.abs(target - positions.held).sum() - flow)
+        limits = cap, max(cap, float(np.abs(target - positions.held).sum()) - flow)
         yield Row("max_turnover", "turnover", Effect.TRADED, ones, *limits, offset=flow)
     if (most := book.max_assets) is not None:
         limits = most, max(most, int((target > TOLERANCE).sum()))

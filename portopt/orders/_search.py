@@ -70,7 +70,7 @@ def search(rules: Rules, target: Array) -> Found:
     for attempt in range(_ROUNDS):
         found = _choose(choices, rows)
         tried.append(found)
-        cuts = list(rules.cuts(positions.effects(found.trades), rows, caution=2.0**attempt - 1))
+        cuts = list(rules.cuts(positions.effects(found.trades), rows, caution=3.0**attempt))
         if not cuts:
             break
         rows += cuts

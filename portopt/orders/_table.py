@@ -15,7 +15,6 @@ def order_table(
     account: Account,
     target: Array,
     trades: Array,
-    weights: Array,
     cash_left: float | None,
 ) -> pd.DataFrame:
     """Return a row for each asset and a last one for cash.
@@ -25,6 +24,7 @@ def order_table(
     """
     invested = account.invested or np.nan
     effects = positions.effects(trades)
+    weights = effects[Effect.POSITION]
     counted = np.where(np.isnan(positions.prices * invested), np.nan, 1.0)
     idle = round(positions.idle, 12) + 0.0
     cash = np.nan if account.cash is None else round(account.cash + account.flow, 6) + 0.0
@@ -38,7 +38,7 @@ def order_table(
         columns = {"current": current, "target": wanted, "trade": wanted - current}
         return {f"{name}_{measure}": column for name, column in columns.items()}
 
-    table = pd.DataFrame(
+    return pd.DataFrame(
         {
             "asset": [*positions.assets, CASH],
             "price": with_cash(positions.prices),
@@ -60,7 +60,6 @@ def order_table(
             "weight_after": with_cash(weights, round(1 - weights.sum(), 12)),
         }
     )
-    return table
 
 
 def _units(units: Array) -> Array | pd.api.extensions.ExtensionArray:

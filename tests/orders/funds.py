@@ -18,7 +18,7 @@ def market_at(prices, stale=()):
 
 
 def quantities(units, cash=0.0):
-    return Holdings("quantities", pd.Series({**units, "cash": cash}, dtype=float))
+    return Holdings("quantities", pd.Series(units, dtype=float), cash=cash)
 
 
 @dataclass

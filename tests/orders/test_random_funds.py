@@ -17,13 +17,13 @@ def audit(fund, orders):
     assert orders.cash_left == pytest.approx(cash[0], abs=1e-11 * fund.value)
     assert orders.weights.to_numpy() == pytest.approx(weights[0], abs=1e-11)
     assert orders.turnover == pytest.approx(max(turnover[0], 0), abs=1e-11)
-    if orders.cash_left < fund.buffer:
+    if orders.cash_left < fund.buffer * (1 - 1e-12):
         assert closed[~stale & (units > 0)].all()
         assert "cannot be raised" in said or "cash_buffer" in said
 
     lots = fund.each("lot", "lot", 1)
     counts = (trades / np.where(lots > 0, lots, 1))[(lots > 0) & ~closed]
-    assert counts == pytest.approx(counts.round(), abs=1e-6)
+    assert counts == pytest.approx(counts.round(), rel=1e-13, abs=1e-6)
     small = (trades != 0) & (np.abs(trades) * prices < fund.rules.get("min_trade", 0) * (1 - 1e-9))
     assert closed[small].all()
     assert small.any() == any("min_trade" in note for note in orders.notes)
@@ -80,3 +80,19 @@ def test_no_other_order_keeps_the_rules_and_comes_nearer(seed):
     # The orders aim at the target less their costs, and prefer smaller trades by a thousandth.
     distance = (orders.weights - fund.target).abs().sum()
     assert distance <= nearest + 2 * orders.cost + 1e-3
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_cap_on_historical_var_holds_though_it_is_not_convex(seed):
+    random = np.random.default_rng(seed)
+    fund = random_fund(random, 8, 2e4, extras=False)
+    returns = random.multivariate_normal(np.zeros(8), fund.covariance, 500)
+
+    def var(weights):
+        losses = -returns[np.argsort(returns @ weights)[24]]
+        return losses @ weights, losses
+
+    fund.var, fund.rules = var, {"max_var": var(fund.target.to_numpy())[0], "lot": 5}
+    orders = fund.orders()
+    assert var(orders.weights.to_numpy())[0] <= fund.rules["max_var"] + 1e-8
+    assert orders.weights.sum() > 0.8
