@@ -1,14 +1,13 @@
 """The mandate: a fund's rules, as its manager writes them in TOML or Python."""
 
 import os
-import tomllib
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from portopt._errors import InputError, suggest
+from portopt._toml import read_toml
 
 
 def _number(value: Any) -> Any:
@@ -158,22 +157,11 @@ class Mandate(_Section):
     @classmethod
     def from_toml(cls, path: str | os.PathLike[str]) -> "Mandate":
         """Read a mandate file."""
+        rules = read_toml(path, "mandate")
         try:
-            rules = tomllib.loads(_text(Path(path).read_bytes()))
             if not rules:
                 raise InputError("The mandate is empty. Restore its rules, or leave it out.")
             return cls(**rules)
-        except OSError as error:
-            raise InputError(
-                f"Cannot read the mandate {path}: {error.strerror}. Check the path."
-            ) from None
-        except UnicodeDecodeError:
-            raise InputError(f"The mandate {path} is not UTF-8 text. Save it as UTF-8.") from None
-        except tomllib.TOMLDecodeError as error:
-            raise InputError(
-                f"The mandate {path} is not valid TOML: {error}. Numbers take a decimal point, "
-                'and text takes straight quotes, as in max_weight = 0.4 and model = "ewma-t".'
-            ) from None
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
 
@@ -184,12 +172,6 @@ class Mandate(_Section):
         if not isinstance(source, Mapping | str | os.PathLike):
             raise InputError(f"A mandate is a Mandate, a dict or a path; got {source!r}.")
         return cls(**source) if isinstance(source, Mapping) else cls.from_toml(source)
-
-
-def _text(content: bytes) -> str:
-    marked = content[:2] in (b"\xff\xfe", b"\xfe\xff")
-    text = content.decode("utf-16" if marked else "utf-8-sig")
-    return "\n".join(text.replace("\N{NO-BREAK SPACE}", " ").splitlines())
 
 
 def _explain(problem: Any) -> str:

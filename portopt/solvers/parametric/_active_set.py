@@ -30,6 +30,7 @@ from portopt.solvers.parametric._face import (
     most_gain,
     most_gain_under,
 )
+from portopt.solvers.parametric._pairs import best_exchange, steepest
 
 #: The first rows of the table, before the mandate's. The exposure is covariance times weights.
 _EXPOSURE, _DRIFT, _GAIN, _BUDGET = range(4)
@@ -85,6 +86,7 @@ class ActiveSet:
             self._free = [int((touched * (1 + weights)).argmax())]
         #: How many of the free weights were freed by the last step.
         self._fresh = 0
+        self._capped = False
 
     def fork(self) -> "ActiveSet":
         """Return a copy that moves on its own."""
@@ -125,6 +127,7 @@ class ActiveSet:
         def misfit(step: Step, risk: float, gained: float) -> float:
             return step.a * abs(risk - cap) if step.a and step.b else (risk - cap) * step.b
 
+        self._capped = True
         return self._optimum(partial(most_gain_under, cap), drift, gain, misfit)
 
     def best_ratio(self, drift: Array, gain: Array) -> Array | None:
@@ -280,15 +283,16 @@ class ActiveSet:
         if len(free) == 1 and ways[free[0]]:
             # Every weight rests, so nothing fixes the budget's price. Either it pays to trade the
             # best weight to raise against the best to lower, or a price between theirs suits all.
-            rising = np.where(ways > 0, slopes, np.inf)
-            falling = np.where(ways < 0, slopes, -np.inf)
-            pair = int(rising.argmin()), int(falling.argmax())
-            least, most = rising.item(pair[0]), falling.item(pair[1])
-            if most - least > 2 * tolerance:
-                free[:] = pair
-                return True
-            factors[_BUDGET] -= min(max(0.0, most), least)
-            return False
+            pair, up, down = steepest(slopes, ways)
+            if down - up <= 2 * tolerance:
+                factors[_BUDGET] -= min(max(0.0, down), up)
+                return False
+            if self._capped:
+                deviation = math.sqrt(abs(self.weights.dot(self._exposure[0])) + SMOOTHING)
+                risk = self._slopes[_EXPOSURE] / deviation - self._slopes[_DRIFT]
+                pair = best_exchange(pair, risk, self._slopes[_GAIN], ways)
+            free[:] = pair
+            return True
         prices = slopes * ways
         wanted = (prices < -tolerance).nonzero()[0]
         taken = {stretch % n for stretch in free}
