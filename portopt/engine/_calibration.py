@@ -28,9 +28,6 @@ _TAIL_MULTIPLES = (0.5, 0.7, 1.0, 1.4, 2.0)
 _LARGEST_RATIO = 50.0
 #: The mean absolute ratio of a loss to its scale in ordinary times.
 _USUAL_SIZE = 0.75
-_STEP = 0.02
-_DECAY_WEIGHTS = 0.94 ** np.arange(249, -1, -1)
-_DECAY_TOTALS = np.cumsum(_DECAY_WEIGHTS[::-1]).tolist()
 
 
 def days_needed(confidence: float) -> int:
@@ -110,7 +107,7 @@ class Calibration:
         Today's, or None while the record is too short.
     multiple : float
         What a cap takes calibrated VaR to be for each unit of scale; a cautious prior until
-        ``ready``. After days in cash it is more cautious than the figures; otherwise they agree.
+        there are figures. After days in cash it is more cautious than they are.
     """
 
     def __init__(self, confidence: float) -> None:
@@ -130,12 +127,6 @@ class Calibration:
     @property
     def ready(self) -> bool:
         return self.figures is not None
-
-    def var(self, scale: float) -> float | None:
-        return None if self.figures is None else self.figures.var(scale)
-
-    def shortfall(self, scale: float) -> float | None:
-        return None if self.figures is None else self.figures.shortfall(scale)
 
     def learn(self, loss: float, scale: float) -> None:
         """Take in a day's loss and the scale that was forecast for it."""
@@ -243,41 +234,3 @@ def _credit(steady_gain: float, scale: float) -> float:
 
 def _clip(value: float, lowest: float, highest: float) -> float:
     return lowest if value < lowest else highest if value > highest else value
-
-
-def volatility(returns: Array, row: int, weights: Array) -> float:
-    """Return the exponentially weighted root mean square of the portfolio's returns before ``row``.
-
-    It is not demeaned, so it stays on the scale of a near-cash fund's steady gain.
-    """
-    past = returns[max(row - len(_DECAY_WEIGHTS), 0) : row].dot(weights)
-    days = len(past)
-    return math.sqrt((past * past).dot(_DECAY_WEIGHTS[-days:]) / _DECAY_TOTALS[days - 1])
-
-
-def calibrate(losses: Array, volatilities: Array, confidence: float) -> Array:
-    """Return each day's calibrated VaR, NaN until the record is long enough.
-
-    Day t's figure uses the losses before t only, so the last loss may be NaN.
-    """
-    p, needed = 1 - confidence, days_needed(confidence)
-    recent: deque[float] = deque()
-    ranked: list[float] = []
-    calibrated, theta = [], 0.0
-    for loss, scale in zip(losses.tolist(), volatilities.tolist(), strict=True):
-        var, count = math.nan, len(ranked)
-        if count >= needed:
-            q = ranked[min(math.ceil(confidence * (count + 1) - 1e-9), count) - 1]
-            # For q >= 1 this is q exp(theta). Near cash q can be zero or negative, and
-            # multiplying it would steer nowhere or the wrong way.
-            var = scale * (q + max(q, 1.0) * math.expm1(theta))
-        calibrated.append(var)
-        if math.isnan(loss) or scale < 1e-12:
-            continue
-        if count >= needed:
-            theta = min(max(theta + _STEP * ((loss > var) - p), -1.0), 2.0)
-        recent.append(min(max(loss / scale, -_LARGEST_RATIO), _LARGEST_RATIO))
-        insort(ranked, recent[-1])
-        if len(recent) > MEMORY:
-            del ranked[bisect_left(ranked, recent.popleft())]
-    return np.array(calibrated)

@@ -11,7 +11,8 @@ def replay(losses, scales, confidence):
     """Return each day's VaR and shortfall, NaN while there is none, and the final state."""
     calibration, figures = Calibration(confidence), []
     for loss, size in zip(losses, np.broadcast_to(scales, len(losses)), strict=True):
-        figures.append((calibration.var(size), calibration.shortfall(size)))
+        today = calibration.figures
+        figures.append((today.var(size), today.shortfall(size)) if today else (np.nan, np.nan))
         calibration.learn(loss, size)
     return *np.array(figures, dtype=float).T, calibration
 
@@ -129,10 +130,10 @@ def test_it_holds_for_a_fund_whose_interest_comes_and_goes():
 def test_a_year_in_cash_does_not_excuse_the_risk_that_follows():
     losses = np.r_[np.random.default_rng(5).normal(0, 0.01, 750), np.full(250, -2e-4)]
     calibration = replay(losses, np.repeat([0.01, 1.5e-4], [750, 250]), 0.99)[2]
-    assert calibration.var(1.5e-4) < 1.5e-4
-    assert calibration.var(0.01) > 0.015
+    assert calibration.figures.var(1.5e-4) < 1.5e-4
+    assert calibration.figures.var(0.01) > 0.015
     assert calibration.multiple == pytest.approx(2.8)
-    assert calibration.var(0.0) == 0.0
+    assert calibration.figures.var(0.0) == 0.0
 
 
 def test_one_bad_tick_hardly_moves_the_multiple():
