@@ -4,7 +4,6 @@ VaR and expected shortfall are positive for a loss, and row t of a forecast is f
 row t. An exception is a loss strictly above VaR.
 """
 
-from portopt.data import is_daily
 from portopt.validation._assess import TEST_MEANINGS, Assessment, assess
 from portopt.validation._base import Outcome
 from portopt.validation._capital import (
@@ -21,16 +20,12 @@ from portopt.validation._limits import cap_figures
 from portopt.validation._performance import performance
 from portopt.validation._record import Days, Record, daily_table
 from portopt.validation._supervision import (
-    FUND_DAYS,
-    FUND_LIMIT,
     relative_limit_breaches,
     short_history,
 )
 
 __all__ = [
     "AVERAGED_DAYS",
-    "FUND_DAYS",
-    "FUND_LIMIT",
     "TEST_MEANINGS",
     "Assessment",
     "Capital",
@@ -46,7 +41,6 @@ __all__ = [
     "daily_table",
     "diebold_mariano",
     "evaluate",
-    "is_daily",
     "performance",
     "relative_limit_breaches",
     "short_history",

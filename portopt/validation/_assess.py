@@ -37,8 +37,6 @@ from portopt.validation._capital import (
 from portopt.validation._shortfall import acerbi_szekely
 from portopt.validation._supervision import DESK_NEEDS_BOTH, is_desk_level, supervisory_figures
 
-from portopt.validation._supervision import FUND_DAYS, FUND_LIMIT  # noqa: F401  # isort: skip
-
 TEST_MEANINGS = {
     "kupiec": "Rejects if there are too many or too few exceptions for the confidence level.",
     "binomial": "Judges the number of exceptions exactly, so it holds on a short record too.",

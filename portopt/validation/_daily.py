@@ -38,32 +38,3 @@ def judge_days(
 def flagged(values: Array, bounds: Array) -> pd.arrays.IntegerArray:
     """Return 1 where a value is above its bound, 0 where not, and NA where either is unknown."""
     return pd.arrays.IntegerArray((values > bounds).astype(np.int64), np.isnan(values + bounds))
-
-
-def daily_table(
-    figures: dict[str, Any], confidence: float, lookback: int, daily: bool
-) -> dict[str, Any]:
-    """Lay out one run's ``figures`` as the daily record, with both VaRs judged side by side."""
-    returns, cost = figures["return"], figures["cost"]
-    model = judge_days(returns, figures["var"], confidence, lookback, daily)
-    calibrated = judge_days(returns, figures["calibrated_var"], confidence, lookback, daily)
-    return {
-        "date": figures["date"],
-        "model": figures["model"],
-        "confidence": confidence,
-        "return": returns,
-        "var": figures["var"],
-        "calibrated_var": figures["calibrated_var"],
-        "expected_shortfall": figures["expected_shortfall"],
-        "exception": model["exception"],
-        "capital": model["capital"],
-        "turnover": figures["turnover"],
-        "status": figures["status"],
-        "calibrated_exception": calibrated["exception"],
-        "calibrated_capital": calibrated["capital"],
-        "zone": model["zone"],
-        "calibrated_zone": calibrated["zone"],
-        "cost": cost,
-        "net_return": returns - cost * (1 + returns),
-        "note": figures["note"],
-    }

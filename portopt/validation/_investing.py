@@ -13,6 +13,11 @@ from portopt.validation._capital import YEAR
 from portopt.validation._verdict import names_of
 
 EQUAL_WEIGHT, BENCHMARK = "equal weight", "benchmark"
+_HELD = {
+    True: "The limit held",
+    False: "The limit did not hold",
+    None: "The record is too short to tell whether the limit holds",
+}
 
 
 @dataclass(frozen=True)
@@ -46,17 +51,17 @@ class Investing:
         sentences = []
         # Where all lost money, more risk would make the ratio look better.
         if len(ratios) > 1 and ratios.iloc[0] > 0:
+            lead = self._lead(ratios, "return_per_var")
             sentences.append(
-                f"The most excess return per unit of realised VaR was that of {ratios.index[0]}. "
-                + self._lead(ratios, "return_per_var")
+                f"Per unit of realised VaR, {ratios.index[0]} earned the most, {lead}."
             )
         elif len(ratios) == len(var):
             sentences.append("After costs, no portfolio beat the risk-free rate.")
-        sentences.append(
-            f"The lowest realised VaR was that of {var.index[0]}, {_percent(var.iloc[0])}. "
-            + self._lead(var, "realised_var")
-        )
-        return sentences
+        lowest = f"{var.index[0]} ({_percent(var.iloc[0])})"
+        return [
+            *sentences,
+            f"Realised VaR was lowest for {lowest}, {self._lead(var, 'realised_var')}.",
+        ]
 
     def _ranked(self, figure: str) -> pd.Series:
         values = {label: row[figure] for label, row in self.results.items()}
@@ -66,10 +71,10 @@ class Investing:
         best, *others = ranked.index
         close = [other for other in others if self._by_chance(best, other, figure)]
         if not close:
-            return "That lead is more than chance."
+            return "by more than chance"
         if len(close) == len(others):
-            return "That lead could be chance."
-        return f"That lead could be chance against {names_of(close)}, but not against the rest."
+            return "but that lead could be chance"
+        return f"but its lead over {names_of(close)} could be chance"
 
     def _by_chance(self, one: str, other: str, figure: str) -> bool:
         table = self.differences
@@ -92,30 +97,27 @@ class Investing:
         if label is None:
             return []
         run = self.results[label]
+        rate = f"{run['cap_exception_rate']:.2%} of {self.period}s"
+        lost = f"{label} lost more than its {100 * run['cap']:.4g}% cap on {rate}."
         record = (
-            f"Losses passed {'it' if len(capped) == 1 else f'the cap of {label}'} on "
-            f"{run['cap_exceptions']:,} of {counted(run['cap_days'], self.period)} "
-            f"({run['cap_exception_rate']:.2%}, against {self.p:.2%} allowed)"
+            f"That is {run['cap_exceptions']:,} of {counted(run['cap_days'], self.period)}, where "
+            f"a cap on {run['cap_series']} {100 * (1 - self.p):g}% VaR allows about "
+            f"{self.p * run['cap_days']:,.0f}"
         )
         if run["cap_days"] > YEAR:
-            record += f", and on at most {run['most_cap_exceptions']} in any {YEAR}"
-        return [self._held(capped), f"{record}.", self._cost(label)]
-
-    def _held(self, capped: list[str]) -> str:
+            record += f"; the most in any {YEAR} was {run['most_cap_exceptions']}"
         if len(capped) == 1:
-            run = self.results[capped[0]]
-            cap = f"{100 * run['cap']:.4g}% cap on the {run['cap_series']} VaR of {capped[0]}"
-            if run["cap_held"] is None:
-                return f"The record is too short to tell whether the {cap} holds."
-            return f"The {cap} {'held' if run['cap_held'] else 'did not hold'}."
+            return [f"{_HELD[run['cap_held']]}: {lost}", f"{record}.", self._cost(label)]
+        return [self._which_held(capped), f"{lost} {record}.", self._cost(label)]
+
+    def _which_held(self, capped: list[str]) -> str:
         held = [label for label in capped if self.results[label]["cap_held"]]
         broke = [label for label in capped if self.results[label]["cap_held"] is False]
         if held and broke:
-            return f"The cap on VaR held for {names_of(held)}, but not for {names_of(broke)}."
+            return f"The limit held for {names_of(held)}, but not for {names_of(broke)}."
         if held or broke:
-            outcome = "held" if held else "did not hold"
-            return f"The cap on VaR {outcome} for {names_of(held or broke)}."
-        return "The record is too short to tell whether the caps on VaR hold."
+            return f"{_HELD[bool(held)]} for {names_of(held or broke)}."
+        return f"{_HELD[None]}."
 
     def _cost(self, label: str) -> str:
         """Set a capped run beside equal weight and the uncapped run that moved most like it."""
@@ -125,14 +127,14 @@ class Investing:
 
         def beside(figure: str) -> str:
             others = (f"{_percent(self.results[x][figure])} for {x}" for x in rivals)
-            return f"{_percent(ours[figure])} against {' and '.join(others)}"
+            return f"{_percent(ours[figure])}, against {' and '.join(others)}"
 
-        gap = "could be" if self._by_chance(label, rivals[0], "net_annual_return") else "is beyond"
+        chance = self._by_chance(label, rivals[0], "net_annual_return")
         falls = " and ".join(_percent(self.results[x]["net_max_drawdown"]) for x in rivals)
         return (
-            f"What it cost: a yearly return after costs of {beside('net_annual_return')}; the gap "
-            f"to {rivals[0]} {gap} chance. Its worst fall was {_percent(ours['net_max_drawdown'])} "
-            f"against {falls}."
+            f"What it cost: its net return a year was {beside('net_annual_return')}. The gap to "
+            f"{rivals[0]} {'could be' if chance else 'is more than'} chance. Its worst fall was "
+            f"{_percent(ours['net_max_drawdown'])}, against {falls}."
         )
 
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from portopt.risk._horizon import FUND_DAYS, FUND_LIMIT
 from portopt.validation._base import Array, Flags, is_level, series
 from portopt.validation._capital import LONGEST_YEAR, YEAR, capital_obstacle, frtb_multiplier
 
-FUND_DAYS, FUND_LIMIT = 20, 0.20
 _UCITS_EXCEPTIONS = 4
 _SEC_YEARS = 3
 #: The most exceptions that a desk may have in a year, by tail probability.

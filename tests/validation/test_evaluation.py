@@ -110,12 +110,12 @@ def test_the_verdict_says_whether_a_cap_held_and_what_it_cost():
     free, unlike = record("free", 0.02 * NOISE + 0.002), record("unlike", 0.01 * OTHER + 0.004)
     capped = record("capped", cap=ZERO + 0.0233)
     held, days, cost = evaluated(unlike, free, capped).findings[0.99].limits
-    assert held == "The 2.33% cap on the model VaR of capped held."
-    assert "on 6 of 600 days (1.00%" in days
+    assert held == "The limit held: capped lost more than its 2.33% cap on 1.00% of days."
+    assert "6 of 600 days, where a cap on model 99% VaR allows about 6" in days
     assert "for free and" in cost
     assert "unlike" not in cost
     both = evaluated(record("tight", cap=ZERO + 0.015), capped).findings[0.99]
-    assert both.limits[0] == "The cap on VaR held for capped, but not for tight."
+    assert both.limits[0] == "The limit held for capped, but not for tight."
     assert both.capped == "capped"
 
 
@@ -140,12 +140,12 @@ def test_realised_var_and_the_return_per_unit_of_it_are_after_costs():
 
 
 @pytest.mark.parametrize(
-    ("edge", "words"), [(0.005, "is more than chance."), (0.0002, "could be chance.")]
+    ("edge", "words"), [(0.005, "by more than chance."), (0.0002, "but that lead could be chance.")]
 )
 def test_the_verdict_says_when_a_lead_could_be_chance(edge, words):
     ratio, var = evaluated(record(returns=0.005 * NOISE + edge)).findings[0.99].leads
-    assert ratio.endswith(f"that of a. That lead {words}")
-    assert var.endswith("That lead is more than chance.")
+    assert ratio.endswith(f"a earned the most, {words}")
+    assert var.endswith("by more than chance.")
 
 
 def test_results_against_a_benchmark():

@@ -92,9 +92,8 @@ def opening(result: Backtest, lead: Lead) -> list[str]:
         rivals = result.summary["model"].nunique() > 1
         sentences = [*on_var, *findings.leads[:rivals], *_last_held(result, lead)]
     else:
-        # The table gives the details of each VaR, and here they are not the question.
-        briefly = f"{on_var[0]} {findings.invested}" if lead.recommended else on_var[0]
-        sentences = [*findings.limits, *findings.leads[: 1 if findings.limits else None], briefly]
+        leads = findings.leads[:1] if findings.limits else findings.leads
+        sentences = [*findings.limits, *leads, on_var[0]]
     if len(findings.tails) <= MOST_TAILS:
         sentences += [f"{label}: {text}" for label, text in findings.tails.items()]
     others = [
@@ -122,7 +121,13 @@ def _on_var(result: Backtest, lead: Lead) -> list[str]:
         which = ", the most accurate," * rivals
         return [lead.findings.conclusion, f"The {whose}{which} {record}", lead.findings.invested]
     if not lead.is_about_var:
-        return [f"For an accurate {level} VaR, the {whose} is recommended."]
+        runs = result.summary.set_index(["model", "confidence"])
+        run = runs.loc[(compared["model"], lead.confidence)]
+        return [
+            f"The best forecast was the {whose}; that portfolio returned "
+            f"{f.percent(run['net_annual_return'])} a year and fell at most "
+            f"{f.percent(run['net_max_drawdown'])}."
+        ]
     which = "calibrated VaR" if compared["series"] == "calibrated" else "its model VaR"
     return [
         f"Recommended at {level}: {compared['model']}, with {which}.",
@@ -140,7 +145,8 @@ def cautions(result: Backtest, lead: Lead) -> list[str]:
     return [
         *shared.failures(result.failures),
         *_var_cautions(result, lead),
-        *_breaches(result, lead),
+        *_on_days(result, lead, ["breach_days"], "broke a rule of its mandate"),
+        *_on_days(result, lead, ["held_days", "fallback_days"], "was held or fell back"),
         *_strategy_cautions(result, lead),
     ]
 
@@ -170,15 +176,15 @@ def _var_cautions(result: Backtest, lead: Lead) -> list[str]:
     return sentences
 
 
-def _breaches(result: Backtest, lead: Lead) -> list[str]:
-    runs = result.summary[result.summary["confidence"] == lead.confidence]
-    runs = runs[runs["breach_days"] > 0].sort_values("breach_days", ascending=False, kind="stable")
-    if runs.empty:
+def _on_days(result: Backtest, lead: Lead, columns: list[str], happened: str) -> list[str]:
+    """Say of the run to which it ``happened`` most how often, and count the others."""
+    runs = result.summary[result.summary["confidence"] == lead.confidence].set_index("model")
+    days = runs[columns].sum(axis=1)
+    if not (count := int((days > 0).sum())):
         return []
-    worst = runs.iloc[0]
-    days = counted(worst["breach_days"], f.period(result.context))
-    others = f", and {counted(len(runs) - 1, 'other')} on no more" if len(runs) > 1 else ""
-    return [f"{worst['model']} broke a rule of its mandate on {days}{others}."]
+    often = counted(int(days.max()), f.period(result.context))
+    rest = f", and {counted(count - 1, 'other')} no more often" if count > 1 else ""
+    return [f"{days.idxmax()} {happened} on {often}{rest}."]
 
 
 def _strategy_cautions(result: Backtest, lead: Lead) -> list[str]:
@@ -189,10 +195,6 @@ def _strategy_cautions(result: Backtest, lead: Lead) -> list[str]:
         for status in (Status.NO_EXCESS_RETURN, Status.UNBOUNDED_RATIO)
         if shares.get(status, 0) >= 0.1
     ]
-    if disrupted := run["held_days"] + run["fallback_days"]:
-        sentences.append(
-            f"{lead.model} was held or fell back on {counted(disrupted, period)}; see the notes."
-        )
     if run["annual_turnover"] > 5 and not run["annual_cost"]:
         sentences.append(
             f"{lead.model} trades {run['annual_turnover']:,.0f} times its value a year, and no "

@@ -37,7 +37,7 @@ def noun(context: Context) -> str:
 
 def differences_in_words(context: Context) -> Prose:
     lines = [
-        f"{label}: {', '.join(f'{name} {x}' for name, x in own.items() if x) or 'none of these'}"
+        f"{label}: {'; '.join(f'{name} {x}' for name, x in own.items() if x) or 'none of these'}"
         for label, own in differing(context).items()
     ]
     return Prose("How the strategies differ", lines)
