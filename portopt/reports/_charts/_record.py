@@ -9,7 +9,6 @@ import pandas as pd
 
 from portopt.reports._charts import _style as s
 from portopt.reports._document import Figure
-from portopt.results._base import Context
 
 _ZONES = {"green": "#e7f4ea", "yellow": "#fdf3d0", "red": "#fbe3e1"}
 
@@ -142,13 +141,11 @@ def _wealth(record: pd.DataFrame) -> np.ndarray:
     return np.cumprod(1 + s.floats(record["net_return"]))
 
 
-def growth(
-    runs: Mapping[str, tuple[pd.DataFrame, str]], equal_weight: pd.DataFrame, context: Context
-) -> Figure:
+def growth(runs: Mapping[str, tuple[pd.DataFrame, str]], equal_weight: pd.DataFrame) -> Figure:
     dates = equal_weight["date"].to_numpy()
     traces = [
-        s.line(name, dates, _wealth(daily), colour, dash=s.model_dash(label, context))
-        for name, (label, (daily, colour)) in zip(s.labels(list(runs)), runs.items(), strict=True)
+        s.line(name, dates, _wealth(daily), colour)
+        for name, (daily, colour) in zip(s.labels(list(runs)), runs.values(), strict=True)
     ]
     traces.append(s.line("Equal weight", dates, _wealth(equal_weight), s.GREY, dash="dot"))
     benchmarks = [
@@ -156,7 +153,7 @@ def growth(
     ]
     if known := [returns for returns in benchmarks if returns.notna().all()]:
         wealth = np.cumprod(1 + s.floats(known[0]))
-        traces.append(s.line("Benchmark", dates, wealth, s.INK, 1.2, dash="dash"))
+        traces.append(s.line("Benchmark", dates, wealth, s.INK, 1))
     y = s.axis("Value of 1 invested, after costs", hoverformat=".4f")
     return s.figure(traces, s.time_axis(dates), y, hovermode="x unified", height=400)
 

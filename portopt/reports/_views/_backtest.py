@@ -152,7 +152,7 @@ def _investment(result: Backtest, runs: Runs, earned: list[InvestmentTables]) ->
     even, span = result.equal_weight, f"1 {f.period(result.context)}"
     growth = {
         (level,): _record.growth(
-            {model: run for (model, at), run in runs.items() if at == level}, even, result.context
+            {model: run for (model, at), run in runs.items() if at == level}, even
         )
         for level in answer.levels(result)
     }

@@ -94,7 +94,7 @@ class InvestmentTables:
         columns: dict[str, list[Any]] = {
             self.heading: [shared.model_cell(run["model"], self.result.context) for run in runs]
         }
-        caption = f"A {self.period} in breach broke at least one rule of the mandate."
+        caption = f"A {self.period} in breach broke a rule of the mandate, if only by drifting."
         if any(f.known(run["cap"]) for run in runs):
             columns |= {
                 "Cap": f.percents(run["cap"] for run in runs),
@@ -161,7 +161,7 @@ def active_weights(result: Backtest) -> list[Block]:
     tables = {}
     for key, rows in result._evaluation.active_weights.groupby(list(_BY), sort=False):
         size = rows["active_weight"].abs() + rows["mean_active_weight"].abs()
-        shown = rows.loc[size.nlargest(_MOST_ASSETS).index]
+        shown = rows.loc[size.nlargest(min(max((size >= 5e-4).sum(), 1), _MOST_ASSETS)).index]
         columns: dict[str, list[Any]] = {
             "Asset": [str(asset) for asset in shown["asset"]],
             "Last weight": f.percents(shown["weight"], 1),

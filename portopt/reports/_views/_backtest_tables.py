@@ -213,11 +213,10 @@ class LevelTables:
             "Worst fall": earned.shares("net_max_drawdown", 1),
             "Realised VaR": earned.shares("realised_var", None),
             "Return / VaR": earned.numbers("return_per_var", 3),
-            "Turnover": earned.shares("annual_turnover", 0),
+            "Traded": earned.shares("annual_turnover", 0),
         }
-        title = (
-            f"How often each {f.level(self.confidence)} VaR was exceeded, and results after costs"
-        )
+        level = f.level(self.confidence)
+        title = f"How often each {level} VaR was exceeded, and yearly results after costs"
         return Table(title, columns, "summary")
 
 

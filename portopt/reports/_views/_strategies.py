@@ -1,23 +1,39 @@
 """What the strategies of one result differ in."""
 
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+from portopt._wording import listed
 from portopt.reports import _format as f
 from portopt.reports._document import Cell, Prose, Table
 from portopt.reports._views import _shared as shared
 from portopt.results._base import Context
 
+_MOST_ASSETS = 5
+_UNSET = "none"
+_FOR_OPTIMISING = ("objective", "assets")
+
 
 def differing(context: Context) -> dict[str, dict[str, str]]:
-    """Return each strategy's text for the options that differ; nothing if only the model does."""
+    """Return each strategy's text for the options that differ; nothing if only the model does.
+
+    Given weights have no objective and name their own assets, so they lack those entries.
+    """
     strategies = context.settings.get("strategies") or {}
     options = {label: dict(_flattened(own)) for label, own in strategies.items()}
     names = dict.fromkeys(name for own in options.values() for name in own)
-    names = {x: None for x in names if len({own.get(x) for own in options.values()}) > 1}
-    if set(names) <= {"model"}:
+    for own in options.values():
+        unused = _FOR_OPTIMISING if "weights" in own else ()
+        own |= {name: _UNSET for name in names if name not in own and name not in unused}
+    varied = [x for x in names if len({own[x] for own in options.values() if x in own}) > 1]
+    if set(varied) <= {"model"}:
         return {}
-    return {label: {x: own.get(x, "") for x in names} for label, own in options.items()}
+    return {label: {x: own[x] for x in varied if x in own} for label, own in options.items()}
+
+
+def _shortened(name: str, text: str) -> str:
+    return listed(text.split(", "), _MOST_ASSETS) if name in ("assets", "weights") else text
 
 
 def _flattened(options: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
@@ -27,6 +43,10 @@ def _flattened(options: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
             yield from _flattened(value)
         elif isinstance(value, float) and name.endswith(("_var", "_weight", "_turnover")):
             yield name.replace("_", "-"), f"{100 * value:.4g}%"
+        elif name == "weights" and isinstance(value, Mapping):
+            yield name, ", ".join(f"{asset} {f.setting(x)}" for asset, x in value.items())
+        elif isinstance(value, float):
+            yield name.replace("_", "-"), f"{value:.10g}"
         elif value is not None and value != {}:
             yield name.replace("_", "-"), f.setting(value)
 
@@ -36,10 +56,22 @@ def noun(context: Context) -> str:
 
 
 def differences_in_words(context: Context) -> Prose:
-    lines = [
-        f"{label}: {'; '.join(f'{name} {x}' for name, x in own.items() if x) or 'none of these'}"
-        for label, own in differing(context).items()
-    ]
+    """Say once what most strategies share, and of each only where it departs from that."""
+    options = differing(context)
+    settings = Counter(pair for own in options.values() for pair in own.items())
+    usual = [pair for pair, count in settings.items() if count > len(options) / 2]
+
+    def written(pairs: Iterable[tuple[str, str]]) -> str:
+        return "; ".join(f"{name} {_shortened(name, text)}" for name, text in pairs)
+
+    lines = []
+    for label, own in options.items():
+        departures = [pair for pair in own.items() if pair not in usual]
+        # That an option is not set goes without saying, unless most strategies set it.
+        worth_saying = [(x, text) for x, text in departures if text != _UNSET or x in dict(usual)]
+        lines.append(f"{label}: {written(worth_saying) or 'as most'}")
+    if common := written(pair for pair in usual if pair[1] != _UNSET):
+        lines.insert(0, f"Most have {common}")
     return Prose("How the strategies differ", lines)
 
 
@@ -49,7 +81,8 @@ def differences_table(context: Context) -> list[Table]:
     columns: dict[str, list[Any]] = {
         "Strategy": [shared.model_cell(label, context) for label in options]
     }
-    for name in next(iter(options.values())):
-        columns[name] = [own[name] or Cell("none", "quiet") for own in options.values()]
+    for name in dict.fromkeys(name for own in options.values() for name in own):
+        texts = [_shortened(name, own.get(name, _UNSET)) for own in options.values()]
+        columns[name] = [Cell(text, "quiet" if text == _UNSET else "") for text in texts]
     caption = "Only the options that differ are shown."
-    return [Table("How the strategies differ", columns, "settings", caption, prose=list(columns))]
+    return [Table("How the strategies differ", columns, "settings", caption)]
