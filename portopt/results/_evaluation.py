@@ -15,12 +15,16 @@ class Findings:
     ----------
     conclusion : str
         Which VaR is recommended, and why.
+    margin : tuple of str
+        Whether its lead in accuracy could be chance, if it has a rival.
     invested : str
         How the recommended run invested, or else the most accurate one.
     capped : str or None
         Of the runs with a cap on VaR, the first whose cap held, or else the first.
     limits : tuple of str
         Whether the caps held, then that run's record, and what its cap cost.
+    ranked_by : str
+        The summary's column of return per unit of VaR: the active one if all VaR is relative.
     leads : tuple of str
         Who earned most for the risk taken and who took least, and whether that could be chance.
     tails : mapping
@@ -29,9 +33,11 @@ class Findings:
     """
 
     conclusion: str
+    margin: tuple[str, ...]
     invested: str
     capped: str | None
     limits: tuple[str, ...]
+    ranked_by: str
     leads: tuple[str, ...]
     tails: Mapping[str, str]
     details: tuple[str, ...]
@@ -39,7 +45,8 @@ class Findings:
     def sentences(self) -> tuple[str, ...]:
         limits = [" ".join(self.limits)] if self.limits else []
         tails = [f"{label}: {text}" for label, text in self.tails.items()]
-        return (self.conclusion, self.invested, *limits, *self.leads, *tails, *self.details)
+        opening = self.conclusion, *self.margin, self.invested
+        return (*opening, *limits, *self.leads, *tails, *self.details)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

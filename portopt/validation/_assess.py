@@ -53,6 +53,8 @@ TEST_MEANINGS = {
     ),
 }
 
+NO_STRESSED_VAR = "No stressed VaR was given, so there is no Basel 2.5 capital."
+
 
 @dataclass(frozen=True, slots=True)
 class Assessment:
@@ -286,7 +288,7 @@ def _rule_notes(
     elif figures["capital"] is None:
         notes.append(f"Capital needs {AVERAGED_DAYS} days of VaR.")
     elif not stressed:
-        notes.append("No stressed VaR was given, so there is no Basel 2.5 capital.")
+        notes.append(NO_STRESSED_VAR)
     elif figures["mean_stressed_capital"] is None:
         notes.append(f"Basel 2.5 capital needs {AVERAGED_DAYS} days of stressed VaR.")
     if not daily:

@@ -85,6 +85,8 @@ class Comparison:
         that understates is the last resort, and capital breaks a tie. None if no run passes or
         less than one exception is expected.
     conclusion : str
+    margin : tuple of str
+        Whether the recommended run's lead could be chance, if it has a rival.
     findings : tuple of str
         What the conclusion rests on, and its limits.
     """
@@ -92,6 +94,7 @@ class Comparison:
     table: pd.DataFrame
     recommended: str | None
     conclusion: str
+    margin: tuple[str, ...]
     findings: tuple[str, ...]
 
 
@@ -123,7 +126,9 @@ def compare(
     index = pd.Index(labels, name="label")
     if not labels:
         empty = pd.DataFrame(index=index, columns=list(_COLUMNS))
-        return Comparison(empty, None, "Nothing is recommended: no run has a VaR.", tuple(notes))
+        return Comparison(
+            empty, None, "Nothing is recommended: no run has a VaR.", (), tuple(notes)
+        )
 
     losses = pinball(returns, var, p)
     set_p = confidence_set_p_values(losses, seed)
@@ -164,7 +169,8 @@ def compare(
     if recommended is not None:
         table["accuracy_dm_p"] = _against(judged, labels.index(recommended))
     wording = Wording(table, recommended, p, period)
-    return Comparison(table, recommended, wording.conclusion(), (*wording.findings(), *notes))
+    findings = (*wording.findings(), *notes)
+    return Comparison(table, recommended, wording.conclusion(), tuple(wording.margin()), findings)
 
 
 def _shared_days(

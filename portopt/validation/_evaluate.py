@@ -10,11 +10,11 @@ import pandas as pd
 from portopt._wording import counted
 from portopt.data import is_daily
 from portopt.results._evaluation import Evaluation, Findings
-from portopt.validation._base import Array, exceptions_of, realised_var
-from portopt.validation._bootstrap import Resamples, differences
+from portopt.validation._base import Array, exceptions_of
+from portopt.validation._bootstrap import COLUMNS, Resamples, differences
 from portopt.validation._capital import YEAR
 from portopt.validation._compare import Comparison, compare
-from portopt.validation._investing import BENCHMARK, EQUAL_WEIGHT, Investing
+from portopt.validation._investing import ACTIVE_FIGURES, BENCHMARK, EQUAL_WEIGHT, Investing
 from portopt.validation._limits import cap_figures
 from portopt.validation._performance import active_results, performance, return_for_var
 from portopt.validation._record import Record
@@ -29,7 +29,7 @@ from portopt.validation._supervision import (
 from portopt.validation._verdict import CALIBRATED, names_of
 
 _STRESS = ["date", "model", "confidence", "stressed_var", "stressed_capital"]
-_ACTIVE = [
+_ACTIVE_WEIGHTS = [
     "model",
     "confidence",
     "asset",
@@ -62,7 +62,8 @@ class _Portfolio:
         figures = return_for_var(self.net, self.rates, p)
         if self.benchmark is not None:
             figures |= active_results(self.net, self.benchmark, periods)
-            figures["realised_active_var"] = realised_var(self.net - self.benchmark, p)
+            active = return_for_var(self.net - self.benchmark, 0 * self.rates, p)
+            figures |= {ACTIVE_FIGURES[name]: figure for name, figure in active.items()}
         return figures
 
 
@@ -92,21 +93,15 @@ def evaluate(
     resamples = Resamples(len(equal_weight), seed)
     comparisons, gaps, findings, recommended = [], [], {}, {}
     for level in dict.fromkeys(record.confidence for record in records):
-        p, peers = 1 - level, [record for record in records if record.confidence == level]
+        peers = [record for record in records if record.confidence == level]
         table, compared, left_out = _compare(peers, lookback, daily, seed, period)
-        portfolios = {record.label: runs[record] for record in peers} | yardsticks
-        net = {label: x.net for label, x in portfolios.items()}
-        results = {
-            label: x.yearly(periods) | x.realised(p, periods) for label, x in portfolios.items()
-        }
-        for record in peers:
-            results[record.label] |= cap_figures(record)
-        gap = differences(net, peers[0].rates, p, periods, resamples)
-        investing = Investing([x.label for x in peers], results, net, gap, p, period)
+        investing = _investing({x: runs[x] for x in peers}, yardsticks, resamples, periods, period)
         chosen = table[table["label"] == compared.recommended]
         chosen = chosen if len(chosen) else table.nsmallest(1, "accuracy_rank")
         findings[level] = Findings(
             conclusion=compared.conclusion,
+            margin=compared.margin,
+            ranked_by=investing.ratio,
             invested=investing.of_run(chosen["model"].iloc[0]),
             capped=investing.capped,
             limits=tuple(investing.limits()),
@@ -116,8 +111,7 @@ def evaluate(
         )
         recommended[level] = compared.recommended
         comparisons.append(table)
-        gap.insert(0, "confidence", level)
-        gaps.append(gap)
+        gaps.append(investing.differences.assign(confidence=level)[["confidence", *COLUMNS]])
 
     stress = [run.stress for run in judged.values() if run.stress is not None]
     notes = _notes(judged)
@@ -156,6 +150,31 @@ def _yardsticks(records: Sequence[Record], equal_weight: pd.DataFrame) -> dict[s
     return {label: _Portfolio(x, free, free, rates, None) for label, x in benchmarks.items()} | {
         EQUAL_WEIGHT: _Portfolio(returns, cost, turnover, rates, benchmarks.get(BENCHMARK))
     }
+
+
+def _investing(
+    runs: Mapping[Record, _Portfolio],
+    yardsticks: Mapping[str, _Portfolio],
+    resamples: Resamples,
+    periods: float,
+    period: str,
+) -> Investing:
+    """Compare what the ``runs`` of one confidence earned, among themselves and with yardsticks."""
+    first = next(iter(runs))
+    p = 1 - first.confidence
+    portfolios = {record.label: run for record, run in runs.items()} | dict(yardsticks)
+    net = {label: x.net for label, x in portfolios.items()}
+    results = {label: x.yearly(periods) | x.realised(p, periods) for label, x in portfolios.items()}
+    for record in runs:
+        results[record.label] |= cap_figures(record)
+    gaps = differences(net, first.rates, p, periods, resamples)
+    relative = BENCHMARK in net and all(record.is_relative for record in runs)
+    if relative:
+        active = {label: x - net[BENCHMARK] for label, x in net.items() if label != BENCHMARK}
+        more = differences(active, 0 * first.rates, p, periods, resamples)
+        more["figure"] = more["figure"].map(ACTIVE_FIGURES)
+        gaps = pd.concat([gaps, more.dropna(subset="figure")], ignore_index=True)
+    return Investing([record.label for record in runs], results, net, gaps, p, period, relative)
 
 
 def _decide_desk_tests(judged: Mapping[Record, JudgedRun]) -> None:
@@ -233,7 +252,7 @@ def _active_weights(records: Sequence[Record]) -> pd.DataFrame:
             active = record.weights - theirs
             columns = record.assets, record.weights[-1], theirs[-1], active[-1], active.mean(axis=0)
             rows += [(record.label, record.confidence, *row) for row in zip(*columns, strict=True)]
-    return pd.DataFrame(rows, columns=_ACTIVE)
+    return pd.DataFrame(rows, columns=_ACTIVE_WEIGHTS)
 
 
 def _notes(judged: Mapping[Record, JudgedRun]) -> list[str]:

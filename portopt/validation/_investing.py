@@ -13,6 +13,8 @@ from portopt.validation._capital import YEAR
 from portopt.validation._verdict import names_of
 
 EQUAL_WEIGHT, BENCHMARK = "equal weight", "benchmark"
+#: The names of two figures when they are of the return over a benchmark's.
+ACTIVE_FIGURES = {"realised_var": "realised_active_var", "return_per_var": "active_return_per_var"}
 _HELD = {
     True: "The limit held",
     False: "The limit did not hold",
@@ -22,7 +24,10 @@ _HELD = {
 
 @dataclass(frozen=True)
 class Investing:
-    """``results`` and ``net`` hold the figures and returns of the runs and of their yardsticks."""
+    """``results`` and ``net`` hold the figures and returns of the runs and of their yardsticks.
+
+    If every VaR is ``relative`` to the benchmark, the runs are ranked on their active returns.
+    """
 
     runs: list[str]
     results: Mapping[str, Mapping[str, Any]]
@@ -30,6 +35,11 @@ class Investing:
     differences: pd.DataFrame
     p: float
     period: str
+    relative: bool
+
+    @property
+    def ratio(self) -> str:
+        return "active_return_per_var" if self.relative else "return_per_var"
 
     def of_run(self, label: str) -> str:
         ours, even = self.results[label], self.results[EQUAL_WEIGHT]
@@ -47,24 +57,23 @@ class Investing:
 
     def leads(self) -> list[str]:
         """Say who earned most for the risk taken, and who took least, yardsticks included."""
-        ratios, var = self._ranked("return_per_var")[::-1], self._ranked("realised_var")
+        risk = "realised_active_var" if self.relative else "realised_var"
+        name, hurdle = ("relative VaR", "benchmark") if self.relative else ("VaR", "risk-free rate")
+        ratios, var = self._ranked(self.ratio)[::-1], self._ranked(risk)
         sentences = []
         # Where all lost money, more risk would make the ratio look better.
         if len(ratios) > 1 and ratios.iloc[0] > 0:
-            lead = self._lead(ratios, "return_per_var")
             sentences.append(
-                f"Per unit of realised VaR, {ratios.index[0]} earned the most, {lead}."
+                f"Per unit of realised {name}, {ratios.index[0]} earned the most, "
+                f"{self._lead(ratios, self.ratio)}."
             )
         elif len(ratios) == len(var):
-            sentences.append("After costs, no portfolio beat the risk-free rate.")
+            sentences.append(f"After costs, no portfolio beat the {hurdle}.")
         lowest = f"{var.index[0]} ({_percent(var.iloc[0])})"
-        return [
-            *sentences,
-            f"Realised VaR was lowest for {lowest}, {self._lead(var, 'realised_var')}.",
-        ]
+        return [*sentences, f"Realised {name} was lowest for {lowest}, {self._lead(var, risk)}."]
 
     def _ranked(self, figure: str) -> pd.Series:
-        values = {label: row[figure] for label, row in self.results.items()}
+        values = {label: row.get(figure) for label, row in self.results.items()}
         return pd.Series(values, dtype=np.float64).dropna().sort_values(kind="stable")
 
     def _lead(self, ranked: pd.Series, figure: str) -> str:
@@ -97,12 +106,13 @@ class Investing:
         if label is None:
             return []
         run = self.results[label]
+        allowed = self.p * run["cap_days"]
         rate = f"{run['cap_exception_rate']:.2%} of {self.period}s"
         lost = f"{label} lost more than its {100 * run['cap']:.4g}% cap on {rate}."
         record = (
             f"That is {run['cap_exceptions']:,} of {counted(run['cap_days'], self.period)}, where "
             f"a cap on {run['cap_series']} {100 * (1 - self.p):g}% VaR allows about "
-            f"{self.p * run['cap_days']:,.0f}"
+            f"{allowed:,.{0 if allowed >= 3 else 1}f}"
         )
         if run["cap_days"] > YEAR:
             record += f"; the most in any {YEAR} was {run['most_cap_exceptions']}"

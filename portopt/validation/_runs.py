@@ -9,7 +9,7 @@ import pandas as pd
 
 from portopt.data import is_daily
 from portopt.validation import _two_sided
-from portopt.validation._assess import TEST_MEANINGS, assess
+from portopt.validation._assess import NO_STRESSED_VAR, TEST_MEANINGS, assess
 from portopt.validation._base import Array, Outcome, is_level
 from portopt.validation._capital import capital_obstacle
 from portopt.validation._record import Record
@@ -87,7 +87,7 @@ def judge_run(
 
     notes, stress = list(assessments["model"].notes), None
     if relative:
-        notes.append(_RELATIVE)
+        notes = [*(note for note in notes if note != NO_STRESSED_VAR), _RELATIVE]
     if daily and is_level(p, 0.01) and (short := short_history(record.window, periods_per_year)):
         notes.append(short)
     if stressed is not None and (charge := assessments["model"].capital) is not None:

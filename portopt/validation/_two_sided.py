@@ -58,7 +58,7 @@ def both_tails(returns: Array, var: Array, upper: Array, p: float) -> BothTails:
             else unavailable("No return fell outside the band.")
         ),
     }
-    losses, gains, expected = int(below.sum()), int(above.sum()), p * below.size
+    losses, gains, expected = int(below.sum()), int(above.sum()), round(p * below.size, 9)
     rejected = {
         name for name, x in tests.items() if x.p_value is not None and x.p_value < SIGNIFICANCE
     }

@@ -106,7 +106,7 @@ class Wording:
         return f"It is the most accurate of {among}."
 
     def findings(self) -> list[str]:
-        sentences = [*self._accuracy(), *self._failures(), *self._doubts(), *self._capital()]
+        sentences = [*self._failures(), *self._doubts(), *self._capital()]
         if 1 <= (expected := _expected(self.table, self.p)) < FEW_EXCEPTIONS:
             sentences.append(
                 f"The expected number of exceptions is only {expected:.2g}, so passing the "
@@ -114,16 +114,17 @@ class Wording:
             )
         return sentences
 
-    def _accuracy(self) -> list[str]:
+    def margin(self) -> list[str]:
+        """Say whether the recommended VaR's lead over the others that pass could be chance."""
         if self.recommended is None:
             return []
         rivals = _candidates(self.table).drop(self.recommended).sort_values("accuracy_rank")
         if rivals.empty:
             return []
         close = rivals.index[~(rivals["accuracy_dm_p"] < SIGNIFICANCE)]
-        lead = f"The lead of {name_of(self.recommended)} in accuracy (pinball loss)"
+        lead = "Its lead in accuracy (pinball loss)"
         if close.empty:
-            return [f"{lead} over those is more than chance."]
+            return [f"{lead} over the others that pass is more than chance."]
         return [f"{lead} could be chance against {names_of(close)}."]
 
     def _failures(self) -> list[str]:

@@ -115,7 +115,12 @@ def test_a_var_from_the_mean_is_drawn_from_there():
 def test_the_relative_limit_replaces_the_absolute_one():
     held = {FIRST: 1.0}
     result = portopt.run_backtest(
-        6 * MARKET.clip(-0.1), weights=held, reference=held, calibrate=False, **OPTIONS
+        6 * MARKET.clip(-0.1),
+        weights=held,
+        reference=held,
+        percent=False,
+        calibrate=False,
+        **OPTIONS,
     )
     figures, page = result.summary.iloc[0].to_dict(), result.to_html()
     assert figures["fund_limit_breaches"] > figures["relative_limit_breaches"] == 0

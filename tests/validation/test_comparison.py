@@ -63,6 +63,7 @@ def test_accuracy_comes_before_capital():
     assert found.table["capital_rank"].tolist() == [1, 2]
     assert found.recommended == "accurate"
     assert "most accurate of the 2 that pass" in found.conclusion
+    assert found.margin[0].startswith("Its lead in accuracy")
 
 
 def test_capital_breaks_a_tie():

@@ -170,6 +170,9 @@ def test_results_against_a_benchmark():
     assert found.active_weights["active_weight"].tolist() == pytest.approx([-0.1, 0.1])
     assert found.active_weights["mean_active_weight"][0] == pytest.approx(0.2 - 0.3 / DAYS)
     assert set(found.differences["against"]) == {"benchmark", "equal weight"}
+    relative = found.differences.set_index("figure")["value"]
+    assert relative["active_return_per_var"] == pytest.approx(1e-4 / -np.sort(active)[6])
+    assert found.findings[0.99].leads[1].startswith("Realised relative VaR was lowest for a")
     # A limit on a fund's whole VaR says nothing of a relative one.
     assert found.summary["fund_limit_breaches"].isna().all()
     assert found.stress.empty

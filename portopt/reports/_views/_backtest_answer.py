@@ -67,8 +67,8 @@ def lead_of(result: Backtest) -> Lead:
     model, series = compared["model"], compared["series"]
     if findings.capped is not None:
         model, series = findings.capped, runs.at[findings.capped, "cap_series"]
-    elif of_strategies and runs["return_per_var"].notna().any():
-        model = runs["return_per_var"].astype(float).idxmax()
+    elif of_strategies and runs[findings.ranked_by].notna().any():
+        model = runs[findings.ranked_by].astype(float).idxmax()
         own = ranked[ranked["model"] == model]
         series = own.loc[own["passes_coverage"].idxmax(), "series"]
     run = runs.loc[model].to_dict()
@@ -131,7 +131,7 @@ def _on_var(result: Backtest, lead: Lead) -> list[str]:
     which = "calibrated VaR" if compared["series"] == "calibrated" else "its model VaR"
     return [
         f"Recommended at {level}: {compared['model']}, with {which}.",
-        f"That VaR passes the coverage tests: it {record}",
+        " ".join([f"That VaR passes the coverage tests: it {record}", *lead.findings.margin]),
         lead.findings.invested,
     ]
 

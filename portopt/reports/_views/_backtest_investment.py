@@ -12,6 +12,13 @@ from portopt.results._backtest import Backtest
 
 _BY = ("model", "confidence")
 _MOST_ASSETS = 12
+_COMPARED = {
+    "Return per VaR": "return_per_var",
+    "Realised VaR": "realised_var",
+    "Net return a year": "net_annual_return",
+    "Active return per VaR": "active_return_per_var",
+    "Realised relative VaR": "realised_active_var",
+}
 _HELD = {True: Cell("held", "good"), False: Cell("BROKEN", "bad")}
 
 
@@ -70,7 +77,7 @@ class InvestmentTables:
         )
         if "tracking_error" in self.rows[0]:
             columns |= self._active()
-            caption += " Active figures are yearly, against the benchmark."
+            caption += " Active return and tracking error are yearly."
         return Table(f"Return for risk {self.at}", columns, "performance differences", caption)
 
     def _active(self) -> dict[str, list[Any]]:
@@ -78,6 +85,7 @@ class InvestmentTables:
             "Active return": self.shares("active_return"),
             "Tracking error": self.shares("tracking_error"),
             "Information ratio": self.numbers("information_ratio"),
+            "Relative VaR": self.shares("realised_active_var", None),
         }
 
     def against_benchmark(self) -> list[Table]:
@@ -85,7 +93,8 @@ class InvestmentTables:
             return []
         columns = {self.heading: self.names, **self._active()}
         columns = {name: cells[: len(self.runs)] for name, cells in columns.items()}
-        return [Table(f"Against the benchmark {self.at}, yearly", columns, "performance")]
+        title = f"Against the benchmark: yearly results, and realised VaR {self.at}"
+        return [Table(title, columns, "performance")]
 
     def limits(self) -> list[Table]:
         runs = [run for run in self.runs if f.known(run["cap"]) or run["breach_days"]]
@@ -123,12 +132,10 @@ class InvestmentTables:
         )
         gaps = pd.concat([turned, ours])
         columns: dict[str, list[Any]] = {"Against": list(gaps["against"].unique())}
-        for heading, figure in (
-            ("Return per VaR", "return_per_var"),
-            ("Realised VaR", "realised_var"),
-            ("Net return a year", "net_annual_return"),
-        ):
-            columns[heading] = _gap_cells(gaps[gaps["figure"] == figure], figure)
+        for heading, figure in _COMPARED.items():
+            if len(rows := gaps[gaps["figure"] == figure]):
+                cells = dict(zip(rows["against"], _gap_cells(rows, figure), strict=True))
+                columns[heading] = [cells.get(other, f.MISSING) for other in columns["Against"]]
         caption = (
             "This run's figure less the other's, with a 95% block-bootstrap interval. Where that "
             "includes zero, the difference could be chance."
@@ -137,17 +144,18 @@ class InvestmentTables:
 
 
 def _gap_cells(gaps: pd.DataFrame, figure: str) -> list[Cell]:
-    digits = f.column_digits(gaps["value"]) if figure == "realised_var" else 2
+    is_risk = figure in ("realised_var", "realised_active_var")
+    digits = f.column_digits(gaps["value"]) if is_risk else 2
 
     def text(value: float) -> str:
-        if figure == "return_per_var":
+        if figure.endswith("per_var"):
             return f.number(value, 4, "+")
         return f.percent(value, digits, "+")
 
     cells = []
     for gap in gaps.itertuples():
         interval = f" ({text(gap.low)} to {text(gap.high)})" if f.known(gap.low) else ""
-        better = (gap.difference < 0) == (figure == "realised_var")
+        better = (gap.difference < 0) == is_risk
         if gap.could_be_chance:
             cells.append(Cell(f"{text(gap.difference)}{interval} chance", "quiet"))
         elif better:

@@ -224,7 +224,9 @@ def _rate(figures: Mapping[str, Any] | None) -> Cell:
     if figures is None:
         return Cell(f.MISSING, "quiet")
     rate = f"{figures['exception_rate']:.2%}"
-    return Cell(f"{rate} FAIL", "bad") if fails_coverage(figures) else Cell(f"{rate} pass", "good")
+    if fails_coverage(figures):
+        return Cell(f"{rate} FAIL", "bad")
+    return Cell(f"{rate} pass", "good") if figures["expected_exceptions"] >= 1 else Cell(rate)
 
 
 def _passed(flag: Any) -> Cell:
