@@ -92,7 +92,7 @@ def validate_var(
         daily=is_daily(periods),
         seed=check.whole("seed", seed, 0),
     )
-    figures = dict(assessment.figures, missing_days=int(np.isnan(forecast).sum()))
+    figures: dict[str, Any] = assessment.figures | {"missing_days": int(np.isnan(forecast).sum())}
     tests, tails = assessment.tests, None
     judged = judge_days(returns, forecast, level, lookback, is_daily(periods), gaps_count=True)
     settings = {"confidence": level, "sign": sign, "lookback": lookback, "seed": seed}
