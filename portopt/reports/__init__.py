@@ -22,7 +22,7 @@ from portopt.reports._files import (
     writing,
 )
 from portopt.reports._views import view_of
-from portopt.reports._views._shared import small_print
+from portopt.reports._views._shared import leading_warnings, small_print
 from portopt.results._base import Result
 
 if TYPE_CHECKING:
@@ -74,9 +74,10 @@ def page(result: Result) -> str:
     from portopt.reports._html import render_page
 
     view = view_of(result)
-    body = view.body(result)
+    summary, body = view.summary(result), view.body(result)
+    summary = replace(summary, cautions=[*summary.cautions, *leading_warnings(result)])
     body = replace(body, sections=[*body.sections, small_print(result)])
-    return render_page(view.summary(result), body, result.context)
+    return render_page(summary, body, result.context)
 
 
 def save(

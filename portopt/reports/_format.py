@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from portopt._vocabulary import Origin
 from portopt.results._allocation import Allocation
 from portopt.results._base import Context
 
@@ -60,8 +61,7 @@ def yearly(value: Any, context: Context, periods: int = 1) -> Any:
 
 
 def yearly_return(portfolio: Allocation) -> float:
-    """Return the expected return a year before costs, which are not paid again every day."""
-    return yearly(portfolio.expected_return + portfolio.cost, portfolio.context, portfolio.horizon)
+    return yearly(portfolio.expected_return, portfolio.context, portfolio.horizon)
 
 
 def _digits(value: float) -> int:
@@ -99,6 +99,13 @@ def day(value: Any) -> str:
         return MISSING
     text = str(value)
     return f"row {text}" if text.isdigit() else text[:10]
+
+
+def origin(portfolio: Allocation) -> str:
+    """Return what the portfolio's VaR is measured from, which strategies may differ in."""
+    settings = portfolio.context.settings
+    own = (settings.get("strategies") or {}).get(portfolio.model, {})
+    return own.get("var_from") or settings.get("var_from") or Origin.ZERO
 
 
 def period(context: Context) -> str:

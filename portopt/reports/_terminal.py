@@ -57,7 +57,9 @@ class _Writer:
 
     def short(self, summary: Summary, context: Context) -> None:
         self.answer(summary)
-        notes = [note for note in summary.notes if note not in summary.routine]
+        # The command line has already printed the warnings, on standard error.
+        skipped = {*summary.routine, *context.warnings}
+        notes = [note for note in summary.notes if note not in skipped]
         self.blocks(summary.blocks if summary.brief is None else summary.brief)
         self.blocks([Prose("Notes", capped(notes, 5, "--verbose shows them"))])
         # How a file was read stays in sight, because only the reader can tell a misreading.

@@ -1,4 +1,4 @@
-"""Expected return against VaR. Returns are drawn by the year, and before trading costs."""
+"""Expected return against VaR. Returns are drawn by the year."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from portopt._vocabulary import Origin
 from portopt._wording import counted
 from portopt.reports import _format as f
 from portopt.reports._charts import _style as s
@@ -56,6 +57,7 @@ class FrontierCharts:
             lines.append(self._line(model, x, yearly_returns(points), judge))
             marks.append(self._star(model, s.floats([best.var]), yearly_returns([best])))
         marks += self._portfolio("Current holdings", self.result.holdings, judge, "diamond")
+        marks += self._portfolio("Benchmark", self.result.benchmark, judge, "square")
         lines += self._risk_free(judge)
         return self._figure([*lines, *self._assets(judge, lines, marks), *marks])
 
@@ -65,11 +67,13 @@ class FrontierCharts:
             self._seen(x, judge) for x in (self.result.redrawn, self.result.cross_check)
         )
         lines, stars = [], []
-        for model, frontier in self.frontiers.items():
-            if len(rows := points[points["model"] == model]):
-                lines.append(self._line(model, *self._place(rows, frontier.points), judge))
-            if len(rows := chosen[chosen["model"] == model]):
-                stars.append(self._star(model, *self._place(rows, [frontier.best])))
+        for model in self.frontiers:
+            rows = points[points["model"] == model]
+            best = chosen[chosen["model"] == model]
+            # Given weights have no frontier, but still need their entry in the legend.
+            if len(rows := rows if len(rows) else best):
+                lines.append(self._line(model, *self._place(rows), judge))
+                stars.append(self._star(model, *self._place(best)))
         return self._figure([*lines, *stars])
 
     def _seen(self, table: pd.DataFrame, judge: Frontier) -> pd.DataFrame:
@@ -77,13 +81,8 @@ class FrontierCharts:
             (table["confidence"] == self.confidence) & (table["measured_by"] == judge.model)
         ]
 
-    def _place(
-        self, rows: pd.DataFrame, traded: Sequence[Allocation] = ()
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return where ``rows`` lie, with the costs of the portfolios ``traded`` put back."""
+    def _place(self, rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
         gains = s.floats(rows["expected_return"])
-        if traded:
-            gains = gains + [point.cost for point in traded]
         return s.floats(rows["var"]), f.yearly(gains, self.context, self.horizon)
 
     def _hovering(self, lines: Iterable[str], yearly: np.ndarray) -> Trace:
@@ -97,7 +96,7 @@ class FrontierCharts:
     def _line(self, model: str, x: np.ndarray, y: np.ndarray, judge: Frontier) -> Trace:
         name, colour = self.names[model], s.model_colour(model, self.context)
         line = s.line(name, x, y, colour, 1.8, dash=s.model_dash(model, self.context))
-        if model == judge.model and len(self.frontiers) > 1:
+        if model == judge.model and len(self.frontiers) > 1 and len(x) > 1:
             # Broad and pale, so that the frontiers which coincide with it stay in sight.
             line = s.line(name, x, y, colour, 7) | {"opacity": 0.45}
         return line | {"legendgroup": name} | self._hovering(self.hover[model], y)
@@ -119,12 +118,14 @@ class FrontierCharts:
 
     def _figure(self, traces: Sequence[Trace]) -> Figure:
         key = s.dots("Chosen portfolio", [None], [None], s.GREY, "star", 11)
-        x = s.percent_axis(f"{f.level(self.confidence)} VaR, % of value over {self.span}")
+        origins = {f.origin(frontier.best) for frontier in self.frontiers.values()}
+        var = "relative VaR" if origins == {Origin.BENCHMARK} else "VaR"
+        x = s.percent_axis(f"{f.level(self.confidence)} {var}, % of value over {self.span}")
         return s.figure([*traces, key], x, return_axis(), height=500)
 
     def _risk_free(self, judge: Frontier) -> list[Trace]:
         best = judge.best
-        if best.ratio is None:
+        if best.ratio is None or best.objective is None or f.origin(best) == Origin.BENCHMARK:
             return []
         last = (best, *judge.points)[-1]
         rate, stretch = f.yearly(best.risk_free, self.context), 1.0

@@ -43,6 +43,29 @@ def contributions(shares: pd.DataFrame, colour: str, span: str) -> Figure:
     return _bars(table.fillna(0.0), [colour, s.FAINT], f"% of value over {span}", 4)
 
 
+def scenario_parts(parts: pd.Series) -> Figure:
+    chart = _bars(parts.to_frame("Part of the return"), [s.RED], "% of value", 2)
+    return _coloured_by_sign(chart)
+
+
+def scenario_returns(names: Sequence[str], returns: Sequence[float]) -> Figure:
+    bar = {"type": "bar", "orientation": "h", "x": s.floats(returns), "y": np.arange(len(names))}
+    bar |= {"name": "Return"} | s.hovering(map(s.literal, names), "%{hovertext}<br>%{x:.2%}")
+    x, height = s.percent_axis("Return, % of value"), 120 + 24 * max(len(names), 2)
+    return _coloured_by_sign(s.figure([bar], x, s.name_axis(names, 26), height=height, bargap=0.3))
+
+
+def _coloured_by_sign(chart: Figure) -> Figure:
+    (bar,), layout = chart["data"], chart["layout"]
+    marker = {"color": [s.RED if x < 0 else s.GREEN for x in bar["x"]]}
+    plain = {
+        "showlegend": False,
+        "margin": layout["margin"] | {"t": 12},
+        "height": layout["height"] - 36,
+    }
+    return {"data": [bar | {"marker": marker}], "layout": layout | plain}
+
+
 def composition(
     x: np.ndarray, along: dict[str, Any], names: Sequence[str], held: np.ndarray
 ) -> Figure:

@@ -12,6 +12,7 @@ from portopt.reports._format import clean
 from portopt.results._base import Context
 
 INK, GREY, FAINT, RED = "#1b2733", "#66727f", "#b4bdc7", "#c0262d"
+GREEN = "#2b9453"
 FONT = "-apple-system, 'Segoe UI', Roboto, 'Liberation Sans', Arial, sans-serif"
 # Red is left for exceptions and failures.
 _MODELS = (
@@ -124,11 +125,11 @@ def time_axis(dates: np.ndarray) -> dict[str, Any]:
     return axis("Date", type="date", hoverformat="%Y-%m-%d", showgrid=False) | ticks
 
 
-def name_axis(names: Sequence[Any]) -> dict[str, Any]:
+def name_axis(names: Sequence[Any], longest: int = 22) -> dict[str, Any]:
     """Rows go by position, since Plotly would merge or reorder names that look like numbers."""
     return {
         "tickvals": list(range(len(names))),
-        "ticktext": labels(names, 22),
+        "ticktext": labels(names, longest),
         "range": [len(names) - 0.5, -0.5],
         "ticklabelstandoff": 6,
         "showgrid": False,

@@ -7,6 +7,7 @@ from portopt.reports._views import (
     _frontiers,
     _history,
     _inspection,
+    _stress,
     _validation,
 )
 from portopt.results._allocation import Allocation
@@ -15,6 +16,7 @@ from portopt.results._base import Result
 from portopt.results._frontiers import Frontiers
 from portopt.results._history import History
 from portopt.results._inspection import Inspection
+from portopt.results._stress import Stress
 from portopt.results._validation import Validation
 
 _MODULES = {
@@ -23,6 +25,7 @@ _MODULES = {
     Frontiers: _frontiers,
     History: _history,
     Inspection: _inspection,
+    Stress: _stress,
     Validation: _validation,
 }
 

@@ -1,12 +1,14 @@
 """Frontiers, the portfolios chosen from them, and what the models make of each other's."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from portopt._wording import counted
+from portopt._vocabulary import Origin, Status
+from portopt._wording import counted, listed
 from portopt.reports import _format as f
 from portopt.reports._charts import _portfolio
 from portopt.reports._charts._frontier import FrontierCharts, return_axis, yearly_returns
@@ -23,53 +25,59 @@ from portopt.reports._document import (
     Table,
 )
 from portopt.reports._views import _shared as shared
+from portopt.reports._views import _strategies as strategies
+from portopt.results._allocation import Allocation
 from portopt.results._frontiers import Frontier, Frontiers
 
 _BY = ("model", "confidence")
 
 
 def summary(result: Frontiers) -> Summary:
-    lead = _lead(result)
-    best, peers = lead.best, _at(result, lead.confidence)
-    span, level = counted(best.horizon, f.period(result.context)), f.level(lead.confidence)
-    rate = f.percent(best.risk_free * result.context.periods_per_year)
-    sentences = [
-        f"Its {level} VaR over {span} is {f.percent(best.var)} of value, for an expected return of "
-        f"{f.percent(best.expected_return)} ({shared.a_year(best)}).",
-        f"The aim is {shared.GOALS[str(best.objective)]}, with a risk-free rate of {rate} a year.",
-    ]
-    if len(peers) > 1:
-        low, high = min(x.best.var for x in peers), max(x.best.var for x in peers)
-        sentences.append(
-            f"The {len(peers)} models put the VaR of their own choices between {f.percent(low)} "
-            "and "
-            f"{f.percent(high)}. {lead.model} leads here only because it was named first."
-        )
-    blocks = [
-        table for x in _levels(result) for table in (_chosen(result, x), _holdings(result, x))
-    ]
+    lead, levels = _lead(result), _levels(result)
+    best, over = lead.best, f"of value over {shared.span(lead.best)}"
+    differences = strategies.differences_in_words(result.context)
+    blocks = [table for x in levels for table in (_chosen(result, x), _holdings(result, x))]
+    points = [_points(lead)] if len(result) == 1 and lead.points else []
+    holdings = f.joined(f.largest(best.weights.items(), 4))
+    noun = "portfolio" if best.objective is None else "choice"
     return Summary(
         title="Efficient frontiers" if len(result) > 1 else "Efficient frontier",
         subtitle=f"{counted(len(best.weights), 'asset')}, on data up to {f.day(result.as_of)}",
-        headline=(
-            f"Under {lead.model}, the choice is {f.joined(f.largest(best.weights.items(), 4))}."
-        ),
-        sentences=sentences,
+        headline=f"Under {lead.model}, the {noun} is {holdings}.",
+        sentences=_sentences(result, lead),
         cautions=[*shared.failures(result.failures), *_cautions(result, lead)],
         cards=[
-            Card(f"Model VaR, {level}", f.percent(best.var), f"of value over {span}"),
-            Card("Expected shortfall", f.percent(best.expected_shortfall), f"of value over {span}"),
-            Card(
-                "Expected return",
-                f.percent(best.expected_return),
-                f"over {span}; {shared.a_year(best)}",
-            ),
-            Card("Excess return / VaR", f.number(best.ratio, 4), f"status: {best.status}"),
+            Card(shared.name_of_var(best), f.percent(best.var), over),
+            Card("Expected shortfall", f.percent(best.expected_shortfall), over),
+            shared.return_card(best),
+            Card("Excess return / VaR", f.number(best.ratio, 4), f"status: {_status(best).text}"),
         ],
-        blocks=blocks + ([_points(lead)] if len(result) == 1 else []),
+        blocks=[differences, *blocks, *points],
         notes=[*result.notes, *result._choice_notes()],
-        brief=[_chosen(result, x) for x in _levels(result)] if len(result) > 1 else [_points(lead)],
+        brief=points or [differences, *(_chosen(result, level) for level in levels)],
     )
+
+
+def _sentences(result: Frontiers, lead: Frontier) -> list[str]:
+    best, peers = lead.best, _at(result, lead.confidence)
+    relative = f.origin(best) == Origin.BENCHMARK
+    sentences = [
+        f"Its {f.level(lead.confidence)} {'relative ' if relative else ''}VaR over "
+        f"{shared.span(best)} is {f.percent(best.var)} of value, for an expected return of "
+        f"{f.percent(best.expected_return)} ({shared.a_year(best)})."
+    ]
+    if best.objective is not None:
+        rate = f"a risk-free rate of {f.percent(f.yearly(best.risk_free, result.context))} a year"
+        against = "against the benchmark" if relative else f"with {rate}"
+        sentences.append(f"The aim is {shared.goal(best)}, {against}.")
+    if len(peers) > 1:
+        low, high = min(x.best.var for x in peers), max(x.best.var for x in peers)
+        kinds = "strategies" if strategies.differing(result.context) else "models"
+        sentences.append(
+            f"The {len(peers)} {kinds} put the VaR of their own choices between {f.percent(low)} "
+            f"and {f.percent(high)}. {lead.model} leads here only because it was named first."
+        )
+    return sentences
 
 
 def body(result: Frontiers) -> Body:
@@ -77,7 +85,7 @@ def body(result: Frontiers) -> Body:
     controls = shared.run_controls(
         ((x.model, x.confidence) for x in result), lead.model, lead.confidence
     )
-    span = counted(lead.best.horizon, f.period(result.context))
+    span = shared.span(lead.best)
     shares = {
         (x.model, x.confidence): _portfolio.contributions(
             x.best.contributions, model_colour(x.model, result.context), span
@@ -88,7 +96,9 @@ def body(result: Frontiers) -> Body:
     more = (
         [Chart("Contributions to risk", caption, shares, _BY)] if len(lead.best.weights) > 1 else []
     )
-    return Body(sections(result, "", more), controls)
+    controls["model"] = replace(controls["model"], label=_noun(result))
+    differences = Section("Strategies", strategies.differences_table(result.context))
+    return Body([differences, *sections(result, "", more)], controls)
 
 
 def chart(result: Frontiers) -> Figure:
@@ -104,9 +114,9 @@ def sections(result: Frontiers, intro: str, more: Sequence[Block] = ()) -> list[
     blocks: list[Block] = [
         Chart(
             "Expected return against VaR",
-            "Each frontier is under its own model. The broad one, the line from the risk-free "
-            "rate and the black and grey marks are under the model named. Returns are before "
-            "trading costs. Hover for weights, and for an asset that has no room for its name.",
+            "Each frontier is under its own model. The line from the risk-free rate and the black "
+            "and grey marks are under the one named. Hover for weights, and for an asset that has "
+            "no room for its name.",
             {(x.model, x.confidence): drawn[x.confidence].overview(x) for x in result},
             _BY,
         )
@@ -137,6 +147,10 @@ def sections(result: Frontiers, intro: str, more: Sequence[Block] = ()) -> list[
     ]
 
 
+def _noun(result: Frontiers) -> str:
+    return strategies.noun(result.context).capitalize()
+
+
 def _levels(result: Frontiers) -> list[float]:
     return list(dict.fromkeys(frontier.confidence for frontier in result))
 
@@ -150,23 +164,29 @@ def _lead(result: Frontiers) -> Frontier:
 
 
 def _cautions(result: Frontiers, lead: Frontier) -> list[str]:
-    said, peers = [], _at(result, lead.confidence)
+    cautions, peers = [], _at(result, lead.confidence)
     for status, meaning in shared.STATUSES.items():
         if models := [x.model for x in peers if x.best.status == status]:
-            who = "every model" if len(models) == len(peers) > 1 else f.joined(models)
-            said.append(f"Under {who}, {meaning}.")
+            who = (
+                f"every {_noun(result).lower()}"
+                if len(models) == len(peers) > 1
+                else f.joined(models)
+            )
+            cautions.append(f"Under {who}, {meaning}.")
+    if breaching := [x.model for x in peers if any(rule["breached"] for rule in x.best.limits)]:
+        cautions.append(f"The portfolio breaches a rule under {f.joined(breaching)}.")
     checks = result.cross_check
     seen = checks[
         (checks["model"] == lead.model) & (checks["confidence"] == lead.confidence)
     ].dropna()
     if len(seen) and seen["var"].max() > 1.1 * lead.best.var > 0:
         harshest = seen.loc[seen["var"].idxmax()]
-        said.append(
+        cautions.append(
             f"{harshest['measured_by']} puts this portfolio's VaR at {f.percent(harshest['var'])}, "
             f"{harshest['var'] / lead.best.var:.1f} times as much."
         )
     return [
-        *said,
+        *cautions,
         "These figures are in sample, and an optimiser favours the risks that its model "
         "understates. A backtest shows which model holds up.",
     ]
@@ -182,23 +202,27 @@ def _composition(frontier: Frontier) -> Figure:
     )
 
 
-def _figures(portfolios: Sequence[Any]) -> dict[str, list[Any]]:
+def _figures(portfolios: Sequence[Allocation]) -> dict[str, list[Any]]:
     return {
         "Return": f.percents(x.expected_return for x in portfolios),
         "A year": f.percents(map(f.yearly_return, portfolios), 1),
         "VaR": f.percents(x.var for x in portfolios),
         "Shortfall": f.percents(x.expected_shortfall for x in portfolios),
         "Ratio": [f.number(x.ratio, 4) for x in portfolios],
-        "Status": [
-            Cell(str(x.status), "" if x.status == "optimal" else "warn") for x in portfolios
-        ],
+        "Status": [*map(_status, portfolios)],
     }
+
+
+def _status(portfolio: Allocation) -> Cell:
+    if portfolio.status is None:
+        return Cell("given", "quiet")
+    return Cell(portfolio.status, "" if portfolio.status == Status.OPTIMAL else "warn")
 
 
 def _chosen(result: Frontiers, level: float) -> Table:
     chosen = [frontier.best for frontier in _at(result, level)]
     columns = {
-        "Model": [shared.model_cell(x.model, result.context) for x in chosen],
+        _noun(result): [shared.model_cell(x.model, result.context) for x in chosen],
         **_figures(chosen),
     }
     period, value = f.period(result.context), chosen[0].value
@@ -208,8 +232,6 @@ def _chosen(result: Frontiers, level: float) -> Table:
         f"Expected return, VaR and shortfall are over {counted(chosen[0].horizon, period)}. The "
         f"ratio is excess return over VaR, for 1 {period}."
     )
-    if any(x.cost for x in chosen):
-        caption += " The return a year is before costs."
     return Table(
         f"Chosen portfolios at {f.level(level)}",
         columns,
@@ -222,10 +244,14 @@ def _chosen(result: Frontiers, level: float) -> Table:
 def _holdings(result: Frontiers, level: float) -> Table:
     chosen = [frontier.best for frontier in _at(result, level)]
     columns: dict[str, list[Any]] = {
-        "Model": [shared.model_cell(x.model, result.context) for x in chosen],
+        _noun(result): [shared.model_cell(x.model, result.context) for x in chosen],
         "Weights": [", ".join(f.largest(x.weights.items(), 8)) for x in chosen],
     }
-    return Table(f"Their weights at {f.level(level)}", columns, "chosen", prose=["Weights"])
+    binding = [listed(rule["rule"] for rule in x.limits if rule["binding"]) for x in chosen]
+    if any(binding):
+        columns["At the limit of"] = binding
+    source = "chosen chosen_limits" if any(binding) else "chosen"
+    return Table(f"Their weights at {f.level(level)}", columns, source, prose=list(columns))
 
 
 def _points(frontier: Frontier) -> Table:

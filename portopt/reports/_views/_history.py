@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from portopt._vocabulary import Status
 from portopt._wording import counted
 from portopt.reports import _format as f
 from portopt.reports._charts import _portfolio, _record
@@ -18,9 +19,11 @@ from portopt.reports._document import (
     Section,
     Summary,
     Table,
+    Tone,
 )
+from portopt.reports._views import _fund as fund
 from portopt.reports._views._record import record_charts, worst_table
-from portopt.reports._views._shared import ZONE_TONES, lookback, zone
+from portopt.reports._views._shared import DUST, ZONE_TONES, lookback, zone
 from portopt.results._base import worst_days
 from portopt.results._history import History
 
@@ -30,6 +33,7 @@ def summary(result: History) -> Summary:
     last, now = daily.iloc[-1], result.standing
     weights = f.joined(f.largest(result.weights.iloc[-1, 2:].items(), 4))
     sentences = [f"On data up to {f.day(last['as_of'])} it holds {weights}.", *last_outcome(result)]
+    sentences += _rules(result) + fund.sentences(result)
     if now["capital"] is not None:
         sentences.append(f"Capital on the model's VaR is {f.percent(now['capital'])} of value.")
     forecasts = [
@@ -49,8 +53,14 @@ def summary(result: History) -> Summary:
         headline=f"The model's VaR is in the {now['zone']} zone, with {_recent(result, '')}.",
         sentences=sentences,
         cautions=cautions(result),
-        cards=forecasts + cards(result),
-        blocks=[standing(result, "standing"), _latest(result), _held(result)],
+        cards=[*forecasts, *cards(result), *_cap_card(result), *fund.cards(result)],
+        blocks=[
+            standing(result, "standing"),
+            _latest(result),
+            *fund.latest(result),
+            _held(result),
+            *_superseded(result),
+        ],
         notes=result.notes,
         brief=[standing(result, "standing"), _latest(result, 5)],
     )
@@ -60,7 +70,8 @@ def body(result: History) -> Body:
     return Body(
         [
             Section("The record", record(result, "")),
-            Section("Latest", [_latest(result), _held(result)]),
+            Section("The fund", fund.blocks(result, _colour(result)), fund.INTRO),
+            Section("Latest", [_latest(result), _held(result), *_superseded(result)]),
         ]
     )
 
@@ -130,24 +141,48 @@ def last_outcome(result: History) -> list[str]:
         for prefix, name in (("", "model"), ("calibrated_", "calibrated"))
         if last[f"{prefix}var"] is not None
     ]
-    return [
-        f"On {last['date']} the portfolio returned {f.percent(last['return'], sign='+')}, "
-        f"{f.joined(against)}."
-    ]
+    outcome = result.daily["outcome"].iloc[-2]
+    judged = f.percent(last["return"], sign="+")
+    if abs(outcome - last["return"]) > DUST:
+        judged += f" ({f.percent(outcome, sign='+')} from VaR's origin)"
+    return [f"On {last['date']} the portfolio returned {judged}, {f.joined(against)}."]
+
+
+def _rules(result: History) -> list[str]:
+    now, period, sentences = result.standing, f.period(result.context), []
+    if now["cap_days"]:
+        expected = (1 - result.daily["confidence"].iloc[-1]) * now["cap_days"]
+        sentences.append(
+            f"Losses passed the cap, now {f.percent(now['cap'])}, on {now['cap_exceptions']:,} of "
+            f"{counted(now['cap_days'], period)}, against {f.number(expected, 1)} allowed."
+        )
+    if now["breach_days"]:
+        sentences.append(f"The portfolio breached a rule on {counted(now['breach_days'], period)}.")
+    return sentences
+
+
+def _cap_card(result: History) -> list[Card]:
+    if not (now := result.standing)["cap_days"]:
+        return []
+    detail = f"in {counted(now['cap_days'], f.period(result.context))}"
+    tone: Tone = "bad" if now["cap_held"] is False else ""
+    return [Card("Losses over the cap", f.count(now["cap_exceptions"]), detail, tone)]
 
 
 def cautions(result: History) -> list[str]:
     now = result.standing
-    said = [
+    found = [
         f"{name} is in the {now[f'{prefix}zone']} zone, with {_recent(result, prefix)}."
         for prefix, name in _series(result).items()
         if now[f"{prefix}zone"] != "green"
     ]
     if now["last_outcome"] is not None and now["last_outcome"]["exception"]:
-        said.append(f"The loss on {now['last_outcome']['date']} was an exception.")
+        found.append(f"The loss on {now['last_outcome']['date']} was an exception.")
+    if now["cap_held"] is False:
+        found.append("Losses have passed the cap more often than chance explains.")
     if now["zone"] == "green" and len(_spell(result)) <= lookback(result.context):
-        said.append("The record is shorter than the look-back, so a green zone proves little.")
-    return said
+        found.append("The record is shorter than the look-back, so a green zone proves little.")
+    return found
 
 
 def cards(result: History) -> list[Card]:
@@ -189,15 +224,31 @@ def _latest(result: History, days: int = 10) -> Table:
         "Exception": [exceeded(row) for row in rows.to_dict("records")],
         "Turnover": f.percents(rows["turnover"], 1),
         "Capital": f.percents(rows["capital"]),
-        "Status": list(rows["status"]),
+        "Status": [Cell(x, "bad" if x == Status.BREACH else "") for x in rows["status"]],
         "Made": ["afterwards" if late else "on the day" for late in rows["reconstructed"]],
     }
+    if rows["breaches"].fillna(0).any():
+        columns["Breaches"] = [*map(f.count, rows["breaches"])]
     return Table("The latest forecasts", columns, "daily", extra=["Turnover", "Capital", "Made"])
+
+
+def _superseded(result: History) -> list[Table]:
+    if (rows := result.superseded).empty:
+        return []
+    columns = {
+        "Data up to": [*map(f.day, rows["as_of"])],
+        "Model VaR": f.percents(rows["var"]),
+        "Calibrated": f.percents(rows["calibrated_var"]),
+        "Restated": [str(x)[:16].replace("T", " ") for x in rows["superseded_at"]],
+        "Reason": list(rows["reason"]),
+    }
+    caption = "These stay on record, outside every count. Times are UTC."
+    return [Table("Superseded forecasts", columns, "superseded", caption, prose=["Reason"])]
 
 
 def _held(result: History) -> Table:
     weights = result.weights.iloc[-1, 2:].astype(float)
-    held = weights[weights > 5e-7].sort_values(ascending=False, kind="stable")
+    held = weights[weights > DUST].sort_values(ascending=False, kind="stable")
     return Table(
         "The latest weights", {"Asset": list(held.index), "Weight": f.percents(held, 2)}, "weights"
     )

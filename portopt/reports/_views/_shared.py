@@ -3,9 +3,21 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from portopt._vocabulary import Objective, Origin, Status
+from portopt._wording import counted
 from portopt.reports import _format as f
 from portopt.reports._charts._style import model_colour
-from portopt.reports._document import Block, Cell, Control, Prose, Section, Switch, Table, Tone
+from portopt.reports._document import (
+    Block,
+    Card,
+    Cell,
+    Control,
+    Prose,
+    Section,
+    Switch,
+    Table,
+    Tone,
+)
 from portopt.results._allocation import Allocation
 from portopt.results._base import Context, Result
 from portopt.results._inspection import Inspection
@@ -16,19 +28,21 @@ FEW = 5
 #: The rows of one table that the short text has room for.
 SCREEN_ROWS = 18
 ZONE_TONES: Mapping[str, Tone] = {"green": "good", "yellow": "warn", "red": "bad"}
-GOALS = {
-    "max-ratio": "the highest excess return per unit of VaR",
-    "min-var": "the least VaR",
-    "max-return": "the highest expected return under the VaR cap",
-    "min-cvar": "the least expected shortfall",
-    "max-omega": "the highest Omega ratio",
+#: What a solver leaves in an asset that it does not want.
+DUST = 5e-7
+_GOALS: Mapping[str | None, str] = {
+    Objective.MAX_RATIO: "the highest excess return per unit of VaR",
+    Objective.MIN_VAR: "the least VaR",
+    Objective.MAX_RETURN: "the highest expected return under the VaR cap",
+    Objective.MIN_CVAR: "the least expected shortfall",
+    Objective.MAX_OMEGA: "the highest Omega ratio",
 }
-STATUSES = {
-    "best-found": "a search found the portfolio, and a better one may exist",
-    "no-excess-return": (
+STATUSES: Mapping[str, str] = {
+    Status.BEST_FOUND: "a search found the portfolio, and a better one may exist",
+    Status.NO_EXCESS_RETURN: (
         "nothing is expected to beat the risk-free rate, so the aim became the least VaR"
     ),
-    "unbounded-ratio": (
+    Status.UNBOUNDED_RATIO: (
         "a portfolio beats the risk-free rate with no VaR, so the ratio ranks nothing"
     ),
 }
@@ -58,9 +72,44 @@ def model_cell(model: str, context: Context) -> Cell:
     return Cell(model, colour=model_colour(model, context))
 
 
+def hurdle(portfolio: Allocation) -> str:
+    return "the benchmark" if f.origin(portfolio) == Origin.BENCHMARK else "the risk-free rate"
+
+
+def name_of_var(portfolio: Allocation) -> str:
+    relative = "Relative" if f.origin(portfolio) == Origin.BENCHMARK else "Model"
+    return f"{relative} VaR, {f.level(portfolio.confidence)}"
+
+
+def aim(portfolio: Allocation) -> str | None:
+    """Return the objective that was solved, which may be the fallback of the one asked for."""
+    return Objective.MIN_VAR if portfolio.status == Status.NO_EXCESS_RETURN else portfolio.objective
+
+
+def goal(portfolio: Allocation) -> str:
+    # With costs, the least risk is not worth every trade.
+    weighed = portfolio.cost and portfolio.objective in (Objective.MIN_VAR, Objective.MIN_CVAR)
+    return _GOALS[portfolio.objective] + (" that is worth its trading costs" if weighed else "")
+
+
+def span(portfolio: Allocation) -> str:
+    return counted(portfolio.horizon, f.period(portfolio.context))
+
+
+def amount(portfolio: Allocation, fraction: float) -> str:
+    if portfolio.value is None:
+        return f.percent(fraction)
+    return f"{f.percent(fraction)} ({f.money(fraction * portfolio.value, portfolio.value)})"
+
+
 def a_year(portfolio: Allocation) -> str:
-    costs = " before costs" if portfolio.cost else ""
+    costs = " after costs" if portfolio.cost else ""
     return f"{f.percent(f.yearly_return(portfolio), 1)} a year{costs}"
+
+
+def return_card(portfolio: Allocation) -> Card:
+    detail = f"a year; {f.percent(portfolio.expected_return)} over {span(portfolio)}"
+    return Card("Expected return", f.percent(f.yearly_return(portfolio), 1), detail)
 
 
 def lookback(context: Context) -> int:
@@ -91,6 +140,16 @@ def failures(failed: Mapping[str, str]) -> list[str]:
     return [f"{run} failed and is left out: {why}" for run, why in failed.items()]
 
 
+def leading_warnings(result: Result) -> list[str]:
+    """Return the warnings for the top of a page: those about the run, then the data's in short."""
+    warnings = result.context.warnings
+    about_data = [x for x in warnings if x in getattr(result, "_data_warnings", warnings)]
+    others = f.capped((x for x in warnings if x not in about_data), 6, "see the notes below")
+    if len(about_data) > 2:
+        about_data = [f"{len(about_data):,} warnings are listed below. The last: {about_data[-1]}"]
+    return [*others, *about_data]
+
+
 def small_print(result: Result) -> Section:
     context = result.context
     notes = [text for kind, text in result._remarks() if kind in ("failure", "note")]
@@ -99,7 +158,7 @@ def small_print(result: Result) -> Section:
         Prose(title, f.capped(items, 40, "notes.csv has them all"))
         for title, items in (
             # An inspection has a section for them.
-            ("Data warnings", () if isinstance(result, Inspection) else context.warnings),
+            ("Warnings", () if isinstance(result, Inspection) else context.warnings),
             ("Notes and fallbacks", notes),
             ("How the data was read", context.data_notes),
         )

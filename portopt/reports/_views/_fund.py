@@ -1,0 +1,78 @@
+"""What a book's fund really held, beside its strategy. Each part is empty without holdings."""
+
+from typing import Any
+
+import pandas as pd
+
+from portopt._wording import counted
+from portopt.reports import _format as f
+from portopt.reports._charts import _fund as charts
+from portopt.reports._document import Block, Card, Cell, Chart, Table
+from portopt.results._history import History
+
+INTRO = (
+    "The fund is the holdings last given, before that day's orders, held until the next are given. "
+    "Drift is the sum of the gaps between its weights and the strategy's."
+)
+
+
+def _scored(result: History) -> pd.DataFrame:
+    return result.daily[result.daily["fund_return"].notna()]
+
+
+def _compounded(returns: pd.Series) -> str:
+    return f.percent((1 + returns).prod() - 1, 2, "+")
+
+
+def sentences(result: History) -> list[str]:
+    found = []
+    if len(days := _scored(result)):
+        found.append(
+            f"Over {counted(len(days), f.period(result.context))} the fund's own holdings returned "
+            f"{_compounded(days['fund_return'])} with "
+            f"{counted(int(days['fund_exception'].sum()), 'exception')}, and the strategy "
+            f"{_compounded(days['return'])} with {int(days['exception'].sum()):,}."
+        )
+    if f.known(drift := result.standing["drift"]):
+        found.append(f"The fund's weights are {f.percent(drift, 1)} from the strategy's, in all.")
+    return [" ".join(found)] if found else []
+
+
+def cards(result: History) -> list[Card]:
+    if not f.known((last := result.daily.iloc[-1])["fund_var"]):
+        return []
+    detail = f"with a drift of {f.percent(last['drift'], 1)}"
+    return [Card("The fund's own VaR", f.percent(last["fund_var"]), detail)]
+
+
+def blocks(result: History, colour: str) -> list[Block]:
+    drawn: list[Block] = []
+    if len(days := _scored(result)) > 1:
+        against = charts.against_strategy(days, colour, f.period(result.context))
+        drawn = [
+            Chart("The fund's returns against its VaR", "", {(): against}),
+            Chart("Growth", "Before costs.", {(): charts.growth(days, colour)}, half=True),
+            Chart("Drift", "", {(): charts.drift(days)}, half=True),
+        ]
+    return [*drawn, *latest(result)]
+
+
+def latest(result: History, days: int = 10) -> list[Table]:
+    if (rows := result.daily[result.daily["fund_var"].notna()].tail(days)).empty:
+        return []
+
+    def returns(values: pd.Series, exceptions: pd.Series) -> list[Cell]:
+        return [
+            Cell(f"! {text}", "bad") if hit else Cell(text)
+            for text, hit in zip(f.percents(values, 2), exceptions.fillna(0), strict=True)
+        ]
+
+    columns: dict[str, list[Any]] = {
+        "Date": [f.day(x) if f.known(x) else "next" for x in rows["date"]],
+        "Fund return": returns(rows["fund_return"], rows["fund_exception"]),
+        "Strategy return": returns(rows["return"], rows["exception"]),
+        "Fund VaR": f.percents(rows["fund_var"]),
+        "Strategy VaR": f.percents(rows["var"]),
+        "Drift": f.percents(rows["drift"], 1),
+    }
+    return [Table("The fund beside the strategy", columns, "daily", "! marks an exception.")]

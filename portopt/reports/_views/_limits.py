@@ -1,0 +1,123 @@
+"""How a portfolio stands against its rules."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from portopt._vocabulary import Objective
+from portopt._wording import listed
+from portopt.reports import _format as f
+from portopt.reports._document import Card, Cell, Table
+from portopt.reports._views import _shared as shared
+from portopt.results._allocation import Allocation
+
+Limit = Mapping[str, Any]
+
+_AIMS: Mapping[str | None, str] = {
+    Objective.MAX_RATIO: "ratio",
+    Objective.MAX_OMEGA: "Omega ratio",
+    Objective.MIN_VAR: "VaR",
+    Objective.MIN_CVAR: "shortfall",
+    Objective.MAX_RETURN: "return",
+}
+
+
+def _keys(limits: Sequence[Limit], state: str) -> list[str]:
+    return [limit["rule"] for limit in limits if limit[state]]
+
+
+def _named(keys: Sequence[str]) -> str:
+    return f.joined(keys) if len(keys) <= 5 else listed(keys, 4)
+
+
+def sentences(result: Allocation) -> list[str]:
+    if breached := _keys(result.limits, "breached"):
+        return [f"It BREACHES {_named(breached)}."]
+    if binding := _keys(result.limits, "binding"):
+        return [f"It keeps every rule, and is at the limit of {_named(binding)}."]
+    return ["It keeps every rule."] if result.limits else []
+
+
+def cards(result: Allocation) -> list[Card]:
+    if not result.limits:
+        return []
+    breached, binding = (len(_keys(result.limits, x)) for x in ("breached", "binding"))
+    detail = f"of {len(result.limits):,}; {binding:,} at the limit"
+    return [Card("Rules breached", f.count(breached), detail, "bad" if breached else "good")]
+
+
+def tables(result: Allocation, breaches_only: bool = False) -> list[Table]:
+    """Return the rules, breaches first, with their values before a change and after the orders."""
+    before = result.before.limits if result.before else ()
+    after = result.after_trading["limits"] if result.after_trading else ()
+    earlier, later = ({limit["rule"]: limit for limit in x} for x in (before, after))
+    troubled = set(_keys([*before, *result.limits, *after], "breached"))
+    rows = [x for x in result.limits if x["rule"] in troubled or not breaches_only]
+    if not rows:
+        return []
+    rows.sort(key=lambda x: (not x["breached"], not x["binding"]))
+    columns: dict[str, list[Any]] = {
+        "Rule": [_name(x) for x in rows],
+        "Limit": [f"{x['side']} {_amount(x, x['limit'])}" for x in rows],
+    }
+    if earlier:
+        columns["Before"] = [_value(earlier.get(x["rule"])) for x in rows]
+    columns["After" if earlier else "Target" if later else "Value"] = [_value(x) for x in rows]
+    if later:
+        columns["After orders"] = [_value(later.get(x["rule"])) for x in rows]
+    period, captions = f.period(result.context), []
+    if not breaches_only and any(gains := [_gain(result, x) for x in rows]):
+        columns["If loosened"] = gains
+        captions.append("The gain from loosening a rule holds for a small step only.")
+    if result.horizon > 1:
+        captions.append(f"Limits on VaR and return are for 1 {period}, whatever the horizon.")
+    title = "Breaches" if breaches_only else "Limits"
+    source = "limits limits_after_trading" if later else "limits"
+    return [Table(title, columns, source, " ".join(captions), prose=["If loosened"])]
+
+
+def _name(limit: Limit) -> str:
+    """A rule for every asset is judged on the one that stands worst, so name that one."""
+    rule, subject = limit["rule"], limit["subject"]
+    worst_asset = subject and limit["unit"] == "fraction" and "." not in rule
+    return f"{rule} ({subject})" if worst_asset else rule
+
+
+def _amount(limit: Limit, amount: float, more_digits: int = 0) -> str:
+    if limit["unit"] == "count":
+        return f.count(amount)
+    if limit["unit"] == "fraction":
+        return f.percent(amount, f.column_digits([limit["limit"]]) + more_digits)
+    return f.number(amount, 3 + more_digits)
+
+
+def _value(limit: Limit | None) -> Cell:
+    if limit is None:
+        return Cell("")
+    if not limit["breached"]:
+        return Cell(f"{'binds ' if limit['binding'] else ''}{_amount(limit, limit['value'])}")
+    # Rounded, a slight breach would seem to be at its limit.
+    texts = (
+        (_amount(limit, limit["value"], n), _amount(limit, limit["limit"], n)) for n in range(7)
+    )
+    shown = next(
+        (value for value, bound in texts if value != bound), _amount(limit, limit["value"])
+    )
+    return Cell(f"BREACH {shown}", "bad")
+
+
+def _gain(result: Allocation, limit: Limit) -> str:
+    """Say what the objective gains from a round step of about a tenth of the limit, or less."""
+    if not f.known(price := limit["shadow_price"]) or price <= 0:
+        return ""
+    size = abs(limit["limit"]) or 0.1
+    step = 10.0 ** (math.floor(math.log10(size) + 1e-9) - 1)
+    aim = _AIMS[shared.aim(result)]
+    if aim == "return":
+        change = f"{f.percent(f.yearly(price * step, result.context), sign='+')} a year"
+    elif aim in ("VaR", "shortfall"):
+        change = f.percent(-price * step)
+    else:
+        change = f"{price * step:+.5f}"
+    by = f.level(step) if limit["unit"] == "fraction" else f"{step:g}"
+    return f"by {by}: {aim} {change}"

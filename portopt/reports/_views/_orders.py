@@ -1,0 +1,93 @@
+"""The orders to send, and the portfolio that they lead to."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from portopt.reports import _format as f
+from portopt.reports._charts._style import floats
+from portopt.reports._document import Prose, Table
+from portopt.reports._views._shared import DUST, SCREEN_ROWS, amount, name_of_var
+from portopt.results._allocation import Allocation
+
+
+def tables(result: Allocation) -> list[Table | Prose]:
+    return [] if result.orders is None else [_orders(result), *_reached(result)]
+
+
+def brief(result: Allocation) -> Table | Prose:
+    """Return the orders alone, with a sentence in place of the table of what they reach."""
+    orders = _orders(result)
+    if isinstance(orders, Prose):
+        return orders
+    if (after := result.after_trading) is not None:
+        calibrated = after["calibrated_var"]
+        both = "" if calibrated is None else f" ({f.percent(calibrated)} calibrated)"
+        caption = (
+            f"After these orders VaR is {f.percent(after['var'])}{both}, for a turnover of "
+            f"{f.percent(after['turnover'], 2)}. {_cash(result)}"
+        )
+        orders = replace(orders, caption=caption.strip())
+    return orders.head(SCREEN_ROWS, "orders")
+
+
+def _cash(result: Allocation) -> str:
+    sentences = []
+    if result.flow:
+        kind = "Subscription" if result.flow > 0 else "Redemption"
+        sentences.append(f"{kind}: {f.number(abs(result.flow))}.")
+    if result.cash_left is not None:
+        sentences.append(f"Cash left: {f.number(result.cash_left)}.")
+    return " ".join(sentences)
+
+
+def _orders(result: Allocation) -> Table | Prose:
+    """Return the orders that trade something, the largest first."""
+    assert result.orders is not None
+    rows = result.orders.iloc[:-1]  # the last is cash
+    # An order is in units if they are known, else in money, else in weight.
+    units, money = floats(rows["trade_units"]), floats(rows["order_value"])
+    moved = floats(rows["weight_after"] - rows["current_weight"])
+    size = money if result.value is not None else moved
+    trading = np.abs(size) > DUST * (result.value or 1.0)
+    order = np.argsort(-np.abs(size), kind="stable")
+    kept = order[np.where(np.isnan(units), trading, units != 0)[order]]
+    if not len(kept):
+        return Prose("Orders", [f"There is nothing to trade. {_cash(result)}".strip()])
+    rows = rows.iloc[kept]
+    columns = {"Asset": [str(name) for name in rows["asset"]]}
+    if rows["trade_units"].notna().any():
+        columns["Trade units"] = f.units(rows["trade_units"], "+")
+        columns["Price"] = [
+            f.number(x, 4 if x < 1 else 2) if f.known(x) else "" for x in rows["price"]
+        ]
+    if result.value is None:
+        columns["Trade"] = f.percents(size[kept], 2, "+")
+    else:
+        columns["Trade value"] = [f.money(x, result.value, "+") for x in size[kept]]
+    columns["Held now"] = f.percents(rows["current_weight"], 2)
+    columns["After"] = f.percents(rows["weight_after"], 2)
+    columns["Target"] = f.percents(rows["target_weight"], 2)
+    if "Trade units" in columns:
+        columns["Units after"] = f.units(rows["target_units"])
+    caption = f"A plus is a purchase, and a minus a sale. {_cash(result)}".strip()
+    return Table("Orders", columns, "orders", caption, extra=["Price", "Units after"])
+
+
+def _reached(result: Allocation) -> list[Table]:
+    if (after := result.after_trading) is None:
+        return []
+    names = {
+        name_of_var(result): "var",
+        "Calibrated VaR": "calibrated_var",
+        "Turnover": "turnover",
+        "Trading cost": "cost",
+    }
+    names = {name: key for name, key in names.items() if after[key] is not None}
+    columns = {
+        "Figure": list(names),
+        "Target": [amount(result, getattr(result, key)) for key in names.values()],
+        "After orders": [amount(result, after[key]) for key in names.values()],
+    }
+    caption = "Orders come in the sizes that can be traded, so they end near the target, not on it."
+    return [Table("What the orders reach", columns, "summary", caption)]

@@ -1,0 +1,189 @@
+"""A portfolio held through past crises, its own worst stretches, and shocks."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from portopt._wording import counted, listed
+from portopt.reports import _format as f
+from portopt.reports._charts import _portfolio as charts
+from portopt.reports._charts._style import titled
+from portopt.reports._document import (
+    Body,
+    Card,
+    Cell,
+    Chart,
+    Control,
+    Figure,
+    Section,
+    Summary,
+    Switch,
+    Table,
+)
+from portopt.reports._views._shared import DUST, SCREEN_ROWS
+from portopt.results._stress import Stress
+
+Scenario = Mapping[str, Any]
+
+HELD_THROUGH = "The portfolio is bought just before each period, and held through it."
+_BY = ("scenario",)
+_KINDS = {
+    "shock": "Shock",
+    "period": "Chosen period",
+    "crisis": "Worst crisis",
+    "worst": "Worst stretch",
+}
+
+
+def _ordered(result: Stress) -> list[Scenario]:
+    """Put first what the reader asked for, and within a kind the greatest loss."""
+    return sorted(result.scenarios, key=lambda x: (list(_KINDS).index(x["kind"]), x["return"]))
+
+
+def _outcome(result: Stress, scenario: Scenario) -> str:
+    change = scenario["return"]
+    worth = (
+        "" if result.value is None else f" ({f.money(abs(change) * result.value, result.value)})"
+    )
+    return f"{'loses' if change < 0 else 'gains'} {f.percent(abs(change), 1)}{worth}"
+
+
+def summary(result: Stress) -> Summary:
+    scenarios = _ordered(result)
+    sentences = [f"It holds {f.joined(f.largest(result.weights.items(), 4))}."]
+    headline, blocks = "The data is too short for any scenario.", []
+    if scenarios:
+        lead, worst = scenarios[0], min(scenarios, key=lambda x: x["return"])
+        headline = f"{lead['name']}: the portfolio {_outcome(result, lead)}."
+        if worst["return"] < lead["return"] - DUST:
+            sentences.append(f"At worst it {_outcome(result, worst)}: {worst['name']}.")
+        blocks = [table(result, "scenarios"), *(_by_asset(result, x) for x in scenarios)]
+    return Summary(
+        title="Stress test",
+        subtitle=f"{counted(len(scenarios), 'scenario')}, on data up to {f.day(result.as_of)}",
+        headline=headline,
+        sentences=sentences,
+        cautions=_cautions(result),
+        cards=_cards(result),
+        blocks=blocks,
+        notes=result.notes,
+        brief=[
+            x.head(most, noun)
+            for x, most, noun in zip(
+                blocks, (SCREEN_ROWS, 5), ("scenarios", "holdings"), strict=False
+            )
+        ],
+    )
+
+
+def _cautions(result: Stress) -> list[str]:
+    gaps = [scenario["missing"] for scenario in result.scenarios if scenario["missing"]]
+    if not gaps:
+        return []
+    assets = list(dict.fromkeys(name for missing in gaps for name in missing))
+    most = max(result.weights[list(missing)].sum() for missing in gaps)
+    return [
+        f"Data is missing for {listed(assets)} in {counted(len(gaps), 'scenario')}, marked *. That "
+        f"is up to {f.percent(most, 1)} of the portfolio."
+    ]
+
+
+def _cards(result: Stress) -> list[Card]:
+    worst = {x["kind"]: x for x in reversed(_ordered(result))}
+    return [
+        Card(label, f.percent(worst[kind]["return"], 1, "+"), worst[kind]["name"])
+        for kind, label in _KINDS.items()
+        if kind in worst
+    ]
+
+
+def body(result: Stress) -> Body:
+    if not (scenarios := dict(enumerate(_ordered(result)))):
+        return Body([])
+    bars = {(at,): charts.scenario_parts(x["contributions"]) for at, x in scenarios.items()}
+    tables = {(at,): _by_asset(result, x, "Figures") for at, x in scenarios.items()}
+    caption = "The parts add up to the portfolio's return."
+    return Body(
+        [
+            Section(
+                "Scenarios",
+                [
+                    Chart("Return in each scenario", "", {(): _overview(result)}),
+                    table(result, "scenarios"),
+                ],
+                HELD_THROUGH,
+            ),
+            Section(
+                "By asset",
+                [
+                    Chart("Parts of the return", caption, bars, _BY, half=True),
+                    Switch(tables, _BY, half=True),
+                ],
+            ),
+        ],
+        {"scenario": Control("Scenario", {at: x["name"] for at, x in scenarios.items()}, 0)},
+    )
+
+
+def chart(result: Stress) -> Figure:
+    return titled(_overview(result), f"Stress test, {f.day(result.as_of)}")
+
+
+def _overview(result: Stress) -> Figure:
+    scenarios = _ordered(result)
+    return charts.scenario_returns([x["name"] for x in scenarios], [x["return"] for x in scenarios])
+
+
+def table(result: Stress, source: str, most_of_a_kind: int | None = None) -> Table:
+    scenarios = [
+        scenario
+        for kind in _KINDS
+        for scenario in [x for x in _ordered(result) if x["kind"] == kind][:most_of_a_kind]
+    ]
+    returns = [x["return"] for x in scenarios]
+    columns: dict[str, Sequence[str | Cell]] = {
+        "Scenario": [f"{x['name']}{' *' if x['missing'] else ''}" for x in scenarios],
+        "From": [f.day(x["start"]) if f.known(x["start"]) else "" for x in scenarios],
+        "To": [f.day(x["end"]) if f.known(x["end"]) else "" for x in scenarios],
+        "Return": f.percents(returns, 1, "+"),
+    }
+    if result.value is not None:
+        columns["In money"] = [f.money(x * result.value, result.value, "+") for x in returns]
+    columns["Largest losses"] = [_largest_losses(x["contributions"]) for x in scenarios]
+    captions = []
+    if any(x["missing"] for x in scenarios):
+        captions.append("* An asset that lacks data for it counts as unchanged.")
+    if len(scenarios) < len(result.scenarios):
+        captions.append("The worst of each kind; `portopt stress` shows all, by asset.")
+    caption = " ".join(captions)
+    words = ["Largest losses", "Without data"]
+    if any(x["missing"] for x in scenarios):
+        columns["Without data"] = [listed(x["missing"], 3) for x in scenarios]
+    return Table("Stress scenarios", columns, source, caption, prose=words, extra=words)
+
+
+def _largest_losses(parts: pd.Series) -> str:
+    return ", ".join(
+        f"{name} {f.percent(x, 1)}" for name, x in parts[parts < -5e-4].nsmallest(3).items()
+    )
+
+
+def _by_asset(result: Stress, scenario: Scenario, title: str = "") -> Table:
+    parts = scenario["contributions"]
+    weights = result.weights.reindex(parts.index)
+    parts = parts[weights > DUST].sort_values(kind="stable")
+    weights = weights[parts.index]
+    own = f.percents(parts / weights, 1, "+")
+    columns: dict[str, Sequence[str | Cell]] = {
+        "Asset": [str(name) for name in parts.index],
+        "Weight": f.percents(weights, 1),
+        "Its return": [
+            Cell(f"lacks data; {text}", "warn") if name in scenario["missing"] else text
+            for name, text in zip(parts.index, own, strict=True)
+        ],
+        "Part": f.percents(parts, 2, "+"),
+    }
+    if result.value is not None:
+        columns["In money"] = [f.money(x * result.value, result.value, "+") for x in parts]
+    return Table(title or scenario["name"], columns, "contributions")
