@@ -39,7 +39,7 @@ class Table:
         columns = {name: x for name, x in self.columns.items() if name not in self.extra}
         return Table(self.title, columns, self.source, self.caption, self.prose)
 
-    def head(self, most: int, noun: str, where: str = "--verbose shows") -> "Table":
+    def head(self, most: int, noun: str, where: str = "--out writes") -> "Table":
         """Keep the first ``most`` rows, and say where the rest are. One more is let through."""
         total = len(next(iter(self.columns.values())))
         if total <= most + 1:

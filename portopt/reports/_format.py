@@ -146,4 +146,6 @@ def setting(value: Any) -> str:
         return ", ".join(map(setting, value))
     if isinstance(value, bool):
         return "yes" if value else "no"
+    if isinstance(value, float):
+        return f"{value:.10g}"
     return "none" if value is None else str(value)

@@ -51,11 +51,21 @@ def results(market, tmp_path_factory):
         "backtest": backtest,
         "validation": portopt.validate_var(run[["date", "return", "var"]]),
         "inspection": portopt.inspect_data(market),
+        "stress": portopt.stress_test(market, even, value=1e6, shock="SIM1=-20%"),
     }
 
 
 @pytest.fixture(
-    params=["allocation", "booked", "history", "frontiers", "backtest", "validation", "inspection"]
+    params=[
+        "allocation",
+        "booked",
+        "history",
+        "frontiers",
+        "backtest",
+        "validation",
+        "inspection",
+        "stress",
+    ]
 )
 def result(request, results):
     return results[request.param]

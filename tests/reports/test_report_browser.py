@@ -105,6 +105,15 @@ def test_the_controls_choose_the_run_and_printing_fits_the_paper(visit, results)
     assert set(widths) == {700}
 
 
+def test_a_stress_test_draws_the_chosen_scenario(visit, results):
+    scenario = results["stress"].scenarios[-1]
+    page = visit(results["stress"], PHONE)
+    choose(page, "scenario", scenario["name"])
+    assert_drawn_and_fits(page)
+    drawn = figure(page, "Parts of the return").locator(".chart").evaluate("(x) => x.data[0].x")
+    assert sum(drawn) == pytest.approx(scenario["return"], rel=1e-5)
+
+
 def test_hostile_names_are_inert_in_tables_legends_and_hover(visit, hostile, names, label):
     page = visit(hostile["backtest"])
     choose(page, "model", label)

@@ -181,6 +181,7 @@ def test_unusual_results_have_whole_reports(case, market, tmp_path):
 def test_a_change_of_confidence_restarts_the_books_charts(market, tmp_path):
     book = tmp_path / "fund.db"
     portopt.allocate(market.iloc[:-5], book=book, start=market.index[-20])
+    portopt.allocate(market.iloc[:-3], book=book, confidence=0.95)
     history = portopt.allocate(market, book=book, confidence=0.95).history
     drawn = traces(charts(history)["Returns against VaR"].figures[()])["Model VaR"]
     assert len(drawn["x"]) == (history.daily["confidence"] == 0.95).sum()

@@ -39,7 +39,8 @@ def test_an_allocation_shows_what_a_manager_trades_from(results):
     allocation = results["allocation"]
     text = said(allocation)
     for order in allocation.orders.iloc[:-1].itertuples():
-        assert f"{order.trade_weight:+.2%} {order.trade_value:+,.0f} {order.trade_units:+,}" in text
+        sent = f"{order.asset} {order.trade_units:+,} {order.trade_units * order.price:+,.0f}"
+        assert f"{sent} {order.current_weight:.2%} {order.weight_after:.2%}" in text
     for amount in allocation.money.values():
         assert f"{amount:,.0f}" in text
     assert "Status optimal Bound no portfolio has a ratio above" in text
@@ -73,12 +74,10 @@ def test_fractions_of_units_are_not_rounded():
     assert _format.units([0.000125, -3, None], "+") == ["+0.000125", "-3.000000", ""]
 
 
-def test_a_yearly_return_does_not_pay_todays_cost_every_day(market):
-    options = {"calibrate": False, "holdings": {"SIM1": 1.0}, "horizon": 10}
-    allocation = portopt.allocate(market, mandate={"max_weight": 0.3, "cost_bps": 50}, **options)
-    assert allocation.cost > 0
-    yearly = 252 * market.mean() @ allocation.weights
-    assert f"{yearly:.1%} a year before costs" in said(allocation)
+def test_a_yearly_return_is_the_same_at_any_horizon(market):
+    for horizon in (1, 10):
+        allocation = portopt.allocate(market, calibrate=False, horizon=horizon)
+        assert f"or {252 * market.mean() @ allocation.weights:.1%} a year." in said(allocation)
 
 
 def test_a_book_adds_the_last_outcome_the_zone_and_capital(results):
@@ -132,8 +131,9 @@ def test_many_assets_stay_short():
     allocation = portopt.allocate(
         portopt.simulate_market(150, 300), model="shrunk-normal", calibrate=False
     )
-    listed = re.findall(r"^SIM\d+  ", repr(allocation), re.MULTILINE)
-    assert len(listed) == (allocation.weights > 1e-6).sum() < 75
+    weights, rest = repr(allocation).split("VaR by asset")
+    assert len(re.findall(r"^SIM\d+  ", weights, re.M)) == (allocation.weights > 1e-6).sum() < 75
+    assert "Only 18 of 150 assets; --out writes all." in rest
 
 
 def test_names_are_plain_text(hostile, names, label):

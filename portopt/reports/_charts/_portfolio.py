@@ -44,7 +44,7 @@ def contributions(shares: pd.DataFrame, colour: str, span: str) -> Figure:
 
 
 def scenario_parts(parts: pd.Series) -> Figure:
-    chart = _bars(parts.to_frame("Part of the return"), [s.RED], "% of value", 2)
+    chart = _bars(parts.to_frame("Part of the return"), [s.LOSS], "% of value", 2)
     return _coloured_by_sign(chart)
 
 
@@ -57,7 +57,7 @@ def scenario_returns(names: Sequence[str], returns: Sequence[float]) -> Figure:
 
 def _coloured_by_sign(chart: Figure) -> Figure:
     (bar,), layout = chart["data"], chart["layout"]
-    marker = {"color": [s.RED if x < 0 else s.GREEN for x in bar["x"]]}
+    marker = {"color": [s.LOSS if x < 0 else s.GAIN for x in bar["x"]]}
     plain = {
         "showlegend": False,
         "margin": layout["margin"] | {"t": 12},

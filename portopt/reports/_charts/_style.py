@@ -12,7 +12,7 @@ from portopt.reports._format import clean
 from portopt.results._base import Context
 
 INK, GREY, FAINT, RED = "#1b2733", "#66727f", "#b4bdc7", "#c0262d"
-GREEN = "#2b9453"
+LOSS, GAIN = "#c9665f", "#5a9e7c"
 FONT = "-apple-system, 'Segoe UI', Roboto, 'Liberation Sans', Arial, sans-serif"
 # Red is left for exceptions and failures.
 _MODELS = (

@@ -23,7 +23,7 @@ from portopt.reports._views import _limits as limits
 from portopt.reports._views import _orders as orders
 from portopt.reports._views import _shared as shared
 from portopt.reports._views import _stress as stress
-from portopt.reports._views._shared import SCREEN_ROWS, a_year, amount, span
+from portopt.reports._views._shared import PAGE_ROWS, SCREEN_ROWS, a_year, amount, span
 from portopt.results._allocation import Allocation
 
 _CAUTIONS: Mapping[str | None, str] = {
@@ -50,7 +50,10 @@ def summary(result: Allocation) -> Summary:
         *limits.tables(result),
         tables.risk(result),
         tables.basis(result),
-        *(table.head(SCREEN_ROWS, "assets", "--out gives") for table in _by_asset(result)),
+        *_first(
+            SCREEN_ROWS,
+            tables.marginal(result) + tables.active_weights(result) + tables.means(result),
+        ),
         *tables.groups(result),
         *_stress(result),
     ]
@@ -81,16 +84,19 @@ def summary(result: Allocation) -> Summary:
 def _brief(result: Allocation) -> list[Table | Prose]:
     """Return what the command was run for: a comparison, the orders, the risks or the weights."""
     if result.before is not None:
-        return [*tables.what_if(result), *limits.tables(result, breaches_only=True)]
+        return [
+            *_first(SCREEN_ROWS, tables.what_if(result)),
+            *limits.tables(result, breaches_only=True),
+        ]
     if result.orders is not None:
         return [orders.brief(result)]
     if result.objective is None and (parts := tables.marginal(result, held_only=True)):
-        return [parts[0].head(SCREEN_ROWS, "holdings", "--out gives"), *tables.groups(result)]
-    return [tables.weights(result).head(SCREEN_ROWS, "holdings")]
+        return [parts[0].head(SCREEN_ROWS, "holdings"), *tables.groups(result)]
+    return [tables.weights(result).head(SCREEN_ROWS, "holdings", "--verbose shows")]
 
 
-def _by_asset(result: Allocation) -> list[Table]:
-    return [*tables.marginal(result), *tables.active_weights(result), *tables.means(result)]
+def _first(most: int, by_asset: list[Table]) -> list[Table]:
+    return [table.head(most, "assets") for table in by_asset]
 
 
 def _stress(result: Allocation) -> list[Table]:
@@ -117,9 +123,11 @@ def body(result: Allocation) -> Body:
             Section("Portfolio", [*drawn, tables.weights(result)]),
             Section("Orders", orders.tables(result)),
             Section("Limits", limits.tables(result)),
-            Section("Risk", [*risk, *tables.groups(result), *tables.marginal(result)]),
-            Section("Benchmark", tables.active_weights(result)),
-            Section("Views", tables.means(result)),
+            Section(
+                "Risk", [*risk, *tables.groups(result), *_first(PAGE_ROWS, tables.marginal(result))]
+            ),
+            Section("Benchmark", _first(PAGE_ROWS, tables.active_weights(result))),
+            Section("Views", _first(PAGE_ROWS, tables.means(result))),
             Section("Stress", _stress(result), stress.HELD_THROUGH),
             Section("The book", history),
         ]

@@ -20,11 +20,11 @@ from portopt.reports._document import (
     Switch,
     Table,
 )
-from portopt.reports._views._shared import SCREEN_ROWS, SIGNIFICANCE, outcome
+from portopt.reports._views._shared import PAGE_ROWS, SCREEN_ROWS, SIGNIFICANCE, outcome
 from portopt.results._inspection import Inspection
 
 _BY = ("asset",)
-_MOST_ASSETS, _MOST_OF_A_KIND = 50, 10
+_MOST_OF_A_KIND = 10
 _CHARTS = {
     "returns": ("Returns", ""),
     "hill": ("Hill plot", "Trust the estimate where the line is level. Higher is heavier."),
@@ -79,10 +79,10 @@ def summary(result: Inspection) -> Summary:
         ],
         blocks=[
             _warnings(result),
-            *(table.head(_MOST_ASSETS, "assets", "--out and --json give") for table in tables),
+            *(table.head(PAGE_ROWS, "assets") for table in tables),
         ],
         notes=[],
-        brief=[_warnings(result), tables[0].head(SCREEN_ROWS, "assets", "--out and --json give")],
+        brief=[_warnings(result), tables[0].head(SCREEN_ROWS, "assets")],
     )
 
 

@@ -28,7 +28,7 @@ def brief(result: Allocation) -> Table | Prose:
             f"{f.percent(after['turnover'], 2)}. {_cash(result)}"
         )
         orders = replace(orders, caption=caption.strip())
-    return orders.head(SCREEN_ROWS, "orders")
+    return orders.head(SCREEN_ROWS, "orders", "--verbose shows")
 
 
 def _cash(result: Allocation) -> str:

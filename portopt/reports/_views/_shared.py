@@ -25,8 +25,8 @@ from portopt.results._inspection import Inspection
 SIGNIFICANCE = 0.05
 #: With fewer exceptions than this expected, the tests miss most wrong models.
 FEW = 5
-#: The rows of one table that the short text has room for.
-SCREEN_ROWS = 18
+#: The rows of one table that the short text has room for, and a page.
+SCREEN_ROWS, PAGE_ROWS = 18, 50
 ZONE_TONES: Mapping[str, Tone] = {"green": "good", "yellow": "warn", "red": "bad"}
 #: What a solver leaves in an asset that it does not want.
 DUST = 5e-7
@@ -153,7 +153,9 @@ def leading_warnings(result: Result) -> list[str]:
 def small_print(result: Result) -> Section:
     context = result.context
     notes = [text for kind, text in result._remarks() if kind in ("failure", "note")]
-    settings = {**context.settings, "version": context.version}
+    # None is an option that was not set, or one in which the strategies differ.
+    settings = {name: x for name, x in context.settings.items() if x is not None}
+    settings["version"] = context.version
     blocks: list[Block] = [
         Prose(title, f.capped(items, 40, "notes.csv has them all"))
         for title, items in (

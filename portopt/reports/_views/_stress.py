@@ -21,7 +21,7 @@ from portopt.reports._document import (
     Switch,
     Table,
 )
-from portopt.reports._views._shared import DUST, SCREEN_ROWS
+from portopt.reports._views._shared import DUST, PAGE_ROWS, SCREEN_ROWS
 from portopt.results._stress import Stress
 
 Scenario = Mapping[str, Any]
@@ -52,13 +52,18 @@ def _outcome(result: Stress, scenario: Scenario) -> str:
 def summary(result: Stress) -> Summary:
     scenarios = _ordered(result)
     sentences = [f"It holds {f.joined(f.largest(result.weights.items(), 4))}."]
-    headline, blocks = "The data is too short for any scenario.", []
+    headline, blocks, brief = "The data is too short for any scenario.", [], []
     if scenarios:
         lead, worst = scenarios[0], min(scenarios, key=lambda x: x["return"])
         headline = f"{lead['name']}: the portfolio {_outcome(result, lead)}."
         if worst["return"] < lead["return"] - DUST:
             sentences.append(f"At worst it {_outcome(result, worst)}: {worst['name']}.")
-        blocks = [table(result, "scenarios"), *(_by_asset(result, x) for x in scenarios)]
+        overview = table(result, "scenarios")
+        blocks = [overview, *(_by_asset(result, x, SCREEN_ROWS) for x in scenarios)]
+        brief = [
+            overview.head(SCREEN_ROWS, "scenarios", "--verbose shows"),
+            _by_asset(result, lead, 6),
+        ]
     return Summary(
         title="Stress test",
         subtitle=f"{counted(len(scenarios), 'scenario')}, on data up to {f.day(result.as_of)}",
@@ -68,12 +73,7 @@ def summary(result: Stress) -> Summary:
         cards=_cards(result),
         blocks=blocks,
         notes=result.notes,
-        brief=[
-            x.head(most, noun)
-            for x, most, noun in zip(
-                blocks, (SCREEN_ROWS, 5), ("scenarios", "holdings"), strict=False
-            )
-        ],
+        brief=brief,
     )
 
 
@@ -102,7 +102,7 @@ def body(result: Stress) -> Body:
     if not (scenarios := dict(enumerate(_ordered(result)))):
         return Body([])
     bars = {(at,): charts.scenario_parts(x["contributions"]) for at, x in scenarios.items()}
-    tables = {(at,): _by_asset(result, x, "Figures") for at, x in scenarios.items()}
+    tables = {(at,): _by_asset(result, x, PAGE_ROWS, "Figures") for at, x in scenarios.items()}
     caption = "The parts add up to the portfolio's return."
     return Body(
         [
@@ -144,12 +144,12 @@ def table(result: Stress, source: str, most_of_a_kind: int | None = None) -> Tab
     returns = [x["return"] for x in scenarios]
     columns: dict[str, Sequence[str | Cell]] = {
         "Scenario": [f"{x['name']}{' *' if x['missing'] else ''}" for x in scenarios],
-        "From": [f.day(x["start"]) if f.known(x["start"]) else "" for x in scenarios],
-        "To": [f.day(x["end"]) if f.known(x["end"]) else "" for x in scenarios],
         "Return": f.percents(returns, 1, "+"),
     }
     if result.value is not None:
         columns["In money"] = [f.money(x * result.value, result.value, "+") for x in returns]
+    for heading, key in (("From", "start"), ("To", "end")):
+        columns[heading] = [f.day(x[key]) if f.known(x[key]) else "" for x in scenarios]
     columns["Largest losses"] = [_largest_losses(x["contributions"]) for x in scenarios]
     captions = []
     if any(x["missing"] for x in scenarios):
@@ -169,7 +169,7 @@ def _largest_losses(parts: pd.Series) -> str:
     )
 
 
-def _by_asset(result: Stress, scenario: Scenario, title: str = "") -> Table:
+def _by_asset(result: Stress, scenario: Scenario, most: int, title: str = "") -> Table:
     parts = scenario["contributions"]
     weights = result.weights.reindex(parts.index)
     parts = parts[weights > DUST].sort_values(kind="stable")
@@ -186,4 +186,5 @@ def _by_asset(result: Stress, scenario: Scenario, title: str = "") -> Table:
     }
     if result.value is not None:
         columns["In money"] = [f.money(x * result.value, result.value, "+") for x in parts]
-    return Table(title or scenario["name"], columns, "contributions")
+    table = Table(title or scenario["name"], columns, "contributions")
+    return table.head(most, "holdings")

@@ -1,0 +1,172 @@
+"""What the reports of a portfolio, a frontier and a book say of rules, changes and stress."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import portopt
+from portopt import reports
+from portopt.reports._document import Chart
+from portopt.reports._views import view_of
+
+EVEN = dict.fromkeys(["SIM1", "SIM2", "SIM3", "SIM4"], 0.25)
+RULES = {"max_weight": 0.4, "groups": {"pair": {"assets": ["SIM1", "SIM2"], "max": 0.6}}}
+QUICK = {"model": "equal-normal", "calibrate": False}
+
+
+@pytest.fixture
+def short(capsys):
+    def printed(result):
+        reports.show(result)
+        return " ".join(capsys.readouterr().out.split())
+
+    return printed
+
+
+def full(result):
+    return " ".join(repr(result).split())
+
+
+def page(result, folder):
+    """Return the visible text of a report, whose every table must name a file that is there."""
+    written = {path.name for path in result.save(folder)}
+    visible = (folder / "report.html").read_text("utf-8").split("<script")[0]
+    sources = re.findall(r'<span class="source">(.*?)</span>', visible)
+    assert {name for source in sources for name in source.split(", ")} <= written
+    assert not re.search(r"\bnan\b|\bNone\b|\binf\b|&lt;NA", visible)
+    return visible
+
+
+def traces(result, title, key=()):
+    blocks = (x for section in view_of(result).body(result).sections for x in section.blocks)
+    chart = next(x for x in blocks if isinstance(x, Chart) and x.title == title)
+    return {trace["name"]: trace for trace in chart.figures[key]["data"]}
+
+
+def test_the_gain_shown_for_loosening_a_rule_is_what_solving_again_gives(market):
+    def solved(cap):
+        return portopt.allocate(market, objective="max-return", max_var=cap, **QUICK)
+
+    tight, loose = solved(0.02), solved(0.021)
+    shown = re.search(r"max 2\.00% binds 2\.00% by 0\.1%: return \+([\d.]+)% a year", full(tight))
+    gained = 252 * (loose.expected_return - tight.expected_return)
+    assert float(shown[1]) / 100 == pytest.approx(gained, rel=0.2)
+
+
+def test_a_slight_breach_is_not_rounded_to_its_limit(market, short):
+    weights = {"SIM1": 0.40002, "SIM3": 0.3, "SIM4": 0.29998}
+    result = portopt.measure_risk(market, weights, mandate=RULES, horizon=10, **QUICK)
+    assert "It BREACHES max_weight." in short(result)
+    assert "max_weight (SIM1) max 40.00% BREACH 40.002%" in full(result)
+    assert "are for 1 day, whatever the horizon" in full(result)
+
+
+def test_risk_is_shown_by_asset_and_by_group(market, short):
+    result = portopt.measure_risk(market, EVEN, mandate=RULES, **QUICK)
+    row = re.search(r"SIM1 25\.00% \S+% (\S+)% (\S+)%", short(result))
+    slope, fall = result.marginal.loc["SIM1"]
+    assert [float(x) for x in row.groups()] == pytest.approx([slope, 100 * fall], rel=0.01)
+    assert "pair 50.00%" in short(result)
+    assert "It keeps every rule." in short(result)
+
+
+def test_a_what_if_shows_both_portfolios(market, short, tmp_path):
+    result = portopt.measure_risk(
+        market, {"SIM1": 0.5, "SIM2": 0.5}, holdings=EVEN, mandate=RULES, **QUICK
+    )
+    text = short(result)
+    assert f"from {result.before.var:.2%} to {result.var:.2%}." in text
+    assert "SIM3 25.00% 0.00% -25.00%" in text
+    assert "groups.pair.max max 60.00% 50.00% BREACH 100.00%" in text
+    assert "Weights that change" in page(result, tmp_path)
+
+
+def test_routine_notes_and_repeated_warnings_wait_for_the_full_text(results, short):
+    result = results["allocation"]
+    context = replace(result.context, warnings=("Warned.",))
+    result = replace(
+        result, notes=("Act.", "Idle.", "Warned."), _routine=("Idle.",), context=context
+    )
+    assert "Notes - Act. The DataFrame" in short(result)
+    assert "- Act. - Idle. - Warned." in full(result)
+
+
+def test_a_warning_about_the_run_is_not_buried_under_the_datas(results):
+    about_data = tuple(f"Tick {at}." for at in range(5))
+    context = replace(results["allocation"].context, warnings=("Breach.", *about_data))
+    result = replace(results["allocation"], context=context, _data_warnings=about_data)
+    top = result.to_html().split("</aside>")[0]
+    assert "<li>Breach.</li>" in top
+    assert "5 warnings are listed below. The last: Tick 4." in top
+
+
+def test_orders_show_the_flow_and_the_portfolio_that_they_reach(market, short, tmp_path):
+    prices = 100 * (1 + market).cumprod()
+    result = portopt.allocate(prices, holdings=EVEN, value=9000, flow=-1000, mandate=RULES, **QUICK)
+    reached = f"{result.after_trading['var']:.2%}"
+    assert reached != f"{result.var:.2%}"
+    assert f"After these orders VaR is {reached}" in short(result)
+    assert "Redemption: 1,000.00." in short(result)
+    assert "After orders" in page(result, tmp_path)
+
+
+def test_relative_var_and_views_are_named_as_such(market, short, tmp_path):
+    views = [{"assets": {"SIM2": 1}, "annual_return": 0.3, "confidence": 1.0}]
+    result = portopt.allocate(market, benchmark=EVEN, var_from="benchmark", views=views, **QUICK)
+    assert "chance of trailing the benchmark by more than" in short(result)
+    assert f"a tracking error of {result.benchmark['tracking_error']:.1%}" in short(result)
+    assert f"SIM2 {252 * market['SIM2'].mean():.1%} 30.0%" in full(result)
+    held = result.weights["SIM2"]
+    assert f"SIM2 {held:.2%} 25.00% {held - 0.25:+.2%}" in full(result)
+    assert "Relative VaR, 99%" in page(result, tmp_path)
+
+
+def test_a_stress_test_leads_with_what_was_asked_and_marks_missing_data(market, short, tmp_path):
+    late = market.set_axis([1, 2, 3, 4], axis=1)
+    late.iloc[:100, 3] = np.nan
+    period = f"{market.index[10]:%Y-%m-%d}:{market.index[20]:%Y-%m-%d}"
+    result = portopt.stress_test(late, {1: 0.7, 4: 0.3}, period=period, value=1e6)
+    change = 0.7 * ((1 + market["SIM1"].iloc[10:21]).prod() - 1)
+    text = short(result)
+    assert f"{period.replace(':', ' to ')}: the portfolio" in text
+    assert f"* {change:+.1%} {1e6 * change:+,.0f}" in text
+    assert "That is up to 30.0% of the portfolio." in text
+    assert "lacks data" in page(result, tmp_path)
+
+
+def test_frontiers_of_strategies_say_how_they_differ_and_mark_the_benchmark(
+    market, short, tmp_path
+):
+    strategies = {
+        "free": portopt.Strategy(model="equal-normal"),
+        "safe": portopt.Strategy(model="equal-normal", objective="min-var"),
+        "fixed": portopt.Strategy(model="equal-normal", weights={"SIM1": 0.6, "SIM2": 0.4}),
+    }
+    result = portopt.efficient_frontier(
+        market, strategies=strategies, benchmark=EVEN, points=3, jobs=1
+    )
+    assert "safe: objective min-var" in short(result)
+    for title in ("Every frontier under one model", "Expected return against VaR"):
+        marks = traces(result, title, ("free", 0.99))
+        assert set(strategies) <= set(marks)
+    assert marks["Benchmark"]["y"] == pytest.approx([252 * market.mean().mean()])
+    assert "How the strategies differ" in page(result, tmp_path)
+    assert "Under fixed, the portfolio is" in result[2].to_html()
+
+
+def test_a_book_shows_its_fund_its_cap_and_what_was_superseded(market, short, tmp_path):
+    options = {"book": tmp_path / "fund.db", "max_var": 0.03, "holdings": EVEN, **QUICK}
+    portopt.allocate(market.iloc[:-6], **options)
+    portopt.allocate(
+        market + np.outer(market.index == market.index[-1], [0.01, 0, 0, 0]), **options
+    )
+    history = portopt.allocate(market, restate=True, **options).history
+    held = (1 + market.iloc[-6:]).prod() @ pd.Series(EVEN) - 1
+    assert f"Over 6 days the fund's own holdings returned {held:+.2%}" in short(history)
+    assert "Losses passed the cap, now 3.00%, on 0 of 6 days" in short(history)
+    assert set(traces(history, "Returns against VaR")["Cap"]["y"]) == {-0.03}
+    assert traces(history, "Growth")["Fund"]["y"][-1] == pytest.approx(1 + held)
+    assert "Superseded forecasts" in page(history, tmp_path / "out")
