@@ -108,7 +108,8 @@ class Investing:
         run = self.results[label]
         allowed = self.p * run["cap_days"]
         rate = f"{run['cap_exception_rate']:.2%} of {self.period}s"
-        lost = f"{label} lost more than its {100 * run['cap']:.4g}% cap on {rate}."
+        fell = "trailed the benchmark by" if self.relative else "lost"
+        lost = f"{label} {fell} more than its {100 * run['cap']:.4g}% cap on {rate}."
         record = (
             f"That is {run['cap_exceptions']:,} of {counted(run['cap_days'], self.period)}, where "
             f"a cap on {run['cap_series']} {100 * (1 - self.p):g}% VaR allows about "

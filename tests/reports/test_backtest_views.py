@@ -79,12 +79,12 @@ def test_what_most_strategies_share_is_said_once():
         "e": usual,
     }
     assert differences_in_words(Context({"strategies": strategies})).items == [
-        "Most have objective max-ratio; window 250",
-        "a: as most",
+        "Unless stated: objective max-ratio; window 250",
+        "a: no change",
         "b: objective min-var; window none",
         "c: max-weight 25%",
         "d: weights X 0.6, Y 0.4",
-        "e: as most",
+        "e: no change",
     ]
     models = {"a": {"model": "ewma-t"}, "b": {"model": "equal-t"}}
     assert not differences_in_words(Context({"strategies": models})).items

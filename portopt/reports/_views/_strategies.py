@@ -59,7 +59,7 @@ def differences_in_words(context: Context) -> Prose:
     """Say once what most strategies share, and of each only where it departs from that."""
     options = differing(context)
     settings = Counter(pair for own in options.values() for pair in own.items())
-    usual = [pair for pair, count in settings.items() if count > len(options) / 2]
+    usual = [pair for pair, count in settings.items() if count > max(len(options) / 2, 2)]
 
     def written(pairs: Iterable[tuple[str, str]]) -> str:
         return "; ".join(f"{name} {_shortened(name, text)}" for name, text in pairs)
@@ -69,9 +69,9 @@ def differences_in_words(context: Context) -> Prose:
         departures = [pair for pair in own.items() if pair not in usual]
         # That an option is not set goes without saying, unless most strategies set it.
         worth_saying = [(x, text) for x, text in departures if text != _UNSET or x in dict(usual)]
-        lines.append(f"{label}: {written(worth_saying) or 'as most'}")
+        lines.append(f"{label}: {written(worth_saying) or 'no change'}")
     if common := written(pair for pair in usual if pair[1] != _UNSET):
-        lines.insert(0, f"Most have {common}")
+        lines.insert(0, f"Unless stated: {common}")
     return Prose("How the strategies differ", lines)
 
 
