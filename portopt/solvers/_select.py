@@ -1,5 +1,7 @@
 """Picks the solver for a forecast."""
 
+from functools import partial
+
 from estimators._base import Array
 from portopt._errors import InputError
 from portopt.mandate._rulebook import Rulebook
@@ -17,10 +19,20 @@ def solver_for(
     book: Rulebook | None = None,
 ) -> Solver:
     """``start``, yesterday's weights, makes a search brief. ``book`` holds the mandate's rules."""
+    if len(forecast.mean) == 1 and not isinstance(forecast, ParametricForecast):
+        return OnlyAsset(forecast, goal)
+    if book is None or not (book.max_assets or book.min_position):
+        return _ordinary(goal, seed, forecast, start, hurried=False)
+    from portopt.solvers.holdings._solver import HoldingsSolver
+
+    return HoldingsSolver(forecast, goal, seed, start, book, partial(_ordinary, goal, seed))
+
+
+def _ordinary(
+    goal: Goal, seed: list[int], forecast: Forecast, start: Array | None, hurried: bool
+) -> Solver:
     if isinstance(forecast, ParametricForecast):
         return ParametricSolver(forecast, goal, start)
-    if len(forecast.mean) == 1:
-        return OnlyAsset(forecast, goal)
     if isinstance(forecast.rule, Empirical) and forecast.rule.quantile != "order":
         raise InputError(
             f"quantile={forecast.rule.quantile} only measures given weights. Drop it to optimise."
@@ -29,7 +41,7 @@ def solver_for(
     if forecast.bandwidth is None and isinstance(forecast.rule, Empirical):
         from portopt.solvers.scenario._solver import ScenarioSolver
 
-        return ScenarioSolver(forecast, goal, seed, start)
+        return ScenarioSolver(forecast, goal, seed, start, hurried)
     from portopt.solvers.scenario._smooth import SmoothSolver
 
-    return SmoothSolver(forecast, goal, seed, start)
+    return SmoothSolver(forecast, goal, seed, start, hurried)

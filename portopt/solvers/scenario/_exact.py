@@ -11,6 +11,7 @@ from portopt.mandate._constraints import Constraints
 from portopt.solvers._highs import maximise
 from portopt.solvers._problem import Proof
 from portopt.solvers.holdings._rules import HoldingRules
+from portopt.solvers.holdings._tree import GAP
 from portopt.solvers.parametric._quadratic import checked_weights
 from portopt.solvers.scenario._conflicts import MARGIN, MAX_DEPTH, ConflictTree
 from portopt.solvers.scenario._local_search import admit
@@ -19,9 +20,6 @@ from portopt.solvers.scenario._search import forgone, span
 
 if TYPE_CHECKING:
     from portopt.solvers.scenario._solver import ScenarioSolver
-
-#: A portfolio is proven when no other can be better by this share of its objective.
-GAP = 1e-4
 
 
 def prove(

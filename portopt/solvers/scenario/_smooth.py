@@ -9,16 +9,14 @@ from estimators._base import Array, FitError
 from portopt._errors import NumericalError
 from portopt._vocabulary import Objective
 from portopt.mandate._constraints import Constraints
-from portopt.risk._forecast import ScenarioForecast
 from portopt.risk._rules import smoothed_var
-from portopt.solvers._problem import Goal
 from portopt.solvers.parametric._quadratic import checked_weights, project
 from portopt.solvers.scenario._bundle import Descent, Point
 from portopt.solvers.scenario._search import Effort
 from portopt.solvers.scenario._solver import ScenarioSolver
 
 _SAMPLED = 1000  # random portfolios that a cold search on a fitted tail looks at
-_WARM_STEPS, _COLD_STEPS = 24, 60
+_HURRIED_STEPS, _WARM_STEPS, _COLD_STEPS = 8, 24, 60
 #: A descent ends when it can promise less than this many of the portfolio's deviations.
 _ROUGH, _FINE = 2e-4, 1e-10
 #: The lengths of the first steps of restarts. A long one can leap out of a shallow basin.
@@ -27,12 +25,6 @@ _REACHES = (1.0, 30.0, 0.1, 5.0)
 
 class SmoothSolver(ScenarioSolver):
     """Descends from several starts or, in a walk, from the better of two."""
-
-    def __init__(
-        self, forecast: ScenarioForecast, goal: Goal, seed: list[int], start: Array | None
-    ) -> None:
-        super().__init__(forecast, goal, seed, start)
-        self.convex = False
 
     @property
     def exact_quantile(self) -> bool:
@@ -88,7 +80,8 @@ class SmoothSolver(ScenarioSolver):
                 "No start met the constraints. Loosen the mandate's tightest limit."
             )
         if self.start is not None:
-            best = descent.run(min(points, key=Point.rank), _WARM_STEPS, _ROUGH)
+            steps = _HURRIED_STEPS if self.hurried else _WARM_STEPS
+            best = descent.run(min(points, key=Point.rank), steps, _ROUGH)
         else:
             best = min(
                 (descent.run(point, _COLD_STEPS, _ROUGH) for point in points), key=Point.rank

@@ -19,28 +19,34 @@ from portopt.solvers.scenario._search import Effort, QuantileSearch
 THOROUGH = Effort(kicks=1000, work=4e9)
 NEIGHBOURLY = Effort(kicks=25, work=4e7)
 BRIEF = Effort(kicks=12, work=5e6)
-AGAIN = Effort(kicks=2, work=2e6)
+HURRIED = Effort(kicks=2, work=2e6)
 
 
 class ScenarioSolver(Solver):
     """Searches thoroughly from cold, and briefly from ``start``, yesterday's weights.
 
     Asked for an objective again, as under another cap, it goes on briefly from its last answer.
+    ``hurried`` cuts a warm search shorter still, for a caller that makes many.
     """
 
     forecast: ScenarioForecast
 
     def __init__(
-        self, forecast: ScenarioForecast, goal: Goal, seed: list[int], start: Array | None
+        self,
+        forecast: ScenarioForecast,
+        goal: Goal,
+        seed: list[int],
+        start: Array | None,
+        hurried: bool = False,
     ) -> None:
         super().__init__(forecast, goal)
         self._centre = forecast.centre if goal.from_mean else np.zeros(len(forecast.mean))
         self.losses = self._centre - forecast.scenarios if goal.from_mean else -forecast.scenarios
         self.p = 1 - goal.confidence
         self.k = tail_count(len(self.losses), self.p)
-        self.seed, self.start = seed, start
+        self.seed, self.start, self.hurried = seed, start, hurried
         # With no scenario to set aside, VaR is the worst loss.
-        self.convex = self.k == 0 and forecast.fresh is None
+        self.convex = self.k == 0 and self.exact_quantile
         self._answers: dict[Objective, Array] = {}
 
     @property
@@ -188,8 +194,8 @@ class ScenarioSolver(Solver):
     ) -> Array:
         """``cap`` is on the optimised VaR, and ``safe`` is under it."""
         if effort is None and cap is not None and objective in self._answers:
-            effort = NEIGHBOURLY if self.start is None else AGAIN
-        effort = effort or (THOROUGH if self.start is None else BRIEF)
+            effort = NEIGHBOURLY if self.start is None else HURRIED
+        effort = effort or (THOROUGH if self.start is None else HURRIED if self.hurried else BRIEF)
         family = self.search.family(objective, limits, self.excess(limits), cap)
         # Larger problems get more work, but far less than in proportion.
         growth = max(1.0, limits.assets / 30, (self.k / 50) ** 0.5) ** 0.75

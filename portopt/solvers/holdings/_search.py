@@ -1,0 +1,161 @@
+"""Searches over which assets to hold, by swapping one at a time."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimators._base import Array, FitError
+from portopt._errors import NumericalError
+from portopt._vocabulary import Objective
+from portopt.solvers._problem import ZERO
+from portopt.solvers.holdings._moves import NONE, ranked_moves
+from portopt.solvers.holdings._rules import DUST, Mask
+from portopt.solvers.holdings._task import Candidate, Index, Task, Tier
+
+_KICKS_FROM = 1000  # the most promising moves, from which random ones are drawn
+
+
+@dataclass(frozen=True)
+class Effort:
+    """Counted in steps, so that a seed fixes the answer.
+
+    Attributes
+    ----------
+    solves : int
+        How many sets of assets may be solved.
+    width : int
+        How many moves are tried from a portfolio before it counts as a local optimum.
+    wander : bool
+        Whether to go on from a local optimum, with random swaps.
+    """
+
+    solves: int
+    width: int
+    wander: bool = False
+
+
+class Search:
+    """``best`` is the best portfolio so far that keeps the rules, or None."""
+
+    def __init__(self, task: Task, effort: Effort, random: np.random.Generator) -> None:
+        self._task, self._effort, self._random = task, effort, random
+        self._tried: dict[bytes, Candidate | None] = {}
+        self._moves: dict[bytes, Index] = {}
+        self.best: Candidate | None = None
+        #: The last failure to solve a set of assets, which matters if nothing is found.
+        self.failure: Exception | None = None
+
+    def offer(self, found: Candidate | None) -> None:
+        if found is not None and (self.best is None or found.beats(self.best)):
+            self.best = found
+
+    def begin_at(self, weights: Array) -> None:
+        """Try the assets that ``weights`` holds, or its largest if they are too many."""
+        self._try(self._largest(weights, self._task.rules.most), weights)
+
+    def round_off(self, weights: Array) -> None:
+        """Drop the smallest holdings by halves, solving for the others each time, and try those."""
+        task, rules = self._task, self._task.rules
+        while True:
+            count = np.count_nonzero(weights > DUST)
+            small = np.count_nonzero((weights > DUST) & (weights < rules.floor / 2))
+            surplus = max(count - rules.most, small)
+            chosen = self._largest(weights, count - (surplus + 1) // 2)
+            if surplus <= 1 or chosen.sum() >= count:
+                break
+            at, found = chosen.nonzero()[0], None
+            with suppress(FitError, NumericalError):
+                found = task.solve(at, task.limits.among(at), weights)
+            if found is None:
+                break
+            weights = found.weights
+        self._try(self._largest(weights, min(count - surplus, rules.most)), weights)
+
+    def improve(self) -> None:
+        if self.best is None:
+            return
+        current = self._descend(self.best)
+        for _ in range(self._effort.solves if self._effort.wander else 0):
+            if self._spent:
+                break
+            if (kicked := self._kick(current)) is not None:
+                found = self._descend(kicked)
+                # A slightly worse optimum is accepted, so that the search can leave a basin.
+                slack = -0.01 * abs(current.value) * np.log(self._random.random())
+                if found.rank() < (current.tier, min(current.value, self.best.value) + slack):
+                    current = found
+
+    def leaders(self, count: int) -> list[Candidate]:
+        return sorted(filter(None, self._tried.values()), key=Candidate.rank)[:count]
+
+    @property
+    def _spent(self) -> bool:
+        best = self.best
+        ratio = self._task.objective == Objective.MAX_RATIO
+        unbounded = ratio and best is not None and best.rank() <= (Tier.SOUND, ZERO)
+        return unbounded or len(self._tried) >= self._effort.solves
+
+    def _descend(self, current: Candidate) -> Candidate:
+        improved = True
+        while improved and not self._spent:
+            improved = False
+            for move in self._ranked(current)[: self._effort.width].tolist():
+                found = None if self._spent else self._after(current, [move])
+                if found is not None and found.beats(current):
+                    current, improved = found, True
+                    break
+        return current
+
+    def _kick(self, current: Candidate) -> Candidate | None:
+        """Make a few moves at once. Any can be drawn, but the more promising more often."""
+        moves = self._ranked(current)
+        if not len(moves):
+            return None
+        picks = len(moves) ** self._random.random(self._random.integers(1, 5)) ** 0.5
+        chosen: list[list[int]] = []
+        for drop, add in moves[picks.round().astype(int) - 1].tolist():
+            if all(drop != other[0] and add != other[1] for other in chosen):
+                chosen.append([drop, add])
+        return self._after(current, chosen)
+
+    def _ranked(self, current: Candidate) -> Index:
+        key = (current.weights > 0).tobytes()
+        if key not in self._moves:
+            count = _KICKS_FROM if self._effort.wander else self._effort.width
+            self._moves[key] = ranked_moves(self._task, current, count)
+        return self._moves[key]
+
+    def _after(self, current: Candidate, moves: list[list[int]]) -> Candidate | None:
+        start, chosen = current.weights.copy(), current.weights > 0
+        for drop, add in moves:
+            if add != NONE:
+                chosen[add], start[add] = True, 0.0 if drop == NONE else start[drop]
+            if drop != NONE:
+                chosen[drop] = False
+        return self._try(chosen, start)
+
+    def _largest(self, weights: Array, count: int) -> Mask:
+        """Return the required assets, and the largest holdings up to ``count`` in all."""
+        rules = self._task.rules
+        merit = np.where(rules.required, np.inf, weights * rules.allowed)
+        order = np.argsort(-merit, kind="stable")
+        order = order[rules.allowed[order]]
+        # However small they are, enough assets are needed to fill the portfolio.
+        needed = int(rules.ceiling[order].cumsum().searchsorted(1 - DUST)) + 1
+        count = min(max(min(count, np.count_nonzero(merit > DUST)), needed), rules.most)
+        chosen = rules.required.copy()
+        chosen[order[:count]] = True
+        return chosen
+
+    def _try(self, chosen: Mask, start: Array) -> Candidate | None:
+        key = chosen.tobytes()
+        if key not in self._tried:
+            self._tried[key], at = None, chosen.nonzero()[0]
+            if 0 < len(at) <= self._task.rules.most:
+                try:
+                    self._tried[key] = self._task.holding(at, start)
+                except (FitError, NumericalError) as error:
+                    self.failure = error
+            self.offer(self._tried[key])
+        return self._tried[key]

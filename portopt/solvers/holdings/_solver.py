@@ -1,0 +1,222 @@
+"""Keeps ``max_assets`` and ``min_position`` for any forecast, by choosing the assets to hold."""
+
+import time
+from contextlib import suppress
+from functools import cached_property
+
+import numpy as np
+
+from estimators._base import Array, FitError
+from portopt._errors import InfeasibleError, NotFoundError, NumericalError
+from portopt._vocabulary import Objective
+from portopt.mandate._constraints import Constraints
+from portopt.mandate._rulebook import Rulebook
+from portopt.risk._forecast import Forecast, ParametricForecast, ScenarioForecast
+from portopt.risk._rules import Empirical
+from portopt.solvers._problem import Goal, Proof, Solver
+from portopt.solvers.holdings._feasible import most_gain
+from portopt.solvers.holdings._rules import DUST, HoldingRules
+from portopt.solvers.holdings._search import Effort, Search
+from portopt.solvers.holdings._task import Candidate, Ordinary, Task, Tier, elliptical
+from portopt.solvers.holdings._tree import Tree
+from portopt.solvers.parametric._solver import ParametricSolver
+
+_BRANCHES = 150
+_LINEAR = (Objective.MIN_CVAR, Objective.MAX_OMEGA)  # for scenarios, these are linear programs
+
+
+class HoldingsSolver(Solver):
+    """Searches thoroughly from cold, and briefly from ``start``, yesterday's weights.
+
+    ``book`` serves to name the rules that conflict. Asked for an objective again, as under another
+    cap, the search goes on briefly from its last answer.
+    """
+
+    blends = False
+
+    def __init__(
+        self,
+        forecast: Forecast,
+        goal: Goal,
+        seed: list[int],
+        start: Array | None,
+        book: Rulebook,
+        ordinary: Ordinary,
+    ) -> None:
+        super().__init__(forecast, goal)
+        self._seed, self._start, self._book, self._ordinary = seed, start, book, ordinary
+        self._whole = ordinary(forecast, start, False)
+        self._random = np.random.default_rng(seed)
+        self._answers: dict[Objective, Candidate] = {}
+        self._searched: set[tuple[Objective, bool]] = set()
+
+    def var(self, weights: Array) -> float:
+        return self._whole.var(weights)
+
+    def is_optimal(self, objective: Objective, weights: Array) -> bool:
+        answer = self._answers.get(objective)
+        return answer is not None and answer.certain and answer.weights is weights
+
+    def any_feasible(self, limits: Constraints) -> Array | None:
+        rules, known = HoldingRules(limits), self._start if limits.held is None else limits.held
+        if known is None:
+            return None
+        at = ((known > DUST) | rules.required).nonzero()[0]
+        if not 0 < len(at) <= rules.most:
+            return None
+        # Feasibility does not depend on the forecast, so any will do.
+        blank = ParametricForecast(np.zeros(len(at)), np.eye(len(at)))
+        found = ParametricSolver(blank, self.goal).any_feasible(limits.among(at, rules.floor[at]))
+        if found is None:
+            return None
+        weights = np.zeros(limits.assets)
+        weights[at] = found
+        return weights
+
+    def highest(self, limits: Constraints, gain: Array) -> Array | None:
+        x = self._whole.highest(limits, gain)
+        if x is None or HoldingRules(limits).kept(x[: limits.assets]):
+            return x
+        return limits.lift(most_gain(limits, gain, self._book))
+
+    def min_var(self, limits: Constraints) -> Array:
+        return self._solve(Objective.MIN_VAR, limits).weights
+
+    def min_cvar(self, limits: Constraints) -> Array:
+        return self._solve(Objective.MIN_CVAR, limits).weights
+
+    def max_ratio(self, limits: Constraints) -> Array:
+        return self._solve(Objective.MAX_RATIO, limits).weights
+
+    def max_omega(self, limits: Constraints) -> Array:
+        return self._solve(Objective.MAX_OMEGA, limits).weights
+
+    def max_return(self, limits: Constraints, cap: float, safe: Array) -> Array:
+        return self.capped(limits, Objective.MAX_RETURN, cap, safe)
+
+    def capped_ratio(self, limits: Constraints, cap: float, safe: Array) -> Array:
+        return self.capped(limits, Objective.MAX_RATIO, cap, safe)
+
+    def capped(self, limits: Constraints, objective: Objective, cap: float, safe: Array) -> Array:
+        return self._solve(objective, limits, cap, known=[safe]).weights
+
+    def try_max_return(self, limits: Constraints, cap: float) -> Array | None:
+        if self._start is None and Objective.MAX_RETURN not in self._answers:
+            return None
+        found = self._solve(Objective.MAX_RETURN, limits, cap)
+        return found.weights if found.tier == Tier.SOUND else None
+
+    def near(self, limits: Constraints, neighbours: list[Array]) -> Array:
+        return self._solve(Objective.MIN_VAR, limits, known=neighbours, nearby=True).weights
+
+    def _solve(
+        self,
+        objective: Objective,
+        limits: Constraints,
+        cap: float | None = None,
+        *,
+        known: list[Array] | None = None,
+        nearby: bool = False,
+    ) -> Candidate:
+        """``known`` keep the limits on holdings, and the other rules too unless ``nearby``."""
+        task, known = Task(self._whole, self._ordinary, objective, limits, cap), known or []
+        if nearby and not self._whole.convex:
+            relaxed = task.judge(self._whole.near(limits, known))
+        else:
+            relaxed = task.relaxed()
+        kept = task.rules.kept(relaxed.weights)
+        if not task.rules.any or (kept and relaxed.certain):
+            self._answers[objective] = relaxed
+            return relaxed
+
+        asked = objective, cap is None
+        effort = self._effort(objective, again=nearby or asked in self._searched)
+        self._searched.add(asked)
+        search = Search(task, effort, self._random)
+        search.offer(relaxed if kept else None)
+        for weights in known:
+            if limits.violation(weights) <= DUST:
+                search.offer(task.judge(weights))
+        earlier = [answer.weights for answer in self._answers.values()]
+        for start in (*known, self._start, limits.held, *earlier):
+            if start is not None:
+                search.begin_at(start)
+        search.round_off(relaxed.weights)
+        if effort.wander and isinstance(self.forecast, ScenarioForecast):
+            self._begin_centrally(search, task)
+        if search.best is None or (search.best.tier == Tier.NO_EXCESS and cap is None):
+            # A mixed-integer program finds a way in, or shows that there is none.
+            aim = task.excess if search.best else limits.pad(relaxed.weights)
+            search.begin_at(most_gain(limits, aim, self._book))
+        search.improve()
+        if effort.wander and not self._is_convex(objective):
+            for leader in search.leaders(3):  # these were searched only briefly
+                with suppress(FitError, NumericalError):
+                    search.offer(task.holding(leader.weights.nonzero()[0], None))
+        if search.best is None:
+            raise search.failure or NotFoundError(
+                "The search found no portfolio that keeps max_assets and min_position, though one "
+                "may exist. Loosen the tightest rule."
+            )
+        best, proven = search.best, False
+        if effort.wander and best.tier == Tier.SOUND and isinstance(self._whole, ParametricSolver):
+            tree = Tree(task, task, best, gap=1e-9)  # a small problem is settled in a few branches
+            proven = tree.bound(branches=_BRANCHES) >= tree.cutoff
+            best = tree.best
+        self._answers[objective] = best._replace(certain=proven)
+        return self._answers[objective]
+
+    @cached_property
+    def _central(self) -> "HoldingsSolver":
+        """The same problem for the normal distribution nearest to the scenarios."""
+
+        def parametric(forecast: Forecast, start: Array | None, _: bool) -> Solver:
+            assert isinstance(forecast, ParametricForecast)
+            return ParametricSolver(forecast, self.goal, start)
+
+        forecast = elliptical(self._whole).forecast
+        even = np.full(len(forecast.mean), 1 / len(forecast.mean))
+        return HoldingsSolver(forecast, self.goal, self._seed, even, self._book, parametric)
+
+    def _begin_centrally(self, search: Search, task: Task) -> None:
+        with suppress(InfeasibleError, NotFoundError, NumericalError):
+            search.begin_at(self._central._solve(task.objective, task.limits, task.cap).weights)
+
+    def _is_convex(self, objective: Objective) -> bool:
+        return self._whole.convex or objective in _LINEAR
+
+    def _effort(self, objective: Objective, again: bool) -> Effort:
+        forecast, cold = self.forecast, self._start is None
+        if isinstance(forecast, ParametricForecast):
+            if cold and not again:
+                return Effort(250, 8, wander=True)
+            return Effort(60, 6) if cold else Effort(8, 2) if again else Effort(24, 4)
+        # What one set of assets takes to solve, against the quantile of a thousand scenarios.
+        price = max(len(forecast.scenarios) / 2000, 1.0)
+        if objective in _LINEAR or forecast.bandwidth or not isinstance(forecast.rule, Empirical):
+            price += 4
+        if cold and not again:
+            return Effort(int(800 / price) + 10, 12, wander=True)
+        return Effort(int((60 if cold else 4 if again else 10) / price) + 4, 12)
+
+    def prove(
+        self,
+        limits: Constraints,
+        objective: Objective,
+        cap: float | None,
+        weights: Array,
+        seconds: float,
+    ) -> Proof | None:
+        deadline = time.monotonic() + seconds
+        if not (self._is_convex(objective) or (objective == Objective.MAX_RETURN and cap is None)):
+            return self._whole.prove(limits, objective, cap, weights, seconds)
+        task = relaxed = Task(self._whole, self._ordinary, objective, limits, cap)
+        if objective in _LINEAR and isinstance(self.forecast, ScenarioForecast):
+            relaxed = Task(self._whole, self._ordinary, objective, limits, None)
+        tree = Tree(task, relaxed, task.judge(weights))
+        bound, shown = tree.bound(deadline), None
+        if objective == Objective.MAX_RATIO:
+            shown = 1 / bound if bound > 0 else None
+        elif bound > -np.inf:
+            shown = self.goal.risk_free - bound if objective == Objective.MAX_RETURN else bound
+        return Proof(tree.best.weights, shown, bound >= tree.cutoff)

@@ -1,0 +1,210 @@
+"""One objective, solved on any chosen set of assets by the forecast's ordinary solver."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from enum import IntEnum
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from estimators._base import Array
+from portopt._vocabulary import Objective
+from portopt.mandate._constraints import Constraints
+from portopt.risk._forecast import Forecast, ParametricForecast
+from portopt.risk._rules import Empirical
+from portopt.solvers._greedy import greedy
+from portopt.solvers._problem import ZERO, Solver
+from portopt.solvers.holdings._rules import HoldingRules
+from portopt.solvers.parametric._quadratic import checked_weights
+from portopt.solvers.parametric._solver import ParametricSolver
+
+if TYPE_CHECKING:
+    from portopt.solvers.scenario._solver import ScenarioSolver
+
+Index = NDArray[np.intp]
+#: Makes the ordinary solver from a forecast, weights to start from, and whether to hurry.
+Ordinary = Callable[[Forecast, Array | None, bool], Solver]
+
+RATIOS = (Objective.MAX_RATIO, Objective.MAX_OMEGA)
+
+
+class Tier(IntEnum):
+    """Portfolios that miss the mark are ranked too, so that a search can find its way from them."""
+
+    SOUND = 0  # ranked by the objective
+    NO_EXCESS = 1  # by the return that a ratio lacks
+    OVER_CAP = 2  # by VaR
+
+
+class Candidate(NamedTuple):
+    """Less is better. ``certain`` says that no portfolio of the assets tried is better."""
+
+    tier: Tier
+    value: float
+    weights: Array
+    certain: bool = False
+
+    def rank(self) -> tuple[int, float]:
+        return self.tier, self.value
+
+    def beats(self, other: "Candidate") -> bool:
+        return self.rank() < (other.tier, other.value - 1e-9 * abs(other.value))
+
+
+def elliptical(solver: Solver) -> ParametricSolver:
+    """Return the solver itself, or that of the normal distribution nearest to its scenarios."""
+    if isinstance(solver, ParametricSolver):
+        return solver
+    return cast("ScenarioSolver", solver).elliptical
+
+
+class Task:
+    """``whole`` is the ordinary solver for all the assets, which knows no limit on holdings."""
+
+    def __init__(
+        self,
+        whole: Solver,
+        ordinary: Ordinary,
+        objective: Objective,
+        limits: Constraints,
+        cap: float | None,
+    ) -> None:
+        self.whole, self.ordinary = whole, ordinary
+        self.objective, self.limits, self.cap = objective, limits, cap
+        self.rules = HoldingRules(limits)
+
+    @cached_property
+    def excess(self) -> Array:
+        return self._excess(self.whole, self.limits)
+
+    def judge(self, weights: Array) -> Candidate:
+        """Rank a feasible portfolio as it stands."""
+        return Candidate(*self._rank(self.whole, self.limits, weights), weights)
+
+    def relaxed(self) -> Candidate:
+        """Solve with the linear rules alone."""
+        weights, certain = self._optimum(self.whole, self.limits)
+        return self.judge(weights)._replace(certain=certain)
+
+    def holding(self, at: Index, start: Array | None) -> Candidate | None:
+        """Solve with the assets ``at``, each at its floor or more; None if they break a rule."""
+        return self.solve(at, self.limits.among(at, self.rules.floor[at]), start)
+
+    def solve(self, at: Index, limits: Constraints, start: Array | None) -> Candidate | None:
+        """Solve under ``limits`` on the assets ``at``, or return None if nothing meets them.
+
+        ``start`` (N,) makes a scenario search brief. It need not be feasible.
+        """
+        n = len(at)
+        lower, upper = limits.lower[:n], limits.upper[:n]
+        least, most = lower.sum(), upper.sum()
+        if least > 1 + 1e-10 or most < 1 - 1e-10 or (lower > upper).any():
+            return None
+        if start is not None:
+            start = np.maximum(start[at], lower) + 1e-12
+            start /= start.sum()
+        solver = self.ordinary(_narrowed(self.whole.forecast, at), start, start is not None)
+        if n == 1 or least > 1 - 1e-10 or most < 1 + 1e-10:  # then the bounds leave one portfolio
+            found, certain = lower / least if least > 1 - 1e-10 else upper / most, True
+            if limits.violation(found) > 1e-9:
+                return None
+        elif len(limits.rows) > 1 and elliptical(solver).any_feasible(limits) is None:
+            return None
+        else:
+            found, certain = self._optimum(solver, limits)
+        weights = np.zeros(self.limits.assets)
+        weights[at] = found
+        return Candidate(*self._rank(solver, limits, found), weights, certain)
+
+    def _optimum(self, solver: Solver, limits: Constraints) -> tuple[Array, bool]:
+        """Return the best-ranked weights under feasible ``limits``, and whether that is certain."""
+        objective, cap = self.objective, self.cap
+        if objective in RATIOS or (objective == Objective.MAX_RETURN and cap is None):
+            excess = self._excess(solver, limits)
+            top = greedy(limits, excess)
+            top = elliptical(solver).highest(limits, excess) if top is None else top
+            assert top is not None
+            if objective == Objective.MAX_RETURN or excess.dot(top) <= ZERO:
+                return checked_weights(top, limits), True
+        if cap is None:
+            weights = self._free(solver, limits)
+            return weights, solver.is_optimal(objective, weights)
+        if objective == Objective.MAX_RETURN:
+            first = solver.try_max_return(limits, cap)
+        else:
+            first = self._free(solver, limits)
+        if first is not None and solver.var(first) <= cap + 1e-10:
+            return first, solver.is_optimal(objective, first)
+        safe = solver.min_var(replace(limits, toll_rate=0.0) if limits.toll_rate else limits)
+        if solver.var(safe) > cap:
+            return safe, solver.convex
+        capped: Array | None
+        if objective == Objective.MAX_RETURN:
+            capped = solver.max_return(limits, cap, safe)
+        elif objective == Objective.MAX_RATIO:
+            capped = solver.capped_ratio(limits, cap, safe)
+        else:
+            capped = solver.capped(limits, objective, cap, safe)
+        if capped is not None and solver.var(capped) <= cap + 1e-10:
+            return capped, solver.convex
+        over = first if capped is None else capped
+        assert over is not None
+        for _ in range(20):  # blends of two portfolios of these assets keep every rule
+            middle = (safe + over) / 2
+            safe, over = (middle, over) if solver.var(middle) <= cap else (safe, middle)
+        return safe, False
+
+    def _free(self, solver: Solver, limits: Constraints) -> Array:
+        return {
+            Objective.MIN_VAR: solver.min_var,
+            Objective.MIN_CVAR: solver.min_cvar,
+            Objective.MAX_RATIO: solver.max_ratio,
+            Objective.MAX_OMEGA: solver.max_omega,
+        }[self.objective](limits)
+
+    def _rank(self, solver: Solver, limits: Constraints, weights: Array) -> tuple[Tier, float]:
+        if self.cap is not None and (var := solver.var(weights)) > self.cap + 1e-10:
+            return Tier.OVER_CAP, var
+        x = limits.lift(weights)
+        if self.objective in (Objective.MIN_VAR, Objective.MIN_CVAR):
+            return Tier.SOUND, self.risk(solver, weights) + float(limits.toll.dot(x))
+        excess = float(self._excess(solver, limits).dot(x))
+        if self.objective == Objective.MAX_RETURN:
+            return Tier.SOUND, -excess
+        if excess <= ZERO:
+            return Tier.NO_EXCESS, -excess
+        return Tier.SOUND, self.risk(solver, weights) / excess
+
+    def risk(self, solver: Solver, weights: Array) -> float:
+        """Return the risk in the objective, as ``solver`` sees it when it optimises.
+
+        Choosing assets by the fresh draws would spoil them as a report.
+        """
+        forecast, goal = solver.forecast, solver.goal
+        if isinstance(forecast, ParametricForecast):
+            if self.objective == Objective.MAX_OMEGA:
+                return max(float(weights.dot(forecast.covariance).dot(weights)), 0.0) ** 0.5
+            if self.objective != Objective.MIN_CVAR:
+                return solver.var(weights)
+            shortfall = forecast.risk(weights, goal.confidence)[1]
+            return shortfall + goal.from_mean * float(forecast.centre.dot(weights))
+        sampled = cast("ScenarioSolver", solver)
+        if self.objective == Objective.MAX_OMEGA:
+            return float(np.maximum(goal.risk_free - forecast.scenarios @ weights, 0.0).mean())
+        if self.objective == Objective.MIN_CVAR:
+            return Empirical()._shortfall(sampled.losses @ weights, sampled.p)[0]
+        return sampled.optimised_var(weights)
+
+    @staticmethod
+    def _excess(solver: Solver, limits: Constraints) -> Array:
+        return limits.gain(solver.forecast.mean - solver.goal.risk_free)
+
+
+def _narrowed(forecast: Forecast, at: Index) -> Forecast:
+    mean = forecast.mean[at]
+    if isinstance(forecast, ParametricForecast):
+        return replace(forecast, mean=mean, covariance=forecast.covariance[at[:, None], at])
+    fresh = None if forecast.fresh is None else forecast.fresh.take(at, axis=1)
+    return replace(forecast, mean=mean, scenarios=forecast.scenarios.take(at, axis=1), fresh=fresh)
