@@ -10,7 +10,7 @@ from portopt._wording import counted, listed
 from portopt.mandate._constraints import Constraints
 from portopt.mandate._rulebook import Rulebook, percent
 from portopt.solvers._highs import Program, ProgramResult, maximise
-from portopt.solvers.holdings._rules import HoldingRules
+from portopt.solvers.holdings._rules import HoldingRules, swept
 
 #: HiGHS stops after this many branches. A count, unlike a time, gives every machine one answer.
 _NODES = 2000
@@ -37,7 +37,7 @@ def _best(limits: Constraints, gain: Array) -> tuple[Array | None, bool]:
         return None, False
     weights = np.zeros(limits.assets)
     weights[at] = x[: len(at)]
-    return rules.swept(weights), False
+    return swept(weights), False
 
 
 def most_gain(limits: Constraints, gain: Array, book: Rulebook) -> Array:

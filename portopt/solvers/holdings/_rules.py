@@ -13,8 +13,15 @@ Mask = NDArray[np.bool_]
 DUST = 1e-9
 
 
+def swept(weights: Array, dust: float = DUST) -> Array:
+    """Turn a solver's weights, or a multiple of them, into weights with no dust."""
+    weights = weights * (weights > dust * weights.sum())
+    return weights / weights.sum()
+
+
 class HoldingRules:
-    """
+    """The limits on holdings within some constraints.
+
     Attributes
     ----------
     most : int
@@ -42,11 +49,6 @@ class HoldingRules:
         return np.count_nonzero(held) <= self.most and not (
             (weights < self.floor - DUST)[held].any()
         )
-
-    def swept(self, x: Array) -> Array:
-        """Return the weights in ``x``, or in a multiple of it, without a solver's dust."""
-        weights = x[: len(self.floor)]
-        return np.where(weights > 10 * DUST * weights.sum(), weights, 0.0) if self.any else weights
 
     def to_decide(self, weights: Array, undecided: Mask) -> int | None:
         """Return the asset to branch on, for ``weights`` that break a rule."""

@@ -15,7 +15,7 @@ from portopt.risk._forecast import Forecast, ParametricForecast, ScenarioForecas
 from portopt.risk._rules import Empirical
 from portopt.solvers._problem import Goal, Proof, Solver
 from portopt.solvers.holdings._feasible import most_gain
-from portopt.solvers.holdings._rules import DUST, HoldingRules
+from portopt.solvers.holdings._rules import DUST, HoldingRules, swept
 from portopt.solvers.holdings._search import Effort, Search
 from portopt.solvers.holdings._task import Candidate, Ordinary, Task, Tier, elliptical
 from portopt.solvers.holdings._tree import Tree
@@ -75,9 +75,11 @@ class HoldingsSolver(Solver):
 
     def highest(self, limits: Constraints, gain: Array) -> Array | None:
         x = self._whole.highest(limits, gain)
-        if x is None or HoldingRules(limits).kept(x[: limits.assets]):
-            return x
-        return limits.lift(most_gain(limits, gain, self._book))
+        if x is None:
+            return None
+        weights = swept(x[: limits.assets])
+        kept = HoldingRules(limits).kept(weights)
+        return limits.lift(weights if kept else most_gain(limits, gain, self._book))
 
     def min_var(self, limits: Constraints) -> Array:
         return self._solve(Objective.MIN_VAR, limits).weights

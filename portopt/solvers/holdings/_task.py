@@ -16,7 +16,7 @@ from portopt.risk._forecast import Forecast, ParametricForecast
 from portopt.risk._rules import Empirical
 from portopt.solvers._greedy import greedy
 from portopt.solvers._problem import ZERO, Solver
-from portopt.solvers.holdings._rules import HoldingRules
+from portopt.solvers.holdings._rules import HoldingRules, swept
 from portopt.solvers.parametric._quadratic import checked_weights
 from portopt.solvers.parametric._solver import ParametricSolver
 
@@ -86,7 +86,7 @@ class Task:
     def relaxed(self) -> Candidate:
         """Solve with the linear rules alone."""
         weights, certain = self._optimum(self.whole, self.limits)
-        return self.judge(weights)._replace(certain=certain)
+        return self.judge(swept(weights))._replace(certain=certain)
 
     def holding(self, at: Index, start: Array | None) -> Candidate | None:
         """Solve with the assets ``at``, each at its floor or more; None if they break a rule."""
@@ -115,7 +115,7 @@ class Task:
         else:
             found, certain = self._optimum(solver, limits)
         weights = np.zeros(self.limits.assets)
-        weights[at] = found
+        weights[at] = found = swept(found)
         return Candidate(*self._rank(solver, limits, found), weights, certain)
 
     def _optimum(self, solver: Solver, limits: Constraints) -> tuple[Array, bool]:
@@ -169,7 +169,9 @@ class Task:
             return Tier.OVER_CAP, var
         x = limits.lift(weights)
         if self.objective in (Objective.MIN_VAR, Objective.MIN_CVAR):
-            return Tier.SOUND, self.risk(solver, weights) + float(limits.toll.dot(x))
+            # Selling the assets that a subset leaves out takes its toll too.
+            toll = limits.toll.dot(x) + limits.toll_rate * (limits.sunk - self.limits.sunk)
+            return Tier.SOUND, self.risk(solver, weights) + float(toll)
         excess = float(self._excess(solver, limits).dot(x))
         if self.objective == Objective.MAX_RETURN:
             return Tier.SOUND, -excess

@@ -10,7 +10,7 @@ from portopt._vocabulary import Objective
 from portopt.mandate._constraints import Constraints
 from portopt.solvers._highs import maximise
 from portopt.solvers._problem import Proof
-from portopt.solvers.holdings._rules import HoldingRules
+from portopt.solvers.holdings._rules import DUST, HoldingRules, swept
 from portopt.solvers.holdings._tree import GAP
 from portopt.solvers.parametric._quadratic import checked_weights
 from portopt.solvers.scenario._conflicts import MARGIN, MAX_DEPTH, ConflictTree
@@ -89,7 +89,9 @@ class _Attempt:
 
     def _offer(self, x: Array | None) -> None:
         if x is not None:
-            weights = checked_weights(self.holdings.swept(x), self.limits)
+            if self.holdings.any:  # a binary that is nearly zero lets some dust through
+                x = swept(x[: self.limits.assets], 10 * DUST)
+            weights = checked_weights(x, self.limits)
             if (score := self._score(weights)) < self.score:
                 self.weights, self.score = weights, score
 
