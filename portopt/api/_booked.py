@@ -121,19 +121,21 @@ class _Keeper:
         if not contents.entries and self.request.start is None:
             opened = self._daily_run(study).open()
             return replace(opened, superseded=contents.superseded), study
-        known, notes = len(contents.entries), list(revised.warnings)
+        known, notes, routine = len(contents.entries), [], list(revised.warnings)
         if contents.entries:
             if (version := contents.entries[-1].version) != __version__:
-                notes.append(f"The model is fitted afresh, as portopt {version} made its last fit.")
+                routine.append(
+                    f"The model is fitted afresh, as portopt {version} made its last fit."
+                )
             contents, study = self._caught_up(contents, study, revised, warnings)
         elif (first := study.first_forecast(self.request.start)) < study.plan.panel.rows:
             contents = self._daily_run(study).extend(contents, range(first, study.plan.panel.rows))
         run, end = self._daily_run(study), study.plan.panel.rows
         if contents.entries and (changed := run.changes_from(contents.entries[-1])):
             notes.append(f"Changed from this day on: {', '.join(changed)}.")
-        missed = len(contents.entries) - known
-        routine = (f"This run caught up on {counted(missed, 'day')}.",) if missed else ()
-        return run.extend(contents, range(end, end + 1), (*notes, *routine), routine), study
+        if missed := len(contents.entries) - known:
+            routine.append(f"This run caught up on {counted(missed, 'day')}.")
+        return run.extend(contents, range(end, end + 1), (*routine, *notes), (*routine,)), study
 
     def _caught_up(
         self, contents: Contents, study: Study, revised: Revisions, warnings: list[str]

@@ -112,11 +112,9 @@ def alerts(study: Study, day: Day, limits: Sequence[Limit]) -> list[str]:
         )
     waiting = day.status == Status.HELD and not day.events and plan.given is None
     if waiting and any(limit.breached for limit in limits):
-        found.append(
-            "Nothing is traded for this until the next rebalance. Rebalance more often, or set "
-            'on_breach = "reduce", which cuts a VaR over its cap at once.'
-        )
+        remedy = ' With on_breach = "reduce", a VaR over its cap is cut at once.'
+        found.append(f"A breach waits for the next rebalance.{'' if plan.reduces else remedy}")
     unpriced = (plan.panel.silence[-1] > 0) & (day.weights > 0)
-    if unpriced.any():
+    if unpriced.any() and study.account is None:  # orders from holdings say so themselves
         found.append(f"The portfolio holds {plan.panel.named(unpriced)} without a latest price.")
     return found

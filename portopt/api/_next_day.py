@@ -54,6 +54,7 @@ def described(
             replace(allocation, notes=(*allocation.notes, short)),
             (*routine, short),
         )
+    routine = (*routine, *map(str, day.events))  # the warnings have said those
     about_data = tuple(map(str, study.market.warnings))
     allocation = replace(allocation, _routine=tuple(routine), _data_warnings=about_data)
     return with_details(allocation, study, outlook, day.weights)

@@ -22,7 +22,7 @@ _MOST_SOLVES = 10
 #: Two portfolios this near each other in calibrated VaR are blended; one this near is taken.
 _BLENDED, _NEAR = 0.08, 0.01
 #: Width of the band under the cap in which no risk is added, at a cost of 5 bps, and at most.
-_BAND, _WIDEST_BAND = 0.25, 0.5
+_BAND, _WIDEST_BAND = 0.15, 0.4
 
 
 def level_to_keep(cap: float, now: float | None, cost: float) -> float:

@@ -72,6 +72,7 @@ class Outlook:
                 self.forecast.mean @ universe.narrow(plan.relative_to)
             )
         self._scopes: dict[bytes, Scope] = {}
+        self._loadings: dict[bytes, tuple[Array, Array]] = {}
 
     def _revised(self, views: tuple | None) -> tuple[Forecast, tuple[str, ...]]:
         plan, equilibrium = self.plan, None
@@ -113,10 +114,7 @@ class Outlook:
         loadings, factors = np.zeros((len(sources), 2)), np.zeros((2, len(mean)))
         shift, outside = np.zeros(len(sources)), sources < 0
         if outside.any():
-            held = np.zeros(len(mask)) if self.held is None else self.held
-            loadings[outside, 0], factors[0] = cautious_loadings(
-                self.plan.panel, self.row, mask & ~modelled, modelled, held
-            )
+            loadings[outside, 0], factors[0] = self._stand_ins(mask & ~modelled)
             # Such an asset is expected to earn the risk-free rate, and no more.
             shift[outside] = self.rate - loadings[outside, 0] * (factors[0] @ mean)
         if relative_to is not None:
@@ -126,11 +124,26 @@ class Outlook:
     def covering(self, weights: Array) -> Scope:
         return self.scope(self.plan.offered[self.row] | (weights > 0))
 
+    def _stand_ins(self, unmodelled: Mask) -> tuple[Array, Array]:
+        if (key := unmodelled.tobytes()) not in self._loadings:
+            held = np.zeros(len(unmodelled)) if self.held is None else self.held
+            self._loadings[key] = cautious_loadings(
+                self.plan.panel, self.row, unmodelled, self.universe.mask, held
+            )
+        return self._loadings[key]
+
+    def _exposure(self, weights: Array) -> Array:
+        """Return the weights whose past returns stand for those that VaR is about."""
+        universe, relative_to = self.universe, self.plan.relative_to
+        if not universe.whole and (unmodelled := (weights > 0) & ~universe.mask).any():
+            multiples, rest = self._stand_ins(unmodelled)
+            standing_in = rest * multiples.dot(weights[unmodelled])
+            weights = universe.widen(universe.narrow(weights) + standing_in)
+        return weights if relative_to is None else weights - relative_to
+
     def volatility(self, weights: Array) -> float:
         """Return the scale of calibration, which is convex in the weights."""
-        relative_to = self.plan.relative_to
-        exposed = weights if relative_to is None else weights - relative_to
-        return scale(self.plan.panel.returns, self.row, exposed)
+        return scale(self.plan.panel.returns, self.row, self._exposure(weights))
 
     def capped_var(self, weights: Array) -> float:
         """Return the calibrated VaR or, until there is a record, its cautious stand-in."""
@@ -138,9 +151,8 @@ class Outlook:
 
     def capped_var_slopes(self, weights: Array) -> Array:
         """Return the gradient of `capped_var`, by differences."""
-        relative_to = self.plan.relative_to
         returns = self.plan.panel.returns[max(self.row - SCALE_DAYS, 0) : self.row]
-        past, step = returns @ (weights if relative_to is None else weights - relative_to), 1e-7
+        past, step = returns @ self._exposure(weights), 1e-7
         moved = np.array([scale_of(past + step * column) for column in returns.T])
         return self.multiple * (moved - scale_of(past)) / step
 

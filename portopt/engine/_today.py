@@ -51,7 +51,7 @@ def _account_of(run: Run) -> tuple[str, ...]:
         note += f" against {(1 - plan.goal.confidence) * len(days):.3g} expected"
     if eventful := [day for day in days if day.events]:
         first = eventful[0].story
-        return f"{note}.", f"{len(eventful)} of those days have a note. The first: {first}"
+        return f"{note}.", f"Days among those with a note: {len(eventful)}. The first: {first}"
     return (f"{note}.",)
 
 

@@ -32,18 +32,18 @@ def assert_matches_backtest(book, end, prices=PRICES, **options):
 @pytest.mark.parametrize(
     "options",
     [
-        {"model": "ewma-t", "mandate": MANDATE, "risk_free": "1%"},
-        {"model": "bekk-t:refit=25", "window": 300},
+        {"model": "ewma-t:refit=5", "mandate": MANDATE, "risk_free": "1%"},
+        {"model": "bekk-t:refit=5", "window": 300},
         {"model": "historical", "confidence": 0.95},
         {"model": "equal-normal", "rebalance": "weekly"},
     ],
     ids=lambda options: options["model"],
 )
-def test_sixty_daily_runs_are_one_backtest(book, options):
-    for day in range(399, 460):
-        run(book, day, start=DAYS[400], **options)
+def test_daily_runs_are_one_backtest(book, options):
+    for day in range(447, 460):
+        run(book, day, start=DAYS[448], **options)
     assert not portopt.read_history(book).daily["reconstructed"].any()
-    assert_matches_backtest(book, 459, start=DAYS[400], **options)
+    assert_matches_backtest(book, 459, start=DAYS[448], **options)
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,7 @@ import portopt
 from portopt.api import _booked
 
 HERE = Path(__file__).parent
+PRICES = HERE / "version_1_prices.csv"
 RUN = """
 import os, resource, signal, sqlite3, sys
 import portopt
@@ -29,9 +30,16 @@ if fault == "kill":
 if fault == "full":
     signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
     resource.setrlimit(resource.RLIMIT_FSIZE, (os.path.getsize(book),) * 2)
-portopt.allocate(returns, book=book, start=returns.index[100])
+if fault == "no room for a copy":
+    signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (os.path.getsize(book) // 2,) * 2)
+if days:
+    portopt.allocate(returns, book=book, start=returns.index[100])
+else:
+    portopt.allocate(sys.argv[4], book=book, calibrate=False)
 """
 RETURNS = portopt.simulate_market(3, 400)
+FROZEN = {"model": "bekk-t", "confidence": 0.95, "mandate": {"max_weight": 0.7, "cost_bps": 2}}
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX resource limits")
 
 
@@ -41,7 +49,7 @@ def book(tmp_path):
 
 
 def launch(book, days, fault="none"):
-    command = [sys.executable, "-c", RUN, str(book), str(days), fault]
+    command = [sys.executable, "-c", RUN, str(book), str(days), fault, str(PRICES)]
     return subprocess.Popen(command, stderr=subprocess.PIPE, text=True)
 
 
@@ -125,22 +133,84 @@ def test_the_file_itself_refuses_to_rewrite_a_forecast(book):
         query(book, "UPDATE forecasts SET var = 0")
 
 
-def test_a_version_1_book_opens_whole_and_goes_on(book):
-    """The dump and its simulated prices are frozen: never regenerate them."""
+def frozen(book, version):
+    """The dumps and their simulated prices are frozen: never regenerate them."""
     with closing(sqlite3.connect(book)) as connection:
-        connection.executescript((HERE / "version_1.sql").read_text())
-    stored = query(book, "SELECT as_of, var, status FROM forecasts ORDER BY as_of")
+        connection.executescript((HERE / f"version_{version}.sql").read_text())
+    return book.read_bytes()
+
+
+def everything(book):
+    with closing(sqlite3.connect(book)) as connection:
+        return list(connection.iterdump()), connection.execute("PRAGMA user_version").fetchone()
+
+
+def test_a_version_1_book_opens_whole_and_goes_on(book):
+    content = frozen(book, 1)
+    before, stored = everything(book), query(book, "SELECT * FROM forecasts ORDER BY as_of")
     history = portopt.read_history(book)
+    assert book.read_bytes() == content
     dated = history.daily.assign(as_of=history.daily["as_of"].dt.strftime("%Y-%m-%d"))
-    assert list(dated[["as_of", "var", "status"]].itertuples(index=False)) == stored
-    assert len(stored) == 6
+    figures = query(book, "SELECT as_of, var, calibrated_var, status FROM forecasts ORDER BY as_of")
+    assert list(dated[["as_of", "var", "calibrated_var", "status"]].itertuples(False)) == figures
     assert history.daily["reconstructed"].tolist() == [False, True, True, False, False, False]
-    assert history.daily["calibrated_var"].notna().all()
     assert history.weights.iloc[:, 2:].sum(axis=1).tolist() == pytest.approx([1] * 6)
 
-    options = {"model": "bekk-t", "confidence": 0.95, "mandate": {"max_weight": 0.7, "cost_bps": 2}}
-    later = portopt.allocate(HERE / "version_1_prices.csv", book=book, **options)
+    again = portopt.allocate(PRICES, book=book, as_of=figures[-1][0], value=1e6, **FROZEN)
+    assert (again.var, book.read_bytes()) == (figures[-1][1], content)
+    later = portopt.allocate(PRICES, book=book, **FROZEN)
     assert not any("changed" in text.lower() for text in (*later.context.warnings, *later.notes))
-    assert later.history.daily["var"].tolist()[:6] == [row[1] for row in stored]
-    assert len(later.history.daily) == 9
-    assert later.calibrated_var > 0
+    assert later.calibrated_expected_shortfall > later.calibrated_var > 0
+    assert everything(book.with_name("fund.db.format-1.bak")) == before
+    now = query(book, "SELECT * FROM forecasts ORDER BY as_of")
+    assert (len(now), [row[: len(stored[0])] for row in now[:6]]) == (9, stored)
+    assert query(book, "PRAGMA user_version") == [(2,)]
+
+
+def test_the_last_day_of_a_version_1_book_can_be_restated(book):
+    frozen(book, 1)
+    last, prices = portopt.read_history(book).daily.iloc[-1], pd.read_csv(PRICES, index_col=0)
+    prices.loc[f"{last['as_of']:%Y-%m-%d}"] *= 0.99
+    restated = portopt.allocate(prices, book=book, as_of=last["as_of"], restate=True, **FROZEN)
+    history = portopt.read_history(book)
+    assert history.superseded["var"].tolist() == [last["var"]]
+    assert history.daily["var"].tolist()[5:] == [restated.var]
+
+
+@posix
+@pytest.mark.parametrize("fault", ["kill", "full", "no room for a copy"])
+def test_a_migration_that_fails_loses_nothing(book, fault):
+    frozen(book, 1)
+    before = everything(book)
+    process = launch(book, 0, fault)
+    assert "Cannot write the book" in process.communicate()[1] or process.returncode == 9
+    assert everything(book) == before
+    assert len(portopt.allocate(PRICES, book=book, **FROZEN).history.daily) == 9
+    assert sorted(path.name for path in book.parent.iterdir()) == [
+        "fund.db",
+        "fund.db.format-1.bak",
+    ]
+    assert everything(book.with_name("fund.db.format-1.bak")) == before
+
+
+def test_a_version_2_book_opens_whole_and_goes_on(book):
+    frozen(book, 2)
+    history = portopt.read_history(book)
+    stored = query(book, "SELECT var, calibrated_expected_shortfall FROM forecasts ORDER BY as_of")
+    assert list(history.daily[["var", "calibrated_expected_shortfall"]].itertuples(False)) == stored
+    assert history.daily["fund_return"].notna().tolist() == [True] * 4 + [False]
+    assert (len(history.superseded), history.holdings["as_of"].nunique()) == (1, 2)
+    later = portopt.allocate(PRICES, book=book, **FROZEN).history.daily
+    assert later["var"].tolist()[:5] == [row[0] for row in stored]
+    assert later["fund_var"].notna().all()
+
+
+@pytest.mark.parametrize("name", ["a?b#c%20.db", "file:fund.db"])
+def test_a_path_is_never_read_as_an_address(tmp_path, monkeypatch, name):
+    """SQLite refuses the address of a Windows share, but takes its path."""
+    monkeypatch.chdir(tmp_path)
+    connect, opened = sqlite3.connect, []
+    monkeypatch.setattr(sqlite3, "connect", lambda *x, **y: opened.append(x[0]) or connect(*x, **y))
+    run(name, 110)
+    assert len(portopt.read_history(name).daily) == 11
+    assert set(opened) == {str(tmp_path / name)}

@@ -1,0 +1,71 @@
+"""Whether a cap on the calibrated VaR holds, and what costs do to turnover.
+
+    python benchmarks/limits.py [MODEL ...]
+
+Each capped run maximises return at 99%, on a rolling window of 1,000 days.
+"""
+
+import sys
+
+import pandas as pd
+from _common import header, reference_data, row
+from _panels import walk
+
+import portopt
+
+MODELS = ["ewma-t", "equal-t", "filtered"]
+CAPS = (0.01, 0.015)
+
+
+def panels() -> dict[str, pd.DataFrame]:
+    markets = reference_data() / "markets"
+    dow = portopt.read_market(markets / "dow30_log_returns.csv.gz").returns
+    return {
+        "multi-asset funds": portopt.read_market(markets / "multi_asset_etfs.csv").returns,
+        "Dow stocks and cash": dow.assign(cash=0.0),
+    }
+
+
+def capped(name: str, returns: pd.DataFrame, model: str, cap: float) -> None:
+    strategies = {f"{bps} bps": {"mandate": {"cost_bps": bps}} for bps in (0, 5)}
+    result = walk(
+        returns, model=model, objective="max-return", max_calibrated_var=cap, strategies=strategies
+    )
+    cells = []
+    for _, days in result.daily.groupby("model", sort=False):
+        passed = -days["return"] > cap
+        cells.append(
+            [
+                f"{passed.mean():.2%}",
+                f"{passed.rolling(250).sum().max():.0f}",
+                f"{days['calibrated_var'].mean() / cap:.0%}",
+                f"{252 * days['turnover'].mean():.1f}",
+                f"{(1 + days['net_return']).prod() ** (252 / len(days)) - 1:.1%}",
+            ]
+        )
+    row([name, model, f"{cap:.1%}", *map(" → ".join, zip(*cells, strict=True))])
+
+
+def turnover_by_cost(returns: pd.DataFrame) -> None:
+    costs = (0, 5, 10, 20)
+    header("Dow stocks, equal-t: turnover a year", *(f"{bps} bps" for bps in costs))
+    strategies = {f"{bps} bps": {"mandate": {"cost_bps": bps}} for bps in costs}
+    for objective, cap in (("max-ratio", None), ("min-var", None), ("max-return", 0.03)):
+        daily = walk(returns, objective=objective, max_var=cap, strategies=strategies).daily
+        turnover = 252 * daily.groupby("model", sort=False)["turnover"].mean()
+        row([objective, *(f"{x:.2f}" for x in turnover)])
+
+
+def main() -> None:
+    print("Each figure is without costs → with 5 bps.")
+    figures = "days over the cap", "most in 250", "mean share of the cap", "turnover", "net return"
+    header("panel", "model", "cap", *figures)
+    for name, returns in (markets := panels()).items():
+        for model in sys.argv[1:] or MODELS:
+            for cap in CAPS:
+                capped(name, returns, model, cap)
+    turnover_by_cost(markets["Dow stocks and cash"].drop(columns="cash"))
+
+
+if __name__ == "__main__":
+    main()
