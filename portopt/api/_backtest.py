@@ -14,7 +14,7 @@ from portopt.api import _benchmark
 from portopt.api._calls import Call, public_call
 from portopt.api._frontier import frontiers_of
 from portopt.api._reader import Reader
-from portopt.api._records import record_of, routine_notes, walk_notes
+from portopt.api._records import record_of, walk_notes
 from portopt.api._request import Request
 from portopt.api._settings import shared_context
 from portopt.api._study import Study, study_of
@@ -61,16 +61,15 @@ def run_backtest(data: Any, call: Call) -> Backtest:
     weights = pd.concat(held, ignore_index=True).fillna(0.0)
     # Equal weight is over the widest choice of assets, at the costs of the first plan that has it.
     widest = max(studies, key=lambda study: len(study.offered)).plan
-    equal = equal_weight(widest, _rows(widest, first_day))
-    rows, routine = records[0].rows, routine_notes(done)
+    rows, notes = records[0].rows, walk_notes(done)
     if len({(x.strategy.rebalance, str(x.costs)) for x in plans if x.given is None}) > 1:
-        routine.append(f"Equal weight has the costs and the rebalancing of {widest.label}.")
-    notes = (*walk_notes(done, rows), *routine, *(x for study in studies for x in study.notes))
+        notes[f"Equal weight has the costs and the rebalancing of {widest.label}."] = False
+    notes |= {note: True for study in studies for note in study.notes}
     optimised = [(study, days) for study, days in done if study.plan.given is None]
     return Backtest(
         daily=daily,
         weights=pd.concat([daily[["date", "model", "confidence"]], weights], axis=1),
-        equal_weight=equal,
+        equal_weight=partial(equal_weight, widest, _rows(widest, first_day)),
         contributions=_contributions(studies, runs),
         failures=failures,
         context=shared_context(
@@ -81,12 +80,11 @@ def run_backtest(data: Any, call: Call) -> Backtest:
             value=request.value,
             two_sided=request.two_sided,
         ),
-        _notes=tuple(dict.fromkeys(notes)),
-        _routine=tuple(routine),
+        _notes=tuple(notes),
+        _routine=tuple(note for note, calls_for_action in notes.items() if not calls_for_action),
         _evaluate=partial(
             evaluate,
             records,
-            equal,
             periods_per_year=year,
             lookback=request.lookback,
             seed=plans[0].strategy.seed,

@@ -47,7 +47,7 @@ class Reader:
 
     def market(self, assets: Sequence[str] | None) -> MarketData:
         market = self.once(assets and tuple(assets), lambda: self._market(assets))
-        self._read.setdefault(tuple(market.returns.columns), market)
+        self._read.setdefault(tuple(market.returns.columns.tolist()), market)
         return market if self.calendar is None else _with_days(market, self.calendar)
 
     def _market(self, assets: Sequence[str] | None) -> MarketData:

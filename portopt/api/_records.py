@@ -8,14 +8,18 @@ from portopt._events import BY_THE_RULES, UNSOLVED
 from portopt.api._study import Study
 from portopt.engine._calibration import TURNED_OFF, why_missing
 from portopt.engine._day import Day, columns_of
+from portopt.engine._forecaster import SINGULAR
 from portopt.engine._plan import BENCHMARK_COLUMN
 from portopt.validation import Record
 
 
 def record_of(study: Study, rows: range, days: list[Day]) -> Record:
     plan, panel = study.plan, study.plan.panel
-    kinds = [{event.kind for event in day.events} for day in days]
-    held = np.array([bool(kind & UNSOLVED) for kind in kinds])
+    held, fell_back = np.zeros((2, len(days)), dtype=bool)
+    for at, day in enumerate(days):
+        if day.events:
+            kinds = {event.kind for event in day.events}
+            held[at], fell_back[at] = bool(kinds & UNSOLVED), bool(kinds - BY_THE_RULES)
     weights, columns = np.array([day.weights for day in days]), columns_of(days)
     cap = plan.goal.max_var if plan.calibrated_cap is None else plan.calibrated_cap
     benchmark_weights, reference_var = None, None
@@ -33,7 +37,7 @@ def record_of(study: Study, rows: range, days: list[Day]) -> Record:
         cap=np.full(len(days), np.nan if cap is None else cap),
         cap_is_calibrated=plan.calibrated_cap is not None,
         held=held,
-        fell_back=np.array([bool(kind - BY_THE_RULES) for kind in kinds]) & ~held,
+        fell_back=fell_back & ~held,
         weights=weights[:, plan.shown],
         assets=study.labels,
         rates=panel.rates[rows.start - 1 : rows.stop - 1],
@@ -45,40 +49,38 @@ def record_of(study: Study, rows: range, days: list[Day]) -> Record:
     )
 
 
-def walk_notes(runs: list[tuple[Study, list[Day]]], rows: range) -> list[str]:
+def walk_notes(runs: list[tuple[Study, list[Day]]]) -> dict[str, bool]:
+    """Return what there is to say of the runs, and for each note whether it calls for action."""
+    notes = {note: True for study, days in runs for note in _events(study, days)}
+    notes |= _daily_notes(runs)
+    for study, days in runs:
+        strategy, first = study.plan.strategy, study.plan.panel.rows - len(days)
+        if any(day.unpriced for day in days):
+            notes["An asset without a price counts as unchanged until its next price."] = False
+        if strategy.window is not None and first < strategy.window:
+            notes[f"The window grows from {first:,} rows until it has {strategy.window:,}."] = False
+        if not strategy.calibrate:
+            notes[TURNED_OFF] = False
+        elif days[-1].risk.calibrated_var is None:
+            notes[why_missing(strategy.confidence, len(days) - 1)] = True
+        else:
+            notes["Calibrated VaR is empty while it learns: 250 days, or more above 99.6%."] = False
+    return notes
+
+
+def _daily_notes(runs: list[tuple[Study, list[Day]]]) -> dict[str, bool]:
     """Say each thing once, with the runs that it concerns and on how many days."""
-    notes = [note for study, days in runs for note in _events(study, days)]
     days_by_label: dict[str, dict[str, int]] = {}
     for study, days in runs:
         for note, count in Counter(note for day in days for note in day.notes).items():
             counts = days_by_label.setdefault(note, {})
             counts[study.plan.label] = max(counts.get(study.plan.label, 0), count)
-    labels = {study.plan.label for study, _ in runs}
+    labels, total, notes = {study.plan.label for study, _ in runs}, len(runs[0][1]), {}
     for note, counts in days_by_label.items():
         most, alike = max(counts.values()), len(set(counts.values())) == 1
         who = "Every model" if len(counts) == len(labels) > 1 else ", ".join(counts)
-        when = "every day" if most == len(rows) else f"{most:,} of {len(rows):,} days"
-        notes.append(f"{who}, on {'' if alike else 'up to '}{when}: {note}")
-    for study, days in runs:
-        strategy = study.plan.strategy
-        if strategy.calibrate and days[-1].risk.calibrated_var is None:
-            notes.append(why_missing(strategy.confidence, len(days) - 1))
-    return notes
-
-
-def routine_notes(runs: list[tuple[Study, list[Day]]]) -> list[str]:
-    """Return the notes that explain the record, and ask nothing of the reader."""
-    notes = []
-    for study, days in runs:
-        strategy, first = study.plan.strategy, study.plan.panel.rows - len(days)
-        if any(day.unpriced for day in days):
-            notes.append("An asset without a price counts as unchanged until its next price.")
-        if strategy.window is not None and first < strategy.window:
-            notes.append(f"The window grows from {first:,} rows until it has {strategy.window:,}.")
-        if not strategy.calibrate:
-            notes.append(TURNED_OFF)
-        elif days[-1].risk.calibrated_var is not None:
-            notes.append("Calibrated VaR is empty while it learns: 250 days, or more above 99.6%.")
+        when = "every day" if most == total else f"{most:,} of {total:,} days"
+        notes[f"{who}, on {'' if alike else 'up to '}{when}: {note}"] = note == SINGULAR
     return notes
 
 

@@ -58,6 +58,10 @@ def shared_context(contexts: Sequence[Context], **more: Any) -> Context:
     levels = [own.pop("confidence")[0] for own in each]
     models = [own.pop("specification") or label for own, label in zip(each, labels, strict=True)]
     differing = [name for name, x in each[0].items() if any(own[name] != x for own in each)]
+    # Given weights name their own assets, which is no further difference.
+    on_offer = {tuple(own["assets"]) for own in each if not own["weights"]}
+    if "assets" in differing and len(on_offer) < 2:
+        differing.remove("assets")
     settings = {
         "model": list(dict.fromkeys(labels)),
         "confidence": list(dict.fromkeys(levels)),

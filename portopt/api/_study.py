@@ -113,7 +113,7 @@ def study_of(
     if isinstance(reference, pd.DataFrame):
         raise InputError("--reference takes one portfolio, with the columns asset and weight.")
     market = _offered_market(reader, strategy, given, known.order)
-    offered = tuple(market.returns.columns)
+    offered = tuple(market.returns.columns.tolist())
     if strategy.mandate is not None and given is None:
         check_names(strategy.mandate, offered)
     if strategy.views:
@@ -212,7 +212,7 @@ def _offered_market(
         if not sizes.any():
             raise InputError("The portfolio is all cash, so it has no risk to measure.")
     market = reader.market(assets)
-    names = list(market.returns.columns)
+    names = market.returns.columns.tolist()
     return market.select(order) if list(order) != names and set(order) == set(names) else market
 
 
@@ -257,7 +257,7 @@ def _panel(
 
     def make() -> tuple[Panel, RiskFree, Any]:
         rate = read_risk_free(strategy.risk_free, market)
-        barred = set(market.returns.columns) - set(offered)
+        barred = set(market.returns.columns.tolist()) - set(offered)
         panel = Panel(market, rate.rates, window, strategy.min_history, barred)
         return panel, rate, (market, strategy)  # kept, so that the key's ids stay theirs
 

@@ -79,7 +79,7 @@ def _trace(run: Run, count: int) -> Traced:
     decision, best = run.decision, run.days[0]
     assets, best_limits = decision.scope.assets, priced_limits(decision, best)
     points = decision.frontier(count, Solution(assets.narrow(best.weights), best.status))
-    chosen = np.array([assets.narrow(best.weights), *(point.weights for point in points)])
+    chosen = np.array([assets.narrow(best.weights), *[point.weights for point in points]])
     weights = assets.widen(chosen.T).T
     shares = decision.outlook.shares(weights)
     # A copy has no solver, which need not travel between processes.

@@ -15,7 +15,7 @@ from portopt.engine._limits import risk_limits
 from portopt.engine._outlook import Outlook
 from portopt.mandate._limits import at_most
 from portopt.mandate._rulebook import Rulebook
-from portopt.orders import Account, Orders, Risk, account_of, make_orders
+from portopt.orders import AT_LAST_PRICES, Account, Orders, Risk, account_of, make_orders
 from portopt.results._allocation import Allocation
 from portopt.risk._horizon import over_horizon
 
@@ -117,5 +117,5 @@ def with_orders(
         },
         notes=allocation.notes + orders.notes,
         context=replace(context, warnings=context.warnings + orders.warnings),
-        _routine=allocation._routine + orders.notes,
+        _routine=(*allocation._routine, AT_LAST_PRICES),
     )

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -46,10 +46,14 @@ class Decision:
     start: Array | None
     seed: list[int]
     choice: Choice | None = None
+    _solver: Solver | None = field(default=None, init=False)
 
-    @cached_property
+    @property
     def solver(self) -> Solver:
-        return solver_for(self.scope.forecast, self.goal, self.seed, self.start, self.book)
+        if self._solver is None:
+            forecast = self.scope.forecast
+            self._solver = solver_for(forecast, self.goal, self.seed, self.start, self.book)
+        return self._solver
 
     @cached_property
     def standing_still(self) -> Array | None:
@@ -58,7 +62,9 @@ class Decision:
             return None
         return self.held / self.held.sum() if self.fixed is None else unmoved(self.held, self.fixed)
 
-    def is_over_a_cap(self, weights: Array) -> bool:
+    def is_over_a_cap(self, weights: Array | None) -> bool:
+        if weights is None:
+            return False
         cap, calibrated_cap = self.goal.max_var, self.outlook.plan.calibrated_cap
         if calibrated_cap is not None and self._calibrated(weights) > calibrated_cap + TOLERANCE:
             return True

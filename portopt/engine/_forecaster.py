@@ -13,7 +13,7 @@ from portopt.risk._model import RiskModel, Tracker
 from portopt.risk._parametric import ParametricModel
 from portopt.risk._scenario import ScenarioModel
 
-_SINGULAR = (
+SINGULAR = (
     "The covariance is singular (duplicate assets, or more assets than days of memory), so some "
     "portfolios look safer than they are. A `shrunk` model is the remedy."
 )
@@ -137,4 +137,4 @@ class Forecaster:
     def _describe(self, tracker: Tracker) -> None:
         self.notes = self._parameters.notes if self._parameters else ()
         if tracker.singular:
-            self.notes += (_SINGULAR,)
+            self.notes += (SINGULAR,)

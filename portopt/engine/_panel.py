@@ -5,7 +5,7 @@ rows before t alone. In particular a missing price could be a holiday or the end
 nothing here looks ahead to tell which.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -23,7 +23,7 @@ MIN_ROWS = 10
 MIN_HISTORY = 500
 #: An asset leaves the universe after more rows than this without a price.
 GRACE = LONGEST_GAP
-_ROWS_IN: dict[str, int] = {Rebalance.DAILY: 1, Rebalance.WEEKLY: 5, Rebalance.MONTHLY: 21}
+_ROWS_IN: dict[str, int] = {Rebalance.WEEKLY: 5, Rebalance.MONTHLY: 21}
 
 
 class Panel:
@@ -40,23 +40,26 @@ class Panel:
         min_history: int = MIN_HISTORY,
         barred: Collection[str] = (),
     ) -> None:
-        values = market.returns.to_numpy(dtype=np.float64)
+        values = np.array(market.returns.to_numpy(), dtype=np.float64, order="C")
         self.priced = ~np.isnan(values)
-        self.returns = read_only(np.where(self.priced, values, 0.0))
+        priced = bool(self.priced.all())
+        self.returns = read_only(values if priced else np.where(self.priced, values, 0.0))
         self.index = market.returns.index
-        self.assets: tuple[str, ...] = tuple(market.returns.columns)
+        self.assets: tuple[str, ...] = tuple(market.returns.columns.tolist())
         self.barred = np.array([name in barred for name in self.assets])
         #: Whether a trading halt hides an asset's risk, as of each row; shape (T + 1, N).
         self.halted = halted(values, window)
         #: Whether every asset trades on every row.
-        self.complete = bool(self.priced.all() and not self.halted.any())
+        self.complete = priced and not self.halted.any()
         self.dates = self.index.to_numpy() if isinstance(self.index, pd.DatetimeIndex) else None
         self.realized = None if market.realized is None else read_only(market.realized)
         self.rates = rates
         self.periods_per_year = market.periods_per_year
         self.rows = len(values)
         self.window = window or 2**62
-        self.first = np.where(self.priced.any(axis=0), self.priced.argmax(axis=0), self.rows)
+        self.first = np.zeros(len(self.assets), dtype=np.intp)
+        if not priced:
+            self.first = np.where(self.priced.any(axis=0), self.priced.argmax(axis=0), self.rows)
         self._min_history = min(min_history, self.window)
 
     @cached_property
@@ -101,9 +104,11 @@ class Panel:
         """Return the first row to forecast in a walk-forward over so many rows."""
         return max(min(500, rows // 2), MIN_ROWS)
 
-    def periods(self, rebalance: str) -> list[int]:
+    def periods(self, rebalance: str) -> Sequence[int]:
         """Number the day, week or month of each row, and of the one beyond the data."""
-        if rebalance == Rebalance.DAILY or self.dates is None:
+        if rebalance == Rebalance.DAILY:
+            return range(self.rows + 1)
+        if self.dates is None:
             return (np.arange(self.rows + 1) // _ROWS_IN[rebalance]).tolist()
         days = self.days()
         if rebalance == Rebalance.MONTHLY:

@@ -70,6 +70,11 @@ class Plan:
         return self.strategy._limit("max_calibrated_var")
 
     @cached_property
+    def has_rules(self) -> bool:
+        limits = self.goal.min_return, self.goal.max_var, self.calibrated_cap
+        return self.strategy.mandate is not None or any(x is not None for x in limits)
+
+    @cached_property
     def reduces(self) -> bool:
         """Whether to trade towards rules that cannot be met, and not to hold."""
         stated = getattr(self.strategy.mandate, "on_breach", None)

@@ -45,20 +45,15 @@ class Trader:
 
     def trade(self, row: int, forecast: Forecast, forecaster: Forecaster) -> Day:
         """Choose the portfolio for ``row``, and then learn from its outcome if that is known."""
-        plan = self.plan
         outlook = self.outlook(row, forecast, forecaster, self.ledger.held(row))
         try:
-            day, settled = self._day(outlook, forecaster, ())
+            day = self._day(outlook, forecaster, ())
         except FitError as error:
             if self._strict or not isinstance(forecast, ScenarioForecast):
                 raise
             outlook.read_by_quantile()
             event = Event(EventKind.QUANTILE_STOOD_IN, reason=str(error))
-            day, settled = self._day(outlook, forecaster, (event,))
-        day = day._replace(
-            earned=self.ledger.enter(row, day.weights, settled=settled),
-            benchmark_return=plan.benchmark_return(row),
-        )
+            day = self._day(outlook, forecaster, (event,))
         self.calibration.learn(-day.calibrated_outcome, day.risk.volatility)
         return day
 
@@ -69,10 +64,7 @@ class Trader:
         held = drifted if real is None else real.weights
         return Outlook(self.plan, row, forecast, forecaster.universe, self.calibration, held)
 
-    def _day(
-        self, outlook: Outlook, forecaster: Forecaster, events: tuple[Event, ...]
-    ) -> tuple[Day, bool]:
-        """Return the day, and whether it leaves no rebalance owing."""
+    def _day(self, outlook: Outlook, forecaster: Forecaster, events: tuple[Event, ...]) -> Day:
         plan, row = self.plan, outlook.row
         self.decision = decision = self.pose(outlook)
         solution, happened = self._answer(decision)
@@ -80,7 +72,7 @@ class Trader:
         weights = assets.widen(solution.weights)
         risk = outlook.risk(weights, decision.scope)
         turnover, cost = 0.0, 0.0
-        if solution.weights is not decision.standing_still:
+        if solution.status != Status.HELD or solution.weights is not decision.standing_still:
             turnover, cost = traded(weights, outlook.held, plan.costs)
         daily_cost = cost / decision.book.holding_days
         notes = solution.notes + forecast.cautions(self._goal.confidence) + outlook.notes
@@ -89,7 +81,9 @@ class Trader:
         centre = risk.expected_return - outlook.offset
         if self._goal.from_mean:  # scenarios have a mean of their own, whatever is expected
             centre = float(forecast.centre.dot(solution.weights))
-        day = Day(
+        unsolved = bool(happened) and happened[0].kind in UNSOLVED
+        settled = not unsolved and solution.status != Status.BREACH
+        return Day(
             weights,
             risk,
             turnover,
@@ -101,12 +95,13 @@ class Trader:
             centre,
             plan.strategy.var_from,
             notes + forecaster.notes + outlook.universe.notes(row),
-            (*happened, *self._kept(decision), *forecaster.events, *events),
-            breaches(decision, solution.weights, risk, daily_cost),
+            happened + self._kept(decision) + forecaster.events + events,
+            breaches(decision, solution.weights, risk, daily_cost) if plan.has_rules else (),
             outlook.universe.unpriced(row),
+            None,
+            self.ledger.enter(row, weights, settled=settled),
+            plan.benchmark_return(row),
         )
-        unsolved = bool(happened) and happened[0].kind in UNSOLVED
-        return day, not unsolved and solution.status != Status.BREACH
 
     def pose(self, outlook: Outlook) -> Decision:
         plan, fixed = self.plan, self._fixed(outlook.row, outlook.held)
@@ -157,14 +152,14 @@ class Trader:
         return (Event(EventKind.KEPT, names, _UNMODELLED),) if names else ()
 
     def _answer(self, decision: Decision) -> tuple[Solution, tuple[Event, ...]]:
-        plan, row, still = self.plan, decision.outlook.row, decision.standing_still
-        due = still is None or decision.sold > 0 or self.ledger.is_due(row)
+        plan, row = self.plan, decision.outlook.row
+        due = self.ledger.is_due(row) or decision.sold > 0 or decision.standing_still is None
         if (given := plan.given) is not None:
             if due or not np.array_equal(given[row], given[row - 1]):
                 return Solution(decision.scope.assets.narrow(given[row]), Status.HELD), ()
         elif due:
             return self._rebalance(decision, ())
-        elif still is not None and plan.reduces and decision.is_over_a_cap(still):
+        elif plan.reduces and decision.is_over_a_cap(decision.standing_still):
             return self._rebalance(decision, (Event(EventKind.CUT),))
         return self._hold(decision), ()
 

@@ -21,6 +21,8 @@ from portopt.orders._table import order_table
 
 #: A portfolio further than this from its target, in summed weights, is worth a note.
 _FAR = 0.01
+#: The note that comes with all orders in units.
+AT_LAST_PRICES = "Units are counted at the data's last prices; check them against live ones."
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +130,7 @@ def _notes(
     elif market.prices is None:
         yield "Orders have no units, because the data holds returns and not prices."
     else:
-        yield "Units are counted at the data's last prices; check them against live ones."
+        yield AT_LAST_PRICES
     if distance > _FAR:
         yield (
             f"After these orders the weights differ from the target's by {percent(distance)} in "

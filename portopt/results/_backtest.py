@@ -12,6 +12,23 @@ from portopt.results._evaluation import Evaluation
 from portopt.results._frontiers import Frontiers
 
 
+class _OnFirstUse:
+    """A field that may be given as a function, which is called when the value is first wanted."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, result: Any, owner: type) -> pd.DataFrame:
+        if result is None:  # tells the dataclass that there is no default
+            raise AttributeError(self._name)
+        if callable(value := vars(result)[self._name]):
+            vars(result)[self._name] = value = value()
+        return value
+
+    def __set__(self, result: Any, value: pd.DataFrame | Callable[[], pd.DataFrame]) -> None:
+        vars(result)[self._name] = value
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Backtest(Result):
     """A walk-forward of each strategy and confidence. Statistics are worked out when first used.
@@ -40,18 +57,18 @@ class Backtest(Result):
 
     daily: pd.DataFrame
     weights: pd.DataFrame
-    equal_weight: pd.DataFrame
+    equal_weight: _OnFirstUse = _OnFirstUse()
     contributions: pd.DataFrame
     failures: Mapping[str, str] = field(default_factory=dict)
     context: Context = field(default_factory=Context)
     _notes: tuple[str, ...]
     _routine: tuple[str, ...] = ()  # the notes that ask nothing of the reader
-    _evaluate: Callable[[], Evaluation]
+    _evaluate: Callable[[pd.DataFrame], Evaluation]
     _trace: Callable[[], Frontiers | str] | None
 
     @cached_property
     def _evaluation(self) -> Evaluation:
-        return self._evaluate()
+        return self._evaluate(self.equal_weight)
 
     @cached_property
     def _traced(self) -> Frontiers | str | None:

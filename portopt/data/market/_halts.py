@@ -33,8 +33,14 @@ def halted(returns: ArrayLike, window: int | None = None) -> NDArray[np.bool_]:
     """
     values = np.asarray(returns, dtype=float)
     marked = np.zeros((len(values) + 1, values.shape[1]), dtype=bool)
-    moving = np.abs(values) > 0
-    for at in np.flatnonzero(len(values) - moving.sum(axis=0) >= _SHORTEST_HALT):
+    # Any halt covers a whole block of half its length, and those are quick to find.
+    block = _SHORTEST_HALT // 2
+    still = np.ones((len(values) // block, values.shape[1]), dtype=bool)
+    for offset in range(block):
+        still &= ~(np.abs(values[offset : len(still) * block : block]) > 0)
+        if not still.any():
+            return marked
+    for at in np.flatnonzero(still.any(axis=0)):
         first = int(np.isnan(values[:, at]).argmin())
         marked[first + 1 :, at] = _distorted(np.nan_to_num(values[first:, at]), window)
     return marked

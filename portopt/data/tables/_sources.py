@@ -13,7 +13,7 @@ from portopt.data.tables._cells import is_number
 from portopt.data.tables._files import decode, read_bytes, stem_of
 from portopt.data.tables._grid import find_table
 from portopt.data.tables._limits import check_bytes, check_table
-from portopt.data.tables._options import ArrowStream, ReadOptions, Source
+from portopt.data.tables._options import ReadOptions, Source
 from portopt.data.tables._table import Table, table_from_pandas
 from portopt.data.tables._text import table_from_text
 
@@ -46,7 +46,7 @@ def open_table(source: Source, options: ReadOptions, *, by_asset: bool = False) 
 
 def as_pandas(source: Any) -> Any:
     """Return a polars or Arrow frame or series as that of pandas, and anything else as it is."""
-    if isinstance(source, pd.DataFrame | pd.Series) or not isinstance(source, ArrowStream):
+    if isinstance(source, pd.DataFrame | pd.Series) or not hasattr(source, "__arrow_c_stream__"):
         return source
     import pyarrow as pa
 
