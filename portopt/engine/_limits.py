@@ -41,7 +41,11 @@ def _of_the_day(decision: Decision, weights: Array, risk: Risk, daily_cost: floa
             if own.min and name not in book.names
         ]
     if (held := decision.held) is not None and book.max_turnover is not None:
-        found += filter(None, [book.turnover(weights, held, decision.sold, decision.fixed)])
+        turnover = book.turnover(weights, held, decision.sold, decision.fixed)
+        assert turnover is not None
+        if plan.given is not None:  # what they leave out is sold by choice, and has no exemption
+            turnover = at_most(turnover.rule, book.max_turnover, turnover.value)
+        found.append(turnover)
     return found + risk_limits(decision.outlook, risk, daily_cost)
 
 

@@ -72,7 +72,8 @@ def test_risk_takes_quantities_and_shows_before_and_after():
     before = portopt.measure_risk(PRICES, units)
     assert before.weights.to_dict() == pytest.approx((worth / worth.sum()).to_dict())
     assert before.value == pytest.approx(worth.sum())
-    change = portopt.measure_risk(PRICES, WEIGHTS, holdings=units)
+    change = portopt.measure_risk(PRICES, WEIGHTS, holdings=units, mandate={"max_turnover": 0.1})
+    assert [(x["limit"], x["breached"]) for x in change.limits] == [(0.1, True)]
     assert change.before.var == pytest.approx(before.var)
     assert change.var == pytest.approx(portopt.measure_risk(PRICES, WEIGHTS).var)
     assert change.turnover == pytest.approx(WEIGHTS.sub(before.weights, fill_value=0).abs().sum())

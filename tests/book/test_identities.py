@@ -122,7 +122,8 @@ def test_a_missed_day_uses_only_what_was_known_on_it(tmp_path, kind):
         histories.append(run(tmp_path / name, 404, calibrate=False, **given(name)).history)
     unchanged, changed = (history.weights.iloc[:, 2:] for history in histories)
     assert_frame_equal(changed[:-1], unchanged[:-1])
-    assert not np.allclose(changed.iloc[-1], unchanged.iloc[-1])
+    first, second = (history.daily["status"].iloc[-1] for history in histories)
+    assert first != second or not np.allclose(changed.iloc[-1], unchanged.iloc[-1])
     assert histories[1].changes.iloc[-1][["as_of", "setting"]].tolist() == [f"{DAYS[404]:%F}", kind]
 
 

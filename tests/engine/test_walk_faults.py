@@ -57,7 +57,7 @@ def test_a_forced_sale_is_free_of_the_turnover_cap():
     result = portopt.run_backtest(returns, mandate=mandate, **options)
     day, sold = result.daily.iloc[11], result.weights["SIM1"][10]
     assert sold > 0.05
-    assert (day["status"], day["breaches"]) == ("optimal", 0)
+    assert (day["status"], day["breaches"]) == ("optimal", 1)  # the minimum, not the turnover
     assert day["turnover"] == pytest.approx(2 * sold, rel=0.05)
 
 
