@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from portopt._vocabulary import Origin
+from portopt._wording import listed
 from portopt.results._allocation import Allocation
 from portopt.results._base import Context
 
@@ -101,11 +102,16 @@ def day(value: Any) -> str:
     return f"row {text}" if text.isdigit() else text[:10]
 
 
-def origin(portfolio: Allocation) -> str:
-    """Return what the portfolio's VaR is measured from, which strategies may differ in."""
+def option(portfolio: Allocation, name: str) -> Any:
+    """Return a setting of the portfolio's own strategy, where a result has several."""
     settings = portfolio.context.settings
     own = (settings.get("strategies") or {}).get(portfolio.model, {})
-    return own.get("var_from") or settings.get("var_from") or Origin.ZERO
+    return own.get(name, settings.get(name))
+
+
+def origin(portfolio: Allocation) -> str:
+    """Return what the portfolio's VaR is measured from."""
+    return option(portfolio, "var_from") or Origin.ZERO
 
 
 def period(context: Context) -> str:
@@ -113,9 +119,11 @@ def period(context: Context) -> str:
     return _PERIODS.get(context.periods_per_year, "period")
 
 
-def joined(items: Iterable[str]) -> str:
-    """Write "a, b and c"."""
-    *others, last = items
+def joined(items: Iterable[object], most: int | None = None) -> str:
+    """Write "a, b and c". If there are more than ``most``, count the rest."""
+    *others, last = map(str, items)
+    if most is not None and len(others) >= most:
+        return listed([*others, last], most)
     return f"{', '.join(others)} and {last}" if others else last
 
 

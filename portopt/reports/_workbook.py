@@ -25,16 +25,16 @@ _PADDING, _WIDEST = 5, 90
 
 # A column's kind goes by the last word or words of its name.
 _DATES = re.compile(r"(.*_)?(date|as_of|first|last|start|end|at)")
-_MONEY = re.compile(r"(?!p_value)(.*_)?(value|money|cash_left|flow|order_cost)")
+_MONEY = re.compile(r"(?!(.*_)?p_value)(.*_)?(value|money|cash_left|flow|order_cost)")
 _FRACTIONS = re.compile(
-    r"(?!return_per|scaled_)(.*_)?(weight|return|var|shortfall|capital|turnover|cost|rate|"
-    r"volatility|drawdown|confidence|risk_free|20_day|fund_limit|cap|cap_used|loss|error|quantile|"
-    r"contribution|drift|mean|std|min|max|before|after|share|outcome|upper_bound)"
+    r"(?!.*_per_|scaled_)(.*_)?(weight|return|var|shortfall|capital|turnover|cost|rate|volatility|"
+    r"drawdown|confidence|risk_free|20_day|fund_limit|cap|cap_used|loss|error|quantile|drift|"
+    r"contribution|mean|std|min|max|before|after|after_trading|share(_.*)?|outcome|upper_bound)"
 )
 #: Tables whose last columns are weights, named after the assets.
 _WIDE = {"weights", "frontiers", "chosen"}
 #: Tables in which the unit of a column differs from row to row.
-_MIXED = re.compile(r"(.*_)?(settings|changes|limits|differences)")
+_SETTINGS, _MIXED = re.compile(r"settings|(.*_)?changes"), re.compile(r".*limits.*|differences")
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d.*)?")
 
 
@@ -124,8 +124,10 @@ def _number_format(table: str, column: str, cells: list[Any]) -> str:
     if not numbers:
         # Excel would read a cell of any other format afresh when someone edits it.
         return "@" if any(isinstance(cell, str) for cell in cells) else "General"
-    if _MIXED.fullmatch(table):
+    if _SETTINGS.fullmatch(table):
         return "General"
+    if _MIXED.fullmatch(table):
+        return "0.00000"
     if all(isinstance(x, int) for x in numbers):
         return "#,##0"
     if table in _WIDE and column not in ("ratio", "bound") and not _FRACTIONS.fullmatch(column):
@@ -134,7 +136,9 @@ def _number_format(table: str, column: str, cells: list[Any]) -> str:
         return "#,##0.00"
     if _FRACTIONS.fullmatch(column):
         return f"0.{'0' * (2 if 'weight' in column else column_digits(numbers))}%"
-    return "#,##0" if all(x % 1 == 0 for x in numbers) else "#,##0.0000"
+    if all(x % 1 == 0 for x in numbers):
+        return "#,##0"
+    return "#,##0.0#######" if column.endswith("units") else "#,##0.0000"
 
 
 def _write_text(sheet: Worksheet, row: int, column: int, text: str, *style: Any) -> None:

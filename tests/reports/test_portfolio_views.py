@@ -59,9 +59,18 @@ def test_the_gain_shown_for_loosening_a_rule_is_what_solving_again_gives(market)
 def test_a_slight_breach_is_not_rounded_to_its_limit(market, short):
     weights = {"SIM1": 0.40002, "SIM3": 0.3, "SIM4": 0.29998}
     result = portopt.measure_risk(market, weights, mandate=RULES, horizon=10, **QUICK)
-    assert "It BREACHES max_weight." in short(result)
+    assert "The portfolio BREACHES max_weight." in short(result)
     assert "max_weight (SIM1) max 40.00% BREACH 40.002%" in full(result)
     assert "are for 1 day, whatever the horizon" in full(result)
+
+
+def test_the_least_var_is_not_claimed_where_costs_held_the_portfolio_back(market, short):
+    options = {"objective": "min-var", "holdings": EVEN, **QUICK}
+    free = portopt.allocate(market, **options)
+    costly = portopt.allocate(market, mandate={"cost_bps": 50}, **options)
+    assert costly.var > free.var
+    assert "has the least VaR." in short(free)
+    assert "has the least VaR, allowing for the cost of trading." in short(costly)
 
 
 def test_risk_is_shown_by_asset_and_by_group(market, short):
@@ -70,7 +79,7 @@ def test_risk_is_shown_by_asset_and_by_group(market, short):
     slope, fall = result.marginal.loc["SIM1"]
     assert [float(x) for x in row.groups()] == pytest.approx([slope, 100 * fall], rel=0.01)
     assert "pair 50.00%" in short(result)
-    assert "It keeps every rule." in short(result)
+    assert "Every rule is kept." in short(result)
 
 
 def test_a_what_if_shows_both_portfolios(market, short, tmp_path):

@@ -100,7 +100,7 @@ def _first(most: int, by_asset: list[Table]) -> list[Table]:
 
 
 def _stress(result: Allocation) -> list[Table]:
-    if result.stress is None or not result.stress.scenarios:
+    if result.stress is None:
         return []
     return [stress.table(result.stress, "stress_scenarios", most_of_a_kind=3)]
 

@@ -192,7 +192,7 @@ def _bound(result: Allocation, period: str) -> str | None:
     aim = shared.aim(result)
     if aim in (Objective.MIN_VAR, Objective.MIN_CVAR):
         figure = "VaR" if aim == Objective.MIN_VAR else "shortfall"
-        costs = ", with the charge for trading," if result.cost else ""
+        costs = ", with the charge for trading," if shared.weighs_costs(result) else ""
         return f"no portfolio has a 1-{period} {figure}{costs} below {f.percent(result.bound)}"
     if aim == Objective.MAX_RETURN:
         return f"no portfolio expects more than {f.percent(result.bound)} a {period}"

@@ -4,6 +4,7 @@ from typing import Any
 
 import pandas as pd
 
+from portopt._vocabulary import Origin
 from portopt._wording import counted
 from portopt.reports import _format as f
 from portopt.reports._charts import _fund as charts
@@ -49,8 +50,11 @@ def blocks(result: History, colour: str) -> list[Block]:
     drawn: list[Block] = []
     if len(days := _scored(result)) > 1:
         against = charts.against_strategy(days, colour, f.period(result.context))
+        caption = ""
+        if (origin := result.context.settings.get("var_from", Origin.ZERO)) != Origin.ZERO:
+            caption = f"VaR and its exceptions are measured from the {origin}, and returns from 0."
         drawn = [
-            Chart("The fund's returns against its VaR", "", {(): against}),
+            Chart("The fund's returns against its VaR", caption, {(): against}),
             Chart("Growth", "Before costs.", {(): charts.growth(days, colour)}, half=True),
             Chart("Drift", "", {(): charts.drift(days)}, half=True),
         ]

@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from portopt._vocabulary import Objective
-from portopt._wording import listed
 from portopt.reports import _format as f
 from portopt.reports._document import Card, Cell, Table
 from portopt.reports._views import _shared as shared
@@ -26,16 +25,12 @@ def _keys(limits: Sequence[Limit], state: str) -> list[str]:
     return [limit["rule"] for limit in limits if limit[state]]
 
 
-def _named(keys: Sequence[str]) -> str:
-    return f.joined(keys) if len(keys) <= 5 else listed(keys, 4)
-
-
 def sentences(result: Allocation) -> list[str]:
     if breached := _keys(result.limits, "breached"):
-        return [f"It BREACHES {_named(breached)}."]
+        return [f"The portfolio BREACHES {f.joined(breached, 5)}."]
     if binding := _keys(result.limits, "binding"):
-        return [f"It keeps every rule, and is at the limit of {_named(binding)}."]
-    return ["It keeps every rule."] if result.limits else []
+        return [f"Every rule is kept, with {f.joined(binding, 5)} at the limit."]
+    return ["Every rule is kept."] if result.limits else []
 
 
 def cards(result: Allocation) -> list[Card]:

@@ -86,10 +86,17 @@ def aim(portfolio: Allocation) -> str | None:
     return Objective.MIN_VAR if portfolio.status == Status.NO_EXCESS_RETURN else portfolio.objective
 
 
+def weighs_costs(portfolio: Allocation) -> bool:
+    """Tell whether the least risk was sought with a charge for trading, and so is not the least."""
+    mandate = f.option(portfolio, "mandate") or {}
+    costly = any(x.get("cost_bps") for x in (mandate, *mandate.get("assets", {}).values()))
+    seeks_least = aim(portfolio) in (Objective.MIN_VAR, Objective.MIN_CVAR)
+    return costly and seeks_least and mandate.get("holding_days") != 1
+
+
 def goal(portfolio: Allocation) -> str:
-    # With costs, the least risk is not worth every trade.
-    weighed = portfolio.cost and portfolio.objective in (Objective.MIN_VAR, Objective.MIN_CVAR)
-    return _GOALS[portfolio.objective] + (" that is worth its trading costs" if weighed else "")
+    costs = ", allowing for the cost of trading" if weighs_costs(portfolio) else ""
+    return _GOALS[aim(portfolio)] + costs
 
 
 def span(portfolio: Allocation) -> str:

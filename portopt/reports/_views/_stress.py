@@ -52,28 +52,23 @@ def _outcome(result: Stress, scenario: Scenario) -> str:
 def summary(result: Stress) -> Summary:
     scenarios = _ordered(result)
     sentences = [f"It holds {f.joined(f.largest(result.weights.items(), 4))}."]
-    headline, blocks, brief = "The data is too short for any scenario.", [], []
-    if scenarios:
-        lead, worst = scenarios[0], min(scenarios, key=lambda x: x["return"])
-        headline = f"{lead['name']}: the portfolio {_outcome(result, lead)}."
-        if worst["return"] < lead["return"] - DUST:
-            sentences.append(f"At worst it {_outcome(result, worst)}: {worst['name']}.")
-        overview = table(result, "scenarios")
-        blocks = [overview, *(_by_asset(result, x, SCREEN_ROWS) for x in scenarios)]
-        brief = [
-            overview.head(SCREEN_ROWS, "scenarios", "--verbose shows"),
-            _by_asset(result, lead, 6),
-        ]
+    lead, worst = scenarios[0], min(scenarios, key=lambda x: x["return"])
+    if worst["return"] < lead["return"] - DUST:
+        sentences.append(f"At worst it {_outcome(result, worst)}: {worst['name']}.")
+    overview = table(result, "scenarios")
     return Summary(
         title="Stress test",
         subtitle=f"{counted(len(scenarios), 'scenario')}, on data up to {f.day(result.as_of)}",
-        headline=headline,
+        headline=f"{lead['name']}: the portfolio {_outcome(result, lead)}.",
         sentences=sentences,
         cautions=_cautions(result),
         cards=_cards(result),
-        blocks=blocks,
+        blocks=[overview, *(_by_asset(result, x, SCREEN_ROWS) for x in scenarios)],
         notes=result.notes,
-        brief=brief,
+        brief=[
+            overview.head(SCREEN_ROWS, "scenarios", "--verbose shows"),
+            _by_asset(result, lead, 6),
+        ],
     )
 
 
@@ -84,8 +79,8 @@ def _cautions(result: Stress) -> list[str]:
     assets = list(dict.fromkeys(name for missing in gaps for name in missing))
     most = max(result.weights[list(missing)].sum() for missing in gaps)
     return [
-        f"Data is missing for {listed(assets)} in {counted(len(gaps), 'scenario')}, marked *. That "
-        f"is up to {f.percent(most, 1)} of the portfolio."
+        f"Data is missing for {f.joined(assets, 5)} in {counted(len(gaps), 'scenario')}, marked *. "
+        f"That is up to {f.percent(most, 1)} of the portfolio."
     ]
 
 
@@ -99,8 +94,7 @@ def _cards(result: Stress) -> list[Card]:
 
 
 def body(result: Stress) -> Body:
-    if not (scenarios := dict(enumerate(_ordered(result)))):
-        return Body([])
+    scenarios = dict(enumerate(_ordered(result)))
     bars = {(at,): charts.scenario_parts(x["contributions"]) for at, x in scenarios.items()}
     tables = {(at,): _by_asset(result, x, PAGE_ROWS, "Figures") for at, x in scenarios.items()}
     caption = "The parts add up to the portfolio's return."
@@ -143,7 +137,7 @@ def table(result: Stress, source: str, most_of_a_kind: int | None = None) -> Tab
     ]
     returns = [x["return"] for x in scenarios]
     columns: dict[str, Sequence[str | Cell]] = {
-        "Scenario": [f"{x['name']}{' *' if x['missing'] else ''}" for x in scenarios],
+        "Scenario": [f"{x['name']}{'*' if x['missing'] else ''}" for x in scenarios],
         "Return": f.percents(returns, 1, "+"),
     }
     if result.value is not None:
