@@ -122,7 +122,7 @@ def max_ratio(panels: Panels, rates: dict[str, pd.Series]) -> None:
             figures[panel][name] = np.array([var / base, excess / var, turnover])
     print("\n`max-ratio`, 10 bps: realised 99% VaR over `equal-t`'s / yearly net excess return")
     print("for each unit of it / yearly turnover")
-    print_table(figures, ".3f", ".2f", ".1f")
+    print_table(figures, ".3f", ".2f", ".2f")
 
 
 def forecasts(panels: Panels) -> None:
