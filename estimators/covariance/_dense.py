@@ -2,8 +2,6 @@
 
 from functools import cache
 
-import numpy as np
-
 from estimators._base import Array
 
 # So many numbers, and a temporary or two of their size, stay in a core's own cache.
@@ -24,17 +22,10 @@ def outer(vector: Array) -> Array:
 
 def add_products(matrix: Array, left: Array, right: Array, keep: float = 1.0) -> None:
     """Change ``matrix`` to ``keep * matrix + left.T @ right``, for a few rows (K, N) of each."""
-    for rows in row_blocks(len(matrix)):
-        block = matrix[rows]
-        if keep != 1:
-            block *= keep
-        block += left.T[rows].dot(right)
-
-
-def scaled_plus_outer(matrix: Array, scale: float, vector: Array) -> Array:
-    """Return ``scale * matrix + outer(vector)`` as a new matrix."""
-    result = np.empty_like(matrix)
-    for rows in row_blocks(len(matrix)):
-        block = np.multiply(matrix[rows], scale, out=result[rows])
-        block += vector[rows, None].dot(vector[None])
-    return result
+    if matrix.size > _BLOCK_SIZE and len(matrix) > 1:
+        for rows in row_blocks(matrix.shape[1]):
+            add_products(matrix[rows], left[:, rows], right, keep)
+        return
+    if keep != 1:
+        matrix *= keep
+    matrix += left.T.dot(right)

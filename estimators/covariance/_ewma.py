@@ -6,7 +6,7 @@ import numpy as np
 
 from estimators._base import Array, Parameters, Window
 from estimators.covariance._base import CovarianceEstimator, CovarianceFilter, check_decay
-from estimators.covariance._dense import scaled_plus_outer
+from estimators.covariance._dense import add_products
 from estimators.covariance._moments import RunningMoments, smooth
 from estimators.covariance._sample import (
     RECENT_ROWS,
@@ -79,7 +79,10 @@ class _EWMAFilter(CovarianceFilter):
     @property
     def covariance(self) -> Array:
         moments = self._moments
-        return scaled_plus_outer(moments.scatter, 1 / moments.weight, moments.center - moments.mean)
+        covariance = moments.scatter * (1 / moments.weight)
+        offset = (moments.center - moments.mean)[None]
+        add_products(covariance, offset, offset)
+        return covariance
 
     def advance(self, window: Window) -> None:
         self._moments.advance(window.returns)

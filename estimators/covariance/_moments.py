@@ -1,5 +1,6 @@
 """Weighted moments of a moving window, updated in O(N^2) a day."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -10,8 +11,6 @@ from estimators.covariance._sample import demean, deviations
 
 # A row that outweighs all those left by this factor takes six digits with it when subtracted.
 _DOMINANT = 1e6
-# A row enters, and another leaves.
-_SIGNS = np.array([[1.0], [-1.0]])
 _BLOCK = 64
 
 
@@ -38,7 +37,8 @@ class RunningMoments:
         self.mean, residuals = demean(returns)
         self._constant = np.flatnonzero(~residuals.any(axis=0))
         self._rows = len(returns)
-        self._first = returns[0].copy()
+        # The row that enters next, and the one that leaves if the window rolls.
+        self._ends = returns[[-1, 0]]
         weights = self._decay ** np.arange(self._rows - 1.0, -1.0, -1.0)
         self.weight = float(weights.sum())
         self.center = self.mean
@@ -47,44 +47,52 @@ class RunningMoments:
             self.center = self.mean + shift
             residuals = (residuals - shift) * np.sqrt(weights)[:, None]
         self.scatter = residuals.T @ residuals
+        self._squares = self.scatter.diagonal()
 
     def advance(self, returns: Array) -> None:
         """Follow the window to ``returns``, one day later."""
-        new, rows, rolling = returns[-1], len(returns), len(returns) == self._rows
+        rows, decay, ends = len(returns), self._decay, self._ends
+        rolling = rows == self._rows
         if not rolling and rows != self._rows + 1:
             raise Refusal(f"A window of {self._rows} rows cannot have {rows} one day later.")
+        ends[0] = returns[-1]
         if len(self._constant):
             level = self.mean[self._constant]
-            if deviations(new[self._constant], level).any():
+            if deviations(ends[0, self._constant], level).any():
                 return self._rebuild(returns)
-            new = new.copy()
-            new[self._constant] = self._first[self._constant] = level
-        change = new - (self._first if rolling else self.mean)
-        if self._decay < 1:
-            self.mean += change / rows
-            self.weight *= self._decay
-        steps = self._shift(new, 1.0)[None]
-        if rolling:
-            steps = np.array([steps[0], self._shift(self._first, -(self._decay**rows))])
-        add_products(self.scatter, steps * _SIGNS[: len(steps)], steps, keep=self._decay)
-        self._rows = rows
-        if rolling:
-            self._first = returns[0].copy()
-            # Also true of a column that has just become constant, which must be exactly riskless.
-            if np.count_nonzero(change * change > _DOMINANT * self.scatter.diagonal()):
-                self._rebuild(returns)
+            ends[:, self._constant] = level
+        if decay < 1:
+            self.mean += (ends[0] - (ends[1] if rolling else self.mean)) / rows
+        if not rolling:
+            step = ends[:1] - self.center
+            self.weight, self._rows = decay * self.weight + 1, rows
+            self.center += step[0] / self.weight
+            step *= math.sqrt(1 - 1 / self.weight)
+            return add_products(self.scatter, step, step, keep=decay)
+        # With few assets a day costs what its NumPy calls do, so one product makes every vector.
+        vectors = _exchange(self.weight, decay**rows).dot(ends - self.center)
+        add_products(self.scatter, vectors[:2], vectors[2:4], keep=decay)
+        self.center += vectors[4]
+        ends[1] = returns[0]
+        # Also true of a column that has just become constant, which must be exactly riskless.
+        if np.count_nonzero(np.square(vectors[5]) > self._squares):
+            self._rebuild(returns)
 
-    def _shift(self, row: Array, weight: float) -> Array:
-        """Move the center for a row that enters, or with a negative weight leaves.
 
-        Returns the vector whose outer product the scatter gains or loses by it.
-        """
-        total = self.weight + weight
-        step = row - self.center
-        self.center += step * (weight / total)
-        step *= (abs(weight) * self.weight / total) ** 0.5
-        self.weight = total
-        return step
+@lru_cache(maxsize=16)
+def _exchange(total: float, leaving: float) -> Array:
+    """Welford's two steps for a rolling window, whose weights sum to ``total`` before and after.
+
+    A row enters with weight 1 and another leaves with weight ``leaving``. The result (6, 2) turns
+    their distances from the old center into: the two vectors whose outer products the scatter
+    gains and loses; the same with the second negated; the center's move; and the rows' difference,
+    scaled for comparison with the scatter.
+    """
+    between = total + leaving
+    gained = math.sqrt(1 - 1 / between) * np.array([1.0, 0.0])
+    lost = math.sqrt(leaving * between / total) * np.array([-1 / between, 1.0])
+    move, change = np.array([1.0, -leaving]) / total, np.array([1.0, -1.0])
+    return np.array([gained, lost, gained, -lost, move, change / math.sqrt(_DOMINANT)])
 
 
 @lru_cache(maxsize=16)

@@ -82,9 +82,10 @@ def _intensity(residuals: Array) -> float:
 
 
 def _shrink(scatter: Array, days: float, intensity: float) -> Array:
+    shrunk = np.multiply(scatter, (1 - intensity) / days, order="C")
     squares = scatter.diagonal()
-    risky = squares != 0
-    shrunk = scatter * ((1 - intensity) / days)
-    target = squares.sum() / (days * max(np.count_nonzero(risky), 1))
-    shrunk.flat[:: len(shrunk) + 1] += risky * (intensity * target)
+    risky = np.count_nonzero(squares)
+    target = intensity * np.add.reduce(squares) / (days * max(risky, 1))
+    diagonal = shrunk.reshape(-1)[:: len(shrunk) + 1]
+    diagonal += target if risky == len(squares) else target * (squares != 0)
     return shrunk

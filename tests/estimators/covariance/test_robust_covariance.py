@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import portopt
 from estimators._base import Window
 from estimators.covariance import EqualCovariance, RobustCovariance, ShrunkCovariance
+from estimators.covariance._dense import row_blocks
 from estimators.covariance._sample import is_singular
 from tests.support import random_returns
 
@@ -116,3 +117,18 @@ def test_a_perfect_hedge_keeps_its_correlation_nearly():
 def test_the_robust_models_take_the_prior_mean_unless_told_otherwise():
     assert portopt.make_model("robust-t:prior_years=10").mean.prior_years == 10
     assert portopt.make_model("robust-normal:mean=sample").mean == "sample"
+
+
+def test_matrices_too_large_for_one_block_move_on_correctly():
+    returns = random_returns(np.random.default_rng(3), 43, 200)
+    assert len(row_blocks(200)) > 1
+    expected = {
+        EqualCovariance(): np.cov(returns.T),
+        RobustCovariance(shrinkage=0.3): by_definition(returns, 40, 0.3)[0],
+    }
+    for model, covariance in expected.items():
+        window = Window.of(returns[:40])
+        state = model._start(window, model._estimate(window, None, False, None))
+        for rows in (41, 42, 43):
+            state.advance(Window.of(returns[:rows]))
+        assert_allclose(state.covariance, covariance, atol=1e-16)
