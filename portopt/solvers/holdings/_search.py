@@ -39,7 +39,7 @@ class Search:
     """``best`` is the best portfolio so far that keeps the rules, or None."""
 
     def __init__(self, task: Task, effort: Effort, random: np.random.Generator) -> None:
-        self._task, self._effort, self._random = task, effort, random
+        self._task, self.effort, self._random = task, effort, random
         self._tried: dict[bytes, Candidate | None] = {}
         self._moves: dict[bytes, Index] = {}
         self.best: Candidate | None = None
@@ -76,7 +76,7 @@ class Search:
         if self.best is None:
             return
         current = self._descend(self.best)
-        for _ in range(self._effort.solves if self._effort.wander else 0):
+        for _ in range(self.effort.solves if self.effort.wander else 0):
             if self._spent:
                 break
             if (kicked := self._kick(current)) is not None:
@@ -86,21 +86,24 @@ class Search:
                 if found.rank() < (current.tier, min(current.value, self.best.value) + slack):
                     current = found
 
-    def leaders(self, count: int) -> list[Candidate]:
-        return sorted(filter(None, self._tried.values()), key=Candidate.rank)[:count]
+    def polish(self) -> None:
+        """Solve the best few sets from cold, as they were searched only in a hurry."""
+        for leader in sorted(filter(None, self._tried.values()), key=Candidate.rank)[:3]:
+            with suppress(FitError, NumericalError):
+                self.offer(self._task.holding(leader.weights.nonzero()[0], None))
 
     @property
     def _spent(self) -> bool:
         best = self.best
         ratio = self._task.objective == Objective.MAX_RATIO
         unbounded = ratio and best is not None and best.rank() <= (Tier.SOUND, ZERO)
-        return unbounded or len(self._tried) >= self._effort.solves
+        return unbounded or len(self._tried) >= self.effort.solves
 
     def _descend(self, current: Candidate) -> Candidate:
         improved = True
         while improved and not self._spent:
             improved = False
-            for move in self._ranked(current)[: self._effort.width].tolist():
+            for move in self._ranked(current)[: self.effort.width].tolist():
                 found = None if self._spent else self._after(current, [move])
                 if found is not None and found.beats(current):
                     current, improved = found, True
@@ -122,7 +125,7 @@ class Search:
     def _ranked(self, current: Candidate) -> Index:
         key = (current.weights > 0).tobytes()
         if key not in self._moves:
-            count = _KICKS_FROM if self._effort.wander else self._effort.width
+            count = _KICKS_FROM if self.effort.wander else self.effort.width
             self._moves[key] = ranked_moves(self._task, current, count)
         return self._moves[key]
 

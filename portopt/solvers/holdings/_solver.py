@@ -1,19 +1,20 @@
 """Keeps ``max_assets`` and ``min_position`` for any forecast, by choosing the assets to hold."""
 
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
 
-from estimators._base import Array, FitError
+from estimators._base import Array
 from portopt._errors import InfeasibleError, NotFoundError, NumericalError
 from portopt._vocabulary import Objective
 from portopt.mandate._constraints import Constraints
 from portopt.mandate._rulebook import Rulebook
 from portopt.risk._forecast import Forecast, ParametricForecast, ScenarioForecast
 from portopt.risk._rules import Empirical
-from portopt.solvers._problem import Goal, Proof, Solver
+from portopt.solvers._problem import COMPARISONS, Goal, Proof, Solver
 from portopt.solvers.holdings._feasible import most_gain
 from portopt.solvers.holdings._rules import DUST, HoldingRules, swept
 from portopt.solvers.holdings._search import Effort, Search
@@ -21,8 +22,8 @@ from portopt.solvers.holdings._task import Candidate, Ordinary, Task, Tier, elli
 from portopt.solvers.holdings._tree import Tree
 from portopt.solvers.parametric._solver import ParametricSolver
 
-_BRANCHES = 150
-_LINEAR = (Objective.MIN_CVAR, Objective.MAX_OMEGA)  # for scenarios, these are linear programs
+#: A cold search ends with this much of a proof, which settles a small problem.
+_BRANCHES = 80
 
 
 class HoldingsSolver(Solver):
@@ -109,62 +110,75 @@ class HoldingsSolver(Solver):
         return found.weights if found.tier == Tier.SOUND else None
 
     def near(self, limits: Constraints, neighbours: list[Array]) -> Array:
-        return self._solve(Objective.MIN_VAR, limits, known=neighbours, nearby=True).weights
+        return self._solve(Objective.MIN_VAR, limits, known=neighbours).weights
 
     def _solve(
         self,
         objective: Objective,
         limits: Constraints,
         cap: float | None = None,
-        *,
-        known: list[Array] | None = None,
-        nearby: bool = False,
+        known: Sequence[Array] = (),
     ) -> Candidate:
-        """``known`` keep the limits on holdings, and the other rules too unless ``nearby``."""
-        task, known = Task(self._whole, self._ordinary, objective, limits, cap), known or []
-        if nearby and not self._whole.convex:
-            relaxed = task.judge(self._whole.near(limits, known))
-        else:
-            relaxed = task.relaxed()
-        kept = task.rules.kept(relaxed.weights)
-        if not task.rules.any or (kept and relaxed.certain):
-            self._answers[objective] = relaxed
-            return relaxed
-
+        """``known`` keep the limits on holdings, but need not keep the other rules."""
+        task = Task(self._whole, self._ordinary, objective, limits, cap)
         asked = objective, cap is None
-        effort = self._effort(objective, again=nearby or asked in self._searched)
-        self._searched.add(asked)
+        effort = self._effort(
+            objective, again=asked in self._searched or (cap is None and bool(known))
+        )
         search = Search(task, effort, self._random)
-        search.offer(relaxed if kept else None)
         for weights in known:
             if limits.violation(weights) <= DUST:
                 search.offer(task.judge(weights))
-        earlier = [answer.weights for answer in self._answers.values()]
-        for start in (*known, self._start, limits.held, *earlier):
+        if task.rules.any and cap is not None and asked in self._searched:
+            search.begin_at(self._answers[objective].weights)
+            search.improve()
+            if search.best is not None and search.best.tier == Tier.SOUND:
+                return self._answer(objective, search.best, proven=False)
+
+        if known and cap is None and not self._whole.convex:
+            relaxed = task.judge(swept(self._whole.near(limits, list(known))))
+        else:
+            relaxed = task.relaxed()
+        kept = task.rules.kept(relaxed.weights)
+        if kept and relaxed.certain:
+            return self._answer(objective, relaxed, proven=True)
+        search.offer(relaxed if kept else None)
+        if not task.rules.any:
+            return self._answer(objective, search.best or relaxed, proven=False)
+        best, proven = self._explore(search, task, relaxed.weights, known), False
+        if effort.wander and best.tier == Tier.SOUND and isinstance(self._whole, ParametricSolver):
+            tree = Tree(task, task, best, gap=1e-9)
+            proven = tree.bound(branches=_BRANCHES) >= tree.cutoff
+            best = tree.best
+        self._searched.add(asked)
+        return self._answer(objective, best, proven)
+
+    def _explore(
+        self, search: Search, task: Task, relaxed: Array, known: Sequence[Array]
+    ) -> Candidate:
+        """Start from every portfolio at hand, and improve the best."""
+        limits = task.limits
+        for start in (*known, self._start, limits.held):
             if start is not None:
                 search.begin_at(start)
-        search.round_off(relaxed.weights)
-        if effort.wander and isinstance(self.forecast, ScenarioForecast):
+        search.round_off(relaxed)
+        if search.effort.wander and isinstance(self.forecast, ScenarioForecast):
             self._begin_centrally(search, task)
-        if search.best is None or (search.best.tier == Tier.NO_EXCESS and cap is None):
+        if search.best is None or (search.best.tier == Tier.NO_EXCESS and task.cap is None):
             # A mixed-integer program finds a way in, or shows that there is none.
-            aim = task.excess if search.best else limits.pad(relaxed.weights)
+            aim = task.excess if search.best else limits.pad(relaxed)
             search.begin_at(most_gain(limits, aim, self._book))
         search.improve()
-        if effort.wander and not self._is_convex(objective):
-            for leader in search.leaders(3):  # these were searched only briefly
-                with suppress(FitError, NumericalError):
-                    search.offer(task.holding(leader.weights.nonzero()[0], None))
         if search.best is None:
             raise search.failure or NotFoundError(
                 "The search found no portfolio that keeps max_assets and min_position, though one "
                 "may exist. Loosen the tightest rule."
             )
-        best, proven = search.best, False
-        if effort.wander and best.tier == Tier.SOUND and isinstance(self._whole, ParametricSolver):
-            tree = Tree(task, task, best, gap=1e-9)  # a small problem is settled in a few branches
-            proven = tree.bound(branches=_BRANCHES) >= tree.cutoff
-            best = tree.best
+        if search.effort.wander and not self._is_convex(task.objective):
+            search.polish()
+        return search.best
+
+    def _answer(self, objective: Objective, best: Candidate, proven: bool) -> Candidate:
         self._answers[objective] = best._replace(certain=proven)
         return self._answers[objective]
 
@@ -185,7 +199,7 @@ class HoldingsSolver(Solver):
             search.begin_at(self._central._solve(task.objective, task.limits, task.cap).weights)
 
     def _is_convex(self, objective: Objective) -> bool:
-        return self._whole.convex or objective in _LINEAR
+        return self._whole.convex or objective in COMPARISONS
 
     def _effort(self, objective: Objective, again: bool) -> Effort:
         forecast, cold = self.forecast, self._start is None
@@ -195,11 +209,15 @@ class HoldingsSolver(Solver):
             return Effort(60, 6) if cold else Effort(8, 2) if again else Effort(24, 4)
         # What one set of assets takes to solve, against the quantile of a thousand scenarios.
         price = max(len(forecast.scenarios) / 2000, 1.0)
-        if objective in _LINEAR or forecast.bandwidth or not isinstance(forecast.rule, Empirical):
+        if (
+            objective in COMPARISONS
+            or forecast.bandwidth
+            or not isinstance(forecast.rule, Empirical)
+        ):
             price += 4
         if cold and not again:
             return Effort(int(800 / price) + 10, 12, wander=True)
-        return Effort(int((60 if cold else 4 if again else 10) / price) + 4, 12)
+        return Effort(int((60 if cold else 2 if again else 10) / price) + 4, 12)
 
     def prove(
         self,
@@ -213,7 +231,7 @@ class HoldingsSolver(Solver):
         if not (self._is_convex(objective) or (objective == Objective.MAX_RETURN and cap is None)):
             return self._whole.prove(limits, objective, cap, weights, seconds)
         task = relaxed = Task(self._whole, self._ordinary, objective, limits, cap)
-        if objective in _LINEAR and isinstance(self.forecast, ScenarioForecast):
+        if objective in COMPARISONS and isinstance(self.forecast, ScenarioForecast):
             relaxed = Task(self._whole, self._ordinary, objective, limits, None)
         tree = Tree(task, relaxed, task.judge(weights))
         bound, shown = tree.bound(deadline), None

@@ -15,7 +15,7 @@ from portopt.mandate._constraints import Constraints
 from portopt.risk._forecast import Forecast, ParametricForecast
 from portopt.risk._rules import Empirical
 from portopt.solvers._greedy import greedy
-from portopt.solvers._problem import ZERO, Solver
+from portopt.solvers._problem import RISKS, ZERO, Solver
 from portopt.solvers.holdings._rules import HoldingRules, swept
 from portopt.solvers.parametric._quadratic import checked_weights
 from portopt.solvers.parametric._solver import ParametricSolver
@@ -131,15 +131,25 @@ class Task:
         if cap is None:
             weights = self._free(solver, limits)
             return weights, solver.is_optimal(objective, weights)
-        if objective == Objective.MAX_RETURN:
-            first = solver.try_max_return(limits, cap)
-        else:
-            first = self._free(solver, limits)
-        if first is not None and solver.var(first) <= cap + 1e-10:
-            return first, solver.is_optimal(objective, first)
+        if not solver.convex:
+            direct = cast("ScenarioSolver", solver).towards_cap(objective, limits, cap)
+            if direct is not None:
+                return direct, False
+        free = None if objective == Objective.MAX_RETURN else self._free(solver, limits)
+        if free is not None and solver.var(free) <= cap + 1e-10:
+            return free, solver.is_optimal(objective, free)
+        # On a convex frontier the ratio rises all the way to the cap.
+        direct_route = solver.convex and objective in (Objective.MAX_RETURN, Objective.MAX_RATIO)
+        if direct_route and (richest := solver.try_max_return(limits, cap)) is not None:
+            return richest, True
         safe = solver.min_var(replace(limits, toll_rate=0.0) if limits.toll_rate else limits)
         if solver.var(safe) > cap:
             return safe, solver.convex
+        if objective == Objective.MAX_OMEGA:  # it starts from the most return under the cap
+            richest = solver.max_return(limits, cap, safe)
+            safe = richest if solver.var(richest) <= cap + 1e-10 else safe
+            if self._excess(solver, limits).dot(limits.lift(safe)) <= ZERO:
+                return safe, solver.convex
         capped: Array | None
         if objective == Objective.MAX_RETURN:
             capped = solver.max_return(limits, cap, safe)
@@ -149,7 +159,7 @@ class Task:
             capped = solver.capped(limits, objective, cap, safe)
         if capped is not None and solver.var(capped) <= cap + 1e-10:
             return capped, solver.convex
-        over = first if capped is None else capped
+        over = free if capped is None else capped
         assert over is not None
         for _ in range(20):  # blends of two portfolios of these assets keep every rule
             middle = (safe + over) / 2
@@ -168,7 +178,7 @@ class Task:
         if self.cap is not None and (var := solver.var(weights)) > self.cap + 1e-10:
             return Tier.OVER_CAP, var
         x = limits.lift(weights)
-        if self.objective in (Objective.MIN_VAR, Objective.MIN_CVAR):
+        if self.objective in RISKS:
             # Selling the assets that a subset leaves out takes its toll too.
             toll = limits.toll.dot(x) + limits.toll_rate * (limits.sunk - self.limits.sunk)
             return Tier.SOUND, self.risk(solver, weights) + float(toll)

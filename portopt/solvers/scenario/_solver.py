@@ -9,7 +9,7 @@ from portopt._errors import NumericalError
 from portopt._vocabulary import Objective
 from portopt.mandate._constraints import Constraints
 from portopt.risk._forecast import ParametricForecast, ScenarioForecast
-from portopt.solvers._problem import Goal, Proof, Solver
+from portopt.solvers._problem import COMPARISONS, Goal, Proof, Solver
 from portopt.solvers.parametric._quadratic import checked_weights
 from portopt.solvers.parametric._solver import ParametricSolver
 from portopt.solvers.scenario import _linear
@@ -118,15 +118,19 @@ class ScenarioSolver(Solver):
         return self._under(Objective.MAX_RATIO, limits, cap, safe, richest)
 
     def try_max_return(self, limits: Constraints, cap: float) -> Array | None:
-        start = self._answers.get(Objective.MAX_RETURN, self.start)
-        if start is None or not self.exact_quantile:
+        weights = self.towards_cap(Objective.MAX_RETURN, limits, cap)
+        return None if weights is None or self.var(weights) > cap + 1e-10 else weights
+
+    def towards_cap(self, objective: Objective, limits: Constraints, cap: float) -> Array | None:
+        """Search with no safe portfolio, paying for VaR above ``cap``; the answer may be above it.
+
+        Return None where that cannot be done: from cold, or for another VaR than the quantile.
+        """
+        start = self._answers.get(objective, self.start)
+        if start is None or not self.exact_quantile or objective in COMPARISONS:
             return None
-        # The search pays for VaR above the cap, so it finds its own way under it.
-        weights = self._optimise(Objective.MAX_RETURN, limits, [start], cap)
-        if self.var(weights) > cap + 1e-10:
-            return None
-        self._answers[Objective.MAX_RETURN] = weights
-        return weights
+        self._answers[objective] = self._optimise(objective, limits, [start], cap)
+        return self._answers[objective]
 
     def max_return(self, limits: Constraints, cap: float, safe: Array) -> Array:
         weights = self._under(Objective.MAX_RETURN, limits, cap, safe, safe)
@@ -161,7 +165,7 @@ class ScenarioSolver(Solver):
         weights: Array,
         seconds: float,
     ) -> Proof | None:
-        if not self.exact_quantile or objective in (Objective.MIN_CVAR, Objective.MAX_OMEGA):
+        if not self.exact_quantile or objective in COMPARISONS:
             return None
         return prove(self, limits, objective, cap, weights, seconds)
 
