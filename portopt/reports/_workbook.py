@@ -21,7 +21,8 @@ from portopt.reports._format import clean, column_digits
 _MOST_ROWS, _MOST_COLUMNS, _LONGEST_TEXT = 1_048_576, 16_384, 32_767
 _FIRST_DAY = datetime(1900, 3, 1)
 _CUT = " … (cut to fit a cell; the CSV file has it all)"
-_PADDING, _WIDEST = 5, 90
+_PADDING, _WIDEST = 5, 90  # letters
+_LINE, _TALLEST = 15, 409  # points
 
 # A column's kind goes by the last word or words of its name.
 _DATES = re.compile(r"(.*_)?(date|as_of|first|last|start|end|at)")
@@ -72,6 +73,9 @@ def _fill(book: Workbook, sheet: Worksheet, name: str, table: pd.DataFrame) -> N
             book, sheet, at, heading, _number_format(name, heading, columns[-1]), columns[-1]
         )
     for row, line in enumerate(zip(*columns, strict=True), 1):
+        longest = max((len(cell) for cell in line if isinstance(cell, str)), default=0)
+        if longest > _WIDEST:  # LibreOffice does not make room for wrapped text by itself
+            sheet.set_row(row, min(_LINE * math.ceil(longest / _WIDEST), _TALLEST))
         for at, cell in enumerate(line):
             if isinstance(cell, str):
                 _write_text(sheet, row, at, cell)
@@ -91,9 +95,13 @@ def _head_column(
     # A figure or a date in too narrow a column shows as ###.
     needed = max(len(heading), longest, len(code), len(f"-{max(figures, default=0):,.4f}"))
     # The indent on the right keeps a heading clear of its filter's button.
-    side = {"align": "right", "indent": 2} if figures and not longest else {"align": "left"}
+    side = (
+        {"align": "right", "indent": 2}
+        if figures and not longest
+        else {"align": "left", "indent": 1}
+    )
     style = side | {"num_format": code, "valign": "top", "text_wrap": longest > _WIDEST}
-    sheet.set_column(at, at, min(needed + _PADDING, _WIDEST), book.add_format(style))
+    sheet.set_column(at, at, min(needed, _WIDEST) + _PADDING, book.add_format(style))
     bold = side | {"bold": True, "bottom": 1, "bg_color": "#eef2f6", "num_format": "@"}
     _write_text(sheet, 0, at, clean(heading), book.add_format(bold))
 
