@@ -69,11 +69,12 @@ class Choice:
             self.tolled = replace(limits, toll_rate=book.toll_rate)
         self._optima: dict[Objective, tuple[Array, bool]] = {}
         self._highest: Array | None = None
-        feasible = solver.any_feasible(limits)
         #: The return of some feasible portfolio, which often spares the search for the highest.
-        self._reachable = float(
-            self.gain.dot(self.highest if feasible is None else limits.lift(feasible))
-        )
+        self._reachable = self._some_return() if limits.ruled else max(mean.tolist())
+
+    def _some_return(self) -> float:
+        feasible = self.solver.any_feasible(self.limits)
+        return float(self.gain.dot(self.highest)) if feasible is None else self.earns(feasible)
 
     @property
     def highest(self) -> Array:

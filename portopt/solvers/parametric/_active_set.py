@@ -101,7 +101,7 @@ class ActiveSet:
         if not self._bounded or len(self._table) == _BUDGET + 1:
             return self._bounded
         broken: list[int] = []
-        self._measure()
+        self._values = self._table.dot(self.limits.lift(self.weights))
         for _ in range(self._patience):
             over = (self._values > self._ends + _FEASIBLE).tolist()
             still = [row for row in range(_BUDGET + 1, len(over)) if over[row]]
@@ -109,17 +109,18 @@ class ActiveSet:
                 return True
             if still != broken:
                 broken = still
-                self._table[_GAIN] = -self._table[broken].sum(axis=0)
-                self._measure()
+                self._pose(0.0, -self._table[broken].sum(axis=0))
             if self._advance(most_gain, broken) is not None:
                 break
         return False
 
     def most_gain(self, gain: Array) -> Array | None:
-        return self._optimum(most_gain, 0.0, gain)
+        self._pose(0.0, gain)
+        return self._optimum(most_gain)
 
     def least_risk(self, drift: Array) -> Array | None:
-        return self._optimum(least_risk, drift, np.zeros(1))
+        self._pose(drift, np.zeros(1))
+        return self._optimum(least_risk)
 
     def most_gain_under(self, drift: Array, gain: Array, cap: float) -> Array | None:
         """Where no portfolio is under ``cap``, this returns the one with the least risk."""
@@ -128,7 +129,14 @@ class ActiveSet:
             return step.a * abs(risk - cap) if step.a and step.b else (risk - cap) * step.b
 
         self._capped = True
-        return self._optimum(partial(most_gain_under, cap), drift, gain, misfit)
+        self._pose(drift, gain)
+        if len(self._free) > 1 or abs(self._deviation - self._values[_DRIFT] - cap) > 1e-11:
+            return self._optimum(partial(most_gain_under, cap), misfit)
+        # From holdings that are just at the cap, steps have no length and can go round in circles.
+        # A cap that is a hair lower gives them some; a trade of that size is then no trade.
+        before = self.weights.copy()
+        found = self._optimum(partial(most_gain_under, cap - 1e-10), misfit)
+        return before if found is not None and np.abs(found - before).max() < 1e-7 else found
 
     def best_ratio(self, drift: Array, gain: Array) -> Array | None:
         """If some portfolio gains with no risk, this returns any such."""
@@ -136,14 +144,10 @@ class ActiveSet:
         def misfit(step: Step, risk: float, gained: float) -> float:
             return abs(step.a * risk - step.b * gained)
 
-        return self._optimum(best_ratio, drift, gain, misfit)
+        self._pose(drift, gain)
+        return self._optimum(best_ratio, misfit)
 
-    def _optimum(
-        self, aim: Aim, drift: Array | float, gain: Array, misfit: Misfit | None = None
-    ) -> Array | None:
-        self._table[_DRIFT] = drift
-        self._table[_GAIN] = gain / (max(map(abs, gain.tolist())) or 1.0)
-        self._measure()
+    def _optimum(self, aim: Aim, misfit: Misfit | None = None) -> Array | None:
         checks = 0
         for _ in range(self._patience):
             if (end := self._advance(aim)) is None:
@@ -154,19 +158,24 @@ class ActiveSet:
                 break
         return None
 
-    def _measure(self) -> None:
-        """Work out from scratch the table's values, and its slopes on each stretch."""
+    def _pose(self, drift: Array | float, gain: Array) -> None:
+        """Enter an objective in the table, and work out the table's slopes on each stretch."""
         table, n = self._table, len(self.weights)
+        table[_DRIFT], table[_GAIN] = drift, gain / (max(map(abs, gain.tolist())) or 1.0)
         slopes = table.copy()
         if self.limits.held is not None:
             slopes[:, :n] -= table[:, n:]
             slopes[:, n:] += table[:, :n]
         self._slopes, self._exposure = slopes, slopes[_EXPOSURE].reshape(-1, n)
-        self._remeasure()
+        self._measure()
 
-    def _remeasure(self) -> None:
+    def _measure(self) -> None:
         self._values = self._table.dot(self.limits.lift(self.weights))
         self._exposure[:] = self._covariance.dot(self.weights) * self._scale
+
+    @property
+    def _deviation(self) -> float:
+        return math.sqrt(max(self.weights.dot(self._exposure[0]), 0.0) + SMOOTHING)
 
     def _advance(self, aim: Aim, broken: Sequence[int] = ()) -> tuple[Step, Array] | None:
         """Change the face once. At an optimum, return the last step and the Lagrangian's factors
@@ -288,8 +297,7 @@ class ActiveSet:
                 factors[_BUDGET] -= min(max(0.0, down), up)
                 return False
             if self._capped:
-                deviation = math.sqrt(abs(self.weights.dot(self._exposure[0])) + SMOOTHING)
-                risk = self._slopes[_EXPOSURE] / deviation - self._slopes[_DRIFT]
+                risk = self._slopes[_EXPOSURE] / self._deviation - self._slopes[_DRIFT]
                 pair = best_exchange(pair, risk, self._slopes[_GAIN], ways)
             free[:] = pair
             return True
@@ -306,7 +314,7 @@ class ActiveSet:
 
     def _confirmed(self, step: Step, factors: Array, misfit: Misfit | None) -> bool:
         """Check the answer by duality, from the covariance and the rules alone."""
-        self._remeasure()
+        self._measure()
         _, drift, gain, total, *_ = self._values.tolist()
         gap = 0.0
         if len(factors) > _BUDGET + 1:

@@ -15,10 +15,11 @@ from portopt.mandate._constraints import Constraints
 from portopt.risk._forecast import ParametricForecast
 from portopt.solvers._greedy import greedy
 from portopt.solvers._problem import Goal, Solver
+from portopt.solvers.parametric._active_set import ActiveSet
 from portopt.solvers.parametric._quadratic import Quadratic, checked_weights
+from portopt.solvers.parametric._support import on_support
 
 if TYPE_CHECKING:
-    from portopt.solvers.parametric._active_set import ActiveSet
     from portopt.solvers.parametric._conic import ConicProblems
 
 #: DAQP starts from cold. That is quicker than a warm start up to this many assets or, with no
@@ -27,11 +28,12 @@ _FEW, _MANY = 60, 250
 
 
 class ParametricSolver(Solver):
-    """Three methods, each tried if the one before does not apply or is not confirmed by duality.
+    """Each method is tried if those before do not apply, or are not confirmed by duality.
 
-    DAQP is quickest where the problem is a plain quadratic program. The active-set method takes
-    trading, caps on VaR, riskless portfolios and many assets, warm from the holdings or from
-    ``start``, yesterday's weights. cvxpy takes what is left. ``q`` stands in for VaR's multiplier.
+    Without rules, a closed form on the assets of ``start``, yesterday's weights, usually does.
+    DAQP takes small quadratic programs. The active-set method takes trading, caps on VaR, riskless
+    portfolios and many assets, warm from the holdings or from ``start``. cvxpy takes what is left.
+    ``q`` stands in for VaR's multiplier.
     """
 
     convex = True
@@ -49,13 +51,14 @@ class ParametricSolver(Solver):
         self.start = start
         self._q = forecast.multipliers(goal.confidence)[0] if q is None else q
         self._drift = 0 * forecast.mean if goal.from_mean else forecast.mean
-        variance = sum(forecast.covariance.diagonal().tolist()) / len(forecast.mean) or 1.0
-        self._deviation = math.sqrt(variance)
-        self._unit = self._q * self._deviation
         #: Where each kind of problem last ended, and under None the first feasible portfolio.
         self._points: dict[str | None, ActiveSet] = {}
+        #: The last answer that came with its VaR.
+        self._measured: tuple[Array | None, float] = None, 0.0
 
     def var(self, weights: Array) -> float:
+        if weights is self._measured[0]:
+            return self._measured[1]
         variance = weights.dot(self.forecast.covariance.dot(weights))
         return self._q * math.sqrt(max(variance, 0.0)) - float(self._drift.dot(weights))
 
@@ -71,6 +74,8 @@ class ParametricSolver(Solver):
         return super().highest(limits, gain) if weights is None else limits.lift(weights)
 
     def min_var(self, limits: Constraints) -> Array:
+        if (weights := self._as_yesterday(limits, None)) is not None:
+            return weights
         drift = (limits.pad(self._drift) - limits.toll) / self._unit
         if self._is_plain(limits):
             problem = Quadratic(self._hessian, limits.rows[0], *limits.inequalities)
@@ -97,6 +102,8 @@ class ParametricSolver(Solver):
         return list(weights)
 
     def max_ratio(self, limits: Constraints) -> Array:
+        if (weights := self._as_yesterday(limits, self.goal.risk_free)) is not None:
+            return weights
         excess = limits.gain(self.forecast.mean - self.goal.risk_free)
         drift = limits.pad(self._drift)
         if self._is_plain(limits):
@@ -142,6 +149,17 @@ class ParametricSolver(Solver):
             best, safe = ratio, self._most(limits, excess - ratio * drift, cap, safe)
         return safe
 
+    def _as_yesterday(self, limits: Constraints, rate: float | None) -> Array | None:
+        if self.start is None or limits.ruled:
+            return None
+        mean, slope = self.forecast.mean, 0.0 if self.goal.from_mean else 1 / self._q
+        found = on_support(mean, self.forecast.covariance, slope, rate, self.start)
+        if found is None:
+            return None
+        weights, deviation = found
+        self._measured = weights, self._q * deviation - float(self._drift.dot(weights))
+        return weights
+
     def _most(self, limits: Constraints, gain: Array, cap: float, safe: Array) -> Array:
         weights = self._under(limits, gain, cap)
         if weights is None:
@@ -155,7 +173,7 @@ class ParametricSolver(Solver):
         )
 
     def _walk(
-        self, kind: str | None, limits: Constraints, solve: Callable[["ActiveSet"], Array | None]
+        self, kind: str | None, limits: Constraints, solve: Callable[[ActiveSet], Array | None]
     ) -> Array | None:
         """Run the active-set method from where the problem of ``kind`` last ended."""
         with suppress(np.linalg.LinAlgError):
@@ -165,16 +183,13 @@ class ParametricSolver(Solver):
                 return weights
         return None
 
-    def _point(self, last: "ActiveSet | None", limits: Constraints) -> "ActiveSet | None":
+    def _point(self, last: ActiveSet | None, limits: Constraints) -> ActiveSet | None:
         """Return a feasible portfolio near ``last`` or, without that, near the holdings."""
         first = self._points.get(None)
         if last is not None and last.limits.same_rules(limits):
             return last
         if last is None and first is not None and first.limits.same_rules(limits):
             return first.fork()
-        # Imported here because it loads LAPACK's wrappers, which a plain run does without.
-        from portopt.solvers.parametric._active_set import ActiveSet
-
         start = limits.held if last is None else last.weights
         start = self.start if start is None else start
         start = np.zeros(limits.assets) if start is None else start
@@ -186,6 +201,16 @@ class ParametricSolver(Solver):
             return limits.held is None
         sparse = self.start is None or np.count_nonzero(self.start) <= _FEW
         return bool(sparse) and limits.assets <= _MANY and not limits.ruled
+
+    @cached_property
+    def _deviation(self) -> float:
+        """A typical asset's. Tolerances are absolute, so the solvers measure risk in these."""
+        variances = self.forecast.covariance.diagonal().tolist()
+        return math.sqrt(sum(variances) / len(variances)) or 1.0
+
+    @property
+    def _unit(self) -> float:
+        return self._q * self._deviation
 
     @property
     def _hessian(self) -> Array:

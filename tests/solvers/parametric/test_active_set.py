@@ -137,3 +137,35 @@ def test_the_highest_return_matches_highs(seed):
     ours = ParametricSolver(forecast, Goal(0.99)).highest(limits, gain)
     theirs = _highs.Program.over(limits, -1e3 * gain).solve().x
     assert gain @ ours == pytest.approx(gain @ theirs, abs=1e-12)
+
+
+@pytest.mark.usefixtures("unaided")
+def test_holdings_that_are_best_at_their_own_var_are_left_exactly_as_they_are():
+    book = Rulebook.compile(Mandate(cost_bps=20), names(40))
+    for seed in range(20):
+        forecast = forecast_of(random_returns(np.random.default_rng(seed), 300, 40))
+        goal = Goal(0.99, "max-return", max_var=0.02)
+        held = Choice(ParametricSolver(forecast, goal), book).solve().weights
+        solver = ParametricSolver(forecast, goal)
+        found = Choice(solver, book, held).under(solver.var(held))
+        np.testing.assert_array_equal(found.weights, held)
+
+
+@pytest.mark.parametrize("objective", ["max-ratio", "min-var", "min-cvar", "max-omega"])
+@pytest.mark.parametrize(("rate", "from_mean"), [(0.0, False), (3e-4, False), (3e-4, True)])
+def test_a_day_without_rules_is_solved_on_yesterdays_assets(
+    objective, rate, from_mean, monkeypatch
+):
+    returns, book = (
+        random_returns(np.random.default_rng(4), 420, 12),
+        Rulebook.compile(None, names(12)),
+    )
+    goal, days = Goal(0.99, objective, rate, from_mean=from_mean), range(0, 120, 6)
+    forecasts = [forecast_of(returns[day : day + 300]) for day in days]
+    cold = [Choice(ParametricSolver(forecast, goal), book).solve() for forecast in forecasts]
+    assert len({tuple(found.weights > 0) for found in cold}) > 1
+    monkeypatch.setattr(_solver, "Quadratic", None)
+    for forecast, yesterday, today in zip(forecasts[1:], cold, cold[1:], strict=False):
+        warm = Choice(ParametricSolver(forecast, goal, yesterday.weights), book).solve()
+        np.testing.assert_allclose(warm.weights, today.weights, atol=1e-9)
+        assert (warm.bound or 0) == pytest.approx(today.bound or 0, rel=1e-9)
