@@ -43,7 +43,7 @@ class RobustCovariance(CovarianceEstimator):
         A longer one trades less.
     shrinkage : float or "auto", default "auto"
         The weight of the one-factor correlations. "auto" is N / (2 N + T), for N risky assets
-        and the T days that the correlations in effect rest on, about 350.
+        and the T days that the correlations in effect rest on, about 330.
 
     Attributes
     ----------
