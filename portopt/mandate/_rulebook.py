@@ -129,6 +129,8 @@ class Rulebook:
     def standing(self) -> Constraints:
         """The constraints that do not depend on what is held."""
         limits = Constraints.long_only(self.assets)
+        if not (self.rules or self.max_assets or self.min_position):
+            return limits
         lower, upper = limits.lower, limits.upper
         for rule in self.rules:
             low, high = (rule.limit, np.inf) if rule.at_least else (-np.inf, rule.limit)
@@ -182,8 +184,8 @@ class Rulebook:
 
     def limits(self, weights: Array) -> list[Limit]:
         """Judge ``weights`` (N,) by every rule that depends on nothing else."""
-        found = []
-        for rule, value in zip(self.rules, self._values(weights).tolist(), strict=True):
+        found, values = [], self._values(weights).tolist() if self.rules else []
+        for rule, value in zip(self.rules, values, strict=True):
             subject = self.names[rule.worst(weights)] if rule.each else rule.subject
             judge = at_least if rule.at_least else at_most
             found.append(judge(rule.key, rule.limit, value, subject))
@@ -204,7 +206,7 @@ class Rulebook:
         signs = np.array([-1.0 if rule.at_least else 1.0 for rule in self.rules])
         most = signs * [rule.limit for rule in self.rules]
         most += [allowance(rule.limit) for rule in self.rules]
-        return np.array([rule.row for rule in self.rules]).reshape(-1, self.assets), signs, most
+        return np.array([rule.row for rule in self.rules]), signs, most
 
     @cached_property
     def _blanket(self) -> list[tuple[int, Rule]]:

@@ -31,6 +31,7 @@ from portopt.solvers.parametric._face import (
     most_gain_under,
 )
 from portopt.solvers.parametric._pairs import best_exchange, steepest
+from portopt.solvers.parametric._support import exposure_of
 
 #: The first rows of the table, before the mandate's. The exposure is covariance times weights.
 _EXPOSURE, _DRIFT, _GAIN, _BUDGET = range(4)
@@ -161,7 +162,7 @@ class ActiveSet:
     def _pose(self, drift: Array | float, gain: Array) -> None:
         """Enter an objective in the table, and work out the table's slopes on each stretch."""
         table, n = self._table, len(self.weights)
-        table[_DRIFT], table[_GAIN] = drift, gain / (max(map(abs, gain.tolist())) or 1.0)
+        table[_DRIFT], table[_GAIN] = drift, gain / (np.abs(gain).max() or 1.0)
         slopes = table.copy()
         if self.limits.held is not None:
             slopes[:, :n] -= table[:, n:]
@@ -171,7 +172,7 @@ class ActiveSet:
 
     def _measure(self) -> None:
         self._values = self._table.dot(self.limits.lift(self.weights))
-        self._exposure[:] = self._covariance.dot(self.weights) * self._scale
+        self._exposure[:] = exposure_of(self._covariance, self.weights) * self._scale
 
     @property
     def _deviation(self) -> float:

@@ -153,19 +153,15 @@ def test_holdings_that_are_best_at_their_own_var_are_left_exactly_as_they_are():
 
 @pytest.mark.parametrize("objective", ["max-ratio", "min-var", "min-cvar", "max-omega"])
 @pytest.mark.parametrize(("rate", "from_mean"), [(0.0, False), (3e-4, False), (3e-4, True)])
-def test_a_day_without_rules_is_solved_on_yesterdays_assets(
+def test_a_day_without_rules_is_solved_near_yesterdays_assets(
     objective, rate, from_mean, monkeypatch
 ):
-    returns, book = (
-        random_returns(np.random.default_rng(4), 420, 12),
-        Rulebook.compile(None, names(12)),
-    )
-    goal, days = Goal(0.99, objective, rate, from_mean=from_mean), range(0, 120, 6)
-    forecasts = [forecast_of(returns[day : day + 300]) for day in days]
-    cold = [Choice(ParametricSolver(forecast, goal), book).solve() for forecast in forecasts]
-    assert len({tuple(found.weights > 0) for found in cold}) > 1
+    forecast = forecast_of(random_returns(np.random.default_rng(4), 300, 12))
+    goal, book = Goal(0.99, objective, rate, from_mean=from_mean), Rulebook.compile(None, names(12))
+    cold = Choice(ParametricSolver(forecast, goal), book).solve()
     monkeypatch.setattr(_solver, "Quadratic", None)
-    for forecast, yesterday, today in zip(forecasts[1:], cold, cold[1:], strict=False):
-        warm = Choice(ParametricSolver(forecast, goal, yesterday.weights), book).solve()
-        np.testing.assert_allclose(warm.weights, today.weights, atol=1e-9)
-        assert (warm.bound or 0) == pytest.approx(today.bound or 0, rel=1e-9)
+    start = cold.weights.copy()  # but for one asset too many, and one too few
+    start[[start.argmin(), np.where(start > 0, start, 1).argmin()]] = 0.1, 0.0
+    warm = Choice(ParametricSolver(forecast, goal, start / start.sum()), book).solve()
+    np.testing.assert_allclose(warm.weights, cold.weights, atol=1e-9)
+    assert (warm.bound or 0) == pytest.approx(cold.bound or 0, rel=1e-9)
