@@ -50,13 +50,10 @@ def most_gain(face: Face) -> Step:
     return MORE_GAIN
 
 
-def least_risk(face: Face, reward: float = 0.0) -> Step:
-    """Minimise ``risk - reward * gain``."""
-    room = 1 - face.dd - reward * (2 * face.dg + reward * face.gg)
-    if room <= 1e-14:  # the linear part outruns the deviation
-        return Step(1.0, reward, ray=True)
-    a = math.sqrt(face.variance / room)
-    return Step(a, reward * a)
+def least_risk(face: Face) -> Step:
+    if face.dd >= 1 - 1e-14:  # the drift outruns the deviation
+        return Step(1.0, 0.0, ray=True)
+    return Step(math.sqrt(face.variance / (1 - face.dd)), 0.0)
 
 
 def most_gain_under(cap: float, face: Face) -> Step:
@@ -88,7 +85,7 @@ def best_ratio(face: Face) -> Step:
     variance, drift, gain, dd, dg, gg, risk_now, gain_now = face
     if gain_now <= 1e-13:
         return MORE_GAIN
-    if risk_now <= 0:
+    if risk_now <= 0 or (risk_now < 2 * SMOOTHING**0.5 and gain_now > 1e-3):
         return STAY
     # At the optimum, the least of ``risk - reward * gain`` is zero: a quadratic in the reward.
     room = 1 - dd
@@ -104,5 +101,5 @@ def best_ratio(face: Face) -> Step:
         reward = (math.sqrt(curve) - dg) / gg
         if reward > 0 and drift + reward * gain <= 1e-12:  # the best ratio is approached far out
             return Step(1.0, reward, ray=True)
-    # The plane has a point that gains with no risk. Dinkelbach's step heads for it.
-    return least_risk(face, risk_now / gain_now)._replace(partial=True)
+    # The plane has a point that gains with no risk, and the ratio rises all the way to it.
+    return most_gain_under(-1e-12, face)._replace(partial=True)
