@@ -128,7 +128,7 @@ class PriorMean(MeanEstimator):
 
     def _start(self) -> MeanFilter:
         for name, value in self.get_params().items():
-            if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= value < math.inf:
+            if not isinstance(value, Real) or value is True or not 0 <= float(value) < math.inf:
                 raise Refusal(f"{name} must be a finite number, 0 or more; got {value!r}.")
         moments = _RunningVariance()
 
@@ -144,6 +144,9 @@ class PriorMean(MeanEstimator):
 
 class _RunningVariance:
     """The window's means and variances in O(N) a day. A constant column's is exactly zero."""
+
+    #: The most that each column's squares have summed to since they were last summed afresh.
+    _peak: Array
 
     def __init__(self) -> None:
         self._rows: Array | None = None

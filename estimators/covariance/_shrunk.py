@@ -84,7 +84,7 @@ def _intensity(residuals: Array) -> float:
 def _shrink(scatter: Array, days: float, intensity: float) -> Array:
     shrunk = np.multiply(scatter, (1 - intensity) / days, order="C")
     squares = scatter.diagonal()
-    risky = np.count_nonzero(squares)
+    risky = int(np.count_nonzero(squares))
     target = intensity * np.add.reduce(squares) / (days * max(risky, 1))
     diagonal = shrunk.reshape(-1)[:: len(shrunk) + 1]
     diagonal += target if risky == len(squares) else target * (squares != 0)

@@ -21,6 +21,9 @@ _INSIDE_THRESHOLD = (
     "shapes only expected shortfall. A larger k would reach it."
 )
 
+# Beyond this it pays to read only the covariance's rows of the assets that are held.
+_MANY_ASSETS = 300
+
 
 @lru_cache(maxsize=256)
 def _multipliers(confidence: float, dof: float | None, standardize: bool) -> tuple[float, float]:
@@ -59,8 +62,12 @@ class ParametricForecast:
         return self.mean
 
     def covariance_with(self, portfolios: Array) -> Array:
-        """Return each asset's covariance with each of ``portfolios`` (K, N), shape (K, N)."""
-        return portfolios @ self.covariance
+        """Return each asset's covariance with one portfolio (N,) or several (K, N), so shaped."""
+        if len(self.mean) > _MANY_ASSETS:
+            held = np.flatnonzero(np.atleast_2d(portfolios).any(axis=0))
+            if 4 * len(held) < len(self.mean):
+                return portfolios[..., held].dot(self.covariance[held])
+        return portfolios.dot(self.covariance)
 
     def with_mean(self, mean: Array) -> "ParametricForecast":
         """Return the forecast that the model would have made with these expected returns."""
@@ -73,7 +80,7 @@ class ParametricForecast:
     def risk(self, weights: Array, confidence: float) -> tuple[float, float]:
         """Return the one-day VaR and expected shortfall of ``weights``, measured from zero."""
         q, k = self.multipliers(confidence)
-        deviation = math.sqrt(max(weights.dot(self.covariance.dot(weights)), 0.0))
+        deviation = math.sqrt(max(weights.dot(self.covariance_with(weights)), 0.0))
         gain = float(self.mean.dot(weights))
         return q * deviation - gain, k * deviation - gain
 

@@ -116,7 +116,7 @@ def redundant(views: Sequence[View]) -> list[int]:
     return repeated
 
 
-def _tables(document: dict[str, Any]) -> list[Any]:
+def _tables(document: dict[str, Any]) -> list[Any] | dict[str, Any]:
     for key in document:
         if key != "view":
             raise InputError(f"Unknown key {key!r}. Start each view with the line [[view]].")

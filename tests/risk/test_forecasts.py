@@ -97,3 +97,15 @@ def test_names_build_the_models_that_they_spell():
 def test_a_bad_model_is_bad_input(name, message):
     with pytest.raises(portopt.InputError, match=message):
         portopt.allocate(portopt.simulate_market(2, 300), model=name)
+
+
+@pytest.mark.parametrize("held", [0, 5, 400])
+def test_few_holdings_among_many_assets_have_their_full_covariances(held):
+    random = np.random.default_rng(0)
+    covariance = np.cov(random.normal(size=(400, 20)))
+    forecast, portfolios = ParametricForecast(np.zeros(400), covariance), np.zeros((2, 400))
+    for weights in portfolios:
+        weights[random.permutation(400)[:held]] = random.normal(size=held)
+    expected = portfolios @ covariance
+    np.testing.assert_allclose(forecast.covariance_with(portfolios), expected, atol=1e-12)
+    np.testing.assert_allclose(forecast.covariance_with(portfolios[1]), expected[1], atol=1e-12)
