@@ -1,8 +1,9 @@
-"""Whole commands, from the start of the process to its end, with compiled code already cached.
+"""Whole commands, from the start of the process to its end, and what compiling adds to the first.
 
 python benchmarks/commands.py
 """
 
+import os
 import shutil
 import subprocess
 import sys
@@ -15,9 +16,9 @@ from _common import header, reference_data, row, timed
 import portopt
 
 
-def run(*words: object) -> None:
+def run(*words: object, **environment: str) -> None:
     command = [sys.executable, "-m", "portopt", *map(str, words)]
-    subprocess.run(command, check=True, capture_output=True)
+    subprocess.run(command, check=True, capture_output=True, env=os.environ | environment)
 
 
 def main(folder: Path) -> None:
@@ -46,9 +47,18 @@ def main(folder: Path) -> None:
         "`portopt demo`": partial(run, "demo", "--out", folder / "demo"),
         "seven models, three levels, 1,527 Treasury days, report": partial(run, *comparison),
     }
+    funds = ["allocate", data / "markets" / "multi_asset_etfs.csv", "--model"]
+    for model in ("historical", "evt-gpd", "monte-carlo"):
+        name = f"`portopt allocate`, 18 funds, `{model}`, with calibration"
+        jobs[name] = partial(run, *funds, model)
     header("command", "seconds")
     for name, job in jobs.items():
         row([name, f"{timed(job, 3)[0]:.2f}"])
+    brief = partial(
+        run, *funds, "historical", "--no-calibrate", NUMBA_CACHE_DIR=str(folder / "cache")
+    )
+    first, second = timed(brief)[0], timed(brief)[0]
+    row(["compiling, in the first `historical` allocation", f"{first - second:.2f}"])
 
 
 if __name__ == "__main__":

@@ -64,15 +64,15 @@ class _Kernel(registry.CPUDispatcher):
 
 
 def _kernel(function: F, inline: str) -> F:
-    if numba.config.DISABLE_JIT:
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return function
     options = {**_LEAN, "nopython": True, "no_cpython_wrapper": True, "inline": inline}
     return cast(F, _Kernel(function, targetoptions=options))
 
 
 def _cached(function: F, options: dict[str, Any]) -> F:
-    compiled = numba.njit(**options)(function)
-    if numba.extending.is_jitted(compiled):  # not so under NUMBA_DISABLE_JIT
+    compiled: Any = numba.njit(**options)(function)
+    if compiled is not function:  # which it is under NUMBA_DISABLE_JIT
         with suppress(RuntimeError):  # numba found no folder to write to
             compiled._cache = _Cache(compiled)
     return cast(F, compiled)
@@ -101,7 +101,7 @@ def _contents(item: Any, seen: set[int]) -> Iterator[object]:
         for part in item:
             yield from _contents(part, seen)
     elif isinstance(item, numba.types.BaseTuple):  # an argument's type: the order of its fields
-        yield from _contents((getattr(item, "fields", None), tuple(item.types)), seen)
+        yield from _contents((getattr(item, "fields", None), tuple(cast(Any, item))), seen)
     elif isinstance(item, np.ndarray):
         yield item.dtype.str, item.shape, item.tobytes()
     elif isinstance(item, int | float | complex | str | bytes | np.generic):

@@ -11,18 +11,26 @@ from estimators._base import Array, Estimator, FitError, Refusal
 from estimators.tails._fits import MIN_XI, Fit, as_sample, is_flat, point_mass
 
 
+class Measure(NamedTuple):
+    """VaR or expected shortfall, its gradient in the losses, and the shape that it rests on."""
+
+    value: float
+    gradient: Array
+    xi: float
+
+
 class Tail(NamedTuple):
     """A fit, and the rows of the losses that the columns of its Jacobian belong to."""
 
     fit: Fit
     rows: NDArray[np.intp]
 
-    def measure(self, factor: float, slope: float, days: int) -> tuple[float, Array]:
+    def measure(self, factor: float, slope: float, days: int) -> Measure:
         """Return location + scale * factor and its gradient; ``slope`` is d factor / d xi."""
         fit = self.fit
         gradient = np.zeros(days)
         gradient[self.rows] = np.dot((1.0, factor, fit.scale * slope), fit.jacobian)
-        return fit.location + fit.scale * factor, gradient
+        return Measure(fit.location + fit.scale * factor, gradient, fit.xi)
 
 
 def growth(xi: float, log_rarity: float) -> tuple[float, float]:
@@ -114,13 +122,13 @@ class TailEstimator(Estimator, ABC):
 
     def _var(self, losses: Array, p: float) -> tuple[float, Array]:
         """Return VaR at tail probability ``p`` and its gradient in the losses. Stores nothing."""
-        return self._evaluate(losses, p, shortfall=False)
+        return self._evaluate(losses, p, shortfall=False)[:2]
 
     def _shortfall(self, losses: Array, p: float) -> tuple[float, Array]:
         """Return expected shortfall and its gradient. It fails exactly where ``_var`` does."""
-        return self._evaluate(losses, p, shortfall=True)
+        return self._evaluate(losses, p, shortfall=True)[:2]
 
-    def _evaluate(self, losses: Array, p: float, shortfall: bool) -> tuple[float, Array]:
+    def _evaluate(self, losses: Array, p: float, shortfall: bool) -> Measure:
         if not 0.0 < p <= 0.5:
             raise Refusal(
                 f"Confidence must be at least 0.5 and below 1, such as 0.99; got {1.0 - p:g}."
@@ -129,7 +137,7 @@ class TailEstimator(Estimator, ABC):
         count = resolved._count(losses.size)
         if _constant(losses):
             fit = point_mass(losses)
-            return fit.location, fit.jacobian[0]
+            return Measure(fit.location, fit.jacobian[0], fit.xi)
         return resolved._measure(losses, count, p, shortfall)
 
     def _require_fit(self) -> tuple["TailEstimator", Array]:
@@ -146,7 +154,7 @@ class TailEstimator(Estimator, ABC):
         """Fit losses that vary."""
 
     @abstractmethod
-    def _measure(self, losses: Array, count: int, p: float, shortfall: bool) -> tuple[float, Array]:
+    def _measure(self, losses: Array, count: int, p: float, shortfall: bool) -> Measure:
         """Return VaR or expected shortfall of losses that vary, and its gradient."""
 
     def _threshold(self, fit: Fit) -> float | None:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from estimators._base import Array, FitError, Refusal
-from estimators.tails._base import Tail, TailEstimator, growth, whole_number
+from estimators.tails._base import Measure, Tail, TailEstimator, growth, whole_number
 from estimators.tails._fits import extreme_value, is_flat, point_mass
 
 _LEAST_BLOCKS = 10
@@ -63,7 +63,7 @@ class GEVTail(TailEstimator):
             return Tail(point_mass(maxima), rows)
         return Tail(extreme_value(maxima, self.method == "regression"), rows)
 
-    def _measure(self, losses: Array, count: int, p: float, shortfall: bool) -> tuple[float, Array]:
+    def _measure(self, losses: Array, count: int, p: float, shortfall: bool) -> Measure:
         tail = self._tail(losses, count)
         hazard = -math.log1p(-p)
         factor, slope = growth(tail.fit.xi, -math.log(self.block * hazard))

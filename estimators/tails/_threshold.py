@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from estimators._base import Array, FitError, Refusal, tail_count
-from estimators.tails._base import Tail, TailEstimator, growth, whole_number
+from estimators.tails._base import Measure, Tail, TailEstimator, growth, whole_number
 from estimators.tails._choice import choose, log_rule
 from estimators.tails._fits import MIN_EXCESSES, Fit, infinite_mean, is_flat, pareto, point_mass
 
@@ -57,7 +57,7 @@ class _ThresholdTail(TailEstimator):
         rows = _worst(losses, count + 1)
         return Tail(self._fit_largest(losses[rows]), rows)
 
-    def _measure(self, losses: Array, count: int, p: float, shortfall: bool) -> tuple[float, Array]:
+    def _measure(self, losses: Array, count: int, p: float, shortfall: bool) -> Measure:
         days = losses.size
         expected = p * days
         beyond = tail_count(days, p)
@@ -75,15 +75,15 @@ class _ThresholdTail(TailEstimator):
         if not shortfall:
             gradient = np.zeros(days)
             gradient[rows[-1]] = 1.0
-            return quantile, gradient
+            return Measure(quantile, gradient, xi)
         # VaR averaged over all levels beyond p: the fitted tail, then the sample's own losses.
-        fitted, gradient = tail.measure(factor, slope, days)
+        fitted, gradient, _ = tail.measure(factor, slope, days)
         between = rows[count:beyond]
         excess = count * (fitted - quantile) + float((losses[between] - quantile).sum())
         gradient *= count / expected
         gradient[between] += 1.0 / expected
         gradient[rows[-1]] += 1.0 - beyond / expected
-        return quantile + max(excess, 0.0) / expected, gradient
+        return Measure(quantile + max(excess, 0.0) / expected, gradient, xi)
 
 
 class HillTail(_ThresholdTail):

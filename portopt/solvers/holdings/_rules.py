@@ -46,9 +46,7 @@ class HoldingRules:
 
     def kept(self, weights: Array) -> bool:
         held = weights > DUST
-        return np.count_nonzero(held) <= self.most and not (
-            (weights < self.floor - DUST)[held].any()
-        )
+        return bool(held.sum() <= self.most and (weights >= self.floor - DUST)[held].all())
 
     def to_decide(self, weights: Array, undecided: Mask) -> int | None:
         """Return the asset to branch on, for ``weights`` that break a rule."""

@@ -58,8 +58,8 @@ class Search:
         """Drop the smallest holdings by halves, solving for the others each time, and try those."""
         task, rules = self._task, self._task.rules
         while True:
-            count = np.count_nonzero(weights > DUST)
-            small = np.count_nonzero((weights > DUST) & (weights < rules.floor / 2))
+            count = int((weights > DUST).sum())
+            small = int(((weights > DUST) & (weights < rules.floor / 2)).sum())
             surplus = max(count - rules.most, small)
             chosen = self._largest(weights, count - (surplus + 1) // 2)
             if surplus <= 1 or chosen.sum() >= count:
@@ -146,7 +146,7 @@ class Search:
         order = order[rules.allowed[order]]
         # However small they are, enough assets are needed to fill the portfolio.
         needed = int(rules.ceiling[order].cumsum().searchsorted(1 - DUST)) + 1
-        count = min(max(min(count, np.count_nonzero(merit > DUST)), needed), rules.most)
+        count = min(max(min(count, int((merit > DUST).sum())), needed), rules.most)
         chosen = rules.required.copy()
         chosen[order[:count]] = True
         return chosen

@@ -52,7 +52,7 @@ class Tree:
 
     def _visit(self, allowed: Mask, taken: Mask, inherited: float, start: Array) -> None:
         rules = self._task.rules
-        places = rules.most - np.count_nonzero(taken)
+        places = rules.most - int(taken.sum())
         allowed = allowed if places else taken
         try:
             if inherited > -np.inf and self._still_optimal(allowed, taken, places, start):

@@ -12,13 +12,18 @@ from typing import NamedTuple
 
 import daqp
 import numpy as np
+from numpy.typing import NDArray
 
 from estimators._base import Array, FitError
+from estimators.tails._base import Measure
 from portopt._vocabulary import Objective
 from portopt.mandate._constraints import Constraints
 
 _MOVING = 40  # assets whose weights one descent may change, unless more are held
 _CUTS = 30  # how many are remembered
+#: VaR can fall as a tail's shape rises to 1, where it has no fit. A descent stops short of that
+#: edge, or rounding could put its answer beyond it.
+_HEAVIEST = 0.99
 _EQUALITY = 5  # DAQP's mark for one
 
 
@@ -29,6 +34,7 @@ class Point(NamedTuple):
     var: float
     slope: Array
     value: float
+    xi: float
 
     def rank(self) -> float:
         return self.value
@@ -43,7 +49,7 @@ class Descent:
 
     def __init__(
         self,
-        var: Callable[[Array], tuple[float, Array]],
+        var: Callable[[Array], Measure],
         covariance: Array,
         objective: Objective,
         limits: Constraints,
@@ -56,14 +62,15 @@ class Descent:
         self._safe = None if safe is None else self.point(safe)
 
     def point(self, weights: Array) -> Point:
-        var, slope = self._var(weights)
-        x = self._limits.lift(weights)
-        if self._objective == Objective.MIN_VAR:
-            return Point(weights, var, slope, var + self._limits.toll.dot(x))
+        (var, slope, xi), x = self._var(weights), self._limits.lift(weights)
         excess = self._excess.dot(x)
-        if self._objective == Objective.MAX_RETURN:
-            return Point(weights, var, slope, -excess)
-        return Point(weights, var, slope, var / excess if excess > 0 else np.inf)
+        if self._objective == Objective.MIN_VAR:
+            value = var + self._limits.toll.dot(x)
+        elif self._objective == Objective.MAX_RETURN:
+            value = -excess
+        else:
+            value = var / excess if excess > 0 else np.inf
+        return Point(weights, var, slope, value, xi)
 
     def under_cap(self, point: Point) -> Point:
         """Move towards the safe portfolio until VaR meets the cap; once, if VaR is convex."""
@@ -93,7 +100,12 @@ class Descent:
                 trial = tried and self.under_cap(tried)
             except FitError:
                 tried = trial = None
-            if found is None or tried is None or trial is None:
+            if (
+                found is None
+                or tried is None
+                or trial is None
+                or trial.xi > max(_HEAVIEST, best.xi)
+            ):
                 reach /= 5
                 continue
             cuts.append(tried.slope)
@@ -144,8 +156,8 @@ class _Step:
         limits, columns = self._limits, self._columns
         x = limits.lift(centre.weights)
         values = limits.rows.dot(x)
-        lower = [(limits.lower - x)[columns], (-np.inf,), limits.row_lower - values]
-        upper = [(limits.upper - x)[columns], (np.inf,), limits.row_upper - values]
+        lower = [(limits.lower - x)[columns], np.full(1, -np.inf), limits.row_lower - values]
+        upper = [(limits.upper - x)[columns], np.full(1, np.inf), limits.row_upper - values]
         if limits.held is not None:
             change = (centre.weights - limits.held)[self._moving]
             lower.append(np.full(2 * len(change), -np.inf))
@@ -188,7 +200,7 @@ class _Step:
         return weights, -float(linear.dot(change))
 
 
-def _promising(limits: Constraints, start: Point, cost: Array) -> Array:
+def _promising(limits: Constraints, start: Point, cost: Array) -> NDArray[np.intp]:
     """Return the assets that may move: the largest holdings, then those that gain most."""
     n, weights = limits.assets, start.weights
     free = (limits.lower[:n] < limits.upper[:n]).nonzero()[0]

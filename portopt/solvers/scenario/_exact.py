@@ -69,7 +69,7 @@ class _Attempt:
         if self.objective == Objective.MAX_RETURN:
             return float(forgone(self.limits, self.excess) @ x)
         if self.objective == Objective.MIN_VAR:
-            return (var + self.limits.toll @ x) / self.search.unit
+            return (var + float(self.limits.toll @ x)) / self.search.unit
         earned = float(self.excess @ x / self.excess.max())
         return var / self.search.unit / earned if earned > 0 else np.inf
 

@@ -58,7 +58,7 @@ def solve_milp(
     program.add_rows(np.concatenate((np.zeros(var + 1), np.ones(len(losses)))), -np.inf, k)
     ordered = losses @ start
     level = max(ordered[k], low) if 0 <= k < len(ordered) else low
-    known = [limits.lift(start), (level,), ordered > level]
+    known = [limits.lift(start), np.full(1, level), ordered > level]
     if (holdings := HoldingRules(limits)).any:
         holdings.add_to(program)
         known.append(start > 0)

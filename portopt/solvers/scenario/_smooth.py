@@ -2,10 +2,12 @@
 
 from contextlib import suppress
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
 from estimators._base import Array, FitError
+from estimators.tails._base import Measure, TailEstimator
 from portopt._errors import NumericalError
 from portopt._vocabulary import Objective
 from portopt.mandate._constraints import Constraints
@@ -31,7 +33,7 @@ class SmoothSolver(ScenarioSolver):
         return False
 
     def optimised_var(self, weights: Array) -> float:
-        return self._var(weights)[0]
+        return self._var(weights).value
 
     def starts(self, limits: Constraints, objective: Objective) -> list[Array]:
         ratio, elliptical = objective == Objective.MAX_RATIO, self.elliptical
@@ -109,13 +111,14 @@ class SmoothSolver(ScenarioSolver):
     def _by_asset(self) -> Array:
         return np.ascontiguousarray(self.losses.T)
 
-    def _var(self, weights: Array) -> tuple[float, Array]:
+    def _var(self, weights: Array) -> Measure:
         # Few assets are held, and a fitted tail reads few scenarios.
         held = weights.nonzero()[0]
         losses = weights[held].dot(self._by_asset[held])
-        if self.forecast.bandwidth is not None:
-            var, slope = smoothed_var(losses, self.p, self.forecast.bandwidth)
-            return var, slope.dot(self.losses)
-        var, slope = self.forecast.rule._var(losses, self.p)
+        rule, bandwidth = self.forecast.rule, self.forecast.bandwidth
+        if bandwidth is not None:
+            var, slope = smoothed_var(losses, self.p, bandwidth)
+            return Measure(var, slope.dot(self.losses), 0.0)
+        var, slope, xi = cast(TailEstimator, rule)._evaluate(losses, self.p, shortfall=False)
         read = (slope != 0).nonzero()[0]
-        return var, slope[read].dot(self.losses[read])
+        return Measure(var, slope[read].dot(self.losses[read]), xi)

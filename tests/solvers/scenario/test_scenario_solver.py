@@ -1,5 +1,5 @@
 import time
-from itertools import pairwise
+from itertools import combinations, pairwise
 
 import cvxpy as cp
 import numpy as np
@@ -10,6 +10,7 @@ from scipy.optimize import linprog
 import portopt
 from portopt import Mandate
 from portopt.mandate._constraints import Constraints
+from portopt.mandate._rulebook import PRICE_OF_RISK
 from portopt.risk._forecast import ScenarioForecast
 from portopt.solvers._frontier import trace
 from portopt.solvers._problem import Goal
@@ -73,6 +74,37 @@ def test_search_and_both_proofs_agree_with_brute_force(seed, objective):
         assert proof.proven, prover
         assert achieved(day, proof.weights) == pytest.approx(expected, rel=2e-4, abs=1e-7), prover
         assert proof.bound == pytest.approx(expected, rel=2e-4, abs=1e-7), prover
+
+
+@pytest.mark.parametrize("objective", ["min-var", "min-cvar"])
+def test_the_toll_on_trading_is_added_to_the_risk(objective):
+    returns, held = tiny_problem(0)[0], np.array([0.1, 0.2, 0.3, 0.4])
+    mandate, tolls = Mandate(cost_bps=20), 20e-4 / 21 / PRICE_OF_RISK
+    w, kept = cp.Variable(4, nonneg=True), cp.Parameter(12)
+    losses = -100 * returns @ w
+    risk = cp.max(losses - kept) if objective == "min-var" else cp.sum_largest(losses, 2) / 2
+    program = cp.Problem(cp.Minimize(risk + 100 * tolls * cp.norm1(w - held)), [cp.sum(w) == 1])
+    values = []
+    for aside in combinations(range(12), 2 if objective == "min-var" else 0):
+        kept.value = 100.0 * np.isin(np.arange(12), aside)
+        values.append(program.solve(cp.CLARABEL) / 100)
+    day = choice(forecast_of(returns), Goal(CONFIDENCE, objective, exact=600), mandate, held)
+    found = day.solve()
+    assert found.status == "optimal"
+    assert achieved(day, found.weights) == pytest.approx(min(values), rel=1e-5)
+    if objective == "min-var":
+        attempt = _Attempt(day.solver, day.tolled, objective, None, held)
+        attempt.mixed_integer(time.monotonic() + 600)
+        assert attempt.result().bound == pytest.approx(min(values), rel=2e-4)
+
+
+def test_one_solver_follows_a_moving_cap():
+    returns, _, rows, limits = tiny_problem(2)
+    day = choice(forecast_of(returns), Goal(CONFIDENCE, "max-return"))
+    least = day.solver.var(day.safest().weights)
+    for cap in least + abs(least) * np.array([0.5, 0.45, 0.1]):
+        expected = brute_force(returns, 2, "max-return", rows, limits, cap=cap)
+        assert day.earns(day.under(cap).weights) == pytest.approx(expected, rel=1e-6)
 
 
 def test_out_of_time_the_answer_is_not_called_optimal_and_is_no_worse():
