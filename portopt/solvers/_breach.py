@@ -133,7 +133,10 @@ def _least_breached(limits: Constraints, before: Array) -> Constraints:
     signs = np.where(values > upper, 1.0, -1.0)[breached]
     ends = np.where(signs > 0, upper[breached], lower[breached])
     rows = np.array(
-        [np.eye(1, size, at)[0] if at < size else limits.rows[at - size] for at in breached]
+        [
+            np.eye(1, size, at)[0] if at < size else limits.rows[at - size]
+            for at in breached.tolist()
+        ]
     )
     rows *= signs[:, None]
 

@@ -58,6 +58,14 @@ def test_a_holding_that_cannot_be_traded_stays_and_the_rest_of_its_group_goes():
     np.testing.assert_allclose(found.weights, [0.5, 0.5, 0, 0], atol=1e-8)
 
 
+def test_too_many_holdings_are_sold_down_day_by_day_smallest_first():
+    rules = {"max_assets": 2, "min_position": 0.1, "max_turnover": 0.2}
+    first = mend([0.5, 0.09, 0.06, 0.35], **rules)
+    assert first.status == Status.BREACH and "max_assets" in first.notes[0]
+    assert first.weights[1:3].sum() == pytest.approx(0.05)
+    assert np.count_nonzero(mend(first.weights, **rules).weights) <= 2
+
+
 def test_rules_that_conflict_whatever_is_held_still_raise():
     with pytest.raises(InfeasibleError, match="4 assets at 20% can hold only 80%"):
         mend([0.25] * 4, max_weight=0.2, max_turnover=0.1)

@@ -15,6 +15,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg.lapack import dgesv
 
 from estimators._base import Array
@@ -66,7 +67,7 @@ class ActiveSet:
         self._patience = 200 + 20 * n
 
         lower, upper = limits.lower[:n], limits.upper[:n]
-        rests = (lower, upper)
+        rests: tuple[Array, ...] = (lower, upper)
         if limits.held is not None:
             rests = (lower, np.minimum(np.maximum(limits.held, lower), upper), upper)
         edges = np.array(rests)
@@ -226,7 +227,7 @@ class ActiveSet:
         self,
         step: Step,
         direction: Array,
-        assets: Array,
+        assets: NDArray[np.intp],
         slopes: Array,
         columns: Array,
         broken: Sequence[int],
@@ -345,7 +346,7 @@ class ActiveSet:
             moves, _ = self._solve(covariance, self._slopes.take(self._free, axis=1))
             riskless = weights.copy()
             riskless[assets] -= moves[: len(assets), 0]
-            if self.limits.violation(riskless) <= _FEASIBLE:
+            if max(-riskless.min(), self.limits.violation(riskless)) <= _FEASIBLE:
                 weights = riskless
         return weights * (weights > 1e-11)
 

@@ -165,3 +165,19 @@ def test_a_day_without_rules_is_solved_near_yesterdays_assets(
     warm = Choice(ParametricSolver(forecast, goal, start / start.sum()), book).solve()
     np.testing.assert_allclose(warm.weights, cold.weights, atol=1e-9)
     assert (warm.bound or 0) == pytest.approx(cold.bound or 0, rel=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_gain_without_risk_is_found_where_days_are_too_few(seed):
+    random = np.random.default_rng(seed)
+    returns = random_returns(random, 300, 15)
+    forecast = ParametricForecast(returns.mean(axis=0), np.cov(returns[: 3 + seed % 4].T))
+    solver = ParametricSolver(forecast, Goal(0.99, from_mean=True), random.dirichlet(np.ones(15)))
+    limits = Constraints.long_only(15)
+    weights = solver.max_ratio(limits)
+    assert weights.min() >= 0 and weights.sum() == pytest.approx(1, abs=1e-9)
+    reference = ConicProblems(forecast.covariance, np.zeros(15), 1.0).max_ratio(
+        limits, forecast.mean
+    )
+    risks = [solver.var(found) / (forecast.mean @ found) for found in (weights, reference)]
+    assert risks[0] == pytest.approx(risks[1], rel=1e-6, abs=1e-4)
