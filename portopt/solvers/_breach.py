@@ -8,6 +8,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from estimators._base import Array
 from portopt._errors import InfeasibleError, NotFoundError, NumericalError
@@ -17,7 +18,7 @@ from portopt.mandate._constraints import Constraints
 from portopt.mandate._limits import TOLERANCE, Limit, at_least, at_most
 from portopt.mandate._rulebook import Rulebook, percent, unmoved
 from portopt.solvers._choice import Choice
-from portopt.solvers._highs import Program
+from portopt.solvers._highs import Program, maximise
 from portopt.solvers._infeasible import explain
 from portopt.solvers._problem import Solution, Solver
 
@@ -56,7 +57,7 @@ def relaxed(
     mean = solver.forecast.mean
     limits = book.constraints(held, sold, fixed)
     if not _reachable(solver, limits):
-        if solver.highest(book.standing, mean) is None:
+        if maximise(book.standing, np.zeros(book.assets)) is None:
             raise explain(book, None, 0.0, None, mean, None)
         before = unmoved(np.zeros(book.assets) if held is None else held, fixed)
         if before.min() < -TOLERANCE or abs(before.sum() - 1) > TOLERANCE:
@@ -66,6 +67,8 @@ def relaxed(
 
 
 def _reachable(solver: Solver, limits: Constraints) -> bool:
+    if solver.any_feasible(limits) is not None:
+        return True
     with suppress(InfeasibleError, NotFoundError):
         return solver.highest(limits, limits.gain(solver.forecast.mean)) is not None
     return False
@@ -89,25 +92,35 @@ def _within_reach(choice: Choice) -> Array:
 def _aimed(
     solver: Solver, book: Rulebook, limits: Constraints, before: Array, fixed: Array | None
 ) -> Constraints:
-    """Turn limits on the holdings into bounds, by aiming at the nearest portfolio that keeps them.
+    """Turn limits on the holdings into bounds, by aiming at a nearby portfolio that keeps them.
 
     A count says nothing of progress, but the weight that is left in unwanted assets does.
     """
     if book.max_assets is None and not book.min_position:
         return limits
-    n = book.assets
-    around = book.constraints(None, fixed=fixed)
-    goal = around if fixed is not None and _reachable(solver, around) else book.standing
-    x = solver.highest(goal.with_trading(before, None), np.repeat([0.0, -1.0], n))
-    assert x is not None
-    wanted = x[:n] > TOLERANCE
+    n, least = book.assets, book.min_position
     free = np.ones(n, dtype=bool) if fixed is None else np.isnan(fixed)
-    lower, upper = limits.lower[:n], limits.upper[:n]
-    limits = limits.with_bounds(
-        np.where(free & wanted, np.maximum(lower, book.min_position), lower),
-        np.where(free & ~wanted, 0.0, upper),
-    )
-    return replace(limits, max_assets=None, min_position=0.0)
+
+    def holding(wanted: NDArray[np.bool_], limits: Constraints) -> Constraints:
+        lower, upper = limits.lower[:n], limits.upper[:n]
+        limits = limits.with_bounds(
+            np.where(free & wanted, np.maximum(lower, least), lower),
+            np.where(free & ~wanted, 0.0, upper),
+        )
+        return replace(limits, max_assets=None, min_position=0.0)
+
+    # Keeping the largest holdings usually does, and spares a mixed-integer program.
+    around = book.constraints(None, fixed=fixed)
+    sizes = np.where(around.lower > 0, np.inf, before)
+    wanted = np.zeros(n, dtype=bool)
+    wanted[np.argsort(-sizes, kind="stable")[: book.max_assets]] = True
+    wanted &= sizes > max(least / 2, TOLERANCE)
+    if maximise(holding(wanted, around), np.zeros(n)) is None:
+        goal = around if fixed is not None and _reachable(solver, around) else book.standing
+        x = solver.highest(goal.with_trading(before, None), np.repeat([0.0, -1.0], n))
+        assert x is not None
+        wanted = x[:n] > TOLERANCE
+    return holding(wanted, limits)
 
 
 def _least_breached(limits: Constraints, before: Array) -> Constraints:

@@ -66,6 +66,14 @@ def test_too_many_holdings_are_sold_down_day_by_day_smallest_first():
     assert np.count_nonzero(mend(first.weights, **rules).weights) <= 2
 
 
+def test_a_small_holding_that_a_group_needs_is_not_the_one_sold():
+    groups = {"g": {"assets": ["A2"], "min": 0.05}}
+    found = mend([0.5, 0.1, 0.05, 0.35], max_assets=3, max_turnover=0.1, groups=groups)
+    assert found.weights[1] == pytest.approx(0.05) and found.weights[2] >= 0.05 - 1e-9
+    with pytest.raises(InfeasibleError, match="max_assets"):
+        mend([0.25] * 4, max_assets=2, max_weight=0.4, max_turnover=0.1)
+
+
 def test_rules_that_conflict_whatever_is_held_still_raise():
     with pytest.raises(InfeasibleError, match="4 assets at 20% can hold only 80%"):
         mend([0.25] * 4, max_weight=0.2, max_turnover=0.1)
