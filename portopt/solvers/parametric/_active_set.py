@@ -20,6 +20,7 @@ from scipy.linalg.lapack import dgesv
 
 from estimators._base import Array
 from portopt.mandate._constraints import Constraints
+from portopt.risk._forecast import ParametricForecast
 from portopt.solvers._greedy import fill
 from portopt.solvers.parametric._face import (
     FLAT,
@@ -32,7 +33,6 @@ from portopt.solvers.parametric._face import (
     most_gain_under,
 )
 from portopt.solvers.parametric._pairs import best_exchange, steepest
-from portopt.solvers.parametric._support import exposure_of
 
 #: The first rows of the table, before the mandate's. The exposure is covariance times weights.
 _EXPOSURE, _DRIFT, _GAIN, _BUDGET = range(4)
@@ -58,8 +58,10 @@ class ActiveSet:
     ``sqrt(w'Sw) / unit - drift @ x``.
     """
 
-    def __init__(self, covariance: Array, unit: float, limits: Constraints, start: Array) -> None:
-        self.limits, self._covariance, self._scale = limits, covariance, unit**-2
+    def __init__(
+        self, forecast: ParametricForecast, unit: float, limits: Constraints, start: Array
+    ) -> None:
+        self.limits, self._forecast, self._scale = limits, forecast, unit**-2
         n, (rows, ends) = limits.assets, limits.one_sided
         self._table = np.concatenate((np.zeros((_BUDGET, limits.size)), limits.rows[:1], rows))
         self._ends = np.concatenate((_HEAD, ends))
@@ -77,7 +79,7 @@ class ActiveSet:
         missing = 1 - sum(weights.tolist())
         if abs(missing) > _SLACK:
             # The largest holdings make up the difference or, with none, the calmest assets.
-            order = np.lexsort((covariance.diagonal(), -weights))
+            order = np.lexsort((forecast.covariance.diagonal(), -weights))
             self.weights = weights = fill(weights, upper if missing > 0 else lower, order, missing)
             missing = 1 - weights.sum()
         self._bounded = abs(missing) <= _FEASIBLE and not np.count_nonzero(lower > upper)
@@ -173,7 +175,7 @@ class ActiveSet:
 
     def _measure(self) -> None:
         self._values = self._table.dot(self.limits.lift(self.weights))
-        self._exposure[:] = exposure_of(self._covariance, self.weights) * self._scale
+        self._exposure[:] = self._forecast.covariance_with(self.weights) * self._scale
 
     @property
     def _deviation(self) -> float:
@@ -185,7 +187,7 @@ class ActiveSet:
         free, working, n = self._free, self._working, len(self.weights)
         count, stretches = len(free), np.array(free)
         assets, slopes = stretches % n, self._slopes.take(stretches, axis=1)
-        columns = self._covariance.take(assets, axis=0)
+        columns = self._forecast.covariance.take(assets, axis=0)
         moves, face = self._solve(columns.take(assets, axis=1), slopes)
         step = aim(face)
         move = moves.dot((0.0 if step.ray else -1.0, step.a, step.b))
@@ -342,7 +344,7 @@ class ActiveSet:
         weights = self.weights
         if weights.dot(self._exposure[0]) < 1e3 * SMOOTHING:
             assets = np.array(self._free) % len(weights)
-            covariance = self._covariance[np.ix_(assets, assets)]
+            covariance = self._forecast.covariance[np.ix_(assets, assets)]
             moves, _ = self._solve(covariance, self._slopes.take(self._free, axis=1))
             riskless = weights.copy()
             riskless[assets] -= moves[: len(assets), 0]

@@ -17,7 +17,7 @@ from portopt.solvers._greedy import greedy
 from portopt.solvers._problem import Goal, Solver
 from portopt.solvers.parametric._active_set import ActiveSet
 from portopt.solvers.parametric._quadratic import Quadratic, checked_weights
-from portopt.solvers.parametric._support import exposure_of, on_support
+from portopt.solvers.parametric._support import on_support
 
 if TYPE_CHECKING:
     from portopt.solvers.parametric._conic import ConicProblems
@@ -59,7 +59,7 @@ class ParametricSolver(Solver):
     def var(self, weights: Array) -> float:
         if weights is self._measured[0]:
             return self._measured[1]
-        variance = weights.dot(exposure_of(self.forecast.covariance, weights))
+        variance = weights.dot(self.forecast.covariance_with(weights))
         return self._q * math.sqrt(max(variance, 0.0)) - float(self._drift.dot(weights))
 
     def any_feasible(self, limits: Constraints) -> Array | None:
@@ -193,7 +193,7 @@ class ParametricSolver(Solver):
         start = limits.held if last is None else last.weights
         start = self.start if start is None else start
         start = np.zeros(limits.assets) if start is None else start
-        point = ActiveSet(self.forecast.covariance, self._deviation, limits, start)
+        point = ActiveSet(self.forecast, self._deviation, limits, start)
         return point if point.enter() else None
 
     def _is_plain(self, limits: Constraints) -> bool:

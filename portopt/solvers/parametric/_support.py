@@ -1,7 +1,7 @@
-"""Shortcuts through the few assets that a portfolio holds.
+"""A day without rules, in closed form on the assets that were held the day before.
 
-Most days hold the same assets as the last, or nearly. Without rules, one small linear system then
-gives the optimum, and one product with the covariance proves it.
+Most days hold the same assets as the last, or nearly. One small linear system then gives the
+optimum, and one product with the covariance proves it.
 """
 
 import math
@@ -13,13 +13,6 @@ from estimators._base import Array
 from portopt.solvers.parametric._face import Face, best_ratio, least_risk
 
 _TRIES = 5
-
-
-def exposure_of(covariance: Array, weights: Array) -> Array:
-    """Return ``covariance @ weights``, reading only the rows that count if those are few."""
-    if len(weights) > 150 and len(at := weights.nonzero()[0]) < len(weights) // 4:
-        return weights[at].dot(covariance.take(at, axis=0))
-    return covariance.dot(weights)
 
 
 def on_support(
