@@ -4,14 +4,20 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PEERS := .venv-peers
+LOWEST := .venv-lowest
+QUICK := tests/release tests/data tests/strategy tests/book/test_fund.py tests/api/test_strategies.py \
+	tests/api/test_estimator.py tests/api/test_stress_and_what_if.py tests/cli
 
-.PHONY: demo test lint bench bench-all clean
+.PHONY: demo test test-lowest lint bench bench-all clean
 
 demo: $(VENV)/.installed
 	$(BIN)/portopt demo
 
 test: $(VENV)/.installed-test
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
+
+test-lowest: $(LOWEST)/.installed
+	OMP_NUM_THREADS=1 $(LOWEST)/bin/pytest -q -n 2 --dist worksteal $(QUICK)
 
 lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .
@@ -28,7 +34,7 @@ bench-all: bench
 	do $(BIN)/python benchmarks/$$name.py; done
 
 clean:
-	rm -rf $(VENV) $(PEERS) portopt-demo
+	rm -rf $(VENV) $(PEERS) $(LOWEST) portopt-demo
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -39,6 +45,13 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 
 $(VENV)/.installed-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -q -e ".[$*]"
+	touch $@
+
+# Each dependency is held at the floor that pyproject.toml gives it.
+$(LOWEST)/.installed: pyproject.toml
+	$(PYTHON) -m venv --clear $(LOWEST)
+	sed -n '/^dependencies/,/^]/s/^ *"\(.*\)>=\([^"]*\)".*/\1==\2/p' pyproject.toml > $(LOWEST)/floors.txt
+	$(LOWEST)/bin/python -m pip install -q --no-compile -e ".[test]" -c $(LOWEST)/floors.txt
 	touch $@
 
 # skfolio brings cvxpy-base, which overwrites cvxpy's files, so the peers live apart.

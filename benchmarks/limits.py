@@ -1,4 +1,4 @@
-"""Whether a cap on the calibrated VaR holds, and what costs do to turnover.
+"""Whether a cap on the calibrated VaR holds, and what it costs.
 
     python benchmarks/limits.py [MODEL ...]
 
@@ -46,25 +46,14 @@ def capped(name: str, returns: pd.DataFrame, model: str, cap: float) -> None:
     row([name, model, f"{cap:.1%}", *map(" → ".join, zip(*cells, strict=True))])
 
 
-def turnover_by_cost(returns: pd.DataFrame) -> None:
-    costs = (0, 5, 10, 20)
-    header("Dow stocks, equal-t: turnover a year", *(f"{bps} bps" for bps in costs))
-    strategies = {f"{bps} bps": {"mandate": {"cost_bps": bps}} for bps in costs}
-    for objective, cap in (("max-ratio", None), ("min-var", None), ("max-return", 0.03)):
-        daily = walk(returns, objective=objective, max_var=cap, strategies=strategies).daily
-        turnover = 252 * daily.groupby("model", sort=False)["turnover"].mean()
-        row([objective, *(f"{x:.2f}" for x in turnover)])
-
-
 def main() -> None:
     print("Each figure is without costs → with 5 bps.")
     figures = "days over the cap", "most in 250", "mean share of the cap", "turnover", "net return"
     header("panel", "model", "cap", *figures)
-    for name, returns in (markets := panels()).items():
+    for name, returns in panels().items():
         for model in sys.argv[1:] or MODELS:
             for cap in CAPS:
                 capped(name, returns, model, cap)
-    turnover_by_cost(markets["Dow stocks and cash"].drop(columns="cash"))
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ setting = {"model": "historical", "window": 1000, "risk_free": risk_free, "value
 
 now = portopt.measure_risk(market, held, **setting)
 print(now)
+print(portopt.stress_test(market, held, shock={"WTI oil": -0.3}))
 
 # The highest expected return for four fifths of today's VaR, with a proof if one is quick.
 better = portopt.allocate(
