@@ -53,7 +53,9 @@ def test_the_demo_writes_its_report(capsys):
     with pytest.raises(SystemExit) as stop:
         main(["demo"])
     assert stop.value.code == 0
-    assert "historical" in capsys.readouterr().out
+    lines = "".join(capsys.readouterr()).splitlines()
+    assert len(lines) <= 50
+    assert any("capped" in line for line in lines)
     assert "WTI oil" in Path("portopt-demo/report.html").read_text()
 
 

@@ -2,12 +2,15 @@
 
 import math
 import os
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from estimators._base import Array
+from estimators._base import Array, Window
+from estimators._mean import ExternalMean
 from estimators.covariance import RealizedCovariance
 from portopt._errors import InputError
 from portopt._wording import counted, listed
@@ -19,6 +22,24 @@ from portopt.engine._plan import BENCHMARK_COLUMN, Plan
 from portopt.engine._walk import blame_input
 
 
+class MeansOnOffer(ExternalMean):
+    """The user's expected returns, and sample means for the ``others`` that those leave out."""
+
+    def __init__(self, source: Any, others: frozenset[str]) -> None:
+        super().__init__(source)
+        self.others = others
+
+    def _of(self, window: Window) -> Array:
+        named = dict(self.source) if isinstance(self.source, Mapping | pd.Series) else {}
+        missing = self.others - set(map(str, named))
+        mean, own = window.returns.mean(axis=0), ~np.isin(window.assets, list(missing))
+        if own.any():
+            assets = tuple(name for name in window.assets if name not in missing)
+            part = replace(window, returns=window.returns[:, own], assets=assets, realized=None)
+            mean[own] = super()._of(part)
+        return mean
+
+
 def name_of(source: Any, benchmark: Holdings | MarketData | None) -> str | None:
     if isinstance(benchmark, MarketData):
         is_path = isinstance(source, str | os.PathLike)
@@ -26,6 +47,8 @@ def name_of(source: Any, benchmark: Holdings | MarketData | None) -> str | None:
     if benchmark is None:
         return None
     sizes = benchmark.amounts[benchmark.amounts > 0]
+    if benchmark.cash:
+        sizes = pd.concat([sizes, pd.Series({"cash": benchmark.cash})])
     if len(sizes) == 1:
         return str(sizes.index[0])
     if benchmark.kind == "quantities":
@@ -54,7 +77,7 @@ def checked(plan: Plan) -> list[str]:
             f"The benchmark has no price after {panel.label(panel.rows - silence - 1)}, and the "
             f"data runs to {panel.label(panel.rows - 1)}. Update it, or stop then with --as-of."
         )
-    unseen = (members & panel.barred).any() and plan.modelled is not plan.offered
+    unseen = (members & panel.barred).any() and plan.needs_benchmark
     if unseen and any(isinstance(x, RealizedCovariance) for x in plan.model.get_params().values()):
         raise InputError(
             "The realized model needs the benchmark's bars. Make the benchmark one of the assets, "
@@ -91,8 +114,7 @@ def covering_benchmark(outlook: Outlook) -> Outlook:
     wanted = outlook.universe.mask | (plan.benchmark > 0)
     if np.array_equal(wanted, outlook.universe.mask):
         return outlook
-    model = plan.strategy._risk_model()  # the user's expected returns need not cover it
-    forecaster = Forecaster(plan.panel, model, strict=False)
+    forecaster = Forecaster(plan.panel, plan.model, strict=False)
     with blame_input():
         forecast = forecaster.forecast(outlook.row, wanted)
     mean = forecast.mean.copy()
@@ -100,9 +122,7 @@ def covering_benchmark(outlook: Outlook) -> Outlook:
     return outlook.with_forecast(forecast.with_mean(mean), forecaster.universe)
 
 
-def standing(
-    outlook: Outlook, weights: Array, name: str, labels: tuple[Any, ...]
-) -> dict[str, Any]:
+def standing(outlook: Outlook, weights: Array, labels: tuple[Any, ...]) -> dict[str, Any]:
     """Return the active weights, and the yearly active return and tracking error expected."""
     plan, outlook = outlook.plan, covering_benchmark(outlook)
     assert plan.benchmark is not None
@@ -112,7 +132,7 @@ def standing(
     variance = float(forecast.covariance_with(bets[None])[0] @ bets) if len(bets) else 0.0
     is_series = plan.panel.assets[-1] == BENCHMARK_COLUMN
     return {
-        "name": name,
+        "name": plan.benchmark_name,
         "active_return": year * float(forecast.mean @ bets),
         "tracking_error": math.sqrt(year * max(variance, 0.0)),
         "active_weights": None

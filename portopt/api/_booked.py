@@ -68,7 +68,10 @@ class _Keeper:
         as_of, seen = panel.label(panel.rows - 1), snapshot(study.market)
         revised, contents = revisions(stored.returns, seen), stored
         if stored.entries and stored.entries[-1].as_of >= as_of:
+            revised = _with_corrected_rate(revised, stored.entries[-1], study)
             reason = self._reason_to_restate(stored, study, revised)
+            if reason is None and self.request.restate:
+                warnings.append(f"--restate has no effect: nothing behind {as_of} has changed.")
             if reason is None:
                 return self._again(stored, study, revised, warnings)
             contents = without_last_day(stored, reason)
@@ -101,8 +104,11 @@ class _Keeper:
         last, panel, today = contents.entries[-1], study.plan.panel, study.plan.strategy
         # A dated series holds each day's rate; a constant is today's alone.
         new_rate = not np.ptp(panel.rates) and panel.rates[-1] != last.risk_free
-        if last.terms == Terms.of(study.plan, study.offered) and not new_rate:
+        terms = Terms.of(study.plan, study.offered)
+        if last.terms == terms and not new_rate:
             return study
+        if last.terms.lost_inputs(terms):
+            return None
         with suppress(InputError):
             then = last.terms.restored(today)
             if new_rate:
@@ -127,6 +133,11 @@ class _Keeper:
                 routine.append(
                     f"The model is fitted afresh, as portopt {version} made its last fit."
                 )
+            if contents.entries[-1].terms.fit is None and study.plan.costs is not None:
+                notes.append(
+                    f"Costs are now spread over holding_days, {study.plan.rules.holding_days:g}. "
+                    "Set it to 1 for the trading of portopt 0.1.0."
+                )
             contents, study = self._caught_up(contents, study, revised, warnings)
         elif (first := study.first_forecast(self.request.start)) < study.plan.panel.rows:
             contents = self._daily_run(study).extend(contents, range(first, study.plan.panel.rows))
@@ -147,6 +158,8 @@ class _Keeper:
         last, then = contents.entries[-1], self._as_stored(contents, study)
         run = self._daily_run(then or study)
         contents = run.scored(contents, revised)
+        if np.isnan(contents.entries[-1].scored_day.outcome):
+            warnings.append(f"The VaR of {last.as_of} is not judged: its benchmark is not given.")
         rows = range(next_row(contents, run.plan.panel), run.plan.panel.rows)
         if not rows:
             return contents, study
@@ -259,6 +272,15 @@ class _Keeper:
         return contents, replace(allocation, history=history_of(contents, request.lookback))
 
 
+def _with_corrected_rate(revised: Revisions, last: Entry, study: Study) -> Revisions:
+    """A dated series of rates is data too, unlike a constant one, which is a setting."""
+    panel = study.plan.panel
+    same_day = last.as_of == panel.label(panel.rows - 1)
+    if same_day and np.ptp(panel.rates) and abs(panel.rates[-1] - last.risk_free) > 1e-12:
+        return replace(revised, changes=(*revised.changes, "The day's risk-free rate changed."))
+    return revised
+
+
 def _other_holdings(study: Study, entry: Entry) -> bool:
     """Whether today's holdings are not those from which the stored portfolio was chosen."""
     if study.account is None:
@@ -273,7 +295,10 @@ def _from_other_holdings(study: Study, entry: Entry) -> str:
     """Return a warning, or refuse orders that would break the turnover cap."""
     assert study.account is not None
     target = entry.over(study.account.assets, entry.day.weights)
-    turnover, cap = traded(target, study.account.weights, None)[0], study.plan.rules.max_turnover
+    turnover, cap = (
+        traded(study.plan, target, study.account.weights)[0],
+        study.plan.rules.max_turnover,
+    )
     finding = (
         f"The portfolio of {entry.as_of} is already stored, and was chosen from other holdings. "
         f"Reaching it from these turns over {turnover:.1%}"

@@ -19,6 +19,7 @@ R = TypeVar("R")
 COMPARING = ("frontier", "backtest")
 #: Labels that a comparison gives to rows of its own.
 _RESERVED = ("equal weight", "benchmark")
+_PORTFOLIOS = ("weights", "holdings")
 
 
 @dataclass(frozen=True)
@@ -89,16 +90,21 @@ def resolve(command: str, arguments: dict[str, Any]) -> Call:
     if arguments.get("mandate") is not None:
         arguments["mandate"] = Strategy(mandate=arguments["mandate"]).mandate
     table = run_table(arguments.get("mandate"))
+    if command in ("risk", "stress"):  # a portfolio that is given replaces the mandate's own
+        given = any(arguments.get(name) is not None for name in _PORTFOLIOS)
+        table = {name: x for name, x in table.items() if not (given and name in _PORTFOLIOS)}
+    defaults = _among(table, options_for(command, OPTIONS))
     asked = _among(table, options_for(command, REQUEST)) | _among(arguments, REQUEST)
     asked["reading"] = _among(table, READING) | dict(asked.get("reading") or {})
     request, shared = Request(**asked), _among(arguments, OPTIONS)
     if request.strategies is None:
-        default = {"model": COMPARED_MODELS} if command in COMPARING else {}
-        return Call(request, _variants(None, default | _filled(command, shared)))
+        models = {"model": COMPARED_MODELS} if command in COMPARING else {}
+        return Call(request, _variants(None, models | defaults | shared))
     strategies = []
     for label, own in read_strategies(request.strategies).items():
         try:
-            strategies += _variants(label, _filled(command, shared | own._options()))
+            own_defaults = _among(run_table(own.mandate), options_for(command, OPTIONS))
+            strategies += _variants(label, defaults | own_defaults | shared | own._options())
         except InputError as error:
             raise InputError(f"Strategy {label!r}: {error}") from None
     _check_labels([label for label, _ in strategies])
@@ -107,11 +113,6 @@ def resolve(command: str, arguments: dict[str, Any]) -> Call:
 
 def _among(values: Mapping[str, Any], names: Mapping[str, Option]) -> dict[str, Any]:
     return {name: value for name, value in values.items() if name in names}
-
-
-def _filled(command: str, options: dict[str, Any]) -> dict[str, Any]:
-    """Fill what a strategy leaves out from its mandate, as far as the command has the options."""
-    return _among(run_table(options.get("mandate")), options_for(command, OPTIONS)) | options
 
 
 def _variants(label: str | None, options: dict[str, Any]) -> list[tuple[str, Strategy]]:

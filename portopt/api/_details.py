@@ -23,8 +23,7 @@ def with_details(
 
     plan, benchmark = study.plan, None
     if plan.benchmark is not None:
-        name = study.context.settings["benchmark"]
-        benchmark = _benchmark.standing(outlook, weights, name, study.labels)
+        benchmark = _benchmark.standing(outlook, weights, study.labels)
     return replace(
         allocation,
         marginal=_marginal(study, outlook, weights, allocation.horizon),

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from portopt._errors import InputError, suggest
+from portopt._toml import read_toml
 from portopt.api._request import OUTPUT, READING, REQUEST
 from portopt.strategy._option import Option
 from portopt.strategy._strategy import OPTIONS, Strategy
@@ -44,7 +45,7 @@ def read_strategies(source: Any) -> dict[str, Strategy]:
     folder, origin = None, "strategies"
     if isinstance(source, str | os.PathLike):
         folder, origin = Path(source).parent, f"The file of strategies {source}"
-        source = _tables_in(source)
+        source = read_toml(source, "file of strategies", "Each label may stand only once. ")
     if not isinstance(source, Mapping):
         raise InputError("strategies is a path, or a mapping such as {'label': Strategy(...)}.")
     if not source:
@@ -66,12 +67,6 @@ def read_strategies(source: Any) -> dict[str, Strategy]:
         except InputError as error:
             raise InputError(f"Strategy {label!r}: {error}") from None
     return strategies
-
-
-def _tables_in(path: str | os.PathLike[str]) -> dict[str, Any]:
-    from portopt._toml import read_toml
-
-    return read_toml(path, "file of strategies", "Each label may stand only once. ")
 
 
 def _strategy(table: Mapping[str, Any], folder: Path | None) -> Strategy:

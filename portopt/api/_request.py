@@ -117,7 +117,7 @@ class Request:
         "allocate",
         "float",
         "AMOUNT",
-        check.number,
+        check.money,
     )
     horizon: int = option(
         1,
@@ -133,6 +133,7 @@ class Request:
         "allocate",
         "path",
         "PATH",
+        check.path,
         is_file=True,
     )
     restate: bool = option(

@@ -12,23 +12,20 @@ from portopt.results._base import Context, plain
 from portopt.strategy._strategy import OPTIONS, SHARED_LIMITS, model_label
 
 
-def settings_of(
-    plan: Plan, offered: Sequence[str], rate: str, benchmark: str | None
-) -> dict[str, Any]:
+def settings_of(plan: Plan, offered: Sequence[str], rate: str) -> dict[str, Any]:
     """Return every option of the plan's strategy as a plain value."""
     strategy = plan.strategy
     specification = model_label(strategy.model)
-    settings = {name: _shown(getattr(strategy, name)) for name in OPTIONS} | {
+    return {name: _shown(getattr(strategy, name)) for name in OPTIONS} | {
         "model": [plan.label],
         "confidence": [strategy.confidence],
         "objective": str(strategy.objective) if plan.given is None else None,
         **{name: strategy._limit(name) for name in SHARED_LIMITS},
         "risk_free": rate,
-        "benchmark": benchmark,
+        "benchmark": plan.benchmark_name,
         "assets": list(offered),
         "specification": None if specification == plan.label else specification,
     }
-    return settings
 
 
 def _shown(value: Any) -> Any:

@@ -14,7 +14,9 @@ from portopt.api._calls import Call, public_call
 from portopt.api._reader import Reader
 from portopt.api._study import Known, Study, measured, study_of
 from portopt.data import parse_day
+from portopt.engine._calibration import Calibration
 from portopt.engine._forecaster import Forecaster
+from portopt.engine._outlook import Outlook
 from portopt.engine._panel import GRACE
 from portopt.engine._walk import blame_input
 from portopt.results._stress import Stress
@@ -164,10 +166,13 @@ def _shocks(shocks: Any) -> dict[str, float]:
 def _shock(study: Study, weights: Array, shocks: dict[str, float]) -> Mapping[str, Any]:
     panel = study.plan.panel
     named = np.array([shocks.get(name, np.nan) for name in panel.assets])
-    forecaster = Forecaster(panel, study.plan.model, strict=True)
+    plan, forecaster = study.plan, Forecaster(panel, study.plan.model, strict=True)
+    involved = (weights > 0) | ~np.isnan(named)
     with blame_input():
-        forecast = forecaster.forecast(panel.rows, (weights > 0) | ~np.isnan(named))
-    universe = forecaster.universe
-    moves = universe.widen(shocked(forecast, universe.narrow(named)))
+        forecast = forecaster.forecast(panel.rows, plan.modelled[-1] | ~np.isnan(named))
+    unlearnt = Calibration(plan.goal.confidence)
+    outlook = Outlook(plan, panel.rows, forecast, forecaster.universe, unlearnt, None)
+    moves = np.zeros(len(weights))
+    moves[involved] = shocked(outlook.forecast_of(involved, None), named[involved])
     name = ", ".join(f"{name} {100 * move:+g}%" for name, move in shocks.items())
     return _scenario(study, name, "shock", weights * moves + 0.0, [])

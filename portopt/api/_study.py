@@ -114,10 +114,7 @@ def study_of(
         raise InputError("--reference takes one portfolio, with the columns asset and weight.")
     market = _offered_market(reader, strategy, given, known.order)
     offered = tuple(market.returns.columns.tolist())
-    if strategy.mandate is not None and given is None:
-        check_names(strategy.mandate, offered)
-    if strategy.views:
-        check_views(strategy.views, offered if given is None else list(reader.known))
+    doubts = _unknown_names(reader, strategy, offered)
     beside = [x for x in (reference, benchmark, holdings) if isinstance(x, Holdings)]
     market, warnings = _with_others(reader, market, beside, known)
     if isinstance(benchmark, MarketData):
@@ -127,28 +124,31 @@ def study_of(
     panel, rate = _panel(reader, market, strategy, offered)
     data_notes = [*market.notes, *rate.notes, *(note for x in beside for note in x.notes)]
 
-    account = _account(holdings, market, request, strategy)
-    value, notes = request.value, _notes(strategy, market)
+    mandate = strategy.mandate
+    buffer = 0.0 if mandate is None else mandate.cash_buffer
+    account, value, notes = None, request.value, _notes(strategy, market)
+    if holdings is not None:
+        account = open_account(holdings, market, value=value, flow=request.flow, cash_buffer=buffer)
     weights: pd.Series | pd.DataFrame | None = None
     if isinstance(given, Holdings):
-        weights, worth, remarks = _invested(given, market, request.value)
-        value, notes = worth, notes + remarks
+        weights, value = _as_weights(given, market, value, buffer)
         data_notes += given.notes
     elif given is not None:
         weights = given
         data_notes += given.attrs.get("notes", ())
     if account is not None and account.invested is not None:
         value = account.invested
+    notes += _of_portfolios(portfolio=given, reference=reference, benchmark=benchmark)
 
     # The strategy holds what its files held from here on, so that it compares by value.
     read = {
         "weights": weights,
         "expected_returns": reader.expected_returns(strategy.expected_returns),
-        "reference": None if reference is None else _invested(reference, market, None)[0],
+        "reference": None if reference is None else _as_weights(reference, market)[0],
     }
     compared = None
     if isinstance(benchmark, Holdings):
-        read["benchmark"] = compared = _invested(benchmark, market, None)[0]
+        read["benchmark"] = compared = _as_weights(benchmark, market)[0]
     elif benchmark is not None:
         compared = pd.Series({BENCHMARK_COLUMN: 1.0})
     name = _benchmark.name_of(strategy.benchmark, benchmark)
@@ -158,15 +158,16 @@ def study_of(
         label,
         strategy,
         panel,
-        _model(reader, strategy, market),
+        _model(reader, strategy, market, offered),
         None if weights is None else _by_row(weights, panel),
         None if account is None else RealHoldings(account.weights, _is_flowing(account)),
         None if reference is None else _aligned(strategy.reference, panel),
         None if compared is None else _aligned(compared, panel),
+        name,
     )
-    warnings += _benchmark.checked(plan)
+    warnings += doubts + _benchmark.checked(plan)
     context = Context(
-        settings_of(plan, offered, rate.description, name),
+        settings_of(plan, offered, rate.description),
         tuple(dict.fromkeys(data_notes)),
         (*map(str, (*market.warnings, *rate.warnings)), *warnings),
         market.periods_per_year,
@@ -202,13 +203,15 @@ def measured(reader: Reader, request: Request, strategy: Strategy) -> tuple[Requ
 def _offered_market(
     reader: Reader, strategy: Strategy, given: Holdings | pd.DataFrame | None, order: Sequence[str]
 ) -> MarketData:
-    assets: Sequence[str] | None = strategy.assets
+    assets = None if strategy.assets is None else list(strategy.assets)
     if given is not None:
         sizes = given.amounts if isinstance(given, Holdings) else given.max()
         allowed = reader.known if assets is None else assets
         if outside := [x for x in sizes.index[sizes > 0] if assets is not None and x not in assets]:
             raise InputError(f"The weights hold {outside[0]!r}, but --assets leaves it out.")
         assets = [name for name, size in sizes.items() if size > 0 or name in allowed]
+        viewed = [name for view in strategy.views or () for name, _ in view.assets]
+        assets += [name for name in dict.fromkeys(viewed) if name in allowed and name not in assets]
         if not sizes.any():
             raise InputError("The portfolio is all cash, so it has no risk to measure.")
     market = reader.market(assets)
@@ -264,25 +267,18 @@ def _panel(
     return reader.once((id(market), id(strategy.risk_free), window, strategy.min_history), make)[:2]
 
 
-def _model(reader: Reader, strategy: Strategy, market: MarketData) -> RiskModel:
+def _model(
+    reader: Reader, strategy: Strategy, market: MarketData, offered: tuple[str, ...]
+) -> RiskModel:
     model = strategy._risk_model()
     if strategy.expected_returns is not None:
         model.mean = strategy.expected_returns
+        if others := frozenset(market.returns.columns) - set(offered):
+            model.mean = _benchmark.MeansOnOffer(model.mean, others)
     for key, name in model.get_params().items():
         if key.endswith("__index") and isinstance(name, str) and name not in market.returns.columns:
             model.set_params(**{key: on_calendar(reader.market([name]), market)})
     return model
-
-
-def _account(
-    holdings: Holdings | None, market: MarketData, request: Request, strategy: Strategy
-) -> Account | None:
-    if holdings is None:
-        return None
-    buffer = 0.0 if strategy.mandate is None else strategy.mandate.cash_buffer
-    return open_account(
-        holdings, market, value=request.value, flow=request.flow, cash_buffer=buffer
-    )
 
 
 def _is_flowing(account: Account) -> bool:
@@ -291,22 +287,47 @@ def _is_flowing(account: Account) -> bool:
     return bool(account.flow) or overdrawn or total < 1 - _SPARE_CASH
 
 
-def _invested(
-    portfolio: Holdings, market: MarketData, value: float | None
-) -> tuple[pd.Series, float | None, tuple[str, ...]]:
-    """Return weights that sum to 1, the money that they are shares of, and notes."""
+def _as_weights(
+    portfolio: Holdings, market: MarketData, value: float | None = None, buffer: float = 0.0
+) -> tuple[pd.Series, float | None]:
+    """Return weights, which leave any cash out, and the money that they are shares of."""
     if portfolio.kind == "weights" and not portfolio.cash:
-        return portfolio.amounts, value, ()
-    account = open_account(portfolio, market)
+        return portfolio.amounts, value
+    account = open_account(portfolio, market, cash_buffer=buffer)
     weights = pd.Series(account.weights, account.assets)
-    share, value = float(weights.sum()), value or account.value
-    notes = ["The portfolio is valued at the data's last prices."] * (portfolio.units is not None)
-    if abs(share - 1) > 1e-9:
-        notes.append(
-            f"Cash is {1 - share:.1%} of the portfolio. Weights and figures are of the rest."
-        )
-    weights = weights[weights.index.isin(portfolio.amounts.index)] / share
-    return weights, value and value * share, tuple(notes)
+    invested = account.invested if value is None else value * (1 - buffer)
+    return weights[weights.index.isin(portfolio.amounts.index)], invested
+
+
+def _of_portfolios(**portfolios: Any) -> tuple[str, ...]:
+    notes = []
+    for role, portfolio in portfolios.items():
+        if isinstance(portfolio, Holdings) and portfolio.cash:
+            notes.append(f"The {role} holds cash, which earns nothing and is not in its weights.")
+        if isinstance(portfolio, Holdings) and (
+            portfolio.kind == "quantities" or portfolio.units is not None
+        ):
+            notes.append(f"The {role}'s weights are its units at the data's last prices.")
+    return tuple(notes)
+
+
+def _unknown_names(reader: Reader, strategy: Strategy, offered: tuple[str, ...]) -> list[str]:
+    """Refuse rules and views on assets that are not there. Return warnings.
+
+    Given weights may be measured on data that holds only their own assets, so there a rule on
+    another draws a warning.
+    """
+    if strategy.views:
+        check_views(strategy.views, offered if strategy.weights is None else list(reader.known))
+    try:
+        if strategy.mandate is not None:
+            known = offered if strategy.weights is None else list(reader.known)
+            check_names(strategy.mandate, known)
+    except InputError as error:
+        if strategy.weights is None:
+            raise
+        return [f"{error} It counts as not held."]
+    return []
 
 
 def _notes(strategy: Strategy, market: MarketData) -> tuple[str, ...]:

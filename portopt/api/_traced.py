@@ -43,7 +43,7 @@ class Traced:
         bound = solution.bound
         if solution.status == Status.OPTIMAL and bound is None:
             bound = var  # nothing with this point's return has less
-        turnover, cost = traded(weights, outlook.held, outlook.plan.costs)
+        turnover, cost = traded(outlook.plan, weights, outlook.held)
         daily_cost = cost / self.decision.book.holding_days
         figures = turnover, cost, daily_cost, solution.status, bound, outlook.hurdle
         day = Day(weights, risk, *figures, notes=solution.notes)
@@ -119,7 +119,7 @@ def _portfolios(
         # Row i maps the owner's asset i to the judge's, if the judge has it.
         same = None if plan.panel.assets == assets else np.equal.outer(plan.panel.assets, assets)
         for at, weights in enumerate(owner.weights[:1] if kind == "best" else owner.weights[1:]):
-            cost = traded(weights, held, plan.costs)[1] * min(horizon / plan.rules.holding_days, 1)
+            cost = traded(plan, weights, held)[1] * min(horizon / plan.rules.holding_days, 1)
             yield plan.label, at, weights if same is None else weights @ same, cost
 
 

@@ -105,7 +105,8 @@ def with_orders(
         allocation,
         orders=orders.table,
         cash_left=orders.cash_left,
-        value=account.value,
+        value=account.invested,
+        stress=allocation.stress and replace(allocation.stress, value=account.invested),
         flow=account.flow,
         after_trading={
             "weights": study.by_asset(weights, "weight"),

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -52,6 +53,7 @@ class DailyRun:
         shown = [key for key, value in self.settings.items() if entry.settings.get(key) != value]
         hidden = entry.terms.identities(self.plan.strategy) != (self.terms.fit, self.terms.trading)
         names = ["model" if key == "specification" else key for key in shown]
+        names += entry.terms.lost_inputs(self.terms)
         return list(dict.fromkeys(names or ["model"] * hidden))
 
     def scored(self, contents: Contents, revised: Revisions) -> Contents:
@@ -95,12 +97,17 @@ class DailyRun:
         checkpoint = load_checkpoint(contents.checkpoint, weights)
         fit, trading = last.terms.identities(self.plan.strategy)
         assert checkpoint.position is not None
-        if trading != self.terms.trading or set(last.terms.assets) != set(self.terms.assets):
-            # New rules apply at once, not at the next scheduled rebalance.
+        if trading != self.terms.trading or self._missed_a_trade(contents):
+            # New rules apply at once, and a trade that is owed is made up.
             checkpoint = replace(checkpoint, position=replace(checkpoint.position, period=None))
         if fit != self.terms.fit or last.version != __version__:
             checkpoint = replace(checkpoint, fit=None, reference_fit=None)
         return checkpoint
+
+    def _missed_a_trade(self, contents: Contents) -> bool:
+        """Whether the strategy traded on a day without a run, so that the real fund did not."""
+        missed = takewhile(lambda entry: entry.reconstructed, reversed(contents.entries))
+        return self.plan.holdings is not None and any(x.day.status != Status.HELD for x in missed)
 
     def _weights_on(self, contents: Contents) -> WeightsOn:
         panel, by_day = self.plan.panel, {entry.as_of: entry for entry in contents.entries}
@@ -114,11 +121,13 @@ class DailyRun:
         return weights_on
 
     def _score(self, entry: Entry, row: int, weights_on: WeightsOn) -> Score:
-        panel, benchmark = self.plan.panel, self.plan.benchmark_return(row)
+        panel, benchmark = self.plan.panel, entry.score.benchmark if entry.score else None
+        if self.plan.benchmark is not None and entry.terms.has_benchmark_of(self.terms):
+            benchmark = self.plan.benchmark_return(row)
         return Score(
             panel.label(row),
             earned(panel, row, weights_on),
-            None if np.isnan(benchmark) else benchmark,
+            benchmark,
             fund_return(entry.fund, panel, row),
         )
 
@@ -130,8 +139,6 @@ class DailyRun:
         if weights is None or weights.sum() < 1 - 1e-9:  # the data no longer covers that portfolio
             return entry
         score = self._score(entry, row, weights_on)
-        if entry.terms.options.get("benchmark") != self.terms.options.get("benchmark"):
-            score = score._replace(benchmark=entry.score.benchmark)
         known = entry.score.earned if entry.revised is None else entry.revised
         if abs(score.earned - known) < 1e-7 and not revised.days[day]:
             return entry

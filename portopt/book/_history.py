@@ -1,6 +1,8 @@
 """Lays out a book's entries as tables, with their exceptions, zones and capital."""
 
+import json
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from itertools import groupby
 from typing import Any
 
@@ -79,7 +81,13 @@ def _daily(entries: Sequence[Entry], days: Days, lookback: int, periods: int) ->
         "version": [x.version for x in entries],
         "fingerprint": [x.fingerprint for x in entries],
     }
-    table = daily_table(days, lookback, periods, book_columns=own)
+    # A relative VaR whose benchmark is no longer to be had cannot be judged, and is passed over.
+    lost = np.isnan(days.outcomes) & ~np.isnan(days.returns)
+    figures = {"var": days.var, "calibrated_var": days.calibrated_var}
+    judged: dict[str, Any] = {name: np.where(lost, np.nan, x) for name, x in figures.items()}
+    table = daily_table(replace(days, **judged), lookback, periods, book_columns=own).assign(
+        **figures
+    )
     table.insert(0, "as_of", _dates(entry.as_of for entry in entries))
     return table.assign(**_fund_columns(entries, days))
 
@@ -89,9 +97,8 @@ def _fund_columns(entries: Sequence[Entry], days: Days) -> dict[str, Any]:
     returns = _numbers(entry.score and entry.score.fund for entry in entries)
     var = _numbers(fund and fund.var for fund in funds)
     calibrated = _numbers(fund and fund.calibrated_var for fund in funds)
-    invested = _numbers(fund and sum(fund.weights.values()) for fund in funds)
     # Each is judged from its VaR's own origin, as the strategy is.
-    active = returns - invested * (days.returns - days.calibrated_outcomes)
+    active = returns - (days.returns - days.calibrated_outcomes)
     centres = _numbers(x.fund and x.fund.centre * (x.day.origin == Origin.MEAN) for x in entries)
 
     def exceptions(outcomes: Array, bounds: Array) -> pd.arrays.IntegerArray:
@@ -175,12 +182,18 @@ def _changes(entries: Sequence[Entry]) -> pd.DataFrame:
     for entry in entries:
         if entry.settings is not before:
             rows += [
-                (entry.as_of, key, ", ".join(map(str, x)) if isinstance(x, list) else str(x))
+                (entry.as_of, key, _text(x))
                 for key, x in sorted(entry.settings.items())
                 if before.get(key) != x
             ]
             before = entry.settings
     return pd.DataFrame(rows, columns=["as_of", "setting", "value"])
+
+
+def _text(setting: Any) -> str:
+    if isinstance(setting, dict):
+        return json.dumps(setting, ensure_ascii=False)
+    return ", ".join(map(str, setting)) if isinstance(setting, list) else str(setting)
 
 
 def _standing(daily: pd.DataFrame, spell: pd.DataFrame, lookback: int) -> dict[str, Any]:

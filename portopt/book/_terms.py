@@ -10,6 +10,7 @@ import pandas as pd
 from portopt._errors import InputError
 from portopt.engine._plan import BENCHMARK_COLUMN, Plan
 from portopt.results._base import plain
+from portopt.strategy._identity import Detail, describe, digest
 from portopt.strategy._strategy import OPTIONS, SHARED_LIMITS, Strategy
 
 #: The options that format 1 stored among its displayed settings, in a form that can be read back.
@@ -29,7 +30,9 @@ class Terms:
     fit, trading : str or None
         The strategy's identities. Format 1 has none.
     options : mapping
-        Those that are plain values. A function, an estimator or a dated series is left out.
+        Those that are plain values.
+    unstored : mapping
+        What tells apart the inputs that are not: a function, an estimator or a dated series.
     assets : sequence of str
         The assets on offer.
     """
@@ -38,6 +41,7 @@ class Terms:
     fit: str | None
     trading: str | None
     options: Mapping[str, Any]
+    unstored: Mapping[str, str | None]
     assets: Sequence[str]
     periods_per_year: int
 
@@ -47,28 +51,58 @@ class Terms:
         options = {name: _stored(getattr(strategy, name)) for name in OPTIONS}
         options |= {name: strategy._limit(name) for name in SHARED_LIMITS}
         del options["risk_free"]  # each day has its own
-        if BENCHMARK_COLUMN in plan.panel.assets:
-            del options["benchmark"]
-        options = {name: x for name, x in options.items() if x is not _NOT_STORED}
-        identities = strategy.fit_identity, strategy.trading_identity
-        return cls(plan.label, *identities, options, list(offered), plan.panel.periods_per_year)
+        unstored: dict[str, str | None] = {
+            name: digest(describe(getattr(strategy, name), Detail.SETTINGS))
+            for name, x in options.items()
+            if x is _NOT_STORED and name != "model"
+        }
+        if BENCHMARK_COLUMN in plan.panel.assets:  # a series grows every day, so its name counts
+            options["benchmark"], unstored["benchmark"] = _NOT_STORED, plan.benchmark_name
+        return cls(
+            plan.label,
+            strategy.fit_identity,
+            strategy.trading_identity,
+            {name: x for name, x in options.items() if x is not _NOT_STORED},
+            unstored,
+            list(offered),
+            plan.panel.periods_per_year,
+        )
 
     @classmethod
     def of_format_1(cls, settings: Mapping[str, Any]) -> "Terms":
         (label,), (confidence,) = settings["model"], settings["confidence"]
         options = {name: settings.get(name) for name in _OF_FORMAT_1.split()}
+        unstored: dict[str, str | None] = {}
         if isinstance(options["expected_returns"], str):  # the name of a function
             del options["expected_returns"]
+            unstored["expected_returns"] = None
         later = dict.fromkeys(("max_calibrated_var", "views", "benchmark", "weights"))
         options |= later | {"model": label, "confidence": confidence}
-        return cls(label, None, None, options, settings["assets"], settings["periods_per_year"])
+        assets, periods = settings["assets"], settings["periods_per_year"]
+        return cls(label, None, None, options, unstored, assets, periods)
+
+    def lost_inputs(self, today: "Terms") -> list[str]:
+        """Name the inputs that are not stored, and that today's terms no longer have."""
+        return [
+            name
+            for name, mark in self.unstored.items()
+            if name not in today.unstored or mark not in (None, today.unstored[name])
+        ]
+
+    def has_benchmark_of(self, other: "Terms") -> bool:
+        mine, theirs = (
+            x.unstored.get("benchmark") or x.options["benchmark"] for x in (self, other)
+        )
+        return mine == theirs
 
     def restored(self, today: Strategy) -> Strategy:
         """Return the stored strategy, with ``today``'s options for those that are not stored."""
         options = dict(self.options)
         for name in ("weights", "reference", "benchmark"):
             if options.get(name) is not None:
-                options[name] = pd.Series(options[name], name="weight")
+                cash = round(1 - sum(options[name].values()), 12)
+                weights = {**options[name], "cash": cash} if cash else options[name]
+                options[name] = pd.Series(weights, name="weight")
         if self.fit is None:  # format 1 knew a model by its label, which need not be a name
             with suppress(InputError):
                 return replace(today, **options)

@@ -18,11 +18,14 @@ BINDS = (
     "The cap on calibrated VaR binds. It is met by tightening the model's VaR, so the portfolio is "
     "efficient for the model, but not proven the best under that cap."
 )
+#: A binding cap forces a trade about once a week, so a trade that only reshuffles the portfolio at
+#: the same risk has this many days in which to pay for itself.
+RESHUFFLE_DAYS = 5
 _MOST_SOLVES = 10
 #: Two portfolios this near each other in calibrated VaR are blended; one this near is taken.
 _BLENDED, _NEAR = 0.08, 0.01
 #: Width of the band under the cap in which no risk is added, at a cost of 5 bps, and at most.
-_BAND, _WIDEST_BAND = 0.15, 0.4
+_BAND, _WIDEST_BAND = 0.18, 0.4
 
 
 def level_to_keep(cap: float, now: float | None, cost: float) -> float:
@@ -76,7 +79,9 @@ class CapSearch:
             return free.solution
         under, over = self._bracket(free, level, held)
         found = (under or over).solution
-        weights = self._blend(under, over, level) if under and self.blends else found.weights
+        weights = found.weights
+        if under is not None and self.blends:
+            weights = self.blend(weights, over.solution.weights, level)
         if found.status in (Status.OPTIMAL, Status.BEST_FOUND):
             return Solution(weights, Status.BEST_FOUND, None, (BINDS,))
         return replace(found, weights=weights, bound=None)
@@ -129,16 +134,16 @@ class CapSearch:
         share = (aim - under.calibrated) / (over.calibrated - under.calibrated)
         return under.var + min(max(share, 0.01), 0.99) * (over.var - under.var)
 
-    def _blend(self, under: _Trial, over: _Trial, level: float) -> Array:
+    def blend(self, under: Array, over: Array, level: float) -> Array:
         """Move from one portfolio towards the other until calibrated VaR is at ``level``."""
-        weights, calibrated = under.solution.weights, under.calibrated
+        calibrated, beyond = self.calibrated(under), self.calibrated(over)
         for _ in range(20):
             if level - calibrated <= 1e-7 * abs(level):
                 break
             # A convex function lies under its chord, so no step passes the level.
-            share = (level - calibrated) / (over.calibrated - calibrated) * (1 - 1e-9)
-            blend = weights + share * (over.solution.weights - weights)
+            share = (level - calibrated) / (beyond - calibrated) * (1 - 1e-9)
+            blend = under + share * (over - under)
             if self.model_cap is not None and self.var(blend) > self.model_cap:
                 break
-            weights, calibrated = blend, self.calibrated(blend)
-        return weights
+            under, calibrated = blend, self.calibrated(blend)
+        return under

@@ -10,6 +10,9 @@ from estimators._base import Array
 from portopt._events import Event
 from portopt._vocabulary import Origin, Status
 
+#: Active risk this small is a solver's rounding of the benchmark itself.
+ROUNDING = 1e-8
+
 
 class Risk(NamedTuple):
     """One portfolio's one-day figures, as fractions of value.
@@ -89,8 +92,10 @@ class Day(NamedTuple):
     @property
     def calibrated_outcome(self) -> float:
         """What the calibrated VaR is judged against: the return, or the active return."""
-        relative = self.origin == Origin.BENCHMARK
-        return self.earned - self.benchmark_return if relative else self.earned
+        if self.origin != Origin.BENCHMARK:
+            return self.earned
+        active = self.earned - self.benchmark_return
+        return 0.0 if abs(active) < 10 * ROUNDING and not self.risk.volatility else active
 
     @property
     def outcome(self) -> float:

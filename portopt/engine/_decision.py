@@ -11,8 +11,9 @@ import numpy as np
 from estimators._base import Array
 from portopt._errors import InfeasibleError, NotFoundError
 from portopt._vocabulary import Objective, Status
-from portopt.engine._cap import CapSearch, level_to_keep
+from portopt.engine._cap import BINDS, RESHUFFLE_DAYS, CapSearch, level_to_keep
 from portopt.engine._outlook import Outlook, Scope
+from portopt.engine._panel import Mask
 from portopt.mandate._limits import TOLERANCE
 from portopt.mandate._rulebook import Rulebook, percent, unmoved
 from portopt.solvers._breach import nearest, relaxed
@@ -60,7 +61,16 @@ class Decision:
         """The held assets in their proportions, as a whole portfolio; None if none is held."""
         if self.held is None or not self.held.any():
             return None
+        if self.outlook.plan.given is not None:  # which may hold cash
+            return self.held
         return self.held / self.held.sum() if self.fixed is None else unmoved(self.held, self.fixed)
+
+    @property
+    def sellable(self) -> Mask:
+        """Marks the fixed holdings that have a price today."""
+        assert self.fixed is not None
+        priced = self.outlook.plan.panel.silence[self.outlook.row] == 0
+        return (self.fixed > 0) & priced[self.scope.assets.mask]
 
     def is_over_a_cap(self, weights: Array | None) -> bool:
         if weights is None:
@@ -72,6 +82,13 @@ class Decision:
 
     def best(self) -> Solution:
         """Return the objective's choice; raise if no portfolio is found that keeps the rules."""
+        if self.fixed is not None:  # the solver sets a fixed holding's own bounds aside
+            over = self.sellable & (self.fixed > self.book.standing.upper + TOLERANCE)
+            if over.any():
+                raise InfeasibleError(
+                    f"{self.book.names[over.argmax()]} is over its maximum weight, and cutting it "
+                    "to that takes more than max_turnover. Loosen one of them."
+                )
         self.choice = choice = Choice(self.solver, self.book, self.held, self.sold, self.fixed)
         cap = self.outlook.plan.calibrated_cap
         if cap is None:
@@ -149,10 +166,41 @@ class Decision:
         level = cap
         if still is not None:
             level = level_to_keep(cap, self._calibrated(still), float(costs.dot(still)))
-        found = self._search(choice, choice.under).run(cap, level, still)
-        if still is None or self._calibrated(found.weights) <= cap or not self.solver.blends:
+        search = self._search(choice, choice.under)
+        found = search.run(cap, level, still)
+        if still is None:
             return found
-        return replace(found, weights=self._calmest_on_the_way(choice, still, found.weights))
+        if self._calibrated(found.weights) > cap and self.solver.blends:
+            return replace(found, weights=self._calmest_on_the_way(choice, still, found.weights))
+        if BINDS in found.notes and costs.any() and self._calibrated(still) >= level:
+            least = self._least_trade(choice, search, still, cap)
+            if least is not None and self._worth(choice, least) >= self._worth(
+                choice, found.weights
+            ):
+                return replace(found, weights=least)
+        return found
+
+    def _least_trade(
+        self, choice: Choice, search: CapSearch, still: Array, cap: float
+    ) -> Array | None:
+        """Return what is held or, if that is over the cap, a cut towards the safest portfolio.
+
+        That is None if it breaks a rule.
+        """
+        weights = still
+        if self._calibrated(still) > cap:
+            safest = choice.safest().weights
+            if not self.solver.blends or self._calibrated(safest) > cap:
+                return None
+            weights = search.blend(safest, still, cap)
+        keeps_rules = choice.limits.violation(weights) <= 1e-10 and not self.book.breached(weights)
+        return weights if keeps_rules and not self.is_over_a_cap(weights) else None
+
+    def _worth(self, choice: Choice, weights: Array) -> float:
+        """Return the expected return, less costs spread over the days that a reshuffle lasts."""
+        gross = float(self.scope.forecast.mean.dot(weights))
+        spread = max(self.book.holding_days / RESHUFFLE_DAYS, 1.0)
+        return gross - spread * (gross - choice.earns(weights))
 
     def _calmest_on_the_way(self, choice: Choice, start: Array, safest: Array) -> Array:
         """The model's safest portfolio can have more calibrated VaR than one part of the way."""

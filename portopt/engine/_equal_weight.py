@@ -16,7 +16,7 @@ def equal_weight(plan: Plan, rows: range) -> pd.DataFrame:
     for row in rows:
         held = ledger.held(row)
         weights = equal[row] if held is None or ledger.is_due(row) or departures[row] else held
-        days.append((ledger.enter(row, weights, settled=True), *traded(weights, held, plan.costs)))
+        days.append((ledger.enter(row, weights, settled=True), *traded(plan, weights, held)))
     earned, turnover, cost = np.array(days).T
     return pd.DataFrame(
         {

@@ -27,22 +27,24 @@ class Position:
 
 
 def drift(weights: Array, returns: Array) -> Array:
-    """Return what ``weights`` become after ``returns``."""
-    grown = weights + weights * returns
-    total = sum(grown.tolist())
-    return grown / total if total > 0 else weights
+    """Return what ``weights`` become after ``returns``. Any cash beside them earns nothing."""
+    total = 1 + weights.dot(returns)
+    return (weights + weights * returns) / total if total > 0 else weights
 
 
-def traded(weights: Array, held: Array | None, costs: Array | None) -> tuple[float, float]:
+def traded(plan: Plan, weights: Array, held: Array | None) -> tuple[float, float]:
     """Return the turnover and the cost of going from ``held`` to ``weights``.
 
-    Investing cash or raising it is no turnover, though it is paid for like any trade.
+    Investing a flow or raising it is no turnover, though it is paid for like any trade.
     """
     if held is None:
         return 0.0, 0.0
     moved = np.abs(weights - held)
-    turnover = max(sum(moved.tolist()) - abs(1 - sum(held.tolist())), 0.0)
-    return turnover, 0.0 if costs is None else float(costs.dot(moved))
+    turnover = sum(moved.tolist())
+    if plan.holdings is not None and held is plan.holdings.weights:
+        total = float(weights.sum())
+        turnover = max(turnover - max(abs(total - held.sum()) - abs(1 - total), 0.0), 0.0)
+    return turnover, 0.0 if plan.costs is None else float(plan.costs.dot(moved))
 
 
 def earned(panel: Panel, row: int, weights_on: WeightsOn) -> float:

@@ -3,6 +3,7 @@
 from estimators._base import Array
 from portopt.engine._day import Day, Risk
 from portopt.engine._decision import Decision
+from portopt.engine._ledger import traded
 from portopt.engine._outlook import Outlook
 from portopt.mandate._limits import Limit, at_least, at_most
 from portopt.solvers._problem import Solution
@@ -41,11 +42,11 @@ def _of_the_day(decision: Decision, weights: Array, risk: Risk, daily_cost: floa
             if own.min and name not in book.names
         ]
     if (held := decision.held) is not None and book.max_turnover is not None:
-        turnover = book.turnover(weights, held, decision.sold, decision.fixed)
-        assert turnover is not None
-        if plan.given is not None:  # what they leave out is sold by choice, and has no exemption
-            turnover = at_most(turnover.rule, book.max_turnover, turnover.value)
-        found.append(turnover)
+        if plan.given is None:
+            found += filter(None, [book.turnover(weights, held, decision.sold, decision.fixed)])
+        else:  # what they leave out is sold by choice, and has no exemption
+            turnover = traded(plan, decision.scope.assets.widen(weights), decision.outlook.held)[0]
+            found.append(at_most("max_turnover", book.max_turnover, turnover))
     return found + risk_limits(decision.outlook, risk, daily_cost)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from estimators._base import Array
 from portopt.engine._calibration import SCALE_DAYS, Calibration, scale, scale_of
-from portopt.engine._day import Risk
+from portopt.engine._day import ROUNDING, Risk
 from portopt.engine._mapping import cautious_loadings, combined
 from portopt.engine._panel import Mask
 from portopt.engine._plan import Plan
@@ -71,7 +71,7 @@ class Outlook:
             self.offset = self.hurdle = float(
                 self.forecast.mean @ universe.narrow(plan.relative_to)
             )
-        self._scopes: dict[bytes, Scope] = {}
+        self._scopes: dict[tuple[bytes, float], Scope] = {}
         self._loadings: dict[bytes, tuple[Array, Array]] = {}
 
     def _revised(self, views: tuple | None) -> tuple[Forecast, tuple[str, ...]]:
@@ -97,15 +97,20 @@ class Outlook:
     def is_calibrated(self) -> bool:
         return self._calibrated is not None
 
-    def scope(self, mask: Mask) -> Scope:
-        """Return the forecast for the assets in ``mask``, whether the model covers them or not."""
-        key, universe = mask.tobytes(), self.universe
-        if key == universe.key and self.plan.relative_to is None:
+    def scope(self, mask: Mask, invested: float = 1.0) -> Scope:
+        """Return the forecast for the assets in ``mask``, whether the model covers them or not.
+
+        A portfolio with cash has only the share ``invested`` to bear the benchmark's whole return.
+        """
+        key, universe, relative_to = mask.tobytes(), self.universe, self.plan.relative_to
+        if key == universe.key and relative_to is None:
             return Scope(universe, self.forecast)
-        if key not in self._scopes:
+        invested = 1.0 if relative_to is None else round(invested, 10) or 1.0
+        if (key, invested) not in self._scopes:
             assets = universe if key == universe.key else Subset(self.plan.panel, mask)
-            self._scopes[key] = Scope(assets, self.forecast_of(mask, self.plan.relative_to))
-        return self._scopes[key]
+            against = None if relative_to is None else relative_to / invested
+            self._scopes[key, invested] = Scope(assets, self.forecast_of(mask, against))
+        return self._scopes[key, invested]
 
     def forecast_of(self, mask: Mask, relative_to: Array | None) -> Forecast:
         """Forecast the returns of the assets in ``mask``, less those of a portfolio if given."""
@@ -122,11 +127,12 @@ class Outlook:
         return combined(self.forecast, sources, loadings, factors, shift)
 
     def covering(self, weights: Array) -> Scope:
-        return self.scope(self.plan.offered[self.row] | (weights > 0))
+        return self.scope(self.plan.offered[self.row] | (weights > 0), float(weights.sum()))
 
     def _stand_ins(self, unmodelled: Mask) -> tuple[Array, Array]:
         if (key := unmodelled.tobytes()) not in self._loadings:
-            held = np.zeros(len(unmodelled)) if self.held is None else self.held
+            held = self.held if self.plan.given is None else self.plan.given[self.row]
+            held = np.zeros(len(unmodelled)) if held is None else held
             self._loadings[key] = cautious_loadings(
                 self.plan.panel, self.row, unmodelled, self.universe.mask, held
             )
@@ -168,6 +174,8 @@ class Outlook:
         var, shortfall, gain = measure(
             forecast, assets.narrow(weights), goal.confidence, goal.from_mean
         )
+        if volatility < ROUNDING and self.plan.relative_to is not None:  # it is the benchmark
+            var = shortfall = volatility = 0.0
         if self._calibrated is None:
             return Risk(gain + self.offset, var, shortfall, volatility)
         calibrated = self._calibrated.var(volatility), self._calibrated.shortfall(volatility)
@@ -178,7 +186,8 @@ class Outlook:
 
         ``portfolios`` has shape (K, N), and the result (K, N, 3).
         """
-        (assets, forecast), goal = self.covering(portfolios.max(axis=0)), self.plan.goal
+        held, goal = self.plan.offered[self.row] | (portfolios > 0).any(axis=0), self.plan.goal
+        assets, forecast = self.scope(held, float(portfolios[0].sum()))
         chosen = portfolios if assets.whole else portfolios[:, assets.mask]
         shares = contributions(forecast, chosen, goal.confidence, goal.from_mean)
         return assets.widen(shares.swapaxes(0, 1)).swapaxes(0, 1)

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from estimators._base import Array
 from portopt._vocabulary import Rebalance
 from portopt._wording import listed
-from portopt.data import LONGEST_GAP, MarketData, halted
+from portopt.data import LONGEST_GAP, MarketData, halted, is_daily
 
 Mask = NDArray[np.bool_]
 
@@ -90,9 +90,11 @@ class Panel:
         return listed((self.assets[at] for at in np.flatnonzero(mask)), 8)
 
     def days(self) -> NDArray[np.datetime64]:
-        """Return each row's date; the row beyond the data is taken to be the next open day."""
+        """Return each row's date; the row beyond the data is taken to be one period later."""
         assert self.dates is not None
         days = self.dates.astype("M8[D]")
+        if not is_daily(self.periods_per_year):
+            return np.append(days, days[-1] + round(365.25 / self.periods_per_year))
         week = "1111111" if self.periods_per_year >= 360 else "1111100"
         return np.append(days, np.busday_offset(days[-1], 1, roll="backward", weekmask=week))
 

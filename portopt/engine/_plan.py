@@ -17,6 +17,8 @@ from portopt.strategy._strategy import Strategy
 
 #: The name of the panel's last column, where that holds a benchmark given as a series.
 BENCHMARK_COLUMN = "(benchmark)"
+#: A window of under a year says little of a 99% VaR.
+_YOUNG_ROWS = 250
 
 
 class RealHoldings(NamedTuple):
@@ -37,7 +39,8 @@ class Plan:
     Attributes
     ----------
     given : ndarray, shape (T + 1, N), optional
-        Weights to hold on each row, in place of optimising.
+        Weights to hold on each row, in place of optimising. What they leave of 1 is cash, which
+        earns nothing; likewise for a reference and a benchmark.
     holdings : RealHoldings, optional
         These replace the drifted portfolio on the row beyond the data.
     reference, benchmark : ndarray, shape (N,), optional
@@ -52,6 +55,7 @@ class Plan:
     holdings: RealHoldings | None = None
     reference: Array | None = None
     benchmark: Array | None = None
+    benchmark_name: str | None = None
 
     @cached_property
     def goal(self) -> Goal:
@@ -107,10 +111,24 @@ class Plan:
 
     @cached_property
     def modelled(self) -> Mask:
-        """The assets on offer, and the benchmark's where the choice depends on its risk."""
-        if self.benchmark is None or (self.relative_to is None and not self.model._needs_benchmark):
-            return self.offered
-        return self.offered | (self.benchmark > 0)
+        """The assets that the model covers on each row.
+
+        All share one window, so a given asset that is very young is left to a cautious stand-in.
+        """
+        panel, covered = self.panel, self.offered
+        if self.given is not None and not panel.complete:
+            young = np.arange(panel.rows + 1)[:, None] - panel.first < _YOUNG_ROWS
+            covered = covered & ~(
+                young & ~panel.eligible & panel.eligible.any(axis=1, keepdims=True)
+            )
+        if self.benchmark is not None and self.needs_benchmark:
+            covered = covered | (self.benchmark > 0)
+        return covered
+
+    @property
+    def needs_benchmark(self) -> bool:
+        """Whether the choice depends on the benchmark, which is otherwise only compared with."""
+        return self.relative_to is not None or self.model._needs_benchmark
 
     @cached_property
     def forecast_key(self) -> str:
@@ -118,7 +136,8 @@ class Plan:
         strategy, panel = self.strategy, self.panel
         inputs = strategy.model, strategy.expected_returns, strategy.risk_free, panel.assets
         covered = np.packbits(self.modelled[MIN_ROWS:]).tobytes().hex()
-        return digest([strategy.fit_identity, describe(inputs, Detail.OBJECTS), covered])
+        series = panel.returns[:, -1].tobytes().hex() if BENCHMARK_COLUMN in panel.assets else ""
+        return digest([strategy.fit_identity, describe(inputs, Detail.OBJECTS), covered, series])
 
     def holdings_on(self, row: int) -> RealHoldings | None:
         return self.holdings if row == self.panel.rows else None

@@ -17,6 +17,7 @@ from portopt.engine._limits import breaches
 from portopt.engine._outlook import Outlook
 from portopt.engine._panel import GRACE
 from portopt.engine._plan import Plan
+from portopt.engine._trimming import best_with_trimming, nearest_with_trimming
 from portopt.mandate._rulebook import Rulebook
 from portopt.risk._forecast import Forecast, ScenarioForecast
 from portopt.solvers._problem import Solution
@@ -68,12 +69,13 @@ class Trader:
         plan, row = self.plan, outlook.row
         self.decision = decision = self.pose(outlook)
         solution, happened = self._answer(decision)
+        decision = self.decision  # which has changed if a young holding had to be trimmed
         assets, forecast = decision.scope
         weights = assets.widen(solution.weights)
         risk = outlook.risk(weights, decision.scope)
         turnover, cost = 0.0, 0.0
         if solution.status != Status.HELD or solution.weights is not decision.standing_still:
-            turnover, cost = traded(weights, outlook.held, plan.costs)
+            turnover, cost = traded(plan, weights, outlook.held)
         daily_cost = cost / decision.book.holding_days
         notes = solution.notes + forecast.cautions(self._goal.confidence) + outlook.notes
         if plan.calibrated_cap is not None and not outlook.is_calibrated:
@@ -106,7 +108,10 @@ class Trader:
     def pose(self, outlook: Outlook) -> Decision:
         plan, fixed = self.plan, self._fixed(outlook.row, outlook.held)
         offered = plan.offered[outlook.row]
-        scope = outlook.scope(offered if fixed is None else offered | (fixed > 0))
+        if plan.given is not None:
+            scope = outlook.covering(plan.given[outlook.row])
+        else:
+            scope = outlook.scope(offered if fixed is None else offered | (fixed > 0))
         assets = scope.assets
         if self._book is None or self._book.names != assets.names:
             self._book = Rulebook.compile(plan.strategy.mandate, assets.names)
@@ -140,15 +145,12 @@ class Trader:
         stale = (silence > 0) & (eligible | (held > 0)) & (plan.holdings_on(row) is not None)
         if not (young.any() or stale.any()):
             return None
-        # A young holding pays its share of a redemption, and keeps its own upper bound.
-        kept = np.minimum(held / max(held.sum(), 1.0), plan.rules.standing.upper)
+        kept = held / max(held.sum(), 1.0)  # a young holding pays its share of a redemption
         return np.where(stale, held, np.where(young, kept, np.nan))
 
     def _kept(self, decision: Decision) -> tuple[Event, ...]:
-        if decision.fixed is None:
-            return ()
-        unmodelled = decision.scope.assets.mask & ~decision.outlook.universe.mask
-        names = self.plan.panel.named(unmodelled)
+        assets, universe = decision.scope.assets, decision.outlook.universe
+        names = "" if assets is universe else self.plan.panel.named(assets.mask & ~universe.mask)
         return (Event(EventKind.KEPT, names, _UNMODELLED),) if names else ()
 
     def _answer(self, decision: Decision) -> tuple[Solution, tuple[Event, ...]]:
@@ -171,6 +173,15 @@ class Trader:
             return decision.flow_only()
         return Solution(still, Status.HELD)
 
+    def _best(self, decision: Decision) -> Solution:
+        try:
+            return decision.best()
+        except (InfeasibleError, NotFoundError):
+            if (trimmed := best_with_trimming(decision)) is None:
+                raise
+            self.decision, found = trimmed
+            return found
+
     def _rebalance(
         self, decision: Decision, events: tuple[Event, ...]
     ) -> tuple[Solution, tuple[Event, ...]]:
@@ -180,14 +191,14 @@ class Trader:
             names = self.plan.panel.named(~decision.scope.assets.mask & (outlook.held > 0))
             events += (Event(EventKind.SOLD, f"{names} ({decision.sold:.1%})"),)
         try:
-            return decision.best(), events
+            return self._best(decision), events
         except NumericalError as error:
             if self._strict:
                 raise
             reason = str(error)
         except (InfeasibleError, NotFoundError) as error:
             if self.plan.reduces:
-                found = decision.nearest()
+                self.decision, found = nearest_with_trimming(decision)
                 breach = Event(EventKind.BREACH, reason=str(error))
                 return found, (breach, *events) if found.status == Status.BREACH else events
             remedy = f" {_REMEDY}" if decision.standing_still is not None else ""

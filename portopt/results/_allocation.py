@@ -58,7 +58,7 @@ class Allocation(Result):
         Fractions of value traded, and paid for it, in reaching these weights from those held.
         Investing or raising a flow of money is paid for, but is no turnover.
     value : float or None
-        The portfolio's value in money.
+        The money that weights are shares of: the fund after any flow, less any cash buffer.
     fund_limit : mapping or None
         At 99%: ``var_20_day``, its ``limit`` (20%, or twice a reference portfolio's) and
         ``within``.
@@ -130,7 +130,7 @@ class Allocation(Result):
 
     @property
     def weights(self) -> pd.Series:
-        """Fractions of value by asset; never negative, and they sum to 1."""
+        """Fractions of value by asset; never negative. They sum to 1, less any given cash."""
         return pd.Series(
             self._weights, pd.Index(self._labels or self._assets, name="asset"), name="weight"
         )

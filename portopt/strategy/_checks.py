@@ -1,6 +1,7 @@
 """Checks of single options. Each takes the option's name, for its message, and the value."""
 
 import math
+import os
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar
 
@@ -59,6 +60,18 @@ def one_of(name: str, value: Any, known: Iterable[Word]) -> Word:
         if isinstance(value, str) and word == value:
             return word
     raise InputError(f"Unknown {flag(name)} {value!r}. {suggest(value, known)}")
+
+
+def money(name: str, value: Any) -> float:
+    if "%" in str(value):
+        raise InputError(f"{flag(name)} is an amount of money, not a share; got {value!r}.")
+    return number(name, value)
+
+
+def path(name: str, value: Any) -> Any:
+    if not isinstance(value, str | os.PathLike):
+        raise InputError(f"{flag(name)} takes the path of a file; got {value!r}.")
+    return value
 
 
 def switch(name: str, value: Any) -> bool:

@@ -182,7 +182,7 @@ class Strategy:
     benchmark: Any = option(
         None,
         "What to compare with: a column of the data, or weights, or a series of prices.",
-        _LIMITING,
+        _MODELLING,
         f"str, {_PORTFOLIO}",
         "NAME|FILE",
         role=Role.INPUT,

@@ -96,3 +96,37 @@ def test_equilibrium_means_make_the_benchmark_the_best_portfolio():
     assert np.abs(chosen.benchmark["active_weights"]).max() < 1e-6
     with pytest.raises(portopt.InputError, match="Add --benchmark"):
         portopt.allocate(RETURNS, **options)
+
+
+def test_strategies_with_different_series_as_benchmarks_do_not_share_a_forecast():
+    strategies = {
+        x: {"benchmark": (1 + RETURNS[x]).cumprod().rename("b")} for x in ("SIM1", "SIM2")
+    }
+    options = {"objective": "min-var", "expected_returns": dict.fromkeys(RETURNS, 1e-4), **RELATIVE}
+    for frontier in portopt.efficient_frontier(RETURNS, strategies=strategies, points=1, **options):
+        assert frontier.best.weights[frontier.model] > 0.99
+
+
+def test_a_benchmark_that_is_held_exactly_has_no_exceptions():
+    options = {"model": "equal-t", "objective": "min-var", "start": START, **RELATIVE}
+    assert portopt.run_backtest(RETURNS, benchmark=MIX, **options).daily["exception"].sum() == 0
+
+
+def test_cash_counts_in_a_portfolio_a_benchmark_and_a_reference():
+    whole, part = {"SIM1": 1}, {"SIM1": 0.4, "cash": 0.6}
+
+    def var(weights, **options):
+        options = {"model": "historical", "calibrate": False} | options
+        return portopt.measure_risk(RETURNS, weights, **options)
+
+    alone = var(whole).var
+    change = var(part, holdings=whole)
+    assert (change.var, change.turnover) == pytest.approx((0.4 * alone, 0.6))
+    assert var(whole, benchmark=part, **RELATIVE).var == pytest.approx(0.6 * alone)
+    shorted = sample_var(-RETURNS[["SIM1"]], [0.6], 0.99)
+    assert var(part, benchmark=whole, **RELATIVE).var == pytest.approx(shorted)
+    assert var(whole, reference=part).fund_limit["limit"] == pytest.approx(0.8 * 20**0.5 * alone)
+    daily = portopt.run_backtest(RETURNS, weights=part, model="equal-t", rebalance="monthly").daily
+    first = daily[daily["date"].dt.to_period("M") == daily["date"][0].to_period("M")]
+    grown = (1 + RETURNS["SIM1"][first["date"]]).prod()
+    assert (1 + first["return"]).prod() == pytest.approx(0.4 * grown + 0.6)

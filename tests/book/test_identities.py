@@ -165,3 +165,26 @@ def test_a_breach_between_rebalances_is_a_warning(book):
     held = run(book, MID_MONTH + 1, holdings=pd.Series({"SIM1": 0.9, "SIM2": 0.1}), **options)
     assert (held.status, held.history.daily["breaches"].tolist()) == ("held", [0, 1])
     assert "Breach of max_weight: SIM1 is 90%" in held.context.warnings[0]
+
+
+def test_a_rebalance_that_was_missed_is_made_up_from_the_holdings(book):
+    last = next(row for row in range(400, 440) if DAYS[row + 1].month != DAYS[row].month)
+    options = {"rebalance": "monthly", "objective": "min-var", "calibrate": False}
+    run(book, last - 1, **options)
+    assert run(book, last + 1, holdings={"SIM1": 1}, **options).status == "optimal"
+
+
+def test_a_relative_var_is_never_judged_against_another_benchmark(book):
+    series = (1 + MARKET.returns["SIM1"] / 2).cumprod().rename("index")
+    run(book, 400, benchmark=series, var_from="benchmark", calibrate=False)
+    later = run(book, 402, calibrate=False)
+    assert later.history.daily["exception"].isna().tolist() == [True, False, True]
+    assert ["not judged" in x or "stands in" in x for x in later.context.warnings] == [True, True]
+
+
+def test_a_corrected_rate_can_be_restated(book):
+    rates = pd.Series(0.01, DAYS)
+    run(book, 400, risk_free=rates, calibrate=False)
+    options = {"risk_free": rates.mask(DAYS[399] <= DAYS, 0.06), "calibrate": False, "value": 1e6}
+    assert run(book, 400, **options).orders is None
+    assert run(book, 400, restate=True, **options).risk_free == pytest.approx(0.06 / 252)

@@ -83,3 +83,25 @@ def test_a_holding_too_young_to_model_is_kept_and_diversifies_nothing(model):
     young = returns.iloc[-60:]
     ratio = young["SIM4"].std() / (young.iloc[:, :3] @ rest).std() * (1 + (2 / 60) ** 0.5)
     assert chosen.var == pytest.approx((0.8 + 0.2 * ratio) * alone)
+
+
+def test_a_young_holding_does_not_cut_the_history_of_given_weights():
+    returns = portopt.simulate_market(3, 600)
+    returns.iloc[:-30, 2] = np.nan
+    old, new = {"SIM1": 0.6, "SIM2": 0.4}, {"SIM1": 0.594, "SIM2": 0.396, "SIM3": 0.01}
+    change = portopt.measure_risk(returns, new, holdings=old, model="historical", calibrate=False)
+    assert 0.99 * change.before.var < change.var < 1.05 * change.before.var
+    assert portopt.stress_test(returns, new, shock="SIM1=-10%").scenarios[0]["return"] < -0.05
+
+
+@pytest.mark.parametrize(
+    ("turnover", "left", "status"), [(2, 0.1, "optimal"), (0.2, 0.4, "breach")]
+)
+def test_a_young_holding_is_cut_only_as_far_as_a_rule_calls_for(turnover, left, status):
+    returns = RETURNS.copy()
+    returns.iloc[:-60, 2] = np.nan
+    mandate = {"max_turnover": turnover, "on_breach": "reduce", "assets": {"SIM3": {"max": 0.1}}}
+    held = {"SIM1": 0.25, "SIM2": 0.25, "SIM3": 0.5}
+    chosen = portopt.allocate(returns, holdings=held, mandate=mandate, objective="min-var")
+    assert (chosen.weights["SIM3"], chosen.status) == (pytest.approx(left, abs=2e-3), status)
+    assert chosen.turnover <= turnover + 1e-9
