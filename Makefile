@@ -30,7 +30,8 @@ bench: $(VENV)/.installed $(PEERS)/.installed
 
 # Some of these need PORTOPT_REFERENCE_DATA; see docs/performance.md.
 bench-all: bench
-	set -e; for name in models scaling bekk reading commands instances calibration out_of_sample; \
+	set -e; for name in models scaling bekk reading commands orders intervals instances \
+	calibration limits costs robust out_of_sample; \
 	do $(BIN)/python benchmarks/$$name.py; done
 
 clean:

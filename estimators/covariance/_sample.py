@@ -77,7 +77,7 @@ def is_singular(covariance: Array) -> bool:
     risky = np.flatnonzero(variances > 1e-20 * variances.max())
     # A singular corner settles it, and spares factorising thousands of assets.
     for size in (_CORNER, len(risky)) if len(risky) > _CORNER else (len(risky),):
-        corner = covariance[np.ix_(risky[:size], risky[:size])]
+        corner = covariance.take(risky[:size], axis=0).take(risky[:size], axis=1)
         np.fill_diagonal(corner, (1 - SINGULAR) * corner.diagonal())
         try:
             np.linalg.cholesky(corner)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 from portopt._errors import InputError
-from portopt.api._option_files import read_strategies, run_table
+from portopt.api._option_files import EVERY_OPTION, read_strategies, run_table
 from portopt.api._request import READING, REQUEST, Request
 from portopt.strategy import _checks as check
 from portopt.strategy._option import Option, documented
@@ -39,9 +39,10 @@ class Call:
         return self.strategies[0]
 
 
-def options_for(command: str, options: Mapping[str, Option]) -> dict[str, Option]:
-    found = {name: x for name, x in options.items() if command in x.commands}
-    if command in COMPARING and "model" in found:
+@functools.cache
+def options_for(command: str) -> dict[str, Option]:
+    found = {name: x for name, x in EVERY_OPTION.items() if command in x.commands}
+    if command in COMPARING:
         found["model"] = replace(found["model"], default=COMPARED_MODELS)
     return found
 
@@ -53,7 +54,7 @@ def public_call(
 
     The ``positional`` options may follow ``data`` without their names.
     """
-    options = options_for(command, OPTIONS | REQUEST)
+    options = _among(options_for(command), OPTIONS | REQUEST)
     either, by_name = inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY
     parameters = [
         inspect.Parameter(name, either if name in positional else by_name, default=x.default)
@@ -89,12 +90,12 @@ def resolve(command: str, arguments: dict[str, Any]) -> Call:
         arguments = strategy._options() | arguments
     if arguments.get("mandate") is not None:
         arguments["mandate"] = Strategy(mandate=arguments["mandate"]).mandate
-    table = run_table(arguments.get("mandate"))
+    table = _among(run_table(arguments.get("mandate")), options_for(command))
     if command in ("risk", "stress"):  # a portfolio that is given replaces the mandate's own
         given = any(arguments.get(name) is not None for name in _PORTFOLIOS)
         table = {name: x for name, x in table.items() if not (given and name in _PORTFOLIOS)}
-    defaults = _among(table, options_for(command, OPTIONS))
-    asked = _among(table, options_for(command, REQUEST)) | _among(arguments, REQUEST)
+    defaults = _among(table, OPTIONS)
+    asked = _among(table, REQUEST) | _among(arguments, REQUEST)
     asked["reading"] = _among(table, READING) | dict(asked.get("reading") or {})
     request, shared = Request(**asked), _among(arguments, OPTIONS)
     if request.strategies is None:
@@ -103,7 +104,7 @@ def resolve(command: str, arguments: dict[str, Any]) -> Call:
     strategies = []
     for label, own in read_strategies(request.strategies).items():
         try:
-            own_defaults = _among(run_table(own.mandate), options_for(command, OPTIONS))
+            own_defaults = _among(_among(run_table(own.mandate), options_for(command)), OPTIONS)
             strategies += _variants(label, defaults | own_defaults | shared | own._options())
         except InputError as error:
             raise InputError(f"Strategy {label!r}: {error}") from None
@@ -111,7 +112,7 @@ def resolve(command: str, arguments: dict[str, Any]) -> Call:
     return Call(request, strategies)
 
 
-def _among(values: Mapping[str, Any], names: Mapping[str, Option]) -> dict[str, Any]:
+def _among(values: Mapping[str, R], names: Mapping[str, Option]) -> dict[str, R]:
     return {name: value for name, value in values.items() if name in names}
 
 

@@ -39,7 +39,7 @@ def label_day(
     for name in ("calibrated_var", "calibrated_expected_shortfall"):
         figure = getattr(risk, name)
         scaled[name] = None if figure is None else over_horizon(figure, gain, horizon)
-    shares = over_horizon(shares[:, :2], counted * shares[:, 2:], horizon)
+    shares = over_horizon(shares[:, :2], shares[:, 2:] if counted else 0.0, horizon)
     context, notes = study.context, [*map(str, day.events), *day.remarks, *notes]
     if origin != Origin.BENCHMARK and any(x is not None and x > 1 for x in scaled.values()):
         shares = shares / [max(scaled["var"], 1.0), max(scaled["expected_shortfall"], 1.0)]
@@ -114,7 +114,7 @@ def alerts(study: Study, day: Day, limits: Sequence[Limit]) -> list[str]:
     if waiting and any(limit.breached for limit in limits):
         remedy = ' With on_breach = "reduce", a VaR over its cap is cut at once.'
         found.append(f"A breach waits for the next rebalance.{'' if plan.reduces else remedy}")
-    unpriced = (plan.panel.silence[-1] > 0) & (day.weights > 0)
-    if unpriced.any() and study.account is None:  # orders from holdings say so themselves
+    # Orders from holdings say this themselves.
+    if study.account is None and (unpriced := ~plan.panel.priced[-1] & (day.weights > 0)).any():
         found.append(f"The portfolio holds {plan.panel.named(unpriced)} without a latest price.")
     return found

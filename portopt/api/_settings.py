@@ -54,7 +54,8 @@ def shared_context(contexts: Sequence[Context], **more: Any) -> Context:
     labels = [own.pop("model")[0] for own in each]
     levels = [own.pop("confidence")[0] for own in each]
     models = [own.pop("specification") or label for own, label in zip(each, labels, strict=True)]
-    differing = [name for name, x in each[0].items() if any(own[name] != x for own in each)]
+    unlike = [own for own in each if own != each[0]]
+    differing = list({name: 0 for name, x in each[0].items() for own in unlike if own[name] != x})
     # Given weights name their own assets, which is no further difference.
     on_offer = {tuple(own["assets"]) for own in each if not own["weights"]}
     if "assets" in differing and len(on_offer) < 2:

@@ -215,7 +215,7 @@ def _offered_market(
         if not sizes.any():
             raise InputError("The portfolio is all cash, so it has no risk to measure.")
     market = reader.market(assets)
-    names = market.returns.columns.tolist()
+    names = market.returns.columns.tolist() if order else []
     return market.select(order) if list(order) != names and set(order) == set(names) else market
 
 
@@ -260,7 +260,7 @@ def _panel(
 
     def make() -> tuple[Panel, RiskFree, Any]:
         rate = read_risk_free(strategy.risk_free, market)
-        barred = set(market.returns.columns.tolist()) - set(offered)
+        barred = market.returns.columns.tolist()[len(offered) :]
         panel = Panel(market, rate.rates, window, strategy.min_history, barred)
         return panel, rate, (market, strategy)  # kept, so that the key's ids stay theirs
 

@@ -10,7 +10,6 @@ from typing import Annotated, Any
 import typer
 
 from portopt.api._calls import options_for
-from portopt.api._option_files import EVERY_OPTION
 from portopt.strategy._checks import flag
 from portopt.strategy._option import Option
 
@@ -20,7 +19,7 @@ _ONE_JOB = ("allocate", "risk")
 
 
 def parameters_of(command: str) -> list[inspect.Parameter]:
-    options = {name: x for name, x in options_for(command, EVERY_OPTION).items() if x.flag != ""}
+    options = {name: x for name, x in options_for(command).items() if x.flag != ""}
     if command in _ONE_JOB:
         options["jobs"] = Option(None, "Has no effect: this runs in one process.", (), "int", "N")
     return [

@@ -46,7 +46,9 @@ class Panel:
         self.returns = read_only(values if priced else np.where(self.priced, values, 0.0))
         self.index = market.returns.index
         self.assets: tuple[str, ...] = tuple(market.returns.columns.tolist())
-        self.barred = np.array([name in barred for name in self.assets])
+        self.barred = (
+            np.isin(self.assets, list(barred)) if barred else np.zeros(len(self.assets), bool)
+        )
         #: Whether a trading halt hides an asset's risk, as of each row; shape (T + 1, N).
         self.halted = halted(values, window)
         #: Whether every asset trades on every row.
@@ -76,7 +78,9 @@ class Panel:
     def eligible(self) -> Mask:
         """Whether an asset may be bought for each row, shape (T + 1, N)."""
         if self.complete:
-            return (np.arange(self.rows + 1)[:, None] >= MIN_ROWS) & ~self.barred
+            eligible = np.tile(~self.barred, (self.rows + 1, 1))
+            eligible[:MIN_ROWS] = False
+            return eligible
         history = np.zeros(self.silence.shape, dtype=np.int32)
         np.cumsum(self.priced, axis=0, out=history[1:])
         live = (self.silence <= GRACE) & ~self.barred

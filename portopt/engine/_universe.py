@@ -1,5 +1,7 @@
 """Some of a panel's assets: those that a solver sees, and those that a model covers."""
 
+from itertools import compress
+
 import numpy as np
 
 from estimators._base import Array, Window
@@ -14,7 +16,7 @@ class Subset:
         self.mask = mask
         self.key = mask.tobytes()
         self.whole = bool(mask.all())
-        self.names = tuple(name for name, used in zip(panel.assets, mask, strict=True) if used)
+        self.names = tuple(compress(panel.assets, mask.tolist()))
 
     def narrow(self, values: Array) -> Array:
         return values if self.whole else values[self.mask]

@@ -184,6 +184,8 @@ class Constraints:
 
         G is dense and has up to 4N rows, so it is for small problems.
         """
+        if self.held is None and not self.ruled:
+            return np.empty((0, self.size)), np.empty(0)
         floored, capped = np.flatnonzero(self.lower > 0), np.flatnonzero(self.upper < 1)
         bounds = np.zeros((len(floored) + len(capped), self.size))
         bounds[np.arange(len(floored)), floored] = -1

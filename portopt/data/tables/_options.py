@@ -3,7 +3,7 @@
 import codecs
 import os
 from dataclasses import dataclass
-from typing import Any, Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias, runtime_checkable
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 import numpy as np
@@ -12,6 +12,7 @@ import pandas as pd
 from portopt._errors import InputError, suggest
 
 
+@runtime_checkable
 class ArrowStream(Protocol):
     """A frame or a series of polars, Arrow, DuckDB or any library that exports as they do."""
 
