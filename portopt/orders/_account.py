@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from estimators._base import Array
 from portopt._errors import InputError
+from portopt._wording import listed
 from portopt.data import Holdings, MarketData
 from portopt.mandate._limits import TOLERANCE
 
@@ -16,6 +17,9 @@ Mask = NDArray[np.bool_]
 
 #: A stated value outside these multiples of the holdings' worth is more often a slip than meant.
 _LIKELY_VALUES = (0.75, 5.0)
+#: Units times price may differ from a stated value by the market's move since the statement. From
+#: the first of these factors that is doubtful; from the second it is a split or another currency.
+_DOUBTFUL_GAP, _OTHER_UNIT = 1.2, 1.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,10 +93,10 @@ def open_account(
         return account_of(weights, market, value=value, flow=flow, cash_buffer=cash_buffer)
 
     prices, stale = last_prices(market, assets)
-    worth, units = _valued(holdings, assets, amounts, prices)
+    worth, units, warnings = _valued(holdings, assets, amounts, prices)
     cash = holdings.cash + float(holdings.amounts.drop(list(assets), errors="ignore").sum())
     shown = float(worth.sum()) + cash
-    warnings = () if value is None else _doubts(value, shown, flow)
+    warnings += () if value is None else _doubts(value, shown, flow)
     # A value that was copied from a statement is rounded to the cent, and that is no flow.
     agrees = value is None or math.isclose(value, shown, rel_tol=1e-9, abs_tol=0.005)
     unshown = 0.0 if value is None or agrees else value - shown
@@ -133,21 +137,36 @@ def account_of(
 
 def _valued(
     holdings: Holdings, assets: tuple[str, ...], amounts: Array, prices: Array
-) -> tuple[Array, Array]:
-    """Return each position's worth and units. Units at today's price outrank a stated value."""
+) -> tuple[Array, Array, tuple[str, ...]]:
+    """Return each position's worth and units, and warnings where the two disagree.
+
+    Units at today's price outrank a stated value, unless that price cannot be a unit's.
+    """
     if holdings.kind == "quantities":
         units, stated = amounts, np.where(amounts == 0, 0.0, np.nan)
     else:
-        listed = pd.Series(dtype=np.float64) if holdings.units is None else holdings.units
-        units, stated = listed.reindex(assets).to_numpy(dtype=np.float64), amounts
-    priced = units * prices >= 0
+        counts = pd.Series(dtype=np.float64) if holdings.units is None else holdings.units
+        units, stated = counts.reindex(assets).to_numpy(dtype=np.float64), amounts
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratio = np.where(stated > 0, units * prices / stated, np.nan)
+        gap = np.maximum(ratio, 1 / ratio)
+    priced = (units * prices >= 0) & ~(gap >= _OTHER_UNIT)
     worth = np.where(priced, units * prices, stated)
     if np.isnan(worth).any():
         raise InputError(
             f"The holdings are quantities, but the data has no price for "
             f"{assets[int(np.isnan(worth).argmax())]!r}. Give prices, or holdings as values."
         )
-    return worth, np.where(priced, units, np.where(worth == 0, 0.0, np.nan))
+    warnings = []
+    for which, used in ((priced, "units were"), (~priced, "stated value was")):
+        if len(off := np.flatnonzero(which & (gap >= _DOUBTFUL_GAP))):
+            figures = listed(f"{assets[at]} at {ratio[at]:.3g} times" for at in off)
+            warnings.append(
+                f"Units times the data's last price do not give the value in the holdings: "
+                f"{figures} that value. The {used} used. Look for a split, another currency or "
+                "an index in place of a price before sending orders in units."
+            )
+    return worth, np.where(priced, units, np.where(worth == 0, 0.0, np.nan)), tuple(warnings)
 
 
 def _after_flow(worth: float, cash: float, flow: float) -> float:

@@ -75,6 +75,23 @@ def test_units_at_the_last_price_outrank_a_stated_value():
     np.testing.assert_array_equal(account.units, [np.nan, 0, 50])
 
 
+@pytest.mark.parametrize(
+    ("stated", "worth", "units", "used"),
+    [
+        (55, 55, np.nan, "stated value"),
+        (11_000, 11_000, np.nan, "stated value"),
+        (4000, 5500, 50, "units"),
+    ],
+)
+def test_a_price_that_does_not_fit_the_stated_value_draws_a_warning(stated, worth, units, used):
+    values = pd.Series({"A": 4400.0, "C": stated})
+    account = open_account(Holdings("values", values, units=pd.Series(UNITS)), MARKET)
+    assert account.value == 4500 + worth
+    np.testing.assert_array_equal(account.units, [150, 0, units])
+    (warning,) = account.warnings
+    assert f": C at {5500 / stated:.3g} times that value. The {used} " in warning
+
+
 def test_quantities_need_prices():
     with pytest.raises(InputError, match="no price for 'A'"):
         open_account(quantities(UNITS), MarketData(MARKET.returns))
