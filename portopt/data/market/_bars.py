@@ -31,7 +31,9 @@ def close_of_bars(table: Table, columns: list[int], key: int, options: ReadOptio
         return None
     rows = np.arange(len(table.lines))[-_ROWS:]
     values = {column: glance(table, column, rows) for column in columns[:_MOST_FIELDS]}
-    letters = {table.name(column).casefold() for column in values} >= set("hlc")
+    names = {table.name(column) for column in values}
+    # H, L and C are tickers too, so in capitals it takes all four to point to bars.
+    letters = names >= set("hlc") or names >= set("OHLC")
     found = _bracket(values, proof=not letters)
     if found is None:
         return None
@@ -101,9 +103,12 @@ def _move_as_bars(outer: np.ndarray, inner: np.ndarray) -> bool:
     if (wicks.std(axis=0) > 1.2 * jitter + 0.15 * np.abs(wicks).mean(axis=0)).any():
         return False
     if inner.shape[1] == 1:
-        # Without an open, the close must visibly wander between the high and the low.
+        # Without an open, the close must wander all the way between the high and the low, and
+        # stop there. Noise around a fund's level either keeps clear of its neighbours, or crosses.
         wanders = (jitter > 0.3 * move) & (jitter > wicks.std(axis=0))
-        return len(inner) >= 2 * _ROWS_FOR_PROOF and bool(wanders.all())
+        reaches = wicks.std(axis=0) > 0.5 * np.abs(wicks.mean(axis=0))
+        stops = np.mean((wicks[:, 0] >= 0) & (wicks[:, 1] <= 0)) > 0.99
+        return len(inner) >= 2 * _ROWS_FOR_PROOF and bool(stops and (wanders & reaches).all())
     gaps = inner[:, :, None] - inner[:, None, :]
     swaps = (gaps[1:] * gaps[:-1] < 0).sum(axis=0)
     wide = np.abs(gaps).mean(axis=0) > 0.1 * move

@@ -12,9 +12,10 @@ from portopt.data.tables._dates import Stamps
 
 _DAY = np.timedelta64(1, "D")
 _HOUR = np.timedelta64(1, "h")
-_SATURDAY, _SUNDAY = 5, 6
+_FRIDAY, _SUNDAY = 4, 6
 _FIRST_MIDNIGHT = 10  # the hour, in UTC, at which the next day begins in the far east
-_LATE = 20  # no exchange closes this late on a Sunday
+# The hours from which a time is no exchange's close: on a Sunday, and on any day.
+_LATE_ON_SUNDAY, _LATE = 20, 22
 
 
 def by_day(panel: Columns, timezone: str | None = None) -> tuple[pd.DatetimeIndex, Columns]:
@@ -40,13 +41,7 @@ def by_trading_day(
     doubtful: list[str] = []
     if spilt.any():
         priced = ~np.isnan(panel.values)
-        weekday = pd.DatetimeIndex(days).day_of_week.to_numpy()
-        sundays = priced[spilt & (weekday == _SUNDAY)].sum(axis=0)
-        early = (sundays > 0.02 * priced.sum(axis=0)) & ~priced[weekday == _SATURDAY].any(axis=0)
-        # Months that are stamped by their first day show it without any weekday.
-        month_end = (days + _DAY).astype("M8[M]") != days.astype("M8[M]")
-        early |= (priced[spilt].sum(axis=0) >= 6) & ~priced[spilt & ~month_end].any(axis=0)
-        certain = early & ~priced[spilt & (hours < _LATE)].any(axis=0)
+        early, certain = _day_early(priced, days, hours, spilt)
         names = np.array(panel.names, dtype=object)
         doubtful = names[early & ~certain].tolist()
         if certain.any():
@@ -56,6 +51,25 @@ def by_trading_day(
             )
             panel, local = _move_to_next_day(panel, local, spilt[:, None] & certain & priced)
     return *by_day(replace(panel, stamps=Stamps(local))), doubtful
+
+
+def _day_early(
+    priced: np.ndarray, days: np.ndarray, hours: np.ndarray, spilt: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Mark the assets whose ``spilt`` rows seem a day early, and those for which that is sure."""
+
+    def count(rows: np.ndarray) -> np.ndarray:
+        return priced[spilt & rows].sum(axis=0)
+
+    # A week that is a day early has Sundays and lacks Fridays, but for a rare special session.
+    weekday = pd.DatetimeIndex(days).day_of_week.to_numpy()
+    sundays, fridays = count(weekday == _SUNDAY), count(weekday == _FRIDAY)
+    weeks = (sundays > 0.02 * priced.sum(axis=0)) & (4 * fridays < sundays)
+    # Months that are stamped by their first day show it without any weekday.
+    month_end = (days + _DAY).astype("M8[M]") != days.astype("M8[M]")
+    months = (count(month_end) >= 6) & (count(~month_end) == 0)
+    closing = np.where(months, count(hours < _LATE), count(hours < _LATE_ON_SUNDAY)) > 0
+    return weeks | months, (weeks | months) & ~closing
 
 
 def _clock(panel: Columns, timezone: str | None) -> np.ndarray:

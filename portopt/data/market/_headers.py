@@ -13,6 +13,7 @@ from portopt.data.tables._words import FIELDS, SERIES, UNMISTAKABLE, bare_name, 
 
 _RANKS = (*SERIES, "value", "rate")
 _JOINT = re.compile(r"', '|[ ._:|-]+")
+_LISTED_TICKER = re.compile(r"(\^?[A-Z]{1,5}|\d{4,6})([.=-][A-Z]{1,3})?")  # BRK.B, 0700.HK
 _UNIT = re.compile(rf"[(\[]?(in )?({CURRENCY.pattern}|%|percent|points|units?)[)\]]?", re.I)
 
 
@@ -122,7 +123,10 @@ def _are_fields(names: list[str], corner: str, field: str | None) -> bool:
         return True
     words = [meaning(name) for name in names]
     # A file that writes its fields in capitals writes DATE so too.
-    capitals = all(_is_ticker_like(name) or name == "CLOSE" for name in names)
+    capitals = all(
+        _is_ticker_like(name) or name == "CLOSE" or (not word and _LISTED_TICKER.fullmatch(name))
+        for name, word in zip(names, words, strict=True)
+    )
     tickers = capitals and None in words and "HIGH" not in names and not corner.isupper()
     if tickers or (len(set(names)) > 1 and meaning(corner) == "ticker" and None in words):
         return False

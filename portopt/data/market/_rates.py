@@ -9,22 +9,17 @@ import pandas as pd
 
 from portopt._errors import InputError, suggest
 from portopt._wording import listed
-from portopt.data.market._calendar import day_numbers, frequency
+from portopt.data.market._calendar import day_numbers
 from portopt.data.market._days import by_day
 from portopt.data.market._market import DataWarning, MarketData, label
 from portopt.data.market._panel import Columns, drop_empty, read_panels
+from portopt.data.market._rate_units import SPANS, UNITS, detect_unit
 from portopt.data.tables._cells import to_number
 from portopt.data.tables._options import ReadOptions, Source
 from portopt.data.tables._sources import as_pandas, open_table
 from portopt.data.tables._table import Table
-from portopt.data.tables._words import says_percent, squash
+from portopt.data.tables._words import squash
 
-_UNITS = tuple(
-    span + unit for span in ("", "daily-", "monthly-") for unit in ("percent", "fraction")
-)
-# After a number, as in "plus a spread of 8.5 basis points", the words are not the column's unit.
-_BASIS_POINTS = re.compile(r"(?i)(?<![a-z\d])(?<!\d )(bps?|basis.?points?)(?![a-z])")
-_HIGHEST_PERCENT = 20  # a year; bills have never paid more in dollars
 _DAILY_SIZE = 0.0005  # 12.6% a year, spread over 252 days
 
 
@@ -79,7 +74,7 @@ def read_risk_free(spec: float | Source | None, market: MarketData) -> RiskFree:
 def _split_path(spec: str) -> tuple[str, str | None, str | None]:
     """Take apart FILE[:COLUMN][:UNIT]. Both a path and a column's name may have colons."""
     path, _, unit = spec.rpartition(":")
-    path, stated = (path, unit) if unit in _UNITS else (spec, None)
+    path, stated = (path, unit) if unit in UNITS else (spec, None)
     for end in (len(path), *(colon.start() for colon in re.finditer(":", path))):
         if os.path.isfile(os.path.expanduser(path[:end])):
             return path[:end], path[end + 1 :].strip() or None, stated
@@ -117,8 +112,8 @@ def _constant(spec: object) -> float | None:
 def _read_series(
     source: Source, column: str | None, unit: str | None, market: MarketData
 ) -> RiskFree:
-    if unit is not None and unit not in _UNITS:
-        raise InputError(f"The rate's unit must be one of {listed(_UNITS, 6)}, not {unit!r}.")
+    if unit is not None and unit not in UNITS:
+        raise InputError(f"The rate's unit must be one of {listed(UNITS, 8)}, not {unit!r}.")
     index = market.returns.index
     if not isinstance(index, pd.DatetimeIndex):
         raise InputError("The market data have no dates, so give --risk-free as a constant.")
@@ -130,19 +125,11 @@ def _read_series(
     dates, values = dates[known], panel.values[known, 0]
     if panel.percent_signs and str(unit).endswith("fraction"):
         raise InputError(f"{origin} has percent signs, so it is not in fractions.")
-    if unit is None and _BASIS_POINTS.search(f"{panel.field} {panel.names[0]}"):
-        raise InputError(f"{origin} seems to be in basis points. Give the rates in percent.")
-    if unit is None and not panel.percent_signs and 25 < np.median(values) <= 200:
-        raise InputError(
-            f"The rates in {origin} are typically {np.median(values):g}, which looks like prices "
-            f"or basis points, not percent a year. {_how_to_settle(panel, named)}"
-        )
-    if unit is None:
-        _question_short_rates(panel, dates, values, named)
-    unit = unit or _unit(panel, values, named)
+    unit = unit or detect_unit(panel, dates, values, named)
     span, _, scale = unit.rpartition("-")
-    days = 365 if np.mean(dates.day_of_week >= 5) > 0.25 else 252
-    periods, per = {"": (1, "year"), "daily": (days, "day"), "monthly": (12, "month")}[span]
+    per, periods = SPANS.get(span, ("year", 1))
+    if span == "daily" and np.mean(dates.day_of_week >= 5) > 0.25:
+        periods = 365
     annual = values * periods / (100 if scale == "percent" else 1)
     if not -0.2 <= annual.min() <= annual.max() <= 2:
         worst = annual[np.abs(annual).argmax()]
@@ -206,57 +193,6 @@ def _choosing(table: Table, column: str | None) -> ReadOptions:
     if any(squash(column) in map(squash, row) for row in table.header):
         return ReadOptions(field=column)
     return ReadOptions(assets=(column,))
-
-
-def _question_short_rates(
-    panel: Columns, dates: pd.DatetimeIndex, values: np.ndarray, named: str
-) -> None:
-    """Ask about a series that could be percent a day or a month, as factor files give RF."""
-    periods, top = frequency(day_numbers(dates)), np.abs(values).max()
-    if periods not in (252, 12) or not 0 < top <= _HIGHEST_PERCENT / periods or panel.percent_signs:
-        return
-    # An annual fraction has four decimals, or else moves by half points as a policy rate does.
-    coarse = np.allclose(values, values.round(3), rtol=0, atol=1e-9)
-    by_half_points = np.allclose(200 * values, (200 * values).round(), rtol=0, atol=1e-6)
-    odd = periods == 252 and np.ptp(values) > 0 and not by_half_points
-    if coarse and (odd or "RF" in (panel.field, panel.names[0])):
-        span, per = ("daily", "day") if periods == 252 else ("monthly", "month")
-        units = (f"{span}-percent", "fraction", "percent")
-        raise InputError(
-            f"The rates in {panel.table.origin} reach {top:g}, which could mean {top:g}% a {per} "
-            f"({periods * top:.3g}% a year), or {100 * top:g}% or {top:g}% a year. "
-            f"{_how_to_settle(panel, named, units)}"
-        )
-
-
-def _unit(panel: Columns, values: np.ndarray, named: str) -> str:
-    """Tell percent from fractions. Rates near zero make 0.08 a real rate in either."""
-    table = panel.table
-    top = np.abs(values).max()
-    if panel.percent_signs or top >= 1 or values.min() < -0.03:
-        return "percent"
-    labelled = says_percent(f"{table.title} {panel.field} {panel.names[0]}")
-    # Percent is quoted to two or three decimals, and a fraction needs four to show a basis point.
-    fine = np.mean(np.abs(values - values.round(3)) > 1e-9) > 0.25
-    if labelled and not fine:
-        return "percent"
-    changes = np.diff(values)
-    turns = np.count_nonzero(np.diff(np.sign(changes[changes != 0])))
-    # No rate swings to and fro by whole points, so a published file that does is in percent.
-    jitters = table.stem and turns >= 4 and np.allclose(values, values.round(2))
-    if top == 0 or (not labelled and not jitters and top <= (0.3 if fine else 0.065)):
-        return "fraction"
-    raise InputError(
-        f"The rates in {table.origin} reach {top:g}, which could mean {top:g}% or "
-        f"{100 * top:g}% a year. {_how_to_settle(panel, named)}"
-    )
-
-
-def _how_to_settle(panel: Columns, named: str, units: tuple[str, ...] = _UNITS[:2]) -> str:
-    if not panel.table.stem:
-        return f"Set attrs['unit'] to {' or '.join(map(repr, units))}."
-    quote = '"' if " " in named else ""
-    return f"Give --risk-free {' or '.join(f'{quote}{named}:{unit}{quote}' for unit in units)}."
 
 
 def _warnings(

@@ -9,6 +9,7 @@ _CASH = (
     "cash|barmittel|bargeld|barbestand|kasse|liquiditat|liquidites?|especes|tresorerie|efectivo"
     "|liquidez|caixa|contanti|liquidita|kontanter|likvider|наличные|现金|現金|현금"
     "|pending activity|net (?:other|current) assets|other (?:net )?assets|receivables|payables"
+    "|accrued (?:dividends?|interest|income)|verrechnungskonto"
 )
 _QUALIFIERS = (
     "and|or|in|at|on|of|the|less|net|total|other|free|available|settled|unsettled|uninvested"
@@ -31,8 +32,10 @@ _BESIDE = f"(?:{_CASH}|{_QUALIFIERS}|{_CURRENCY})"
 _CASH_ROW = re.compile(rf"(?:{_BESIDE} )*(?:{_CASH})(?: {_BESIDE})*|{_CURRENCY}")
 _CASH_HEADING = re.compile(r"cash (?:[&+(/-]|and )", re.IGNORECASE)
 _MONEY_FUND = re.compile(
-    r"\b(?:money (?:market|mkt|fund)|mmf|sweep|liquidity fund|cash (?:fund|reserves?|management)"
-    r"|geldmarkt\w*|monetaire|monetario)\b"
+    r"\b(?:money (?:market|mkt)|mmf|cash reserves?|geldmarkt\w*|monetaire|monetario"
+    # These words are in companies' names too, so they must end the name or say what they are.
+    r"|(?:sweep|cash management)$"
+    r"|(?:money|liquidity|cash|sweep|cash management|deposit) (?:fund|account|program|trust))\b"
 )
 # In the US, five letters that end in XX are the ticker of a money fund.
 _MONEY_FUND_TICKER = re.compile(r"[A-Z]{3}XX\**")

@@ -187,6 +187,7 @@ class _Rows:
             # A total covers the rows between itself and another total, a heading or an end.
             spans = [slice(*sorted((row, edge))) for edge in (0, *edges, len(kept))]
             sums = [part[span].sum() for span in spans for part in (amounts, amounts * ~cash)]
+            # Of two equal weights, each is the sum of the others without being a total.
             halves = bool(name) and amount in (0.5, 50) and np.isclose(amounts.sum(), amount)
             if np.isnan(amount) or np.isclose(sums, amount, rtol=_TOTAL_TOLERANCE).any():
                 found[row] = not halves
@@ -205,8 +206,9 @@ class _Rows:
 
     def _called_total(self, row: int) -> bool:
         name, texts = self.names[row], self.texts(row)
-        ends = [text.split()[at] for text in ([name] if name else texts) for at in (0, -1)]
-        return not texts or ("total" in map(meaning, ends) and name not in self.assets)
+        titles = [name] if name else texts
+        ends = [title.split()[at] for title in titles for at in (0, -1)]
+        return not texts or ("total" in map(meaning, titles + ends) and name not in self.assets)
 
     def _note_skipped(self, what: str, found: np.ndarray) -> None:
         if found.any():

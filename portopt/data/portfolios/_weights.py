@@ -146,6 +146,7 @@ def _dated_weights(table: Table, options: ReadOptions) -> pd.DataFrame:
         table.note("an asset without a weight on a date holds nothing on it.")
     values = np.nan_to_num(values)
     adds_up = np.allclose(values[:, -1], values[:, :-1].sum(axis=1), rtol=0.005)
+    # Of two equal weights, each is the sum of the others without being a total.
     if meaning(names[-1]) == "total" and adds_up and values[0, -1] not in (0.5, 50):
         table.note(f"skipped the column {names[-1]!r}.")
         names, values = names[:-1], values[:, :-1]

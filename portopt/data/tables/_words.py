@@ -87,6 +87,7 @@ _WORDS = {
     "currency": "currency, ccy, curr, währung, devise, moneda, moeda, valuta",
     "rate": "rate, rates, yield, risk free, risk free rate, interest rate, zins, taux, tasa, taxa",
     "total": """total, totals, grand total, sum, subtotal, average, mean, summe, gesamt, somme,
+        net assets, account value, portfolio value, net liquidation value, gesamtwert,
         totale, totaal, suma, soma, итого, 合计, 合計""",
 }
 _MEANINGS = {squash(word): key for key, words in _WORDS.items() for word in words.split(",")}

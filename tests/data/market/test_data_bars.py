@@ -84,3 +84,25 @@ def test_a_ticker_may_be_a_fields_name(bars, write, ticker, layout):
         table.columns = [layout.format(*pair) for pair in table.columns]
     found = read_market(write(table.to_csv())).prices
     assert found.to_dict("list") == expected.to_dict("list")
+
+
+@pytest.mark.parametrize("levels", [[100, 102.5, 105], [100, 101, 102], [100, 102, 104, 40, 300]])
+@pytest.mark.parametrize("noise", [0.002, 0.003])
+def test_funds_on_one_index_with_noisy_closes_stay_assets(levels, noise):
+    rng = np.random.default_rng(3)
+    for _ in range(3):
+        logs = rng.normal(0, 0.01, (90, 1)).cumsum(axis=0) + rng.normal(0, noise, (90, len(levels)))
+        prices = pd.DataFrame(np.exp(logs) * levels, DAYS).add_prefix("F")
+        assert list(read_market(prices).returns) == list(prices)
+
+
+def test_h_l_and_c_are_tickers_too(bars):
+    stocks = pd.DataFrame({"H": 1.03 * bars["c"], "L": 0.97 * bars["c"], "C": bars["c"]})
+    assert list(read_market(stocks).returns) == list("HLC")
+    assert only_prices(bars[:12].rename(columns=str.upper)) == bars["c"][:12].tolist()
+
+
+@pytest.mark.parametrize("others", [["GOOGL", "BRK.B"], ["VOD.L", "0700.HK"]])
+def test_the_ticker_close_beside_long_tickers(walk, others):
+    names = ["CLOSE", *others]
+    assert list(read_market(walk.set_axis(names, axis=1)).returns) == names

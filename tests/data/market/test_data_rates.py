@@ -100,6 +100,7 @@ def test_warnings(market, rates, kind, first):
     [
         ("RF", "B", [0.02] * 20, "daily-percent", 0.0504),
         ("bills", "B", [0.021] * 19 + [0.022], "daily-percent", 0.05292),
+        ("RF", "W-FRI", [0.04] * 3, "weekly-percent", 0.0208),
         ("RF", "MS", [1.1, 0.42, 0.42], "monthly-percent", 0.132),
     ],
 )
@@ -133,3 +134,16 @@ def test_a_named_column(market, write, text):
         read_risk_free(path, market)
     with pytest.raises(InputError, match="Did you mean '3 Mo'"):
         read_risk_free(f"{path}:3 Mon", market)
+
+
+def test_a_header_that_says_annual_is_believed(market):
+    rates = series([0.021] * 19 + [0.022]).rename("Annual rate")
+    np.testing.assert_allclose(read_risk_free(rates, market).rates * 252, 0.021)
+
+
+def test_three_close_yields_are_not_one_rates_bars(market, walk):
+    level = walk["A"] / 25
+    noise = np.random.default_rng(0).normal(0, 0.02, len(level))
+    curve = pd.DataFrame({"1 Mo": level - 0.1, "3 Mo": level + noise, "6 Mo": level + 0.1})
+    with pytest.raises(InputError, match="1 Mo, 3 Mo, 6 Mo"):
+        read_risk_free(curve, market)

@@ -115,6 +115,8 @@ FILES = {
     + PLAIN
     + "Cash,,,600\nMargin cash,,,100-",
     "cash and a total known by their lack of units": PLAIN + "XCASH**,,,500\nDepotwert,,,10000",
+    "a deposit, accruals and net assets": PLAIN
+    + "DEP1,Insured deposit account,480,480\nAccrued dividends,,,20\nNet assets,,450,10000",
     "total cash is the only cash": PLAIN + "Total cash,,,500\n,,Totals,10000",
     "cash as a quantity": PLAIN + "CASH,,500,",
     "quoted small print": f'{PLAIN},Cash,,500\n \n"{SMALL_PRINT}"\n',
@@ -170,6 +172,8 @@ def test_doubtful_positions_are_refused(write, text, message):
         "COWZ,US Cash Cows 100,10,500",
         "CCV,Cash Converters,500,500",
         "CASH,Pathward Financial,10,500",
+        "CMS,Cash Management Systems Ltd,10,500",
+        "SWP,Sweep Robotics Inc,10,500",
         "DG,Dollar General,10,500",
         "BND,Total Bond Market,100,9500",
     ],
