@@ -22,8 +22,8 @@ from portopt.solvers.holdings._task import Candidate, Ordinary, Task, Tier, elli
 from portopt.solvers.holdings._tree import Tree
 from portopt.solvers.parametric._solver import ParametricSolver
 
-#: A cold search ends with this much of a proof, which settles a small problem.
-_BRANCHES = 80
+#: A cold search ends with so many branches of a proof, if it has no more than so many assets.
+_BRANCHES, _SMALL = 80, 60
 
 
 class HoldingsSolver(Solver):
@@ -146,7 +146,8 @@ class HoldingsSolver(Solver):
         if not task.rules.any:
             return self._answer(objective, search.best or relaxed, proven=False)
         best, proven = self._explore(search, task, relaxed.weights, known), False
-        if effort.wander and best.tier == Tier.SOUND and isinstance(self._whole, ParametricSolver):
+        small = isinstance(self._whole, ParametricSolver) and limits.assets <= _SMALL
+        if effort.wander and small and best.tier == Tier.SOUND:
             tree = Tree(task, task, best, gap=1e-9)
             proven = tree.bound(branches=_BRANCHES) >= tree.cutoff
             best = tree.best
