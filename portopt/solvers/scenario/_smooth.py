@@ -1,7 +1,6 @@
 """Optimises a VaR that has a gradient: a fitted tail's, or the smoothed quantile."""
 
 from contextlib import suppress
-from functools import cached_property
 from typing import cast
 
 import numpy as np
@@ -107,14 +106,10 @@ class SmoothSolver(ScenarioSolver):
         covariance, excess = self.elliptical.forecast.covariance, self.excess(limits)
         return Descent(self._var, covariance, objective, limits, excess, cap, safe)
 
-    @cached_property
-    def _by_asset(self) -> Array:
-        return np.ascontiguousarray(self.losses.T)
-
     def _var(self, weights: Array) -> Measure:
         # Few assets are held, and a fitted tail reads few scenarios.
         held = weights.nonzero()[0]
-        losses = weights[held].dot(self._by_asset[held])
+        losses = weights[held].dot(self.losses.T[held])
         rule, bandwidth = self.forecast.rule, self.forecast.bandwidth
         if bandwidth is not None:
             var, slope = smoothed_var(losses, self.p, bandwidth)

@@ -41,7 +41,8 @@ class ScenarioSolver(Solver):
     ) -> None:
         super().__init__(forecast, goal)
         self._centre = forecast.centre if goal.from_mean else np.zeros(len(forecast.mean))
-        self.losses = self._centre - forecast.scenarios if goal.from_mean else -forecast.scenarios
+        #: Shape (T, N), stored asset by asset, as portfolios hold few of them.
+        self.losses = np.subtract(self._centre[:, None], forecast.scenarios.T, order="C").T
         self.p = 1 - goal.confidence
         self.k = tail_count(len(self.losses), self.p)
         self.seed, self.start, self.hurried = seed, start, hurried
