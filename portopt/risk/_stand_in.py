@@ -5,8 +5,11 @@ needs portfolios like the model's own, not the very same ones.
 """
 
 from copy import copy
+from dataclasses import fields
 
-from portopt.risk._model import RiskModel
+from estimators._base import Parameters, Window
+from portopt.risk._forecast import ScenarioForecast
+from portopt.risk._model import RiskModel, Tracker
 from portopt.risk._parametric import ParametricModel
 from portopt.risk._scenario import ScenarioModel
 from scenarios import CopulaScenarios, MonteCarloScenarios
@@ -15,10 +18,33 @@ from scenarios import CopulaScenarios, MonteCarloScenarios
 _TAIL_DRAWS = 40
 
 
+class Sketch(ScenarioForecast):
+    """A forecast for which a roughly optimal portfolio will do."""
+
+
+class _Sketcher(ScenarioModel):
+    def _start(self, window: Window, parameters: Parameters) -> Tracker:
+        return _SketchTracker(super()._start(window, parameters))
+
+
+class _SketchTracker(Tracker):
+    def __init__(self, tracker: Tracker) -> None:
+        self._tracker = tracker
+
+    def advance(self, window: Window) -> None:
+        self._tracker.advance(window)
+
+    def forecast(self) -> Sketch:
+        forecast = self._tracker.forecast()
+        return Sketch(*(getattr(forecast, field.name) for field in fields(forecast)))
+
+
 def stand_in(model: RiskModel, confidence: float) -> tuple[RiskModel, tuple[str, ...]]:
     """Return the model to walk with, which may be ``model``, and a note if it is another."""
-    if type(model) is not ScenarioModel or model.tail is not None:
+    if type(model) is not ScenarioModel:
         return model, ()
+    if model.tail is not None:
+        return _Sketcher(**model.get_params(deep=False)), ("Those days had a shorter search.",)
     source = model.scenarios
     if type(source) is MonteCarloScenarios:
         exact = ParametricModel(

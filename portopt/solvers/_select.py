@@ -7,6 +7,7 @@ from portopt._errors import InputError
 from portopt.mandate._rulebook import Rulebook
 from portopt.risk._forecast import Forecast, ParametricForecast
 from portopt.risk._rules import Empirical
+from portopt.risk._stand_in import Sketch
 from portopt.solvers._problem import Goal, OnlyAsset, Solver
 from portopt.solvers.parametric._solver import ParametricSolver
 
@@ -44,4 +45,4 @@ def _ordinary(
         return ScenarioSolver(forecast, goal, seed, start, hurried)
     from portopt.solvers.scenario._smooth import SmoothSolver
 
-    return SmoothSolver(forecast, goal, seed, start, hurried)
+    return SmoothSolver(forecast, goal, seed, start, hurried or isinstance(forecast, Sketch))

@@ -5,10 +5,12 @@ from portopt.risk._stand_in import stand_in
 
 
 @pytest.mark.parametrize(
-    ("name", "tolerance"), [("monte-carlo:covariance=ewma-t,dof=5", 0.02), ("copula", 0.1)]
+    ("name", "tolerance"),
+    [("monte-carlo:covariance=ewma-t,dof=5", 0.02), ("copula", 0.1), ("evt-hill:k=30", 0.1)],
 )
 def test_a_stand_in_forecasts_the_risk_of_its_model(name, tolerance):
     model = portopt.make_model(name)
+    settings = repr(model)
     other, notes = stand_in(model, 0.99)
     returns = portopt.simulate_market(3, 400)
     ours, theirs = (
@@ -17,10 +19,10 @@ def test_a_stand_in_forecasts_the_risk_of_its_model(name, tolerance):
     )
     assert theirs == pytest.approx(ours, rel=tolerance)
     assert len(notes) == 1
-    assert model.scenarios.draws == 50_000
+    assert repr(model) == settings
 
 
-@pytest.mark.parametrize("name", ["equal-t", "historical", "evt-gpd", "copula:draws=600"])
+@pytest.mark.parametrize("name", ["equal-t", "historical", "copula:draws=600"])
 def test_a_model_that_is_quick_stands_for_itself(name):
     model = portopt.make_model(name)
     assert stand_in(model, 0.99) == (model, ())

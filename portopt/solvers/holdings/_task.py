@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from estimators._base import Array
+from portopt._errors import NumericalError
 from portopt._vocabulary import Objective
 from portopt.mandate._constraints import Constraints
 from portopt.risk._forecast import Forecast, ParametricForecast
@@ -121,16 +122,34 @@ class Task:
     def _optimum(self, solver: Solver, limits: Constraints) -> tuple[Array, bool]:
         """Return the best-ranked weights under feasible ``limits``, and whether that is certain."""
         objective, cap = self.objective, self.cap
-        if objective in RATIOS or (objective == Objective.MAX_RETURN and cap is None):
-            excess = self._excess(solver, limits)
-            top = greedy(limits, excess)
-            top = elliptical(solver).highest(limits, excess) if top is None else top
-            assert top is not None
-            if objective == Objective.MAX_RETURN or excess.dot(top) <= ZERO:
-                return checked_weights(top, limits), True
-        if cap is None:
-            weights = self._free(solver, limits)
-            return weights, solver.is_optimal(objective, weights)
+        if objective == Objective.MAX_RETURN and cap is None:
+            return self._richest(solver, limits), True
+        if objective in RATIOS:
+            # Any portfolio that beats the rate will do, and the richest can take long to find.
+            some = elliptical(solver).any_feasible(limits) if len(limits.rows) > 1 else None
+            if some is None or not self._beats_rate(solver, limits, some):
+                some = self._richest(solver, limits)
+                if not self._beats_rate(solver, limits, some):
+                    return some, True
+        if cap is not None:
+            return self._under(solver, limits, cap)
+        weights = self._free(solver, limits)
+        return weights, solver.is_optimal(objective, weights)
+
+    def _richest(self, solver: Solver, limits: Constraints) -> Array:
+        excess = self._excess(solver, limits)
+        top = greedy(limits, excess)
+        top = elliptical(solver).highest(limits, excess) if top is None else top
+        if top is None:
+            raise NumericalError("The rules leave almost no room. Loosen the tightest.")
+        return checked_weights(top, limits)
+
+    def _beats_rate(self, solver: Solver, limits: Constraints, weights: Array) -> bool:
+        return bool(self._excess(solver, limits).dot(limits.lift(weights)) > ZERO)
+
+    def _under(self, solver: Solver, limits: Constraints, cap: float) -> tuple[Array, bool]:
+        """As ``_optimum``, under a cap. If that is out of reach, return the least VaR found."""
+        objective = self.objective
         if not solver.convex:
             direct = cast("ScenarioSolver", solver).towards_cap(objective, limits, cap)
             if direct is not None:
@@ -148,7 +167,7 @@ class Task:
         if objective == Objective.MAX_OMEGA:  # it starts from the most return under the cap
             richest = solver.max_return(limits, cap, safe)
             safe = richest if solver.var(richest) <= cap + 1e-10 else safe
-            if self._excess(solver, limits).dot(limits.lift(safe)) <= ZERO:
+            if not self._beats_rate(solver, limits, safe):
                 return safe, solver.convex
         capped: Array | None
         if objective == Objective.MAX_RETURN:

@@ -17,7 +17,7 @@ from portopt.solvers.scenario._search import Effort
 from portopt.solvers.scenario._solver import ScenarioSolver
 
 _SAMPLED = 1000  # random portfolios that a cold search on a fitted tail looks at
-_HURRIED_STEPS, _WARM_STEPS, _COLD_STEPS = 8, 24, 60
+_HURRIED_STEPS, _WARM_STEPS, _COLD_STEPS = 6, 24, 60
 #: A descent ends when it can promise less than this many of the portfolio's deviations.
 _ROUGH, _FINE = 2e-4, 1e-10
 #: The lengths of the first steps of restarts. A long one can leap out of a shallow basin.
@@ -39,7 +39,7 @@ class SmoothSolver(ScenarioSolver):
         if self.start is not None:
             return [self.start, self._central(limits, objective)]
         starts = super().starts(limits, objective)
-        if self.forecast.bandwidth is not None:  # smoothing leaves few local optima
+        if self.hurried or self.forecast.bandwidth is not None:  # smoothing leaves few local optima
             return starts
         quantile = ScenarioSolver(self.forecast, self.goal, self.seed, None)
         starts.append(quantile.max_ratio(limits) if ratio else quantile.min_var(limits))

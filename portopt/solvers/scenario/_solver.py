@@ -26,7 +26,7 @@ class ScenarioSolver(Solver):
     """Searches thoroughly from cold, and briefly from ``start``, yesterday's weights.
 
     Asked for an objective again, as under another cap, it goes on briefly from its last answer.
-    ``hurried`` cuts a warm search shorter still, for a caller that makes many.
+    ``hurried`` cuts the search short, for a caller that makes many.
     """
 
     forecast: ScenarioForecast
