@@ -9,11 +9,12 @@ from portopt._errors import InputError
 from portopt._version import __version__
 from portopt._wording import counted
 from portopt.api._guards import last_row_warnings
+from portopt.api._markets import Known
 from portopt.api._next_day import described
 from portopt.api._progress import progress_bar
 from portopt.api._reader import Reader
 from portopt.api._request import Request
-from portopt.api._study import Known, Study, study_of
+from portopt.api._study import Study, study_of
 from portopt.api._trading import account_for, orders_for, with_orders
 from portopt.book._daily_run import DailyRun, next_row, without_last_day
 from portopt.book._fund import as_given, discrepancies

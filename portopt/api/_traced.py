@@ -44,7 +44,7 @@ class Traced:
         if solution.status == Status.OPTIMAL and bound is None:
             bound = var  # nothing with this point's return has less
         turnover, cost = traded(outlook.plan, weights, outlook.held)
-        daily_cost = cost / self.decision.book.holding_days
+        daily_cost = cost / self.decision.rules.holding_days
         figures = turnover, cost, daily_cost, solution.status, bound, outlook.hurdle
         day = Day(weights, risk, *figures, notes=solution.notes)
         return day, self.shares[at + 1], limits(self.decision, solution.weights, risk, daily_cost)

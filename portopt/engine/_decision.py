@@ -39,7 +39,7 @@ class Decision:
 
     outlook: Outlook
     scope: Scope
-    book: Rulebook
+    rules: Rulebook
     goal: Goal
     held: Array | None
     sold: float
@@ -53,7 +53,7 @@ class Decision:
     def solver(self) -> Solver:
         if self._solver is None:
             forecast = self.scope.forecast
-            self._solver = solver_for(forecast, self.goal, self.seed, self.start, self.book)
+            self._solver = solver_for(forecast, self.goal, self.seed, self.start, self.rules)
         return self._solver
 
     @cached_property
@@ -83,13 +83,13 @@ class Decision:
     def best(self) -> Solution:
         """Return the objective's choice; raise if no portfolio is found that keeps the rules."""
         if self.fixed is not None:  # the solver sets a fixed holding's own bounds aside
-            over = self.sellable & (self.fixed > self.book.standing.upper + TOLERANCE)
+            over = self.sellable & (self.fixed > self.rules.standing.upper + TOLERANCE)
             if over.any():
                 raise InfeasibleError(
-                    f"{self.book.names[over.argmax()]} is over its maximum weight, and cutting it "
+                    f"{self.rules.names[over.argmax()]} is over its maximum weight, and cutting it "
                     "to that takes more than max_turnover. Loosen one of them."
                 )
-        self.choice = choice = Choice(self.solver, self.book, self.held, self.sold, self.fixed)
+        self.choice = choice = Choice(self.solver, self.rules, self.held, self.sold, self.fixed)
         cap = self.outlook.plan.calibrated_cap
         if cap is None:
             return choice.solve()
@@ -105,7 +105,7 @@ class Decision:
 
     def nearest(self) -> Solution:
         """Return the portfolio nearest to rules that cannot all be met."""
-        position = self.book, self.held, self.sold, self.fixed
+        position = self.rules, self.held, self.sold, self.fixed
         found, cap = nearest(self.solver, *position), self.outlook.plan.calibrated_cap
         self.choice = None
         if cap is None or self._calibrated(found.weights) <= cap + TOLERANCE:
@@ -123,7 +123,7 @@ class Decision:
 
     def flow_only(self) -> Solution:
         """Invest or raise the money that has flowed, as the objective likes, and trade no more."""
-        bound = replace(self, book=replace(self.book, max_turnover=0.0))
+        bound = replace(self, rules=replace(self.rules, max_turnover=0.0))
         try:
             found = bound.best()
         except (InfeasibleError, NotFoundError):
@@ -133,8 +133,8 @@ class Decision:
     def safest(self) -> Solution:
         """Return the least VaR under the rules on positions, which raise if they conflict."""
         goal = Goal(self.goal.confidence, Objective.MIN_VAR, from_mean=self.goal.from_mean)
-        solver = solver_for(self.scope.forecast, goal, self.seed[:1], None, self.book)
-        return Choice(solver, self.book, fixed=self.fixed).solve()
+        solver = solver_for(self.scope.forecast, goal, self.seed[:1], None, self.rules)
+        return Choice(solver, self.rules, fixed=self.fixed).solve()
 
     def frontier(self, count: int, chosen: Solution) -> list[Solution]:
         """Trace the portfolios that keep the rules; just the ``chosen`` if it was not optimised."""
@@ -162,7 +162,7 @@ class Decision:
 
     def _under_calibrated_cap(self, choice: Choice, cap: float) -> Solution:
         """Return the best of ``choice`` under both caps, or its safest if there is none."""
-        still, costs = self.standing_still, self.book.costs
+        still, costs = self.standing_still, self.rules.costs
         level = cap
         if still is not None:
             level = level_to_keep(cap, self._calibrated(still), float(costs.dot(still)))
@@ -193,13 +193,13 @@ class Decision:
             if not self.solver.blends or self._calibrated(safest) > cap:
                 return None
             weights = search.blend(safest, still, cap)
-        keeps_rules = choice.limits.violation(weights) <= 1e-10 and not self.book.breached(weights)
+        keeps_rules = choice.limits.violation(weights) <= 1e-10 and not self.rules.breached(weights)
         return weights if keeps_rules and not self.is_over_a_cap(weights) else None
 
     def _worth(self, choice: Choice, weights: Array) -> float:
         """Return the expected return, less costs spread over the days that a reshuffle lasts."""
         gross = float(self.scope.forecast.mean.dot(weights))
-        spread = max(self.book.holding_days / RESHUFFLE_DAYS, 1.0)
+        spread = max(self.rules.holding_days / RESHUFFLE_DAYS, 1.0)
         return gross - spread * (gross - choice.earns(weights))
 
     def _calmest_on_the_way(self, choice: Choice, start: Array, safest: Array) -> Array:

@@ -13,7 +13,7 @@ _AT_THE_CAP = 0.01
 
 
 def limits(decision: Decision, weights: Array, risk: Risk, daily_cost: float) -> list[Limit]:
-    return [*decision.book.limits(weights), *_of_the_day(decision, weights, risk, daily_cost)]
+    return [*decision.rules.limits(weights), *_of_the_day(decision, weights, risk, daily_cost)]
 
 
 def priced_limits(decision: Decision, day: Day) -> list[Limit]:
@@ -29,24 +29,24 @@ def priced_limits(decision: Decision, day: Day) -> list[Limit]:
 def breaches(decision: Decision, weights: Array, risk: Risk, daily_cost: float) -> tuple[str, ...]:
     """Return the keys of the ``limits`` that are breached, at less cost."""
     others = _of_the_day(decision, weights, risk, daily_cost)
-    return (*decision.book.breached(weights), *(x.rule for x in others if x.breached))
+    return (*decision.rules.breached(weights), *(x.rule for x in others if x.breached))
 
 
 def _of_the_day(decision: Decision, weights: Array, risk: Risk, daily_cost: float) -> list[Limit]:
     """Judge the rules that depend on the forecast, the holdings or the assets on offer."""
-    plan, book, found = decision.outlook.plan, decision.book, []
-    if book.waived and (mandate := plan.strategy.mandate) is not None:
+    plan, rules, found = decision.outlook.plan, decision.rules, []
+    if rules.waived and (mandate := plan.strategy.mandate) is not None:
         found += [
             at_least(f"assets.{name}.min", own.min, 0.0, name)
             for name, own in mandate.assets.items()
-            if own.min and name not in book.names
+            if own.min and name not in rules.names
         ]
-    if (held := decision.held) is not None and book.max_turnover is not None:
+    if (held := decision.held) is not None and rules.max_turnover is not None:
         if plan.given is None:
-            found += filter(None, [book.turnover(weights, held, decision.sold, decision.fixed)])
+            found += filter(None, [rules.turnover(weights, held, decision.sold, decision.fixed)])
         else:  # what they leave out is sold by choice, and has no exemption
             turnover = traded(plan, decision.scope.assets.widen(weights), decision.outlook.held)[0]
-            found.append(at_most("max_turnover", book.max_turnover, turnover))
+            found.append(at_most("max_turnover", rules.max_turnover, turnover))
     return found + risk_limits(decision.outlook, risk, daily_cost)
 
 

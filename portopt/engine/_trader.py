@@ -42,7 +42,7 @@ class Trader:
     def __init__(self, plan: Plan, ledger: Ledger, calibration: Calibration, strict: bool) -> None:
         self.plan, self.ledger, self.calibration, self._strict = plan, ledger, calibration, strict
         self._goal = plan.goal
-        self._book: Rulebook | None = None
+        self._rules: Rulebook | None = None
 
     def trade(self, row: int, forecast: Forecast, forecaster: Forecaster) -> Day:
         """Choose the portfolio for ``row``, and then learn from its outcome if that is known."""
@@ -72,11 +72,11 @@ class Trader:
         decision = self.decision  # which has changed if a young holding had to be trimmed
         assets, forecast = decision.scope
         weights = assets.widen(solution.weights)
-        risk = outlook.risk(weights, decision.scope)
+        risk = outlook.risk(weights, decision.scope if plan.given is None else None)
         turnover, cost = 0.0, 0.0
         if solution.status != Status.HELD or solution.weights is not decision.standing_still:
             turnover, cost = traded(plan, weights, outlook.held)
-        daily_cost = cost / decision.book.holding_days
+        daily_cost = cost / decision.rules.holding_days
         notes = solution.notes + forecast.cautions(self._goal.confidence) + outlook.notes
         if plan.calibrated_cap is not None and not outlook.is_calibrated:
             notes += (_CAUTIOUS.format(outlook.multiple),)
@@ -113,10 +113,10 @@ class Trader:
         else:
             scope = outlook.scope(offered if fixed is None else offered | (fixed > 0))
         assets = scope.assets
-        if self._book is None or self._book.names != assets.names:
-            self._book = Rulebook.compile(plan.strategy.mandate, assets.names)
+        if self._rules is None or self._rules.names != assets.names:
+            self._rules = Rulebook.compile(plan.strategy.mandate, assets.names)
             if self._strict and plan.given is None:
-                self._book.refuse_waivers()
+                self._rules.refuse_waivers()
         # The solver sees active returns where VaR is relative, so its thresholds move with them.
         rate = outlook.hurdle - outlook.offset
         if rate != self._goal.risk_free or plan.relative_to is not None:
@@ -129,7 +129,7 @@ class Trader:
         seed = [plan.strategy.seed, self.ledger.days] if self.ledger.days else [plan.strategy.seed]
         fixed = None if fixed is None else assets.narrow(fixed)
         held, sold = assets.split(outlook.held)
-        return Decision(outlook, scope, self._book, self._goal, held, sold, fixed, start, seed)
+        return Decision(outlook, scope, self._rules, self._goal, held, sold, fixed, start, seed)
 
     def _fixed(self, row: int, held: Array | None) -> Array | None:
         """Return the weights that are not the solver's to choose, with NaN for the others.
@@ -186,7 +186,7 @@ class Trader:
         self, decision: Decision, events: tuple[Event, ...]
     ) -> tuple[Solution, tuple[Event, ...]]:
         outlook = decision.outlook
-        events += tuple(Event(EventKind.WAIVED, rule) for rule in decision.book.waived)
+        events += tuple(Event(EventKind.WAIVED, rule) for rule in decision.rules.waived)
         if outlook.held is not None and decision.sold > 0:
             names = self.plan.panel.named(~decision.scope.assets.mask & (outlook.held > 0))
             events += (Event(EventKind.SOLD, f"{names} ({decision.sold:.1%})"),)

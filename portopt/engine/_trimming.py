@@ -42,7 +42,7 @@ def _least_share(decision: Decision) -> float:
     """Return how little of those holdings the turnover cap allows to be kept."""
     if decision.fixed is None or not (weight := decision.fixed[decision.sellable].sum()):
         return 1.0
-    cap = decision.book.max_turnover
+    cap = decision.rules.max_turnover
     return 0.0 if cap is None else max(1 - cap / (2 * float(weight)), 0.0)
 
 

@@ -59,3 +59,12 @@ def test_prices_are_read_in_a_frame_and_questioned_in_an_array():
     np.testing.assert_allclose(VaROptimizer().fit(prices).weights_, expected, atol=1e-8)
     with pytest.warns(UserWarning, match="looks like prices"):
         VaROptimizer().fit(prices.to_numpy())
+
+
+@pytest.mark.parametrize("unit", [1, 100])
+def test_predict_reads_single_days_in_the_units_that_fit_found(unit):
+    returns = portopt.simulate_market(3, 300)
+    fitted = portopt.VaROptimizer(objective="min-var").fit(unit * returns)
+    for size in (0.01, 1, 8):
+        day = returns.iloc[[7]].abs() * size
+        assert fitted.predict(unit * day).item() == pytest.approx((day @ fitted.weights_).item())

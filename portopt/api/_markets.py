@@ -1,0 +1,102 @@
+"""Assembles the market that a strategy runs on: its own assets, and those beside them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from portopt._errors import InputError
+from portopt.api._reader import Reader, with_column
+from portopt.data import Holdings, MarketData, RiskFree, read_risk_free
+from portopt.engine._panel import MIN_ROWS, Panel
+from portopt.strategy._strategy import Strategy
+
+
+@dataclass(frozen=True)
+class Known:
+    """Assets that must be in the market, as a book or a shock has them.
+
+    Attributes
+    ----------
+    order : sequence of str
+        The order to keep to.
+    owned : sequence of str
+        Held by the strategy, so they can be sold even if they are no longer on offer.
+    watched : sequence of str
+        Added if the data has them, such as those that the fund last held.
+    """
+
+    order: Sequence[str] = ()
+    owned: Sequence[str] = ()
+    watched: Sequence[str] = ()
+
+
+NOTHING_KNOWN = Known()
+
+
+def offered_market(
+    reader: Reader, strategy: Strategy, given: Holdings | pd.DataFrame | None, order: Sequence[str]
+) -> MarketData:
+    assets = None if strategy.assets is None else list(strategy.assets)
+    if given is not None:
+        sizes = given.amounts if isinstance(given, Holdings) else given.max()
+        allowed = reader.known if assets is None else assets
+        if outside := [x for x in sizes.index[sizes > 0] if assets is not None and x not in assets]:
+            raise InputError(f"The weights hold {outside[0]!r}, but --assets leaves it out.")
+        assets = [name for name, size in sizes.items() if size > 0 or name in allowed]
+        viewed = [name for view in strategy.views or () for name, _ in view.assets]
+        assets += [name for name in dict.fromkeys(viewed) if name in allowed and name not in assets]
+        if not sizes.any():
+            raise InputError("The portfolio is all cash, so it has no risk to measure.")
+    market = reader.market(assets)
+    names = market.returns.columns.tolist() if order else []
+    return market.select(order) if list(order) != names and set(order) == set(names) else market
+
+
+def with_others(
+    reader: Reader, market: MarketData, portfolios: list[Holdings], known: Known
+) -> tuple[MarketData, list[str]]:
+    """Add the assets that are held or compared with, but not on offer. Return warnings too."""
+    needed = [name for x in portfolios for name in x.amounts.index[x.amounts > 0]]
+    warnings = []
+    for name in dict.fromkeys((*known.owned, *needed, *known.watched)):
+        if name in market.returns.columns:
+            continue
+        try:
+            market = with_column(market, name, reader.market([name]))
+        except InputError as error:
+            if name in known.owned:
+                market = with_column(market, name, None)
+                fate = "is not traded" if name in needed else "is then sold"
+                warnings.append(
+                    f"{name} is held but no longer in the data. It counts as unchanged on its "
+                    f"last day, and {fate}."
+                )
+            elif name in needed:
+                raise InputError(f"{error} If it is cash, call it 'cash'.") from None
+    return market, warnings
+
+
+def panel_of(
+    reader: Reader, market: MarketData, strategy: Strategy, offered: tuple[str, ...]
+) -> tuple[Panel, RiskFree]:
+    rows, window = len(market.returns), strategy.window
+    if rows < MIN_ROWS:
+        raise InputError(
+            f"Too little history: there are {rows} returns and at least {MIN_ROWS} are needed. "
+            "Give more rows."
+        )
+    if window is not None and window > rows:
+        raise InputError(
+            f"Too little history: --window is {window:,} but there are only {rows:,} returns. "
+            "Shorten the window, or give more rows."
+        )
+
+    def make() -> tuple[Panel, RiskFree, Any]:
+        rate = read_risk_free(strategy.risk_free, market)
+        barred = market.returns.columns.tolist()[len(offered) :]
+        panel = Panel(market, rate.rates, window, strategy.min_history, barred)
+        return panel, rate, (market, strategy)  # kept, so that the key's ids stay theirs
+
+    return reader.once((id(market), id(strategy.risk_free), window, strategy.min_history), make)[:2]

@@ -1,0 +1,88 @@
+"""Turns the portfolios that a call is given into weights."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from estimators._base import Array
+from portopt._errors import InputError
+from portopt.api._reader import Reader
+from portopt.api._request import Request
+from portopt.data import Holdings, MarketData
+from portopt.engine._panel import Panel
+from portopt.orders import Account, open_account
+from portopt.strategy._strategy import Strategy
+
+#: Less cash than this, which is left by dividends and rounding, can wait for the next rebalance.
+_SPARE_CASH = 0.01
+
+
+def measured(reader: Reader, request: Request, strategy: Strategy) -> tuple[Request, Strategy]:
+    """Settle which portfolio is measured: the weights, else the holdings, else the only asset."""
+    if strategy.weights is not None:
+        table = reader.portfolio(strategy.weights)
+        if isinstance(table, pd.DataFrame):
+            index = reader.market(None).returns.index
+            if (
+                isinstance(index, pd.DatetimeIndex)
+                and table.index[0] > index[-1] + pd.offsets.BDay()
+            ):
+                raise InputError("The weights are all dated after the data. Give earlier ones.")
+        return request, strategy
+    if request.holdings is not None:
+        weights = reader.holdings(request.holdings)
+        return replace(request, holdings=None), replace(strategy, weights=weights)
+    assets = reader.market(strategy.assets).returns.columns
+    if len(assets) > 1:
+        raise InputError(
+            f"The data holds {len(assets)} assets. Give --weights, a file with the columns asset "
+            "and weight, or pick one asset with --assets."
+        )
+    return request, replace(strategy, weights=Holdings("weights", pd.Series(1.0, assets)))
+
+
+def is_flowing(account: Account) -> bool:
+    total = float(account.weights.sum())
+    overdrawn = total * (1 - account.cash_buffer) > 1 + 1e-9
+    return bool(account.flow) or overdrawn or total < 1 - _SPARE_CASH
+
+
+def as_weights(
+    portfolio: Holdings, market: MarketData, value: float | None = None, buffer: float = 0.0
+) -> tuple[pd.Series, float | None]:
+    """Return weights, which leave any cash out, and the money that they are shares of."""
+    if portfolio.kind == "weights" and not portfolio.cash:
+        return portfolio.amounts, value
+    account = open_account(portfolio, market, cash_buffer=buffer)
+    weights = pd.Series(account.weights, account.assets)
+    invested = account.invested if value is None else value * (1 - buffer)
+    return weights[weights.index.isin(portfolio.amounts.index)], invested
+
+
+def notes_on(**portfolios: Any) -> tuple[str, ...]:
+    notes = []
+    for role, portfolio in portfolios.items():
+        if isinstance(portfolio, Holdings) and portfolio.cash:
+            notes.append(f"The {role} holds cash, which earns nothing and is not in its weights.")
+        if isinstance(portfolio, Holdings) and (
+            portfolio.kind == "quantities" or portfolio.units is not None
+        ):
+            notes.append(f"The {role}'s weights are its units at the data's last prices.")
+    return tuple(notes)
+
+
+def aligned(weights: pd.Series, panel: Panel) -> Array:
+    return weights.reindex(panel.assets, fill_value=0.0).to_numpy()
+
+
+def by_row(weights: pd.Series | pd.DataFrame, panel: Panel) -> Array:
+    """Return the weights in force on each row and the one beyond; NaN before the first."""
+    if weights.ndim == 1:
+        return np.broadcast_to(aligned(weights, panel), (panel.rows + 1, len(panel.assets)))
+    if panel.dates is None:
+        raise InputError("Dated weights need dated prices. Add a date column to the data.")
+    table = weights.reindex(columns=panel.assets, fill_value=0.0).to_numpy()
+    latest = np.searchsorted(weights.index.to_numpy(), panel.days(), side="right") - 1
+    return np.where(latest[:, None] >= 0, table[latest], np.nan)
