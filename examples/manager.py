@@ -11,9 +11,9 @@ now = portopt.measure_risk(market, held, **setting)
 print(now)
 print(portopt.stress_test(market, held, shock={"WTI oil": -0.3}))
 
-# The highest expected return for nine tenths of today's VaR, with a proof if one is quick.
+# The highest expected return for four fifths of today's VaR, with a proof if one is quick.
 better = portopt.allocate(
-    market, objective="max-return", max_var=0.9 * now.var, holdings=held, exact=10, **setting
+    market, objective="max-return", max_var=0.8 * now.var, holdings=held, exact=10, **setting
 )
 print(better)
 

@@ -262,7 +262,9 @@ class _Keeper:
         allocation = described(
             study.warned(*warnings), outlook, day, shares, found, request.horizon, detail.routine
         )
-        allocation = replace(allocation, model=entry.terms.label, risk_free=entry.risk_free)
+        allocation = replace(
+            allocation, model=entry.terms.label, risk_free=entry.risk_free, _outdated=not current
+        )
         if current and (account := account_for(study, request, held)) is not None:
             orders = orders_for(allocation, study, outlook, account)
             allocation = with_orders(allocation, study, outlook, account, orders)

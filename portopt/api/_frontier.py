@@ -17,6 +17,7 @@ from portopt.api._settings import shared_context
 from portopt.api._study import Study, study_of
 from portopt.api._tasks import for_each_plan, is_searched
 from portopt.api._traced import Traced, cross_measure, trace_plans
+from portopt.engine._cap import BINDS
 from portopt.engine._day import Day
 from portopt.engine._walk import Outcomes
 from portopt.mandate._limits import Limit
@@ -77,6 +78,7 @@ def frontiers_of(
         notes=tuple(notes),
         context=replace(context, warnings=(*context.warnings, *dict.fromkeys(warnings))),
         _measure=partial(cross_measure, list(traced.values()), request.horizon),
+        _routine=(BINDS, *(note for result in traced.values() for note in result.fit_notes)),
         _holdings=None if holdings is None else holdings.weights,
     )
 

@@ -114,7 +114,11 @@ def alerts(study: Study, day: Day, limits: Sequence[Limit]) -> list[str]:
     if waiting and any(limit.breached for limit in limits):
         remedy = ' With on_breach = "reduce", a VaR over its cap is cut at once.'
         found.append(f"A breach waits for the next rebalance.{'' if plan.reduces else remedy}")
-    # Orders from holdings say this themselves.
-    if study.account is None and (unpriced := ~plan.panel.priced[-1] & (day.weights > 0)).any():
+    # Orders say this themselves.
+    if (
+        study.account is None
+        and study.value is None
+        and (unpriced := ~plan.panel.priced[-1] & (day.weights > 0)).any()
+    ):
         found.append(f"The portfolio holds {plan.panel.named(unpriced)} without a latest price.")
     return found

@@ -9,6 +9,7 @@ from portopt.api._labelling import alerts, label_day
 from portopt.api._progress import progress_bar
 from portopt.api._study import Study
 from portopt.engine._calibration import MEMORY
+from portopt.engine._cap import BINDS
 from portopt.engine._day import Day
 from portopt.engine._limits import priced_limits
 from portopt.engine._outlook import Outlook
@@ -54,7 +55,7 @@ def described(
             replace(allocation, notes=(*allocation.notes, short)),
             (*routine, short),
         )
-    routine = (*routine, *map(str, day.events))  # the warnings have said those
+    routine = (*routine, BINDS, *map(str, day.events))  # the warnings have the events
     about_data = tuple(map(str, study.market.warnings))
     allocation = replace(allocation, _routine=tuple(routine), _data_warnings=about_data)
     return with_details(allocation, study, outlook, day.weights)

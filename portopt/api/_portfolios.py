@@ -1,7 +1,8 @@
 """Turns the portfolios that a call is given into weights."""
 
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -49,27 +50,34 @@ def is_flowing(account: Account) -> bool:
     return bool(account.flow) or overdrawn or total < 1 - _SPARE_CASH
 
 
+class Weighed(NamedTuple):
+    """``weights`` leave any cash out, and are shares of ``value``."""
+
+    weights: pd.Series
+    value: float | None
+    warnings: tuple[str, ...] = ()
+
+
 def as_weights(
     portfolio: Holdings, market: MarketData, value: float | None = None, buffer: float = 0.0
-) -> tuple[pd.Series, float | None]:
-    """Return weights, which leave any cash out, and the money that they are shares of."""
+) -> Weighed:
     if portfolio.kind == "weights" and not portfolio.cash:
-        return portfolio.amounts, value
+        return Weighed(portfolio.amounts, value)
     account = open_account(portfolio, market, cash_buffer=buffer)
     weights = pd.Series(account.weights, account.assets)
     invested = account.invested if value is None else value * (1 - buffer)
-    return weights[weights.index.isin(portfolio.amounts.index)], invested
+    return Weighed(weights[weights.index.isin(portfolio.amounts.index)], invested, account.warnings)
 
 
-def notes_on(**portfolios: Any) -> tuple[str, ...]:
+def notes_on(portfolios: Mapping[str, Holdings]) -> tuple[str, ...]:
+    """Say how each portfolio, known by its option, became weights."""
     notes = []
-    for role, portfolio in portfolios.items():
-        if isinstance(portfolio, Holdings) and portfolio.cash:
+    for option, portfolio in portfolios.items():
+        role = "portfolio" if option == "weights" else option
+        if portfolio.cash:
             notes.append(f"The {role} holds cash, which earns nothing and is not in its weights.")
-        if isinstance(portfolio, Holdings) and (
-            portfolio.kind == "quantities" or portfolio.units is not None
-        ):
-            notes.append(f"The {role}'s weights are its units at the data's last prices.")
+        if portfolio.kind == "quantities":
+            notes.append(f"The {role}'s units are valued at the data's last prices.")
     return tuple(notes)
 
 

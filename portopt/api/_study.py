@@ -91,51 +91,49 @@ def study_of(
     market = offered_market(reader, strategy, given, known.order)
     offered = tuple(market.returns.columns.tolist())
     doubts = _unknown_names(reader, strategy, offered)
-    beside = [x for x in (reference, benchmark, holdings) if isinstance(x, Holdings)]
-    market, warnings = with_others(reader, market, beside, known)
+    sources = {"weights": given, "reference": reference, "benchmark": benchmark}
+    fixed = {role: x for role, x in sources.items() if isinstance(x, Holdings)}
+    portfolios = [*fixed.values(), *([] if holdings is None else [holdings])]
+    market, warnings = with_others(reader, market, portfolios, known)
     if isinstance(benchmark, MarketData):
         market = with_column(market, BENCHMARK_COLUMN, benchmark)
     if until is not None:
         market = market.until(until)
     panel, rate = panel_of(reader, market, strategy, offered)
-    data_notes = [*market.notes, *rate.notes, *(note for x in beside for note in x.notes)]
+    data_notes = [*market.notes, *rate.notes, *(note for x in portfolios for note in x.notes)]
+    data_notes += notes_on(fixed)
 
-    mandate = strategy.mandate
-    buffer = 0.0 if mandate is None else mandate.cash_buffer
-    account, value, notes = None, request.value, _notes(strategy, market)
+    buffer = 0.0 if strategy.mandate is None else strategy.mandate.cash_buffer
+    weighed = {
+        role: as_weights(x, market, request.value, buffer if role == "weights" else 0.0)
+        for role, x in fixed.items()
+    }
+    warnings += [warning for x in weighed.values() for warning in x.warnings]
+    account, value = None, weighed["weights"].value if "weights" in weighed else request.value
     if holdings is not None:
-        account = open_account(holdings, market, value=value, flow=request.flow, cash_buffer=buffer)
-    weights: pd.Series | pd.DataFrame | None = None
-    if isinstance(given, Holdings):
-        weights, value = as_weights(given, market, value, buffer)
-        data_notes += given.notes
-    elif given is not None:
-        weights = given
-        data_notes += given.attrs.get("notes", ())
-    if account is not None and account.invested is not None:
-        value = account.invested
-    notes += notes_on(portfolio=given, reference=reference, benchmark=benchmark)
+        account = open_account(
+            holdings, market, value=request.value, flow=request.flow, cash_buffer=buffer
+        )
+        value = account.invested or value
 
     # The strategy holds what its files held from here on, so that it compares by value.
-    read = {
-        "weights": weights,
-        "expected_returns": reader.expected_returns(strategy.expected_returns),
-        "reference": None if reference is None else as_weights(reference, market)[0],
-    }
-    compared = None
-    if isinstance(benchmark, Holdings):
-        read["benchmark"] = compared = as_weights(benchmark, market)[0]
-    elif benchmark is not None:
+    read = {role: x.weights for role, x in weighed.items()}
+    if isinstance(given, pd.DataFrame):
+        read["weights"] = given
+        data_notes += given.attrs.get("notes", ())
+    if strategy.expected_returns is not None:
+        read["expected_returns"] = reader.expected_returns(strategy.expected_returns)
+    compared = read.get("benchmark")
+    if isinstance(benchmark, MarketData):
         compared = pd.Series({BENCHMARK_COLUMN: 1.0})
     name = _benchmark.name_of(strategy.benchmark, benchmark)
-    if changes := {key: x for key, x in read.items() if x is not None}:
-        strategy = replace(strategy, **changes)
+    strategy = replace(strategy, **read) if read else strategy
     plan = Plan(
         label,
         strategy,
         panel,
         _model(reader, strategy, market, offered),
-        None if weights is None else by_row(weights, panel),
+        None if given is None else by_row(strategy.weights, panel),
         None if account is None else RealHoldings(account.weights, is_flowing(account)),
         None if reference is None else aligned(strategy.reference, panel),
         None if compared is None else aligned(compared, panel),
@@ -149,7 +147,7 @@ def study_of(
         market.periods_per_year,
     )
     labels = reader.labels(panel.assets[plan.shown])
-    return Study(plan, market, offered, labels, account, value, context, notes)
+    return Study(plan, market, offered, labels, account, value, context, _notes(strategy, market))
 
 
 def _model(

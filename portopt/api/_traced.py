@@ -32,6 +32,7 @@ class Traced:
     points: list[Solution]
     weights: Array
     shares: Array
+    fit_notes: tuple[str, ...]
 
     def point(self, at: int) -> tuple[Day, Array, list[Limit]]:
         """Return the figures of a point, counted from 0."""
@@ -83,7 +84,9 @@ def _trace(run: Run, count: int) -> Traced:
     weights = assets.widen(chosen.T).T
     shares = decision.outlook.shares(weights)
     # A copy has no solver, which need not travel between processes.
-    return Traced(replace(decision, choice=None), best, best_limits, points, weights, shares)
+    return Traced(
+        replace(decision, choice=None), best, best_limits, points, weights, shares, run.fit_notes
+    )
 
 
 def cross_measure(traced: Sequence[Traced], horizon: int, kind: str) -> list[tuple[Any, ...]]:
@@ -116,19 +119,29 @@ def _portfolios(
         plan, held = owner.decision.outlook.plan, owner.decision.outlook.held
         if plan.goal.confidence != judge.goal.confidence:
             continue
-        # Row i maps the owner's asset i to the judge's, if the judge has it.
-        same = None if plan.panel.assets == assets else np.equal.outer(plan.panel.assets, assets)
         for at, weights in enumerate(owner.weights[:1] if kind == "best" else owner.weights[1:]):
             cost = traded(plan, weights, held)[1] * min(horizon / plan.rules.holding_days, 1)
-            yield plan.label, at, weights if same is None else weights @ same, cost
+            yield plan.label, at, _over(assets, plan, weights), cost
 
 
-def _judged(outlook: Outlook, weights: Array, horizon: int, anything: bool) -> tuple[float, float]:
+def _over(assets: tuple[str, ...], owner: Plan, weights: Array) -> Array | None:
+    """Return the owner's weights in the order of ``assets``; None if it holds others."""
+    if owner.panel.assets == assets:
+        return weights
+    held = {name: x for name, x in zip(owner.panel.assets, weights, strict=True) if x}
+    return (
+        np.array([held.get(name, 0.0) for name in assets]) if held.keys() <= set(assets) else None
+    )
+
+
+def _judged(
+    outlook: Outlook, weights: Array | None, horizon: int, anything: bool
+) -> tuple[float, float]:
     """Return VaR and expected return, or NaN where the model does not cover the portfolio."""
     covered = outlook.plan.offered[outlook.row]
     if outlook.held is not None:
         covered = covered | (outlook.held > 0)
-    if not anything and weights[covered].sum() < 1 - 1e-6:
+    if weights is None or (not anything and weights[~covered].any()):
         return np.nan, np.nan
     try:
         risk = outlook.risk(weights)

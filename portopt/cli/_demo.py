@@ -21,6 +21,10 @@ _STRATEGIES = {
     "capped": {"model": "robust-t", "objective": "max-return", "max_calibrated_var": "1.5%"},
 }
 _COST_BPS = 5
+_ABOUT = (
+    "The prices are real, and come with the arch package. Oil lacks a few days, and its move then "
+    "counts on the next. The risk-free rate is that of one-month Treasury bills.",
+)
 
 
 def demo(models: bool | None, jobs: int | None, **options: Any) -> None:
@@ -42,7 +46,7 @@ def demo(models: bool | None, jobs: int | None, **options: Any) -> None:
             jobs=jobs,
             **_SPAN,
         )
-    show(result, output, [])
+    show(replace(result, context=replace(result.context, data_notes=_ABOUT)), output, [])
 
 
 def _with_bills(prices: Any, rate: Any) -> Any:

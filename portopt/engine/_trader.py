@@ -17,7 +17,7 @@ from portopt.engine._limits import breaches
 from portopt.engine._outlook import Outlook
 from portopt.engine._panel import GRACE
 from portopt.engine._plan import Plan
-from portopt.engine._trimming import best_with_trimming, nearest_with_trimming
+from portopt.engine._trimming import best_once_priced, best_with_trimming, nearest_with_trimming
 from portopt.mandate._rulebook import Rulebook
 from portopt.risk._forecast import Forecast, ScenarioForecast
 from portopt.solvers._problem import Solution
@@ -69,7 +69,7 @@ class Trader:
         plan, row = self.plan, outlook.row
         self.decision = decision = self.pose(outlook)
         solution, happened = self._answer(decision)
-        decision = self.decision  # which has changed if a young holding had to be trimmed
+        decision = self.decision  # which has changed if a fixed holding had to move
         assets, forecast = decision.scope
         weights = assets.widen(solution.weights)
         risk = outlook.risk(weights, decision.scope if plan.given is None else None)
@@ -177,9 +177,12 @@ class Trader:
         try:
             return decision.best()
         except (InfeasibleError, NotFoundError):
-            if (trimmed := best_with_trimming(decision)) is None:
+            other = best_with_trimming(decision)
+            if other is None and self._strict and not self.plan.reduces:
+                other = best_once_priced(decision)
+            if other is None:
                 raise
-            self.decision, found = trimmed
+            self.decision, found = other
             return found
 
     def _rebalance(

@@ -1,4 +1,4 @@
-"""Sells part of the holdings that the model cannot cover, where the rules leave no other way."""
+"""Moves holdings that would otherwise stay fixed, where the rules leave no other way."""
 
 from dataclasses import replace
 
@@ -10,6 +10,7 @@ from portopt.engine._limits import limits
 from portopt.solvers._problem import Solution
 
 _TRIMMED = "A holding that the model cannot cover is cut, as far as the rules call for."
+_WAITING = "The rules can be met only by trading an asset that has no price today, so not yet."
 _HALVINGS = 10
 
 
@@ -27,6 +28,23 @@ def best_with_trimming(decision: Decision) -> tuple[Decision, Solution] | None:
             high = share
         share = (low + high) / 2
     return found
+
+
+def best_once_priced(decision: Decision) -> tuple[Decision, Solution] | None:
+    """Return a target that moves the assets which have missed a price or two, as on a holiday.
+
+    That serves better than an error, although orders for those must wait for a price.
+    """
+    if decision.fixed is None:
+        return None
+    outlook = decision.outlook
+    waiting = outlook.plan.offered[outlook.row][decision.scope.assets.mask]
+    trial = replace(decision, fixed=np.where(waiting, np.nan, decision.fixed), choice=None)
+    try:
+        found = trial.best()
+    except (InfeasibleError, NotFoundError):
+        return None
+    return trial, replace(found, notes=(*found.notes, _WAITING))
 
 
 def nearest_with_trimming(decision: Decision) -> tuple[Decision, Solution]:

@@ -81,8 +81,8 @@ class Allocation(Result):
     means : DataFrame or None
         Each asset's daily expected return ``before`` and ``after`` the views.
     benchmark : mapping or None
-        Its ``name``, the yearly ``active_return`` and ``tracking_error`` that are expected, and
-        the ``active_weights`` if it has weights.
+        Its ``name``, the yearly ``active_return`` and ``tracking_error`` that are expected before
+        costs, and the ``active_weights`` if it has weights.
     before : Allocation or None
         The holdings' own figures, where `measure_risk` was given both holdings and weights.
     stress : Stress or None
@@ -122,6 +122,7 @@ class Allocation(Result):
     stress: "Stress | None" = None
     context: Context = field(default_factory=Context)
     _routine: tuple[str, ...] = ()  # the notes that ask nothing of the reader
+    _outdated: bool = False  # the data has changed since a book stored it
     _data_warnings: tuple[str, ...] = ()  # the warnings that `inspect_data` would give too
     _assets: tuple[str, ...]
     _labels: tuple[Any, ...] = ()  # the caller's own, which need not be text

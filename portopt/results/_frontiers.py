@@ -85,6 +85,7 @@ class Frontiers(Result):
     notes: tuple[str, ...] = ()
     context: Context = field(default_factory=Context)
     _measure: Callable[[str], list[tuple[Any, ...]]]
+    _routine: tuple[str, ...] = ()  # the notes that ask nothing of the reader
     _holdings: np.ndarray | None = None
 
     def __iter__(self) -> Iterator[Frontier]:

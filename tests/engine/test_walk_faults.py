@@ -105,3 +105,15 @@ def test_a_young_holding_is_cut_only_as_far_as_a_rule_calls_for(turnover, left, 
     chosen = portopt.allocate(returns, holdings=held, mandate=mandate, objective="min-var")
     assert (chosen.weights["SIM3"], chosen.status) == (pytest.approx(left, abs=2e-3), status)
     assert chosen.turnover <= turnover + 1e-9
+
+
+def test_a_holding_without_a_price_gets_no_order_even_where_the_target_must_move_it():
+    prices = 100 * (1 + RETURNS).cumprod()
+    prices.iloc[-1, 0] = np.nan
+    options = {"holdings": {"SIM1": 0.6, "SIM2": 0.4}, "value": 1e6, "objective": "min-var"}
+    free = portopt.allocate(prices, **options)
+    mandate = {"groups": {"first": {"assets": ["SIM1"], "max": 0.3}}}
+    ruled = portopt.allocate(prices, mandate=mandate, **options)
+    assert (free.weights["SIM1"], ruled.weights["SIM1"] <= 0.3) == (pytest.approx(0.6), True)
+    assert ruled.after_trading["limits"][0]["breached"]
+    assert [x.orders["trade_units"][0] for x in (free, ruled)] == [0, 0]
