@@ -10,13 +10,13 @@ import pandas as pd
 from portopt._wording import counted
 from portopt.data import is_daily
 from portopt.results._evaluation import Evaluation, Findings
-from portopt.validation._base import Array, exceptions_of
+from portopt.validation._base import Array, exceptions_of, first_known
 from portopt.validation._bootstrap import COLUMNS, Resamples, differences
 from portopt.validation._capital import YEAR
 from portopt.validation._compare import Comparison, compare
 from portopt.validation._investing import ACTIVE_FIGURES, BENCHMARK, EQUAL_WEIGHT, Investing
 from portopt.validation._limits import cap_figures
-from portopt.validation._performance import active_results, performance, return_for_var
+from portopt.validation._performance import active_results, after_costs, performance, return_for_var
 from portopt.validation._record import Record
 from portopt.validation._runs import PREFIXES, JudgedRun, judge_run, series_of
 from portopt.validation._supervision import (
@@ -25,6 +25,7 @@ from portopt.validation._supervision import (
     is_desk_level,
     long_year,
     short_history,
+    year_of,
 )
 from portopt.validation._verdict import CALIBRATED, names_of
 
@@ -53,7 +54,7 @@ class _Portfolio:
 
     @property
     def net(self) -> Array:
-        return self.returns - self.cost * (1 + self.returns)
+        return after_costs(self.returns, self.cost)
 
     def yearly(self, periods: float) -> dict[str, Any]:
         return performance(self.returns, self.cost, self.turnover, self.rates, periods)
@@ -114,13 +115,15 @@ def evaluate(
         gaps.append(investing.differences.assign(confidence=level)[["confidence", *COLUMNS]])
 
     stress = [run.stress for run in judged.values() if run.stress is not None]
-    notes = _notes(judged)
-    # Less than the year that every rule asks for is the one thing here for the reader to mend.
-    too_short = [short_history(x.window, periods) for x in records if x.window < YEAR]
+    scoped = _scoped_notes(judged)
+    notes = list(scoped.values())
     if daily and (note := long_year(periods)):
         notes.append(note)
     if stress:
         notes.append("Capital follows the Basel VaR rules. Full FRTB capital is out of scope.")
+    # Less than the year that every rule asks for is the one thing here for the reader to mend.
+    too_short = {short_history(x.window, periods) for x in records if x.window < year_of(periods)}
+    pressing = {shown for note, shown in scoped.items() if note in too_short}
     return Evaluation(
         summary=_summary(judged, runs, periods),
         tests=pd.DataFrame([row for run in judged.values() for row in run.tests]),
@@ -132,7 +135,7 @@ def evaluate(
         findings=findings,
         recommended=recommended,
         notes=tuple(notes),
-        routine=tuple(x for x in notes if not x.endswith(tuple(filter(None, too_short)))),
+        routine=tuple(x for x in notes if x not in pressing),
     )
 
 
@@ -184,7 +187,7 @@ def _decide_desk_tests(judged: Mapping[Record, JudgedRun]) -> None:
         pair = [other for other in at_desk_levels if other.label == record.label]
         for series, *_ in series_of(record):
             hits = {
-                1 - other.confidence: exceptions_of(outcomes, var)
+                1 - other.confidence: exceptions_of(outcomes, var)[first_known(var) :]
                 for other in pair
                 for name, outcomes, var, _ in series_of(other)
                 if name == series
@@ -255,20 +258,20 @@ def _active_weights(records: Sequence[Record]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=_ACTIVE_WEIGHTS)
 
 
-def _notes(judged: Mapping[Record, JudgedRun]) -> list[str]:
-    """Say each note once, and which runs it is about unless it is about all of them."""
+def _scoped_notes(judged: Mapping[Record, JudgedRun]) -> dict[str, str]:
+    """Map each note to a sentence that says which runs it is about, unless it is about all."""
     concerned: dict[str, list[Record]] = {}
     for record, run in judged.items():
         for note in run.notes:
             concerned.setdefault(note, []).append(record)
-    notes = []
+    notes = {}
     for note, records in concerned.items():
         levels = dict.fromkeys(record.confidence for record in records)
         if len(records) == len(judged):
-            notes.append(note)
+            notes[note] = note
         elif len(records) == sum(record.confidence in levels for record in judged):
-            notes.append(f"At {' and '.join(f'{100 * level:g}%' for level in levels)}: {note}")
+            notes[note] = f"At {' and '.join(f'{100 * level:g}%' for level in levels)}: {note}"
         else:
             runs = names_of(f"{x.label} at {100 * x.confidence:g}%" for x in records)
-            notes.append(f"{runs}: {note}")
+            notes[note] = f"{runs}: {note}"
     return notes

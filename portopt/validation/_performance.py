@@ -20,8 +20,7 @@ def performance(
     Parameters
     ----------
     returns, costs, turnover, risk_free : array_like, shape (T,)
-        Fractions of value for each period, not annualised. Returns are gross; costs are paid
-        first, so the net return is (1 - cost)(1 + return) - 1.
+        Fractions of value for each period, not annualised. Returns are before costs.
     periods_per_year : float
         252 for daily data.
 
@@ -42,13 +41,18 @@ def performance(
     costs = series(costs, "costs", returns.size)
     turnover = series(turnover, "turnover", returns.size)
     risk_free = series(risk_free, "risk_free", returns.size)
-    net = _results(returns - costs * (1.0 + returns), risk_free, periods_per_year)
+    net = _results(after_costs(returns, costs), risk_free, periods_per_year)
     return {
         **_results(returns, risk_free, periods_per_year),
         **{f"net_{name}": value for name, value in net.items()},
         "annual_turnover": float(turnover.mean() * periods_per_year),
         "annual_cost": float(costs.mean() * periods_per_year),
     }
+
+
+def after_costs(returns: Array, costs: Array) -> Array:
+    """Return the net returns. Costs are paid first, and so miss the period's move."""
+    return returns - costs * (1.0 + returns)
 
 
 def return_for_var(net: Array, risk_free: Array, p: float) -> dict[str, float | None]:

@@ -10,6 +10,7 @@ import pandas as pd
 from portopt.data import is_daily
 from portopt.validation._base import Array, Flags
 from portopt.validation._daily import flagged, judge_days
+from portopt.validation._performance import after_costs
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -56,10 +57,6 @@ class Days:
     cap_is_calibrated: bool | Flags = False
     centre: Array | None = None
     benchmark_returns: Array | None = None
-
-    @property
-    def net_returns(self) -> Array:
-        return self.returns - self.cost * (1 + self.returns)
 
     @property
     def capped_outcomes(self) -> Array:
@@ -150,7 +147,7 @@ def daily_table(
         "zone": model["zone"],
         "calibrated_zone": calibrated["zone"],
         "cost": days.cost,
-        "net_return": days.net_returns,
+        "net_return": after_costs(days.returns, days.cost),
         "note": days.note,
         **(book_columns or {}),
         "calibrated_expected_shortfall": days.calibrated_expected_shortfall,

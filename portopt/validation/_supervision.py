@@ -41,7 +41,8 @@ def is_desk_level(p: float) -> bool:
 def desk_test(hits: Mapping[float, Flags]) -> bool | None:
     """Judge a desk by its daily exceptions at each tail probability.
 
-    It fails at either of the test's two levels, and passes only at both. None is undecided.
+    It fails at either of the test's two levels, and passes only at both, over a whole year.
+    None is undecided.
     """
     within = [
         int(flags[-YEAR:].sum()) <= most
@@ -51,7 +52,8 @@ def desk_test(hits: Mapping[float, Flags]) -> bool | None:
     ]
     if not all(within):
         return False
-    return True if len(within) == len(_DESK_LIMITS) else None
+    whole_year = all(flags.size >= YEAR for flags in hits.values())
+    return True if whole_year and len(within) == len(_DESK_LIMITS) else None
 
 
 def relative_limit_breaches(var: Any, reference_var: Any) -> int:
@@ -66,9 +68,14 @@ def relative_limit_breaches(var: Any, reference_var: Any) -> int:
     return int(np.count_nonzero(var > 2.0 * np.maximum(reference, 0.0)))
 
 
+def year_of(periods_per_year: float) -> int:
+    """Return the daily rows that make the rules' year of history."""
+    return YEAR if periods_per_year <= LONGEST_YEAR else round(periods_per_year)
+
+
 def short_history(window: int, periods_per_year: float) -> str | None:
     """Say which rules ask for more history than a daily VaR from ``window`` rows rests on."""
-    year = YEAR if periods_per_year <= LONGEST_YEAR else round(periods_per_year)
+    year = year_of(periods_per_year)
     if window >= _SEC_YEARS * year:
         return None
     rules = f"SEC rule 18f-4 asks for three years ({_SEC_YEARS * year:,} days)"

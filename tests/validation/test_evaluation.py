@@ -235,3 +235,14 @@ def test_var_is_mirrored_about_the_forecasts_centre():
 def test_returns_that_never_vary_give_an_answer(level):
     found = evaluated(record(returns=ZERO + level, cap=ZERO + 0.02), record("b"), two_sided=True)
     assert "nan" not in " ".join(found.verdict[0.99])
+
+
+def test_a_desk_passes_only_over_a_whole_year():
+    pair = [record(confidence=level) for level in (0.975, 0.99)]
+    late = [
+        replace(x, calibrated_var=np.where(np.arange(DAYS) < DAYS - 10, np.nan, x.var))
+        for x in pair
+    ]
+    summary = evaluated(*late).summary
+    assert summary["frtb_desk_pass"].tolist() == [True, True]
+    assert summary["calibrated_frtb_desk_pass"].isna().all()
