@@ -9,7 +9,7 @@ from tests.orders.funds import random_fund, trades_of
 def audit(fund, orders):
     trades, units, prices = trades_of(orders), fund.units.to_numpy(), fund.prices.to_numpy()
     cash, weights, turnover = fund.after(trades[None])
-    said = " ".join(orders.warnings)
+    warned = " ".join(orders.warnings)
     stale, closed = fund.prices.index.isin(fund.stale), (trades == -units) & (units > 0)
 
     assert (units + trades >= 0).all()
@@ -19,7 +19,7 @@ def audit(fund, orders):
     assert orders.turnover == pytest.approx(max(turnover[0], 0), abs=1e-11)
     if orders.cash_left < fund.buffer * (1 - 1e-12):
         assert closed[~stale & (units > 0)].all()
-        assert "cannot be raised" in said or "cash_buffer" in said
+        assert "cannot be raised" in warned or "cash_buffer" in warned
 
     lots = fund.each("lot", "lot", 1)
     counts = (trades / np.where(lots > 0, lots, 1))[(lots > 0) & ~closed]
@@ -33,7 +33,7 @@ def audit(fund, orders):
         return {key for key, rows in rules.items() if rows[0]}
 
     assert broken(1e-7) <= set(orders.broken) - {"cash", "cash_buffer"} <= broken(1e-10)
-    assert all(key in said for key in broken(1e-7))
+    assert all(key in warned for key in broken(1e-7))
 
 
 @pytest.mark.parametrize("seed", range(60))

@@ -45,8 +45,7 @@ class _Part:
 def assemble(panels: list[Columns], options: ReadOptions) -> MarketData:
     """Interpret each panel, put all on one calendar, and check the result."""
     parts = [_bars(p, options) if is_intraday(p) else _rows(p, options) for p in panels]
-    notes = list(dict.fromkeys(note for panel in panels for note in panel.table.notes))
-    notes = _merge_notes(notes, {panel.table.origin for panel in panels})
+    notes = _source_notes(panels)
     warnings = [warning for part in parts for warning in part.warnings]
     frame, realized = _join(parts), None
     warnings += _zone_warnings(parts, frame.shape[1], options.timezone)
@@ -244,13 +243,10 @@ def _describe(returns: pd.DataFrame, periods: int) -> list[str]:
     return notes
 
 
-def _merge_notes(notes: list[str], origins: set[str]) -> list[str]:
+def _source_notes(panels: list[Columns]) -> list[str]:
     """Say once what holds for several files."""
-    groups: dict[str, list[str]] = {}
-    for note in notes:
-        origin, _, text = note.partition(": ")
-        if origin in origins:
-            groups.setdefault(text, []).append(origin)
-        else:
-            groups[note] = []
-    return [f"{listed(files, 3)}: {text}" if files else text for text, files in groups.items()]
+    sources: dict[str, dict[str, None]] = {}
+    for panel in panels:
+        for text in panel.table.decisions:
+            sources.setdefault(text, {})[panel.table.subject] = None
+    return [f"{listed(names, 3)}: {text}" for text, names in sources.items()]

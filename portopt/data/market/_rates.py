@@ -160,11 +160,9 @@ def _rate_panel(source: Source, column: str | None) -> Columns:
     try:
         panels = [drop_empty(panel) for panel in read_panels(table, _choosing(table, column))]
     except InputError as error:
-        if not re.search(r"--(decimal|dayfirst|field)", str(error)):
-            raise
         raise InputError(
-            f"{error} Those options describe the market data only: write the rates with a decimal "
-            "point beside YYYY-MM-DD dates, and name one of several columns as FILE:COLUMN."
+            f"{error} Reading options describe the market data only: write the rates with a "
+            "decimal point beside YYYY-MM-DD dates, and name one of several columns as FILE:COLUMN."
         ) from None
     names = [name for panel in panels for name in panel.names]
     if column is not None and not names:

@@ -97,6 +97,7 @@ class _Rows:
             raise InputError(f"{table.origin} names no assets. Add a column 'asset'.")
         self.labels = next(iter(texts)) if len(texts) == 1 else self._best_labels(texts)
         self.names = texts.pop(self.labels)
+        self.nameless = np.array([not name for name in self.names])
         self.descriptions = list(texts.values())
 
         everything = np.arange(len(self.names))
@@ -140,24 +141,29 @@ class _Rows:
         """Mark the rows of cash and money funds. An asset of the market data is never one."""
         price = np.where(np.isnan(self.unit_values), self.prices, self.unit_values)
         off_par = np.abs(price - 1) > 0.01
-        nameless = np.array([not name for name in self.names])
-        found = np.array([is_cash(name) or is_money_fund(name) for name in self.names])
-        described = np.zeros(len(found), dtype=bool)
+        named = np.array([is_cash(name) or is_money_fund(name) for name in self.names])
+        # CASH and USD are tickers too, and then have a price and a company's name.
+        companies = off_par & [
+            is_cash(name) and bool(_TICKER.fullmatch(name)) and len(self.texts(row)) > 1
+            for row, name in enumerate(self.names)
+        ]
+        found = (named & ~companies) | self._described_as_cash(named, off_par)
+        found |= self.uncounted & ["cash" in name.casefold() for name in self.names]
+        for row in np.flatnonzero(found):
+            found[row] = self.names[row] not in self.assets
+        return found
+
+    def _described_as_cash(self, named: np.ndarray, off_par: np.ndarray) -> np.ndarray:
+        """Mark the rows that another column calls cash. ``named`` are those whose name does."""
+        found = np.zeros(len(named), dtype=bool)
         for cells in self.descriptions:
             says = {text: (is_cash(text), is_money_fund(text)) for text in set(cells)}
             cash, fund = np.array([says[text] for text in cells]).T
             # "USD" or "Cash" beside an asset is the currency or the type of the account.
-            others = np.flatnonzero(cash & ~found)
+            others = np.flatnonzero(cash & ~named)
             if not (cash.all() or any(self.names[row] in self.assets for row in others)):
-                described |= cash & (nameless | found | ~off_par)
-            described |= fund
-        # CASH and USD are tickers too, and then have a price and a company's name.
-        ticker = np.array([is_cash(name) and bool(_TICKER.fullmatch(name)) for name in self.names])
-        has_description = np.array([len(self.texts(row)) > 1 for row in range(len(found))])
-        found = described | (found & ~(ticker & off_par & has_description))
-        found |= self.uncounted & ["cash" in name.casefold() for name in self.names]
-        for row in np.flatnonzero(found):
-            found[row] = self.names[row] not in self.assets
+                found |= cash & (self.nameless | named | ~off_par)
+            found |= fund
         return found
 
     def count_cash_at_par(self, cash: np.ndarray) -> None:
@@ -172,7 +178,7 @@ class _Rows:
             # A lone ticker is an asset that lacks its amount, which must not vanish.
             found[row] = not (_TICKER.fullmatch(self.names[row]) or self.names[row] in self.assets)
         self._note_skipped("the heading", found)
-        return found | (np.array([not name for name in self.names]) & (self.amounts == 0))
+        return found | (self.nameless & (self.amounts == 0))
 
     def totals(self, kept: np.ndarray, cash: np.ndarray) -> np.ndarray:
         """Mark totals and subtotals. Total is also a company, so the row must add up as well."""

@@ -82,7 +82,7 @@ def read_var_series(
     # A backtest's own file is in fractions, even where a cash-like portfolio has a VaR near zero.
     if not ours:
         frame = _in_fractions(frame, table, dict(zip(names, signs, strict=True)), found, percent)
-    frame.attrs["notes"] = list(table.notes)
+    frame.attrs["notes"] = table.notes
     frame.attrs["confidence"] = _stated_confidence(whole, table.name(found["var"]))
     return frame
 

@@ -113,7 +113,7 @@ def _one_portfolio(table: Table, options: ReadOptions, assets: Collection[str]) 
     if "weights" not in sized and "quantities" in sized:
         return holdings_in(table, others, options, assets)
     # The notes on a reading that is given up must not stay.
-    trial = replace(table, notes=list(table.notes))
+    trial = replace(table, decisions=list(table.decisions))
     column = amount_column(trial, sized.get("weights") or sized.get("values", []), "'weight'")
     if meaning(table.name(column)) in ("price", "close"):
         raise InputError(
@@ -152,7 +152,7 @@ def _dated_weights(table: Table, options: ReadOptions) -> pd.DataFrame:
         names, values = names[:-1], values[:, :-1]
     places = [f" on {label(date)}" for date in index]
     weights = pd.DataFrame(_normalise(table, values, panel.percent_signs, places), index, names)
-    weights.attrs["notes"] = list(table.notes)
+    weights.attrs["notes"] = table.notes
     return weights
 
 

@@ -98,7 +98,7 @@ def _unzip(data: bytes, origin: str) -> bytes:
         return archive.read(names[0])
 
 
-def decode(data: bytes, encoding: str | None, origin: str, notes: list[str]) -> str:
+def decode(data: bytes, encoding: str | None, origin: str, note: Callable[[str], None]) -> str:
     """Return the text of a file, with plain line ends."""
     chosen = encoding or _marked_encoding(data)
     try:
@@ -110,7 +110,7 @@ def decode(data: bytes, encoding: str | None, origin: str, notes: list[str]) -> 
                 f"{origin}, line {line} is not {chosen} text. Give its encoding with --encoding."
             ) from None
         chosen = _legacy_encoding(data, f"{origin}, line {line}")
-        notes.append(f"{origin} is not UTF-8 and was read as {chosen}; --encoding overrides that.")
+        note(f"the text is not UTF-8 and was read as {chosen}; --encoding overrides that.")
         text = data.decode(chosen)
     text = text.lstrip("\ufeff").replace("\x00", "")
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text

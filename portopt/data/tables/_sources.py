@@ -39,7 +39,7 @@ def open_table(source: Source, options: ReadOptions, *, by_asset: bool = False) 
         table.row_word = "row"
         rows = _read_workbook(data, options.sheet, table)
         return find_table(rows, range(1, len(rows) + 1), table, by_asset=by_asset)
-    text = decode(data, options.encoding, path.name, table.notes)
+    text = decode(data, options.encoding, path.name, table.note)
     del data
     return table_from_text(text, table, by_asset=by_asset, decimal=options.decimal)
 

@@ -28,7 +28,7 @@ class Table:
     separator: str | None = None
     row_word: str = "line"
     row_numbers: pd.Index | None = None
-    notes: list[str] = field(default_factory=list)
+    decisions: list[str] = field(default_factory=list)
     attrs: dict[Any, Any] = field(default_factory=dict)
 
     def name(self, column: int) -> str:
@@ -55,14 +55,20 @@ class Table:
         labels = [line[column] for line in self.header if line[column].strip("-")]
         name = repr(" ".join(labels[-2:])) if labels else str(column + 1)
         line = str(self.lines[row]).removesuffix(" 00:00:00")
-        return f"{self._opening()}, {self.row_word} {line}, column {name}"
+        return f"{self.subject}, {self.row_word} {line}, column {name}"
 
     def note(self, text: str) -> None:
         """Record a decision about this source, once."""
-        if (note := f"{self._opening()}: {text}") not in self.notes:
-            self.notes.append(note)
+        if text not in self.decisions:
+            self.decisions.append(text)
 
-    def _opening(self) -> str:
+    @property
+    def notes(self) -> list[str]:
+        """The decisions as sentences that name the source."""
+        return [f"{self.subject}: {text}" for text in self.decisions]
+
+    @property
+    def subject(self) -> str:
         """The origin as it starts a sentence. A file's name keeps its case."""
         return self.origin if self.stem else self.origin[:1].upper() + self.origin[1:]
 
