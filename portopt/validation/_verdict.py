@@ -85,9 +85,9 @@ class Wording:
                 f"No model is recommended: none passes the coverage tests at {level} {self._days}."
             )
         return (
-            f"{chosen}{',' * chosen.endswith(CALIBRATED)} is recommended. Its {level} VaR was "
-            f"exceeded on {self.table.at[chosen, 'exception_rate']:.2%} of {self._span}, against "
-            f"{self.p:.2%} expected. {self._reason()}"
+            f"{chosen}{',' * chosen.endswith(CALIBRATED)} is recommended for forecasting risk. "
+            f"Its {level} VaR was exceeded on {self.table.at[chosen, 'exception_rate']:.2%} of "
+            f"{self._span}, against {self.p:.2%} expected. {self._reason()}"
         )
 
     def _reason(self) -> str:

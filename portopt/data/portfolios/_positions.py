@@ -272,8 +272,11 @@ class _Rows:
             self._check_countable(rows)
             amounts = amounts * np.where(self.prices[rows] > 0, self.prices[rows], 1.0)
         names = dict.fromkeys(repr(self.texts(row)[0]) for row in rows)
-        self.table.note(f"took {listed(names)} as cash, {amounts.sum():,.10g} in all.")
-        return float(amounts.sum())
+        total = float(amounts.sum())
+        if list(names) != ["'cash'"]:  # the name that the manual asks for takes no decision
+            shown = f"{total:g}" if kind == "weights" else f"{total:,.2f}"
+            self.table.note(f"took {listed(names)} as cash, {shown} in all.")
+        return total
 
     def _check_countable(self, rows: np.ndarray) -> None:
         """Refuse quantities of cash whose worth the file does not give."""
