@@ -15,6 +15,7 @@ from functools import cache, cached_property
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
+import llvmlite.binding as llvm
 import numba
 import numpy as np
 from numba.core import caching, event, registry, serialize
@@ -58,9 +59,17 @@ class _Kernel(registry.CPUDispatcher):
         return self._entrance(*arguments)
 
     def add_overload(self, cres: Any) -> None:
-        # A copy at every call would multiply what LLVM has to optimise.
-        cres.library.get_function(cres.fndesc.llvm_func_name).add_function_attribute("noinline")
+        if _can_forbid_inlining():  # a copy at every call multiplies what LLVM has to optimise
+            cres.library.get_function(cres.fndesc.llvm_func_name).add_function_attribute("noinline")
         super().add_overload(cres)
+
+
+@cache
+def _can_forbid_inlining() -> bool:
+    """Older releases of llvmlite put a function's attributes on its return value."""
+    module = llvm.parse_assembly("define void @probe() { ret void }")
+    module.get_function("probe").add_function_attribute("noinline")
+    return "noinline void" not in str(module)
 
 
 def _kernel(function: F, inline: str) -> F:

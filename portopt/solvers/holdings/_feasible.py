@@ -1,5 +1,6 @@
 """Finds any portfolio that keeps the limits on holdings, or names the rules that forbid one."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -9,16 +10,11 @@ from portopt._errors import InfeasibleError, NotFoundError
 from portopt._wording import counted, listed
 from portopt.mandate._constraints import Constraints
 from portopt.mandate._rulebook import Rulebook, percent
-from portopt.solvers._highs import Program, ProgramResult, maximise
+from portopt.solvers._highs import Program, maximise
 from portopt.solvers.holdings._rules import HoldingRules, swept
 
 #: HiGHS stops after this many branches. A count, unlike a time, gives every machine one answer.
 _NODES = 2000
-
-
-def _run(program: Program) -> ProgramResult:
-    program.options(mip_max_nodes=_NODES, mip_rel_gap=1e-7, mip_feasibility_tolerance=1e-9)
-    return program.solve()
 
 
 def _best(limits: Constraints, gain: Array) -> tuple[Array | None, bool]:
@@ -26,7 +22,8 @@ def _best(limits: Constraints, gain: Array) -> tuple[Array | None, bool]:
     rules = HoldingRules(limits)
     program = Program.over(limits, -gain / (np.abs(gain).max() or 1.0))
     held = rules.add_to(program)
-    found = _run(program)
+    program.options(mip_max_nodes=_NODES, mip_rel_gap=1e-7, mip_feasibility_tolerance=1e-9)
+    found = program.solve()
     if found.x is None:
         return None, found.bound == -np.inf
     # The binaries are whole only to a tolerance, so the weights are solved again without them.
@@ -123,6 +120,10 @@ class _Conflict:
             return ""
         limits = self._only([key for key in keys if key != "max_assets"])
         program = Program.over(limits, np.zeros(limits.size))
-        HoldingRules(limits).add_to(program, cost=1.0)
-        fewest = np.ceil(_run(program).bound - 1e-6)
-        return f"The others need at least {fewest:.0f} assets. " if fewest > 0 else ""
+        held = HoldingRules(limits).add_to(program, cost=1.0)
+        # The exact number can take many seconds. The relaxation's is a bound, and usually tight.
+        program.options(solve_relaxation=True)
+        x = program.solve().x
+        relaxed = 0 if x is None else math.ceil(x[held].sum() - 1e-6)
+        fewest = max(relaxed, (self._limits.max_assets or 0) + 1)
+        return f"The others need at least {fewest} assets. "

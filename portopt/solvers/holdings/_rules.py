@@ -37,7 +37,7 @@ class HoldingRules:
     def __init__(self, limits: Constraints) -> None:
         n = limits.assets
         lower, self.ceiling, self._size = limits.lower[:n], limits.upper[:n], limits.size
-        least = limits.min_position
+        least, self._before = limits.min_position, limits.held
         self.floor = np.where(lower == self.ceiling, lower, np.maximum(lower, least))
         self.required = lower > 0
         self.allowed = (self.ceiling > 0) & (self.floor <= self.ceiling)
@@ -71,5 +71,9 @@ class HoldingRules:
         weights, nothing = (np.arange(n), 1.0), np.empty((n, 0))
         program.add_rows(nothing, -np.inf, 0, weights, (held, -self.ceiling))
         program.add_rows(nothing, 0, np.inf, weights, (held, -self.floor))
+        if self._before is not None:
+            # Leaving an asset out sells all of it. Saying so tightens the relaxation greatly.
+            trades = (n + np.arange(n), 1.0)
+            program.add_rows(nothing, self._before, np.inf, trades, (held, self._before))
         program.add_rows(np.repeat([0.0, 1.0], [held[0], n]), -np.inf, self.most)
         return held

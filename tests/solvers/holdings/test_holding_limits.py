@@ -247,8 +247,8 @@ SPREAD = {name: {"assets": [name], "min": 0.1} for name in ("A0", "A1", "A2")}
         ({"min_position": 0.4, "max_weight": 0.45}, ["(min_position)", "(max_weight)"], []),
         ({"max_assets": 2, "groups": SPREAD}, ["groups.A2.min", "at least 3 assets"], []),
         (
-            {"max_assets": 2, "max_turnover": 0.6, "max_weight": 0.9},
-            ["(max_assets)", "(max_turnover)", "at least 3 assets"],
+            {"max_assets": 2, "max_turnover": 0.3, "max_weight": 0.9},
+            ["(max_assets)", "(max_turnover)", "at least 4 assets"],
             ["max_weight"],
         ),
     ],
