@@ -72,8 +72,9 @@ class HoldingRules:
         program.add_rows(nothing, -np.inf, 0, weights, (held, -self.ceiling))
         program.add_rows(nothing, 0, np.inf, weights, (held, -self.floor))
         if self._before is not None:
-            # Leaving an asset out sells all of it. Saying so tightens the relaxation greatly.
-            trades = (n + np.arange(n), 1.0)
-            program.add_rows(nothing, self._before, np.inf, trades, (held, self._before))
+            # A trade is at least the purchase if the asset is held, and the whole sale if not.
+            # As one row, that tightens the relaxation greatly.
+            trades, less = (n + np.arange(n), 1.0), (np.arange(n), -1.0)
+            program.add_rows(nothing, self._before, np.inf, trades, less, (held, 2 * self._before))
         program.add_rows(np.repeat([0.0, 1.0], [held[0], n]), -np.inf, self.most)
         return held
