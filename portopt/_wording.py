@@ -2,6 +2,9 @@
 
 from collections.abc import Iterable
 
+#: The note on data from the simulator, which a report raises to a caution.
+SIMULATED = "these data are simulated, not a real market."
+
 
 def counted(number: int, noun: str) -> str:
     """Write "1 row" or "2 rows"."""

@@ -83,8 +83,8 @@ def breach(mandate, weights, held=None):
 
 
 def choice(forecast, goal, mandate=None, held=None, seed=0):
-    book = Rulebook.compile(mandate, names(len(forecast.mean)))
-    return Choice(solver_for(forecast, goal, [seed], None), book, held)
+    rulebook = Rulebook.compile(mandate, names(len(forecast.mean)))
+    return Choice(solver_for(forecast, goal, [seed], None), rulebook, held)
 
 
 def sample_var(returns, weights, confidence):

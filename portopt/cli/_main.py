@@ -52,4 +52,4 @@ def main(arguments: list[str] | None = None) -> None:
         app(arguments, prog_name="portopt")
     except PortoptError as error:
         say(f"Error: {error}")
-        sys.exit(_EXIT_STATUS.get(type(error), 1))
+        sys.exit(next((x for kind, x in _EXIT_STATUS.items() if isinstance(error, kind)), 1))

@@ -76,12 +76,12 @@ def make_orders(
     """
     mandate = mandate or Mandate()
     assets = tuple(dict.fromkeys((*target.index, *account.assets)))
-    book = Rulebook.compile(mandate, assets)
+    rulebook = Rulebook.compile(mandate, assets)
     if max_turnover is not ...:
-        book = replace(book, max_turnover=max_turnover)
+        rulebook = replace(rulebook, max_turnover=max_turnover)
     wanted = target.reindex(assets, fill_value=0.0).to_numpy(dtype=np.float64)
-    positions = Positions.of(wanted, account, market, mandate, book)
-    rules = Rules.of(positions, book, wanted, risks, len(target))
+    positions = Positions.of(wanted, account, market, mandate, rulebook)
+    rules = Rules.of(positions, rulebook, wanted, risks, len(target))
     aim = reachable(positions, wanted)
     buffer = account.cash_buffer / (1 - account.cash_buffer)
 

@@ -68,10 +68,15 @@ class Positions:
 
     @classmethod
     def of(
-        cls, target: Array, account: Account, market: MarketData, mandate: Mandate, book: Rulebook
+        cls,
+        target: Array,
+        account: Account,
+        market: MarketData,
+        mandate: Mandate,
+        rulebook: Rulebook,
     ) -> "Positions":
         """``target`` and the result are in the order of the book's assets."""
-        assets = book.names
+        assets = rulebook.names
 
         def aligned(values: Array) -> Array:
             return pd.Series(values, account.assets).reindex(assets, fill_value=0.0).to_numpy()
@@ -87,7 +92,7 @@ class Positions:
         units = np.where(np.isnan(known), inferred, known)
         wanted = target > TOLERANCE
         # Otherwise a position too small to sell would break these rules for good.
-        counts = book.max_assets is not None or book.min_position > 0
+        counts = rulebook.max_assets is not None or rulebook.min_position > 0
         positions = cls(
             assets,
             prices,
@@ -97,7 +102,7 @@ class Positions:
             units,
             np.where(np.isnan(known) & (lot > 0), np.maximum(held - units * unit, 0.0), 0.0),
             lot,
-            book.costs,
+            rulebook.costs,
             mandate.min_trade / account.invested if account.invested else 0.0,
             wanted,
             ~wanted & counts,

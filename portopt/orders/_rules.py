@@ -140,13 +140,15 @@ class Rules:
     def of(
         cls,
         positions: Positions,
-        book: Rulebook,
+        rulebook: Rulebook,
         target: Array,
         risks: Sequence[Risk],
         modelled: int,
     ) -> "Rules":
         caps = tuple(RiskCap.of(risk, target, modelled) for risk in risks)
-        return cls(positions, (*_bounds(book, target),), (*_rows(book, target, positions),), caps)
+        return cls(
+            positions, (*_bounds(rulebook, target),), (*_rows(rulebook, target, positions),), caps
+        )
 
     def misses(self, effects: Array) -> list[Miss]:
         weights = effects[Effect.POSITION]
@@ -172,35 +174,35 @@ class Rules:
                 yield replace(row, offset=row.offset - caution * (value - row.allowed))
 
 
-def _bounds(book: Rulebook, target: Array) -> Iterator[Bound]:
+def _bounds(rulebook: Rulebook, target: Array) -> Iterator[Bound]:
     count = len(target)
     for sign, loosest in ((-1, 0.0), (1, np.inf)):
         keys, limit = [""] * count, np.full(count, loosest)
-        for rule in book.rules:
+        for rule in rulebook.rules:
             if rule.each and rule.at_least == (sign < 0):
                 for at in np.flatnonzero(rule.row):
                     keys[at], limit[at] = rule.key, rule.limit
         if any(keys):
             limit = np.minimum(limit, 1e3)  # far above any weight, but finite for the arithmetic
             yield Bound(keys, limit, sign * np.maximum(sign * limit, sign * target), sign)
-    if least := book.min_position:
+    if least := rulebook.min_position:
         allowed = np.where(target > TOLERANCE, np.minimum(target, least), least)
         yield Bound(["min_position"] * count, np.full(count, least), allowed, -1, True)
 
 
-def _rows(book: Rulebook, target: Array, positions: Positions) -> Iterator[Row]:
-    for rule in book.rules:
+def _rows(rulebook: Rulebook, target: Array, positions: Positions) -> Iterator[Row]:
+    for rule in rulebook.rules:
         if not rule.each:
             sign = -1 if rule.at_least else 1
             row, limit = sign * rule.row, sign * rule.limit
             limits = limit, max(limit, float(row @ target))
             yield Row(rule.key, rule.subject, Effect.POSITION, row, *limits, rule.show, sign)
     ones = np.ones(len(target))
-    if (cap := book.max_turnover) is not None:
+    if (cap := rulebook.max_turnover) is not None:
         flow = abs(positions.idle)
         limits = cap, max(cap, float(np.abs(target - positions.held).sum()) - flow)
         yield Row("max_turnover", "turnover", Effect.TRADED, ones, *limits, offset=flow)
-    if (most := book.max_assets) is not None:
+    if (most := rulebook.max_assets) is not None:
         limits = most, max(most, int((target > TOLERANCE).sum()))
         subject = "the number of holdings"
         yield Row("max_assets", subject, Effect.HELD, ones, *limits, "{:.0f}".format)

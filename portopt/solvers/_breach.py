@@ -28,7 +28,7 @@ _ROOM = 1e-10
 
 def nearest(
     solver: Solver,
-    book: Rulebook,
+    rulebook: Rulebook,
     held: Array | None,
     sold: float = 0.0,
     fixed: Array | None = None,
@@ -38,7 +38,7 @@ def nearest(
     The arguments are those of ``Choice``. Rules on positions that conflict whatever is held still
     raise ``InfeasibleError``.
     """
-    choice = relaxed(solver, book, held, sold, fixed)
+    choice = relaxed(solver, rulebook, held, sold, fixed)
     weights = _within_reach(choice)
     after = _judged(choice, weights)
     missed = [limit.rule for limit in after if limit.breached]
@@ -51,19 +51,19 @@ def nearest(
 
 
 def relaxed(
-    solver: Solver, book: Rulebook, held: Array | None, sold: float, fixed: Array | None
+    solver: Solver, rulebook: Rulebook, held: Array | None, sold: float, fixed: Array | None
 ) -> Choice:
     """Return the choice among the portfolios that come nearest to the rules on positions."""
     mean = solver.forecast.mean
-    limits = book.constraints(held, sold, fixed)
+    limits = rulebook.constraints(held, sold, fixed)
     if not _reachable(solver, limits):
-        if maximise(book.standing, np.zeros(book.assets)) is None:
-            raise explain(book, None, 0.0, None, mean, None)
-        before = unmoved(np.zeros(book.assets) if held is None else held, fixed)
+        if maximise(rulebook.standing, np.zeros(rulebook.assets)) is None:
+            raise explain(rulebook, None, 0.0, None, mean, None)
+        before = unmoved(np.zeros(rulebook.assets) if held is None else held, fixed)
         if before.min() < -TOLERANCE or abs(before.sum() - 1) > TOLERANCE:
-            raise explain(book, held, sold, fixed, mean, None)
-        limits = _least_breached(_aimed(solver, book, limits, before, fixed), before)
-    return Choice(solver, book, limits=limits)
+            raise explain(rulebook, held, sold, fixed, mean, None)
+        limits = _least_breached(_aimed(solver, rulebook, limits, before, fixed), before)
+    return Choice(solver, rulebook, limits=limits)
 
 
 def _reachable(solver: Solver, limits: Constraints) -> bool:
@@ -85,20 +85,20 @@ def _within_reach(choice: Choice) -> Array:
     if choice.earns(richest) > floor:
         with suppress(InfeasibleError, NotFoundError):
             floored = choice.limits.with_floor(solver.forecast.mean, floor)
-            return Choice(solver, choice.book, limits=floored).solve().weights
+            return Choice(solver, choice.rulebook, limits=floored).solve().weights
     return richest
 
 
 def _aimed(
-    solver: Solver, book: Rulebook, limits: Constraints, before: Array, fixed: Array | None
+    solver: Solver, rulebook: Rulebook, limits: Constraints, before: Array, fixed: Array | None
 ) -> Constraints:
     """Turn limits on the holdings into bounds, by aiming at a nearby portfolio that keeps them.
 
     A count says nothing of progress, but the weight that is left in unwanted assets does.
     """
-    if book.max_assets is None and not book.min_position:
+    if rulebook.max_assets is None and not rulebook.min_position:
         return limits
-    n, least = book.assets, book.min_position
+    n, least = rulebook.assets, rulebook.min_position
     free = np.ones(n, dtype=bool) if fixed is None else np.isnan(fixed)
 
     def holding(wanted: NDArray[np.bool_], limits: Constraints) -> Constraints:
@@ -110,13 +110,13 @@ def _aimed(
         return replace(limits, max_assets=None, min_position=0.0)
 
     # Keeping the largest holdings usually does, and spares a mixed-integer program.
-    around = book.constraints(None, fixed=fixed)
+    around = rulebook.constraints(None, fixed=fixed)
     sizes = np.where(around.lower > 0, np.inf, before)
     wanted = np.zeros(n, dtype=bool)
-    wanted[np.argsort(-sizes, kind="stable")[: book.max_assets]] = True
+    wanted[np.argsort(-sizes, kind="stable")[: rulebook.max_assets]] = True
     wanted &= sizes > max(least / 2, TOLERANCE)
     if maximise(holding(wanted, around), np.zeros(n)) is None:
-        goal = around if fixed is not None and _reachable(solver, around) else book.standing
+        goal = around if fixed is not None and _reachable(solver, around) else rulebook.standing
         x = solver.highest(goal.with_trading(before, None), np.repeat([0.0, -1.0], n))
         assert x is not None
         wanted = x[:n] > TOLERANCE
@@ -170,7 +170,7 @@ def _least_breached(limits: Constraints, before: Array) -> Constraints:
 
 
 def _judged(choice: Choice, weights: Array) -> list[Limit]:
-    goal, found = choice.goal, choice.book.limits(weights)
+    goal, found = choice.goal, choice.rulebook.limits(weights)
     if goal.max_var is not None:
         found.append(at_most("max_var", goal.max_var, choice.solver.var(weights)))
     if goal.min_return is not None:

@@ -49,7 +49,7 @@ class Choice:
     def __init__(
         self,
         solver: Solver,
-        book: Rulebook,
+        rulebook: Rulebook,
         held: Array | None = None,
         sold: float = 0.0,
         fixed: Array | None = None,
@@ -57,16 +57,16 @@ class Choice:
         limits: Constraints | None = None,
     ) -> None:
         self.solver, self.goal, mean = solver, solver.goal, solver.forecast.mean
-        self.book, self.held, self.sold, self.fixed = book, held, sold, fixed
+        self.rulebook, self.held, self.sold, self.fixed = rulebook, held, sold, fixed
         if limits is None:
-            limits = book.constraints(held, sold, fixed)
+            limits = rulebook.constraints(held, sold, fixed)
             if self.goal.min_return is not None:
                 limits = limits.with_floor(mean, self.goal.min_return)
         self.limits, self.gain = limits, limits.gain(mean)
         #: The constraints for minimising risk as an objective, where costs count against it.
         self.tolled = limits
-        if limits.cost is not None and book.toll_rate:
-            self.tolled = replace(limits, toll_rate=book.toll_rate)
+        if limits.cost is not None and rulebook.toll_rate:
+            self.tolled = replace(limits, toll_rate=rulebook.toll_rate)
         self._optima: dict[Objective, tuple[Array, bool]] = {}
         self._highest: Array | None = None
         #: The return of some feasible portfolio, which often spares the search for the highest.
@@ -83,7 +83,7 @@ class Choice:
             self._highest = self.solver.highest(self.limits, self.gain)
         if self._highest is None:
             mean, floor = self.solver.forecast.mean, self.goal.min_return
-            raise explain(self.book, self.held, self.sold, self.fixed, mean, floor)
+            raise explain(self.rulebook, self.held, self.sold, self.fixed, mean, floor)
         return self._highest
 
     def earns(self, weights: Array) -> float:
@@ -221,7 +221,7 @@ class Choice:
     def _no_excess(self, cap: float | None) -> Solution:
         """Answer for a ratio whose numerator is nowhere positive after costs."""
         if self.limits.cost is not None:
-            gross = Choice(self.solver, self.book, limits=replace(self.limits, cost=None))
+            gross = Choice(self.solver, self.rulebook, limits=replace(self.limits, cost=None))
             if self._beats_rate(gross.earns(gross.richest(cap).weights)):
                 # As costs rise to this point, the ratio's optimum tends to this very portfolio.
                 weights = self.richest(cap).weights

@@ -21,7 +21,7 @@ _ANY_TURNOVER = 2.0  # a cap that forbids nothing, and keeps the trade variables
 
 @dataclass(frozen=True)
 class _Case:
-    book: Rulebook
+    rulebook: Rulebook
     held: Array | None
     sold: float
     fixed: Array | None
@@ -31,9 +31,9 @@ class _Case:
     def limits(self, chosen: Iterable[int]) -> Constraints:
         chosen = set(chosen)
         limits = replace(
-            self.book,
-            rules=tuple(self.book.rules[at] for at in sorted(chosen) if at >= 0),
-            max_turnover=self.book.max_turnover if _TURNOVER in chosen else _ANY_TURNOVER,
+            self.rulebook,
+            rules=tuple(self.rulebook.rules[at] for at in sorted(chosen) if at >= 0),
+            max_turnover=self.rulebook.max_turnover if _TURNOVER in chosen else _ANY_TURNOVER,
         ).constraints(self.held, self.sold, self.fixed)
         if self.floor is None or _FLOOR not in chosen:
             return limits
@@ -48,7 +48,7 @@ class _Case:
             return f"expected return at least {percent(self.floor or 0)} a day (min_return)"
         if at == _TURNOVER:
             return f"turnover at most {percent(self.book.max_turnover or 0)} (max_turnover)"
-        return str(self.book.rules[at])
+        return str(self.rulebook.rules[at])
 
     def reach(self, at: int, others: list[int]) -> str:
         """Say how close to one rule the others allow a portfolio to come."""
@@ -66,7 +66,7 @@ class _Case:
             least = self.sold - most(np.repeat([0.0, -1.0], limits.assets))
             least -= flow(self.held, self.sold)
             return f"The least turnover that would do is {percent(least)}."
-        rule = self.book.rules[at]
+        rule = self.rulebook.rules[at]
         if rule.each and (not others or rule.row.sum() > 1):
             return _total(rule, limits)
         sign, word = (1, "most") if rule.at_least else (-1, "least")
@@ -82,7 +82,7 @@ def _total(rule: Rule, limits: Constraints) -> str:
 
 
 def explain(
-    book: Rulebook,
+    rulebook: Rulebook,
     held: Array | None,
     sold: float,
     fixed: Array | None,
@@ -90,7 +90,7 @@ def explain(
     floor: float | None,
 ) -> InfeasibleError:
     """Return the error for a mandate, and a return floor, that no portfolio meets."""
-    case = _Case(book, held, sold, fixed, mean, floor)
+    case = _Case(rulebook, held, sold, fixed, mean, floor)
     pinned = ""
     if fixed is not None and len(places := np.flatnonzero(~np.isnan(fixed))):
         stuck = listed(f"{book.names[at]} at {percent(fixed[at])}" for at in places)
@@ -100,8 +100,8 @@ def explain(
                 f"{stuck}. Update their prices, or take less money out."
             )
         pinned = f" These cannot be traded: {stuck}."
-    everything = list(range(len(book.rules)))
-    everything += [_TURNOVER] * (held is not None and book.max_turnover is not None)
+    everything = list(range(len(rulebook.rules)))
+    everything += [_TURNOVER] * (held is not None and rulebook.max_turnover is not None)
     everything += [_FLOOR] * (floor is not None)
     conflict = list(everything)
     for at in everything:
@@ -115,7 +115,9 @@ def explain(
             conflict = list(smaller)
             break
     # The number is most telling for a rule on one quantity, and those come last.
-    conflict.sort(key=lambda at: -book.rules[at].row.sum() * book.rules[at].each if at >= 0 else 1)
+    conflict.sort(
+        key=lambda at: -rulebook.rules[at].row.sum() * rulebook.rules[at].each if at >= 0 else 1
+    )
     named = "; ".join(map(case.describe, conflict))
     return InfeasibleError(
         f"No long-only, fully invested portfolio meets "

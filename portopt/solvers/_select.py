@@ -17,16 +17,16 @@ def solver_for(
     goal: Goal,
     seed: list[int],
     start: Array | None,
-    book: Rulebook | None = None,
+    rulebook: Rulebook | None = None,
 ) -> Solver:
-    """``start``, yesterday's weights, makes a search brief. ``book`` holds the mandate's rules."""
+    """``start``, yesterday's weights, makes a search brief. ``rulebook`` holds the mandate's rules."""
     if len(forecast.mean) == 1 and not isinstance(forecast, ParametricForecast):
         return OnlyAsset(forecast, goal)
-    if book is None or not (book.max_assets or book.min_position):
+    if rulebook is None or not (rulebook.max_assets or rulebook.min_position):
         return _ordinary(goal, seed, forecast, start, hurried=False)
     from portopt.solvers.holdings._solver import HoldingsSolver
 
-    return HoldingsSolver(forecast, goal, seed, start, book, partial(_ordinary, goal, seed))
+    return HoldingsSolver(forecast, goal, seed, start, rulebook, partial(_ordinary, goal, seed))
 
 
 def _ordinary(

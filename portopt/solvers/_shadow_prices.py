@@ -27,11 +27,11 @@ def shadow_prices(choice: Choice, solution: Solution, cap: float | None) -> dict
         return {}
     sign = -1.0 if objective in RISKS else 1.0
     reached, prices = choice.measure(solution.weights, objective), {}
-    for key, step, book, floor, wider in _loosened(choice, solution.weights, cap):
-        limits = book.constraints(choice.held, choice.sold, choice.fixed)
+    for key, step, rulebook, floor, wider in _loosened(choice, solution.weights, cap):
+        limits = rulebook.constraints(choice.held, choice.sold, choice.fixed)
         if floor is not None:
             limits = limits.with_floor(solver.forecast.mean, floor)
-        found = Choice(solver, book, limits=limits).under(wider)
+        found = Choice(solver, rulebook, limits=limits).under(wider)
         if found.status == Status.OPTIMAL:
             gain = sign * (choice.measure(found.weights, objective) - reached)
             prices[key] = gain / step if gain > 1e-12 * abs(reached) else 0.0
@@ -42,19 +42,19 @@ def _loosened(
     choice: Choice, weights: Array, cap: float | None
 ) -> Iterator[tuple[str, float, Rulebook, float | None, float | None]]:
     """Yield each binding rule's key and step, with the rules, floor and cap after that step."""
-    book, floor = choice.book, choice.goal.min_return
-    for at, (rule, limit) in enumerate(zip(book.rules, book.limits(weights), strict=False)):
+    rulebook, floor = choice.rulebook, choice.goal.min_return
+    for at, (rule, limit) in enumerate(zip(rulebook.rules, rulebook.limits(weights), strict=False)):
         if limit.binding:
             step = _WEIGHT_STEP * rule.scale
             wider = replace(rule, limit=rule.limit + (-step if rule.at_least else step))
-            rules = (*book.rules[:at], wider, *book.rules[at + 1 :])
-            yield rule.key, step, replace(book, rules=rules), floor, cap
-    if choice.held is not None and book.max_turnover is not None:
-        traded = book.turnover(weights, choice.held, choice.sold, choice.fixed)
+            rules = (*rulebook.rules[:at], wider, *rulebook.rules[at + 1 :])
+            yield rule.key, step, replace(rulebook, rules=rules), floor, cap
+    if choice.held is not None and rulebook.max_turnover is not None:
+        traded = rulebook.turnover(weights, choice.held, choice.sold, choice.fixed)
         if traded is not None and traded.binding:
-            freer = replace(book, max_turnover=book.max_turnover + _WEIGHT_STEP)
+            freer = replace(rulebook, max_turnover=rulebook.max_turnover + _WEIGHT_STEP)
             yield traded.rule, _WEIGHT_STEP, freer, floor, cap
     if floor is not None and at_least("min_return", floor, choice.earns(weights)).binding:
-        yield "min_return", _DAILY_STEP, book, floor - _DAILY_STEP, cap
+        yield "min_return", _DAILY_STEP, rulebook, floor - _DAILY_STEP, cap
     if cap is not None and at_most("max_var", cap, choice.solver.var(weights)).binding:
-        yield "max_var", _DAILY_STEP, book, floor, cap + _DAILY_STEP
+        yield "max_var", _DAILY_STEP, rulebook, floor, cap + _DAILY_STEP

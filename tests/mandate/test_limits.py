@@ -31,20 +31,23 @@ def test_the_quick_form_agrees_with_the_full_one_and_with_the_mandates_words():
     random, outcomes = np.random.default_rng(0), set()
     for _ in range(40):
         mandate, held, inside = random_mandate(random, 6, trading=False)
-        book, weights = (
+        rulebook, weights = (
             Rulebook.compile(mandate, names(6)),
             inside + random.random() * (held - inside),
         )
-        keys = book.breached(weights)
-        assert keys == tuple(limit.rule for limit in book.limits(weights) if limit.breached)
+        keys = rulebook.breached(weights)
+        assert keys == tuple(limit.rule for limit in rulebook.limits(weights) if limit.breached)
         assert bool(keys) == (breach(mandate, weights) > 1e-8)
         outcomes.add(bool(keys))
     assert outcomes == {True, False}
 
 
 def test_without_a_mandate_there_is_nothing_to_report():
-    book = Rulebook.compile(None, names(2))
-    assert (book.limits(np.array([1.0, 0.0])), book.breached(np.array([1.0, 0.0]))) == ([], ())
+    rulebook = Rulebook.compile(None, names(2))
+    assert (rulebook.limits(np.array([1.0, 0.0])), rulebook.breached(np.array([1.0, 0.0]))) == (
+        [],
+        (),
+    )
 
 
 @pytest.mark.parametrize(
@@ -52,16 +55,16 @@ def test_without_a_mandate_there_is_nothing_to_report():
     [([0.4, 0.4], 0.0, 0.0, 0.1), ([0.8, 0.4], 0.0, 0.2, 0.1), ([0.3, 0.4], 0.3, 0.6, 0.6)],
 )
 def test_turnover_is_the_trading_beyond_the_flow(held, sold, value, limit):
-    book = Rulebook.compile(Mandate(max_turnover=0.1), names(2))
-    found = book.turnover(np.array([0.5, 0.5]), np.array(held), sold)
+    rulebook = Rulebook.compile(Mandate(max_turnover=0.1), names(2))
+    found = rulebook.turnover(np.array([0.5, 0.5]), np.array(held), sold)
     assert (found.value, found.limit) == pytest.approx((value, limit))
     assert found.breached == (value > limit)
 
 
 def test_an_asset_may_have_a_cost_of_its_own():
     mandate = Mandate(cost_bps=10, holding_days=5, assets={"A1": {"cost_bps": 0}})
-    book = Rulebook.compile(mandate, names(3))
-    np.testing.assert_allclose(book.costs, [1e-3, 0, 1e-3])
-    limits = book.constraints(np.array([0.5, 0.4, 0.0]), sold=0.1)
+    rulebook = Rulebook.compile(mandate, names(3))
+    np.testing.assert_allclose(rulebook.costs, [1e-3, 0, 1e-3])
+    limits = rulebook.constraints(np.array([0.5, 0.4, 0.0]), sold=0.1)
     net = limits.gain(np.zeros(3)) @ limits.lift(np.array([0.3, 0.2, 0.5]))
     assert net == pytest.approx(-(0.2 + 0.5 + 0.1) * 1e-3 / 5)

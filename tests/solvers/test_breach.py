@@ -17,8 +17,10 @@ FORECAST = ParametricForecast(np.array([2, 4, 6, 1]) * 1e-4, np.diag([4, 4, 4, 0
 
 def mend(held, objective="max-return", forecast=FORECAST, fixed=None, **rules):
     goal = Goal(0.99, objective, 0.0, rules.get("min_return"), rules.get("max_var"))
-    book = Rulebook.compile(Mandate(**rules), names(len(held)))
-    return nearest(solver_for(forecast, goal, [0], None, book), book, np.array(held), 0.0, fixed)
+    rulebook = Rulebook.compile(Mandate(**rules), names(len(held)))
+    return nearest(
+        solver_for(forecast, goal, [0], None, rulebook), rulebook, np.array(held), 0.0, fixed
+    )
 
 
 def test_one_trade_mends_a_position_and_var_together():

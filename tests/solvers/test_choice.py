@@ -25,8 +25,8 @@ def day(objective="max-ratio", held=EQUAL, sold=0.0, fixed=None, forecast=FORECA
     goal = Goal(
         0.99, objective, rules.pop("rate", 0.0), rules.get("min_return"), rules.get("max_var")
     )
-    book = Rulebook.compile(Mandate(**rules), names(len(forecast.mean)))
-    return Choice(solver_for(forecast, goal, [0], None), book, held, sold, fixed)
+    rulebook = Rulebook.compile(Mandate(**rules), names(len(forecast.mean)))
+    return Choice(solver_for(forecast, goal, [0], None), rulebook, held, sold, fixed)
 
 
 def traded(choice):
@@ -50,12 +50,12 @@ class Overshooting(ParametricSolver):
 
 @pytest.mark.parametrize("objective", ["max-return", "max-ratio", "min-cvar", "max-omega"])
 def test_a_portfolio_pulled_under_the_cap_is_not_called_optimal(objective):
-    cap, book = binding_cap(objective), Rulebook.compile(None, names(6))
+    cap, rulebook = binding_cap(objective), Rulebook.compile(None, names(6))
     goal = Goal(0.99, objective, max_var=cap)
-    pulled = Choice(Overshooting(FORECAST, goal), book)
+    pulled = Choice(Overshooting(FORECAST, goal), rulebook)
     assert pulled.solver.var(pulled.solve().weights) == pytest.approx(cap, abs=1e-9)
     assert (pulled.solve().status, pulled.solve().bound) == (Status.BEST_FOUND, None)
-    assert Choice(ParametricSolver(FORECAST, goal), book).solve().status == Status.OPTIMAL
+    assert Choice(ParametricSolver(FORECAST, goal), rulebook).solve().status == Status.OPTIMAL
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from portopt._errors import InputError
-from portopt._wording import counted, listed
+from portopt._wording import SIMULATED, counted, listed
 from portopt.data.market import _calendar as calendar
 from portopt.data.market._checks import check_returns, currency_warnings
 from portopt.data.market._days import by_trading_day
@@ -95,7 +95,7 @@ def _rows(panel: Columns, options: ReadOptions) -> _Part:
         periods = periods or calendar.frequency(calendar.day_numbers(index))
     frame = pd.DataFrame(panel.values, index=index, columns=panel.names, copy=False)
     if table.attrs.get("simulated"):
-        table.note("these data are simulated, not a real market.")
+        table.note(SIMULATED)
     known = provenance(table.attrs, frame)
     if known and known.proven:
         same_kind = options.input in (None, "returns", known.input)

@@ -37,13 +37,13 @@ def _best(limits: Constraints, gain: Array) -> tuple[Array | None, bool]:
     return swept(weights), False
 
 
-def most_gain(limits: Constraints, gain: Array, book: Rulebook) -> Array:
+def most_gain(limits: Constraints, gain: Array, rulebook: Rulebook) -> Array:
     """Return the weights with the highest ``gain @ x``. Some meet the linear rules."""
     weights, impossible = _best(limits, gain)
     if weights is not None:
         return weights
     if impossible:
-        raise _Conflict(limits, book).error()
+        raise _Conflict(limits, rulebook).error()
     raise NotFoundError(
         f"The search found no portfolio with {listed(_holding_rules(limits).values())} under the "
         "other rules, though one may exist. Loosen the tightest rule."
@@ -63,17 +63,17 @@ def _holding_rules(limits: Constraints) -> dict[str, str]:
 class _Conflict:
     """The rules in ``limits``, by key: the mandate's, the day's, and those on holdings."""
 
-    def __init__(self, limits: Constraints, book: Rulebook) -> None:
-        self._limits, self._book = limits, book
-        n, standing = limits.assets, book.standing
-        self._wording = {rule.key: str(rule) for rule in book.rules}
+    def __init__(self, limits: Constraints, rulebook: Rulebook) -> None:
+        self._limits, self._book = limits, rulebook
+        n, standing = limits.assets, rulebook.standing
+        self._wording = {rule.key: str(rule) for rule in rulebook.rules}
         #: The rows that the day adds: a cap on the trades, or a floor on the return.
         self._rows: dict[str, list[int]] = {}
         for row in range(len(standing.rows), len(limits.rows)):
             key = "max_turnover" if limits.row_lower[row] == -np.inf else "min_return"
             self._rows.setdefault(key, []).append(row)
         if "max_turnover" in self._rows:
-            most = percent(book.max_turnover or 0.0)
+            most = percent(rulebook.max_turnover or 0.0)
             self._wording["max_turnover"] = f"turnover at most {most} (max_turnover)"
         if "min_return" in self._rows:
             self._wording["min_return"] = "the floor on expected return (min_return)"

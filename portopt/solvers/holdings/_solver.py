@@ -29,7 +29,7 @@ _BRANCHES, _SMALL = 80, 60
 class HoldingsSolver(Solver):
     """Searches thoroughly from cold, and briefly from ``start``, yesterday's weights.
 
-    ``book`` serves to name the rules that conflict. Asked for an objective again, as under another
+    ``rulebook`` serves to name the rules that conflict. Asked for an objective again, as under another
     cap, the search goes on briefly from its last answer.
     """
 
@@ -41,11 +41,11 @@ class HoldingsSolver(Solver):
         goal: Goal,
         seed: list[int],
         start: Array | None,
-        book: Rulebook,
+        rulebook: Rulebook,
         ordinary: Ordinary,
     ) -> None:
         super().__init__(forecast, goal)
-        self._seed, self._start, self._book, self._ordinary = seed, start, book, ordinary
+        self._seed, self._start, self._book, self._ordinary = seed, start, rulebook, ordinary
         self._whole = ordinary(forecast, start, False)
         self._random = np.random.default_rng(seed)
         self._answers: dict[Objective, Candidate] = {}

@@ -21,8 +21,8 @@ GROUP = {"g": {"assets": ["A0", "A1"], "min": 0.25}}
 
 
 def day(forecast, goal, mandate, held=None, start=None, fixed=None):
-    book = Rulebook.compile(mandate, names(len(forecast.mean)))
-    return Choice(solver_for(forecast, goal, [0], start, book), book, held, 0.0, fixed)
+    rulebook = Rulebook.compile(mandate, names(len(forecast.mean)))
+    return Choice(solver_for(forecast, goal, [0], start, rulebook), rulebook, held, 0.0, fixed)
 
 
 def normal(returns):

@@ -48,12 +48,12 @@ def test_every_objective_matches_cvxpy_with_and_without_a_cap(kind, seed):
     mandate, held, _ = random_mandate(random, assets)
     if seed % 2:  # no bounds, so that the riskless portfolio is within reach, and a flow
         mandate, held = Mandate(), held * (0.9, 1.1)[seed // 2]
-    book = Rulebook.compile(mandate.model_copy(update={"cost_bps": 4}), names(assets))
+    rulebook = Rulebook.compile(mandate.model_copy(update={"cost_bps": 4}), names(assets))
     goal = Goal(0.99, risk_free=1.5e-4, from_mean=seed == 2)
     q, k = forecast.multipliers(0.99)
     drift = 0 * forecast.mean if goal.from_mean else forecast.mean
     for objective in sorted(set(Objective) - {Objective.MAX_OMEGA}):
-        day = Choice(ParametricSolver(forecast, replace(goal, objective=objective)), book, held)
+        day = Choice(ParametricSolver(forecast, replace(goal, objective=objective)), rulebook, held)
         conic = ConicProblems(forecast.covariance, drift, k if objective == "min-cvar" else q)
         free = day.under(None)
         if free.status != Status.OPTIMAL:
@@ -76,8 +76,8 @@ def test_every_objective_matches_cvxpy_with_and_without_a_cap(kind, seed):
 
 def test_omega_under_a_cap_and_costs_matches_a_fine_grid():
     forecast = forecast_of(random_returns(np.random.default_rng(5), 300, 3))
-    held, book = np.full(3, 1 / 3), Rulebook.compile(Mandate(cost_bps=10), names(3))
-    day = Choice(ParametricSolver(forecast, Goal(0.99, "max-omega", 4e-4)), book, held)
+    held, rulebook = np.full(3, 1 / 3), Rulebook.compile(Mandate(cost_bps=10), names(3))
+    day = Choice(ParametricSolver(forecast, Goal(0.99, "max-omega", 4e-4)), rulebook, held)
     cap = (day.solver.var(day.under(None).weights) + day.safest().bound) / 2
     best = day.under(cap).weights
     grid = np.vstack((best, np.random.default_rng(0).dirichlet(np.ones(3), 200_000)))
@@ -93,10 +93,10 @@ def test_omega_under_a_cap_and_costs_matches_a_fine_grid():
 def test_the_answer_does_not_depend_on_the_start(objective):
     random = np.random.default_rng(1)
     forecast = forecast_of(random_returns(random, 400, 70))
-    book = Rulebook.compile(random_mandate(random, 70, trading=False)[0], names(70))
+    rulebook = Rulebook.compile(random_mandate(random, 70, trading=False)[0], names(70))
     goal = Goal(0.99, objective, max_var=0.012)
     starts = None, np.eye(70)[3], random.dirichlet(np.ones(70))
-    cold, *warm = (Choice(ParametricSolver(forecast, goal, x), book).solve() for x in starts)
+    cold, *warm = (Choice(ParametricSolver(forecast, goal, x), rulebook).solve() for x in starts)
     for found in warm:
         np.testing.assert_allclose(found.weights, cold.weights, atol=1e-9)
 
@@ -112,10 +112,10 @@ def test_a_riskless_portfolio_is_found_without_dust(kind, monkeypatch):
 
 def test_the_check_by_duality_refuses_an_answer_that_stopped_early(monkeypatch):
     forecast = forecast_of(random_returns(np.random.default_rng(3), 300, 8))
-    book, held = Rulebook.compile(Mandate(cost_bps=2), names(8)), np.full(8, 1 / 8)
+    rulebook, held = Rulebook.compile(Mandate(cost_bps=2), names(8)), np.full(8, 1 / 8)
 
     def solve():
-        day = Choice(ParametricSolver(forecast, Goal(0.99)), book, held)
+        day = Choice(ParametricSolver(forecast, Goal(0.99)), rulebook, held)
         return day.solve().bound, "_conic" in vars(day.solver)
 
     ratio, handed_over = solve()
@@ -141,13 +141,13 @@ def test_the_highest_return_matches_highs(seed):
 
 @pytest.mark.usefixtures("unaided")
 def test_holdings_that_are_best_at_their_own_var_are_left_exactly_as_they_are():
-    book = Rulebook.compile(Mandate(cost_bps=20), names(40))
+    rulebook = Rulebook.compile(Mandate(cost_bps=20), names(40))
     for seed in range(20):
         forecast = forecast_of(random_returns(np.random.default_rng(seed), 300, 40))
         goal = Goal(0.99, "max-return", max_var=0.02)
-        held = Choice(ParametricSolver(forecast, goal), book).solve().weights
+        held = Choice(ParametricSolver(forecast, goal), rulebook).solve().weights
         solver = ParametricSolver(forecast, goal)
-        found = Choice(solver, book, held).under(solver.var(held))
+        found = Choice(solver, rulebook, held).under(solver.var(held))
         np.testing.assert_array_equal(found.weights, held)
 
 
@@ -157,12 +157,15 @@ def test_a_day_without_rules_is_solved_near_yesterdays_assets(
     objective, rate, from_mean, monkeypatch
 ):
     forecast = forecast_of(random_returns(np.random.default_rng(4), 300, 12))
-    goal, book = Goal(0.99, objective, rate, from_mean=from_mean), Rulebook.compile(None, names(12))
-    cold = Choice(ParametricSolver(forecast, goal), book).solve()
+    goal, rulebook = (
+        Goal(0.99, objective, rate, from_mean=from_mean),
+        Rulebook.compile(None, names(12)),
+    )
+    cold = Choice(ParametricSolver(forecast, goal), rulebook).solve()
     monkeypatch.setattr(_solver, "Quadratic", None)
     start = cold.weights.copy()  # but for one asset too many, and one too few
     start[[start.argmin(), np.where(start > 0, start, 1).argmin()]] = 0.1, 0.0
-    warm = Choice(ParametricSolver(forecast, goal, start / start.sum()), book).solve()
+    warm = Choice(ParametricSolver(forecast, goal, start / start.sum()), rulebook).solve()
     np.testing.assert_allclose(warm.weights, cold.weights, atol=1e-9)
     assert (warm.bound or 0) == pytest.approx(cold.bound or 0, rel=1e-9)
 
