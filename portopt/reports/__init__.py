@@ -21,8 +21,8 @@ from portopt.reports._files import (
     write_files,
     writing,
 )
-from portopt.reports._views import view_of
-from portopt.reports._views._shared import leading_warnings, small_print
+from portopt.reports._views import summary_of, view_of
+from portopt.reports._views._remarks import leading_warnings, small_print
 from portopt.results._base import Result
 
 if TYPE_CHECKING:
@@ -45,21 +45,21 @@ def show(result: Result, verbose: bool = False) -> None:
     """Print the answer and what calls for action; if ``verbose``, the main tables and all notes."""
     from portopt.reports._terminal import print_summary
 
-    print_summary(view_of(result).summary(result), result.context, verbose)
+    print_summary(summary_of(result), result.context, verbose)
 
 
 def text(result: Result) -> str:
-    """Return what a verbose `show` prints, as plain text."""
+    """Return what a verbose `show` prints, and the warnings, as plain text."""
     from portopt.reports._terminal import summary_text
 
-    return summary_text(view_of(result).summary(result), result.context)
+    return summary_text(summary_of(result), result.context)
 
 
 def snippet(result: Result) -> str:
     """Return what `text` says as HTML for a notebook, with no script."""
     from portopt.reports._html import render_snippet
 
-    return render_snippet(view_of(result).summary(result), result.context)
+    return render_snippet(summary_of(result), result.context)
 
 
 def figure(result: Result) -> "Figure":
@@ -73,8 +73,7 @@ def page(result: Result) -> str:
     """Return the report as one HTML page that needs no network. Equal results give equal text."""
     from portopt.reports._html import render_page
 
-    view = view_of(result)
-    summary, body = view.summary(result), view.body(result)
+    summary, body = summary_of(result), view_of(result).body(result)
     summary = replace(summary, cautions=[*summary.cautions, *leading_warnings(result)])
     body = replace(body, sections=[*body.sections, small_print(result)])
     return render_page(summary, body, result.context)

@@ -125,6 +125,7 @@ class Summary:
     ``blocks`` and ``notes`` follow it in a notebook and in the full text; the page has its `Body`.
     The short text, for one screen, has ``brief`` in place of ``blocks`` unless that is None, and
     leaves out the notes that are ``routine``: those that ask nothing of the reader.
+    ``warnings`` are those that no block lists.
     """
 
     title: str
@@ -137,6 +138,7 @@ class Summary:
     notes: Sequence[str]
     brief: Sequence[Table | Prose] | None = None
     routine: Collection[str] = ()
+    warnings: Sequence[str] = ()
 
 
 @dataclass(frozen=True)

@@ -2,17 +2,19 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from portopt._vocabulary import Origin
 from portopt._wording import listed
-from portopt.results._allocation import Allocation
+from portopt.reports._derived import cash_of
 from portopt.results._base import Context
 
 MISSING = "n/a"
+#: A smaller weight would read 0.0%.
+_SHOWN_WEIGHT = 5e-4
 # Control characters, lone surrogates, and the marks that reverse the text after them.
 _UNSAFE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _PERIODS = {252: "day", 365: "day", 52: "week", 12: "month", 4: "quarter", 1: "year"}
@@ -56,15 +58,6 @@ def column_digits(values: Iterable[Any]) -> int:
     return _digits(sizes[len(sizes) // 2]) if sizes else 2
 
 
-def yearly(value: Any, context: Context, periods: int = 1) -> Any:
-    """Scale a mean return over ``periods`` rows to a year, without compounding."""
-    return value * context.periods_per_year / periods
-
-
-def yearly_return(portfolio: Allocation) -> float:
-    return yearly(portfolio.expected_return, portfolio.context, portfolio.horizon)
-
-
 def _digits(value: float) -> int:
     if not 1e-12 < abs(value) < 0.01:
         return 2
@@ -102,18 +95,6 @@ def day(value: Any) -> str:
     return f"row {text}" if text.isdigit() else text[:10]
 
 
-def option(portfolio: Allocation, name: str) -> Any:
-    """Return a setting of the portfolio's own strategy, where a result has several."""
-    settings = portfolio.context.settings
-    own = (settings.get("strategies") or {}).get(portfolio.model, {})
-    return own.get(name, settings.get(name))
-
-
-def origin(portfolio: Allocation) -> str:
-    """Return what the portfolio's VaR is measured from."""
-    return option(portfolio, "var_from") or Origin.ZERO
-
-
 def period(context: Context) -> str:
     """Name the time that a row of the data covers."""
     return _PERIODS.get(context.periods_per_year, "period")
@@ -134,13 +115,18 @@ def capped(items: Iterable[str], most: int, where: str) -> list[str]:
     return [*items[:most], f"{len(items) - most:,} more: {where}."]
 
 
-def largest(weights: Iterable[tuple[Any, float]], most: int) -> list[str]:
-    """Describe the largest holdings, then the rest together."""
-    held = sorted(((name, x) for name, x in weights if x >= 5e-4), key=lambda pair: -pair[1])
-    if len(held) <= most + 1:
-        return [f"{name} {x:.1%}" for name, x in held] or ["many small holdings"]
-    rest = f"{1 - sum(x for _, x in held[:most]):.1%} in other assets"
-    return [*(f"{name} {x:.1%}" for name, x in held[:most]), rest]
+def holdings(weights: pd.Series, most: int, label: Callable[[Any], str] = str) -> list[str]:
+    """Describe the ``most`` largest holdings, then the rest together, then any cash."""
+    values = np.nan_to_num(weights.to_numpy(dtype=np.float64))
+    order = np.argsort(-values, kind="stable")[: np.count_nonzero(values >= _SHOWN_WEIGHT)]
+    named = order if len(order) <= most + 1 else order[:most]
+    parts = [f"{label(weights.index[at])} {values[at]:.1%}" for at in named]
+    rest = values.sum() - values[named].sum()
+    if len(named) < len(order) or rest >= 10 * _SHOWN_WEIGHT:
+        parts.append(f"{rest:.1%} in {'other assets' if parts else 'many small holdings'}")
+    if (cash := cash_of(values)) >= _SHOWN_WEIGHT:
+        parts.append(f"{cash:.1%} in cash")
+    return parts
 
 
 def setting(value: Any) -> str:

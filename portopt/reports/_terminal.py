@@ -3,7 +3,8 @@
 import io
 import sys
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 from rich import box
 from rich.cells import cell_len
@@ -17,16 +18,20 @@ from portopt.results._base import Context
 
 _STYLES = {"good": "green", "warn": "yellow", "bad": "bold red", "quiet": "dim"}
 _PLAIN_WIDTH, _WIDEST_PROSE, _GAP = 80, 100, 2
-_ALL_IN_REPORT = "the report that --out writes has them all"
+_FIRST_REMARKS, _LAST_REMARKS = 3, 7
 # A rule under the headings and nothing else, in characters that any encoding has.
 _RULE = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
 
 
 def print_summary(summary: Summary, context: Context, verbose: bool) -> None:
+    """Print all but the warnings, which the command line writes to standard error."""
     console = Console()
     with console.capture() as captured:
         writer = _Writer(console, console.width if console.is_terminal else None)
-        (writer.full if verbose else writer.short)(summary, context)
+        if verbose:
+            writer.full(replace(summary, warnings=()), context)
+        else:
+            writer.short(summary, context)
     # A name that the output's encoding lacks is no reason to lose the answer.
     encoding = console.encoding
     sys.stdout.write(_trimmed(captured.get()).encode(encoding, "backslashreplace").decode(encoding))
@@ -43,6 +48,15 @@ def _trimmed(text: str) -> str:
     return "".join(line.rstrip() + "\n" for line in text.splitlines())
 
 
+def _ends(remarks: Sequence[str]) -> list[str]:
+    """Shorten a list in the middle. Prices may bring many remarks, and the holdings' come last."""
+    skipped = len(remarks) - _FIRST_REMARKS - _LAST_REMARKS
+    if skipped < 2:
+        return list(remarks)
+    gap = f"({skipped:,} more are in the report that --out writes.)"
+    return [*remarks[:_FIRST_REMARKS], gap, *remarks[-_LAST_REMARKS:]]
+
+
 class _Writer:
     """Everything is printed as `Text`, which rich never reads as markup."""
 
@@ -52,18 +66,21 @@ class _Writer:
 
     def full(self, summary: Summary, context: Context) -> None:
         self.answer(summary)
-        read = capped(context.data_notes, 4, _ALL_IN_REPORT)
-        self.blocks([*summary.blocks, Prose("Notes", summary.notes), Prose("Data", read)])
+        self.blocks(summary.blocks)
+        remarks = {
+            "Warnings": _ends(summary.warnings),
+            "Notes": summary.notes,
+            "Data": _ends(context.data_notes),
+        }
+        self.blocks(Prose(title, items) for title, items in remarks.items())
 
     def short(self, summary: Summary, context: Context) -> None:
         self.answer(summary)
-        # The command line has already printed the warnings, on standard error.
-        skipped = {*summary.routine, *context.warnings}
-        notes = [note for note in summary.notes if note not in skipped]
+        notes = [note for note in summary.notes if note not in summary.routine]
         self.blocks(summary.blocks if summary.brief is None else summary.brief)
         self.blocks([Prose("Notes", capped(notes, 5, "--verbose shows them"))])
         # How a file was read stays in sight, because only the reader can tell a misreading.
-        footer = capped(context.data_notes, 3, _ALL_IN_REPORT)
+        footer = _ends(context.data_notes)
         if summary.brief is not None or len(notes) < len(summary.notes):
             footer.append("--verbose shows more.")
         if footer:

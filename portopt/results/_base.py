@@ -65,14 +65,18 @@ def plain(value: Any) -> Any:
 
 
 def worst_days(daily: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame:
-    """Return the ten lowest returns, of each group ``by`` if given, with that day's forecasts."""
+    """Return the ten worst days, of each group ``by`` if given, with their forecasts.
+
+    They are ranked by what VaR is judged against, which under relative VaR is the active return.
+    """
     names = (
         "date model confidence return var calibrated_var expected_shortfall exception "
         "calibrated_exception outcome calibrated_outcome"
     )
     scored = daily.loc[daily["return"].notna(), [x for x in names.split() if x in daily]]
     groups = [rows for _, rows in scored.groupby(list(by), sort=False)] if by else [scored]
-    return pd.concat([rows.nsmallest(10, "return") for rows in groups], ignore_index=True)
+    judged = "outcome" if "outcome" in scored else "return"
+    return pd.concat([rows.nsmallest(10, judged) for rows in groups], ignore_index=True)
 
 
 class Display(Protocol):
@@ -121,6 +125,7 @@ class Result(Displayed):
     """Base class of the results. Figures are fractions of value, and a loss measure is positive."""
 
     context: Context
+    _routine: tuple[str, ...] = ()  # the notes that ask nothing of the reader
 
     def _displayed(self) -> "Result":
         return self
@@ -139,6 +144,15 @@ class Result(Displayed):
             *(("note", text) for text in getattr(self, "notes", ())),
             *(("data", text) for text in self.context.data_notes),
         ]
+
+    def _split_warnings(self) -> tuple[list[str], list[str]]:
+        """Return the warnings about the data, and those about the run."""
+        warnings = self.context.warnings
+        about_data = set(getattr(self, "_data_warnings", warnings))
+        return (
+            [text for text in warnings if text in about_data],
+            [text for text in warnings if text not in about_data],
+        )
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Return the tables that `save` writes, by the stem of their file name."""

@@ -83,7 +83,7 @@ def test_what_most_strategies_share_is_said_once():
         "a: no change",
         "b: objective min-var; window none",
         "c: max-weight 25%",
-        "d: weights X 0.6, Y 0.4",
+        "d: weights X 60%, Y 40%",
         "e: no change",
     ]
     models = {"a": {"model": "ewma-t"}, "b": {"model": "equal-t"}}
@@ -98,10 +98,16 @@ def test_relative_var_is_drawn_against_the_active_return(relative):
     assert (drawn["Active return"] > drawn["Mirror image"]).sum() == daily["upper_exception"].sum()
 
 
+def test_under_relative_var_the_worst_days_are_those_furthest_behind(relative):
+    active = 0.4 * (MARKET[SECOND] - MARKET[FIRST])[300:]
+    assert list(relative.tables()["worst_days"]["date"]) == list(active.nsmallest(10).index)
+
+
 def test_the_short_text_has_the_benchmark_and_both_tails(relative, capsys):
     text, row = " ".join(short_text(relative, capsys).split()), relative.summary.iloc[0]
     assert f"{row['tracking_error']:.2%} {row['information_ratio']:.2f}" in text
     assert f"losses {row['exceptions']}, gains {row['upper_exceptions']}" in text
+    assert "with VaR relative to the benchmark" in text
     assert "Active weights" in relative.to_html()
 
 

@@ -93,14 +93,67 @@ def test_a_what_if_shows_both_portfolios(market, short, tmp_path):
     assert "Weights that change" in page(result, tmp_path)
 
 
-def test_routine_notes_and_repeated_warnings_wait_for_the_full_text(results, short):
+def test_routine_notes_wait_for_the_full_text_and_a_warning_is_given_once(results, short):
     result = results["allocation"]
     context = replace(result.context, warnings=("Warned.",))
     result = replace(
         result, notes=("Act.", "Idle.", "Warned."), _routine=("Idle.",), context=context
     )
     assert "Notes - Act. The DataFrame" in short(result)
-    assert "- Act. - Idle. - Warned." in full(result)
+    assert "Warnings - Warned. Notes - Act. - Idle. Data" in full(result)
+    assert result.to_html().count("<li>Warned.</li>") == 1
+    assert result._repr_html_().count("<li>Warned.</li>") == 1
+
+
+def test_a_page_warns_of_simulated_data_only(results, market):
+    def top(result):
+        return result.to_html().split("</header>")[0]
+
+    assert "are simulated" in top(results["booked"])
+    plain = pd.DataFrame(market.to_numpy(), market.index, ["data are simulated", "B", "C", "D"])
+    plain.iloc[5, 0] = np.nan  # so that a note names it
+    assert "not a real market" not in top(portopt.allocate(plain, **QUICK))
+
+
+def test_cash_is_shown_as_cash_and_not_as_other_assets(market, short):
+    wide = portopt.simulate_market(8, 300)
+    result = portopt.measure_risk(wide, dict.fromkeys([*wide.columns, "cash", "USD"], 0.1), **QUICK)
+    assert "SIM4 10.0%, 40.0% in other assets and 20.0% in cash." in short(result)
+    assert "(cash) 20.00% 0.00" in full(result)
+    change = portopt.measure_risk(market, {"SIM1": 0.7, "cash": 0.3}, holdings=EVEN, **QUICK)
+    assert "(cash) 0.00% 30.00% +30.00%" in short(change)
+    assert sum(traces(change, "Weights")["Target"]["x"]) == pytest.approx(1)
+
+
+def test_how_the_holdings_were_read_is_not_crowded_out_by_the_prices(results, short):
+    notes = (*(f"{at}.csv: read as prices." for at in range(30)), "Took SPAXX as cash.", "Last.")
+    result = results["allocation"]
+    text = short(replace(result, context=replace(result.context, data_notes=notes)))
+    assert "(22 more are in the report" in text
+    assert "Took SPAXX as cash." in text
+
+
+def test_net_and_gross_returns_are_told_apart(market, short):
+    rules = {"cost_bps": 20, "cash_buffer": 0.02}
+    options = {"holdings": EVEN, "value": 1e6, "benchmark": EVEN, "horizon": 5, **QUICK}
+    result = portopt.allocate(100 * (1 + market).cumprod(), mandate=rules, **options)
+    gross = market.iloc[1:].mean() @ result.weights
+    net, text = gross - result.cost / 21, short(result)
+    assert result.expected_return == pytest.approx(5 * net)
+    assert re.search(
+        rf"After costs, the expected return is \S+ over 5 days, or {252 * net:.1%}", text
+    )
+    assert f"Before costs it is {252 * (gross - market.iloc[1:].mean().mean()):.1%} a year" in text
+    assert "shares of the 980,000 outside the cash buffer" in text
+
+
+def test_a_changed_mandate_is_listed_by_the_rules_that_changed(market, short, tmp_path):
+    options = {"book": tmp_path / "fund.db", "holdings": EVEN, **QUICK}
+    portopt.allocate(market.iloc[:-1], mandate=RULES, **options)
+    result = portopt.allocate(market, mandate=RULES | {"max_weight": 0.5}, **options)
+    changes = page(result.history, tmp_path / "out").split("Changes of settings")[1]
+    assert ">max_weight = 0.5<" in changes.split("</table>")[0]
+    assert f"The holdings last given returned {market.iloc[-1].mean():+.2%}"[:-2] in short(result)
 
 
 def test_a_warning_about_the_run_is_not_buried_under_the_datas(results):
@@ -127,7 +180,7 @@ def test_relative_var_and_views_are_named_as_such(market, short, tmp_path):
     result = portopt.allocate(market, benchmark=EVEN, var_from="benchmark", views=views, **QUICK)
     assert "chance of trailing the benchmark by more than" in short(result)
     assert f"a tracking error of {result.benchmark['tracking_error']:.1%}" in short(result)
-    assert f"SIM2 {252 * market['SIM2'].mean():.1%} 30.0%" in full(result)
+    assert f"SIM2 {252 * market['SIM2'].mean():.1%} 30.0%" in short(result)
     held = result.weights["SIM2"]
     assert f"SIM2 {held:.2%} 25.00% {held - 0.25:+.2%}" in full(result)
     assert "Relative VaR, 99%" in page(result, tmp_path)
@@ -172,6 +225,9 @@ def test_a_book_shows_its_fund_its_cap_and_what_was_superseded(market, short, tm
     portopt.allocate(
         market + np.outer(market.index == market.index[-1], [0.01, 0, 0, 0]), **options
     )
+    outdated = short(portopt.allocate(market, **options))
+    assert "Do not trade to this portfolio" in outdated
+    assert "Hold " not in outdated
     history = portopt.allocate(market, restate=True, **options).history
     held = (1 + market.iloc[-6:]).prod() @ pd.Series(EVEN) - 1
     assert f"Over 6 days the fund's own holdings returned {held:+.2%}" in short(history)

@@ -2,6 +2,8 @@ import shutil
 
 import pytest
 
+import portopt
+
 FLAGS = [
     "--disable-background-networking",
     "--disable-component-update",
@@ -80,6 +82,14 @@ def assert_drawn_and_fits(page):
 @pytest.mark.parametrize("kind", ["booked", "history", "frontiers", "validation"])
 def test_charts_are_drawn_and_fit_a_phone(visit, results, kind):
     assert_drawn_and_fits(visit(results[kind], PHONE))
+
+
+def test_a_what_if_needs_no_sideways_scrolling_on_a_phone(visit, market):
+    options = {"holdings": dict.fromkeys(market, 0.25), "value": 1e7, "calibrate": False}
+    rules = {"max_weight": 0.2, "max_var": 0.001}
+    page = visit(portopt.measure_risk(market, {"SIM1": 1.0}, mandate=rules, **options), PHONE)
+    tables = page.locator(".scroll", has=page.locator("th", has_text="After"))
+    assert tables.evaluate_all("(all) => all.map((x) => x.scrollWidth - x.clientWidth)") == [0] * 3
 
 
 def test_the_controls_choose_the_run_and_printing_fits_the_paper(visit, results):

@@ -21,7 +21,8 @@ def test_show_prints_the_repr_within_80_columns(result, capsys, monkeypatch):
     monkeypatch.delenv("FORCE_COLOR", raising=False)
     reports.show(result, verbose=True)
     printed = capsys.readouterr().out
-    assert printed == repr(result) + "\n"
+    # The command line prints the warnings itself.
+    assert printed == re.sub(r"\nWarnings\n(.+\n)+", "", repr(result) + "\n")
     assert max(map(len, printed.splitlines())) <= 80
     assert not re.search(r"…|\bnan\b|\bNone\b|<NA>", printed)
 
@@ -114,7 +115,9 @@ def test_a_recommended_calibrated_var_does_not_hide_the_models_failure(results):
         summary=backtest.summary.assign(kupiec_p=0.0),
         recommended={0.95: None, 0.99: "ewma-normal, calibrated"},
     )
-    opening = said(replace(backtest, _evaluate=lambda: evaluation)).split("Model and calibrated")[0]
+    opening = said(replace(backtest, _evaluate=lambda _: evaluation)).split("Model and calibrated")[
+        0
+    ]
     assert "Recommended at 99%: ewma-normal, with calibrated VaR." in opening
     assert "The uncalibrated VaR of ewma-normal fails coverage" in opening
 

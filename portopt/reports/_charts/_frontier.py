@@ -8,6 +8,7 @@ import pandas as pd
 
 from portopt._vocabulary import Origin
 from portopt._wording import counted
+from portopt.reports import _derived as derived
 from portopt.reports import _format as f
 from portopt.reports._charts import _style as s
 from portopt.reports._charts._naming import with_names
@@ -24,13 +25,11 @@ def return_axis() -> dict[str, Any]:
 
 
 def yearly_returns(portfolios: Iterable[Allocation]) -> np.ndarray:
-    return s.floats([f.yearly_return(portfolio) for portfolio in portfolios])
+    return s.floats([derived.yearly_return(portfolio) for portfolio in portfolios])
 
 
 def _described(heading: str, point: Allocation) -> str:
-    order = np.argsort(-point._weights, kind="stable")[:8]
-    held = f.largest(((s.label(point._assets[at]), point._weights[at]) for at in order), 6)
-    return "<br>".join([f"<b>{heading}</b>", *held])
+    return "<br>".join([f"<b>{heading}</b>", *f.holdings(point.weights, 6, s.label)])
 
 
 class FrontierCharts:
@@ -83,7 +82,7 @@ class FrontierCharts:
 
     def _place(self, rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
         gains = s.floats(rows["expected_return"])
-        return s.floats(rows["var"]), f.yearly(gains, self.context, self.horizon)
+        return s.floats(rows["var"]), derived.yearly(gains, self.context, self.horizon)
 
     def _hovering(self, lines: Iterable[str], yearly: np.ndarray) -> Trace:
         template = (
@@ -118,17 +117,17 @@ class FrontierCharts:
 
     def _figure(self, traces: Sequence[Trace]) -> Figure:
         key = s.dots("Chosen portfolio", [None], [None], s.GREY, "star", 11)
-        origins = {f.origin(frontier.best) for frontier in self.frontiers.values()}
+        origins = {derived.origin(frontier.best) for frontier in self.frontiers.values()}
         var = "relative VaR" if origins == {Origin.BENCHMARK} else "VaR"
         x = s.percent_axis(f"{f.level(self.confidence)} {var}, % of value over {self.span}")
         return s.figure([*traces, key], x, return_axis(), height=500)
 
     def _risk_free(self, judge: Frontier) -> list[Trace]:
         best = judge.best
-        if best.ratio is None or best.objective is None or f.origin(best) == Origin.BENCHMARK:
+        if best.ratio is None or best.objective is None or derived.origin(best) == Origin.BENCHMARK:
             return []
         last = (best, *judge.points)[-1]
-        rate, stretch = f.yearly(best.risk_free, self.context), 1.0
+        rate, stretch = derived.yearly(best.risk_free, self.context), 1.0
         excess, most = yearly_returns([best, last]) - rate
         if excess > 0:
             # As far as the frontier goes; a steep line would flatten everything else.

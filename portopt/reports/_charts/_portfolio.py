@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 
 from portopt.reports._charts import _style as s
+from portopt.reports._derived import CASH, cash_of
 from portopt.reports._document import Figure
 
 _MOST_BARS = 15
+_CASH_COLOUR = "#eef1f4"
 
 
 def _bars(table: pd.DataFrame, colours: Sequence[str], title: str, digits: int) -> Figure:
@@ -71,6 +73,8 @@ def composition(
 ) -> Figure:
     """Stack the weights ``held``, shape (points, assets), along the axis ``along``."""
     bands = s.asset_bands(names, held)
+    if (cash := cash_of(held)).any():
+        bands.append((CASH, _CASH_COLOUR, cash))
     traces = [
         s.line(name, x, column, colour, 0) | {"stackgroup": "weights", "fillcolor": colour}
         for name, (_, colour, column) in zip(

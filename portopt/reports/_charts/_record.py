@@ -218,7 +218,8 @@ def exception_rates(summary: pd.DataFrame, colours: list[str], period: str) -> F
         1,
         dash="dot",
     )
-    top = max(expected, float(summary.filter(like="exception_rate").max().max()))
+    drawn = summary.filter(["exception_rate", "calibrated_exception_rate"])
+    top = max(expected, float(drawn.max().max()))
     x = s.percent_axis(f"Exceptions, % of {period}s", range=[0, 1.22 * top])
     y = s.name_axis(list(summary["model"]))
     return s.figure(

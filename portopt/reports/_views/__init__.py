@@ -1,6 +1,6 @@
 """What to say about each type of result."""
 
-from portopt.reports._document import View
+from portopt.reports._document import Summary, View
 from portopt.reports._views import (
     _allocation,
     _backtest,
@@ -10,6 +10,7 @@ from portopt.reports._views import (
     _stress,
     _validation,
 )
+from portopt.reports._views._remarks import with_remarks
 from portopt.results._allocation import Allocation
 from portopt.results._backtest import Backtest
 from portopt.results._base import Result
@@ -35,3 +36,7 @@ def view_of(result: Result) -> View:
         if isinstance(result, kind):
             return View(module.summary, module.body, module.chart)
     raise TypeError(f"There is no report for {type(result).__name__}.")
+
+
+def summary_of(result: Result) -> Summary:
+    return with_remarks(view_of(result).summary(result), result)

@@ -3,9 +3,11 @@
 from collections.abc import Mapping
 
 from portopt._vocabulary import Origin, Status
+from portopt.reports import _derived as derived
 from portopt.reports import _format as f
 from portopt.reports._charts import _portfolio as charts
 from portopt.reports._charts._style import model_colour, titled
+from portopt.reports._derived import with_cash
 from portopt.reports._document import (
     Block,
     Body,
@@ -21,11 +23,14 @@ from portopt.reports._views import _allocation_tables as tables
 from portopt.reports._views import _history as book
 from portopt.reports._views import _limits as limits
 from portopt.reports._views import _orders as orders
-from portopt.reports._views import _shared as shared
+from portopt.reports._views import _phrases as phrases
 from portopt.reports._views import _stress as stress
-from portopt.reports._views._shared import PAGE_ROWS, SCREEN_ROWS, a_year, amount, span
+from portopt.reports._views._phrases import amount, span
+from portopt.reports._views._shared import PAGE_ROWS, SCREEN_ROWS
 from portopt.results._allocation import Allocation
 
+#: The rows of a table that shares the short text with another.
+_BRIEF_ROWS = 6
 _CAUTIONS: Mapping[str | None, str] = {
     Status.BEST_FOUND: "This is the best portfolio that a search found. A better one may exist.",
     Status.NO_EXCESS_RETURN: (
@@ -76,16 +81,18 @@ def summary(result: Allocation) -> Summary:
         cards=_cards(result),
         blocks=blocks,
         notes=[*result.notes, *of_the_book],
-        brief=_brief(result),
-        routine=[*result._routine, *of_the_book],
+        brief=[*_brief(result), *_first(_BRIEF_ROWS, tables.means(result))],
+        routine=of_the_book,
     )
 
 
 def _brief(result: Allocation) -> list[Table | Prose]:
     """Return what the command was run for: a comparison, the orders, the risks or the weights."""
+    if result._outdated:
+        return []
     if result.before is not None:
         return [
-            *_first(SCREEN_ROWS, tables.what_if(result)),
+            *_first(_BRIEF_ROWS, tables.what_if(result)),
             *limits.tables(result, breaches_only=True),
         ]
     if result.orders is not None:
@@ -140,33 +147,38 @@ def chart(result: Allocation) -> Figure:
 
 
 def _weights_chart(result: Allocation) -> Figure:
-    current = None if result.before is None else tables.by_name(result.before.weights)
+    current = None if result.before is None else with_cash(result.before.weights)
     if result.orders is not None and result.orders["current_weight"].iloc[:-1].any():
-        current = result.orders.iloc[:-1].set_index("asset")["current_weight"]
+        current = with_cash(result.orders.iloc[:-1].set_index("asset")["current_weight"])
     colour = model_colour(result.model, result.context)
-    return charts.weights(tables.by_name(result.weights), colour, current)
+    return charts.weights(with_cash(result.weights), colour, current)
 
 
 def _headline(result: Allocation) -> str:
+    if result._outdated:
+        return "Do not trade to this portfolio: its data has changed since it was chosen."
     if result.before is not None:
         return (
             f"The change takes the model's VaR from {f.percent(result.before.var)} to "
             f"{f.percent(result.var)}."
         )
-    holdings = f.joined(f.largest(result.weights.items(), 4))
+    holdings = f.joined(f.holdings(result.weights, 4))
     return f"{'The portfolio holds' if result.objective is None else 'Hold'} {holdings}."
 
 
 def _sentences(result: Allocation) -> list[str]:
+    holdings = f.joined(f.holdings(result.weights, 4))
+    if result._outdated:
+        return [f"It held {holdings}. Its figures rest on the old data; --restate redoes the day."]
     if result.before is None:
         opening = " ".join(_risk(result))
     else:
-        opening = f"The portfolio would hold {f.joined(f.largest(result.weights.items(), 4))}."
+        opening = f"The portfolio would hold {holdings}."
     return [opening, " ".join([*_returns(result), *limits.sentences(result)])]
 
 
 def _risk(result: Allocation) -> list[str]:
-    origin, var = f.origin(result), amount(result, result.var)
+    origin, var = derived.origin(result), amount(result, result.var)
     tail = f.level(round(1 - result.confidence, 12))
     sentences = [
         f"The model gives a {tail} chance of {_EVENTS[origin]} more than {var} over {span(result)}."
@@ -183,26 +195,25 @@ def _risk(result: Allocation) -> list[str]:
 
 
 def _returns(result: Allocation) -> list[str]:
-    sentences = [
-        f"The expected return is {f.percent(result.expected_return)}, or {a_year(result)}."
-    ]
+    sentences = [phrases.expected_return(result)]
     if result.benchmark is not None:
         active, error = (result.benchmark[x] for x in ("active_return", "tracking_error"))
+        opening = "Before costs it is" if result.cost else "That is"
         sentences.append(
-            f"That is {f.percent(abs(active), 1)} a year {'below' if active < 0 else 'above'} the "
-            f"benchmark's, with a tracking error of {f.percent(error, 1)}."
+            f"{opening} {f.percent(abs(active), 1)} a year {'below' if active < 0 else 'above'} "
+            f"the benchmark's, with a tracking error of {f.percent(error, 1)}."
         )
     if result.status == Status.OPTIMAL:
-        sentences.append(f"Under this model the portfolio has {shared.goal(result)}.")
+        sentences.append(f"Under this model the portfolio has {phrases.goal(result)}.")
     elif result.status == Status.BEST_FOUND:
-        sentences.append(f"The search was for {shared.goal(result)}.")
+        sentences.append(f"The search was for {phrases.goal(result)}.")
     return sentences
 
 
 def _cautions(result: Allocation) -> list[str]:
     cautions = []
     if result.status in _CAUTIONS:
-        cautions.append(_CAUTIONS[result.status].format(hurdle=shared.hurdle(result)))
+        cautions.append(_CAUTIONS[result.status].format(hurdle=phrases.hurdle(result)))
     if result.calibrated_var is None:
         cautions.append("No calibrated VaR checks the model's figure against its own record.")
     elif result.calibrated_var > 1.1 * result.var > 0:
@@ -228,13 +239,13 @@ def _cards(result: Allocation) -> list[Card]:
         return Card(name, f.percent(fraction), f"{worth} over {span(result)}")
 
     risks = {
-        shared.name_of_var(result): result.var,
+        phrases.name_of_var(result): result.var,
         "Calibrated VaR": result.calibrated_var,
         "Expected shortfall": result.expected_shortfall,
     }
     return [
         *(card(name, x) for name, x in risks.items() if x is not None),
-        shared.return_card(result),
+        phrases.return_card(result),
         *limits.cards(result),
         *([] if result.history is None else book.cards(result.history)),
     ]

@@ -5,10 +5,12 @@ from typing import TypeVar
 import pandas as pd
 
 from portopt._vocabulary import Objective, Status
+from portopt.reports import _derived as derived
 from portopt.reports import _format as f
+from portopt.reports._derived import DUST, with_cash
 from portopt.reports._document import Table
-from portopt.reports._views import _shared as shared
-from portopt.reports._views._shared import DUST, amount, span
+from portopt.reports._views import _phrases as phrases
+from portopt.reports._views._phrases import amount, span
 from portopt.results._allocation import Allocation
 
 ByAsset = TypeVar("ByAsset", pd.Series, pd.DataFrame)
@@ -20,26 +22,27 @@ def by_name(values: ByAsset) -> ByAsset:
 
 
 def weights(result: Allocation) -> Table:
-    table = by_name(result.contributions).assign(weight=by_name(result.weights))
+    table = with_cash(result.weights).to_frame().join(by_name(result.contributions)).fillna(0.0)
     held = table[table["weight"] > DUST].sort_values("weight", ascending=False, kind="stable")
     columns = {"Asset": list(held.index), "Weight": f.percents(held["weight"], 2)}
     if result.value is not None:
         columns["Value"] = [f.money(x * result.value, result.value) for x in held["weight"]]
     columns["Part of VaR"] = f.percents(held["var"])
     columns["Part of shortfall"] = f.percents(held["expected_shortfall"])
-    unheld = len(table) - len(held)
-    caption = f"Not held: {unheld:,} of {len(table):,} assets." if unheld else ""
-    return Table("Weights", columns, "weights contributions", caption)
+    unheld = int((result.weights <= DUST).sum())
+    caption = f"Not held: {unheld:,} of {len(result.weights):,} assets. " if unheld else ""
+    caption += phrases.outside_buffer(result)
+    return Table("Weights", columns, "weights contributions", caption.strip())
 
 
 def _figures(result: Allocation) -> dict[str, float | None]:
     return {
-        shared.name_of_var(result): result.var,
+        phrases.name_of_var(result): result.var,
         "Calibrated VaR": result.calibrated_var,
         "Expected shortfall": result.expected_shortfall,
         "Calibrated shortfall": result.calibrated_expected_shortfall,
         "Expected return": result.expected_return,
-        "Expected return a year": f.yearly_return(result),
+        "Expected return a year": derived.yearly_return(result),
     }
 
 
@@ -66,7 +69,7 @@ def what_if(result: Allocation) -> list[Table]:
     }
     if result.value is not None:
         columns["In money"] = [f.money(x * result.value, result.value, "+") for x in change]
-    held = pd.DataFrame({"before": by_name(before.weights), "after": by_name(result.weights)})
+    held = pd.DataFrame({"before": with_cash(before.weights), "after": with_cash(result.weights)})
     held = held.fillna(0.0).assign(change=lambda x: x["after"] - x["before"])
     held = _largest_first(held[held["change"].abs() > DUST], "change")
     moves = {
@@ -75,11 +78,14 @@ def what_if(result: Allocation) -> list[Table]:
         "After": f.percents(held["after"], 2),
         "Change": f.percents(held["change"], 2, "+"),
     }
-    tables = [
-        Table(
-            f"Before and after, over {span(result)}", columns, "before_summary summary", half=True
+    caption = ""
+    if result.cost:
+        caption = (
+            f"The change costs {amount(result, result.cost)}. The return after it bears that cost "
+            "once in every holding_days."
         )
-    ]
+    title = f"Before and after, over {span(result)}"
+    tables = [Table(title, columns, "before_summary summary", caption, half=True)]
     if len(held):
         tables.append(Table("Weights that change", moves, "before_weights weights", half=True))
     return tables
@@ -147,7 +153,7 @@ def means(result: Allocation) -> list[Table]:
     rows = _largest_first(
         by_name(result.means).assign(change=lambda x: x["after"] - x["before"]), "change"
     )
-    yearly = f.yearly(rows, result.context)
+    yearly = derived.yearly(rows, result.context)
     columns = {
         "Asset": list(rows.index),
         "Before views": f.percents(yearly["before"], 1),
@@ -166,7 +172,7 @@ def basis(result: Allocation) -> Table:
         "Status": result.status,
         "Bound": _bound(result, period),
         "Excess return / VaR": result.ratio and f"{f.number(result.ratio, 4)}, over 1 {period}",
-        "Risk-free rate": f"{f.percent(f.yearly(result.risk_free, result.context))} a year",
+        "Risk-free rate": f"{f.percent(derived.yearly(result.risk_free, result.context))} a year",
     }
     if result.turnover or result.cost:
         rows["Turnover"] = (
@@ -175,6 +181,7 @@ def basis(result: Allocation) -> Table:
     if (benchmark := result.benchmark) is not None:
         rows["Benchmark"] = benchmark["name"]
         rows["Active return"] = f"{f.percent(benchmark['active_return'], sign='+')} a year"
+        rows["Active return"] += ", before costs" if result.cost else ""
         rows["Tracking error"] = f"{f.percent(benchmark['tracking_error'])} a year"
     if (limit := result.fund_limit) is not None:
         rows["20-day VaR"] = (
@@ -189,10 +196,10 @@ def basis(result: Allocation) -> Table:
 def _bound(result: Allocation, period: str) -> str | None:
     if result.bound is None:
         return "none proven" if result.status == Status.BEST_FOUND else None
-    aim = shared.aim(result)
+    aim = phrases.aim(result)
     if aim in (Objective.MIN_VAR, Objective.MIN_CVAR):
         figure = "VaR" if aim == Objective.MIN_VAR else "shortfall"
-        costs = ", with the charge for trading," if shared.weighs_costs(result) else ""
+        costs = ", with the charge for trading," if phrases.weighs_costs(result) else ""
         return f"no portfolio has a 1-{period} {figure}{costs} below {f.percent(result.bound)}"
     if aim == Objective.MAX_RETURN:
         return f"no portfolio expects more than {f.percent(result.bound)} a {period}"

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from portopt._vocabulary import Origin
 from portopt._wording import counted
 from portopt.reports import _format as f
 from portopt.reports._charts import _portfolio, _record
@@ -49,12 +50,14 @@ def summary(result: Backtest) -> Summary:
         brief += judged.two_sided()
     count = result.summary["model"].nunique()
     runs = f"{count:,} strategies" if lead.of_strategies and count > 1 else counted(count, "model")
+    relative = result.context.settings.get("var_from") == Origin.BENCHMARK
     headline, *sentences = answer.opening(result, lead)
     return Summary(
         title="Backtest",
         subtitle=(
             f"{runs} on {counted(result.weights.shape[1] - 3, 'asset')}, "
             f"{f.day(dates.min())} to {f.day(dates.max())}"
+            f"{', with VaR relative to the benchmark' if relative else ''}"
         ),
         headline=headline,
         sentences=sentences,
@@ -63,7 +66,7 @@ def summary(result: Backtest) -> Summary:
         blocks=blocks,
         notes=result.notes,
         brief=brief,
-        routine=(*result._routine, *result._evaluation.routine),
+        routine=result._evaluation.routine,
     )
 
 

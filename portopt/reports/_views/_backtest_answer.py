@@ -88,12 +88,14 @@ def lead_of(result: Backtest) -> Lead:
 def opening(result: Backtest, lead: Lead) -> list[str]:
     """Return the headline, and then the sentences under it."""
     findings, on_var = lead.findings, _on_var(result, lead)
+    rivals = result.summary["model"].nunique() > 1
     if lead.is_about_var:
-        rivals = result.summary["model"].nunique() > 1
         sentences = [*on_var, *findings.leads[:rivals], *_last_held(result, lead)]
     else:
         leads = findings.leads[:1] if findings.limits else findings.leads
-        sentences = [*findings.limits, *leads, on_var[0]]
+        # A lone run has no rival to lead, and its results have just been given.
+        sentences = [*findings.limits, *(leads if rivals or not findings.limits else ())]
+        sentences += on_var[:1] if rivals or not lead.recommended else []
     if len(findings.tails) <= MOST_TAILS:
         sentences += [f"{label}: {text}" for label, text in findings.tails.items()]
     others = [
@@ -138,7 +140,7 @@ def _on_var(result: Backtest, lead: Lead) -> list[str]:
 
 def _last_held(result: Backtest, lead: Lead) -> list[str]:
     held = result.weights.loc[lead.rows].iloc[-1, 3:]
-    return [f"{lead.model} last held {f.joined(f.largest(held.items(), 3))}."] * (len(held) > 1)
+    return [f"{lead.model} last held {f.joined(f.holdings(held, 3))}."] * (len(held) > 1)
 
 
 def cautions(result: Backtest, lead: Lead) -> list[str]:
@@ -171,8 +173,12 @@ def _var_cautions(result: Backtest, lead: Lead) -> list[str]:
             "The recommended VaR leans to understating, as does any other that passes."
         )
     sentences += regulatory_cautions(figures, f"The {name}")
-    if lead.compared["days"] * (1 - lead.confidence) < shared.FEW - 1e-9:
-        sentences.append("With so few exceptions expected, passing a test is weak evidence.")
+    days = int(lead.compared["days"])
+    if (expected := days * (1 - lead.confidence)) < shared.FEW - 1e-9:
+        sentences.append(
+            f"With {expected:.1f} exceptions expected in the {counted(days, period)} compared, "
+            "passing a test is weak evidence."
+        )
     return sentences
 
 

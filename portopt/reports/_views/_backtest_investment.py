@@ -19,6 +19,7 @@ _COMPARED = {
     "Active return per VaR": "active_return_per_var",
     "Realised relative VaR": "realised_active_var",
 }
+_ACTIVE = "Active return is a mean, so it is not the gap between the compounded returns."
 _HELD = {True: Cell("held", "good"), False: Cell("BROKEN", "bad")}
 
 
@@ -77,7 +78,7 @@ class InvestmentTables:
         )
         if "tracking_error" in self.rows[0]:
             columns |= self._active()
-            caption += " Active return and tracking error are yearly."
+            caption += f" Active return and tracking error are yearly. {_ACTIVE}"
         return Table(f"Return for risk {self.at}", columns, "performance differences", caption)
 
     def _active(self) -> dict[str, list[Any]]:
@@ -94,7 +95,7 @@ class InvestmentTables:
         columns = {self.heading: self.names, **self._active()}
         columns = {name: cells[: len(self.runs)] for name, cells in columns.items()}
         title = f"Against the benchmark: yearly results, and realised VaR {self.at}"
-        return [Table(title, columns, "performance")]
+        return [Table(title, columns, "performance", _ACTIVE)]
 
     def limits(self) -> list[Table]:
         runs = [run for run in self.runs if f.known(run["cap"]) or run["breach_days"]]
@@ -107,12 +108,12 @@ class InvestmentTables:
         if any(f.known(run["cap"]) for run in runs):
             columns |= {
                 "Cap": f.percents(run["cap"] for run in runs),
+                "Verdict": [_HELD.get(run["cap_held"], Cell(f.MISSING, "quiet")) for run in runs],
                 "On": [x["cap_series"] if f.known(x["cap"]) else f.MISSING for x in runs],
                 "Losses past it": [f.count(run["cap_exceptions"]) for run in runs],
                 "Rate": f.percents((run["cap_exception_rate"] for run in runs), 2),
                 "Most in 250": [f.count(run["most_cap_exceptions"]) for run in runs],
                 "Used": f.percents((run["cap_used"] for run in runs), 0),
-                "Verdict": [_HELD.get(run["cap_held"], Cell(f.MISSING, "quiet")) for run in runs],
             }
             caption = (
                 f"A cap holds unless losses pass it on more than {1 - self.confidence:.2%} of "

@@ -217,7 +217,8 @@ class LevelTables:
         }
         level = f.level(self.confidence)
         title = f"How often each {level} VaR was exceeded, and yearly results after costs"
-        return Table(title, columns, "summary")
+        later = f"Calibrated VaR starts later, so its rate is of fewer {self.period}s."
+        return Table(title, columns, "summary", later if "Calibrated" in columns else "")
 
 
 def _rate(figures: Mapping[str, Any] | None) -> Cell:

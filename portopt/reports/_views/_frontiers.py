@@ -9,10 +9,12 @@ import pandas as pd
 
 from portopt._vocabulary import Origin, Status
 from portopt._wording import counted, listed
+from portopt.reports import _derived as derived
 from portopt.reports import _format as f
 from portopt.reports._charts import _portfolio
 from portopt.reports._charts._frontier import FrontierCharts, return_axis, yearly_returns
 from portopt.reports._charts._style import model_colour, titled
+from portopt.reports._derived import with_cash
 from portopt.reports._document import (
     Block,
     Body,
@@ -24,6 +26,7 @@ from portopt.reports._document import (
     Summary,
     Table,
 )
+from portopt.reports._views import _phrases as phrases
 from portopt.reports._views import _shared as shared
 from portopt.reports._views import _strategies as strategies
 from portopt.results._allocation import Allocation
@@ -34,11 +37,11 @@ _BY = ("model", "confidence")
 
 def summary(result: Frontiers) -> Summary:
     lead, levels = _lead(result), _levels(result)
-    best, over = lead.best, f"of value over {shared.span(lead.best)}"
+    best, over = lead.best, f"of value over {phrases.span(lead.best)}"
     differences = strategies.differences_in_words(result.context)
     blocks = [table for x in levels for table in (_chosen(result, x), _holdings(result, x))]
     points = [_points(lead)] if len(result) == 1 and lead.points else []
-    holdings = f.joined(f.largest(best.weights.items(), 4))
+    holdings = f.joined(f.holdings(best.weights, 4))
     noun = "portfolio" if best.objective is None else "choice"
     return Summary(
         title="Efficient frontiers" if len(result) > 1 else "Efficient frontier",
@@ -47,9 +50,9 @@ def summary(result: Frontiers) -> Summary:
         sentences=_sentences(result, lead),
         cautions=[*shared.failures(result.failures), *_cautions(result, lead)],
         cards=[
-            Card(shared.name_of_var(best), f.percent(best.var), over),
+            Card(phrases.name_of_var(best), f.percent(best.var), over),
             Card("Expected shortfall", f.percent(best.expected_shortfall), over),
-            shared.return_card(best),
+            phrases.return_card(best),
             Card("Excess return / VaR", f.number(best.ratio, 4), f"status: {_status(best).text}"),
         ],
         blocks=[differences, *blocks, *points],
@@ -60,16 +63,15 @@ def summary(result: Frontiers) -> Summary:
 
 def _sentences(result: Frontiers, lead: Frontier) -> list[str]:
     best, peers = lead.best, _at(result, lead.confidence)
-    relative = f.origin(best) == Origin.BENCHMARK
+    relative = derived.origin(best) == Origin.BENCHMARK
     sentences = [
         f"Its {f.level(lead.confidence)} {'relative ' if relative else ''}VaR over "
-        f"{shared.span(best)} is {f.percent(best.var)} of value, for an expected return of "
-        f"{f.percent(best.expected_return)} ({shared.a_year(best)})."
+        f"{phrases.span(best)} is {f.percent(best.var)} of value. {phrases.expected_return(best)}"
     ]
     if best.objective is not None:
-        rate = f"a risk-free rate of {f.percent(f.yearly(best.risk_free, result.context))} a year"
-        against = "against the benchmark" if relative else f"with {rate}"
-        sentences.append(f"The aim is {shared.goal(best)}, {against}.")
+        rate = f.percent(derived.yearly(best.risk_free, result.context))
+        against = "against the benchmark" if relative else f"with a risk-free rate of {rate} a year"
+        sentences.append(f"The aim is {phrases.goal(best)}, {against}.")
     if len(peers) > 1:
         low, high = min(x.best.var for x in peers), max(x.best.var for x in peers)
         kinds = "strategies" if strategies.differing(result.context) else "models"
@@ -85,7 +87,7 @@ def body(result: Frontiers) -> Body:
     controls = shared.run_controls(
         ((x.model, x.confidence) for x in result), lead.model, lead.confidence
     )
-    span = shared.span(lead.best)
+    span = phrases.span(lead.best)
     shares = {
         (x.model, x.confidence): _portfolio.contributions(
             x.best.contributions, model_colour(x.model, result.context), span
@@ -181,9 +183,10 @@ def _cautions(result: Frontiers, lead: Frontier) -> list[str]:
     ].dropna()
     if len(seen) and seen["var"].max() > 1.1 * lead.best.var > 0:
         harshest = seen.loc[seen["var"].idxmax()]
+        whose = "The model of " if strategies.differing(result.context) else ""
         cautions.append(
-            f"{harshest['measured_by']} puts this portfolio's VaR at {f.percent(harshest['var'])}, "
-            f"{harshest['var'] / lead.best.var:.1f} times as much."
+            f"{whose}{harshest['measured_by']} puts this portfolio's VaR at "
+            f"{f.percent(harshest['var'])}, {harshest['var'] / lead.best.var:.1f} times as much."
         )
     return [
         *cautions,
@@ -195,7 +198,7 @@ def _cautions(result: Frontiers, lead: Frontier) -> list[str]:
 def _composition(frontier: Frontier) -> Figure:
     best = frontier.best
     if len(frontier.points) < 2:
-        return _portfolio.weights(best.weights, model_colour(best.model, best.context))
+        return _portfolio.weights(with_cash(best.weights), model_colour(best.model, best.context))
     held = np.array([point._weights for point in frontier.points])
     return _portfolio.composition(
         yearly_returns(frontier.points), return_axis(), best._assets, held
@@ -205,7 +208,7 @@ def _composition(frontier: Frontier) -> Figure:
 def _figures(portfolios: Sequence[Allocation]) -> dict[str, list[Any]]:
     return {
         "Return": f.percents(x.expected_return for x in portfolios),
-        "A year": f.percents(map(f.yearly_return, portfolios), 1),
+        "A year": f.percents(map(derived.yearly_return, portfolios), 1),
         "VaR": f.percents(x.var for x in portfolios),
         "Shortfall": f.percents(x.expected_shortfall for x in portfolios),
         "Ratio": [f.number(x.ratio, 4) for x in portfolios],
@@ -232,6 +235,8 @@ def _chosen(result: Frontiers, level: float) -> Table:
         f"Expected return, VaR and shortfall are over {counted(chosen[0].horizon, period)}. The "
         f"ratio is excess return over VaR, for 1 {period}."
     )
+    if any(x.cost for x in chosen):
+        caption += " Returns are after the cost of trading from the holdings."
     return Table(
         f"Chosen portfolios at {f.level(level)}",
         columns,
@@ -245,7 +250,7 @@ def _holdings(result: Frontiers, level: float) -> Table:
     chosen = [frontier.best for frontier in _at(result, level)]
     columns: dict[str, list[Any]] = {
         _noun(result): [shared.model_cell(x.model, result.context) for x in chosen],
-        "Weights": [", ".join(f.largest(x.weights.items(), 8)) for x in chosen],
+        "Weights": [", ".join(f.holdings(x.weights, 8)) for x in chosen],
     }
     binding = [listed(rule["rule"] for rule in x.limits if rule["binding"]) for x in chosen]
     if any(binding):

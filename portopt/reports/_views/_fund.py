@@ -25,6 +25,18 @@ def _compounded(returns: pd.Series) -> str:
     return f.percent((1 + returns).prod() - 1, 2, "+")
 
 
+def last_outcome(result: History) -> list[str]:
+    """Give the fund's latest return, where it is not the strategy's."""
+    last = result.daily.iloc[-2]
+    if not f.known(last["fund_return"]) or abs(last["fund_return"] - last["return"]) < 5e-5:
+        return []
+    sentence = f"The holdings last given returned {f.percent(last['fund_return'], sign='+')}"
+    if f.known(last["fund_exception"]):
+        side = "BEYOND" if last["fund_exception"] else "within"
+        sentence += f", {side} their VaR of {f.percent(last['fund_var'])}"
+    return [f"{sentence}."]
+
+
 def sentences(result: History) -> list[str]:
     found = []
     if len(days := _scored(result)):
@@ -35,7 +47,10 @@ def sentences(result: History) -> list[str]:
             f"{_compounded(days['return'])} with {int(days['exception'].sum()):,}."
         )
     if f.known(drift := result.standing["drift"]):
-        found.append(f"The fund's weights are {f.percent(drift, 1)} from the strategy's, in all.")
+        found.append(
+            f"Before the latest orders, the fund's weights are {f.percent(drift, 1)} from the "
+            "strategy's."
+        )
     return [" ".join(found)] if found else []
 
 

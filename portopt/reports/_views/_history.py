@@ -1,5 +1,6 @@
 """A book: where it stands, and how its forecasts have fared."""
 
+import json
 from typing import Any
 
 import pandas as pd
@@ -9,6 +10,7 @@ from portopt._wording import counted
 from portopt.reports import _format as f
 from portopt.reports._charts import _portfolio, _record
 from portopt.reports._charts import _style as style
+from portopt.reports._derived import DUST, with_cash
 from portopt.reports._document import (
     Block,
     Body,
@@ -23,7 +25,7 @@ from portopt.reports._document import (
 )
 from portopt.reports._views import _fund as fund
 from portopt.reports._views._record import record_charts, worst_table
-from portopt.reports._views._shared import DUST, ZONE_TONES, lookback, zone
+from portopt.reports._views._shared import ZONE_TONES, lookback, zone
 from portopt.results._base import worst_days
 from portopt.results._history import History
 
@@ -31,7 +33,7 @@ from portopt.results._history import History
 def summary(result: History) -> Summary:
     daily, period = result.daily, f.period(result.context)
     last, now = daily.iloc[-1], result.standing
-    weights = f.joined(f.largest(result.weights.iloc[-1, 2:].items(), 4))
+    weights = f.joined(f.holdings(result.weights.iloc[-1, 2:], 4))
     sentences = [f"On data up to {f.day(last['as_of'])} it holds {weights}.", *last_outcome(result)]
     sentences += _rules(result) + fund.sentences(result)
     if now["capital"] is not None:
@@ -47,12 +49,12 @@ def summary(result: History) -> Summary:
     return Summary(
         title="Book",
         subtitle=(
-            f"{counted(len(daily), 'forecast')}, made from {f.day(daily['as_of'].iloc[0])} to "
-            f"{f.day(last['as_of'])}"
+            f"{last['model']}, {counted(len(daily), 'forecast')} from "
+            f"{f.day(daily['as_of'].iloc[0])} to {f.day(last['as_of'])}"
         ),
         headline=f"The model's VaR is in the {now['zone']} zone, with {_recent(result, '')}.",
         sentences=sentences,
-        cautions=cautions(result),
+        cautions=_own_cautions(result),
         cards=[*forecasts, *cards(result), *_cap_card(result), *fund.cards(result)],
         blocks=[
             standing(result, "standing"),
@@ -94,17 +96,20 @@ def record(result: History, prefix: str) -> list[Block]:
             )
             blocks.append(Chart("Weights through time", "", {(): figure}))
         blocks.append(worst_table(worst_days(result.daily), result.context, f"{prefix}worst_days"))
-    changes = result.changes[result.changes["as_of"] != result.changes["as_of"].iloc[0]]
-    if len(changes):
-        columns = {
-            "From": [f.day(x) for x in changes["as_of"]],
-            "Setting": list(changes["setting"]),
-            "New value": list(changes["value"]),
-        }
-        blocks.append(
-            Table("Changes of settings", columns, f"{prefix}changes", prose=list(columns))
-        )
-    return blocks
+    return [*blocks, *_changes(result, f"{prefix}changes")]
+
+
+def _changes(result: History, source: str) -> list[Table]:
+    """List the settings changed since the first day; of a mandate, only the rules that changed."""
+    rows, rules = [], dict[str, Any]()
+    for as_of, name, text in result.changes[["as_of", "setting", "value"]].to_numpy():
+        if name == "mandate":
+            old, rules = rules, json.loads(text) if text.startswith("{") else {}
+            text = f.setting({x: rules.get(x) for x in old | rules if old.get(x) != rules.get(x)})
+        if as_of != result.changes["as_of"].iloc[0]:
+            rows.append((f.day(as_of), name, text))
+    columns = dict(zip(("From", "Setting", "New value"), zip(*rows, strict=True), strict=False))
+    return [Table("Changes of settings", columns, source, prose=list(columns))] if rows else []
 
 
 def _colour(result: History) -> str:
@@ -145,7 +150,10 @@ def last_outcome(result: History) -> list[str]:
     judged = f.percent(last["return"], sign="+")
     if abs(outcome - last["return"]) > DUST:
         judged += f" ({f.percent(outcome, sign='+')} from VaR's origin)"
-    return [f"On {last['date']} the portfolio returned {judged}, {f.joined(against)}."]
+    own = fund.last_outcome(result)
+    whose = "strategy" if own else "portfolio"
+    sentence = f"On {last['date']} the {whose} returned {judged}, {f.joined(against)}."
+    return [" ".join([sentence, *own])]
 
 
 def _rules(result: History) -> list[str]:
@@ -169,18 +177,22 @@ def _cap_card(result: History) -> list[Card]:
     return [Card("Losses over the cap", f.count(now["cap_exceptions"]), detail, tone)]
 
 
-def cautions(result: History) -> list[str]:
+def cautions(result: History, in_headline: str | None = None) -> list[str]:
+    """Name each VaR outside the green zone, but for one whose prefix is ``in_headline``."""
     now = result.standing
     found = [
         f"{name} is in the {now[f'{prefix}zone']} zone, with {_recent(result, prefix)}."
         for prefix, name in _series(result).items()
-        if now[f"{prefix}zone"] != "green"
+        if now[f"{prefix}zone"] != "green" and prefix != in_headline
     ]
-    if now["last_outcome"] is not None and now["last_outcome"]["exception"]:
-        found.append(f"The loss on {now['last_outcome']['date']} was an exception.")
     if now["cap_held"] is False:
         found.append("Losses have passed the cap more often than chance explains.")
-    if now["zone"] == "green" and len(_spell(result)) <= lookback(result.context):
+    return found
+
+
+def _own_cautions(result: History) -> list[str]:
+    found = cautions(result, in_headline="")
+    if result.standing["zone"] == "green" and len(_spell(result)) <= lookback(result.context):
         found.append("The record is shorter than the look-back, so a green zone proves little.")
     return found
 
@@ -247,7 +259,7 @@ def _superseded(result: History) -> list[Table]:
 
 
 def _held(result: History) -> Table:
-    weights = result.weights.iloc[-1, 2:].astype(float)
+    weights = with_cash(result.weights.iloc[-1, 2:])
     held = weights[weights > DUST].sort_values(ascending=False, kind="stable")
     return Table(
         "The latest weights", {"Asset": list(held.index), "Weight": f.percents(held, 2)}, "weights"

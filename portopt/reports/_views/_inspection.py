@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from portopt._wording import counted
+from portopt.reports import _derived as derived
 from portopt.reports import _format as f
 from portopt.reports._charts import _style as style
 from portopt.reports._charts import _tails as charts
@@ -116,7 +117,7 @@ def _tables(result: Inspection) -> list[Table]:
         read["Last price"] = [f.number(_part(row, "prices", "last")) for row in rows]
     moments = {
         "Mean": f.percents(column("mean")),
-        "Mean a year": f.percents(f.yearly(style.floats(column("mean")), result.context), 1),
+        "Mean a year": f.percents(derived.yearly(style.floats(column("mean")), result.context), 1),
         "Std dev": f.percents(column("std")),
         "Worst": f.percents(column("min")),
         "Best": f.percents(column("max")),

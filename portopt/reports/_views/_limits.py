@@ -5,9 +5,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from portopt._vocabulary import Objective
+from portopt.reports import _derived as derived
 from portopt.reports import _format as f
 from portopt.reports._document import Card, Cell, Table
-from portopt.reports._views import _shared as shared
+from portopt.reports._views import _phrases as phrases
 from portopt.results._allocation import Allocation
 
 Limit = Mapping[str, Any]
@@ -107,9 +108,9 @@ def _gain(result: Allocation, limit: Limit) -> str:
         return ""
     size = abs(limit["limit"]) or 0.1
     step = 10.0 ** (math.floor(math.log10(size) + 1e-9) - 1)
-    aim = _AIMS[shared.aim(result)]
+    aim = _AIMS[phrases.aim(result)]
     if aim == "return":
-        change = f"{f.percent(f.yearly(price * step, result.context), sign='+')} a year"
+        change = f"{f.percent(derived.yearly(price * step, result.context), sign='+')} a year"
     elif aim in ("VaR", "shortfall"):
         change = f.percent(-price * step)
     else:

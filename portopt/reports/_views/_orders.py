@@ -6,8 +6,10 @@ import numpy as np
 
 from portopt.reports import _format as f
 from portopt.reports._charts._style import floats
+from portopt.reports._derived import DUST
 from portopt.reports._document import Prose, Table
-from portopt.reports._views._shared import DUST, SCREEN_ROWS, amount, name_of_var
+from portopt.reports._views._phrases import amount, name_of_var, outside_buffer
+from portopt.reports._views._shared import SCREEN_ROWS
 from portopt.results._allocation import Allocation
 
 
@@ -23,9 +25,11 @@ def brief(result: Allocation) -> Table | Prose:
     if (after := result.after_trading) is not None:
         calibrated = after["calibrated_var"]
         both = "" if calibrated is None else f" ({f.percent(calibrated)} calibrated)"
+        # Investing or raising money is no turnover, and 0.00% beside large orders would puzzle.
+        traded = after["turnover"] >= 5e-5
+        turnover = f", for a turnover of {f.percent(after['turnover'], 2)}" if traded else ""
         caption = (
-            f"After these orders VaR is {f.percent(after['var'])}{both}, for a turnover of "
-            f"{f.percent(after['turnover'], 2)}. {_cash(result)}"
+            f"After these orders VaR is {f.percent(after['var'])}{both}{turnover}. {_cash(result)}"
         )
         orders = replace(orders, caption=caption.strip())
     return orders.head(SCREEN_ROWS, "orders", "--verbose shows")
@@ -38,7 +42,7 @@ def _cash(result: Allocation) -> str:
         sentences.append(f"{kind}: {f.number(abs(result.flow))}.")
     if result.cash_left is not None:
         sentences.append(f"Cash left: {f.number(result.cash_left)}.")
-    return " ".join(sentences)
+    return " ".join([*sentences, outside_buffer(result)]).strip()
 
 
 def _orders(result: Allocation) -> Table | Prose:

@@ -65,8 +65,10 @@ def worst_table(worst: pd.DataFrame, context: Context, source: str = "worst_days
         "Date": [f.day(x) for x in worst["date"]],
         "Return": f.percents(worst["return"]),
     }
+    caption = ""
     if "outcome" in worst and not worst["outcome"].equals(worst["return"]):
         columns["From VaR's origin"] = f.percents(worst["outcome"])
+        caption = "Ranked by the return from VaR's origin, which is the benchmark's or the mean."
     columns["Model VaR" if "model" in worst else "VaR"] = f.percents(worst["var"])
     columns["Outcome"] = judged(worst["exception"])
     if "calibrated_var" in worst and worst["calibrated_var"].notna().any():
@@ -74,7 +76,7 @@ def worst_table(worst: pd.DataFrame, context: Context, source: str = "worst_days
         columns["Its outcome"] = judged(worst["calibrated_exception"])
     if "expected_shortfall" in worst:
         columns["Expected shortfall"] = f.percents(worst["expected_shortfall"])
-    return Table(f"The worst {f.period(context)}s", columns, source)
+    return Table(f"The worst {f.period(context)}s", columns, source, caption)
 
 
 def worst_by_run(worst: pd.DataFrame, context: Context) -> Switch:

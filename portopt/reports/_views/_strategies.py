@@ -4,8 +4,11 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+import pandas as pd
+
 from portopt._wording import listed
 from portopt.reports import _format as f
+from portopt.reports._derived import with_cash
 from portopt.reports._document import Cell, Prose, Table
 from portopt.reports._views import _shared as shared
 from portopt.results._base import Context
@@ -44,7 +47,8 @@ def _flattened(options: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         elif isinstance(value, float) and name.endswith(("_var", "_weight", "_turnover")):
             yield name.replace("_", "-"), f"{100 * value:.4g}%"
         elif name == "weights" and isinstance(value, Mapping):
-            yield name, ", ".join(f"{asset} {f.setting(x)}" for asset, x in value.items())
+            held = with_cash(pd.Series(value, dtype=float))
+            yield name, ", ".join(f"{asset} {100 * x:.6g}%" for asset, x in held.items())
         elif isinstance(value, float):
             yield name.replace("_", "-"), f"{value:.10g}"
         elif value is not None and value != {}:
@@ -85,4 +89,4 @@ def differences_table(context: Context) -> list[Table]:
         texts = [_shortened(name, own.get(name, _UNSET)) for own in options.values()]
         columns[name] = [Cell(text, "quiet" if text == _UNSET else "") for text in texts]
     caption = "Only the options that differ are shown."
-    return [Table("How the strategies differ", columns, "settings", caption)]
+    return [Table("How the strategies differ", columns, "settings", caption, prose=list(columns))]

@@ -9,6 +9,7 @@ from portopt._wording import counted, listed
 from portopt.reports import _format as f
 from portopt.reports._charts import _portfolio as charts
 from portopt.reports._charts._style import titled
+from portopt.reports._derived import DUST
 from portopt.reports._document import (
     Body,
     Card,
@@ -21,12 +22,13 @@ from portopt.reports._document import (
     Switch,
     Table,
 )
-from portopt.reports._views._shared import DUST, PAGE_ROWS, SCREEN_ROWS
+from portopt.reports._views._shared import PAGE_ROWS, SCREEN_ROWS
 from portopt.results._stress import Stress
 
 Scenario = Mapping[str, Any]
 
 HELD_THROUGH = "The portfolio is bought just before each period, and held through it."
+_BY_THE_MODEL = "Assets that the shock does not name move with it as the model expects."
 _BY = ("scenario",)
 _KINDS = {
     "shock": "Shock",
@@ -51,10 +53,10 @@ def _outcome(result: Stress, scenario: Scenario) -> str:
 
 def summary(result: Stress) -> Summary:
     scenarios = _ordered(result)
-    sentences = [f"It holds {f.joined(f.largest(result.weights.items(), 4))}."]
+    sentences = [f"It holds {f.joined(f.holdings(result.weights, 4))}."]
     lead, worst = scenarios[0], min(scenarios, key=lambda x: x["return"])
     if worst["return"] < lead["return"] - DUST:
-        sentences.append(f"At worst it {_outcome(result, worst)}: {worst['name']}.")
+        sentences.append(f'At worst it {_outcome(result, worst)}, in "{worst["name"]}".')
     overview = table(result, "scenarios")
     return Summary(
         title="Stress test",
@@ -149,7 +151,7 @@ def table(result: Stress, source: str, most_of_a_kind: int | None = None) -> Tab
     if any(x["missing"] for x in scenarios):
         captions.append("* An asset that lacks data for it counts as unchanged.")
     if len(scenarios) < len(result.scenarios):
-        captions.append("The worst of each kind; `portopt stress` shows all, by asset.")
+        captions.append("The worst of each kind; the stress command shows all, by asset.")
     caption = " ".join(captions)
     words = ["Largest losses", "Without data"]
     if any(x["missing"] for x in scenarios):
@@ -180,5 +182,6 @@ def _by_asset(result: Stress, scenario: Scenario, most: int, title: str = "") ->
     }
     if result.value is not None:
         columns["In money"] = [f.money(x * result.value, result.value, "+") for x in parts]
-    table = Table(title or scenario["name"], columns, "contributions")
+    caption = _BY_THE_MODEL if scenario["kind"] == "shock" else ""
+    table = Table(title or scenario["name"], columns, "contributions", caption)
     return table.head(most, "holdings")

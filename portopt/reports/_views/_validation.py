@@ -74,7 +74,7 @@ def summary(result: Validation) -> Summary:
         blocks=[_tests(result), _figures(result)],
         notes=[*result.notes, *_reasons(result)],
         brief=[_tests(result)],
-        routine=[*result._routine, *_reasons(result)],
+        routine=_reasons(result),
     )
 
 

@@ -1,0 +1,80 @@
+"""How a portfolio's aim, risk and return are put into words."""
+
+from collections.abc import Mapping
+
+from portopt._vocabulary import Objective, Origin, Status
+from portopt._wording import counted
+from portopt.reports import _derived as derived
+from portopt.reports import _format as f
+from portopt.reports._document import Card
+from portopt.results._allocation import Allocation
+
+_GOALS: Mapping[str | None, str] = {
+    Objective.MAX_RATIO: "the highest excess return per unit of VaR",
+    Objective.MIN_VAR: "the least VaR",
+    Objective.MAX_RETURN: "the highest expected return under the VaR cap",
+    Objective.MIN_CVAR: "the least expected shortfall",
+    Objective.MAX_OMEGA: "the highest Omega ratio",
+}
+
+
+def hurdle(portfolio: Allocation) -> str:
+    return (
+        "the benchmark" if derived.origin(portfolio) == Origin.BENCHMARK else "the risk-free rate"
+    )
+
+
+def name_of_var(portfolio: Allocation) -> str:
+    relative = "Relative" if derived.origin(portfolio) == Origin.BENCHMARK else "Model"
+    return f"{relative} VaR, {f.level(portfolio.confidence)}"
+
+
+def aim(portfolio: Allocation) -> str | None:
+    """Return the objective that was solved, which may be the fallback of the one asked for."""
+    return Objective.MIN_VAR if portfolio.status == Status.NO_EXCESS_RETURN else portfolio.objective
+
+
+def weighs_costs(portfolio: Allocation) -> bool:
+    """Tell whether the least risk was sought with a charge for trading, and so is not the least."""
+    mandate = derived.option(portfolio, "mandate") or {}
+    costly = any(x.get("cost_bps") for x in (mandate, *mandate.get("assets", {}).values()))
+    seeks_least = aim(portfolio) in (Objective.MIN_VAR, Objective.MIN_CVAR)
+    return costly and seeks_least and mandate.get("holding_days") != 1
+
+
+def goal(portfolio: Allocation) -> str:
+    costs = ", allowing for the cost of trading" if weighs_costs(portfolio) else ""
+    return _GOALS[aim(portfolio)] + costs
+
+
+def span(portfolio: Allocation) -> str:
+    return counted(portfolio.horizon, f.period(portfolio.context))
+
+
+def amount(portfolio: Allocation, fraction: float) -> str:
+    if portfolio.value is None:
+        return f.percent(fraction)
+    return f"{f.percent(fraction)} ({f.money(fraction * portfolio.value, portfolio.value)})"
+
+
+def outside_buffer(portfolio: Allocation) -> str:
+    """Say what the weights are shares of, where that is not the whole fund."""
+    mandate = derived.option(portfolio, "mandate") or {}
+    if portfolio.value is None or not mandate.get("cash_buffer"):
+        return ""
+    invested = f.money(portfolio.value, portfolio.value)
+    return f"Weights and VaR are shares of the {invested} outside the cash buffer."
+
+
+def expected_return(portfolio: Allocation) -> str:
+    costs = "After costs, the" if portfolio.cost else "The"
+    return (
+        f"{costs} expected return is {f.percent(portfolio.expected_return)} over "
+        f"{span(portfolio)}, or {f.percent(derived.yearly_return(portfolio), 1)} a year."
+    )
+
+
+def return_card(portfolio: Allocation) -> Card:
+    detail = f"a year; {f.percent(portfolio.expected_return)} over {span(portfolio)}"
+    label = "Expected net return" if portfolio.cost else "Expected return"
+    return Card(label, f.percent(derived.yearly_return(portfolio), 1), detail)
