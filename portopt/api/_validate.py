@@ -114,7 +114,8 @@ def validate_var(
         daily=pd.DataFrame({"date": table.index, "return": returns, "var": forecast, **judged}),
         notes=(how_read, *routine),
         _tails=tails,
-        _routine=routine,
+        # Where every VaR has one sign, how it was read leaves the reader nothing to check.
+        _routine=routine if (forecast < 0).any() else (how_read, *routine),
         context=Context(
             settings, tuple(table.attrs.get("notes", ())), tuple(map(str, warnings)), periods
         ),

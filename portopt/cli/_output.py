@@ -55,14 +55,12 @@ def _warnings(result: "Result", verbose: bool) -> list[str]:
     """Return all the warnings about the run, after the latest of those about the data."""
     if isinstance(result, portopt.Inspection):  # which lists them all itself
         return []
-    warnings = list(result.context.warnings)
-    about_data = [x for x in warnings if x in getattr(result, "_data_warnings", warnings)]
-    others = [x for x in warnings if x not in about_data]
+    about_data, about_run = result._split_warnings()
     if about_data[_SHOWN_WARNINGS + 1 :] and not verbose:
         more = f"{len(about_data) - _SHOWN_WARNINGS:,} more; `portopt inspect` lists them."
         about_data = [*about_data[: -_SHOWN_WARNINGS - 1 : -1], more]
     failures = [f"{run} failed: {why}" for run, why in getattr(result, "failures", {}).items()]
-    return [*about_data, *others, *failures]
+    return [*about_data, *about_run, *failures]
 
 
 def say(message: str) -> None:

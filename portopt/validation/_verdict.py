@@ -125,6 +125,8 @@ class Wording:
         lead = "Its lead in accuracy (pinball loss)"
         if close.empty:
             return [f"{lead} over the others that pass is more than chance."]
+        if list(close) == [self.recommended.removesuffix(CALIBRATED)]:
+            return [f"{lead} over the uncalibrated VaR could be chance."]
         return [f"{lead} could be chance against {names_of(close)}."]
 
     def _failures(self) -> list[str]:

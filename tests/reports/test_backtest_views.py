@@ -111,6 +111,13 @@ def test_the_short_text_has_the_benchmark_and_both_tails(relative, capsys):
     assert "Active weights" in relative.to_html()
 
 
+def test_the_sign_of_var_is_mentioned_only_where_the_rows_disagree(relative, capsys):
+    series = relative.daily[["date", "return", "var"]].copy()
+    assert "read as positive" not in short_text(portopt.validate_var(series), capsys)
+    series.loc[0, "var"] *= -1
+    assert "read as positive" in short_text(portopt.validate_var(series), capsys)
+
+
 def test_a_var_from_the_mean_is_drawn_from_there():
     result = portopt.run_backtest(MARKET + 0.005, var_from="mean", calibrate=False, **OPTIONS)
     drawn, daily = traces(result), result.daily

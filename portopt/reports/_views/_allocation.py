@@ -66,6 +66,8 @@ def summary(result: Allocation) -> Summary:
     of_the_book: tuple[str, ...] = ()
     if result.history is not None:
         sentences += book.last_outcome(result.history)
+        if result.history.standing["zone"] == "green":  # any other is among the cautions
+            sentences.append(book.zone_sentence(result.history))
         cautions += book.cautions(result.history)
         blocks.append(book.standing(result.history, "book_standing"))
         of_the_book = result.history.notes

@@ -180,8 +180,8 @@ def basis(result: Allocation) -> Table:
         )
     if (benchmark := result.benchmark) is not None:
         rows["Benchmark"] = benchmark["name"]
-        rows["Active return"] = f"{f.percent(benchmark['active_return'], sign='+')} a year"
-        rows["Active return"] += ", before costs" if result.cost else ""
+        costs = ", before costs" if result.cost else ""
+        rows["Active return"] = f"{f.percent(benchmark['active_return'], sign='+')} a year{costs}"
         rows["Tracking error"] = f"{f.percent(benchmark['tracking_error'])} a year"
     if (limit := result.fund_limit) is not None:
         rows["20-day VaR"] = (

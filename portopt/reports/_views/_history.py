@@ -52,7 +52,7 @@ def summary(result: History) -> Summary:
             f"{last['model']}, {counted(len(daily), 'forecast')} from "
             f"{f.day(daily['as_of'].iloc[0])} to {f.day(last['as_of'])}"
         ),
-        headline=f"The model's VaR is in the {now['zone']} zone, with {_recent(result, '')}.",
+        headline=zone_sentence(result),
         sentences=sentences,
         cautions=_own_cautions(result),
         cards=[*forecasts, *cards(result), *_cap_card(result), *fund.cards(result)],
@@ -134,6 +134,10 @@ def _recent(result: History, prefix: str) -> str:
 def _series(result: History) -> dict[str, str]:
     names = {"": "Model VaR", "calibrated_": "Calibrated VaR"}
     return {prefix: name for prefix, name in names.items() if result.standing[f"{prefix}zone"]}
+
+
+def zone_sentence(result: History) -> str:
+    return f"The model's VaR is in the {result.standing['zone']} zone, with {_recent(result, '')}."
 
 
 def last_outcome(result: History) -> list[str]:
