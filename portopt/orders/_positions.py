@@ -75,7 +75,7 @@ class Positions:
         mandate: Mandate,
         rulebook: Rulebook,
     ) -> "Positions":
-        """``target`` and the result are in the order of the book's assets."""
+        """``target`` and the result are in the order of the rulebook's assets."""
         assets = rulebook.names
 
         def aligned(values: Array) -> Array:

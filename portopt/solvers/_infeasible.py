@@ -47,7 +47,7 @@ class _Case:
         if at == _FLOOR:
             return f"expected return at least {percent(self.floor or 0)} a day (min_return)"
         if at == _TURNOVER:
-            return f"turnover at most {percent(self.book.max_turnover or 0)} (max_turnover)"
+            return f"turnover at most {percent(self.rulebook.max_turnover or 0)} (max_turnover)"
         return str(self.rulebook.rules[at])
 
     def reach(self, at: int, others: list[int]) -> str:
@@ -93,7 +93,7 @@ def explain(
     case = _Case(rulebook, held, sold, fixed, mean, floor)
     pinned = ""
     if fixed is not None and len(places := np.flatnonzero(~np.isnan(fixed))):
-        stuck = listed(f"{book.names[at]} at {percent(fixed[at])}" for at in places)
+        stuck = listed(f"{rulebook.names[at]} at {percent(fixed[at])}" for at in places)
         if case.conflicts([]):
             return InfeasibleError(
                 f"The portfolio cannot total 100% around the holdings that cannot be traded: "

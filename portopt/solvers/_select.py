@@ -19,7 +19,7 @@ def solver_for(
     start: Array | None,
     rulebook: Rulebook | None = None,
 ) -> Solver:
-    """``start``, yesterday's weights, makes a search brief. ``rulebook`` holds the mandate's rules."""
+    """``start``, yesterday's weights, makes a search brief."""
     if len(forecast.mean) == 1 and not isinstance(forecast, ParametricForecast):
         return OnlyAsset(forecast, goal)
     if rulebook is None or not (rulebook.max_assets or rulebook.min_position):

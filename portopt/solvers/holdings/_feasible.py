@@ -80,7 +80,9 @@ class _Conflict:
         lower, upper = limits.lower[:n], limits.upper[:n]
         self._fixed = (lower != standing.lower) | (upper != standing.upper)
         if self._fixed.any():
-            stuck = (f"{book.names[at]} at {percent(lower[at])}" for at in self._fixed.nonzero()[0])
+            stuck = (
+                f"{rulebook.names[at]} at {percent(lower[at])}" for at in self._fixed.nonzero()[0]
+            )
             self._wording["fixed"] = f"{listed(stuck)}, which cannot be traded"
         self._wording |= _holding_rules(limits)
 

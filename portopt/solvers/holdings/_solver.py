@@ -29,8 +29,8 @@ _BRANCHES, _SMALL = 80, 60
 class HoldingsSolver(Solver):
     """Searches thoroughly from cold, and briefly from ``start``, yesterday's weights.
 
-    ``rulebook`` serves to name the rules that conflict. Asked for an objective again, as under another
-    cap, the search goes on briefly from its last answer.
+    ``rulebook`` serves to name the rules that conflict. Asked for an objective again, as under
+    another cap, the search goes on briefly from its last answer.
     """
 
     blends = False
