@@ -10,6 +10,8 @@ import numpy as np
 from _common import header, row
 from _panels import WINDOW, main_panels, walk
 
+from portopt.validation._base import realised_var
+
 METHODS = {
     "minimum variance": {"model": "equal-normal", "objective": "min-var", "var_from": "mean"},
     "minimum CVaR": {"model": "historical", "objective": "min-cvar"},
@@ -32,7 +34,8 @@ def main() -> None:
                     ]
                     for day in np.flatnonzero(result.daily["status"] != "held")
                 ]
-                realised = result.summary["realised_quantile"].item()
+                # The summary's quantile is from the VaR's origin, which differs between methods.
+                realised = realised_var(result.daily["return"].to_numpy(), 1 - level)
                 cells.append(f"{np.mean(inside):.3%} / {realised:.3%}")
             row([name, f"{level:.0%}", *cells])
 
