@@ -18,27 +18,9 @@ BINDS = (
     "The cap on calibrated VaR binds. It is met by tightening the model's VaR, so the portfolio is "
     "efficient for the model, but not proven the best under that cap."
 )
-#: A binding cap forces a trade about once a week, so a trade that only reshuffles the portfolio at
-#: the same risk has this many days in which to pay for itself.
-RESHUFFLE_DAYS = 5
 _MOST_SOLVES = 10
 #: Two portfolios this near each other in calibrated VaR are blended; one this near is taken.
 _BLENDED, _NEAR = 0.08, 0.01
-#: Width of the band under the cap in which no risk is added, at a cost of 5 bps, and at most.
-_BAND, _WIDEST_BAND = 0.18, 0.4
-
-
-def level_to_keep(cap: float, now: float | None, cost: float) -> float:
-    """Return the calibrated VaR to trade to, from the level that the holdings have ``now``.
-
-    Risk over the cap is cut at once. Risk that is added may have to be cut again within days, so
-    none is added within a band under the cap. As in any problem with proportional costs, the best
-    band widens with the cube root of the ``cost``.
-    """
-    if now is None or cap <= 0:
-        return cap
-    band = min(_BAND * (cost / 5e-4) ** (1 / 3), _WIDEST_BAND)
-    return min(max(now, (1 - band) * cap), cap)
 
 
 class _Trial(NamedTuple):

@@ -1,17 +1,12 @@
 """One day's trading problem, and the answers to it: the best, the nearest, and holding."""
 
-import math
-from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-
-import numpy as np
 
 from estimators._base import Array
 from portopt._errors import InfeasibleError, NotFoundError
 from portopt._vocabulary import Objective, Status
-from portopt.engine._cap import BINDS, RESHUFFLE_DAYS, CapSearch, level_to_keep
+from portopt.engine._capped_choice import CappedChoice
 from portopt.engine._outlook import Outlook, Scope
 from portopt.engine._panel import Mask
 from portopt.mandate._limits import TOLERANCE
@@ -93,7 +88,7 @@ class Decision:
         cap = self.outlook.plan.calibrated_cap
         if cap is None:
             return choice.solve()
-        found = self._under_calibrated_cap(choice, cap)
+        found = CappedChoice(choice, cap, self._calibrated).best(self.standing_still)
         if self.is_over_a_cap(found.weights):
             choice.safest(self.goal.max_var)  # raises if the model's own cap is out of reach
             raise NotFoundError(
@@ -110,9 +105,11 @@ class Decision:
         self.choice = None
         if cap is None or self._calibrated(found.weights) <= cap + TOLERANCE:
             return found
-        weights = self._under_calibrated_cap(relaxed(self.solver, *position), cap).weights
+        still = self.standing_still
+        capped = CappedChoice(relaxed(self.solver, *position), cap, self._calibrated)
+        weights = capped.best(still).weights
         notes: tuple[str, ...] = ()
-        if (still := self.standing_still) is not None:
+        if still is not None:
             before, after = self._calibrated(still), self._calibrated(weights)
             if after > max(before, cap) + TOLERANCE:
                 notes = (
@@ -143,75 +140,12 @@ class Decision:
             return [chosen]
         if cap is None:
             return trace(choice, count, chosen.weights)
-        top = self._search(choice, choice.richest).run(cap, cap, None)
+        top = CappedChoice(choice, cap, self._calibrated).richest()
         if self.is_over_a_cap(top.weights):
             return [chosen]
         line = trace(choice, count, chosen.weights, self.solver.var(top.weights) + 1e-12)
         points = line if count == 1 else [*line[:-1], top]
         return [point for point in points if not self.is_over_a_cap(point.weights)] or [top]
-
-    def _search(self, choice: Choice, under: Callable[[float | None], Solution]) -> CapSearch:
-        def solve(cap: float | None) -> Solution:
-            if cap != -math.inf:
-                with suppress(InfeasibleError, NotFoundError):
-                    return under(cap)
-            return choice.safest()
-
-        solver = self.solver
-        return CapSearch(solve, solver.var, self._calibrated, self.goal.max_var, solver.blends)
-
-    def _under_calibrated_cap(self, choice: Choice, cap: float) -> Solution:
-        """Return the best of ``choice`` under both caps, or its safest if there is none."""
-        still, costs = self.standing_still, self.rules.costs
-        level = cap
-        if still is not None:
-            level = level_to_keep(cap, self._calibrated(still), float(costs.dot(still)))
-        search = self._search(choice, choice.under)
-        found = search.run(cap, level, still)
-        if still is None:
-            return found
-        if self._calibrated(found.weights) > cap and self.solver.blends:
-            return replace(found, weights=self._calmest_on_the_way(choice, still, found.weights))
-        if BINDS in found.notes and costs.any() and self._calibrated(still) >= level:
-            least = self._least_trade(choice, search, still, cap)
-            if least is not None and self._worth(choice, least) >= self._worth(
-                choice, found.weights
-            ):
-                return replace(found, weights=least)
-        return found
-
-    def _least_trade(
-        self, choice: Choice, search: CapSearch, still: Array, cap: float
-    ) -> Array | None:
-        """Return what is held or, if that is over the cap, a cut towards the safest portfolio.
-
-        That is None if it breaks a rule.
-        """
-        weights = still
-        if self._calibrated(still) > cap:
-            safest = choice.safest().weights
-            if not self.solver.blends or self._calibrated(safest) > cap:
-                return None
-            weights = search.blend(safest, still, cap)
-        keeps_rules = choice.limits.violation(weights) <= 1e-10 and not self.rules.breached(weights)
-        return weights if keeps_rules and not self.is_over_a_cap(weights) else None
-
-    def _worth(self, choice: Choice, weights: Array) -> float:
-        """Return the expected return, less costs spread over the days that a reshuffle lasts."""
-        gross = float(self.scope.forecast.mean.dot(weights))
-        spread = max(self.rules.holding_days / RESHUFFLE_DAYS, 1.0)
-        return gross - spread * (gross - choice.earns(weights))
-
-    def _calmest_on_the_way(self, choice: Choice, start: Array, safest: Array) -> Array:
-        """The model's safest portfolio can have more calibrated VaR than one part of the way."""
-        model_cap = math.inf if self.goal.max_var is None else self.goal.max_var
-        way = [start + share * (safest - start) for share in np.linspace(0, 1, 9)[:-1]]
-        allowed = [
-            weights
-            for weights in way
-            if choice.limits.violation(weights) <= 1e-10 and self.solver.var(weights) <= model_cap
-        ]
-        return min([safest, *allowed], key=self._calibrated)
 
     def _calibrated(self, weights: Array) -> float:
         return self.outlook.capped_var(self.scope.assets.widen(weights))

@@ -1,0 +1,105 @@
+"""A day's choice under a cap on calibrated VaR, with no more trading than pays for itself."""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from estimators._base import Array
+from portopt._errors import InfeasibleError, NotFoundError
+from portopt.engine._cap import BINDS, CapSearch
+from portopt.mandate._limits import TOLERANCE
+from portopt.solvers._choice import Choice
+from portopt.solvers._problem import Solution
+
+#: A binding cap forces a trade about once a week, so a trade that only reshuffles the portfolio at
+#: the same risk has this many days in which to pay for itself.
+_RESHUFFLE_DAYS = 5
+#: Width of the band under the cap in which no risk is added, at a cost of 5 bps, and at most.
+_BAND, _WIDEST_BAND = 0.18, 0.4
+
+
+def level_to_keep(cap: float, now: float | None, cost: float) -> float:
+    """Return the calibrated VaR to trade to, from the level that the holdings have ``now``.
+
+    Risk over the cap is cut at once. Risk that is added may have to be cut again within days, so
+    none is added within a band under the cap. As in any problem with proportional costs, the best
+    band widens with the cube root of the ``cost``.
+    """
+    if now is None or cap <= 0:
+        return cap
+    band = min(_BAND * (cost / 5e-4) ** (1 / 3), _WIDEST_BAND)
+    return min(max(now, (1 - band) * cap), cap)
+
+
+@dataclass(frozen=True)
+class CappedChoice:
+    """Where the cap is out of reach its answers are the safest found; the caller checks them."""
+
+    choice: Choice
+    cap: float
+    calibrated: Callable[[Array], float]
+
+    def richest(self) -> Solution:
+        """Return the highest return under both caps, which ends a frontier."""
+        return self._search(self.choice.richest).run(self.cap, self.cap, None)
+
+    def best(self, still: Array | None) -> Solution:
+        """Return the objective's choice under both caps, from the portfolio ``still`` held."""
+        search, costs = self._search(self.choice.under), self.choice.rulebook.costs
+        if still is None:
+            return search.run(self.cap, self.cap, None)
+        now = self.calibrated(still)
+        level = level_to_keep(self.cap, now, float(costs.dot(still)))
+        found = search.run(self.cap, level, still)
+        if self.calibrated(found.weights) > self.cap and search.blends:
+            return replace(found, weights=self._calmest_on_the_way(still, found.weights))
+        if BINDS in found.notes and costs.any() and now >= level:
+            least = self._least_trade(search, still)
+            if least is not None and self._worth(least) >= self._worth(found.weights):
+                return replace(found, weights=least)
+        return found
+
+    def _search(self, under: Callable[[float | None], Solution]) -> CapSearch:
+        def solve(cap: float | None) -> Solution:
+            if cap != -math.inf:
+                with suppress(InfeasibleError, NotFoundError):
+                    return under(cap)
+            return self.choice.safest()
+
+        solver = self.choice.solver
+        return CapSearch(solve, solver.var, self.calibrated, solver.goal.max_var, solver.blends)
+
+    def _least_trade(self, search: CapSearch, still: Array) -> Array | None:
+        """Return what is held or, if that is over the cap, a cut towards the safest portfolio.
+
+        That is None if it breaks a rule.
+        """
+        weights = still
+        if self.calibrated(still) > self.cap:
+            safest = self.choice.safest().weights
+            if not search.blends or self.calibrated(safest) > self.cap:
+                return None
+            weights = search.blend(safest, still, self.cap)
+        kept = self._keeps_rules(weights) and not self.choice.rulebook.breached(weights)
+        return weights if kept else None
+
+    def _worth(self, weights: Array) -> float:
+        """Return the expected return, less costs spread over the days that a reshuffle lasts."""
+        gross = float(self.choice.solver.forecast.mean.dot(weights))
+        spread = max(self.choice.rulebook.holding_days / _RESHUFFLE_DAYS, 1.0)
+        return gross - spread * (gross - self.choice.earns(weights))
+
+    def _calmest_on_the_way(self, start: Array, safest: Array) -> Array:
+        """The model's safest portfolio can have more calibrated VaR than one part of the way."""
+        way = [start + share * (safest - start) for share in np.linspace(0, 1, 9)[:-1]]
+        return min([safest, *filter(self._keeps_rules, way)], key=self.calibrated)
+
+    def _keeps_rules(self, weights: Array) -> bool:
+        """Check the constraints and the model's own cap."""
+        choice, model_cap = self.choice, self.choice.goal.max_var
+        return choice.limits.violation(weights) <= 1e-10 and (
+            model_cap is None or choice.solver.var(weights) <= model_cap + TOLERANCE
+        )
