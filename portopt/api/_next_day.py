@@ -19,6 +19,11 @@ from portopt.mandate._limits import Limit
 from portopt.results._allocation import Allocation
 from portopt.validation import short_history
 
+_OWN_RECORD = (
+    "max_calibrated_var is judged here on the record of these weights, held throughout. allocate "
+    "judges it on the strategy's record, which can give the same weights a higher figure."
+)
+
 
 def next_day(study: Study, horizon: int, progress: bool | None) -> tuple[Allocation, Outlook]:
     """Forecast the day after the data from cold, without a book."""
@@ -30,7 +35,10 @@ def next_day(study: Study, horizon: int, progress: bool | None) -> tuple[Allocat
         learnt = warm_up(plan, tick)
         run = today(plan, learnt.outcomes)
         day, outlook = run.days[0], run.decision.outlook
-        day = day._replace(notes=day.notes + learnt.notes)
+        notes = day.notes + learnt.notes
+        if plan.given is not None and plan.calibrated_cap is not None and outlook.is_calibrated:
+            notes += (_OWN_RECORD,)
+        day = day._replace(notes=notes)
         routine = run.fit_notes + (learnt.notes if outlook.is_calibrated else ())
         limits = priced_limits(run.decision, day)
         return described(study, outlook, day, run.shares(), limits, horizon, routine), outlook

@@ -114,6 +114,17 @@ def test_risk_is_cut_at_once_and_added_only_up_to_a_band():
     assert level_to_keep(1.0, 0.2, 20e-4) < low < 0.95
 
 
+def test_given_weights_say_on_which_record_their_calibrated_cap_is_judged():
+    weights = pd.Series({"SIM1": 0.9, "SIM2": 0.1})
+    returns = portopt.simulate_market(3, 800)
+    capped = portopt.measure_risk(returns, weights, mandate={"max_calibrated_var": 0.05})
+    free = portopt.measure_risk(returns, weights)
+    assert capped.calibrated_var == free.calibrated_var
+    assert "judged here" in str(capped)
+    assert "judged here" not in str(free)
+    assert "these weights' own" in " ".join(str(free).split())
+
+
 def test_limits_are_listed_for_given_weights():
     mandate = {
         "max_weight": 0.3,

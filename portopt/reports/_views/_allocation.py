@@ -189,8 +189,9 @@ def _risk(result: Allocation) -> list[str]:
     ]
     if result.calibrated_var is not None:
         from_zero = ", measured from zero" if origin == Origin.MEAN else ""
+        whose = "the strategy's" if result.objective else "these weights'"
         sentences.append(
-            "Calibrated on the strategy's own out-of-sample record, the VaR is "
+            f"Calibrated on {whose} own out-of-sample record, the VaR is "
             f"{amount(result, result.calibrated_var)}{from_zero}."
         )
     return sentences
