@@ -31,8 +31,9 @@ bench: $(VENV)/.installed $(PEERS)/.installed
 # Some of these need PORTOPT_REFERENCE_DATA; see docs/performance.md.
 bench-all: bench
 	set -e; for name in models scaling bekk reading commands orders intervals instances \
-	calibration limits costs robust out_of_sample; \
+	calibration limits costs out_of_sample; \
 	do $(BIN)/python benchmarks/$$name.py; done
+	$(BIN)/python benchmarks/robust.py --peers $(PEERS)/bin/python
 
 clean:
 	rm -rf $(VENV) $(PEERS) $(LOWEST) portopt-demo
@@ -58,5 +59,5 @@ $(LOWEST)/.installed: pyproject.toml
 # skfolio brings cvxpy-base, which overwrites cvxpy's files, so the peers live apart.
 $(PEERS)/.installed:
 	$(PYTHON) -m venv $(PEERS)
-	$(PEERS)/bin/python -m pip install -q skfolio cvxcla PyPortfolioOpt Riskfolio-Lib
+	$(PEERS)/bin/python -m pip install -q skfolio cvxcla PyPortfolioOpt Riskfolio-Lib cvxcovariance
 	touch $@
