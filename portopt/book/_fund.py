@@ -11,6 +11,7 @@ from estimators._base import Array, FitError
 from portopt._wording import listed
 from portopt.book._records import Entry, Fund
 from portopt.data import MarketData
+from portopt.engine._ledger import drift
 from portopt.engine._outlook import Outlook
 from portopt.engine._panel import Panel
 from portopt.orders import Account, Orders
@@ -45,8 +46,8 @@ def carried(fund: Fund | None, outlook: Outlook) -> Fund | None:
     weights = None if fund is None else _aligned(fund.weights, panel)
     if weights is None:
         return None
-    moved = weights * panel.returns[outlook.row - 1]
-    return _measured((weights + moved) / (1 + moved.sum()), outlook) if moved.sum() > -1 else None
+    returns = panel.returns[outlook.row - 1]
+    return _measured(drift(weights, returns), outlook) if weights.dot(returns) > -1 else None
 
 
 def _measured(weights: Array, outlook: Outlook) -> Fund | None:

@@ -14,7 +14,6 @@ from portopt.solvers._highs import maximise
 #: Daily returns and VaRs below this are rounding.
 ZERO = 1e-12
 
-OBJECTIVES = tuple(objective.value for objective in Objective)
 #: The objectives that minimise a risk, and those that are convex for every forecast.
 RISKS = (Objective.MIN_VAR, Objective.MIN_CVAR)
 COMPARISONS = (Objective.MIN_CVAR, Objective.MAX_OMEGA)

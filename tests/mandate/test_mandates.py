@@ -3,9 +3,10 @@ import pytest
 
 import portopt
 from portopt import InfeasibleError, InputError, Mandate, NotFoundError
+from portopt._vocabulary import Objective
 from portopt.risk._forecast import ParametricForecast, ScenarioForecast
 from portopt.solvers._frontier import trace
-from portopt.solvers._problem import OBJECTIVES, Goal
+from portopt.solvers._problem import Goal
 from tests.support import breach, choice, dated, random_mandate, random_returns
 
 KINDS = {
@@ -29,7 +30,7 @@ def test_every_solver_and_objective_keeps_a_random_mandate(kind, seed):
     floor = probe.earns(inside) - 1e-5
     least = choice(forecast, Goal(0.975, "min-var", min_return=floor), mandate, held).solve()
     cap = probe.solver.var(least.weights) + 1e-4
-    for objective in OBJECTIVES:
+    for objective in map(str, Objective):
         day = choice(forecast, Goal(0.975, objective, 1e-4, floor, cap), mandate, held)
         solutions = [day.solve()]
         if objective == "min-var":
