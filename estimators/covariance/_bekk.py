@@ -7,13 +7,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from estimators._base import Array, FitError, Parameters, Refusal, Window
+from estimators._base import Array, FitError, Index, Parameters, Refusal, Window
 from estimators.covariance import _forms
 from estimators.covariance._base import CovarianceEstimator, CovarianceFilter, check_choice
 from estimators.covariance._likelihood import Likelihood, maximize
 from estimators.covariance._recursion import Recursion
 from estimators.covariance._sample import (
-    Index,
     demean,
     deviations,
     independent,

@@ -7,14 +7,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from estimators._base import Array, FitError, Parameters, Window
+from estimators._base import Array, FitError, Index, Parameters, Window
 from estimators.covariance import _forms
 from estimators.covariance._base import CovarianceEstimator, CovarianceFilter, check_choice
 from estimators.covariance._dense import outer
 from estimators.covariance._likelihood import Likelihood, maximize
 from estimators.covariance._recursion import Recursion
 from estimators.covariance._sample import (
-    Index,
     demean,
     independent,
     pack,

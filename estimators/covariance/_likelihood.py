@@ -5,8 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from estimators._base import Array, FitError
-from estimators.covariance._sample import Index
+from estimators._base import Array, FitError, Index
 from estimators.covariance._student import DOF_BOUNDS, log_constant
 
 # Keeps H invertible through a stretch of stale prices; the residuals have unit variance.

@@ -3,9 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from estimators._base import Array, FitError
-
-Index = NDArray[np.intp]
+from estimators._base import Array, FitError, Index
 
 # Fits that would otherwise slow down as a window expands see only this many rows.
 RECENT_ROWS = 2500

@@ -3,12 +3,11 @@
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from estimators._base import Array
+from estimators._base import Array, Mask
 from portopt._errors import InfeasibleError, NotFoundError
 from portopt._vocabulary import Objective, Status
 from portopt.engine._capped_choice import CappedChoice
 from portopt.engine._outlook import Outlook, Scope
-from portopt.engine._panel import Mask
 from portopt.mandate._limits import TOLERANCE
 from portopt.mandate._rulebook import Rulebook, percent, unmoved
 from portopt.solvers._breach import nearest, relaxed

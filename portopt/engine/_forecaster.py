@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimators._base import FitError, Parameters, Window
+from estimators._base import FitError, Mask, Parameters, Window
 from portopt._events import Event, EventKind
-from portopt.engine._panel import MIN_ROWS, Mask, Panel
+from portopt.engine._panel import MIN_ROWS, Panel
 from portopt.engine._universe import Universe
 from portopt.risk._forecast import Forecast
 from portopt.risk._model import RiskModel, Tracker

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from estimators._base import Array
-from portopt.engine._panel import Mask, Panel
+from estimators._base import Array, Mask
+from portopt.engine._panel import Panel
 from portopt.risk._forecast import Forecast, ParametricForecast
 
 _RECENT_ROWS = 250

@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators._base import Array
+from estimators._base import Array, Mask
 from portopt.engine._calibration import SCALE_DAYS, Calibration, scale, scale_of
 from portopt.engine._day import ROUNDING, Risk
 from portopt.engine._mapping import cautious_loadings, combined
-from portopt.engine._panel import Mask
 from portopt.engine._plan import Plan
 from portopt.engine._universe import Subset, Universe
 from portopt.risk._forecast import Forecast, ScenarioForecast, contributions, measure

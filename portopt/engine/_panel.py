@@ -12,12 +12,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from estimators._base import Array
+from estimators._base import Array, Mask
 from portopt._vocabulary import Rebalance
 from portopt._wording import listed
 from portopt.data import LONGEST_GAP, MarketData, halted, is_daily
-
-Mask = NDArray[np.bool_]
 
 MIN_ROWS = 10
 MIN_HISTORY = 500

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators._base import Array
+from estimators._base import Array, Mask
 from portopt._vocabulary import Objective, Origin
-from portopt.engine._panel import MIN_ROWS, Mask, Panel
+from portopt.engine._panel import MIN_ROWS, Panel
 from portopt.mandate._rulebook import Rulebook
 from portopt.risk._model import RiskModel
 from portopt.solvers._problem import Goal

@@ -4,9 +4,9 @@ from itertools import compress
 
 import numpy as np
 
-from estimators._base import Array, Window
+from estimators._base import Array, Mask, Window
 from portopt._errors import InputError
-from portopt.engine._panel import GRACE, MIN_ROWS, Mask, Panel, read_only
+from portopt.engine._panel import GRACE, MIN_ROWS, Panel, read_only
 
 
 class Subset:

@@ -5,15 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from estimators._base import Array
+from estimators._base import Array, Mask
 from portopt._errors import InputError
 from portopt._wording import listed
 from portopt.data import Holdings, MarketData
 from portopt.mandate._limits import TOLERANCE
-
-Mask = NDArray[np.bool_]
 
 #: A stated value outside these multiples of the holdings' worth is more often a slip than meant.
 _LIKELY_VALUES = (0.75, 5.0)

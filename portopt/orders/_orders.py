@@ -7,13 +7,13 @@ from types import EllipsisType
 import numpy as np
 import pandas as pd
 
-from estimators._base import Array
+from estimators._base import Array, Mask
 from portopt._wording import listed
 from portopt.data import MarketData
 from portopt.mandate._limits import TOLERANCE
 from portopt.mandate._mandate import Mandate
 from portopt.mandate._rulebook import Rulebook, percent
-from portopt.orders._account import Account, Mask
+from portopt.orders._account import Account
 from portopt.orders._positions import NOISE, Effect, Positions
 from portopt.orders._rules import Miss, Risk, Rules
 from portopt.orders._search import reachable, search

@@ -7,16 +7,13 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from estimators._base import Array
+from estimators._base import Array, Index, Mask
 from portopt.data import MarketData
 from portopt.mandate._limits import TOLERANCE
 from portopt.mandate._mandate import Mandate
 from portopt.mandate._rulebook import Rulebook
-from portopt.orders._account import Account, Mask, last_prices
-
-Indices = NDArray[np.intp]
+from portopt.orders._account import Account, last_prices
 
 #: A share of the fund this small is an error of floating point.
 NOISE = 1e-13
@@ -130,10 +127,10 @@ class Positions:
     def most_spare(self) -> float:
         return self.spare(self.effects(self.sell_all))
 
-    def closed(self, trades: Array, at: Indices | slice = slice(None)) -> Mask:
+    def closed(self, trades: Array, at: Index | slice = slice(None)) -> Mask:
         return (trades < 0) & (trades <= -self.units[at])
 
-    def effects(self, trades: Array, at: Indices | slice = slice(None)) -> Array:
+    def effects(self, trades: Array, at: Index | slice = slice(None)) -> Array:
         """Return a row for each `Effect` of ``trades``, which are in the assets ``at``."""
         bought = trades * self.unit[at]
         position = np.where(self.closed(trades, at), 0.0, self.held[at] + bought)

@@ -11,10 +11,9 @@ from functools import cached_property
 
 import numpy as np
 
-from estimators._base import Array
+from estimators._base import Array, Index, Mask
 from portopt.mandate._limits import allowance
-from portopt.orders._account import Mask
-from portopt.orders._positions import Effect, Indices
+from portopt.orders._positions import Effect
 from portopt.orders._rules import Row, Rules
 from portopt.solvers._highs import Program
 
@@ -66,7 +65,7 @@ class Choices:
 
     rules: Rules
     aim: Array
-    asset: Indices
+    asset: Index
     start: Array
     step: Array
     steps: Array
@@ -97,7 +96,7 @@ class Choices:
         start = self.start + first * self.step
         return replace(self, start=start, steps=last - first, in_lots=in_lots)
 
-    def distance(self, effects: Array, at: Indices | slice = slice(None)) -> Array:
+    def distance(self, effects: Array, at: Index | slice = slice(None)) -> Array:
         return np.abs(effects[Effect.POSITION] - self.aim[at]) + _TRADING * effects[Effect.TRADED]
 
     def _along(self, share: float) -> tuple[Array, Array]:
@@ -129,7 +128,7 @@ class Choices:
         keeps = (self._along(0.5)[1] == 0).all(axis=0)
         return keeps | (np.bincount(self.asset, keeps) == 0)[self.asset]
 
-    def best_of_each(self, cost: Array) -> Indices:
+    def best_of_each(self, cost: Array) -> Index:
         """Return each asset's span of least cost."""
         order = np.lexsort((cost, self.asset))
         return order[np.flatnonzero(np.diff(self.asset[order], prepend=-1))]
@@ -205,7 +204,7 @@ def solve(
     return np.where(free, np.bincount(asset, trades, len(base)), base)
 
 
-def _pick_one_each(program: Program, asset: Indices) -> None:
+def _pick_one_each(program: Program, asset: Index) -> None:
     _, first, count = np.unique(asset, return_index=True, return_counts=True)
     entries = [(first + np.minimum(k, count - 1), k < count) for k in range(count.max())]
     program.add_rows(np.zeros((len(first), 0)), 1, 1, *entries)

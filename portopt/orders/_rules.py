@@ -6,11 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from estimators._base import Array
+from estimators._base import Array, Index, Mask
 from portopt.mandate._limits import TOLERANCE, allowance
 from portopt.mandate._rulebook import Rulebook, percent
-from portopt.orders._account import Mask
-from portopt.orders._positions import Effect, Indices, Positions
+from portopt.orders._positions import Effect, Positions
 
 Measure = Callable[[Array], tuple[float, Array]]
 #: A cap on VaR: the rule's key, its limit, and a function from weights to value and gradient.
@@ -92,7 +91,7 @@ class Bound:
     def inherited(self) -> Mask:
         return np.abs(self.allowed - self.limit) > TOLERANCE
 
-    def excess(self, weights: Array, at: Indices | slice = slice(None)) -> Array:
+    def excess(self, weights: Array, at: Index | slice = slice(None)) -> Array:
         """Return by how much each weight is out, or 0 where that is within the tolerance."""
         excess = self.sign * (weights - np.where(self.inherited, self.allowed, self.limit)[at])
         applies = weights > TOLERANCE if self.waived_at_zero else True

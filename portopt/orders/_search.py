@@ -4,10 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from estimators._base import Array
+from estimators._base import Array, Mask
 from portopt._errors import NumericalError
 from portopt.mandate._limits import TOLERANCE
-from portopt.orders._account import Mask
 from portopt.orders._positions import NOISE, Effect, Positions
 from portopt.orders._program import Choices, penalty, solve
 from portopt.orders._rules import Miss, Row, Rules

@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from estimators._base import Array, Mask
 from portopt._errors import InputError
 from portopt.validation import _clustering, _coverage
 from portopt.validation._base import (
     FEW_EXCEPTIONS,
-    Array,
-    Flags,
     Outcome,
     carried_forward,
     check_lookback,
@@ -186,7 +185,7 @@ def _tests(
     }
 
 
-def _counts(hits: Flags, p: float) -> dict[str, Any]:
+def _counts(hits: Mask, p: float) -> dict[str, Any]:
     days, exceptions = hits.size, int(hits.sum())
     return {
         "observations": days,
@@ -218,7 +217,7 @@ def _beyond_var(returns: Array, var: Array, shortfall: Array | None) -> dict[str
     }
 
 
-def _standing(hits: Flags, p: float, lookback: int) -> dict[str, Any]:
+def _standing(hits: Mask, p: float, lookback: int) -> dict[str, Any]:
     recent = int(hits[-lookback:].sum())
     history = zones(exceptions_before(hits, lookback), lookback, p)
     return {
@@ -242,7 +241,7 @@ def _capital_figures(charge: Capital | None) -> dict[str, float | None]:
     }
 
 
-def _sample_notes(hits: Flags, known: Flags, rows: int, p: float, lookback: int) -> list[str]:
+def _sample_notes(hits: Mask, known: Mask, rows: int, p: float, lookback: int) -> list[str]:
     days, notes = hits.size, []
     if days < rows:
         notes.append(

@@ -6,13 +6,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from estimators._base import tail_count
+from estimators._base import Array, Mask, tail_count
 from portopt._errors import InputError
-
-Array = NDArray[np.float64]
-Flags = NDArray[np.bool_]
 
 # With the observed sample these make 500, so a test at 5% or 1% has exactly that size.
 REPLICATIONS = 499
@@ -95,7 +91,7 @@ def first_known(values: Array) -> int:
     return int(known.argmax()) if known.any() else values.size
 
 
-def exceptions_of(returns: Array, var: Array) -> Flags:
+def exceptions_of(returns: Array, var: Array) -> Mask:
     """Flag each loss above VaR and, as the Basel rules do, each day whose VaR is missing.
 
     Days before the first VaR, and a day whose return is still to come, are no exceptions.

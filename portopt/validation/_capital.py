@@ -8,10 +8,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from estimators._base import Array, Mask
 from portopt._errors import InputError
 from portopt.validation._base import (
-    Array,
-    Flags,
     carried_forward,
     check_lookback,
     exceptions_of,
@@ -137,7 +136,7 @@ def frtb_multiplier(exceptions: Any) -> Array:
     return _FRTB_MULTIPLIER.take(exceptions, mode="clip")
 
 
-def exceptions_before(hits: Flags, lookback: int) -> NDArray[np.int64]:
+def exceptions_before(hits: Mask, lookback: int) -> NDArray[np.int64]:
     """Count the exceptions in the ``lookback`` days before each day."""
     before = np.cumsum(hits, dtype=np.int64) - hits
     return before - before[np.maximum(np.arange(hits.size) - lookback, 0)]

@@ -7,14 +7,8 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from portopt.validation._base import (
-    Array,
-    Flags,
-    Outcome,
-    share_at_least,
-    simulate,
-    unavailable,
-)
+from estimators._base import Array, Mask
+from portopt.validation._base import Outcome, share_at_least, simulate, unavailable
 
 _LEAST_EXCEPTIONS = 3
 # Evenly spaced exceptions would send the Weibull shape to infinity.
@@ -23,7 +17,7 @@ _LAGS = 4
 _LEAST_DAYS = 20
 
 
-def duration(hits: Flags, generator: np.random.Generator) -> Outcome:
+def duration(hits: Mask, generator: np.random.Generator) -> Outcome:
     """Christoffersen and Pelletier's Weibull likelihood ratio for the waits between exceptions.
 
     The p-value comes from placing the same number of exceptions on days drawn at random, so it
@@ -71,7 +65,7 @@ def _signed_ratio(rows: np.ndarray, days: int) -> Array:
     return np.copysign(2.0 * (rows.shape[1] - 1) * gain, shape - 1.0)
 
 
-def dynamic_quantile(hits: Flags, var: Array, p: float, generator: np.random.Generator) -> Outcome:
+def dynamic_quantile(hits: Mask, var: Array, p: float, generator: np.random.Generator) -> Outcome:
     """Engle and Manganelli's test: regress exceptions on a constant, four lags and the VaR.
 
     The p-value comes from independent exceptions at rate ``p`` with the VaR series held as it is.
@@ -90,7 +84,7 @@ def dynamic_quantile(hits: Flags, var: Array, p: float, generator: np.random.Gen
     return Outcome(observed, share_at_least(observed, simulate(draw, days)))
 
 
-def _explained(hits: Flags, level: Array, p: float) -> Array:
+def _explained(hits: Mask, level: Array, p: float) -> Array:
     """Return the dynamic quantile statistic of each row of exceptions; ``level`` is standardised.
 
     Products of exceptions are counts, so the normal equations need no design matrix.

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from estimators._base import Array
 from portopt._errors import InputError
 from portopt._wording import counted
 from portopt.validation._base import (
     SIGNIFICANCE,
-    Array,
     check_lookback,
     first_known,
     pinball,

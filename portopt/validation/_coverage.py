@@ -4,12 +4,13 @@ from bisect import bisect_left
 
 import numpy as np
 
-from portopt.validation._base import Array, Flags, Outcome, unavailable
+from estimators._base import Array, Mask
+from portopt.validation._base import Outcome, unavailable
 
 _ONE_DAY = "The test needs at least 2 days."
 
 
-def as_series(hits: Flags) -> tuple[Array, Array]:
+def as_series(hits: Mask) -> tuple[Array, Array]:
     """Return made-up returns and VaR whose exceptions are ``hits``, as the tests below need."""
     return np.where(hits, -1.0, 0.0), np.full(hits.size, 0.5)
 
@@ -42,7 +43,7 @@ def conditional_coverage(returns: Array, var: Array, p: float) -> Outcome:
     return Outcome(float(result.stat), float(result.pval))
 
 
-def binomial(hits: Flags, p: float) -> Outcome:
+def binomial(hits: Mask, p: float) -> Outcome:
     """The number of exceptions, with the exact probability of a count that is no more likely."""
     from scipy.stats import binomtest
 
@@ -50,14 +51,14 @@ def binomial(hits: Flags, p: float) -> Outcome:
     return Outcome(float(count), float(binomtest(count, hits.size, p).pvalue))
 
 
-def too_many_p(hits: Flags, p: float) -> float:
+def too_many_p(hits: Mask, p: float) -> float:
     """Return the probability that a right VaR has at least so many exceptions."""
     from scipy.special import bdtrc
 
     return float(bdtrc(int(hits.sum()) - 1, hits.size, p))
 
 
-def time_until_first_failure(hits: Flags, p: float) -> Outcome:
+def time_until_first_failure(hits: Mask, p: float) -> Outcome:
     """Kupiec's likelihood ratio for the day of the first exception.
 
     The p-value is exact, from the geometric distribution: the usual chi-squared limit cannot

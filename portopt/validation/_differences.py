@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from portopt.validation._base import Array, Outcome, series, unavailable
+from estimators._base import Array
+from portopt.validation._base import Outcome, series, unavailable
 
 LEAST_DAYS = 30
 

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from estimators._base import Array
 from portopt._wording import counted
 from portopt.data import is_daily
 from portopt.results._evaluation import Evaluation, Findings
-from portopt.validation._base import Array, exceptions_of, first_known
+from portopt.validation._base import exceptions_of, first_known
 from portopt.validation._bootstrap import COLUMNS, Resamples, differences
 from portopt.validation._capital import YEAR
 from portopt.validation._compare import Comparison, compare

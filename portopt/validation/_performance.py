@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from estimators._base import Array
 from portopt._errors import InputError
-from portopt.validation._base import Array, realised_var, series
+from portopt.validation._base import realised_var, series
 
 #: A risk this small is rounding, and nothing is divided by it.
 LEAST_RISK = 1e-12

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from estimators._base import Array, Mask
 from portopt.data import is_daily
-from portopt.validation._base import Array, Flags
 from portopt.validation._daily import flagged, judge_days
 from portopt.validation._performance import after_costs
 
@@ -54,7 +54,7 @@ class Days:
     note: Sequence[str]
     breaches: Any
     cap: Array
-    cap_is_calibrated: bool | Flags = False
+    cap_is_calibrated: bool | Mask = False
     centre: Array | None = None
     benchmark_returns: Array | None = None
 
@@ -99,8 +99,8 @@ class Record(Days):
     """
 
     label: str
-    held: Flags
-    fell_back: Flags
+    held: Mask
+    fell_back: Mask
     weights: Array
     assets: Sequence[Any]
     rates: Array

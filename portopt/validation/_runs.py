@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from estimators._base import Array
 from portopt.data import is_daily
 from portopt.validation import _two_sided
 from portopt.validation._assess import NO_STRESSED_VAR, TEST_MEANINGS, assess
-from portopt.validation._base import Array, Outcome, is_level
+from portopt.validation._base import Outcome, is_level
 from portopt.validation._capital import capital_obstacle
 from portopt.validation._record import Record
 from portopt.validation._supervision import relative_limit_breaches, short_history

@@ -2,13 +2,8 @@
 
 import numpy as np
 
-from portopt.validation._base import (
-    Array,
-    Outcome,
-    share_at_least,
-    simulate,
-    unavailable,
-)
+from estimators._base import Array
+from portopt.validation._base import Outcome, share_at_least, simulate, unavailable
 
 # The tail of Student's t with 5 degrees of freedom, which is typical of daily returns.
 _XI = 0.2

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from estimators._base import Array, Mask
 from portopt.risk._horizon import FUND_DAYS, FUND_LIMIT
-from portopt.validation._base import Array, Flags, is_level, series
+from portopt.validation._base import is_level, series
 from portopt.validation._capital import LONGEST_YEAR, YEAR, capital_obstacle, frtb_multiplier
 
 _UCITS_EXCEPTIONS = 4
@@ -21,7 +22,7 @@ DESK_NEEDS_BOTH = (
 
 
 def supervisory_figures(
-    hits: Flags, var: Array, p: float, lookback: int, daily: bool
+    hits: Mask, var: Array, p: float, lookback: int, daily: bool
 ) -> dict[str, Any]:
     funds = daily and is_level(p, 0.01)
     multiplier = float(frtb_multiplier(hits[-lookback:].sum()))
@@ -38,7 +39,7 @@ def is_desk_level(p: float) -> bool:
     return any(is_level(p, level) for level in _DESK_LIMITS)
 
 
-def desk_test(hits: Mapping[float, Flags]) -> bool | None:
+def desk_test(hits: Mapping[float, Mask]) -> bool | None:
     """Judge a desk by its daily exceptions at each tail probability.
 
     It fails at either of the test's two levels, and passes only at both, over a whole year.

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from portopt.validation._base import SIGNIFICANCE, Array, Outcome, unavailable
+from estimators._base import Array
+from portopt.validation._base import SIGNIFICANCE, Outcome, unavailable
 from portopt.validation._coverage import as_series, binomial, kupiec
 
 MEANINGS = {

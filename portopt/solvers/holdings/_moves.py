@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from estimators._base import Array
+from estimators._base import Array, Index
 from portopt._vocabulary import Objective
 from portopt.risk._forecast import ParametricForecast
-from portopt.solvers.holdings._task import RATIOS, Candidate, Index, Task, Tier, elliptical
+from portopt.solvers.holdings._task import RATIOS, Candidate, Task, Tier, elliptical
 
 if TYPE_CHECKING:
     from portopt.solvers.scenario._solver import ScenarioSolver

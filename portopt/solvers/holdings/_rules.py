@@ -3,11 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from estimators._base import Array
+from estimators._base import Array, Mask
 from portopt.mandate._constraints import Constraints
 from portopt.solvers._highs import Program
-
-Mask = NDArray[np.bool_]
 
 #: A weight this small is a solver's rounding, and no holding.
 DUST = 1e-9

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimators._base import Array, FitError
+from estimators._base import Array, FitError, Index, Mask
 from portopt._errors import NumericalError
 from portopt._vocabulary import Objective
 from portopt.solvers._problem import ZERO
 from portopt.solvers.holdings._moves import NONE, ranked_moves
-from portopt.solvers.holdings._rules import DUST, Mask
-from portopt.solvers.holdings._task import Candidate, Index, Task, Tier
+from portopt.solvers.holdings._rules import DUST
+from portopt.solvers.holdings._task import Candidate, Task, Tier
 
 _KICKS_FROM = 1000  # the most promising moves, from which random ones are drawn
 

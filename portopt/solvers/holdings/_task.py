@@ -7,9 +7,8 @@ from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
-from numpy.typing import NDArray
 
-from estimators._base import Array
+from estimators._base import Array, Index
 from portopt._errors import NumericalError
 from portopt._vocabulary import Objective
 from portopt.mandate._constraints import Constraints
@@ -24,7 +23,6 @@ from portopt.solvers.parametric._solver import ParametricSolver
 if TYPE_CHECKING:
     from portopt.solvers.scenario._solver import ScenarioSolver
 
-Index = NDArray[np.intp]
 #: Makes the ordinary solver from a forecast, weights to start from, and whether to hurry.
 Ordinary = Callable[[Forecast, Array | None, bool], Solver]
 

@@ -6,10 +6,9 @@ from itertools import count
 
 import numpy as np
 
-from estimators._base import Array, FitError
+from estimators._base import Array, FitError, Mask
 from portopt._errors import NumericalError
 from portopt.solvers._highs import maximise
-from portopt.solvers.holdings._rules import Mask
 from portopt.solvers.holdings._task import Candidate, Task, Tier
 
 #: A portfolio is proven when no other can be better by this share of its objective.
