@@ -81,6 +81,7 @@ def results():
         "backtest": backtest,
         "validate": portopt.validate_var(series),
         "inspect": portopt.inspect_data(prices),
+        "stress": portopt.stress_test(prices, held, shock={"SIM1": -0.1}),
     }
 
 

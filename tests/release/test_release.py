@@ -3,11 +3,13 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 
-from tests.release import surface
+from tests.release import funds, surface
 
 RELEASES = sorted(Path(__file__).parent.glob("*.json"))
+PINNED = json.loads((Path(__file__).parent / "results" / "0.2.0.json").read_text())
 
 
 @pytest.fixture(params=RELEASES, ids=lambda path: path.stem)
@@ -45,3 +47,14 @@ def test_results_keep_their_fields_columns_and_figures(released, made):
             assert now[name]["columns"][stem][:kept] == columns, (name, stem)
     for name, values in surface.figures(made).items():
         assert values == pytest.approx(released["figures"][name], rel=1e-6, abs=1e-9), name
+
+
+@pytest.mark.parametrize("name", PINNED)
+def test_funds_keep_their_results(name):
+    now = funds.CASES[name]()
+    for figure, then in PINNED[name].items():
+        if figure.startswith(("status", "breached")):
+            assert now[figure] == then, figure
+        else:
+            both = np.array([now[figure], then], dtype=float)
+            np.testing.assert_allclose(*both, rtol=1e-6, atol=1e-8, err_msg=figure)
