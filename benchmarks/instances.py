@@ -48,16 +48,16 @@ def quantiles(seconds: float) -> None:
             confidence=case.confidence,
             calibrate=False,
         )
-        safest = [timed(partial(solve, objective="min-var", seed=seed)) for seed in range(5)]
+        least_risky = [timed(partial(solve, objective="min-var", seed=seed)) for seed in range(5)]
         best = [timed(partial(solve, seed=seed)) for seed in range(5)]
-        var_gap = max(result.var for _, result in safest) / case.min_var - 1
+        var_gap = max(result.var for _, result in least_risky) / case.min_var - 1
         ratio_gap = 1 - min(result.ratio for _, result in best) / case.max_ratio
         gaps += [var_gap, ratio_gap]
         proofs = [
             proof(partial(solve, objective=objective, exact=seconds), figure)
             for objective, figure in (("min-var", "var"), ("max-ratio", "ratio"))
         ]
-        slowest = max(took for took, _ in safest + best)
+        slowest = max(took for took, _ in least_risky + best)
         shown = share(var_gap), share(ratio_gap)
         row([case.assets, case.days, f"{case.confidence:.1%}", *shown, f"{slowest:.2f}", *proofs])
     print(f"\nMean gap {np.mean(gaps):+.3%}, worst {np.max(gaps):+.3%}.")

@@ -1,4 +1,4 @@
-"""What can befall a day of a walk. Code looks at an event's kind; its sentence is for people."""
+"""What can befall a day. Code looks at an event's kind; its sentence is for people."""
 
 from enum import StrEnum
 from typing import NamedTuple
@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 class EventKind(StrEnum):
     HELD = "held"
-    STARTED_SAFEST = "started-safest"
+    STARTED_AT_MIN_VAR = "started-least_risky"
     BREACH = "breach"
     CUT = "cut"
     FIT_KEPT = "fit-kept"
-    MODEL_STOOD_IN = "model-stood-in"
-    QUANTILE_STOOD_IN = "quantile-stood-in"
+    MODEL_FALLBACK = "model-stood-in"
+    QUANTILE_FALLBACK = "quantile-stood-in"
     WAIVED = "waived"
     SOLD = "sold"
     KEPT = "kept"
@@ -21,12 +21,12 @@ class EventKind(StrEnum):
 
 _SENTENCES = {
     EventKind.HELD: "Held the portfolio: {reason}",
-    EventKind.STARTED_SAFEST: "Held the minimum-VaR portfolio: {reason}",
+    EventKind.STARTED_AT_MIN_VAR: "Held the minimum-VaR portfolio: {reason}",
     EventKind.BREACH: "Moved as near to the rules as they allow: {reason}",
     EventKind.CUT: "Traded between rebalances, to bring VaR under its cap.",
     EventKind.FIT_KEPT: "The fit failed, so the last fit is kept: {reason}",
-    EventKind.MODEL_STOOD_IN: "The fit failed, so {subject} stands in: {reason}",
-    EventKind.QUANTILE_STOOD_IN: "The tail has no fit, so the sample quantile stands in: {reason}",
+    EventKind.MODEL_FALLBACK: "The fit failed, so {subject} is used instead: {reason}",
+    EventKind.QUANTILE_FALLBACK: "The tail has no fit, so the sample quantile is used: {reason}",
     EventKind.WAIVED: "Waived {subject}.",
     EventKind.SOLD: "Sold {subject}, out of the universe, whatever the turnover.",
     EventKind.KEPT: "Kept {subject}, which the model cannot cover: {reason}",
@@ -34,7 +34,7 @@ _SENTENCES = {
 }
 
 #: No portfolio was chosen on such a day.
-UNSOLVED = frozenset({EventKind.HELD, EventKind.STARTED_SAFEST})
+UNSOLVED = frozenset({EventKind.HELD, EventKind.STARTED_AT_MIN_VAR})
 #: The mandate asks for these, so they are no fallback.
 BY_THE_RULES = frozenset({EventKind.BREACH, EventKind.CUT})
 

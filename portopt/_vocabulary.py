@@ -31,7 +31,7 @@ class Origin(StrEnum):
     BENCHMARK = "benchmark"
 
 
-class Rebalance(StrEnum):
+class Schedule(StrEnum):
     DAILY = "daily"
     WEEKLY = "weekly"
     MONTHLY = "monthly"

@@ -36,8 +36,8 @@ def allocate(data: Any, call: Call) -> Allocation:
     study = study_of(reader, request, label, strategy)
     study = study.warned(*last_row_warnings(study.plan.panel, request))
     account = account_for(study, request, None)
-    allocation, outlook = next_day(study, request.horizon, request.progress)
+    allocation, adjusted = next_day(study, request.horizon, request.progress)
     if account is None:
         return allocation
-    orders = orders_for(allocation, study, outlook, account)
-    return with_orders(allocation, study, outlook, account, orders)
+    orders = orders_for(allocation, study, adjusted, account)
+    return with_orders(allocation, study, adjusted, account, orders)

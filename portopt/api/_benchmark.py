@@ -15,8 +15,8 @@ from estimators.covariance import RealizedCovariance
 from portopt._errors import InputError
 from portopt._wording import counted, listed
 from portopt.data import Holdings, MarketData
+from portopt.engine._adjusted import AdjustedForecast
 from portopt.engine._forecaster import Forecaster
-from portopt.engine._outlook import Outlook
 from portopt.engine._panel import GRACE, MIN_ROWS
 from portopt.engine._plan import BENCHMARK_COLUMN, Plan
 from portopt.engine._walk import blame_input
@@ -72,9 +72,9 @@ def checked(plan: Plan) -> list[str]:
             f"The benchmark has fewer than {MIN_ROWS} returns between {panel.label(0)} and "
             f"{panel.label(panel.rows - 1)}, the span of the data. Give one that covers it."
         )
-    if (silence := int(panel.silence[-1, members].max())) > GRACE:
+    if (gap := int(panel.days_without_price[-1, members].max())) > GRACE:
         raise InputError(
-            f"The benchmark has no price after {panel.label(panel.rows - silence - 1)}, and the "
+            f"The benchmark has no price after {panel.label(panel.rows - gap - 1)}, and the "
             f"data runs to {panel.label(panel.rows - 1)}. Update it, or stop then with --as-of."
         )
     unseen = (members & panel.barred).any() and plan.needs_benchmark
@@ -104,30 +104,32 @@ def check_start(plan: Plan, row: int) -> None:
         )
 
 
-def covering_benchmark(outlook: Outlook) -> Outlook:
-    """Return the day's outlook, from a second fit if the first left out the benchmark's assets.
+def covering_benchmark(adjusted: AdjustedForecast) -> AdjustedForecast:
+    """Return the day's forecast, from a second fit if the first left out the benchmark's assets.
 
     A benchmark that is only compared with must not sway the choice, so the first never adds them.
     """
-    plan = outlook.plan
+    plan = adjusted.plan
     assert plan.benchmark is not None
-    wanted = outlook.universe.mask | (plan.benchmark > 0)
-    if np.array_equal(wanted, outlook.universe.mask):
-        return outlook
+    wanted = adjusted.universe.mask | (plan.benchmark > 0)
+    if np.array_equal(wanted, adjusted.universe.mask):
+        return adjusted
     forecaster = Forecaster(plan.panel, plan.model, strict=False)
     with blame_input():
-        forecast = forecaster.forecast(outlook.row, wanted)
+        forecast = forecaster.forecast(adjusted.row, wanted)
     mean = forecast.mean.copy()
-    mean[outlook.universe.mask[wanted]] = outlook.mean_before_views
-    return outlook.with_forecast(forecast.with_mean(mean), forecaster.universe)
+    mean[adjusted.universe.mask[wanted]] = adjusted.mean_before_views
+    return adjusted.with_forecast(forecast.with_mean(mean), forecaster.universe)
 
 
-def standing(outlook: Outlook, weights: Array, labels: tuple[Any, ...]) -> dict[str, Any]:
+def active_figures(
+    adjusted: AdjustedForecast, weights: Array, labels: tuple[Any, ...]
+) -> dict[str, Any]:
     """Return the active weights, and the yearly active return and tracking error expected."""
-    plan, outlook = outlook.plan, covering_benchmark(outlook)
+    plan, adjusted = adjusted.plan, covering_benchmark(adjusted)
     assert plan.benchmark is not None
     active, year = weights - plan.benchmark, plan.panel.periods_per_year
-    forecast = outlook.forecast_of(active != 0, None)
+    forecast = adjusted.forecast_of(active != 0, None)
     bets = active[active != 0]
     variance = float(forecast.covariance_with(bets[None])[0] @ bets) if len(bets) else 0.0
     is_series = plan.panel.assets[-1] == BENCHMARK_COLUMN

@@ -20,10 +20,10 @@ from portopt.book._daily_run import DailyRun, next_row, without_last_day
 from portopt.book._fund import as_given, discrepancies
 from portopt.book._history import history_of
 from portopt.book._records import Contents, Entry
-from portopt.book._revisions import Revisions, fingerprints, revisions, snapshot
+from portopt.book._revisions import Revisions, fingerprints, packed_returns, revisions
 from portopt.book._rows import load_checkpoint
+from portopt.book._snapshot import StrategySnapshot
 from portopt.book._store import Overtaken, read_book, write_book
-from portopt.book._terms import Terms
 from portopt.engine._calibration import MEMORY
 from portopt.engine._ledger import traded
 from portopt.engine._limits import limits
@@ -66,7 +66,7 @@ class _Keeper:
         if panel.dates is None:
             raise InputError("A book records dates, and the data has none. Add a date column.")
         warnings = last_row_warnings(panel, self.request)
-        as_of, seen = panel.label(panel.rows - 1), snapshot(study.market)
+        as_of, seen = panel.label(panel.rows - 1), packed_returns(study.market)
         revised, contents = revisions(stored.returns, seen), stored
         if stored.entries and stored.entries[-1].as_of >= as_of:
             revised = _with_corrected_rate(revised, stored.entries[-1], study)
@@ -90,12 +90,14 @@ class _Keeper:
         if contents.entries:
             last = contents.entries[-1]
             owned = [name for name, x in zip(last.assets, last.day.weights, strict=True) if x > 0]
-            known = Known(last.terms.assets, owned, list(last.fund.weights) if last.fund else ())
+            known = Known(last.snapshot.assets, owned, list(last.fund.weights) if last.fund else ())
         return study_of(self.reader, self.request, label, strategy, known)
 
     def _daily_run(self, study: Study) -> DailyRun:
         settings = {**study.context.settings, "periods_per_year": study.market.periods_per_year}
-        return DailyRun(study.plan, Terms.of(study.plan, study.offered), settings, self.tick)
+        return DailyRun(
+            study.plan, StrategySnapshot.of(study.plan, study.offered), settings, self.tick
+        )
 
     def _as_stored(self, contents: Contents, study: Study) -> Study | None:
         """Return the study of the last entry's own strategy, with what was known on its day.
@@ -105,18 +107,18 @@ class _Keeper:
         last, panel, today = contents.entries[-1], study.plan.panel, study.plan.strategy
         # A dated series holds each day's rate; a constant is today's alone.
         new_rate = not np.ptp(panel.rates) and panel.rates[-1] != last.risk_free
-        terms = Terms.of(study.plan, study.offered)
-        if last.terms == terms and not new_rate:
+        snapshot = StrategySnapshot.of(study.plan, study.offered)
+        if last.snapshot == snapshot and not new_rate:
             return study
-        if last.terms.lost_inputs(terms):
+        if last.snapshot.lost_inputs(snapshot):
             return None
         with suppress(InputError):
-            then = last.terms.restored(today)
+            then = last.snapshot.restored(today)
             if new_rate:
                 then = replace(
                     then, risk_free=f"{100 * last.risk_free * panel.periods_per_year!r}%"
                 )
-            found = self._study(contents, last.terms.label, then)
+            found = self._study(contents, last.snapshot.label, then)
             if found.plan.panel.index[-1] == panel.index[-1]:
                 return found
         return None
@@ -134,7 +136,7 @@ class _Keeper:
                 routine.append(
                     f"The model is fitted afresh, as portopt {version} made its last fit."
                 )
-            if contents.entries[-1].terms.fit is None and study.plan.costs is not None:
+            if contents.entries[-1].snapshot.fit is None and study.plan.costs is not None:
                 notes.append(
                     f"Costs are now spread over holding_days, {study.plan.rules.holding_days:g}. "
                     "Set it to 1 for the trading of portopt 0.1.0."
@@ -164,12 +166,12 @@ class _Keeper:
         rows = range(next_row(contents, run.plan.panel), run.plan.panel.rows)
         if not rows:
             return contents, study
-        if then is not None and last.terms.identities(run.plan.strategy)[0] == run.terms.fit:
+        if then is not None and last.snapshot.identities(run.plan.strategy)[0] == run.snapshot.fit:
             run = replace(run, settings=last.settings)
         else:
             warnings.append(
                 f"The strategy of {last.as_of} cannot be rebuilt from the book and the data, so "
-                f"today's stands in for {counted(len(rows), 'missed day')}."
+                f"today's is used for {counted(len(rows), 'missed day')}."
             )
         contents = run.extend(contents, rows)
         if then is not study:  # it may have bought what today's strategy does not offer
@@ -244,12 +246,12 @@ class _Keeper:
         assert detail is not None
         day = entry.day._replace(weights=entry.over(assets, entry.day.weights))
         held = None if detail.held is None else entry.over(assets, detail.held)
-        same_fit = entry.version == __version__ and entry.terms.fit == plan.strategy.fit_identity
+        same_fit = entry.version == __version__ and entry.snapshot.fit == plan.strategy.fit_identity
         fit = None
         if contents.checkpoint and same_fit:
             fit = load_checkpoint(contents.checkpoint, day.weights).fit
         decision = revisit(plan, fit, Past(outcomes=contents.outcomes), held)
-        outlook, found = decision.outlook, detail.limits
+        adjusted, found = decision.adjusted, detail.limits
         if found is None:
             chosen = decision.scope.assets.narrow(day.weights)
             found = limits(decision, chosen, day.risk, day.daily_cost)
@@ -260,16 +262,16 @@ class _Keeper:
         study = replace(study, context=replace(study.context, settings=entry.settings))
         shares = entry.over(assets, detail.contributions)
         allocation = described(
-            study.warned(*warnings), outlook, day, shares, found, request.horizon, detail.routine
+            study.warned(*warnings), adjusted, day, shares, found, request.horizon, detail.routine
         )
         allocation = replace(
-            allocation, model=entry.terms.label, risk_free=entry.risk_free, _outdated=not current
+            allocation, model=entry.snapshot.label, risk_free=entry.risk_free, _outdated=not current
         )
         if current and (account := account_for(study, request, held)) is not None:
-            orders = orders_for(allocation, study, outlook, account)
-            allocation = with_orders(allocation, study, outlook, account, orders)
+            orders = orders_for(allocation, study, adjusted, account)
+            allocation = with_orders(allocation, study, adjusted, account, orders)
             if study.account is not None:
-                fund = as_given(account, orders, outlook)
+                fund = as_given(account, orders, adjusted)
                 if fund is not None and fund != entry.fund:
                     contents = contents.with_last(replace(entry, fund=fund))
         return contents, replace(allocation, history=history_of(contents, request.lookback))

@@ -9,37 +9,39 @@ import pandas as pd
 from estimators._base import Array, FitError
 from portopt.api import _benchmark
 from portopt.api._study import Study
-from portopt.engine._outlook import Outlook
+from portopt.engine._adjusted import AdjustedForecast
 from portopt.results._allocation import Allocation
 from portopt.risk._forecast import ParametricForecast, measure
 from portopt.risk._horizon import over_horizon
 
 
 def with_details(
-    allocation: Allocation, study: Study, outlook: Outlook, weights: Array
+    allocation: Allocation, study: Study, adjusted: AdjustedForecast, weights: Array
 ) -> Allocation:
     """``weights`` cover the panel's assets."""
     from portopt.api._stress import history_of
 
     plan, benchmark = study.plan, None
     if plan.benchmark is not None:
-        benchmark = _benchmark.standing(outlook, weights, study.labels)
+        benchmark = _benchmark.active_figures(adjusted, weights, study.labels)
     return replace(
         allocation,
-        marginal=_marginal(study, outlook, weights, allocation.horizon),
+        marginal=_marginal(study, adjusted, weights, allocation.horizon),
         groups=_groups(study, allocation),
-        means=_means(study, outlook) if plan.strategy.views else None,
+        means=_means(study, adjusted) if plan.strategy.views else None,
         benchmark=benchmark,
         stress=history_of(study, weights),
     )
 
 
-def _marginal(study: Study, outlook: Outlook, weights: Array, horizon: int) -> pd.DataFrame | None:
+def _marginal(
+    study: Study, adjusted: AdjustedForecast, weights: Array, horizon: int
+) -> pd.DataFrame | None:
     """Return VaR's slope in each weight, and how much VaR falls if a holding is sold for cash."""
-    (assets, forecast), goal = outlook.covering(weights), study.plan.goal
+    (assets, forecast), goal = adjusted.covering(weights), study.plan.goal
     held, gains = assets.narrow(weights), 0 * forecast.mean if goal.from_mean else forecast.mean
     try:
-        slopes = outlook.slopes(weights)
+        slopes = adjusted.slopes(weights)
         var = measure(forecast, held, goal.confidence, goal.from_mean)[0]
         falls = np.zeros(len(held))
         falls[held > 0] = var - _without_each(forecast, held, goal.confidence, goal.from_mean)
@@ -83,9 +85,9 @@ def _groups(study: Study, allocation: Allocation) -> pd.DataFrame | None:
     )
 
 
-def _means(study: Study, outlook: Outlook) -> pd.DataFrame:
-    universe = outlook.universe
-    means = {"before": outlook.mean_before_views, "after": outlook.forecast.mean}
+def _means(study: Study, adjusted: AdjustedForecast) -> pd.DataFrame:
+    universe = adjusted.universe
+    means = {"before": adjusted.mean_before_views, "after": adjusted.forecast.mean}
     table = pd.DataFrame(
         {name: study.by_asset(universe.widen(x), name) for name, x in means.items()}
     )

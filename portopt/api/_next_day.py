@@ -8,11 +8,11 @@ from portopt.api._details import with_details
 from portopt.api._labelling import alerts, label_day
 from portopt.api._progress import progress_bar
 from portopt.api._study import Study
+from portopt.engine._adjusted import AdjustedForecast
 from portopt.engine._calibration import MEMORY
 from portopt.engine._cap import BINDS
 from portopt.engine._day import Day
 from portopt.engine._limits import priced_limits
-from portopt.engine._outlook import Outlook
 from portopt.engine._parallel import one_thread
 from portopt.engine._today import today, warm_up
 from portopt.mandate._limits import Limit
@@ -25,7 +25,9 @@ _OWN_RECORD = (
 )
 
 
-def next_day(study: Study, horizon: int, progress: bool | None) -> tuple[Allocation, Outlook]:
+def next_day(
+    study: Study, horizon: int, progress: bool | None
+) -> tuple[Allocation, AdjustedForecast]:
     """Forecast the day after the data from cold, without a book."""
     plan = study.plan
     with (
@@ -34,19 +36,19 @@ def next_day(study: Study, horizon: int, progress: bool | None) -> tuple[Allocat
     ):
         learnt = warm_up(plan, tick)
         run = today(plan, learnt.outcomes)
-        day, outlook = run.days[0], run.decision.outlook
+        day, adjusted = run.days[0], run.decision.adjusted
         notes = day.notes + learnt.notes
-        if plan.given is not None and plan.calibrated_cap is not None and outlook.is_calibrated:
+        if plan.given is not None and plan.calibrated_cap is not None and adjusted.is_calibrated:
             notes += (_OWN_RECORD,)
         day = day._replace(notes=notes)
-        routine = run.fit_notes + (learnt.notes if outlook.is_calibrated else ())
+        routine = run.fit_notes + (learnt.notes if adjusted.is_calibrated else ())
         limits = priced_limits(run.decision, day)
-        return described(study, outlook, day, run.shares(), limits, horizon, routine), outlook
+        return described(study, adjusted, day, run.shares(), limits, horizon, routine), adjusted
 
 
 def described(
     study: Study,
-    outlook: Outlook,
+    adjusted: AdjustedForecast,
     day: Day,
     shares: Array,
     limits: Sequence[Limit],
@@ -57,7 +59,7 @@ def described(
     study = study.warned(*alerts(study, day, limits))
     allocation = label_day(study, day, shares, limits, horizon, study.notes)
     panel = study.plan.panel
-    window = len(outlook.universe.window(panel.rows).returns)
+    window = len(adjusted.universe.window(panel.rows).returns)
     if allocation.fund_limit and (short := short_history(window, panel.periods_per_year)):
         allocation, routine = (
             replace(allocation, notes=(*allocation.notes, short)),
@@ -66,4 +68,4 @@ def described(
     routine = (*routine, BINDS, *map(str, day.events))  # the warnings have the events
     about_data = tuple(map(str, study.market.warnings))
     allocation = replace(allocation, _routine=tuple(routine), _data_warnings=about_data)
-    return with_details(allocation, study, outlook, day.weights)
+    return with_details(allocation, study, adjusted, day.weights)

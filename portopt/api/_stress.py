@@ -16,9 +16,9 @@ from portopt.api._portfolios import measured
 from portopt.api._reader import Reader
 from portopt.api._study import Study, study_of
 from portopt.data import parse_day
+from portopt.engine._adjusted import AdjustedForecast
 from portopt.engine._calibration import Calibration
 from portopt.engine._forecaster import Forecaster
-from portopt.engine._outlook import Outlook
 from portopt.engine._panel import GRACE
 from portopt.engine._walk import blame_input
 from portopt.results._stress import Stress
@@ -94,7 +94,7 @@ def _held(study: Study, weights: Array, name: str, kind: str, rows: range) -> Ma
     panel, span = study.plan.panel, slice(rows.start, rows.stop)
     shares = held_through(panel.returns[span], weights)
     absent = (panel.first > rows.start) | ~panel.priced[span].any(axis=0)
-    absent |= panel.silence[[rows.start, rows.stop]].max(axis=0) > GRACE
+    absent |= panel.days_without_price[[rows.start, rows.stop]].max(axis=0) > GRACE
     return _scenario(study, name, kind, shares, absent & (weights > 0)) | {
         "start": panel.label(rows[0]),
         "end": panel.label(rows[-1]),
@@ -173,8 +173,8 @@ def _shock(study: Study, weights: Array, shocks: dict[str, float]) -> Mapping[st
     with blame_input():
         forecast = forecaster.forecast(panel.rows, plan.modelled[-1] | ~np.isnan(named))
     unlearnt = Calibration(plan.goal.confidence)
-    outlook = Outlook(plan, panel.rows, forecast, forecaster.universe, unlearnt, None)
+    adjusted = AdjustedForecast(plan, panel.rows, forecast, forecaster.universe, unlearnt, None)
     moves = np.zeros(len(weights))
-    moves[involved] = shocked(outlook.forecast_of(involved, None), named[involved])
+    moves[involved] = shocked(adjusted.forecast_of(involved, None), named[involved])
     name = ", ".join(f"{name} {100 * move:+g}%" for name, move in shocks.items())
     return _scenario(study, name, "shock", weights * moves + 0.0, [])

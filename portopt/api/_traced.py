@@ -9,11 +9,11 @@ import numpy as np
 from estimators._base import Array, FitError
 from portopt._vocabulary import Status
 from portopt.api._benchmark import covering_benchmark
+from portopt.engine._adjusted import AdjustedForecast
 from portopt.engine._day import Day, Risk
 from portopt.engine._decision import Decision
 from portopt.engine._ledger import traded
 from portopt.engine._limits import limits, priced_limits
-from portopt.engine._outlook import Outlook
 from portopt.engine._plan import Plan
 from portopt.engine._today import today, warm_up
 from portopt.engine._walk import Outcomes, Run, Tick, blame_input, walk
@@ -36,17 +36,17 @@ class Traced:
 
     def point(self, at: int) -> tuple[Day, Array, list[Limit]]:
         """Return the figures of a point, counted from 0."""
-        outlook, solution, weights = self.decision.outlook, self.points[at], self.weights[at + 1]
+        adjusted, solution, weights = self.decision.adjusted, self.points[at], self.weights[at + 1]
         var, shortfall, gain = self.shares[at + 1].sum(axis=0).tolist()
-        risk = Risk(gain + outlook.offset, var, shortfall, np.nan)
-        if outlook.plan.calibrated_cap is not None:
-            risk = outlook.risk(weights)
+        risk = Risk(gain + adjusted.offset, var, shortfall, np.nan)
+        if adjusted.plan.calibrated_cap is not None:
+            risk = adjusted.risk(weights)
         bound = solution.bound
         if solution.status == Status.OPTIMAL and bound is None:
             bound = var  # nothing with this point's return has less
-        turnover, cost = traded(outlook.plan, weights, outlook.held)
+        turnover, cost = traded(adjusted.plan, weights, adjusted.held)
         daily_cost = cost / self.decision.rules.holding_days
-        figures = turnover, cost, daily_cost, solution.status, bound, outlook.hurdle
+        figures = turnover, cost, daily_cost, solution.status, bound, adjusted.hurdle
         day = Day(weights, risk, *figures, notes=solution.notes)
         return day, self.shares[at + 1], limits(self.decision, solution.weights, risk, daily_cost)
 
@@ -82,7 +82,7 @@ def _trace(run: Run, count: int) -> Traced:
     points = decision.frontier(count, Solution(assets.narrow(best.weights), best.status))
     chosen = np.array([assets.narrow(best.weights), *[point.weights for point in points]])
     weights = assets.widen(chosen.T).T
-    shares = decision.outlook.shares(weights)
+    shares = decision.adjusted.shares(weights)
     # A copy has no solver, which need not travel between processes.
     return Traced(
         replace(decision, choice=None), best, best_limits, points, weights, shares, run.fit_notes
@@ -93,12 +93,12 @@ def cross_measure(traced: Sequence[Traced], horizon: int, kind: str) -> list[tup
     """Return (label, confidence, judge, position, return, VaR) for each portfolio of a kind."""
     rows = []
     for judging in traced:
-        outlook = judging.decision.outlook
-        plan, level = outlook.plan, outlook.plan.goal.confidence
+        adjusted = judging.decision.adjusted
+        plan, level = adjusted.plan, adjusted.plan.goal.confidence
         if kind == "benchmark" and plan.benchmark is not None:
-            outlook = covering_benchmark(outlook)
+            adjusted = covering_benchmark(adjusted)
         for owner, at, weights, cost in _portfolios(traced, plan, kind, horizon):
-            var, gain = _judged(outlook, weights, horizon, kind in ("holdings", "benchmark"))
+            var, gain = _judged(adjusted, weights, horizon, kind in ("holdings", "benchmark"))
             rows.append((owner, level, plan.label, at, gain - cost, var))
     return rows
 
@@ -116,7 +116,7 @@ def _portfolios(
     elif kind == "benchmark" and judge.benchmark is not None:
         yield "", 0, judge.benchmark, 0.0
     for owner in traced if kind in ("best", "points") else ():
-        plan, held = owner.decision.outlook.plan, owner.decision.outlook.held
+        plan, held = owner.decision.adjusted.plan, owner.decision.adjusted.held
         if plan.goal.confidence != judge.goal.confidence:
             continue
         for at, weights in enumerate(owner.weights[:1] if kind == "best" else owner.weights[1:]):
@@ -135,17 +135,17 @@ def _over(assets: tuple[str, ...], owner: Plan, weights: Array) -> Array | None:
 
 
 def _judged(
-    outlook: Outlook, weights: Array | None, horizon: int, anything: bool
+    adjusted: AdjustedForecast, weights: Array | None, horizon: int, anything: bool
 ) -> tuple[float, float]:
     """Return VaR and expected return, or NaN where the model does not cover the portfolio."""
-    covered = outlook.plan.offered[outlook.row]
-    if outlook.held is not None:
-        covered = covered | (outlook.held > 0)
+    covered = adjusted.plan.offered[adjusted.row]
+    if adjusted.held is not None:
+        covered = covered | (adjusted.held > 0)
     if weights is None or (not anything and weights[~covered].any()):
         return np.nan, np.nan
     try:
-        risk = outlook.risk(weights)
+        risk = adjusted.risk(weights)
     except FitError:
         return np.nan, np.nan
-    counted = 0.0 if outlook.plan.goal.from_mean else risk.expected_return - outlook.offset
+    counted = 0.0 if adjusted.plan.goal.from_mean else risk.expected_return - adjusted.offset
     return over_horizon(risk.var, counted, horizon), horizon * risk.expected_return

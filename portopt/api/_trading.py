@@ -11,8 +11,8 @@ from portopt._vocabulary import Status
 from portopt.api._labelling import limit_rows
 from portopt.api._request import Request
 from portopt.api._study import Study
+from portopt.engine._adjusted import AdjustedForecast
 from portopt.engine._limits import risk_limits
-from portopt.engine._outlook import Outlook
 from portopt.mandate._limits import at_most
 from portopt.mandate._rulebook import Rulebook
 from portopt.orders import AT_LAST_PRICES, Account, Orders, Risk, account_of, make_orders
@@ -34,7 +34,9 @@ def account_for(study: Study, request: Request, drifted: Array | None) -> Accoun
     )
 
 
-def orders_for(allocation: Allocation, study: Study, outlook: Outlook, account: Account) -> Orders:
+def orders_for(
+    allocation: Allocation, study: Study, adjusted: AdjustedForecast, account: Account
+) -> Orders:
     plan, shown = study.plan, study.plan.shown
     account = replace(
         account,
@@ -53,7 +55,7 @@ def orders_for(allocation: Allocation, study: Study, outlook: Outlook, account: 
         account,
         study.market,
         plan.strategy.mandate,
-        risks=_risks(outlook),
+        risks=_risks(adjusted),
         max_turnover=_turnover_cap(allocation),
     )
 
@@ -63,8 +65,8 @@ def _turnover_cap(allocation: Allocation) -> float | None:
     return next((x["limit"] for x in allocation.limits if x["rule"] == "max_turnover"), None)
 
 
-def _risks(outlook: Outlook) -> list[Risk]:
-    plan = outlook.plan
+def _risks(adjusted: AdjustedForecast) -> list[Risk]:
+    plan = adjusted.plan
 
     def over_shown(
         figure: Callable[[Array], float], slopes: Callable[[Array], Array]
@@ -77,27 +79,31 @@ def _risks(outlook: Outlook) -> list[Risk]:
 
     risks = []
     if (cap := plan.goal.max_var) is not None:
-        risks.append(("max_var", cap, over_shown(lambda x: outlook.risk(x).var, outlook.slopes)))
+        risks.append(("max_var", cap, over_shown(lambda x: adjusted.risk(x).var, adjusted.slopes)))
     if (cap := plan.calibrated_cap) is not None:
-        calibrated = over_shown(outlook.capped_var, outlook.capped_var_slopes)
+        calibrated = over_shown(adjusted.capped_var, adjusted.capped_var_slopes)
         risks.append(("max_calibrated_var", cap, calibrated))
     return risks
 
 
 def with_orders(
-    allocation: Allocation, study: Study, outlook: Outlook, account: Account, orders: Orders
+    allocation: Allocation,
+    study: Study,
+    adjusted: AdjustedForecast,
+    account: Account,
+    orders: Orders,
 ) -> Allocation:
     plan, context = study.plan, allocation.context
     weights = orders.weights.reindex(plan.panel.assets, fill_value=0.0).to_numpy()
-    scope = outlook.covering(weights)
-    risk = outlook.risk(weights, scope)
+    scope = adjusted.covering(weights)
+    risk = adjusted.risk(weights, scope)
     limits = Rulebook.compile(plan.strategy.mandate, scope.assets.names).limits(
         scope.assets.narrow(weights)
     )
     if (cap := _turnover_cap(allocation)) is not None:
         limits.append(at_most("max_turnover", cap, orders.turnover))
-    limits += risk_limits(outlook, risk, orders.cost / plan.rules.holding_days)
-    gain, horizon = risk.expected_return - outlook.offset, allocation.horizon
+    limits += risk_limits(adjusted, risk, orders.cost / plan.rules.holding_days)
+    gain, horizon = risk.expected_return - adjusted.offset, allocation.horizon
     calibrated = None
     if allocation.calibrated_var is not None and risk.calibrated_var is not None:
         calibrated = over_horizon(risk.calibrated_var, gain, horizon)

@@ -16,7 +16,7 @@ from portopt.book._fund import carried, fund_return
 from portopt.book._records import Contents, Detail, Entry, Fund, Score, Superseded
 from portopt.book._revisions import Revisions, fingerprints
 from portopt.book._rows import dump_checkpoint, forecast_row, load_checkpoint
-from portopt.book._terms import Terms
+from portopt.book._snapshot import StrategySnapshot
 from portopt.engine._calibration import TURNED_OFF, why_missing
 from portopt.engine._decision import Decision
 from portopt.engine._ledger import WeightsOn, earned
@@ -44,16 +44,19 @@ class DailyRun:
     """One plan's part in a book. ``settings`` are stored for display."""
 
     plan: Plan
-    terms: Terms
+    snapshot: StrategySnapshot
     settings: Mapping[str, Any]
     tick: Tick | None
 
     def changes_from(self, entry: Entry) -> list[str]:
         """Name what differs from the day of ``entry``, for a person to read."""
         shown = [key for key, value in self.settings.items() if entry.settings.get(key) != value]
-        hidden = entry.terms.identities(self.plan.strategy) != (self.terms.fit, self.terms.trading)
+        hidden = entry.snapshot.identities(self.plan.strategy) != (
+            self.snapshot.fit,
+            self.snapshot.trading,
+        )
         names = ["model" if key == "specification" else key for key in shown]
-        names += entry.terms.lost_inputs(self.terms)
+        names += entry.snapshot.lost_inputs(self.snapshot)
         return list(dict.fromkeys(names or ["model"] * hidden))
 
     def scored(self, contents: Contents, revised: Revisions) -> Contents:
@@ -86,7 +89,7 @@ class DailyRun:
             past = Past(self._checkpoint(contents), contents.outcomes, self._weights_on(contents))
 
         def watch(decision: Decision) -> None:
-            funds.append(carried(funds[-1], decision.outlook))
+            funds.append(carried(funds[-1], decision.adjusted))
 
         (run,) = walk([self.plan], rows, past, tick=self.tick, watch=watch)
         return self._with_run(contents, run, funds[1:], notes, routine)
@@ -95,12 +98,12 @@ class DailyRun:
         last = contents.entries[-1]
         weights = last.over(self.plan.panel.assets, last.day.weights)
         checkpoint = load_checkpoint(contents.checkpoint, weights)
-        fit, trading = last.terms.identities(self.plan.strategy)
+        fit, trading = last.snapshot.identities(self.plan.strategy)
         assert checkpoint.position is not None
-        if trading != self.terms.trading or self._missed_a_trade(contents):
+        if trading != self.snapshot.trading or self._missed_a_trade(contents):
             # New rules apply at once, and a trade that is owed is made up.
             checkpoint = replace(checkpoint, position=replace(checkpoint.position, period=None))
-        if fit != self.terms.fit or last.version != __version__:
+        if fit != self.snapshot.fit or last.version != __version__:
             checkpoint = replace(checkpoint, fit=None, reference_fit=None)
         return checkpoint
 
@@ -122,7 +125,7 @@ class DailyRun:
 
     def _score(self, entry: Entry, row: int, weights_on: WeightsOn) -> Score:
         panel, benchmark = self.plan.panel, entry.score.benchmark if entry.score else None
-        if self.plan.benchmark is not None and entry.terms.has_benchmark_of(self.terms):
+        if self.plan.benchmark is not None and entry.snapshot.has_benchmark_of(self.snapshot):
             benchmark = self.plan.benchmark_return(row)
         return Score(
             panel.label(row),
@@ -166,7 +169,7 @@ class DailyRun:
             entries.append(
                 Entry(
                     as_of=panel.label(row - 1),
-                    terms=self.terms,
+                    snapshot=self.snapshot,
                     settings=self.settings,
                     assets=panel.assets[shown],
                     day=day._replace(weights=day.weights[shown]),
@@ -195,7 +198,7 @@ class DailyRun:
         notes: tuple[str, ...],
         routine: tuple[str, ...],
     ) -> Entry:
-        day, held, shown = entry.day, run.decision.outlook.held, self.plan.shown
+        day, held, shown = entry.day, run.decision.adjusted.held, self.plan.shown
         if not self.plan.strategy.calibrate:
             notes += (TURNED_OFF,)
         elif day.risk.calibrated_var is None:

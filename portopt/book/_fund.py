@@ -11,8 +11,8 @@ from estimators._base import Array, FitError
 from portopt._wording import listed
 from portopt.book._records import Entry, Fund
 from portopt.data import MarketData
+from portopt.engine._adjusted import AdjustedForecast
 from portopt.engine._ledger import drift
-from portopt.engine._outlook import Outlook
 from portopt.engine._panel import Panel
 from portopt.orders import Account, Orders
 from portopt.results._base import plain
@@ -40,32 +40,32 @@ def fund_return(fund: Fund | None, panel: Panel, row: int) -> float | None:
     return None if weights is None else float(weights @ panel.returns[row])
 
 
-def carried(fund: Fund | None, outlook: Outlook) -> Fund | None:
+def carried(fund: Fund | None, adjusted: AdjustedForecast) -> Fund | None:
     """Return yesterday's holdings as they have drifted, under today's forecast."""
-    panel = outlook.plan.panel
+    panel = adjusted.plan.panel
     weights = None if fund is None else _aligned(fund.weights, panel)
     if weights is None:
         return None
-    returns = panel.returns[outlook.row - 1]
-    return _measured(drift(weights, returns), outlook) if weights.dot(returns) > -1 else None
+    returns = panel.returns[adjusted.row - 1]
+    return _measured(drift(weights, returns), adjusted) if weights.dot(returns) > -1 else None
 
 
-def _measured(weights: Array, outlook: Outlook) -> Fund | None:
-    scope = outlook.covering(weights)
+def _measured(weights: Array, adjusted: AdjustedForecast) -> Fund | None:
+    scope = adjusted.covering(weights)
     try:
-        risk = outlook.risk(weights, scope)
+        risk = adjusted.risk(weights, scope)
     except FitError:
         return None
     centre = float(scope.forecast.centre @ scope.assets.narrow(weights))
-    return Fund(_named(weights, outlook.plan.panel.assets), risk.var, risk.calibrated_var, centre)
+    return Fund(_named(weights, adjusted.plan.panel.assets), risk.var, risk.calibrated_var, centre)
 
 
-def as_given(account: Account, orders: Orders, outlook: Outlook) -> Fund | None:
+def as_given(account: Account, orders: Orders, adjusted: AdjustedForecast) -> Fund | None:
     """Return the holdings that a run was given, which the flow and the orders have yet to move."""
     shares = account.weights * (1 - account.cash_buffer)
     if account.value is not None and shares.any():
         shares = shares * account.value / (account.value - account.flow)
-    if (fund := _measured(shares, outlook)) is None:
+    if (fund := _measured(shares, adjusted)) is None:
         return None
     table = orders.table.iloc[:-1].set_index("asset")
     statement = {

@@ -23,9 +23,9 @@ from portopt.validation import AVERAGED_DAYS, Days, cap_figures, capital_obstacl
 
 def history_of(contents: Contents, lookback: int = 250) -> History:
     entries, last = contents.entries, contents.entries[-1]
-    periods = last.terms.periods_per_year
+    periods = last.snapshot.periods_per_year
     # Exceptions at one confidence say nothing of another, so a change restarts the count.
-    spells = [list(spell) for _, spell in groupby(entries, key=lambda x: x.terms.confidence)]
+    spells = [list(spell) for _, spell in groupby(entries, key=lambda x: x.snapshot.confidence)]
     days = [_days(spell) for spell in spells]
     tables = [_daily(*both, lookback, periods) for both in zip(spells, days, strict=True)]
     daily = pd.concat(tables, ignore_index=True)
@@ -61,15 +61,15 @@ def _days(entries: Sequence[Entry]) -> Days:
     columns = columns_of([entry.scored_day for entry in entries])
     # Format 1 did not check a day's portfolio against the rules.
     columns["breaches"] = pd.arrays.IntegerArray(
-        columns["breaches"], np.array([entry.terms.fit is None for entry in entries])
+        columns["breaches"], np.array([entry.snapshot.fit is None for entry in entries])
     )
     return Days(
-        label=[entry.terms.label for entry in entries],
-        confidence=entries[0].terms.confidence,
+        label=[entry.snapshot.label for entry in entries],
+        confidence=entries[0].snapshot.confidence,
         dates=_dates(entry.score and entry.score.date for entry in entries),
         **columns,
-        cap=_numbers(entry.terms.cap[0] for entry in entries),
-        cap_is_calibrated=np.array([entry.terms.cap[1] for entry in entries]),
+        cap=_numbers(entry.snapshot.cap[0] for entry in entries),
+        cap_is_calibrated=np.array([entry.snapshot.cap[1] for entry in entries]),
     )
 
 
@@ -153,8 +153,10 @@ def _holdings(entries: Sequence[Entry]) -> pd.DataFrame:
 
 
 def _notes(contents: Contents, spells: list[list[Entry]], lookback: int) -> tuple[str, ...]:
-    entries, terms = contents.entries, contents.entries[-1].terms
-    notes = [capital_obstacle(1 - terms.confidence, is_daily(terms.periods_per_year), lookback)]
+    entries, snapshot = contents.entries, contents.entries[-1].snapshot
+    notes = [
+        capital_obstacle(1 - snapshot.confidence, is_daily(snapshot.periods_per_year), lookback)
+    ]
     if notes[0] is None and len(spells[-1]) < AVERAGED_DAYS:
         notes.append(
             f"Capital needs {AVERAGED_DAYS} days of VaR, and the book has {len(spells[-1])}."

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from estimators._base import Array
-from portopt.book._terms import Terms
+from portopt.book._snapshot import StrategySnapshot
 from portopt.engine._day import Day, outcomes_of
 from portopt.mandate._limits import Limit
 
@@ -71,7 +71,7 @@ class Entry:
     """
 
     as_of: str
-    terms: Terms
+    snapshot: StrategySnapshot
     settings: Mapping[str, Any]
     assets: tuple[str, ...]
     day: Day

@@ -16,7 +16,7 @@ from portopt.engine._panel import Panel
 _NOISE = 2e-6
 
 
-def snapshot(market: MarketData) -> bytes:
+def packed_returns(market: MarketData) -> bytes:
     """Pack the returns, and how far the prices' rounding could move each, as a NumPy archive."""
     packed = io.BytesIO()
     np.savez(
@@ -53,7 +53,7 @@ class Revisions:
 
 
 def revisions(stored: bytes, seen: bytes) -> Revisions:
-    """Find the past returns and days that differ between two snapshots."""
+    """Find the past returns and days that differ between two sets of packed returns."""
     if not stored:
         return Revisions({}, ())
     old, new = np.load(io.BytesIO(stored)), np.load(io.BytesIO(seen))

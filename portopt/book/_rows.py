@@ -11,7 +11,7 @@ from estimators._base import Array, Parameters
 from portopt._events import Event, EventKind
 from portopt._vocabulary import Status
 from portopt.book._records import Detail, Entry, Fund, Score
-from portopt.book._terms import Terms
+from portopt.book._snapshot import StrategySnapshot
 from portopt.engine._day import Day, Risk
 from portopt.engine._forecaster import Fit
 from portopt.engine._ledger import Position
@@ -27,7 +27,7 @@ def forecast_row(entry: Entry) -> dict[str, Any]:
     return {
         "as_of": entry.as_of,
         "settings": json.dumps(entry.settings),
-        "strategy": json.dumps(asdict(entry.terms)),
+        "strategy": json.dumps(asdict(entry.snapshot)),
         "weights": json.dumps(dict(zip(entry.assets, day.weights.tolist(), strict=True))),
         **day.risk._asdict(),
         **{name: getattr(day, name) for name in _PLAIN},
@@ -44,7 +44,9 @@ def forecast_row(entry: Entry) -> dict[str, Any]:
     }
 
 
-def entry_of(row: Mapping[str, Any], settings: Mapping[str, Any], terms: Terms) -> Entry:
+def entry_of(
+    row: Mapping[str, Any], settings: Mapping[str, Any], snapshot: StrategySnapshot
+) -> Entry:
     weights, figures = json.loads(row["weights"]), {name: row.get(name) for name in _PLAIN}
     if row.get("events") is None:  # format 1
         figures |= {"daily_cost": row["cost"], "hurdle": row["risk_free"]}
@@ -56,7 +58,7 @@ def entry_of(row: Mapping[str, Any], settings: Mapping[str, Any], terms: Terms) 
         np.array(list(weights.values())),
         Risk(*(row.get(name) for name in Risk._fields)),  # type: ignore[arg-type]
         status=Status(row["status"]),
-        origin=terms.options["var_from"],
+        origin=snapshot.options["var_from"],
         notes=tuple(json.loads(row["notes"])),
         events=tuple(events),
         breaches=tuple(json.loads(row.get("breaches") or "[]")),
@@ -64,7 +66,7 @@ def entry_of(row: Mapping[str, Any], settings: Mapping[str, Any], terms: Terms) 
     )
     return Entry(
         row["as_of"],
-        terms,
+        snapshot,
         settings,
         tuple(weights),
         day,

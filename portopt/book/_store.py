@@ -13,7 +13,7 @@ from portopt._errors import InputError
 from portopt.book._file import BookPath, format_of, migrate, transaction
 from portopt.book._records import Contents, Entry, Superseded
 from portopt.book._rows import entry_of, forecast_row, fund_of, holdings_row, score_of
-from portopt.book._terms import Terms
+from portopt.book._snapshot import StrategySnapshot
 
 
 class Overtaken(Exception):
@@ -40,14 +40,17 @@ def _contents(connection: sqlite3.Connection, version: int) -> Contents:
         return list(map(dict, connection.execute(f"SELECT * FROM {table} ORDER BY {order}")))
 
     settings = {row["id"]: json.loads(row["document"]) for row in rows("settings")}
-    terms = {row["id"]: Terms(**json.loads(row["document"])) for row in rows("strategies", since=2)}
-    early: dict[int, Terms] = {}
+    snapshot = {
+        row["id"]: StrategySnapshot(**json.loads(row["document"]))
+        for row in rows("strategies", since=2)
+    }
+    early: dict[int, StrategySnapshot] = {}
     entries: dict[str, Entry] = {}
     for row in rows("forecasts LEFT JOIN outcomes USING (as_of)", "as_of"):
         shown = row["settings"]
         if row.get("strategy") is None and shown not in early:
-            early[shown] = Terms.of_format_1(settings[shown])
-        own = early[shown] if row.get("strategy") is None else terms[row["strategy"]]
+            early[shown] = StrategySnapshot.of_format_1(settings[shown])
+        own = early[shown] if row.get("strategy") is None else snapshot[row["strategy"]]
         entries[row["as_of"]] = entry_of(row, settings[shown], own)
     for row in rows("corrections"):
         entry = entries[row["as_of"]]

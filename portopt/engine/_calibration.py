@@ -116,10 +116,10 @@ class Calibration:
         self._step = min(0.0002 / self._tail, 0.02)
         # The logistic distribution's tail is exponential, like that of the ratios.
         self._prior = 2.8 * math.log(confidence / self._tail) / math.log(99)
-        self._drift, self._climate = _Drift(), _Climate()
+        self._drift, self._regime = _Drift(), _VolatilityRegime()
         self._recent: deque[float] = deque()
         self._ranked: list[float] = []
-        self._steer = 0.0
+        self._coverage_correction = 0.0
         self.days = 0
         self.figures: Figures | None = None
         self.multiple = self._prior
@@ -135,11 +135,13 @@ class Calibration:
         loss, scale = float(loss), float(scale)  # NumPy's scalars are several times slower
         if self.figures is not None:
             surprise = (loss > self.figures.var(scale)) - self._tail
-            self._steer = _clip(self._steer + self._step * surprise, -1.0, 2.0)
+            self._coverage_correction = _clip(
+                self._coverage_correction + self._step * surprise, -1.0, 2.0
+            )
         ratio = (loss + _credit(self._drift.steady_gain, scale)) / scale
-        self._remember(_clip(ratio / self._climate.factor, -_LARGEST_RATIO, _LARGEST_RATIO))
+        self._remember(_clip(ratio / self._regime.factor, -_LARGEST_RATIO, _LARGEST_RATIO))
         self._drift.learn(loss, scale)
-        self._climate.learn(ratio)
+        self._regime.learn(ratio)
         if self.days >= self._needed:
             self.figures = self._figures()
             # A record made in cash says little of the risky portfolio that a cap may allow next.
@@ -153,12 +155,12 @@ class Calibration:
         self.days = len(self._ranked)
 
     def _figures(self) -> Figures:
-        ranked, factor = self._ranked, self._climate.factor
+        ranked, factor = self._ranked, self._regime.factor
         ranks, in_tail, in_tenth = _ranks(self.days, self._tail)
         quantile = sum([ranked[rank] for rank in ranks]) / len(ranks)
-        # For a quantile of 1 or more this multiplies by exp(steer). Near cash it can be zero or
-        # negative, and multiplying would steer nowhere or the wrong way.
-        var = quantile + max(quantile, 1.0) * math.expm1(self._steer)
+        # For a quantile of 1 or more this multiplies by exp(correction). Near cash it can be zero
+        # or negative, and multiplying would correct nothing, or the wrong way.
+        var = quantile + max(quantile, 1.0) * math.expm1(self._coverage_correction)
         # The tail has few days, so it gets ten more with the mean excess of the worst tenth.
         excess = (self._excess(in_tail) + 10 * self._excess(in_tenth) / in_tenth) / (in_tail + 10)
         return Figures(factor * var, factor * (var + excess), self._drift.steady_gain)
@@ -198,7 +200,7 @@ class _Drift:
         self.share = min(self.steady_gain * math.sqrt(self._weight), 1.0)
 
 
-class _Climate:
+class _VolatilityRegime:
     """Forecasts the size of tomorrow's ratio, as a ``factor`` around 1, from the latest ratios.
 
     The scale looks back at today's weights, which an optimiser has picked for their quiet past,

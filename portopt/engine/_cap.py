@@ -36,12 +36,12 @@ class CapSearch:
     Attributes
     ----------
     solve : callable
-        The choice under a cap on the model's VaR; the safest portfolio if that is out of reach.
+        The choice under a cap on the model's VaR; the least VaR if that is out of reach.
     var, calibrated : callable
         The two VaRs of some weights.
     model_cap : float, optional
         The mandate's own cap on the model's VaR.
-    blends : bool
+    convex_set : bool
         Whether a blend of two portfolios that keep the other rules keeps them too.
     """
 
@@ -49,12 +49,12 @@ class CapSearch:
     var: Callable[[Array], float]
     calibrated: Callable[[Array], float]
     model_cap: float | None
-    blends: bool
+    convex_set: bool
 
     def run(self, cap: float, level: float, held: Array | None) -> Solution:
         """Return the free choice if it is within ``cap``, and otherwise the best at ``level``.
 
-        Where that is out of reach, return the safest portfolio; the caller checks it.
+        Where that is out of reach, return the minimum-VaR portfolio; the caller checks it.
         """
         free = self._trial(self.model_cap)
         if free.calibrated <= cap:
@@ -62,7 +62,7 @@ class CapSearch:
         under, over = self._bracket(free, level, held)
         found = (under or over).solution
         weights = found.weights
-        if under is not None and self.blends:
+        if under is not None and self.convex_set:
             weights = self.blend(weights, over.solution.weights, level)
         if found.status in (Status.OPTIMAL, Status.BEST_FOUND):
             return Solution(weights, Status.BEST_FOUND, None, (BINDS,))
@@ -71,7 +71,7 @@ class CapSearch:
     def _bracket(
         self, over: _Trial, level: float, held: Array | None
     ) -> tuple[_Trial | None, _Trial]:
-        """Return portfolios just under and just over ``level``, or None and the safest."""
+        """Return portfolios just under and just over ``level``, or None and the minimum-VaR one."""
         under, bound = None, self._first_bound(over, level, held)
         for left in reversed(range(_MOST_SOLVES)):
             trial = self._trial(bound if left or under else -math.inf)
@@ -98,7 +98,7 @@ class CapSearch:
         return guess if (guess := var * level / now) < free.var else bound
 
     def _close_enough(self, under: _Trial, over: _Trial, level: float) -> bool:
-        if self.blends:
+        if self.convex_set:
             return over.calibrated - under.calibrated <= _BLENDED * abs(level) or (
                 min(level - under.calibrated, over.calibrated - level) <= _NEAR * abs(level)
             )
@@ -108,7 +108,7 @@ class CapSearch:
         self, under: _Trial | None, over: _Trial, level: float, aim_above: bool
     ) -> float:
         """Interpolate, aiming a little past ``level`` so that the next trial brackets it."""
-        aim = level + abs(level) * _NEAR * (0.5 if aim_above and self.blends else -0.5)
+        aim = level + abs(level) * _NEAR * (0.5 if aim_above and self.convex_set else -0.5)
         if under is None:
             if min(over.var, aim) <= 0:
                 return -math.inf

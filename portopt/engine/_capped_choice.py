@@ -36,15 +36,15 @@ def level_to_keep(cap: float, now: float | None, cost: float) -> float:
 
 @dataclass(frozen=True)
 class CappedChoice:
-    """Where the cap is out of reach its answers are the safest found; the caller checks them."""
+    """Where the cap is out of reach its answers have the least VaR found; the caller checks."""
 
     choice: Choice
     cap: float
     calibrated: Callable[[Array], float]
 
-    def richest(self) -> Solution:
+    def max_return(self) -> Solution:
         """Return the highest return under both caps, which ends a frontier."""
-        return self._search(self.choice.richest).run(self.cap, self.cap, None)
+        return self._search(self.choice.max_return).run(self.cap, self.cap, None)
 
     def best(self, still: Array | None) -> Solution:
         """Return the objective's choice under both caps, from the portfolio ``still`` held."""
@@ -54,8 +54,8 @@ class CappedChoice:
         now = self.calibrated(still)
         level = level_to_keep(self.cap, now, float(costs.dot(still)))
         found = search.run(self.cap, level, still)
-        if self.calibrated(found.weights) > self.cap and search.blends:
-            return replace(found, weights=self._calmest_on_the_way(still, found.weights))
+        if self.calibrated(found.weights) > self.cap and search.convex_set:
+            return replace(found, weights=self._least_on_the_way(still, found.weights))
         if BINDS in found.notes and costs.any() and now >= level:
             least = self._least_trade(search, still)
             if least is not None and self._worth(least) >= self._worth(found.weights):
@@ -67,22 +67,22 @@ class CappedChoice:
             if cap != -math.inf:
                 with suppress(InfeasibleError, NotFoundError):
                     return under(cap)
-            return self.choice.safest()
+            return self.choice.min_var()
 
         solver = self.choice.solver
-        return CapSearch(solve, solver.var, self.calibrated, solver.goal.max_var, solver.blends)
+        return CapSearch(solve, solver.var, self.calibrated, solver.goal.max_var, solver.convex_set)
 
     def _least_trade(self, search: CapSearch, still: Array) -> Array | None:
-        """Return what is held or, if that is over the cap, a cut towards the safest portfolio.
+        """Return what is held or, if that is over the cap, a cut towards the minimum-VaR portfolio.
 
         That is None if it breaks a rule.
         """
         weights = still
         if self.calibrated(still) > self.cap:
-            safest = self.choice.safest().weights
-            if not search.blends or self.calibrated(safest) > self.cap:
+            least_risky = self.choice.min_var().weights
+            if not search.convex_set or self.calibrated(least_risky) > self.cap:
                 return None
-            weights = search.blend(safest, still, self.cap)
+            weights = search.blend(least_risky, still, self.cap)
         kept = self._keeps_rules(weights) and not self.choice.rulebook.breached(weights)
         return weights if kept else None
 
@@ -92,10 +92,10 @@ class CappedChoice:
         spread = max(self.choice.rulebook.holding_days / _RESHUFFLE_DAYS, 1.0)
         return gross - spread * (gross - self.choice.earns(weights))
 
-    def _calmest_on_the_way(self, start: Array, safest: Array) -> Array:
-        """The model's safest portfolio can have more calibrated VaR than one part of the way."""
-        way = [start + share * (safest - start) for share in np.linspace(0, 1, 9)[:-1]]
-        return min([safest, *filter(self._keeps_rules, way)], key=self.calibrated)
+    def _least_on_the_way(self, start: Array, least_risky: Array) -> Array:
+        """The model's least VaR can come with more calibrated VaR than a part of the way there."""
+        way = [start + share * (least_risky - start) for share in np.linspace(0, 1, 9)[:-1]]
+        return min([least_risky, *filter(self._keeps_rules, way)], key=self.calibrated)
 
     def _keeps_rules(self, weights: Array) -> bool:
         """Check the constraints and the model's own cap."""

@@ -6,8 +6,8 @@ from functools import cached_property
 from estimators._base import Array, Mask
 from portopt._errors import InfeasibleError, NotFoundError
 from portopt._vocabulary import Objective, Status
+from portopt.engine._adjusted import AdjustedForecast, Scope
 from portopt.engine._capped_choice import CappedChoice
-from portopt.engine._outlook import Outlook, Scope
 from portopt.mandate._limits import TOLERANCE
 from portopt.mandate._rulebook import Rulebook, percent, unmoved
 from portopt.solvers._breach import nearest, relaxed
@@ -31,7 +31,7 @@ class Decision:
         The last one that was asked, which can then price the rules.
     """
 
-    outlook: Outlook
+    adjusted: AdjustedForecast
     scope: Scope
     rules: Rulebook
     goal: Goal
@@ -51,11 +51,11 @@ class Decision:
         return self._solver
 
     @cached_property
-    def standing_still(self) -> Array | None:
+    def no_trade(self) -> Array | None:
         """The held assets in their proportions, as a whole portfolio; None if none is held."""
         if self.held is None or not self.held.any():
             return None
-        if self.outlook.plan.given is not None:  # which may hold cash
+        if self.adjusted.plan.given is not None:  # which may hold cash
             return self.held
         return self.held / self.held.sum() if self.fixed is None else unmoved(self.held, self.fixed)
 
@@ -63,13 +63,13 @@ class Decision:
     def sellable(self) -> Mask:
         """Marks the fixed holdings that have a price today."""
         assert self.fixed is not None
-        priced = self.outlook.plan.panel.silence[self.outlook.row] == 0
+        priced = self.adjusted.plan.panel.days_without_price[self.adjusted.row] == 0
         return (self.fixed > 0) & priced[self.scope.assets.mask]
 
     def is_over_a_cap(self, weights: Array | None) -> bool:
         if weights is None:
             return False
-        cap, calibrated_cap = self.goal.max_var, self.outlook.plan.calibrated_cap
+        cap, calibrated_cap = self.goal.max_var, self.adjusted.plan.calibrated_cap
         if calibrated_cap is not None and self._calibrated(weights) > calibrated_cap + TOLERANCE:
             return True
         return cap is not None and self.solver.var(weights) > cap + TOLERANCE
@@ -77,34 +77,34 @@ class Decision:
     def best(self) -> Solution:
         """Return the objective's choice; raise if no portfolio is found that keeps the rules."""
         if self.fixed is not None:  # the solver sets a fixed holding's own bounds aside
-            over = self.sellable & (self.fixed > self.rules.standing.upper + TOLERANCE)
+            over = self.sellable & (self.fixed > self.rules.static.upper + TOLERANCE)
             if over.any():
                 raise InfeasibleError(
                     f"{self.rules.names[over.argmax()]} is over its maximum weight, and cutting it "
                     "to that takes more than max_turnover. Loosen one of them."
                 )
         self.choice = choice = Choice(self.solver, self.rules, self.held, self.sold, self.fixed)
-        cap = self.outlook.plan.calibrated_cap
+        cap = self.adjusted.plan.calibrated_cap
         if cap is None:
             return choice.solve()
-        found = CappedChoice(choice, cap, self._calibrated).best(self.standing_still)
+        found = CappedChoice(choice, cap, self._calibrated).best(self.no_trade)
         if self.is_over_a_cap(found.weights):
-            choice.safest(self.goal.max_var)  # raises if the model's own cap is out of reach
+            choice.min_var(self.goal.max_var)  # raises if the model's own cap is out of reach
             raise NotFoundError(
                 f"The cap on calibrated VaR is {percent(cap)} a day (max_calibrated_var), and the "
-                f"safest portfolio found has {percent(self._calibrated(found.weights))}. Raise the "
-                "cap, loosen the other rules, or add a cash-like asset."
+                f"minimum-VaR portfolio found has {percent(self._calibrated(found.weights))}. "
+                "Raise the cap, loosen the other rules, or add a cash-like asset."
             )
         return found
 
     def nearest(self) -> Solution:
         """Return the portfolio nearest to rules that cannot all be met."""
         position = self.rules, self.held, self.sold, self.fixed
-        found, cap = nearest(self.solver, *position), self.outlook.plan.calibrated_cap
+        found, cap = nearest(self.solver, *position), self.adjusted.plan.calibrated_cap
         self.choice = None
         if cap is None or self._calibrated(found.weights) <= cap + TOLERANCE:
             return found
-        still = self.standing_still
+        still = self.no_trade
         capped = CappedChoice(relaxed(self.solver, *position), cap, self._calibrated)
         weights = capped.best(still).weights
         notes: tuple[str, ...] = ()
@@ -126,7 +126,7 @@ class Decision:
             found = bound.nearest()
         return Solution(found.weights, Status.HELD, None, ("Only the flow of money is traded.",))
 
-    def safest(self) -> Solution:
+    def min_var(self) -> Solution:
         """Return the least VaR under the rules on positions, which raise if they conflict."""
         goal = Goal(self.goal.confidence, Objective.MIN_VAR, from_mean=self.goal.from_mean)
         solver = solver_for(self.scope.forecast, goal, self.seed[:1], None, self.rules)
@@ -134,12 +134,12 @@ class Decision:
 
     def frontier(self, count: int, chosen: Solution) -> list[Solution]:
         """Trace the portfolios that keep the rules; just the ``chosen`` if it was not optimised."""
-        choice, cap = self.choice, self.outlook.plan.calibrated_cap
+        choice, cap = self.choice, self.adjusted.plan.calibrated_cap
         if choice is None:
             return [chosen]
         if cap is None:
             return trace(choice, count, chosen.weights)
-        top = CappedChoice(choice, cap, self._calibrated).richest()
+        top = CappedChoice(choice, cap, self._calibrated).max_return()
         if self.is_over_a_cap(top.weights):
             return [chosen]
         line = trace(choice, count, chosen.weights, self.solver.var(top.weights) + 1e-12)
@@ -147,4 +147,4 @@ class Decision:
         return [point for point in points if not self.is_over_a_cap(point.weights)] or [top]
 
     def _calibrated(self, weights: Array) -> float:
-        return self.outlook.capped_var(self.scope.assets.widen(weights))
+        return self.adjusted.capped_var(self.scope.assets.widen(weights))

@@ -23,8 +23,8 @@ SINGULAR = (
 class Fit:
     """The last estimation, from which a run can be resumed.
 
-    ``parameters`` is None while the model has never fitted these assets and a plain one stands
-    in. ``age`` counts the days advanced since. ``failure`` is None if the estimation succeeded.
+    ``parameters`` is None while the model has never fitted these assets and a plain one is
+    the fallback. ``age`` counts the days advanced since. ``failure`` is None if the fit succeeded.
     """
 
     assets: tuple[str, ...]
@@ -95,7 +95,7 @@ class Forecaster:
             if running is None or not running.adopt(window, parameters):
                 running = self._model._start(window, parameters)
         except FitError as error:
-            self._failure = self._event(error, stands_in=self._parameters is None)
+            self._failure = self._event(error, falls_back=self._parameters is None)
             return self._follow(window, restart=True)
         self._tracker, self._parameters = running, parameters
         return running
@@ -113,7 +113,7 @@ class Forecaster:
                 self._tracker.advance(window)
             self._missed = None
         except FitError as error:
-            self._missed = self._event(error, stands_in=self._tracker is None)
+            self._missed = self._event(error, falls_back=self._tracker is None)
             self._tracker = self._tracker or self._plain()._start(window, Parameters())
         return self._tracker
 
@@ -126,13 +126,13 @@ class Forecaster:
         kind = ParametricModel if isinstance(self._model, ParametricModel) else ScenarioModel
         return kind(mean=mean)
 
-    def _event(self, error: FitError, *, stands_in: bool) -> Event:
+    def _event(self, error: FitError, *, falls_back: bool) -> Event:
         if self._strict:
             raise error
-        if not stands_in:
+        if not falls_back:
             return Event(EventKind.FIT_KEPT, reason=str(error))
         plain = "equal-normal" if isinstance(self._model, ParametricModel) else "historical"
-        return Event(EventKind.MODEL_STOOD_IN, plain, str(error))
+        return Event(EventKind.MODEL_FALLBACK, plain, str(error))
 
     def _describe(self, tracker: Tracker) -> None:
         self.notes = self._parameters.notes if self._parameters else ()

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimators._base import Array
-from portopt._vocabulary import Rebalance
+from portopt._vocabulary import Schedule
 from portopt.engine._panel import GRACE, Panel
 from portopt.engine._plan import Plan
 
@@ -59,9 +59,9 @@ def earned(panel: Panel, row: int, weights_on: WeightsOn) -> float:
     assert weights is not None
     total = float(weights.dot(returns))
     if not panel.complete:
-        silence = panel.silence[row]
-        for asset in np.flatnonzero((silence > GRACE) & (returns != 0) & (weights == 0)):
-            if (before := weights_on(row - int(silence[asset]) + GRACE)) is not None:
+        unpriced_days = panel.days_without_price[row]
+        for asset in np.flatnonzero((unpriced_days > GRACE) & (returns != 0) & (weights == 0)):
+            if (before := weights_on(row - int(unpriced_days[asset]) + GRACE)) is not None:
                 total += float(before[asset] * returns[asset])
     return total
 
@@ -83,7 +83,7 @@ class Ledger:
     def position(self) -> Position:
         assert self.weights is not None
         # A daily period is a row's number, which another day's data would not keep.
-        daily = self._plan.strategy.rebalance == Rebalance.DAILY
+        daily = self._plan.strategy.rebalance == Schedule.DAILY
         return Position(self.weights, None if daily else self._period, self.days)
 
     def held(self, row: int) -> Array | None:

@@ -1,10 +1,10 @@
 """How a portfolio stands against each of a plan's rules. Weights cover a decision's assets."""
 
 from estimators._base import Array
+from portopt.engine._adjusted import AdjustedForecast
 from portopt.engine._day import Day, Risk
 from portopt.engine._decision import Decision
 from portopt.engine._ledger import traded
-from portopt.engine._outlook import Outlook
 from portopt.mandate._limits import Limit, at_least, at_most
 from portopt.solvers._problem import Solution
 
@@ -34,7 +34,7 @@ def breaches(decision: Decision, weights: Array, risk: Risk, daily_cost: float) 
 
 def _of_the_day(decision: Decision, weights: Array, risk: Risk, daily_cost: float) -> list[Limit]:
     """Judge the rules that depend on the forecast, the holdings or the assets on offer."""
-    plan, rules, found = decision.outlook.plan, decision.rules, []
+    plan, rules, found = decision.adjusted.plan, decision.rules, []
     if rules.waived and (mandate := plan.strategy.mandate) is not None:
         found += [
             at_least(f"assets.{name}.min", own.min, 0.0, name)
@@ -45,18 +45,18 @@ def _of_the_day(decision: Decision, weights: Array, risk: Risk, daily_cost: floa
         if plan.given is None:
             found += filter(None, [rules.turnover(weights, held, decision.sold, decision.fixed)])
         else:  # what they leave out is sold by choice, and has no exemption
-            turnover = traded(plan, decision.scope.assets.widen(weights), decision.outlook.held)[0]
+            turnover = traded(plan, decision.scope.assets.widen(weights), decision.adjusted.held)[0]
             found.append(at_most("max_turnover", rules.max_turnover, turnover))
-    return found + risk_limits(decision.outlook, risk, daily_cost)
+    return found + risk_limits(decision.adjusted, risk, daily_cost)
 
 
-def risk_limits(outlook: Outlook, risk: Risk, daily_cost: float) -> list[Limit]:
+def risk_limits(adjusted: AdjustedForecast, risk: Risk, daily_cost: float) -> list[Limit]:
     """Judge a portfolio by the caps on VaR and the floor on expected return."""
-    plan, found = outlook.plan, []
+    plan, found = adjusted.plan, []
     if (cap := plan.goal.max_var) is not None:
         found.append(at_most("max_var", cap, risk.var, close=1e-4 * abs(cap)))
     if (cap := plan.calibrated_cap) is not None:
-        value = outlook.multiple * risk.volatility
+        value = adjusted.multiple * risk.volatility
         found.append(at_most("max_calibrated_var", cap, value, close=_AT_THE_CAP * abs(cap)))
     if (floor := plan.goal.min_return) is not None:
         found.append(at_least("min_return", floor, risk.expected_return - daily_cost, close=1e-9))

@@ -45,7 +45,7 @@ def combined(
 def cautious_loadings(
     panel: Panel, row: int, unmodelled: Mask, modelled: Mask, held: Array
 ) -> tuple[Array, Array]:
-    """Stand in for assets that the model cannot cover by multiples of the rest of the portfolio.
+    """Proxy the assets that the model cannot cover by multiples of the rest of the portfolio.
 
     Moving as one with the rest, they diversify nothing. Each multiple is the asset's volatility
     over the rest's, on the recent days that it had a price, raised by two standard errors. With

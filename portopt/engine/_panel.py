@@ -13,7 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from estimators._base import Array, Mask
-from portopt._vocabulary import Rebalance
+from portopt._vocabulary import Schedule
 from portopt._wording import listed
 from portopt.data import LONGEST_GAP, MarketData, halted, is_daily
 
@@ -21,7 +21,7 @@ MIN_ROWS = 10
 MIN_HISTORY = 500
 #: An asset leaves the universe after more rows than this without a price.
 GRACE = LONGEST_GAP
-_ROWS_IN: dict[str, int] = {Rebalance.WEEKLY: 5, Rebalance.MONTHLY: 21}
+_ROWS_IN: dict[str, int] = {Schedule.WEEKLY: 5, Schedule.MONTHLY: 21}
 
 
 class Panel:
@@ -63,7 +63,7 @@ class Panel:
         self._min_history = min(min_history, self.window)
 
     @cached_property
-    def silence(self) -> NDArray[np.int32]:
+    def days_without_price(self) -> NDArray[np.int32]:
         """For how many rows before each row an asset has had no price, shape (T + 1, N)."""
         last = np.zeros((self.rows + 1, len(self.assets)), dtype=np.int32)
         if self.complete:
@@ -79,9 +79,9 @@ class Panel:
             eligible = np.tile(~self.barred, (self.rows + 1, 1))
             eligible[:MIN_ROWS] = False
             return eligible
-        history = np.zeros(self.silence.shape, dtype=np.int32)
+        history = np.zeros(self.days_without_price.shape, dtype=np.int32)
         np.cumsum(self.priced, axis=0, out=history[1:])
-        live = (self.silence <= GRACE) & ~self.barred
+        live = (self.days_without_price <= GRACE) & ~self.barred
         longest = (history * live).max(axis=1, keepdims=True)
         needed = np.maximum(np.minimum(self._min_history, (longest + 1) // 2), MIN_ROWS)
         ready = live & (history >= needed)
@@ -110,12 +110,12 @@ class Panel:
 
     def periods(self, rebalance: str) -> Sequence[int]:
         """Number the day, week or month of each row, and of the one beyond the data."""
-        if rebalance == Rebalance.DAILY:
+        if rebalance == Schedule.DAILY:
             return range(self.rows + 1)
         if self.dates is None:
             return (np.arange(self.rows + 1) // _ROWS_IN[rebalance]).tolist()
         days = self.days()
-        if rebalance == Rebalance.MONTHLY:
+        if rebalance == Schedule.MONTHLY:
             return days.astype("M8[M]").astype(int).tolist()
         return ((days.astype(int) + 3) // 7).tolist()  # day 0 was a Thursday
 

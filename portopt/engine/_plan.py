@@ -113,7 +113,7 @@ class Plan:
     def modelled(self) -> Mask:
         """The assets that the model covers on each row.
 
-        All share one window, so a given asset that is very young is left to a cautious stand-in.
+        All share one window, so a given asset that is very young is left to a cautious proxy.
         """
         panel, covered = self.panel, self.offered
         if self.given is not None and not panel.complete:
@@ -149,7 +149,7 @@ class Plan:
         return float(self.benchmark.dot(self.panel.returns[row]))
 
     def first_row(self) -> int:
-        """Return where a walk starts by default: once all that it must measure has some history."""
+        """Return the default first row to forecast: once all that is measured has some history."""
         needed = [x for x in (self.reference, self.benchmark) if x is not None]
         if self.given is not None and (self.given == self.given[-1]).all():
             needed.append(self.given[-1])

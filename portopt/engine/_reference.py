@@ -31,7 +31,7 @@ class Reference:
             var = measure(forecast, *reading)[0]
         except FitError:
             assert isinstance(forecast, ScenarioForecast)
-            notes = [*notes, "The tail has no fit, so the sample quantile stands in."]
+            notes = [*notes, "The tail has no fit, so the sample quantile is used."]
             var = measure(replace(forecast, rule=Empirical()), *reading)[0]
         notes = [f"Reference: {note}" for note in notes]
         return day._replace(reference_var=var, notes=(*day.notes, *notes))

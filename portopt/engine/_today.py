@@ -9,7 +9,7 @@ from portopt.engine._day import outcomes_of
 from portopt.engine._plan import Plan
 from portopt.engine._walk import Outcomes, Past, Run, Tick, walk
 from portopt.risk._parametric import ParametricModel
-from portopt.risk._stand_in import stand_in
+from portopt.risk._surrogate import surrogate
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ def warm_up(plan: Plan, tick: Tick | None) -> WarmUp:
         return WarmUp((), (TURNED_OFF,))
     brief = replace(plan, strategy=replace(plan.strategy, exact=None), reference=None)
     # What given weights earn does not depend on the model, so the quickest will do.
-    model, notes = stand_in(plan.model, level) if plan.given is None else (ParametricModel(), ())
+    model, notes = surrogate(plan.model, level) if plan.given is None else (ParametricModel(), ())
     brief = replace(brief, model=model)
     rows = range(max(brief.first_row(), end - MEMORY), end)
     if len(rows) < days_needed(level):

@@ -8,13 +8,13 @@ from estimators._base import Array, FitError
 from portopt._errors import InfeasibleError, NotFoundError, NumericalError
 from portopt._events import UNSOLVED, Event, EventKind
 from portopt._vocabulary import Status
+from portopt.engine._adjusted import AdjustedForecast
 from portopt.engine._calibration import Calibration
 from portopt.engine._day import Day
 from portopt.engine._decision import Decision
 from portopt.engine._forecaster import Forecaster
 from portopt.engine._ledger import Ledger, traded
 from portopt.engine._limits import breaches
-from portopt.engine._outlook import Outlook
 from portopt.engine._panel import GRACE
 from portopt.engine._plan import Plan
 from portopt.engine._trimming import best_once_priced, best_with_trimming, nearest_with_trimming
@@ -46,41 +46,45 @@ class Trader:
 
     def trade(self, row: int, forecast: Forecast, forecaster: Forecaster) -> Day:
         """Choose the portfolio for ``row``, and then learn from its outcome if that is known."""
-        outlook = self.outlook(row, forecast, forecaster, self.ledger.held(row))
+        adjusted = self.adjusted(row, forecast, forecaster, self.ledger.held(row))
         try:
-            day = self._day(outlook, forecaster, ())
+            day = self._day(adjusted, forecaster, ())
         except FitError as error:
             if self._strict or not isinstance(forecast, ScenarioForecast):
                 raise
-            outlook.read_by_quantile()
-            event = Event(EventKind.QUANTILE_STOOD_IN, reason=str(error))
-            day = self._day(outlook, forecaster, (event,))
+            adjusted.read_by_quantile()
+            event = Event(EventKind.QUANTILE_FALLBACK, reason=str(error))
+            day = self._day(adjusted, forecaster, (event,))
         self.calibration.learn(-day.calibrated_outcome, day.risk.volatility)
         return day
 
-    def outlook(
+    def adjusted(
         self, row: int, forecast: Forecast, forecaster: Forecaster, drifted: Array | None
-    ) -> Outlook:
+    ) -> AdjustedForecast:
         real = self.plan.holdings_on(row)
         held = drifted if real is None else real.weights
-        return Outlook(self.plan, row, forecast, forecaster.universe, self.calibration, held)
+        return AdjustedForecast(
+            self.plan, row, forecast, forecaster.universe, self.calibration, held
+        )
 
-    def _day(self, outlook: Outlook, forecaster: Forecaster, events: tuple[Event, ...]) -> Day:
-        plan, row = self.plan, outlook.row
-        self.decision = decision = self.pose(outlook)
+    def _day(
+        self, adjusted: AdjustedForecast, forecaster: Forecaster, events: tuple[Event, ...]
+    ) -> Day:
+        plan, row = self.plan, adjusted.row
+        self.decision = decision = self.pose(adjusted)
         solution, happened = self._answer(decision)
         decision = self.decision  # which has changed if a fixed holding had to move
         assets, forecast = decision.scope
         weights = assets.widen(solution.weights)
-        risk = outlook.risk(weights, decision.scope if plan.given is None else None)
+        risk = adjusted.risk(weights, decision.scope if plan.given is None else None)
         turnover, cost = 0.0, 0.0
-        if solution.status != Status.HELD or solution.weights is not decision.standing_still:
-            turnover, cost = traded(plan, weights, outlook.held)
+        if solution.status != Status.HELD or solution.weights is not decision.no_trade:
+            turnover, cost = traded(plan, weights, adjusted.held)
         daily_cost = cost / decision.rules.holding_days
-        notes = solution.notes + forecast.cautions(self._goal.confidence) + outlook.notes
-        if plan.calibrated_cap is not None and not outlook.is_calibrated:
-            notes += (_CAUTIOUS.format(outlook.multiple),)
-        centre = risk.expected_return - outlook.offset
+        notes = solution.notes + forecast.cautions(self._goal.confidence) + adjusted.notes
+        if plan.calibrated_cap is not None and not adjusted.is_calibrated:
+            notes += (_CAUTIOUS.format(adjusted.multiple),)
+        centre = risk.expected_return - adjusted.offset
         if self._goal.from_mean:  # scenarios have a mean of their own, whatever is expected
             centre = float(forecast.centre.dot(solution.weights))
         unsolved = bool(happened) and happened[0].kind in UNSOLVED
@@ -93,81 +97,81 @@ class Trader:
             daily_cost,
             solution.status,
             solution.bound,
-            outlook.hurdle,
+            adjusted.hurdle,
             centre,
             plan.strategy.var_from,
-            notes + forecaster.notes + outlook.universe.notes(row),
+            notes + forecaster.notes + adjusted.universe.notes(row),
             happened + self._kept(decision) + forecaster.events + events,
             breaches(decision, solution.weights, risk, daily_cost) if plan.has_rules else (),
-            outlook.universe.unpriced(row),
+            adjusted.universe.unpriced(row),
             None,
             self.ledger.enter(row, weights, settled=settled),
             plan.benchmark_return(row),
         )
 
-    def pose(self, outlook: Outlook) -> Decision:
-        plan, fixed = self.plan, self._fixed(outlook.row, outlook.held)
-        offered = plan.offered[outlook.row]
+    def pose(self, adjusted: AdjustedForecast) -> Decision:
+        plan, fixed = self.plan, self._fixed(adjusted.row, adjusted.held)
+        offered = plan.offered[adjusted.row]
         if plan.given is not None:
-            scope = outlook.covering(plan.given[outlook.row])
+            scope = adjusted.covering(plan.given[adjusted.row])
         else:
-            scope = outlook.scope(offered if fixed is None else offered | (fixed > 0))
+            scope = adjusted.scope(offered if fixed is None else offered | (fixed > 0))
         assets = scope.assets
         if self._rules is None or self._rules.names != assets.names:
             self._rules = Rulebook.compile(plan.strategy.mandate, assets.names)
             if self._strict and plan.given is None:
                 self._rules.refuse_waivers()
         # The solver sees active returns where VaR is relative, so its thresholds move with them.
-        rate = outlook.hurdle - outlook.offset
+        rate = adjusted.hurdle - adjusted.offset
         if rate != self._goal.risk_free or plan.relative_to is not None:
             floor = plan.goal.min_return
-            floor = None if floor is None else floor - outlook.offset
+            floor = None if floor is None else floor - adjusted.offset
             self._goal = replace(self._goal, risk_free=rate, min_return=floor)
         start = None if self.ledger.weights is None else assets.narrow(self.ledger.weights)
         if start is not None and not assets.whole:
             start = start / start.sum() if start.any() else None
         seed = [plan.strategy.seed, self.ledger.days] if self.ledger.days else [plan.strategy.seed]
         fixed = None if fixed is None else assets.narrow(fixed)
-        held, sold = assets.split(outlook.held)
-        return Decision(outlook, scope, self._rules, self._goal, held, sold, fixed, start, seed)
+        held, sold = assets.split(adjusted.held)
+        return Decision(adjusted, scope, self._rules, self._goal, held, sold, fixed, start, seed)
 
     def _fixed(self, row: int, held: Array | None) -> Array | None:
         """Return the weights that are not the solver's to choose, with NaN for the others.
 
         A holding that is too young to model is kept. So is a real one that has no price to trade
-        at; a walk on paper does sell that, and is charged the move across the gap later.
+        at; a walk-forward on paper does sell that, and is charged the move across the gap later.
         """
         plan, panel = self.plan, self.plan.panel
         if held is None or panel.complete or plan.given is not None:
             return None
-        silence, eligible = panel.silence[row], panel.eligible[row]
-        young = (held > 0) & ~eligible & ~panel.barred & (silence <= GRACE)
-        stale = (silence > 0) & (eligible | (held > 0)) & (plan.holdings_on(row) is not None)
+        unpriced_days, eligible = panel.days_without_price[row], panel.eligible[row]
+        young = (held > 0) & ~eligible & ~panel.barred & (unpriced_days <= GRACE)
+        stale = (unpriced_days > 0) & (eligible | (held > 0)) & (plan.holdings_on(row) is not None)
         if not (young.any() or stale.any()):
             return None
         kept = held / max(held.sum(), 1.0)  # a young holding pays its share of a redemption
         return np.where(stale, held, np.where(young, kept, np.nan))
 
     def _kept(self, decision: Decision) -> tuple[Event, ...]:
-        assets, universe = decision.scope.assets, decision.outlook.universe
+        assets, universe = decision.scope.assets, decision.adjusted.universe
         names = "" if assets is universe else self.plan.panel.named(assets.mask & ~universe.mask)
         return (Event(EventKind.KEPT, names, _UNMODELLED),) if names else ()
 
     def _answer(self, decision: Decision) -> tuple[Solution, tuple[Event, ...]]:
-        plan, row = self.plan, decision.outlook.row
-        due = self.ledger.is_due(row) or decision.sold > 0 or decision.standing_still is None
+        plan, row = self.plan, decision.adjusted.row
+        due = self.ledger.is_due(row) or decision.sold > 0 or decision.no_trade is None
         if (given := plan.given) is not None:
             if due or not np.array_equal(given[row], given[row - 1]):
                 return Solution(decision.scope.assets.narrow(given[row]), Status.HELD), ()
         elif due:
             return self._rebalance(decision, ())
-        elif plan.reduces and decision.is_over_a_cap(decision.standing_still):
+        elif plan.reduces and decision.is_over_a_cap(decision.no_trade):
             return self._rebalance(decision, (Event(EventKind.CUT),))
         return self._hold(decision), ()
 
     def _hold(self, decision: Decision) -> Solution:
         """Trade nothing, unless money has to be invested or raised."""
-        real, still = self.plan.holdings_on(decision.outlook.row), decision.standing_still
+        real, still = self.plan.holdings_on(decision.adjusted.row), decision.no_trade
         assert still is not None
         if real is not None and real.flowing:
             return decision.flow_only()
@@ -188,10 +192,10 @@ class Trader:
     def _rebalance(
         self, decision: Decision, events: tuple[Event, ...]
     ) -> tuple[Solution, tuple[Event, ...]]:
-        outlook = decision.outlook
+        adjusted = decision.adjusted
         events += tuple(Event(EventKind.WAIVED, rule) for rule in decision.rules.waived)
-        if outlook.held is not None and decision.sold > 0:
-            names = self.plan.panel.named(~decision.scope.assets.mask & (outlook.held > 0))
+        if adjusted.held is not None and decision.sold > 0:
+            names = self.plan.panel.named(~decision.scope.assets.mask & (adjusted.held > 0))
             events += (Event(EventKind.SOLD, f"{names} ({decision.sold:.1%})"),)
         try:
             return self._best(decision), events
@@ -204,12 +208,12 @@ class Trader:
                 self.decision, found = nearest_with_trimming(decision)
                 breach = Event(EventKind.BREACH, reason=str(error))
                 return found, (breach, *events) if found.status == Status.BREACH else events
-            remedy = f" {_REMEDY}" if decision.standing_still is not None else ""
+            remedy = f" {_REMEDY}" if decision.no_trade is not None else ""
             if self._strict:
                 raise type(error)(f"{error}{remedy}") from None
             reason = f"{error}{remedy}"
         decision.choice = None
-        if decision.standing_still is None:
-            safest = Solution(decision.safest().weights, Status.HELD)
-            return safest, (Event(EventKind.STARTED_SAFEST, reason=reason), *events)
+        if decision.no_trade is None:
+            least_risky = Solution(decision.min_var().weights, Status.HELD)
+            return least_risky, (Event(EventKind.STARTED_AT_MIN_VAR, reason=reason), *events)
         return self._hold(decision), (Event(EventKind.HELD, reason=reason), *events)

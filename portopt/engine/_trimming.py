@@ -37,8 +37,8 @@ def best_once_priced(decision: Decision) -> tuple[Decision, Solution] | None:
     """
     if decision.fixed is None:
         return None
-    outlook = decision.outlook
-    waiting = outlook.plan.offered[outlook.row][decision.scope.assets.mask]
+    adjusted = decision.adjusted
+    waiting = adjusted.plan.offered[adjusted.row][decision.scope.assets.mask]
     trial = replace(decision, fixed=np.where(waiting, np.nan, decision.fixed), choice=None)
     try:
         found = trial.best()
@@ -77,6 +77,6 @@ def _noted(solution: Solution) -> Solution:
 def _distance(option: tuple[Decision, Solution]) -> float:
     """Add up the breaches, each as a share of its limit. Rounding must not tip a tie."""
     decision, solution = option
-    risk = decision.outlook.risk(decision.scope.assets.widen(solution.weights), decision.scope)
+    risk = decision.adjusted.risk(decision.scope.assets.widen(solution.weights), decision.scope)
     breached = [x for x in limits(decision, solution.weights, risk, 0.0) if x.breached]
     return round(sum(abs(x.value - x.limit) / max(abs(x.limit), 0.01) for x in breached), 6)

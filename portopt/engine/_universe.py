@@ -68,7 +68,9 @@ class Universe(Subset):
     def unpriced(self, row: int) -> str:
         """Name the assets in the universe that had no price on the day before ``row``."""
         panel = self._panel
-        return "" if panel.complete else panel.named(self.mask & (panel.silence[row] > 0))
+        return (
+            "" if panel.complete else panel.named(self.mask & (panel.days_without_price[row] > 0))
+        )
 
     def notes(self, row: int) -> tuple[str, ...]:
         """Say what the changing universe does to the forecast for ``row``."""
@@ -76,7 +78,7 @@ class Universe(Subset):
         if panel.complete:
             return ()
         notes, out = [], ~self.mask & ~panel.barred
-        ended = (panel.silence[row] > GRACE) & (panel.first < row)
+        ended = (panel.days_without_price[row] > GRACE) & (panel.first < row)
         if (halted := out & ~ended & panel.halted[row]).any():
             notes.append(f"Left out because a trading halt hides its risk: {panel.named(halted)}.")
         if (halted_here := self.mask & panel.halted[row]).any():

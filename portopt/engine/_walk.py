@@ -24,7 +24,7 @@ Outcomes = Sequence[tuple[float, float]]
 
 @dataclass(frozen=True)
 class Checkpoint:
-    """What lets a walk go on from its last row as if it had never stopped."""
+    """What lets a walk-forward go on from its last row as if it had never stopped."""
 
     fit: Fit | None = None
     reference_fit: Fit | None = None
@@ -33,7 +33,7 @@ class Checkpoint:
 
 @dataclass(frozen=True)
 class Past:
-    """What a walk starts from. ``weights_on`` has the weights of rows before its first."""
+    """What a walk-forward starts from. ``weights_on`` has the weights of rows before its first."""
 
     checkpoint: Checkpoint = field(default_factory=Checkpoint)
     outcomes: Outcomes = ()
@@ -63,7 +63,7 @@ class Run:
 
     def shares(self) -> Array:
         """Return each asset's shares (N, 3) of the last day's VaR, shortfall and return."""
-        return self.decision.outlook.shares(self.days[-1].weights[None])[0]
+        return self.decision.adjusted.shares(self.days[-1].weights[None])[0]
 
 
 @contextmanager
@@ -152,4 +152,4 @@ def revisit(plan: Plan, fit: Fit | None, past: Past, held: Array | None) -> Deci
         forecast = None if fit is None else forecaster.resume(fit, row)
         if forecast is None or not np.array_equal(forecaster.universe.mask, plan.modelled[row]):
             forecast = forecaster.forecast(row, plan.modelled[row])
-        return trader.pose(trader.outlook(row, forecast, forecaster, held))
+        return trader.pose(trader.adjusted(row, forecast, forecaster, held))

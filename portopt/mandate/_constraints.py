@@ -25,8 +25,8 @@ class Constraints:
         Daily return lost for each unit traded: the cost, spread over the days that it is held.
     sunk : float
         Daily return lost whatever x is, on selling the assets that have left the universe.
-    toll_rate : float
-        How much risk one unit of ``cost`` counts as; see ``toll``.
+    penalty_rate : float
+        How much risk one unit of ``cost`` counts as; see ``cost_penalty``.
     max_assets, min_position
         Limits on the holdings. They are not linear, so only a solver made for them keeps them.
     """
@@ -40,7 +40,7 @@ class Constraints:
     held: Array | None = None
     cost: Array | None = None
     sunk: float = 0.0
-    toll_rate: float = 0.0
+    penalty_rate: float = 0.0
     max_assets: int | None = None
     min_position: float = 0.0
 
@@ -55,7 +55,7 @@ class Constraints:
         return len(self.lower)
 
     @cached_property
-    def ruled(self) -> bool:
+    def constrained(self) -> bool:
         """Whether there is more to these than ``long_only``."""
         if self.held is not None or len(self.rows) > 1:
             return True
@@ -130,7 +130,7 @@ class Constraints:
             None if self.held is None else self.held[at],
             None if self.cost is None else self.cost[at],
             sunk,
-            self.toll_rate,
+            self.penalty_rate,
         )
 
     def gain(self, mean: Array) -> Array:
@@ -140,12 +140,12 @@ class Constraints:
         return np.concatenate((mean - self.sunk, -self.cost))
 
     @cached_property
-    def toll(self) -> Array:
+    def cost_penalty(self) -> Array:
         """Coefficients on x that a solver adds to the VaR or shortfall that it minimises."""
-        toll = np.zeros(self.size)
+        penalty = np.zeros(self.size)
         if self.cost is not None:
-            toll[self.assets :] = self.toll_rate * self.cost
-        return toll
+            penalty[self.assets :] = self.penalty_rate * self.cost
+        return penalty
 
     def pad(self, values: Array) -> Array:
         """Extend coefficients of the weights with zeros for the trade variables."""
@@ -161,7 +161,7 @@ class Constraints:
 
     def violation(self, weights: Array) -> float:
         """Return by how much ``weights``, which sum to 1, miss the constraint they miss most."""
-        if not self.ruled:
+        if not self.constrained:
             return 0.0
         x = self.lift(weights)
         values = self.rows.dot(x)
@@ -184,7 +184,7 @@ class Constraints:
 
         G is dense and has up to 4N rows, so it is for small problems.
         """
-        if self.held is None and not self.ruled:
+        if self.held is None and not self.constrained:
             return np.empty((0, self.size)), np.empty(0)
         floored, capped = np.flatnonzero(self.lower > 0), np.flatnonzero(self.upper < 1)
         bounds = np.zeros((len(floored) + len(capped), self.size))

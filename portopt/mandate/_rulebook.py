@@ -113,7 +113,7 @@ class Rulebook:
         return self.costs / self.holding_days if self.costs.any() else None
 
     @property
-    def toll_rate(self) -> float:
+    def penalty_rate(self) -> float:
         """How much risk a unit of daily cost counts as, for objectives that minimise risk."""
         # One day's cost would outweigh any change in risk, and the portfolio would never move.
         return 0.0 if self.holding_days == 1 else 1 / PRICE_OF_RISK
@@ -126,7 +126,7 @@ class Rulebook:
             )
 
     @cached_property
-    def standing(self) -> Constraints:
+    def static(self) -> Constraints:
         """The constraints that do not depend on what is held."""
         limits = Constraints.long_only(self.assets)
         if not (self.rules or self.max_assets or self.min_position):
@@ -158,7 +158,7 @@ class Rulebook:
         fixed : ndarray, shape (N,), optional
             NaN for a free asset; otherwise its weight, which overrides its own bounds.
         """
-        limits = self.standing
+        limits = self.static
         if fixed is not None:
             free = np.isnan(fixed)
             limits = limits.with_bounds(

@@ -57,7 +57,7 @@ def relaxed(
     mean = solver.forecast.mean
     limits = rulebook.constraints(held, sold, fixed)
     if not _reachable(solver, limits):
-        if maximise(rulebook.standing, np.zeros(rulebook.assets)) is None:
+        if maximise(rulebook.static, np.zeros(rulebook.assets)) is None:
             raise explain(rulebook, None, 0.0, None, mean, None)
         before = unmoved(np.zeros(rulebook.assets) if held is None else held, fixed)
         if before.min() < -TOLERANCE or abs(before.sum() - 1) > TOLERANCE:
@@ -77,16 +77,16 @@ def _reachable(solver: Solver, limits: Constraints) -> bool:
 def _within_reach(choice: Choice) -> Array:
     """Mend VaR, then the return floor, and spend any freedom that is left on the objective."""
     solver, cap, floor = choice.solver, choice.goal.max_var, choice.goal.min_return
-    if cap is not None and solver.var(safest := choice.safest().weights) >= cap:
-        return safest
+    if cap is not None and solver.var(least_risky := choice.min_var().weights) >= cap:
+        return least_risky
     if floor is None:
         return choice.solve().weights
-    richest = choice.richest(cap).weights
-    if choice.earns(richest) > floor:
+    top = choice.max_return(cap).weights
+    if choice.earns(top) > floor:
         with suppress(InfeasibleError, NotFoundError):
             floored = choice.limits.with_floor(solver.forecast.mean, floor)
             return Choice(solver, choice.rulebook, limits=floored).solve().weights
-    return richest
+    return top
 
 
 def _aimed(
@@ -116,7 +116,7 @@ def _aimed(
     wanted[np.argsort(-sizes, kind="stable")[: rulebook.max_assets]] = True
     wanted &= sizes > max(least / 2, TOLERANCE)
     if maximise(holding(wanted, around), np.zeros(n)) is None:
-        goal = around if fixed is not None and _reachable(solver, around) else rulebook.standing
+        goal = around if fixed is not None and _reachable(solver, around) else rulebook.static
         x = solver.highest(goal.with_trading(before, None), np.repeat([0.0, -1.0], n))
         assert x is not None
         wanted = x[:n] > TOLERANCE

@@ -13,7 +13,7 @@ from portopt.mandate._rulebook import PRICE_OF_RISK, Rulebook, percent
 from portopt.risk._forecast import ScenarioForecast, measure
 from portopt.risk._rules import Empirical
 from portopt.solvers._infeasible import explain
-from portopt.solvers._problem import COMPARISONS, RISKS, ZERO, Solution, Solver
+from portopt.solvers._problem import CONVEX_OBJECTIVES, RISKS, ZERO, Solution, Solver
 from portopt.solvers.parametric._quadratic import checked_weights
 
 _UNPROVEN = "The best portfolio that a search found; it is not proven optimal."
@@ -23,7 +23,9 @@ _OTHER_SAMPLE = (
     "The best portfolio on the scenarios. This model reads its figures from {}, by which another "
     "may be better."
 )
-_TOLLED = f"Costs count as risk here: {1 / PRICE_OF_RISK:g} times their daily share is added to it."
+_PENALISED = (
+    f"Costs count as risk here: {1 / PRICE_OF_RISK:g} times their daily share is added to it."
+)
 _NO_EXCESS = (
     "No feasible portfolio is expected to beat the risk-free rate, so this is the one with the "
     "least VaR."
@@ -64,13 +66,13 @@ class Choice:
                 limits = limits.with_floor(mean, self.goal.min_return)
         self.limits, self.gain = limits, limits.gain(mean)
         #: The constraints for minimising risk as an objective, where costs count against it.
-        self.tolled = limits
-        if limits.cost is not None and rulebook.toll_rate:
-            self.tolled = replace(limits, toll_rate=rulebook.toll_rate)
+        self.penalised = limits
+        if limits.cost is not None and rulebook.penalty_rate:
+            self.penalised = replace(limits, penalty_rate=rulebook.penalty_rate)
         self._optima: dict[Objective, tuple[Array, bool]] = {}
         self._highest: Array | None = None
         #: The return of some feasible portfolio, which often spares the search for the highest.
-        self._reachable = self._some_return() if limits.ruled else max(mean.tolist())
+        self._reachable = self._some_return() if limits.constrained else max(mean.tolist())
 
     def _some_return(self) -> float:
         feasible = self.solver.any_feasible(self.limits)
@@ -97,29 +99,29 @@ class Choice:
         """Return the objective's choice with ``cap`` in place of the goal's cap on VaR."""
         objective = self.goal.objective
         if objective == Objective.MAX_RETURN:
-            return self.richest(cap)
+            return self.max_return(cap)
         if objective in RISKS:
             return self._least_risk(objective, cap)
         if not (self._beats_rate(self._reachable) or self._beats_rate(self.gain.dot(self.highest))):
             return self._no_excess(cap)
         return self._max_ratio(cap) if objective == Objective.MAX_RATIO else self._max_omega(cap)
 
-    def safest(self, cap: float | None = None) -> Solution:
+    def min_var(self, cap: float | None = None) -> Solution:
         """Return the minimum-VaR portfolio, whatever it costs; raise if it is over ``cap``."""
-        if not self._within(cap, self._safest.weights):
+        if not self._within(cap, self._min_var.weights):
             raise self._cap_error(cap or 0.0)
-        return self._safest
+        return self._min_var
 
-    def richest(self, cap: float | None, safe: Array | None = None) -> Solution:
+    def max_return(self, cap: float | None, safe: Array | None = None) -> Solution:
         """Return the highest-return portfolio under ``cap``. ``safe`` is one that is under it."""
         solver, objective = self.solver, Objective.MAX_RETURN
         if cap is None:
             weights = checked_weights(self.highest, self.limits)
-            return self._judge(weights, solver.blends, objective, None)
+            return self._judge(weights, solver.convex_set, objective, None)
         found = solver.try_max_return(self.limits, cap)
         if found is not None and self._within(cap, found):
             return self._judge(found, solver.is_optimal(objective, found), objective, cap)
-        safe = self.safest(cap).weights if safe is None else safe
+        safe = self.min_var(cap).weights if safe is None else safe
         found = solver.max_return(self.limits, cap, safe)
         weights, optimal = self._settle(found, objective, cap, safe)
         return self._judge(max(weights, safe, key=self.earns), optimal, objective, cap)
@@ -144,15 +146,15 @@ class Choice:
         else:
             goal = self.goal
             risk = measure(self.solver.forecast, weights, goal.confidence, goal.from_mean)[1]
-        if self.tolled is self.limits:
+        if self.penalised is self.limits:
             return risk
-        return risk + float(self.tolled.toll.dot(self.limits.lift(weights)))
+        return risk + float(self.penalised.cost_penalty.dot(self.limits.lift(weights)))
 
     @cached_property
-    def _safest(self) -> Solution:
+    def _min_var(self) -> Solution:
         weights = self.solver.min_var(self.limits)
         optimal = self.solver.is_optimal(Objective.MIN_VAR, weights)
-        return self._judge(weights, optimal, Objective.MIN_VAR, None, tolled=False)
+        return self._judge(weights, optimal, Objective.MIN_VAR, None, penalised=False)
 
     def _free(self, objective: Objective) -> tuple[Array, bool]:
         """Return the objective's portfolio with no cap on VaR, and whether it is optimal."""
@@ -163,37 +165,37 @@ class Choice:
             elif objective == Objective.MAX_OMEGA:
                 weights = solver.max_omega(self.limits)
             elif objective == Objective.MIN_VAR:
-                weights = solver.min_var(self.tolled)
+                weights = solver.min_var(self.penalised)
             else:
-                weights = solver.min_cvar(self.tolled)
+                weights = solver.min_cvar(self.penalised)
             self._optima[objective] = weights, solver.is_optimal(objective, weights)
         return self._optima[objective]
 
     def _least_risk(self, objective: Objective, cap: float | None) -> Solution:
-        tolled = self.tolled is not self.limits
-        if objective == Objective.MIN_VAR and not tolled:
-            return self.safest(cap)
+        penalised = self.penalised is not self.limits
+        if objective == Objective.MIN_VAR and not penalised:
+            return self.min_var(cap)
         weights, optimal = self._free(objective)
         if cap is None or self._within(cap, weights):
             found = self._judge(weights, optimal, objective, cap)
         else:
-            found = self._capped(self.tolled, objective, cap, self.safest(cap).weights)
-        return replace(found, notes=(*found.notes, _TOLLED)) if tolled else found
+            found = self._capped(self.penalised, objective, cap, self.min_var(cap).weights)
+        return replace(found, notes=(*found.notes, _PENALISED)) if penalised else found
 
     def _max_ratio(self, cap: float | None) -> Solution:
         objective = Objective.MAX_RATIO
         weights, optimal = self._free(objective)
         var = self.solver.var(weights)
         if var <= ZERO:
-            safe = weights if self._within(cap, weights) else self.safest(cap).weights
-            found = self.richest(min(0.0, cap or 0.0), safe)
+            safe = weights if self._within(cap, weights) else self.min_var(cap).weights
+            found = self.max_return(min(0.0, cap or 0.0), safe)
             return Solution(found.weights, Status.UNBOUNDED_RATIO, None, (_UNBOUNDED, *found.notes))
         if cap is not None and var > cap:
             if self.solver.convex:  # then the ratio rises all the way to the cap
-                richest = self.richest(cap)
-                weights, optimal = richest.weights, richest.status == Status.OPTIMAL
+                top = self.max_return(cap)
+                weights, optimal = top.weights, top.status == Status.OPTIMAL
             else:
-                safe = self.safest(cap).weights
+                safe = self.min_var(cap).weights
                 capped = self.solver.capped_ratio(self.limits, cap, safe)
                 weights, optimal = self._settle(capped, objective, cap, safe)
             if not self._beats_rate(self.earns(weights)):
@@ -204,10 +206,10 @@ class Choice:
         weights, optimal = self._free(Objective.MAX_OMEGA)
         if cap is None or self._within(cap, weights):
             return self._judge(weights, optimal, Objective.MAX_OMEGA, cap)
-        richest = self.richest(cap).weights
-        if not self._beats_rate(self.earns(richest)):
+        top = self.max_return(cap).weights
+        if not self._beats_rate(self.earns(top)):
             return self._no_excess(cap)
-        return self._capped(self.limits, Objective.MAX_OMEGA, cap, richest)
+        return self._capped(self.limits, Objective.MAX_OMEGA, cap, top)
 
     def _capped(
         self, limits: Constraints, objective: Objective, cap: float, safe: Array
@@ -222,9 +224,9 @@ class Choice:
         """Answer for a ratio whose numerator is nowhere positive after costs."""
         if self.limits.cost is not None:
             gross = Choice(self.solver, self.rulebook, limits=replace(self.limits, cost=None))
-            if self._beats_rate(gross.earns(gross.richest(cap).weights)):
+            if self._beats_rate(gross.earns(gross.max_return(cap).weights)):
                 # As costs rise to this point, the ratio's optimum tends to this very portfolio.
-                weights = self.richest(cap).weights
+                weights = self.max_return(cap).weights
                 return Solution(weights, Status.BEST_FOUND, None, (_ONLY_BEFORE_COSTS,))
         found = self._least_risk(Objective.MIN_VAR, cap)
         return replace(found, status=Status.NO_EXCESS_RETURN, notes=(_NO_EXCESS, *found.notes))
@@ -236,22 +238,22 @@ class Choice:
         objective: Objective,
         cap: float | None,
         *,
-        tolled: bool = True,
+        penalised: bool = True,
     ) -> Solution:
         """Give a solver's answer its status and bound, trying for a proof if one was asked for."""
 
         def figure(weights: Array) -> float:
-            return self.measure(weights, objective) if tolled else self.solver.var(weights)
+            return self.measure(weights, objective) if penalised else self.solver.var(weights)
 
-        bounded = objective not in COMPARISONS
+        bounded = objective not in CONVEX_OBJECTIVES
         if not bounded and (source := self._other_sample()):
             return Solution(weights, Status.BEST_FOUND, None, (_OTHER_SAMPLE.format(source),))
         if optimal:
             return Solution(weights, Status.OPTIMAL, figure(weights) if bounded else None)
         if self.goal.exact is None:
             return Solution(weights, Status.BEST_FOUND, None, (_UNPROVEN,))
-        least_risk = tolled and objective in RISKS
-        limits = self.tolled if least_risk else self.limits
+        least_risk = penalised and objective in RISKS
+        limits = self.penalised if least_risk else self.limits
         proof = self.solver.prove(limits, objective, cap, weights, self.goal.exact)
         if proof is None:
             return Solution(weights, Status.BEST_FOUND, None, (_UNPROVEN, _NO_PROOF))
@@ -291,7 +293,7 @@ class Choice:
         if self._within(cap, weights):
             return weights
         inside, outside = safe, weights
-        for _ in range(40 if self.solver.blends else 0):
+        for _ in range(40 if self.solver.convex_set else 0):
             middle = (inside + outside) / 2
             if self.solver.var(middle) <= cap:
                 inside = middle
@@ -300,15 +302,15 @@ class Choice:
         return inside
 
     def _cap_error(self, cap: float) -> Exception:
-        safest, limits = self._safest, self.limits
-        least = percent(self.solver.var(safest.weights))
+        least_risky, limits = self._min_var, self.limits
+        least = percent(self.solver.var(least_risky.weights))
         stated = f"The VaR cap is {percent(cap)} a day (max_var)"
-        ruled = limits.ruled or not self.solver.blends
-        scope = " under the other rules" if ruled else ""
-        remedy = f"Raise the cap{', or loosen those' if ruled else ''}."
-        proven = safest.status == Status.OPTIMAL
-        if proven or (safest.bound is not None and safest.bound > cap):
-            reach = least if proven else f"over {percent(safest.bound or 0)}"
+        constrained = limits.constrained or not self.solver.convex_set
+        scope = " under the other rules" if constrained else ""
+        remedy = f"Raise the cap{', or loosen those' if constrained else ''}."
+        proven = least_risky.status == Status.OPTIMAL
+        if proven or (least_risky.bound is not None and least_risky.bound > cap):
+            reach = least if proven else f"over {percent(least_risky.bound or 0)}"
             return InfeasibleError(f"{stated} and the least reachable{scope} is {reach}. {remedy}")
         return NotFoundError(
             f"{stated} and the least that the search found{scope} is {least}; a lower one may "

@@ -17,18 +17,18 @@ def trace(choice: Choice, count: int, chosen: Array, cap: float | None = None) -
 
     They run from the minimum-VaR portfolio to the highest return that the mandate and the VaR
     cap allow. ``chosen`` is the objective's own portfolio, from which a search may start.
-    ``cap`` stands in for the goal's.
+    ``cap`` replaces the goal's.
     """
     cap = choice.goal.max_var if cap is None else cap
-    safest, top = choice.safest(cap), choice.richest(cap).weights
-    low, high = choice.earns(safest.weights), choice.earns(top)
+    least_risky, top = choice.min_var(cap), choice.max_return(cap).weights
+    low, high = choice.earns(least_risky.weights), choice.earns(top)
     if count == 1 or high - low <= ZERO:
-        return [safest]
+        return [least_risky]
     targets = np.linspace(low, high, count)
     solver = choice.solver
-    if not (solver.convex and solver.blends):
+    if not (solver.convex and solver.convex_set):
         # The very top is a single point, which rounding could put out of reach.
-        return _Sweep(choice, safest, [chosen, top], cap).run(
+        return _Sweep(choice, least_risky, [chosen, top], cap).run(
             np.minimum(targets, high - 1e-11 * (high - low))
         )
     targets[-1] -= 1e-7 * (high - low)
@@ -36,17 +36,17 @@ def trace(choice: Choice, count: int, chosen: Array, cap: float | None = None) -
     # Unless several portfolios tie for the highest return, the end is known exactly.
     if solver.var(top) <= (var := solver.var(line[-1])) + 1e-5 * abs(var):
         line[-1] = top
-    return [safest, *(Solution(weights, Status.OPTIMAL) for weights in line)]
+    return [least_risky, *(Solution(weights, Status.OPTIMAL) for weights in line)]
 
 
 class _Sweep:
     """A frontier that is not convex, whose points seed their neighbours."""
 
     def __init__(
-        self, choice: Choice, safest: Solution, seeds: list[Array], cap: float | None
+        self, choice: Choice, least_risky: Solution, seeds: list[Array], cap: float | None
     ) -> None:
-        self._choice, self._safest, self._cap = choice, safest, cap
-        self._found = [self._point(weights) for weights in (safest.weights, *seeds)]
+        self._choice, self._min_var, self._cap = choice, least_risky, cap
+        self._found = [self._point(weights) for weights in (least_risky.weights, *seeds)]
 
     def _point(self, weights: Array) -> tuple[float, float, Array]:
         return self._choice.earns(weights), self._choice.solver.var(weights), weights
@@ -95,7 +95,7 @@ class _Sweep:
         return [self._solution(point[2]) for point in points[: len(grid)]]
 
     def _solution(self, weights: Array) -> Solution:
-        if weights is self._safest.weights:
-            return self._safest
+        if weights is self._min_var.weights:
+            return self._min_var
         # Time for proofs goes to the minimum-VaR and the chosen portfolio only.
         return Solution(weights, Status.BEST_FOUND)

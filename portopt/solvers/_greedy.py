@@ -23,7 +23,7 @@ def fill(start: Array, end: Array, order: NDArray[np.intp], amount: float) -> Ar
 def greedy(limits: Constraints, gain: Array) -> Array | None:
     """Return the x with the highest ``gain @ x`` within the bounds, if it keeps the rows too."""
     n = limits.assets
-    if not limits.ruled:
+    if not limits.constrained:
         x = np.zeros(n)
         x[gain.argmax()] = 1.0
         return x

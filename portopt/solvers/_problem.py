@@ -16,7 +16,7 @@ ZERO = 1e-12
 
 #: The objectives that minimise a risk, and those that are convex for every forecast.
 RISKS = (Objective.MIN_VAR, Objective.MIN_CVAR)
-COMPARISONS = (Objective.MIN_CVAR, Objective.MAX_OMEGA)
+CONVEX_OBJECTIVES = (Objective.MIN_CVAR, Objective.MAX_OMEGA)
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,8 +34,8 @@ class Goal:
 
 @dataclass(frozen=True, slots=True)
 class Solution:
-    """``bound`` limits the objective: VaR plus its toll from below, or the ratio or the return
-    from above. Returns are net of the daily share of costs."""
+    """``bound`` limits the objective: VaR plus its cost penalty from below, or the ratio or
+    the return from above. Returns are net of the daily share of costs."""
 
     weights: Array
     status: Status
@@ -56,13 +56,13 @@ class Solver(ABC):
     """The problems that every objective and frontier reduces to, for one forecast.
 
     Unless it says otherwise, each method takes constraints that some portfolio meets, and returns
-    weights that meet them. ``min_var`` and ``min_cvar`` add ``limits.toll @ x`` to the risk.
+    weights that meet them. ``min_var`` and ``min_cvar`` add the cost penalty to the risk.
     """
 
     #: Whether ``min_var``, ``max_ratio`` and ``max_return`` are certain to be optimal.
     convex = False
     #: Whether a blend of two feasible portfolios is feasible.
-    blends = True
+    convex_set = True
 
     def __init__(self, forecast: Forecast, goal: Goal) -> None:
         self.forecast = forecast
@@ -86,7 +86,7 @@ class Solver(ABC):
 
     def is_optimal(self, objective: Objective, weights: Array) -> bool:
         """Say whether ``weights``, just returned for ``objective``, are certain to be optimal."""
-        return self.convex or (self.blends and objective in COMPARISONS)
+        return self.convex or (self.convex_set and objective in CONVEX_OBJECTIVES)
 
     def prove(
         self,
@@ -131,8 +131,8 @@ class Solver(ABC):
     def capped(
         self, limits: Constraints, objective: Objective, cap: float, safe: Array
     ) -> Array | None:
-        """Solve min-var with its toll, min-cvar or max-omega under a cap that the free optimum
-        breaks. With None, the caller moves that optimum towards ``safe``."""
+        """Solve min-var with its cost penalty, min-cvar or max-omega under a cap that the free
+        optimum breaks. With None, the caller moves that optimum towards ``safe``."""
         return None
 
     def line(self, limits: Constraints, targets: Array) -> list[Array]:

@@ -7,7 +7,7 @@ from portopt._errors import InputError
 from portopt.mandate._rulebook import Rulebook
 from portopt.risk._forecast import Forecast, ParametricForecast
 from portopt.risk._rules import Empirical
-from portopt.risk._stand_in import Sketch
+from portopt.risk._surrogate import Sketch
 from portopt.solvers._problem import Goal, OnlyAsset, Solver
 from portopt.solvers.parametric._solver import ParametricSolver
 

@@ -22,7 +22,7 @@ def shadow_prices(choice: Choice, solution: Solution, cap: float | None) -> dict
     that is exact, so the result is empty for a search, and for Omega, which is not reported.
     """
     solver, objective = choice.solver, choice.goal.objective
-    exact = solver.blends and (solver.convex or objective == Objective.MIN_CVAR)
+    exact = solver.convex_set and (solver.convex or objective == Objective.MIN_CVAR)
     if solution.status != Status.OPTIMAL or not exact or objective == Objective.MAX_OMEGA:
         return {}
     sign = -1.0 if objective in RISKS else 1.0

@@ -8,7 +8,7 @@ from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Self
 
 from portopt._errors import InputError
-from portopt._vocabulary import Objective, Origin, Rebalance
+from portopt._vocabulary import Objective, Origin, Schedule
 from portopt.strategy import _checks as check
 from portopt.strategy._identity import Detail, describe, digest
 from portopt.strategy._option import Role, check_options, documented, option, options_of
@@ -250,7 +250,7 @@ class Strategy:
         "allocate backtest",
         "str",
         "daily|weekly|monthly",
-        partial(check.one_of, known=Rebalance),
+        partial(check.one_of, known=Schedule),
         Role.TRADING,
     )
     exact: float | None = option(

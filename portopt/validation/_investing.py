@@ -144,8 +144,8 @@ class Investing:
         falls = " and ".join(_percent(self.results[x]["net_max_drawdown"]) for x in rivals)
         return (
             f"What it cost: its net return a year was {beside('net_annual_return')}. The gap to "
-            f"{rivals[0]} {'could be' if chance else 'is more than'} chance. Its worst fall was "
-            f"{_percent(ours['net_max_drawdown'])}, against {falls}."
+            f"{rivals[0]} {'could be' if chance else 'is more than'} chance. Its maximum drawdown "
+            f"was {_percent(ours['net_max_drawdown'])}, against {falls}."
         )
 
 

@@ -84,7 +84,7 @@ class Record(Days):
     Attributes
     ----------
     held, fell_back : ndarray of bool
-        Days on which no portfolio was found, and other days on which something stood in.
+        Days on which no portfolio was found, and other days on which a fallback was used.
     weights : ndarray, shape (days, N)
     assets : sequence of N labels
     rates : ndarray

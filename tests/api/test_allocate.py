@@ -64,7 +64,7 @@ def test_awkward_markets_have_sound_frontiers(model, case):
 
 
 @pytest.mark.parametrize("model", ["equal-t", "historical", "smoothed"])
-def test_when_nothing_beats_the_rate_the_safest_portfolio_is_chosen(model):
+def test_when_nothing_beats_the_rate_the_minimum_var_portfolio_is_chosen(model):
     losing = RETURNS - RETURNS.mean() - np.linspace(1e-4, 4e-4, 4)
     chosen = portopt.allocate(losing, model=model)
     assert chosen.status == "no-excess-return"

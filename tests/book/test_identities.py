@@ -103,8 +103,8 @@ def test_only_new_rules_make_a_monthly_book_trade_in_mid_month(book):
     assert "0x" not in first.model
     assert monthly(MID_MONTH + 1, calibrate=False, risk_free="1%").turnover == 0
     assert monthly(MID_MONTH + 2, mandate={"lot": 10}).turnover == 0
-    ruled = monthly(MID_MONTH + 3, mandate={"max_weight": 0.34})
-    assert (ruled.status, ruled.weights.max()) == ("optimal", pytest.approx(0.34))
+    constrained = monthly(MID_MONTH + 3, mandate={"max_weight": 0.34})
+    assert (constrained.status, constrained.weights.max()) == ("optimal", pytest.approx(0.34))
 
 
 @pytest.mark.parametrize("kind", ["expected_returns", "views", "risk_free"])
@@ -179,7 +179,10 @@ def test_a_relative_var_is_never_judged_against_another_benchmark(book):
     run(book, 400, benchmark=series, var_from="benchmark", calibrate=False)
     later = run(book, 402, calibrate=False)
     assert later.history.daily["exception"].isna().tolist() == [True, False, True]
-    assert ["not judged" in x or "stands in" in x for x in later.context.warnings] == [True, True]
+    assert ["not judged" in x or "today's is used" in x for x in later.context.warnings] == [
+        True,
+        True,
+    ]
 
 
 def test_a_corrected_rate_can_be_restated(book):

@@ -132,7 +132,7 @@ class Flaky(portopt.EqualCovariance):
 def test_failed_fits_fall_back_on_the_record():
     result = backtest(model=portopt.ParametricModel(Flaky(), refit=10))
     notes = result.daily["note"]
-    assert notes[:10].str.contains("equal-normal stands in: no convergence").all()
+    assert notes[:10].str.contains("equal-normal is used instead: no convergence").all()
     assert (notes[10:20] == "").all()
     assert notes[20:].str.contains("the last fit is kept").all()
     assert result.summary["fallback_days"].item() == 20
@@ -142,7 +142,7 @@ def test_failed_fits_fall_back_on_the_record():
 
 def test_a_tail_with_too_few_blocks_falls_back_to_the_quantile():
     result = backtest(model="evt-gev:block=32")
-    assert result.daily["note"].str.contains("sample quantile stands in").tolist() == (
+    assert result.daily["note"].str.contains("sample quantile is used").tolist() == (
         [True] * 20 + [False] * 10
     )
     assert np.isfinite(weights_of(result)).all()

@@ -24,7 +24,7 @@ def test_a_users_part_that_fails_on_one_day_keeps_its_last_fit():
 
 
 def test_a_fault_in_our_own_code_is_not_blamed_on_the_input(monkeypatch):
-    monkeypatch.setattr("portopt.engine._outlook.scale", lambda *_: np.ones(2) @ np.ones(3))
+    monkeypatch.setattr("portopt.engine._adjusted.scale", lambda *_: np.ones(2) @ np.ones(3))
     with pytest.raises(ValueError, match="mismatch") as caught:
         portopt.allocate(RETURNS)
     assert not isinstance(caught.value, portopt.InputError)
@@ -113,7 +113,7 @@ def test_a_holding_without_a_price_gets_no_order_even_where_the_target_must_move
     options = {"holdings": {"SIM1": 0.6, "SIM2": 0.4}, "value": 1e6, "objective": "min-var"}
     free = portopt.allocate(prices, **options)
     mandate = {"groups": {"first": {"assets": ["SIM1"], "max": 0.3}}}
-    ruled = portopt.allocate(prices, mandate=mandate, **options)
-    assert (free.weights["SIM1"], ruled.weights["SIM1"] <= 0.3) == (pytest.approx(0.6), True)
-    assert ruled.after_trading["limits"][0]["breached"]
-    assert [x.orders["trade_units"][0] for x in (free, ruled)] == [0, 0]
+    constrained = portopt.allocate(prices, mandate=mandate, **options)
+    assert (free.weights["SIM1"], constrained.weights["SIM1"] <= 0.3) == (pytest.approx(0.6), True)
+    assert constrained.after_trading["limits"][0]["breached"]
+    assert [x.orders["trade_units"][0] for x in (free, constrained)] == [0, 0]

@@ -112,9 +112,9 @@ def test_the_order_of_mending_matches_cvxpy(seed):
     least = cp.Problem(cp.Minimize(cp.sum(breaches)), kept).solve(cp.CLARABEL)
     var = 2.3263478740408408 * cp.norm(np.linalg.cholesky(forecast.covariance).T @ w)
     var -= forecast.mean @ w
-    safest = cp.Problem(cp.Minimize(100 * var), [*kept, cp.sum(breaches) <= least + 1e-7])
-    safest.solve(cp.CLARABEL)
+    least_risky = cp.Problem(cp.Minimize(100 * var), [*kept, cp.sum(breaches) <= least + 1e-7])
+    least_risky.solve(cp.CLARABEL)
     w.value = found.weights
     assert max(np.max(rule.violation()) for rule in kept) < 1e-8
     assert breaches.value.sum() == pytest.approx(least, abs=1e-7)
-    assert 100 * var.value == pytest.approx(safest.solution.opt_val, rel=1e-5)
+    assert 100 * var.value == pytest.approx(least_risky.solution.opt_val, rel=1e-5)

@@ -35,7 +35,7 @@ def traded(choice):
 
 def binding_cap(objective):
     free = day(objective)
-    return (free.solver.var(free.under(None).weights) + free.safest().bound) / 2
+    return (free.solver.var(free.under(None).weights) + free.min_var().bound) / 2
 
 
 class Overshooting(ParametricSolver):
@@ -156,7 +156,7 @@ def test_whether_anything_beats_the_rate_is_decided_before_costs():
 def test_under_gives_what_a_fresh_choice_would(objective):
     rules = {"cost_bps": 10, "max_turnover": 0.8, "max_weight": 0.5}
     choice = day(objective, **rules)
-    low, high = choice.safest().bound, choice.solver.var(choice.under(None).weights)
+    low, high = choice.min_var().bound, choice.solver.var(choice.under(None).weights)
     for cap in low + np.array([0.5, 0.1, 2.0, 0.7]) * (high - low):
         fresh = day(objective, max_var=cap, **rules).solve()
         np.testing.assert_allclose(choice.under(cap).weights, fresh.weights, atol=1e-7)

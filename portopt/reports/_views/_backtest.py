@@ -30,7 +30,7 @@ from portopt.results._base import worst_days
 _BY = ("model", "confidence")
 _CALIBRATION = (
     "Model VaR is the model's own forecast. Calibrated VaR is learnt from the strategy's earlier "
-    "out-of-sample losses, and moves the weights only under a cap on it. It steers its count of "
+    "out-of-sample losses, and moves the weights only under a cap on it. It corrects its count of "
     "exceptions, so judge it by conditional coverage and pinball loss as well as by Kupiec."
 )
 

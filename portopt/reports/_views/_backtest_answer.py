@@ -237,7 +237,7 @@ def _beside_equal_weight(result: Backtest, lead: Lead, figure: str) -> Card:
     label, written = {
         "net_sharpe": ("Sharpe ratio", f.number),
         "net_annual_return": ("Net return a year", f.percent),
-        "net_max_drawdown": ("Worst fall", f.percent),
+        "net_max_drawdown": ("Max drawdown", f.percent),
         "realised_var": ("Realised VaR", f.percent),
         "annual_turnover": ("Turnover a year", lambda x: f.percent(x, 0)),
     }[figure]

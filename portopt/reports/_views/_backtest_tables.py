@@ -210,7 +210,7 @@ class LevelTables:
                 columns[heading] = [*map(_rate, figures), *[""] * (len(earned.rows) - len(figures))]
         columns |= {
             "Net return": earned.shares("net_annual_return", 1),
-            "Worst fall": earned.shares("net_max_drawdown", 1),
+            "Max drawdown": earned.shares("net_max_drawdown", 1),
             "Realised VaR": earned.shares("realised_var", None),
             "Return / VaR": earned.numbers("return_per_var", 3),
             "Traded": earned.shares("annual_turnover", 0),

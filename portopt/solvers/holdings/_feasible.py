@@ -10,8 +10,8 @@ from portopt._errors import InfeasibleError, NotFoundError
 from portopt._wording import counted, listed
 from portopt.mandate._constraints import Constraints
 from portopt.mandate._rulebook import Rulebook, percent
+from portopt.solvers._cardinality import HoldingRules, swept
 from portopt.solvers._highs import Program, maximise
-from portopt.solvers.holdings._rules import HoldingRules, swept
 
 #: HiGHS stops after this many branches. A count, unlike a time, gives every machine one answer.
 _NODES = 2000
@@ -65,7 +65,7 @@ class _Conflict:
 
     def __init__(self, limits: Constraints, rulebook: Rulebook) -> None:
         self._limits, self._book = limits, rulebook
-        n, standing = limits.assets, rulebook.standing
+        n, standing = limits.assets, rulebook.static
         self._wording = {rule.key: str(rule) for rule in rulebook.rules}
         #: The rows that the day adds: a cap on the trades, or a floor on the return.
         self._rows: dict[str, list[int]] = {}
@@ -89,7 +89,7 @@ class _Conflict:
     def _only(self, keys: list[str]) -> Constraints:
         today, n = self._limits, self._limits.assets
         rules = tuple(rule for rule in self._book.rules if rule.key in keys)
-        limits = replace(self._book, rules=rules).standing
+        limits = replace(self._book, rules=rules).static
         if "fixed" in keys:
             limits = limits.with_bounds(
                 np.where(self._fixed, today.lower[:n], limits.lower),

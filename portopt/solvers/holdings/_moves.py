@@ -135,7 +135,7 @@ def _objective(task: Task, at: Candidate, unit: float) -> tuple[float, Array]:
         return 0.0, task.excess / -(np.ptp(task.excess[: task.limits.assets]) or 1.0)
     if task.objective in RATIOS:
         return 1.0, task.excess * (-at.value / unit)
-    return 1.0, task.limits.toll / unit
+    return 1.0, task.limits.cost_penalty / unit
 
 
 def _slope(task: Task, weights: Array, held: Index, exposure: Array) -> tuple[Array, float]:

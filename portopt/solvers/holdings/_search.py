@@ -8,9 +8,9 @@ import numpy as np
 from estimators._base import Array, FitError, Index, Mask
 from portopt._errors import NumericalError
 from portopt._vocabulary import Objective
+from portopt.solvers._cardinality import DUST
 from portopt.solvers._problem import ZERO
 from portopt.solvers.holdings._moves import NONE, ranked_moves
-from portopt.solvers.holdings._rules import DUST
 from portopt.solvers.holdings._task import Candidate, Task, Tier
 
 _KICKS_FROM = 1000  # the most promising moves, from which random ones are drawn

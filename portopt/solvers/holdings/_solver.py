@@ -14,9 +14,9 @@ from portopt.mandate._constraints import Constraints
 from portopt.mandate._rulebook import Rulebook
 from portopt.risk._forecast import Forecast, ParametricForecast, ScenarioForecast
 from portopt.risk._rules import Empirical
-from portopt.solvers._problem import COMPARISONS, Goal, Proof, Solver
+from portopt.solvers._cardinality import DUST, HoldingRules, swept
+from portopt.solvers._problem import CONVEX_OBJECTIVES, Goal, Proof, Solver
 from portopt.solvers.holdings._feasible import most_gain
-from portopt.solvers.holdings._rules import DUST, HoldingRules, swept
 from portopt.solvers.holdings._search import Effort, Search
 from portopt.solvers.holdings._task import Candidate, Ordinary, Task, Tier, elliptical
 from portopt.solvers.holdings._tree import Tree
@@ -33,7 +33,7 @@ class HoldingsSolver(Solver):
     another cap, the search goes on briefly from its last answer.
     """
 
-    blends = False
+    convex_set = False
 
     def __init__(
         self,
@@ -200,7 +200,7 @@ class HoldingsSolver(Solver):
             search.begin_at(self._central._solve(task.objective, task.limits, task.cap).weights)
 
     def _is_convex(self, objective: Objective) -> bool:
-        return self._whole.convex or objective in COMPARISONS
+        return self._whole.convex or objective in CONVEX_OBJECTIVES
 
     def _effort(self, objective: Objective, again: bool) -> Effort:
         forecast, cold = self.forecast, self._start is None
@@ -211,7 +211,7 @@ class HoldingsSolver(Solver):
         # What one set of assets takes to solve, against the quantile of a thousand scenarios.
         price = max(len(forecast.scenarios) / 2000, 1.0)
         if (
-            objective in COMPARISONS
+            objective in CONVEX_OBJECTIVES
             or forecast.bandwidth
             or not isinstance(forecast.rule, Empirical)
         ):
@@ -232,7 +232,7 @@ class HoldingsSolver(Solver):
         if not (self._is_convex(objective) or (objective == Objective.MAX_RETURN and cap is None)):
             return self._whole.prove(limits, objective, cap, weights, seconds)
         task = relaxed = Task(self._whole, self._ordinary, objective, limits, cap)
-        if objective in COMPARISONS and isinstance(self.forecast, ScenarioForecast):
+        if objective in CONVEX_OBJECTIVES and isinstance(self.forecast, ScenarioForecast):
             relaxed = Task(self._whole, self._ordinary, objective, limits, None)
         tree = Tree(task, relaxed, task.judge(weights))
         bound, shown = tree.bound(deadline), None

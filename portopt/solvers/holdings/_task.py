@@ -14,9 +14,9 @@ from portopt._vocabulary import Objective
 from portopt.mandate._constraints import Constraints
 from portopt.risk._forecast import Forecast, ParametricForecast
 from portopt.risk._rules import Empirical
+from portopt.solvers._cardinality import HoldingRules, swept
 from portopt.solvers._greedy import greedy
 from portopt.solvers._problem import RISKS, ZERO, Solver
-from portopt.solvers.holdings._rules import HoldingRules, swept
 from portopt.solvers.parametric._quadratic import checked_weights
 from portopt.solvers.parametric._solver import ParametricSolver
 
@@ -121,12 +121,12 @@ class Task:
         """Return the best-ranked weights under feasible ``limits``, and whether that is certain."""
         objective, cap = self.objective, self.cap
         if objective == Objective.MAX_RETURN and cap is None:
-            return self._richest(solver, limits), True
+            return self._max_return(solver, limits), True
         if objective in RATIOS:
-            # Any portfolio that beats the rate will do, and the richest can take long to find.
+            # Any portfolio that beats the rate will do, and the best can take long to find.
             some = elliptical(solver).any_feasible(limits) if len(limits.rows) > 1 else None
             if some is None or not self._beats_rate(solver, limits, some):
-                some = self._richest(solver, limits)
+                some = self._max_return(solver, limits)
                 if not self._beats_rate(solver, limits, some):
                     return some, True
         if cap is not None:
@@ -134,7 +134,7 @@ class Task:
         weights = self._free(solver, limits)
         return weights, solver.is_optimal(objective, weights)
 
-    def _richest(self, solver: Solver, limits: Constraints) -> Array:
+    def _max_return(self, solver: Solver, limits: Constraints) -> Array:
         excess = self._excess(solver, limits)
         top = greedy(limits, excess)
         top = elliptical(solver).highest(limits, excess) if top is None else top
@@ -157,14 +157,14 @@ class Task:
             return free, solver.is_optimal(objective, free)
         # On a convex frontier the ratio rises all the way to the cap.
         direct_route = solver.convex and objective in (Objective.MAX_RETURN, Objective.MAX_RATIO)
-        if direct_route and (richest := solver.try_max_return(limits, cap)) is not None:
-            return richest, True
-        safe = solver.min_var(replace(limits, toll_rate=0.0) if limits.toll_rate else limits)
+        if direct_route and (top := solver.try_max_return(limits, cap)) is not None:
+            return top, True
+        safe = solver.min_var(replace(limits, penalty_rate=0.0) if limits.penalty_rate else limits)
         if solver.var(safe) > cap:
             return safe, solver.convex
         if objective == Objective.MAX_OMEGA:  # it starts from the most return under the cap
-            richest = solver.max_return(limits, cap, safe)
-            safe = richest if solver.var(richest) <= cap + 1e-10 else safe
+            top = solver.max_return(limits, cap, safe)
+            safe = top if solver.var(top) <= cap + 1e-10 else safe
             if not self._beats_rate(solver, limits, safe):
                 return safe, solver.convex
         capped: Array | None
@@ -196,9 +196,11 @@ class Task:
             return Tier.OVER_CAP, var
         x = limits.lift(weights)
         if self.objective in RISKS:
-            # Selling the assets that a subset leaves out takes its toll too.
-            toll = limits.toll.dot(x) + limits.toll_rate * (limits.sunk - self.limits.sunk)
-            return Tier.SOUND, self.risk(solver, weights) + float(toll)
+            # Selling the assets that a subset leaves out takes its cost penalty too.
+            penalty = limits.cost_penalty.dot(x) + limits.penalty_rate * (
+                limits.sunk - self.limits.sunk
+            )
+            return Tier.SOUND, self.risk(solver, weights) + float(penalty)
         excess = float(self._excess(solver, limits).dot(x))
         if self.objective == Objective.MAX_RETURN:
             return Tier.SOUND, -excess

@@ -30,7 +30,9 @@ class ConicProblems:
         rules = self._feasible(x, limits, 1.0)
         if cap is not None:
             rules.append(self._risk(x, cap[0]) <= cap[1] / self._unit)
-        return self._solve(self._risk(x, self._q) + limits.toll / self._unit @ x, rules, x, limits)
+        return self._solve(
+            self._risk(x, self._q) + limits.cost_penalty / self._unit @ x, rules, x, limits
+        )
 
     def max_return(self, limits: Constraints, gain: Array, cap: float) -> Array:
         x = cp.Variable(limits.size, nonneg=True)

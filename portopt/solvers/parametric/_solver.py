@@ -76,7 +76,7 @@ class ParametricSolver(Solver):
     def min_var(self, limits: Constraints) -> Array:
         if (weights := self._as_yesterday(limits, None)) is not None:
             return weights
-        drift = (limits.pad(self._drift) - limits.toll) / self._unit
+        drift = (limits.pad(self._drift) - limits.cost_penalty) / self._unit
         if self._is_plain(limits):
             problem = Quadratic(self._hessian, limits.rows[0], *limits.inequalities)
             if (x := problem.solve_norm(-drift)) is not None:
@@ -85,7 +85,7 @@ class ParametricSolver(Solver):
         return self._conic.min_risk(limits) if weights is None else weights
 
     def line(self, limits: Constraints, targets: Array) -> list[Array]:
-        if limits.ruled and not self._is_plain(limits):
+        if limits.constrained and not self._is_plain(limits):
             return super().line(limits, targets)
         # Each target fixes the mean, so only the variance is left to minimise.
         (rows, bounds), gain = limits.inequalities, self.forecast.mean - targets[0]
@@ -139,7 +139,7 @@ class ParametricSolver(Solver):
         drift = limits.pad(self._drift)
         if objective != Objective.MAX_OMEGA:
             beyond = self._shortfall._q / self._q - 1 if objective == Objective.MIN_CVAR else 0.0
-            return self._most(limits, -beyond * drift - limits.toll, cap, safe)
+            return self._most(limits, -beyond * drift - limits.cost_penalty, cap, safe)
         excess, best = limits.gain(self.forecast.mean - self.goal.risk_free), 0.0
         for _ in range(50):  # Dinkelbach's method for a ratio of two linear functions
             x = limits.lift(safe)
@@ -150,7 +150,7 @@ class ParametricSolver(Solver):
         return safe
 
     def _as_yesterday(self, limits: Constraints, rate: float | None) -> Array | None:
-        if self.start is None or limits.ruled:
+        if self.start is None or limits.constrained:
             return None
         mean, slope = self.forecast.mean, 0.0 if self.goal.from_mean else 1 / self._q
         found = on_support(mean, self.forecast.covariance, slope, rate, self.start)
@@ -200,7 +200,7 @@ class ParametricSolver(Solver):
         if limits.assets <= _FEW:
             return limits.held is None
         sparse = self.start is None or np.count_nonzero(self.start) <= _FEW
-        return bool(sparse) and limits.assets <= _MANY and not limits.ruled
+        return bool(sparse) and limits.assets <= _MANY and not limits.constrained
 
     @cached_property
     def _deviation(self) -> float:

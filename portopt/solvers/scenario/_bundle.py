@@ -65,7 +65,7 @@ class Descent:
         (var, slope, xi), x = self._var(weights), self._limits.lift(weights)
         excess = self._excess.dot(x)
         if self._objective == Objective.MIN_VAR:
-            value = var + self._limits.toll.dot(x)
+            value = var + self._limits.cost_penalty.dot(x)
         elif self._objective == Objective.MAX_RETURN:
             value = -excess
         else:
@@ -120,7 +120,7 @@ class Descent:
     def _cost(self, at: Point, deviation: float) -> tuple[Array, float, float]:
         """Return the value near ``at`` as ``unit * (cost @ x + var_cost * VaR / deviation)``."""
         if self._objective == Objective.MIN_VAR:
-            return self._limits.toll / deviation, 1.0, deviation
+            return self._limits.cost_penalty / deviation, 1.0, deviation
         if self._objective == Objective.MAX_RATIO:
             excess = self._excess.dot(self._limits.lift(at.weights))
             return self._excess * (-at.value / deviation), 1.0, deviation / excess

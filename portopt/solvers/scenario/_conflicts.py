@@ -13,7 +13,7 @@ import time
 import numpy as np
 
 from estimators._base import Array
-from portopt.solvers.holdings._rules import HoldingRules
+from portopt.solvers._cardinality import HoldingRules
 from portopt.solvers.scenario._local_search import Scenarios, admit
 from portopt.solvers.scenario._simplex import LP, SOLVED, new_basis, reset, solve
 

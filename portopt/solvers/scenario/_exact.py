@@ -8,9 +8,9 @@ import numpy as np
 from estimators._base import Array
 from portopt._vocabulary import Objective
 from portopt.mandate._constraints import Constraints
+from portopt.solvers._cardinality import DUST, HoldingRules, swept
 from portopt.solvers._highs import maximise
 from portopt.solvers._problem import Proof
-from portopt.solvers.holdings._rules import DUST, HoldingRules, swept
 from portopt.solvers.holdings._tree import GAP
 from portopt.solvers.parametric._quadratic import checked_weights
 from portopt.solvers.scenario._conflicts import MARGIN, MAX_DEPTH, ConflictTree
@@ -69,7 +69,7 @@ class _Attempt:
         if self.objective == Objective.MAX_RETURN:
             return float(forgone(self.limits, self.excess) @ x)
         if self.objective == Objective.MIN_VAR:
-            return (var + float(self.limits.toll @ x)) / self.search.unit
+            return (var + float(self.limits.cost_penalty @ x)) / self.search.unit
         earned = float(self.excess @ x / self.excess.max())
         return var / self.search.unit / earned if earned > 0 else np.inf
 
@@ -115,9 +115,9 @@ class _Attempt:
         zeros, var = np.zeros(limits.size), self.solver.var(self.weights) / unit
         if self.objective == Objective.MIN_VAR:
             self._tighten(low)
-            # The bound so far is on VaR plus the toll.
-            between = low if limits.toll.any() else self.bound, min(high, self.score)
-            self._tighten(self._milp(limits.toll / unit, 1, between, self._size, deadline))
+            # The bound so far is on VaR plus the cost penalty.
+            between = low if limits.cost_penalty.any() else self.bound, min(high, self.score)
+            self._tighten(self._milp(limits.cost_penalty / unit, 1, between, self._size, deadline))
             return
         if self.objective == Objective.MAX_RETURN:
             cost = forgone(limits, self.excess)

@@ -31,7 +31,7 @@ def _solution(program: Program) -> Array:
 def min_shortfall(
     losses: Array, p: float, limits: Constraints, excess: Array | None = None
 ) -> Array:
-    """Minimise expected shortfall plus the toll or, given ``excess``, its ratio to that return.
+    """Minimise shortfall plus the cost penalty or, given ``excess``, its ratio to that return.
 
     ``losses`` has shape (T, N). Scenarios join the Rockafellar-Uryasev program only once they
     are in the tail of one of its solutions.
@@ -40,7 +40,7 @@ def min_shortfall(
     deviation = losses[:2000].std(axis=0)
     unit = deviation.mean() or 1.0
     if excess is None:
-        program = Program.over(limits, limits.toll / unit)
+        program = Program.over(limits, limits.cost_penalty / unit)
     else:
         program = _scaled_program(limits, excess)
     level = program.add_columns(1.0, -np.inf if excess is None else -1.0, np.inf)[0]

@@ -6,8 +6,8 @@ import numpy as np
 
 from estimators._base import Array
 from portopt.mandate._constraints import Constraints
+from portopt.solvers._cardinality import HoldingRules
 from portopt.solvers._highs import Program, ProgramResult
-from portopt.solvers.holdings._rules import HoldingRules
 
 #: The program holds at most this many losses. Leaving scenarios out keeps its bound valid.
 _ENTRIES = 150_000

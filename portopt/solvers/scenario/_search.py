@@ -67,7 +67,7 @@ class QuantileSearch:
         come just before the scenarios. ``excess`` is the excess return of each variable in x.
         """
         equality, (rows, bounds) = limits.rows[0], limits.inequalities
-        cost, var_cost = limits.toll / self.unit, 1.0
+        cost, var_cost = limits.cost_penalty / self.unit, 1.0
         floor = -1e-3 if objective == Objective.MAX_RATIO else self.lowest
         if objective == Objective.MAX_RATIO:
             # Minimise the VaR of a multiple of x that is scaled to a fixed excess return.

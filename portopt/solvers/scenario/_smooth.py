@@ -25,7 +25,7 @@ _REACHES = (1.0, 30.0, 0.1, 5.0)
 
 
 class SmoothSolver(ScenarioSolver):
-    """Descends from several starts or, in a walk, from the better of two."""
+    """Descends from several starts or, in a walk-forward, from the better of two."""
 
     @property
     def exact_quantile(self) -> bool:

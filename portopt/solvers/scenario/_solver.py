@@ -9,7 +9,7 @@ from portopt._errors import NumericalError
 from portopt._vocabulary import Objective
 from portopt.mandate._constraints import Constraints
 from portopt.risk._forecast import ParametricForecast, ScenarioForecast
-from portopt.solvers._problem import COMPARISONS, Goal, Proof, Solver
+from portopt.solvers._problem import CONVEX_OBJECTIVES, Goal, Proof, Solver
 from portopt.solvers.parametric._quadratic import checked_weights
 from portopt.solvers.parametric._solver import ParametricSolver
 from portopt.solvers.scenario import _linear
@@ -107,16 +107,16 @@ class ScenarioSolver(Solver):
         weights = self._optimise(objective, limits, self.starts(limits, objective))
         if self.forecast.fresh is not None and self.optimised_var(weights) <= 0 < self.var(weights):
             # The search stops once VaR is negative, and fresh draws can disagree by a little.
-            safest = self.min_var(limits)
-            if self.var(safest) <= 0 < self.excess(limits) @ limits.lift(safest):
-                return safest
+            least_risky = self.min_var(limits)
+            if self.var(least_risky) <= 0 < self.excess(limits) @ limits.lift(least_risky):
+                return least_risky
         return weights
 
     def capped_ratio(self, limits: Constraints, cap: float, safe: Array) -> Array:
-        richest = self.max_return(limits, cap, safe)
-        if self.excess(limits) @ limits.lift(richest) <= 0:
-            return richest
-        return self._under(Objective.MAX_RATIO, limits, cap, safe, richest)
+        top = self.max_return(limits, cap, safe)
+        if self.excess(limits) @ limits.lift(top) <= 0:
+            return top
+        return self._under(Objective.MAX_RATIO, limits, cap, safe, top)
 
     def try_max_return(self, limits: Constraints, cap: float) -> Array | None:
         weights = self.towards_cap(Objective.MAX_RETURN, limits, cap)
@@ -128,7 +128,7 @@ class ScenarioSolver(Solver):
         Return None where that cannot be done: from cold, or for another VaR than the quantile.
         """
         start = self._answers.get(objective, self.start)
-        if start is None or not self.exact_quantile or objective in COMPARISONS:
+        if start is None or not self.exact_quantile or objective in CONVEX_OBJECTIVES:
             return None
         self._answers[objective] = self._optimise(objective, limits, [start], cap)
         return self._answers[objective]
@@ -166,7 +166,7 @@ class ScenarioSolver(Solver):
         weights: Array,
         seconds: float,
     ) -> Proof | None:
-        if not self.exact_quantile or objective in COMPARISONS:
+        if not self.exact_quantile or objective in CONVEX_OBJECTIVES:
             return None
         return prove(self, limits, objective, cap, weights, seconds)
 

@@ -7,11 +7,11 @@ RNG = np.random.default_rng(0)
 MOVES = RNG.normal(0, 0.01, 600)
 
 
-@pytest.mark.parametrize("silence", [0.0, np.nan])
+@pytest.mark.parametrize("filler", [0.0, np.nan])
 @pytest.mark.parametrize(("window", "last"), [(250, 499), (None, 499), (100, 379)])
-def test_a_halt_is_marked_until_it_is_a_small_part_of_the_window(silence, window, last):
+def test_a_halt_is_marked_until_it_is_a_small_part_of_the_window(filler, window, last):
     returns = np.column_stack([MOVES, MOVES])
-    returns[200:300, 1] = silence
+    returns[200:300, 1] = filler
     marked = halted(returns, window)
     assert marked.shape == (601, 2) and not marked[:, 0].any()
     assert np.flatnonzero(marked[:, 1]).tolist() == list(range(210, last + 1))

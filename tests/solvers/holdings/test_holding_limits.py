@@ -110,8 +110,8 @@ def test_convex_problems_agree_with_enumeration(objective, capped, scenarios):
     returns = alike_returns(1, 100, 5)
     forecast, cap = (sampled if scenarios else normal)(returns), None
     if capped:
-        safest = day(forecast, Goal(0.95, "min-var"), TRADED, HELD).safest().weights
-        cap = 1.003 * forecast.risk(safest, 0.95)[0]
+        least_risky = day(forecast, Goal(0.95, "min-var"), TRADED, HELD).min_var().weights
+        cap = 1.003 * forecast.risk(least_risky, 0.95)[0]
     expected = enumerated(returns, objective, cap, HELD, scenarios)
     choice = day(forecast, Goal(0.95, objective, max_var=cap), TRADED, HELD)
     found = choice.solve()
@@ -119,8 +119,8 @@ def test_convex_problems_agree_with_enumeration(objective, capped, scenarios):
     assert found.weights == pytest.approx(expected, abs=2e-3)
     assert found.status == ("best-found" if scenarios else "optimal")
 
-    poor = safest if capped else worst_feasible(choice)
-    limits = choice.tolled if objective.startswith("min") else choice.limits
+    poor = least_risky if capped else worst_feasible(choice)
+    limits = choice.penalised if objective.startswith("min") else choice.limits
     proof = choice.solver.prove(limits, objective, cap, poor, 600)
     assert proof.proven
     assert proof.weights == pytest.approx(expected, abs=2e-3)
@@ -135,8 +135,8 @@ def test_the_sample_quantile_agrees_with_enumeration(objective):
     returns, one = alike_returns(2, 10, 4), np.eye(4)
     mandate = Mandate(max_assets=2, min_position=0.35, max_weight=0.9, groups=GROUP)
     rows = np.vstack([one, -one, [-1, -1, 0, 0]])
-    safest = day(sampled(returns), Goal(0.9, "min-var"), mandate).solve().weights
-    cap = 1.3 * sampled(returns).risk(safest, 0.9)[0] if objective == "max-return" else None
+    least_risky = day(sampled(returns), Goal(0.9, "min-var"), mandate).solve().weights
+    cap = 1.3 * sampled(returns).risk(least_risky, 0.9)[0] if objective == "max-return" else None
     values = [
         brute_force(returns, 1, objective, rows, np.r_[0.9 * on, -0.35 * on, -0.25], cap=cap)
         for on in subsets(4, 2)
@@ -150,7 +150,7 @@ def test_the_sample_quantile_agrees_with_enumeration(objective):
     assert choice.measure(found.weights, objective) == pytest.approx(expected, rel=1e-6)
 
     # Each prover must find the optimum itself, from a poor portfolio.
-    poor = safest if cap else worst_feasible(choice)
+    poor = least_risky if cap else worst_feasible(choice)
     for prover in ("branch", "mixed_integer"):
         attempt = _Attempt(choice.solver._whole, choice.limits, objective, cap, poor)
         getattr(attempt, prover)(*[1e9] * (2 if prover == "branch" else 1))

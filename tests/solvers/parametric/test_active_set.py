@@ -59,14 +59,16 @@ def test_every_objective_matches_cvxpy_with_and_without_a_cap(kind, seed):
         if free.status != Status.OPTIMAL:
             assert objective == Objective.MAX_RATIO  # which has no maximum, or nothing to earn
             continue
-        cap = (day.solver.var(free.weights) + day.safest().bound) / 2 + 1e-6
+        cap = (day.solver.var(free.weights) + day.min_var().bound) / 2 + 1e-6
         if objective == Objective.MAX_RATIO:
             excess = day.limits.gain(forecast.mean - goal.risk_free)
             pairs = [(free, conic.max_ratio(day.limits, excess))]
         elif objective == Objective.MAX_RETURN:
             pairs = [(day.under(cap), conic.max_return(day.limits, day.gain, cap))]
         else:
-            pairs = [(day.under(x), conic.min_risk(day.tolled, x and (q, x))) for x in (None, cap)]
+            pairs = [
+                (day.under(x), conic.min_risk(day.penalised, x and (q, x))) for x in (None, cap)
+            ]
         for found, reference in pairs:
             assert found.status == Status.OPTIMAL and day.limits.violation(found.weights) < 1e-9
             assert day.measure(found.weights, objective) == pytest.approx(
@@ -78,7 +80,7 @@ def test_omega_under_a_cap_and_costs_matches_a_fine_grid():
     forecast = forecast_of(random_returns(np.random.default_rng(5), 300, 3))
     held, rulebook = np.full(3, 1 / 3), Rulebook.compile(Mandate(cost_bps=10), names(3))
     day = Choice(ParametricSolver(forecast, Goal(0.99, "max-omega", 4e-4)), rulebook, held)
-    cap = (day.solver.var(day.under(None).weights) + day.safest().bound) / 2
+    cap = (day.solver.var(day.under(None).weights) + day.min_var().bound) / 2
     best = day.under(cap).weights
     grid = np.vstack((best, np.random.default_rng(0).dirichlet(np.ones(3), 200_000)))
     deviation = np.sqrt(((grid @ forecast.covariance) * grid).sum(axis=1))

@@ -31,10 +31,10 @@ def test_fast_path_matches_cvxpy(seed):
     drift = 0 * forecast.mean if goal.from_mean else forecast.mean
     reference = ConicProblems(forecast.covariance, drift, forecast.multipliers(0.99)[0])
 
-    safest = day.safest().weights
-    assert var(safest) == pytest.approx(var(reference.min_risk(limits)), rel=1e-6)
-    cap = 1.05 * var(safest)
-    assert day.earns(day.richest(cap, safest).weights) == pytest.approx(
+    least_risky = day.min_var().weights
+    assert var(least_risky) == pytest.approx(var(reference.min_risk(limits)), rel=1e-6)
+    cap = 1.05 * var(least_risky)
+    assert day.earns(day.max_return(cap, least_risky).weights) == pytest.approx(
         day.earns(reference.max_return(limits, day.gain, cap)), rel=1e-5
     )
     best = day.solve()
@@ -52,8 +52,8 @@ def test_two_assets_match_a_fine_grid():
     var = 2.3263478740408408 * np.sqrt(((weights @ forecast.covariance) * weights).sum(1)) - gain
     best = choice(forecast, Goal(0.99, risk_free=2e-4)).solve().weights
     assert best[0] == pytest.approx(grid[((gain - 2e-4) / var).argmax()], abs=1e-5)
-    safest = choice(forecast, Goal(0.99, "min-var")).solve().weights
-    assert safest[0] == pytest.approx(grid[var.argmin()], abs=1e-5)
+    least_risky = choice(forecast, Goal(0.99, "min-var")).solve().weights
+    assert least_risky[0] == pytest.approx(grid[var.argmin()], abs=1e-5)
 
 
 def test_from_the_mean_the_weights_ignore_confidence_and_distribution():

@@ -63,7 +63,7 @@ def test_search_and_both_proofs_agree_with_brute_force(seed, objective):
     assert achieved(day, found.weights) == pytest.approx(expected, rel=1e-6, abs=1e-10)
 
     # Each prover must find the optimum itself, from a poor portfolio.
-    poor = day.safest().weights if cap is not None else np.full(4, 0.25)
+    poor = day.min_var().weights if cap is not None else np.full(4, 0.25)
     for prover in ("branch", "mixed_integer"):
         attempt, deadline = _Attempt(day.solver, day.limits, objective, cap, poor), np.inf
         if prover == "branch":
@@ -93,7 +93,7 @@ def test_the_toll_on_trading_is_added_to_the_risk(objective):
     assert found.status == "optimal"
     assert achieved(day, found.weights) == pytest.approx(min(values), rel=1e-5)
     if objective == "min-var":
-        attempt = _Attempt(day.solver, day.tolled, objective, None, held)
+        attempt = _Attempt(day.solver, day.penalised, objective, None, held)
         attempt.mixed_integer(time.monotonic() + 600)
         assert attempt.result().bound == pytest.approx(min(values), rel=2e-4)
 
@@ -101,7 +101,7 @@ def test_the_toll_on_trading_is_added_to_the_risk(objective):
 def test_one_solver_follows_a_moving_cap():
     returns, _, rows, limits = tiny_problem(2)
     day = choice(forecast_of(returns), Goal(CONFIDENCE, "max-return"))
-    least = day.solver.var(day.safest().weights)
+    least = day.solver.var(day.min_var().weights)
     for cap in least + abs(least) * np.array([0.5, 0.45, 0.1]):
         expected = brute_force(returns, 2, "max-return", rows, limits, cap=cap)
         assert day.earns(day.under(cap).weights) == pytest.approx(expected, rel=1e-6)

@@ -39,7 +39,7 @@ class _SketchTracker(Tracker):
         return Sketch(*(getattr(forecast, field.name) for field in fields(forecast)))
 
 
-def stand_in(model: RiskModel, confidence: float) -> tuple[RiskModel, tuple[str, ...]]:
+def surrogate(model: RiskModel, confidence: float) -> tuple[RiskModel, tuple[str, ...]]:
     """Return the model to walk with, which may be ``model``, and a note if it is another."""
     if type(model) is not ScenarioModel:
         return model, ()

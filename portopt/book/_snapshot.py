@@ -22,7 +22,7 @@ _NOT_STORED = object()
 
 
 @dataclass(frozen=True)
-class Terms:
+class StrategySnapshot:
     """What the book compares from one run to the next. The label decides nothing.
 
     Attributes
@@ -46,7 +46,7 @@ class Terms:
     periods_per_year: int
 
     @classmethod
-    def of(cls, plan: Plan, offered: Sequence[str]) -> "Terms":
+    def of(cls, plan: Plan, offered: Sequence[str]) -> "StrategySnapshot":
         strategy = plan.strategy
         options = {name: _stored(getattr(strategy, name)) for name in OPTIONS}
         options |= {name: strategy._limit(name) for name in SHARED_LIMITS}
@@ -69,7 +69,7 @@ class Terms:
         )
 
     @classmethod
-    def of_format_1(cls, settings: Mapping[str, Any]) -> "Terms":
+    def of_format_1(cls, settings: Mapping[str, Any]) -> "StrategySnapshot":
         (label,), (confidence,) = settings["model"], settings["confidence"]
         options = {name: settings.get(name) for name in _OF_FORMAT_1.split()}
         unstored: dict[str, str | None] = {}
@@ -81,15 +81,15 @@ class Terms:
         assets, periods = settings["assets"], settings["periods_per_year"]
         return cls(label, None, None, options, unstored, assets, periods)
 
-    def lost_inputs(self, today: "Terms") -> list[str]:
-        """Name the inputs that are not stored, and that today's terms no longer have."""
+    def lost_inputs(self, today: "StrategySnapshot") -> list[str]:
+        """Name the inputs that are not stored, and that today's snapshot no longer have."""
         return [
             name
             for name, mark in self.unstored.items()
             if name not in today.unstored or mark not in (None, today.unstored[name])
         ]
 
-    def has_benchmark_of(self, other: "Terms") -> bool:
+    def has_benchmark_of(self, other: "StrategySnapshot") -> bool:
         mine, theirs = (
             x.unstored.get("benchmark") or x.options["benchmark"] for x in (self, other)
         )

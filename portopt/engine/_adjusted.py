@@ -24,7 +24,7 @@ class Scope(NamedTuple):
     forecast: Forecast
 
 
-class Outlook:
+class AdjustedForecast:
     """Applies a plan's views, benchmark and calibration to the model's forecast for ``row``.
 
     Weights cover all of the panel's assets. ``held`` is the portfolio before trading, by which
@@ -55,7 +55,7 @@ class Outlook:
         self._calibrated = calibration.figures if plan.strategy.calibrate else None
         self._adopt(forecast, universe)
 
-    def with_forecast(self, forecast: Forecast, universe: Universe) -> "Outlook":
+    def with_forecast(self, forecast: Forecast, universe: Universe) -> "AdjustedForecast":
         other = copy(self)
         other._adopt(forecast, universe)
         return other
@@ -118,7 +118,7 @@ class Outlook:
         loadings, factors = np.zeros((len(sources), 2)), np.zeros((2, len(mean)))
         shift, outside = np.zeros(len(sources)), sources < 0
         if outside.any():
-            loadings[outside, 0], factors[0] = self._stand_ins(mask & ~modelled)
+            loadings[outside, 0], factors[0] = self._proxies(mask & ~modelled)
             # Such an asset is expected to earn the risk-free rate, and no more.
             shift[outside] = self.rate - loadings[outside, 0] * (factors[0] @ mean)
         if relative_to is not None:
@@ -128,7 +128,7 @@ class Outlook:
     def covering(self, weights: Array) -> Scope:
         return self.scope(self.plan.offered[self.row] | (weights > 0), float(weights.sum()))
 
-    def _stand_ins(self, unmodelled: Mask) -> tuple[Array, Array]:
+    def _proxies(self, unmodelled: Mask) -> tuple[Array, Array]:
         if (key := unmodelled.tobytes()) not in self._loadings:
             held = self.held if self.plan.given is None else self.plan.given[self.row]
             held = np.zeros(len(unmodelled)) if held is None else held
@@ -141,9 +141,9 @@ class Outlook:
         """Return the weights whose past returns stand for those that VaR is about."""
         universe, relative_to = self.universe, self.plan.relative_to
         if not universe.whole and (unmodelled := (weights > 0) & ~universe.mask).any():
-            multiples, rest = self._stand_ins(unmodelled)
-            standing_in = rest * multiples.dot(weights[unmodelled])
-            weights = universe.widen(universe.narrow(weights) + standing_in)
+            multiples, rest = self._proxies(unmodelled)
+            by_proxy = rest * multiples.dot(weights[unmodelled])
+            weights = universe.widen(universe.narrow(weights) + by_proxy)
         return weights if relative_to is None else weights - relative_to
 
     def volatility(self, weights: Array) -> float:
@@ -151,7 +151,7 @@ class Outlook:
         return scale(self.plan.panel.returns, self.row, self._exposure(weights))
 
     def capped_var(self, weights: Array) -> float:
-        """Return the calibrated VaR or, until there is a record, its cautious stand-in."""
+        """Return the calibrated VaR or, until there is a record, its cautious proxy."""
         return self.multiple * self.volatility(weights)
 
     def capped_var_slopes(self, weights: Array) -> Array:

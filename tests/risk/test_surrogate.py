@@ -1,17 +1,17 @@
 import pytest
 
 import portopt
-from portopt.risk._stand_in import stand_in
+from portopt.risk._surrogate import surrogate
 
 
 @pytest.mark.parametrize(
     ("name", "tolerance"),
     [("monte-carlo:covariance=ewma-t,dof=5", 0.02), ("copula", 0.1), ("evt-hill:k=30", 0.1)],
 )
-def test_a_stand_in_forecasts_the_risk_of_its_model(name, tolerance):
+def test_a_surrogate_forecasts_the_risk_of_its_model(name, tolerance):
     model = portopt.make_model(name)
     settings = repr(model)
-    other, notes = stand_in(model, 0.99)
+    other, notes = surrogate(model, 0.99)
     returns = portopt.simulate_market(3, 400)
     ours, theirs = (
         portopt.allocate(returns, model=each, objective="min-var", calibrate=False).var
@@ -25,4 +25,4 @@ def test_a_stand_in_forecasts_the_risk_of_its_model(name, tolerance):
 @pytest.mark.parametrize("name", ["equal-t", "historical", "copula:draws=600"])
 def test_a_model_that_is_quick_stands_for_itself(name):
     model = portopt.make_model(name)
-    assert stand_in(model, 0.99) == (model, ())
+    assert surrogate(model, 0.99) == (model, ())
