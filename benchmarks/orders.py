@@ -14,7 +14,9 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from portopt import Mandate, MarketData
 from portopt.data import Holdings
-from portopt.orders import Orders, make_orders, open_account
+from portopt.mandate._rulebook import Rulebook
+from portopt.orders._orders import Orders, make_orders
+from portopt.position._valuation import position_of
 
 KINDS = ("lots of 1", "lots of 100, min_trade, VaR cap", "a group fixed at one weight")
 
@@ -46,10 +48,9 @@ class Fund:
             "max_turnover": (self.target - self.units * self.prices / self.value).abs().sum(),
             "cost_bps": 10,
         }
-        self.risks = []
         if kind == KINDS[1]:
             rules |= {"lot": 100, "min_trade": 0.05 * value / assets}
-            self.risks = [("max_var", self.var(self.target.to_numpy())[0], self.var)]
+            rules["max_var"] = self.var(self.target.to_numpy())[0]
         if kind == KINDS[2]:
             group["max"] = group["min"]
         self.mandate = Mandate(**rules)
@@ -61,8 +62,9 @@ class Fund:
 
     def orders(self) -> tuple[float, Orders]:
         began = time.process_time()
-        account = open_account(self.holdings, self.market)
-        orders = make_orders(self.target, account, self.market, self.mandate, risks=self.risks)
+        position = position_of(self.holdings, self.market)
+        rulebook = Rulebook.compile(self.mandate, self.target.index)
+        orders = make_orders(self.target.to_numpy(), position, rulebook, {"max_var": self.var})
         return time.process_time() - began, orders
 
     def least_distance(self, seconds: float) -> float:
@@ -95,7 +97,7 @@ class Fund:
         return result.mip_dual_bound / 1e4
 
     def distance(self, orders: Orders) -> float:
-        return float((orders.weights - self.target).abs().sum())
+        return float(np.abs(orders.weights - self.target).sum())
 
 
 def main() -> None:

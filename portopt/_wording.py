@@ -6,6 +6,10 @@ from collections.abc import Iterable
 SIMULATED = "these data are simulated, not a real market."
 
 
+def percent(fraction: float) -> str:
+    return f"{100 * fraction + 0.0:.4g}%"
+
+
 def counted(number: int, noun: str) -> str:
     """Write "1 row" or "2 rows"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -8,6 +8,7 @@ from scipy.optimize import linprog
 
 from portopt import Mandate, MarketData, simulate_market
 from portopt.mandate._rulebook import Rulebook
+from portopt.position._position import Position
 from portopt.solvers._choice import Choice
 from portopt.solvers._select import solver_for
 
@@ -82,9 +83,16 @@ def breach(mandate, weights, held=None):
     return max(gaps)
 
 
-def choice(forecast, goal, mandate=None, held=None, seed=0):
-    rulebook = Rulebook.compile(mandate, names(len(forecast.mean)))
-    return Choice(solver_for(forecast, goal, [seed], None), rulebook, held)
+def position(held, frozen=None, sold=0.0):
+    if held is None:
+        return None
+    return Position(np.asarray(held), 1 - sum(held) - sold, frozen, sold)
+
+
+def choice(forecast, goal, mandate=None, held=None, seed=0, *, start=None, frozen=None, **stated):
+    rulebook = Rulebook.compile(mandate, names(len(forecast.mean)), stated)
+    solver = solver_for(forecast, goal, [seed], start, rulebook)
+    return Choice(solver, rulebook, position(held, frozen))
 
 
 def sample_var(returns, weights, confidence):

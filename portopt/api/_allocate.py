@@ -1,15 +1,21 @@
 """The next day's portfolio."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from portopt._errors import InputError
 from portopt.api._calls import Call, public_call
 from portopt.api._guards import last_row_warnings
-from portopt.api._next_day import next_day
+from portopt.api._next_day import described, next_day
+from portopt.api._progress import progress_bar
 from portopt.api._reader import Reader
+from portopt.api._request import Request
 from portopt.api._study import study_of
-from portopt.api._trading import account_for, orders_for, with_orders
+from portopt.engine._calibration import MEMORY
+from portopt.engine._parallel import one_thread
 from portopt.results._allocation import Allocation
+from portopt.strategy._strategy import Strategy
 
 
 @public_call("allocate")
@@ -26,18 +32,30 @@ def allocate(data: Any, call: Call) -> Allocation:
     request, (label, strategy) = call.request, call.only
     reader = Reader(data, request)
     if request.book is not None:
-        from portopt.api._booked import allocate_in_book
-
-        return allocate_in_book(reader, request, label, strategy)
+        return _in_book(reader, request, label, strategy)
     if request.start is not None:
         raise InputError("--start says where a book begins. Add --book, or use `portopt backtest`.")
     if request.restate:
         raise InputError("--restate redoes a book's latest day. Add --book, or leave it out.")
     study = study_of(reader, request, label, strategy)
     study = study.warned(*last_row_warnings(study.plan.panel, request))
-    account = account_for(study, request, None)
-    allocation, adjusted = next_day(study, request.horizon, request.progress)
-    if account is None:
-        return allocation
-    orders = orders_for(allocation, study, adjusted, account)
-    return with_orders(allocation, study, adjusted, account, orders)
+    return next_day(study, request.horizon, request.progress, orders=True)
+
+
+def _in_book(reader: Reader, request: Request, label: str, strategy: Strategy) -> Allocation:
+    from portopt.book._history import history_of
+    from portopt.book._keeper import Keeper
+
+    bind, check = partial(study_of, reader, request), partial(last_row_warnings, request=request)
+    with one_thread(), progress_bar(request.progress, "Catching up", MEMORY) as tick:
+        keeper = Keeper(bind, check, label, strategy, request.start, request.restate, tick)
+        booked = keeper.keep(request.book)
+        allocation = described(booked.study, booked.rebalance, request.horizon, booked.trading)
+    entry = booked.contents.entries[-1]
+    return replace(
+        allocation,
+        model=entry.snapshot.label,
+        risk_free=entry.risk_free,
+        history=history_of(booked.contents, request.lookback),
+        _outdated=booked.outdated,
+    )

@@ -17,11 +17,12 @@ from portopt.api._reader import Reader
 from portopt.api._records import record_of, walk_notes
 from portopt.api._request import Request
 from portopt.api._settings import shared_context
-from portopt.api._study import Study, study_of
+from portopt.api._study import study_of
 from portopt.api._tasks import for_each_plan, is_searched
 from portopt.engine._day import Day, outcomes_of
 from portopt.engine._equal_weight import equal_weight
 from portopt.engine._plan import Plan
+from portopt.engine._study import Study
 from portopt.engine._walk import Tick, walk
 from portopt.results._backtest import Backtest
 from portopt.results._frontiers import Frontiers
@@ -62,7 +63,8 @@ def run_backtest(data: Any, call: Call) -> Backtest:
     # Equal weight is over the widest choice of assets, at the costs of the first plan that has it.
     widest = max(studies, key=lambda study: len(study.offered)).plan
     rows, notes = records[0].rows, walk_notes(done)
-    if len({(x.strategy.rebalance, str(x.costs)) for x in plans if x.given is None}) > 1:
+    costs = {(x.strategy.rebalance, *set(x.rules.costs.rates)) for x in plans if x.given is None}
+    if len(costs) > 1:
         notes[f"Equal weight has the costs and the rebalancing of {widest.label}."] = False
     notes |= {note: True for study in studies for note in study.notes}
     optimised = [(study, days) for study, days in done if study.plan.given is None]
@@ -156,7 +158,8 @@ def _walked(
     plans: Sequence[Plan], *, first_day: Any, tick: Tick | None
 ) -> list[tuple[list[Day], Array]]:
     """Return each plan's days, and each asset's shares of the last one's risk."""
-    return [(run.days, run.shares()) for run in walk(plans, _rows(plans[0], first_day), tick=tick)]
+    runs = walk(plans, _rows(plans[0], first_day), tick=tick)
+    return [(run.days, run.last.adjusted.shares(run.days[-1].weights[None])[0]) for run in runs]
 
 
 def _contributions(studies: list[Study], runs: dict[int, tuple[list[Day], Array]]) -> pd.DataFrame:

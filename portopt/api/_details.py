@@ -8,8 +8,8 @@ import pandas as pd
 
 from estimators._base import Array, FitError
 from portopt.api import _benchmark
-from portopt.api._study import Study
 from portopt.engine._adjusted import AdjustedForecast
+from portopt.engine._study import Study
 from portopt.results._allocation import Allocation
 from portopt.risk._forecast import ParametricForecast, measure
 from portopt.risk._horizon import over_horizon

@@ -100,7 +100,7 @@ class VaROptimizer(BaseEstimator):
         market = self._market(X := as_pandas(X), fitting=True)
         self._units = market._units
         study = study_of(Reader(market, request), request, model_label(self.model), strategy)
-        self.allocation_ = next_day(study, 1, False)[0]
+        self.allocation_ = next_day(study, 1, False)
         self._relative_to = study.plan.relative_to
         weights = self.allocation_.weights
         self.weights_ = weights if hasattr(self, "feature_names_in_") else weights.to_numpy()

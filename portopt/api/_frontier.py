@@ -7,20 +7,18 @@ from typing import Any
 
 import pandas as pd
 
-from estimators._base import Array
 from portopt._vocabulary import Objective, Status
 from portopt.api._calls import Call, public_call
 from portopt.api._labelling import alerts, label_day
 from portopt.api._reader import Reader
 from portopt.api._request import Request
 from portopt.api._settings import shared_context
-from portopt.api._study import Study, study_of
+from portopt.api._study import study_of
 from portopt.api._tasks import for_each_plan, is_searched
 from portopt.api._traced import Traced, cross_measure, trace_plans
-from portopt.engine._cap import BINDS
-from portopt.engine._day import Day
+from portopt.engine._rebalance import Rebalance
+from portopt.engine._study import Study
 from portopt.engine._walk import Outcomes
-from portopt.mandate._limits import Limit
 from portopt.results._allocation import Allocation
 from portopt.results._frontiers import Frontier, Frontiers
 
@@ -59,18 +57,16 @@ def frontiers_of(
         study, name, level = studies[at], plans[at].label, plans[at].goal.confidence
         study = replace(study, context=context)
         label = partial(_labelled, study, assets, request.horizon)
-        best = label(
-            result.best, result.shares[0], result.best_limits, (*_outdone(result), *study.notes)
-        )
+        best = label(result.best, (*_outdone(result), *study.notes))
         frontiers.append(Frontier(name, level, best, partial(_points, result, label)))
-        warnings += [f"{name}: {x}" for x in alerts(study, result.best, result.best_limits)]
+        warnings += [f"{name}: {x}" for x in alerts(study, result.best)]
         if len(result.points) < points and study.plan.given is None and len(study.offered) > 1:
             short.append(f"{name} at {100 * level:g}% has {len(result.points)}")
     if short:
         notes.append(
             f"Fewer than {points} portfolios were found that no other beats: {'; '.join(short)}."
         )
-    holdings = plans[0].holdings
+    holdings = plans[0].position
     return Frontiers(
         as_of=frontiers[0].best.as_of,
         frontiers=tuple(frontiers),
@@ -78,22 +74,16 @@ def frontiers_of(
         notes=tuple(notes),
         context=replace(context, warnings=(*context.warnings, *dict.fromkeys(warnings))),
         _measure=partial(cross_measure, list(traced.values()), request.horizon),
-        _routine=(BINDS, *(note for result in traced.values() for note in result.fit_notes)),
+        _routine=tuple(note for frontier in frontiers for note in frontier.best._routine),
         _holdings=None if holdings is None else holdings.weights,
     )
 
 
 def _labelled(
-    study: Study,
-    assets: dict[str, Any],
-    horizon: int,
-    day: Day,
-    shares: Array,
-    limits: list[Limit],
-    notes: Sequence[str] = (),
+    study: Study, assets: dict[str, Any], horizon: int, point: Rebalance, notes: Sequence[str] = ()
 ) -> Allocation:
     """Label a portfolio over the ``assets`` of all the strategies, which map to their labels."""
-    allocation = label_day(study, day, shares, limits, horizon, notes)
+    allocation = label_day(study, point, horizon, notes)
     if allocation._assets == tuple(assets):
         return allocation
 
@@ -111,10 +101,10 @@ def _labelled(
 
 def _outdone(traced: Traced) -> tuple[str, ...]:
     """Own up if a point beats the chosen portfolio, which stays that of `allocate`."""
-    best = traced.best
-    if traced.decision.goal.objective != Objective.MAX_RATIO or best.status != Status.BEST_FOUND:
+    best, goal = traced.best.day, traced.best.problem.goal
+    if goal.objective != Objective.MAX_RATIO or best.status != Status.BEST_FOUND:
         return ()
-    days = [best, *(traced.point(at)[0] for at in range(len(traced.points)))]
+    days = [best, *(traced.point(at).day for at in range(len(traced.points)))]
     chosen, *others = ((x.risk.expected_return - x.daily_cost - x.hurdle, x.risk.var) for x in days)
     if not any(excess * chosen[1] > (1 + 1e-6) * chosen[0] * var for excess, var in others):
         return ()
@@ -122,4 +112,4 @@ def _outdone(traced: Traced) -> tuple[str, ...]:
 
 
 def _points(traced: Traced, label: Callable[..., Allocation]) -> tuple[Allocation, ...]:
-    return tuple(label(*traced.point(at)) for at in range(len(traced.points)))
+    return tuple(label(traced.point(at)) for at in range(len(traced.points)))

@@ -2,32 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
-from estimators._base import Array
 from portopt._events import EventKind
+from portopt._notes import Note
 from portopt._vocabulary import Origin, Status
-from portopt.api._study import Study
-from portopt.engine._day import Day
-from portopt.mandate._limits import Limit
-from portopt.mandate._rulebook import percent
+from portopt.engine._rebalance import Rebalance
+from portopt.engine._study import Study
+from portopt.mandate._rule import show
+from portopt.orders._rebalance import Trading
 from portopt.results._allocation import Allocation
 from portopt.risk._horizon import FUND_DAYS, fund_limit, over_horizon
 from portopt.solvers._problem import ZERO
 
-_MINIMUMS = ("min_weight", "min_position", "min_return")
 _CAPS = ("max_var", "max_calibrated_var")
 
 
 def label_day(
-    study: Study,
-    day: Day,
-    shares: Array,
-    limits: Sequence[Limit],
-    horizon: int,
-    notes: Sequence[str] = (),
+    study: Study, rebalance: Rebalance, horizon: int, notes: Sequence[str] = ()
 ) -> Allocation:
-    """``shares`` (N, 3) are the contributions to the day's VaR, shortfall and return."""
+    day, limits, shares = rebalance.day, rebalance.limits, rebalance.shares
     plan, risk, origin = study.plan, day.risk, study.plan.strategy.var_from
     # The mean that is part of each figure, which grows with the horizon and not with its root.
     gain = risk.expected_return - (day.hurdle if origin == Origin.BENCHMARK else 0.0)
@@ -40,7 +33,7 @@ def label_day(
         figure = getattr(risk, name)
         scaled[name] = None if figure is None else over_horizon(figure, gain, horizon)
     shares = over_horizon(shares[:, :2], shares[:, 2:] if counted else 0.0, horizon)
-    context, notes = study.context, [*map(str, day.events), *day.remarks, *notes]
+    context, notes = study.context, [*map(str, (*day.events, *day.remarks)), *notes]
     if origin != Origin.BENCHMARK and any(x is not None and x > 1 for x in scaled.values()):
         shares = shares / [max(scaled["var"], 1.0), max(scaled["expected_shortfall"], 1.0)]
         scaled = {name: x and min(x, 1.0) for name, x in scaled.items()}
@@ -72,8 +65,10 @@ def label_day(
         cost=day.cost,
         value=study.value,
         fund_limit=fund_limit(risk.var, day.reference_var) if regulated else None,
-        limits=limit_rows(limits),
+        limits=[limit._asdict() for limit in limits],
         context=context,
+        # The warnings have the events.
+        _routine=tuple(map(str, (*day.events, *(x for x in day.notes if x.routine)))),
         _assets=plan.panel.assets[plan.shown],
         _labels=study.labels,
         _weights=day.weights[plan.shown],
@@ -81,44 +76,57 @@ def label_day(
     )
 
 
-def limit_rows(limits: Sequence[Limit]) -> list[dict[str, Any]]:
-    return [
-        limit._asdict() | {"side": "min" if _is_minimum(limit) else "max", "unit": _unit(limit)}
-        for limit in limits
-    ]
+def noted(allocation: Allocation, notes: Sequence[Note]) -> Allocation:
+    return replace(
+        allocation,
+        notes=(*allocation.notes, *map(str, notes)),
+        _routine=(*allocation._routine, *(str(note) for note in notes if note.routine)),
+    )
 
 
-def _is_minimum(limit: Limit) -> bool:
-    return limit.rule in _MINIMUMS or limit.rule.endswith(".min")
+def with_trading(
+    allocation: Allocation, study: Study, trading: Trading, offset: float
+) -> Allocation:
+    """Add the orders, and the figures of the portfolio that they lead to."""
+    position, orders, weights, risk, limits = trading
+    gain, horizon = risk.expected_return - offset, allocation.horizon
+    calibrated, context = None, allocation.context
+    if allocation.calibrated_var is not None and risk.calibrated_var is not None:
+        calibrated = over_horizon(risk.calibrated_var, gain, horizon)
+    return replace(
+        noted(allocation, orders.notes),
+        orders=orders.table,
+        cash_left=orders.cash_left,
+        value=position.invested,
+        stress=allocation.stress and replace(allocation.stress, value=position.invested),
+        flow=position.flow,
+        after_trading={
+            "weights": study.by_asset(weights, "weight"),
+            "turnover": orders.turnover,
+            "cost": orders.cost,
+            "var": over_horizon(risk.var, 0.0 if study.plan.goal.from_mean else gain, horizon),
+            "calibrated_var": calibrated,
+            "limits": [limit._asdict() for limit in limits],
+        },
+        context=replace(context, warnings=context.warnings + orders.warnings),
+    )
 
 
-def _unit(limit: Limit) -> str:
-    if limit.rule == "max_assets":
-        return "count"
-    return "exposure" if limit.rule.startswith("exposures.") else "fraction"
-
-
-def alerts(study: Study, day: Day, limits: Sequence[Limit]) -> list[str]:
+def alerts(study: Study, rebalance: Rebalance) -> list[str]:
     """Return what calls for a person: each fallback, and each rule that the portfolio breaks."""
-    plan = study.plan
+    plan, day, limits = study.plan, rebalance.day, rebalance.limits
     found = [str(event) for event in day.events if event.kind != EventKind.CUT]
     for limit in (limit for limit in limits if limit.breached):
-        show = percent if _unit(limit) == "fraction" else "{:.4g}".format
+        value, bound = show(limit.value, limit.unit), show(limit.limit, limit.unit)
         subject = f"{limit.subject} is" if limit.subject else "it is"
-        side = "at least" if _is_minimum(limit) else "at most"
-        found.append(
-            f"Breach of {limit.rule}: {subject} {show(limit.value)}, and should be {side} "
-            f"{show(limit.limit)}."
-        )
+        side = "at least" if limit.side == "min" else "at most"
+        found.append(f"Breach of {limit.rule}: {subject} {value}, and should be {side} {bound}.")
     waiting = day.status == Status.HELD and not day.events and plan.given is None
     if waiting and any(limit.breached for limit in limits):
         remedy = ' With on_breach = "reduce", a VaR over its cap is cut at once.'
         found.append(f"A breach waits for the next rebalance.{'' if plan.reduces else remedy}")
     # Orders say this themselves.
-    if (
-        study.account is None
-        and study.value is None
-        and (unpriced := ~plan.panel.priced[-1] & (day.weights > 0)).any()
-    ):
+    unpriced = ~plan.panel.priced[-1] & (day.weights > 0)
+    if plan.position is None and study.value is None and unpriced.any():
         found.append(f"The portfolio holds {plan.panel.named(unpriced)} without a latest price.")
     return found

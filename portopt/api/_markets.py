@@ -1,7 +1,6 @@
 """Assembles the market that a strategy runs on: its own assets, and those beside them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
@@ -10,27 +9,8 @@ from portopt._errors import InputError
 from portopt.api._reader import Reader, with_column
 from portopt.data import Holdings, MarketData, RiskFree, read_risk_free
 from portopt.engine._panel import MIN_ROWS, Panel
+from portopt.engine._study import Known
 from portopt.strategy._strategy import Strategy
-
-
-@dataclass(frozen=True)
-class Known:
-    """Assets that must be in the market, as a book or a shock has them.
-
-    Attributes
-    ----------
-    order : sequence of str
-        The order to keep to.
-    owned : sequence of str
-        Held by the strategy, so they can be sold even if they are no longer on offer.
-    watched : sequence of str
-        Added if the data has them, such as those that the fund last held.
-    """
-
-    order: Sequence[str] = ()
-    owned: Sequence[str] = ()
-    watched: Sequence[str] = ()
-
 
 NOTHING_KNOWN = Known()
 

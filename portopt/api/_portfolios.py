@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,11 +12,9 @@ from portopt.api._reader import Reader
 from portopt.api._request import Request
 from portopt.data import Holdings, MarketData
 from portopt.engine._panel import Panel
-from portopt.orders import Account, open_account
+from portopt.position._position import Position
+from portopt.position._valuation import position_of
 from portopt.strategy._strategy import Strategy
-
-#: Less cash than this, which is left by dividends and rounding, can wait for the next rebalance.
-_SPARE_CASH = 0.01
 
 
 def measured(reader: Reader, request: Request, strategy: Strategy) -> tuple[Request, Strategy]:
@@ -26,10 +23,8 @@ def measured(reader: Reader, request: Request, strategy: Strategy) -> tuple[Requ
         table = reader.portfolio(strategy.weights)
         if isinstance(table, pd.DataFrame):
             index = reader.market(None).returns.index
-            if (
-                isinstance(index, pd.DatetimeIndex)
-                and table.index[0] > index[-1] + pd.offsets.BDay()
-            ):
+            dated = isinstance(index, pd.DatetimeIndex)
+            if dated and table.index[0] > index[-1] + pd.offsets.BDay():
                 raise InputError("The weights are all dated after the data. Give earlier ones.")
         return request, strategy
     if request.holdings is not None:
@@ -44,29 +39,15 @@ def measured(reader: Reader, request: Request, strategy: Strategy) -> tuple[Requ
     return request, replace(strategy, weights=Holdings("weights", pd.Series(1.0, assets)))
 
 
-def is_flowing(account: Account) -> bool:
-    total = float(account.weights.sum())
-    overdrawn = total * (1 - account.cash_buffer) > 1 + 1e-9
-    return bool(account.flow) or overdrawn or total < 1 - _SPARE_CASH
-
-
-class Weighed(NamedTuple):
-    """``weights`` leave any cash out, and are shares of ``value``."""
-
-    weights: pd.Series
-    value: float | None
-    warnings: tuple[str, ...] = ()
-
-
 def as_weights(
-    portfolio: Holdings, market: MarketData, value: float | None = None, buffer: float = 0.0
-) -> Weighed:
+    portfolio: Holdings, market: MarketData, buffer: float
+) -> tuple[pd.Series, Position]:
+    """Return the weights by asset, which leave any cash out, and the position behind them."""
     if portfolio.kind == "weights" and not portfolio.cash:
-        return Weighed(portfolio.amounts, value)
-    account = open_account(portfolio, market, cash_buffer=buffer)
-    weights = pd.Series(account.weights, account.assets)
-    invested = account.invested if value is None else value * (1 - buffer)
-    return Weighed(weights[weights.index.isin(portfolio.amounts.index)], invested, account.warnings)
+        return portfolio.amounts, Position(portfolio.amounts.to_numpy())
+    position = position_of(portfolio, market, cash_buffer=buffer)
+    weights = pd.Series(position.weights, market.returns.columns)
+    return weights[weights.index.isin(portfolio.amounts.index)], position
 
 
 def notes_on(portfolios: Mapping[str, Holdings]) -> tuple[str, ...]:

@@ -5,11 +5,12 @@ from collections import Counter
 import numpy as np
 
 from portopt._events import BY_THE_RULES, UNSOLVED
-from portopt.api._study import Study
+from portopt._notes import Note, NoteKind
 from portopt.engine._calibration import TURNED_OFF, why_missing
 from portopt.engine._day import Day, columns_of
-from portopt.engine._forecaster import SINGULAR
 from portopt.engine._plan import BENCHMARK_COLUMN
+from portopt.engine._study import Study
+from portopt.mandate._rules import MaxVar
 from portopt.validation import Record
 
 
@@ -21,7 +22,7 @@ def record_of(study: Study, rows: range, days: list[Day]) -> Record:
             kinds = {event.kind for event in day.events}
             held[at], fell_back[at] = bool(kinds & UNSOLVED), bool(kinds - BY_THE_RULES)
     weights, columns = np.array([day.weights for day in days]), columns_of(days)
-    cap = plan.goal.max_var if plan.calibrated_cap is None else plan.calibrated_cap
+    cap = plan.rules.limit(MaxVar) if plan.calibrated_cap is None else plan.calibrated_cap
     benchmark_weights, reference_var = None, None
     if plan.benchmark is None:
         del columns["benchmark_returns"]
@@ -70,7 +71,7 @@ def walk_notes(runs: list[tuple[Study, list[Day]]]) -> dict[str, bool]:
 
 def _daily_notes(runs: list[tuple[Study, list[Day]]]) -> dict[str, bool]:
     """Say each thing once, with the runs that it concerns and on how many days."""
-    days_by_label: dict[str, dict[str, int]] = {}
+    days_by_label: dict[Note, dict[str, int]] = {}
     for study, days in runs:
         for note, count in Counter(note for day in days for note in day.notes).items():
             counts = days_by_label.setdefault(note, {})
@@ -80,7 +81,8 @@ def _daily_notes(runs: list[tuple[Study, list[Day]]]) -> dict[str, bool]:
         most, alike = max(counts.values()), len(set(counts.values())) == 1
         who = "Every model" if len(counts) == len(labels) > 1 else ", ".join(counts)
         when = "every day" if most == total else f"{most:,} of {total:,} days"
-        notes[f"{who}, on {'' if alike else 'up to '}{when}: {note}"] = note == SINGULAR
+        when = when if alike else f"up to {when}"
+        notes[f"{who}, on {when}: {note}"] = note.kind == NoteKind.SINGULAR
     return notes
 
 

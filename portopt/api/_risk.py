@@ -26,7 +26,7 @@ def measure_risk(data: Any, call: Call) -> Allocation:
 
     def measure(request: Request, strategy: Strategy) -> Allocation:
         request, strategy = measured(reader, request, strategy)
-        return next_day(study_of(reader, request, label, strategy), request.horizon, False)[0]
+        return next_day(study_of(reader, request, label, strategy), request.horizon, False)
 
     after = measure(request, strategy)
     if request.holdings is None or strategy.weights is None:

@@ -1,14 +1,13 @@
 """The settings that a result displays. They are derived from its plans, and decide nothing."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from portopt.engine._plan import Plan
-from portopt.results._base import Context, plain
+from portopt.results._base import Context, plain, plain_option
 from portopt.strategy._strategy import OPTIONS, SHARED_LIMITS, model_label
 
 
@@ -30,19 +29,12 @@ def settings_of(plan: Plan, offered: Sequence[str], rate: str) -> dict[str, Any]
 
 def _shown(value: Any) -> Any:
     """Return numbers by asset as they are, and anything else that gives them by its name."""
-    if isinstance(value, str):
-        return str(value)
-    if value is None or isinstance(value, bool | int | float):
-        return value
     if isinstance(value, tuple):
         return [str(item) for item in value]
-    if hasattr(value, "model_dump"):
-        return plain(value.model_dump(exclude_defaults=True, exclude={"run"}))
-    if isinstance(value, Mapping | pd.Series | np.ndarray | list):
-        return plain(value)
-    if isinstance(value, pd.DataFrame):
-        return "a dated table"
-    return getattr(value, "__name__", type(value).__name__)
+    if (shown := plain_option(value, ...)) is not ...:
+        return shown
+    is_table = isinstance(value, pd.DataFrame)
+    return "a dated table" if is_table else getattr(value, "__name__", type(value).__name__)
 
 
 def shared_context(contexts: Sequence[Context], **more: Any) -> Context:

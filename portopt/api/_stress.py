@@ -11,15 +11,15 @@ from estimators._base import Array
 from portopt._errors import InputError, suggest
 from portopt._wording import counted
 from portopt.api._calls import Call, public_call
-from portopt.api._markets import Known
 from portopt.api._portfolios import measured
 from portopt.api._reader import Reader
-from portopt.api._study import Study, study_of
+from portopt.api._study import study_of
 from portopt.data import parse_day
 from portopt.engine._adjusted import AdjustedForecast
 from portopt.engine._calibration import Calibration
 from portopt.engine._forecaster import Forecaster
 from portopt.engine._panel import GRACE
+from portopt.engine._study import Known, Study
 from portopt.engine._walk import blame_input
 from portopt.results._stress import Stress
 from portopt.risk._stress import CRISES, held_through, shocked, worst_stretch

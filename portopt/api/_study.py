@@ -1,78 +1,29 @@
 """Binds a strategy to a call's data: the plan that the engine runs, and what was decided."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
-from estimators._base import Array
 from portopt._errors import InputError
 from portopt.api import _benchmark
-from portopt.api._markets import NOTHING_KNOWN, Known, offered_market, panel_of, with_others
-from portopt.api._portfolios import aligned, as_weights, by_row, is_flowing, notes_on
+from portopt.api._markets import NOTHING_KNOWN, offered_market, panel_of, with_others
+from portopt.api._portfolios import aligned, as_weights, by_row, notes_on
 from portopt.api._reader import Reader, on_calendar, with_column
 from portopt.api._request import Request
 from portopt.api._settings import settings_of
-from portopt.data import Holdings, MarketData, parse_day
-from portopt.engine._panel import MIN_ROWS
-from portopt.engine._plan import BENCHMARK_COLUMN, Plan, RealHoldings
-from portopt.mandate._rulebook import check_names
-from portopt.orders import Account, open_account
+from portopt.data import Holdings, MarketData
+from portopt.engine._plan import BENCHMARK_COLUMN, Plan
+from portopt.engine._study import Known, Study
+from portopt.mandate._rulebook import Rulebook, check_names
+from portopt.orders._lots import with_unsellable
+from portopt.position._valuation import position_of
 from portopt.results._base import Context
 from portopt.risk._model import RiskModel
 from portopt.risk._views import check_views
-from portopt.strategy import _checks as check
 from portopt.strategy._strategy import Strategy
 
 _NO_RATE = "The risk-free rate is taken as 0. Give it with --risk-free."
-
-
-@dataclass(frozen=True, eq=False)
-class Study:
-    """One strategy on the data.
-
-    Attributes
-    ----------
-    offered : tuple of str
-        The assets to choose from. The market may have more, which are held or compared with.
-    labels : tuple
-        The assets that results show, under the caller's own labels.
-    value : float or None
-        The money that weights are shares of.
-    """
-
-    plan: Plan
-    market: MarketData
-    offered: tuple[str, ...]
-    labels: tuple[Any, ...]
-    account: Account | None
-    value: float | None
-    context: Context
-    notes: tuple[str, ...]
-
-    def row(self, day: Any, side: str) -> int:
-        """Return the first row on or after ``day`` (side "left"), or after it ("right")."""
-        panel = self.plan.panel
-        key = parse_day(day) if panel.dates is not None else check.whole("start", day, 0)
-        return int(panel.index.searchsorted(key, side=side))
-
-    def first_forecast(self, start: Any) -> int:
-        """Return the row of ``--start``, which must leave some history before it."""
-        first = self.row(start, "left")
-        if first < MIN_ROWS:
-            raise InputError(
-                f"Too little history: --start leaves {first} returns before it, and at least "
-                f"{MIN_ROWS} are needed. Start after {self.plan.panel.label(MIN_ROWS - 1)}."
-            )
-        return first
-
-    def by_asset(self, values: Array, name: str) -> pd.Series:
-        """Label values that cover the panel's assets."""
-        return pd.Series(values[self.plan.shown], pd.Index(self.labels, name="asset"), name=name)
-
-    def warned(self, *warnings: str) -> "Study":
-        context = replace(self.context, warnings=(*self.context.warnings, *warnings))
-        return replace(self, context=context)
 
 
 def study_of(
@@ -104,20 +55,18 @@ def study_of(
     data_notes += notes_on(fixed)
 
     buffer = 0.0 if strategy.mandate is None else strategy.mandate.cash_buffer
-    weighed = {
-        role: as_weights(x, market, request.value, buffer if role == "weights" else 0.0)
-        for role, x in fixed.items()
-    }
-    warnings += [warning for x in weighed.values() for warning in x.warnings]
-    account, value = None, weighed["weights"].value if "weights" in weighed else request.value
-    if holdings is not None:
-        account = open_account(
-            holdings, market, value=request.value, flow=request.flow, cash_buffer=buffer
-        )
-        value = account.invested or value
-
     # The strategy holds what its files held from here on, so that it compares by value.
-    read = {role: x.weights for role, x in weighed.items()}
+    read, position, value = {}, None, request.value
+    for role, portfolio in fixed.items():
+        read[role], own = as_weights(portfolio, market, buffer if role == "weights" else 0.0)
+        warnings += own.warnings
+        if role == "weights":
+            value = own._replace(value=value or own.value).invested
+    if holdings is not None:
+        position = position_of(holdings, market, request.value, request.flow, buffer)
+        position = with_unsellable(position, Rulebook.compile(strategy.mandate, panel.assets))
+        value = position.invested or value
+
     if isinstance(given, pd.DataFrame):
         read["weights"] = given
         data_notes += given.attrs.get("notes", ())
@@ -134,7 +83,7 @@ def study_of(
         panel,
         _model(reader, strategy, market, offered),
         None if given is None else by_row(strategy.weights, panel),
-        None if account is None else RealHoldings(account.weights, is_flowing(account)),
+        position,
         None if reference is None else aligned(strategy.reference, panel),
         None if compared is None else aligned(compared, panel),
         name,
@@ -147,7 +96,8 @@ def study_of(
         market.periods_per_year,
     )
     labels = reader.labels(panel.assets[plan.shown])
-    return Study(plan, market, offered, labels, account, value, context, _notes(strategy, market))
+    notes = _notes(strategy, market)
+    return Study(plan, market, offered, labels, value, request.flow, context, notes)
 
 
 def _model(

@@ -11,13 +11,10 @@ from portopt._vocabulary import Status
 from portopt.api._benchmark import covering_benchmark
 from portopt.engine._adjusted import AdjustedForecast
 from portopt.engine._day import Day, Risk
-from portopt.engine._decision import Decision
-from portopt.engine._ledger import traded
-from portopt.engine._limits import limits, priced_limits
 from portopt.engine._plan import Plan
+from portopt.engine._rebalance import Rebalance
 from portopt.engine._today import today, warm_up
-from portopt.engine._walk import Outcomes, Run, Tick, blame_input, walk
-from portopt.mandate._limits import Limit
+from portopt.engine._walk import Outcomes, Tick, blame_input, walk
 from portopt.risk._horizon import over_horizon
 from portopt.solvers._problem import Solution
 
@@ -26,17 +23,14 @@ from portopt.solvers._problem import Solution
 class Traced:
     """The ``best`` day and the frontier's ``points``. Arrays have a row for it, then for each."""
 
-    decision: Decision
-    best: Day
-    best_limits: list[Limit]
+    best: Rebalance
     points: list[Solution]
     weights: Array
     shares: Array
-    fit_notes: tuple[str, ...]
 
-    def point(self, at: int) -> tuple[Day, Array, list[Limit]]:
-        """Return the figures of a point, counted from 0."""
-        adjusted, solution, weights = self.decision.adjusted, self.points[at], self.weights[at + 1]
+    def point(self, at: int) -> Rebalance:
+        """Return a point, counted from 0."""
+        adjusted, solution, weights = self.best.adjusted, self.points[at], self.weights[at + 1]
         var, shortfall, gain = self.shares[at + 1].sum(axis=0).tolist()
         risk = Risk(gain + adjusted.offset, var, shortfall, np.nan)
         if adjusted.plan.calibrated_cap is not None:
@@ -44,11 +38,11 @@ class Traced:
         bound = solution.bound
         if solution.status == Status.OPTIMAL and bound is None:
             bound = var  # nothing with this point's return has less
-        turnover, cost = traded(adjusted.plan, weights, adjusted.held)
-        daily_cost = cost / self.decision.rules.holding_days
+        turnover, cost = adjusted.plan.trading(adjusted.position, weights)
+        daily_cost = adjusted.plan.rules.costs.daily(cost)
         figures = turnover, cost, daily_cost, solution.status, bound, adjusted.hurdle
         day = Day(weights, risk, *figures, notes=solution.notes)
-        return day, self.shares[at + 1], limits(self.decision, solution.weights, risk, daily_cost)
+        return Rebalance(self.best.problem, day).completed(self.shares[at + 1])
 
 
 def trace_plans(
@@ -68,32 +62,29 @@ def trace_plans(
             run = next(runs)
         else:
             record = records.get((plan.label, plan.goal.confidence))
-            run = today(plan, warm_up(plan, None).outcomes if record is None else record)
+            run = today(plan, warm_up(plan, None)[0] if record is None else record)
         with blame_input():
-            traced.append(_trace(run, points))
+            traced.append(_trace(run.last, points))
         if tick is not None:
             tick(1)
     return traced
 
 
-def _trace(run: Run, count: int) -> Traced:
-    decision, best = run.decision, run.days[0]
-    assets, best_limits = decision.scope.assets, priced_limits(decision, best)
-    points = decision.frontier(count, Solution(assets.narrow(best.weights), best.status))
-    chosen = np.array([assets.narrow(best.weights), *[point.weights for point in points]])
-    weights = assets.widen(chosen.T).T
-    shares = decision.adjusted.shares(weights)
+def _trace(best: Rebalance, count: int) -> Traced:
+    points = best.frontier(count)
+    chosen = np.array([point.weights for point in (best.solution, *points)])
+    weights = best.problem.scope.assets.widen(chosen.T).T
+    shares = best.adjusted.shares(weights)
     # A copy has no solver, which need not travel between processes.
-    return Traced(
-        replace(decision, choice=None), best, best_limits, points, weights, shares, run.fit_notes
-    )
+    best = best.completed(shares[0])._replace(problem=replace(best.problem), choice=None)
+    return Traced(best, points, weights, shares)
 
 
 def cross_measure(traced: Sequence[Traced], horizon: int, kind: str) -> list[tuple[Any, ...]]:
     """Return (label, confidence, judge, position, return, VaR) for each portfolio of a kind."""
     rows = []
     for judging in traced:
-        adjusted = judging.decision.adjusted
+        adjusted = judging.best.adjusted
         plan, level = adjusted.plan, adjusted.plan.goal.confidence
         if kind == "benchmark" and plan.benchmark is not None:
             adjusted = covering_benchmark(adjusted)
@@ -111,27 +102,18 @@ def _portfolios(
     if kind == "assets":
         for at, name in enumerate(assets[judge.shown]):
             yield "", name, np.eye(1, len(assets), at)[0], 0.0
-    elif kind == "holdings" and judge.holdings is not None:
-        yield "", 0, judge.holdings.weights, 0.0
+    elif kind == "holdings" and judge.position is not None:
+        yield "", 0, judge.position.weights, 0.0
     elif kind == "benchmark" and judge.benchmark is not None:
         yield "", 0, judge.benchmark, 0.0
     for owner in traced if kind in ("best", "points") else ():
-        plan, held = owner.decision.adjusted.plan, owner.decision.adjusted.held
+        plan, held = owner.best.adjusted.plan, owner.best.adjusted.position
         if plan.goal.confidence != judge.goal.confidence:
             continue
         for at, weights in enumerate(owner.weights[:1] if kind == "best" else owner.weights[1:]):
-            cost = traded(plan, weights, held)[1] * min(horizon / plan.rules.holding_days, 1)
-            yield plan.label, at, _over(assets, plan, weights), cost
-
-
-def _over(assets: tuple[str, ...], owner: Plan, weights: Array) -> Array | None:
-    """Return the owner's weights in the order of ``assets``; None if it holds others."""
-    if owner.panel.assets == assets:
-        return weights
-    held = {name: x for name, x in zip(owner.panel.assets, weights, strict=True) if x}
-    return (
-        np.array([held.get(name, 0.0) for name in assets]) if held.keys() <= set(assets) else None
-    )
+            cost = plan.trading(held, weights)[1]
+            cost = min(horizon * plan.rules.costs.daily(cost), cost)
+            yield plan.label, at, judge.panel.aligned(plan.panel.by_name(weights)), cost
 
 
 def _judged(
@@ -139,8 +121,8 @@ def _judged(
 ) -> tuple[float, float]:
     """Return VaR and expected return, or NaN where the model does not cover the portfolio."""
     covered = adjusted.plan.offered[adjusted.row]
-    if adjusted.held is not None:
-        covered = covered | (adjusted.held > 0)
+    if adjusted.position is not None:
+        covered = covered | (adjusted.position.weights > 0)
     if weights is None or (not anything and weights[~covered].any()):
         return np.nan, np.nan
     try:

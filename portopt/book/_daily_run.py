@@ -6,25 +6,24 @@ from datetime import UTC, datetime
 from itertools import takewhile
 from typing import Any
 
-import numpy as np
-
 from estimators._base import Array
 from portopt._errors import InputError
+from portopt._notes import Note, remarks
 from portopt._version import __version__
 from portopt._vocabulary import Status
 from portopt.book._fund import carried, fund_return
-from portopt.book._records import Contents, Detail, Entry, Fund, Score, Superseded
+from portopt.book._records import Contents, Detail, Entry, FundRecord, Score, Superseded
 from portopt.book._revisions import Revisions, fingerprints
 from portopt.book._rows import dump_checkpoint, forecast_row, load_checkpoint
 from portopt.book._snapshot import StrategySnapshot
 from portopt.engine._calibration import TURNED_OFF, why_missing
-from portopt.engine._decision import Decision
 from portopt.engine._ledger import WeightsOn, earned
-from portopt.engine._limits import priced_limits
 from portopt.engine._panel import Panel
 from portopt.engine._plan import Plan
+from portopt.engine._rebalance import Rebalance
 from portopt.engine._today import today, warm_up
-from portopt.engine._walk import Checkpoint, Past, Run, Tick, walk
+from portopt.engine._walk import Checkpoint, Past, Run, Tick, restore, walk
+from portopt.position._position import Position
 
 
 def next_row(contents: Contents, panel: Panel) -> int:
@@ -51,10 +50,8 @@ class DailyRun:
     def changes_from(self, entry: Entry) -> list[str]:
         """Name what differs from the day of ``entry``, for a person to read."""
         shown = [key for key, value in self.settings.items() if entry.settings.get(key) != value]
-        hidden = entry.snapshot.identities(self.plan.strategy) != (
-            self.snapshot.fit,
-            self.snapshot.trading,
-        )
+        strategy = self.plan.strategy
+        hidden = entry.snapshot.identities(strategy) != self.snapshot.identities(strategy)
         names = ["model" if key == "specification" else key for key in shown]
         names += entry.snapshot.lost_inputs(self.snapshot)
         return list(dict.fromkeys(names or ["model"] * hidden))
@@ -65,44 +62,54 @@ class DailyRun:
         entries = [self._rescored(entry, revised, weights_on) for entry in contents.entries]
         last, row = entries[-1], next_row(contents, self.plan.panel) - 1
         if last.score is None:
-            entries[-1] = replace(last, score=self._score(last, row, weights_on))
+            score = self._score(last, row, earned(self.plan.panel, row, weights_on))
+            entries[-1] = replace(last, score=score)
         return replace(contents, entries=tuple(entries))
 
-    def open(self) -> Contents:
+    def open(self) -> tuple[Contents, Rebalance]:
         """Begin a book with the day after the data, calibrated on the recent past."""
-        learnt = warm_up(self.plan, self.tick)
-        run = today(self.plan, learnt.outcomes)
-        calibrated = run.days[0].risk.calibrated_var is not None
-        notes = learnt.notes if calibrated else ()
-        return self._with_run(Contents(warm_up=learnt.outcomes), run, [None], notes, notes)
+        outcomes, notes = warm_up(self.plan, self.tick)
+        run = today(self.plan, outcomes)
+        notes = notes if run.last.adjusted.is_calibrated else ()
+        return self._with_run(Contents(warm_up=outcomes), run, [None], notes)
 
     def extend(
-        self,
-        contents: Contents,
-        rows: range,
-        notes: tuple[str, ...] = (),
-        routine: tuple[str, ...] = (),
-    ) -> Contents:
+        self, contents: Contents, rows: range, notes: tuple[Note, ...] = ()
+    ) -> tuple[Contents, Rebalance]:
         """Forecast ``rows``, which follow the last entry. The ``notes`` go with a live day."""
         past, funds = Past(), [contents.entries[-1].fund if contents.entries else None]
         if contents.entries:
             past = Past(self._checkpoint(contents), contents.outcomes, self._weights_on(contents))
 
-        def watch(decision: Decision) -> None:
-            funds.append(carried(funds[-1], decision.adjusted))
+        def watch(rebalance: Rebalance) -> None:
+            funds.append(carried(funds[-1], rebalance.adjusted))
 
         (run,) = walk([self.plan], rows, past, tick=self.tick, watch=watch)
-        return self._with_run(contents, run, funds[1:], notes, routine)
+        return self._with_run(contents, run, funds[1:], notes)
+
+    def restored(self, contents: Contents) -> Rebalance:
+        """Return the last entry's rebalance, for a second run on its day."""
+        entry, assets, fit = contents.entries[-1], self.plan.panel.assets, None
+        assert entry.detail is not None
+        day, held = entry.day._replace(weights=entry.over(assets, entry.day.weights)), None
+        if entry.detail.held is not None:
+            held = Position.of(entry.over(assets, entry.detail.held))
+        same_fit = entry.version == __version__ and entry.snapshot.fit == self.snapshot.fit
+        if contents.checkpoint and same_fit:
+            fit = load_checkpoint(contents.checkpoint, day.weights).fit
+        found = restore(self.plan, day, fit, Past(outcomes=contents.outcomes), held)
+        found = found.completed(entry.over(assets, entry.detail.contributions))
+        return found if entry.detail.limits is None else found._replace(limits=entry.detail.limits)
 
     def _checkpoint(self, contents: Contents) -> Checkpoint:
         last = contents.entries[-1]
         weights = last.over(self.plan.panel.assets, last.day.weights)
         checkpoint = load_checkpoint(contents.checkpoint, weights)
         fit, trading = last.snapshot.identities(self.plan.strategy)
-        assert checkpoint.position is not None
+        assert checkpoint.ledger is not None
         if trading != self.snapshot.trading or self._missed_a_trade(contents):
             # New rules apply at once, and a trade that is owed is made up.
-            checkpoint = replace(checkpoint, position=replace(checkpoint.position, period=None))
+            checkpoint = replace(checkpoint, ledger=replace(checkpoint.ledger, period=None))
         if fit != self.snapshot.fit or last.version != __version__:
             checkpoint = replace(checkpoint, fit=None, reference_fit=None)
         return checkpoint
@@ -110,7 +117,7 @@ class DailyRun:
     def _missed_a_trade(self, contents: Contents) -> bool:
         """Whether the strategy traded on a day without a run, so that the real fund did not."""
         missed = takewhile(lambda entry: entry.reconstructed, reversed(contents.entries))
-        return self.plan.holdings is not None and any(x.day.status != Status.HELD for x in missed)
+        return self.plan.position is not None and any(x.day.status != Status.HELD for x in missed)
 
     def _weights_on(self, contents: Contents) -> WeightsOn:
         panel, by_day = self.plan.panel, {entry.as_of: entry for entry in contents.entries}
@@ -123,16 +130,11 @@ class DailyRun:
 
         return weights_on
 
-    def _score(self, entry: Entry, row: int, weights_on: WeightsOn) -> Score:
+    def _score(self, entry: Entry, row: int, returned: float) -> Score:
         panel, benchmark = self.plan.panel, entry.score.benchmark if entry.score else None
         if self.plan.benchmark is not None and entry.snapshot.has_benchmark_of(self.snapshot):
             benchmark = self.plan.benchmark_return(row)
-        return Score(
-            panel.label(row),
-            earned(panel, row, weights_on),
-            benchmark,
-            fund_return(entry.fund, panel, row),
-        )
+        return Score(panel.label(row), returned, benchmark, fund_return(entry.fund, panel, row))
 
     def _rescored(self, entry: Entry, revised: Revisions, weights_on: WeightsOn) -> Entry:
         if entry.score is None or (day := entry.score.date) not in revised.days:
@@ -141,76 +143,57 @@ class DailyRun:
         weights = weights_on(row)
         if weights is None or weights.sum() < 1 - 1e-9:  # the data no longer covers that portfolio
             return entry
-        score = self._score(entry, row, weights_on)
+        score = self._score(entry, row, earned(self.plan.panel, row, weights_on))
         known = entry.score.earned if entry.revised is None else entry.revised
         if abs(score.earned - known) < 1e-7 and not revised.days[day]:
             return entry
         return entry.corrected(score, replaces=revised.days[day])
 
     def _with_run(
-        self,
-        contents: Contents,
-        run: Run,
-        funds: list[Fund | None],
-        notes: tuple[str, ...],
-        routine: tuple[str, ...],
-    ) -> Contents:
+        self, contents: Contents, run: Run, funds: list[FundRecord | None], notes: tuple[Note, ...]
+    ) -> tuple[Contents, Rebalance]:
         panel, shown = self.plan.panel, self.plan.shown
         entries = []
         for row, day, fund, fingerprint in zip(
             run.rows, run.days, funds, fingerprints(panel, run.rows), strict=True
         ):
-            score = None
-            if row < panel.rows:
-                benchmark = None if np.isnan(day.benchmark_return) else day.benchmark_return
-                score = Score(
-                    panel.label(row), day.earned, benchmark, fund_return(fund, panel, row)
-                )
-            entries.append(
-                Entry(
-                    as_of=panel.label(row - 1),
-                    snapshot=self.snapshot,
-                    settings=self.settings,
-                    assets=panel.assets[shown],
-                    day=day._replace(weights=day.weights[shown]),
-                    risk_free=float(panel.rates[row - 1]),
-                    reconstructed=score is not None,
-                    version=__version__,
-                    fingerprint=fingerprint,
-                    fund=fund,
-                    score=score,
-                )
+            entry = Entry(
+                as_of=panel.label(row - 1),
+                snapshot=self.snapshot,
+                settings=self.settings,
+                assets=panel.assets[shown],
+                day=day._replace(weights=day.weights[shown]),
+                risk_free=float(panel.rates[row - 1]),
+                reconstructed=row < panel.rows,
+                version=__version__,
+                fingerprint=fingerprint,
+                fund=fund,
             )
+            score = self._score(entry, row, day.earned) if entry.reconstructed else None
+            entries.append(replace(entry, score=score))
+        last = run.last
         if run.rows[-1] == panel.rows:
-            entries[-1] = self._live(entries[-1], contents, run, notes, routine)
-        return replace(
+            notes = (*last.day.remarks, *notes, *self._uncalibrated(last, contents))
+            last = last._replace(day=last.day._replace(notes=notes, unpriced="")).completed()
+            position = last.adjusted.position
+            held = None if position is None else position.weights[shown]
+            detail = Detail(held, last.shares[shown], last.limits)
+            day = last.day._replace(weights=last.day.weights[shown])
+            entries[-1] = replace(entries[-1], day=day, detail=detail)
+        contents = replace(
             contents,
             entries=(*contents.entries, *entries),
             checkpoint=dump_checkpoint(run.checkpoint),
             previous_checkpoint=contents.checkpoint,
         )
+        return contents, last
 
-    def _live(
-        self,
-        entry: Entry,
-        contents: Contents,
-        run: Run,
-        notes: tuple[str, ...],
-        routine: tuple[str, ...],
-    ) -> Entry:
-        day, held, shown = entry.day, run.decision.adjusted.held, self.plan.shown
+    def _uncalibrated(self, rebalance: Rebalance, contents: Contents) -> tuple[Note, ...]:
         if not self.plan.strategy.calibrate:
-            notes += (TURNED_OFF,)
-        elif day.risk.calibrated_var is None:
-            notes += (why_missing(self.plan.goal.confidence, len(contents.outcomes)),)
-        detail = Detail(
-            None if held is None else held[shown],
-            run.shares()[shown],
-            priced_limits(run.decision, run.days[-1]),
-            (*run.fit_notes, *routine),
-        )
-        day = day._replace(notes=(*day.remarks, *notes), unpriced="")
-        return replace(entry, day=day, detail=detail)
+            return remarks(TURNED_OFF)
+        if rebalance.adjusted.is_calibrated:
+            return ()
+        return remarks(why_missing(self.plan.goal.confidence, len(contents.outcomes)))
 
 
 def without_last_day(contents: Contents, reason: str) -> Contents:
@@ -227,10 +210,8 @@ def without_last_day(contents: Contents, reason: str) -> Contents:
 
 def _rewound(checkpoint: str, last: Entry) -> str:
     """Format 1 kept no state from before its last day, so that day is fitted afresh."""
-    position = load_checkpoint(checkpoint, last.day.weights).position
-    assert position is not None
+    ledger = load_checkpoint(checkpoint, last.day.weights).ledger
+    assert ledger is not None
     between_rebalances = last.day.status == Status.HELD and not last.day.events
-    period = position.period if between_rebalances else None
-    return dump_checkpoint(
-        Checkpoint(position=replace(position, period=period, days=position.days - 1))
-    )
+    period = ledger.period if between_rebalances else None
+    return dump_checkpoint(Checkpoint(ledger=replace(ledger, period=period, days=ledger.days - 1)))

@@ -9,12 +9,12 @@ import pandas as pd
 
 from estimators._base import Array, FitError
 from portopt._wording import listed
-from portopt.book._records import Entry, Fund
+from portopt.book._records import Entry, FundRecord
 from portopt.data import MarketData
 from portopt.engine._adjusted import AdjustedForecast
-from portopt.engine._ledger import drift
 from portopt.engine._panel import Panel
-from portopt.orders import Account, Orders
+from portopt.orders._rebalance import Trading
+from portopt.position._position import Position, drift
 from portopt.results._base import plain
 
 #: Weights that are further than this from those expected are not explained by rounding.
@@ -23,71 +23,63 @@ _WEIGHT_SLACK = 0.01
 _LARGEST_DIVIDEND = 0.15
 
 
-def _aligned(weights: Mapping[str, float], panel: Panel) -> Array | None:
-    """Return None if the data no longer covers the holdings."""
-    if not set(weights) <= set(panel.assets):
-        return None
-    return np.array([weights.get(name, 0.0) for name in panel.assets])
+def _units(position: Position, assets: Sequence[str]) -> dict[str, float]:
+    assert position.units is not None
+    return dict(zip(assets, position.units.tolist(), strict=True))
 
 
-def _named(weights: Array, assets: Sequence[str]) -> dict[str, float]:
-    return {name: x for name, x in zip(assets, weights.tolist(), strict=True) if x > 0}
-
-
-def fund_return(fund: Fund | None, panel: Panel, row: int) -> float | None:
+def fund_return(fund: FundRecord | None, panel: Panel, row: int) -> float | None:
     """Cash earns nothing."""
-    weights = None if fund is None else _aligned(fund.weights, panel)
+    weights = None if fund is None else panel.aligned(fund.weights)
     return None if weights is None else float(weights @ panel.returns[row])
 
 
-def carried(fund: Fund | None, adjusted: AdjustedForecast) -> Fund | None:
+def carried(fund: FundRecord | None, adjusted: AdjustedForecast) -> FundRecord | None:
     """Return yesterday's holdings as they have drifted, under today's forecast."""
     panel = adjusted.plan.panel
-    weights = None if fund is None else _aligned(fund.weights, panel)
+    weights = None if fund is None else panel.aligned(fund.weights)
     if weights is None:
         return None
     returns = panel.returns[adjusted.row - 1]
     return _measured(drift(weights, returns), adjusted) if weights.dot(returns) > -1 else None
 
 
-def _measured(weights: Array, adjusted: AdjustedForecast) -> Fund | None:
+def _measured(weights: Array, adjusted: AdjustedForecast) -> FundRecord | None:
     scope = adjusted.covering(weights)
     try:
         risk = adjusted.risk(weights, scope)
     except FitError:
         return None
     centre = float(scope.forecast.centre @ scope.assets.narrow(weights))
-    return Fund(_named(weights, adjusted.plan.panel.assets), risk.var, risk.calibrated_var, centre)
+    return FundRecord(adjusted.plan.panel.by_name(weights), risk.var, risk.calibrated_var, centre)
 
 
-def as_given(account: Account, orders: Orders, adjusted: AdjustedForecast) -> Fund | None:
+def as_given(trading: Trading, adjusted: AdjustedForecast) -> FundRecord | None:
     """Return the holdings that a run was given, which the flow and the orders have yet to move."""
-    shares = account.weights * (1 - account.cash_buffer)
-    if account.value is not None and shares.any():
-        shares = shares * account.value / (account.value - account.flow)
-    if (fund := _measured(shares, adjusted)) is None:
+    position, orders, assets = trading.position, trading.orders, adjusted.plan.panel.assets
+    if (fund := _measured(position.before_flow(), adjusted)) is None:
         return None
     table = orders.table.iloc[:-1].set_index("asset")
     statement = {
-        "value": account.value,
-        "cash": account.cash,
-        "flow": account.flow,
-        "units": dict(zip(account.assets, account.units, strict=True)),
+        "value": position.value,
+        "cash": position.cash,
+        "flow": position.flow,
+        "units": _units(position, assets),
         "prices": table["price"],
         "expected_units": table["target_units"].astype(float),
-        "expected_weights": orders.weights,
+        "expected_weights": pd.Series(orders.weights, table.index),
     }
     return replace(fund, statement=plain(statement))
 
 
 def discrepancies(
-    earlier: Sequence[Entry], account: Account, market: MarketData, panel: Panel
+    earlier: Sequence[Entry], position: Position, market: MarketData, panel: Panel
 ) -> list[str]:
     """Compare today's holdings with those of the last live run, after its orders."""
     last = next((entry for entry in reversed(earlier) if not entry.reconstructed), None)
     if last is None or last.fund is None or (statement := last.fund.statement) is None:
         return []
-    found = _other_sizes(statement, account, panel, last.as_of)
+    found = _other_sizes(statement, position, panel, last.as_of)
     warnings = []
     if found:
         warnings.append(
@@ -95,7 +87,7 @@ def discrepancies(
             f"{listed(found, 6)}. Look for a trade that was not done, or a split. Today's orders "
             "start from the holdings as given."
         )
-    if unbooked := _unbooked_splits(statement, account, market, last.as_of):
+    if unbooked := _unbooked_splits(statement, position, market, last.as_of):
         warnings.append(
             f"The price of {last.as_of} has been rescaled, but not the units held: "
             f"{listed(unbooked)}. If that is a split, book it in the holdings and run again with "
@@ -105,14 +97,14 @@ def discrepancies(
 
 
 def _other_sizes(
-    statement: Mapping[str, Any], account: Account, panel: Panel, as_of: str
+    statement: Mapping[str, Any], position: Position, panel: Panel, as_of: str
 ) -> list[str]:
     since = panel.returns[panel.index.searchsorted(as_of, side="right") :]
     grown = pd.Series(statement["expected_weights"], dtype=float)
     grown *= pd.Series(np.prod(1 + since, axis=0), panel.assets).reindex(grown.index).fillna(1.0)
-    now = pd.Series(account.weights, account.assets)
-    units, found = dict(zip(account.assets, account.units.tolist(), strict=True)), []
-    for name in dict.fromkeys((*account.assets, *grown.index)):
+    now = pd.Series(position.weights, panel.assets)
+    units, found = _units(position, panel.assets), []
+    for name in dict.fromkeys((*panel.assets, *grown.index)):
         have, expected = units.get(name, 0.0), statement["expected_units"].get(name, 0.0)
         if expected is not None and not np.isnan(have):
             if abs(have - expected) > 1e-6 * max(expected, 1.0):
@@ -125,12 +117,12 @@ def _other_sizes(
 
 
 def _unbooked_splits(
-    statement: Mapping[str, Any], account: Account, market: MarketData, as_of: str
+    statement: Mapping[str, Any], position: Position, market: MarketData, as_of: str
 ) -> list[str]:
     if market.prices is None:
         return []
     prices, found = market.prices.loc[:as_of].ffill().iloc[-1], []
-    for name, units in zip(account.assets, account.units.tolist(), strict=True):
+    for name, units in _units(position, market.returns.columns).items():
         then, expected = statement["prices"].get(name), statement["expected_units"].get(name)
         if then and expected and units > 0:
             factor = then / prices[name]

@@ -15,7 +15,7 @@ from portopt._wording import counted, listed
 from portopt.book._records import Contents, Entry
 from portopt.data import is_daily
 from portopt.engine._day import columns_of
-from portopt.orders import CASH
+from portopt.orders._table import CASH
 from portopt.results._base import Context, plain
 from portopt.results._history import History
 from portopt.validation import AVERAGED_DAYS, Days, cap_figures, capital_obstacle, daily_table
@@ -29,13 +29,9 @@ def history_of(contents: Contents, lookback: int = 250) -> History:
     days = [_days(spell) for spell in spells]
     tables = [_daily(*both, lookback, periods) for both in zip(spells, days, strict=True)]
     daily = pd.concat(tables, ignore_index=True)
-    weights = pd.concat(
-        [
-            pd.DataFrame([entry.day.weights for entry in spell], columns=assets)
-            for assets, spell in groupby(entries, key=lambda entry: entry.assets)
-        ],
-        ignore_index=True,
-    )
+    held = groupby(entries, key=lambda entry: entry.assets)
+    frames = [pd.DataFrame([x.day.weights for x in spell], columns=names) for names, spell in held]
+    weights = pd.concat(frames, ignore_index=True)
     standing = _standing(daily, tables[-1], lookback) | cap_figures(days[-1])
     return History(
         daily=daily,
@@ -116,10 +112,14 @@ def _fund_columns(entries: Sequence[Entry], days: Days) -> dict[str, Any]:
 
 
 def _drift(entry: Entry) -> float | None:
-    """Return the sum of the absolute gaps between the fund's weights and the strategy's."""
+    """Return the sum of the absolute gaps between the fund's weights and the strategy's.
+
+    Both are taken as shares of the invested value, which leaves the cash buffer out.
+    """
     if entry.fund is None:
         return None
-    held, chosen = entry.fund.weights, dict(zip(entry.assets, entry.day.weights, strict=True))
+    held = {name: x / (1 - entry.snapshot.cash_buffer) for name, x in entry.fund.weights.items()}
+    chosen = dict(zip(entry.assets, entry.day.weights, strict=True))
     return sum(abs(held.get(name, 0.0) - chosen.get(name, 0.0)) for name in {**held, **chosen})
 
 
@@ -182,13 +182,9 @@ def _changes(entries: Sequence[Entry]) -> pd.DataFrame:
     rows = []
     before: Mapping[str, Any] = {}
     for entry in entries:
-        if entry.settings is not before:
-            rows += [
-                (entry.as_of, key, _text(x))
-                for key, x in sorted(entry.settings.items())
-                if before.get(key) != x
-            ]
-            before = entry.settings
+        new = {key: x for key, x in entry.settings.items() if before.get(key) != x}
+        rows += [(entry.as_of, key, _text(new[key])) for key in sorted(new)]
+        before = entry.settings
     return pd.DataFrame(rows, columns=["as_of", "setting", "value"])
 
 

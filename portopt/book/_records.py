@@ -9,7 +9,7 @@ import numpy as np
 from estimators._base import Array
 from portopt.book._snapshot import StrategySnapshot
 from portopt.engine._day import Day, outcomes_of
-from portopt.mandate._limits import Limit
+from portopt.mandate._rule import Limit
 
 
 class Score(NamedTuple):
@@ -22,7 +22,7 @@ class Score(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Fund:
+class FundRecord:
     """The holdings last given, as they stood for one forecast, and their risk under it.
 
     Attributes
@@ -52,14 +52,11 @@ class Detail:
         Each asset's shares of VaR, shortfall and return.
     limits : sequence of Limit, optional
         None in format 1.
-    routine : sequence of str
-        The day's notes that ask nothing of the reader.
     """
 
     held: Array | None
     contributions: Array
     limits: Sequence[Limit] | None = None
-    routine: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -80,7 +77,7 @@ class Entry:
     version: str
     fingerprint: str
     detail: Detail | None = None
-    fund: Fund | None = None
+    fund: FundRecord | None = None
     score: Score | None = None
     revised: float | None = None
 
@@ -143,6 +140,3 @@ class Contents:
     def outcomes(self) -> list[tuple[float, float]]:
         """What calibration has to learn from."""
         return [*self.warm_up, *outcomes_of(x.scored_day for x in self.entries if x.score)]
-
-    def with_last(self, entry: Entry) -> "Contents":
-        return replace(self, entries=(*self.entries[:-1], entry))

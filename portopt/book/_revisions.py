@@ -79,10 +79,8 @@ def revisions(stored: bytes, seen: bytes) -> Revisions:
         warnings.append(f"Past days were added to or removed from the data: {listed(moved, 10)}.")
     if 2 * len(now) < len(before) and now[-1] >= before[-1]:
         warnings.append(f"The data has shrunk from {len(before):,} returns to {len(now):,}.")
-    return Revisions(
-        dict(zip(map(str, dates[revised]), late[revised].tolist(), strict=True)),
-        tuple(warnings),
-    )
+    changed_days = dict(zip(map(str, dates[revised]), late[revised].tolist(), strict=True))
+    return Revisions(changed_days, tuple(warnings))
 
 
 def fingerprints(panel: Panel, rows: range) -> list[str]:

@@ -9,14 +9,15 @@ import numpy as np
 
 from estimators._base import Array, Parameters
 from portopt._events import Event, EventKind
+from portopt._notes import remarks
 from portopt._vocabulary import Status
-from portopt.book._records import Detail, Entry, Fund, Score
+from portopt.book._records import Detail, Entry, FundRecord, Score
 from portopt.book._snapshot import StrategySnapshot
 from portopt.engine._day import Day, Risk
 from portopt.engine._forecaster import Fit
-from portopt.engine._ledger import Position
+from portopt.engine._ledger import LedgerState
 from portopt.engine._walk import Checkpoint
-from portopt.mandate._limits import Limit
+from portopt.mandate._rule import Limit
 
 _PLAIN = ("turnover", "cost", "daily_cost", "bound", "hurdle", "centre", "reference_var")
 
@@ -32,11 +33,11 @@ def forecast_row(entry: Entry) -> dict[str, Any]:
         **day.risk._asdict(),
         **{name: getattr(day, name) for name in _PLAIN},
         "status": str(day.status),
-        "notes": json.dumps(day.remarks),
+        "notes": json.dumps(list(map(str, day.remarks))),
         "event": day.story,
         "events": json.dumps(day.events),
         "breaches": json.dumps(day.breaches),
-        "detail": None if entry.detail is None else _dump_detail(entry.detail),
+        "detail": None if entry.detail is None else _dump_detail(entry.detail, day),
         "risk_free": entry.risk_free,
         "reconstructed": entry.reconstructed,
         "version": entry.version,
@@ -48,20 +49,17 @@ def entry_of(
     row: Mapping[str, Any], settings: Mapping[str, Any], snapshot: StrategySnapshot
 ) -> Entry:
     weights, figures = json.loads(row["weights"]), {name: row.get(name) for name in _PLAIN}
-    if row.get("events") is None:  # format 1
-        figures |= {"daily_cost": row["cost"], "hurdle": row["risk_free"]}
-        figures["centre"] = row["expected_return"]
-        events = [Event(EventKind.UNTYPED, reason=row["event"])] if row["event"] else []
-    else:
-        events = [_event(event) for event in json.loads(row["events"])]
+    detail = None if row["detail"] is None else json.loads(row["detail"])
+    routine = detail.get("routine", ()) if detail else ()
+    notes = (remarks(text, routine=text in routine)[0] for text in json.loads(row["notes"]))
     day = Day(
         np.array(list(weights.values())),
         Risk(*(row.get(name) for name in Risk._fields)),  # type: ignore[arg-type]
         status=Status(row["status"]),
         origin=snapshot.options["var_from"],
-        notes=tuple(json.loads(row["notes"])),
-        events=tuple(events),
-        breaches=tuple(json.loads(row.get("breaches") or "[]")),
+        notes=tuple(notes),
+        events=tuple(map(_event, json.loads(row["events"]))),
+        breaches=tuple(json.loads(row["breaches"])),
         **figures,  # type: ignore[arg-type]
     )
     return Entry(
@@ -74,7 +72,7 @@ def entry_of(
         bool(row["reconstructed"]),
         row["version"],
         row["fingerprint"],
-        None if row["detail"] is None else _load_detail(row["detail"]),
+        detail and _load_detail(detail),
         score=None if row["date"] is None else score_of(row["date"], row),
     )
 
@@ -83,51 +81,58 @@ def score_of(date: str, row: Mapping[str, Any]) -> Score:
     return Score(date, row["return"], row.get("benchmark_return"), row.get("fund_return"))
 
 
-def holdings_row(as_of: str, fund: Fund) -> dict[str, Any]:
+def holdings_row(as_of: str, fund: FundRecord) -> dict[str, Any]:
     statement = None if fund.statement is None else json.dumps(fund.statement)
     texts = {"weights": json.dumps(fund.weights), "statement": statement}
     return {"as_of": as_of, **asdict(fund), **texts}
 
 
-def fund_of(row: Mapping[str, Any]) -> Fund:
+def fund_of(row: Mapping[str, Any]) -> FundRecord:
     statement = None if row["statement"] is None else json.loads(row["statement"])
     figures = row["var"], row["calibrated_var"], row["centre"]
-    return Fund(json.loads(row["weights"]), *figures, statement)
+    return FundRecord(json.loads(row["weights"]), *figures, statement)
 
 
 def _event(stored: list[str]) -> Event:
     return Event(EventKind(stored[0]), *stored[1:])
 
 
-def _dump_detail(detail: Detail) -> str:
+def _dump_detail(detail: Detail, day: Day) -> str:
     held = None if detail.held is None else detail.held.tolist()
     arrays = {"held": held, "contributions": detail.contributions.tolist()}
-    return json.dumps(arrays | {"limits": detail.limits, "routine": detail.routine})
+    routine = [str(note) for note in day.notes if note.routine]
+    return json.dumps(arrays | {"limits": detail.limits, "routine": routine})
 
 
-def _load_detail(text: str) -> Detail:
-    stored = json.loads(text)
+def _load_detail(stored: Mapping[str, Any]) -> Detail:
     limits = stored.get("limits")
     return Detail(
         None if stored["held"] is None else np.array(stored["held"]),
         np.array(stored["contributions"]),
-        None if limits is None else [Limit(*limit) for limit in limits],
-        tuple(stored.get("routine", ())),
+        None if limits is None else [_limit(limit) for limit in limits],
     )
 
 
+def _limit(stored: list[Any]) -> Limit:
+    """Release 0.2.0 stored no side or unit, but its few keys show them."""
+    key = stored[0]
+    side = "min" if key.startswith("min_") or key.endswith(".min") else "max"
+    unit = {"max_assets": "count", "exposures": "exposure"}.get(key.split(".")[0], "fraction")
+    return Limit._make([*stored, side, unit][: len(Limit._fields)])
+
+
 def dump_checkpoint(checkpoint: Checkpoint) -> str:
-    position = checkpoint.position
-    assert position is not None
+    ledger = checkpoint.ledger
+    assert ledger is not None
     fits = {"fit": _dump_fit(checkpoint.fit), "reference_fit": _dump_fit(checkpoint.reference_fit)}
-    return json.dumps(fits | {"period": position.period, "days": position.days})
+    return json.dumps(fits | {"period": ledger.period, "days": ledger.days})
 
 
 def load_checkpoint(text: str, weights: Array) -> Checkpoint:
     """``weights`` are the last entry's, in the order of the assets now in use."""
     state = json.loads(text)
-    position = Position(weights, state["period"], state["days"])
-    return Checkpoint(_load_fit(state["fit"]), _load_fit(state.get("reference_fit")), position)
+    ledger = LedgerState(weights, state["period"], state["days"])
+    return Checkpoint(_load_fit(state["fit"]), _load_fit(state.get("reference_fit")), ledger)
 
 
 def _dump_fit(fit: Fit | None) -> dict[str, Any] | None:

@@ -9,15 +9,10 @@ import pandas as pd
 
 from portopt._errors import InputError
 from portopt.engine._plan import BENCHMARK_COLUMN, Plan
-from portopt.results._base import plain
+from portopt.results._base import plain, plain_option
 from portopt.strategy._identity import Detail, describe, digest
 from portopt.strategy._strategy import OPTIONS, SHARED_LIMITS, Strategy
 
-#: The options that format 1 stored among its displayed settings, in a form that can be read back.
-_OF_FORMAT_1 = (
-    "objective min_return max_var var_from expected_returns reference window min_history rebalance "
-    "exact calibrate seed mandate"
-)
 _NOT_STORED = object()
 
 
@@ -68,19 +63,6 @@ class StrategySnapshot:
             plan.panel.periods_per_year,
         )
 
-    @classmethod
-    def of_format_1(cls, settings: Mapping[str, Any]) -> "StrategySnapshot":
-        (label,), (confidence,) = settings["model"], settings["confidence"]
-        options = {name: settings.get(name) for name in _OF_FORMAT_1.split()}
-        unstored: dict[str, str | None] = {}
-        if isinstance(options["expected_returns"], str):  # the name of a function
-            del options["expected_returns"]
-            unstored["expected_returns"] = None
-        later = dict.fromkeys(("max_calibrated_var", "views", "benchmark", "weights"))
-        options |= later | {"model": label, "confidence": confidence}
-        assets, periods = settings["assets"], settings["periods_per_year"]
-        return cls(label, None, None, options, unstored, assets, periods)
-
     def lost_inputs(self, today: "StrategySnapshot") -> list[str]:
         """Name the inputs that are not stored, and that today's snapshot no longer have."""
         return [
@@ -121,6 +103,10 @@ class StrategySnapshot:
         return self.options["confidence"]
 
     @property
+    def cash_buffer(self) -> float:
+        return (self.options["mandate"] or {}).get("cash_buffer", 0.0)
+
+    @property
     def cap(self) -> tuple[float | None, bool]:
         """The cap on VaR, and whether it is on the calibrated VaR."""
         calibrated = self.options["max_calibrated_var"]
@@ -128,14 +114,6 @@ class StrategySnapshot:
 
 
 def _stored(value: Any) -> Any:
-    if isinstance(value, str):
-        return str(value)
-    if value is None or isinstance(value, bool | int | float):
-        return value
     if isinstance(value, tuple):
         return [plain(item.as_dict()) if hasattr(item, "as_dict") else item for item in value]
-    if hasattr(value, "model_dump"):
-        return plain(value.model_dump(exclude_defaults=True, exclude={"run"}))
-    if isinstance(value, Mapping | list) or getattr(value, "ndim", None) == 1:
-        return plain(value)
-    return _NOT_STORED
+    return plain_option(value, _NOT_STORED)

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from portopt._errors import InputError
+from portopt.book import _format_1
 from portopt.book._file import BookPath, format_of, migrate, transaction
 from portopt.book._records import Contents, Entry, Superseded
 from portopt.book._rows import entry_of, forecast_row, fund_of, holdings_row, score_of
@@ -40,7 +41,7 @@ def _contents(connection: sqlite3.Connection, version: int) -> Contents:
         return list(map(dict, connection.execute(f"SELECT * FROM {table} ORDER BY {order}")))
 
     settings = {row["id"]: json.loads(row["document"]) for row in rows("settings")}
-    snapshot = {
+    snapshots = {
         row["id"]: StrategySnapshot(**json.loads(row["document"]))
         for row in rows("strategies", since=2)
     }
@@ -48,9 +49,11 @@ def _contents(connection: sqlite3.Connection, version: int) -> Contents:
     entries: dict[str, Entry] = {}
     for row in rows("forecasts LEFT JOIN outcomes USING (as_of)", "as_of"):
         shown = row["settings"]
-        if row.get("strategy") is None and shown not in early:
-            early[shown] = StrategySnapshot.of_format_1(settings[shown])
-        own = early[shown] if row.get("strategy") is None else snapshot[row["strategy"]]
+        if row.get("strategy") is None:
+            own = early[shown] = early.get(shown) or _format_1.snapshot_of(settings[shown])
+            row = _format_1.forecast_of(row)
+        else:
+            own = snapshots[row["strategy"]]
         entries[row["as_of"]] = entry_of(row, settings[shown], own)
     for row in rows("corrections"):
         entry = entries[row["as_of"]]

@@ -12,6 +12,7 @@ from portopt.engine._day import ROUNDING, Risk
 from portopt.engine._mapping import cautious_loadings, combined
 from portopt.engine._plan import Plan
 from portopt.engine._universe import Subset, Universe
+from portopt.position._position import Position
 from portopt.risk._forecast import Forecast, ScenarioForecast, contributions, measure
 from portopt.risk._revision import revise
 from portopt.risk._rules import Empirical
@@ -27,8 +28,8 @@ class Scope(NamedTuple):
 class AdjustedForecast:
     """Applies a plan's views, benchmark and calibration to the model's forecast for ``row``.
 
-    Weights cover all of the panel's assets. ``held`` is the portfolio before trading, by which
-    any asset that the model does not cover is measured.
+    Weights cover all of the panel's assets. ``position`` is what is held before trading, by
+    which any asset that the model does not cover is measured.
 
     Attributes
     ----------
@@ -47,9 +48,9 @@ class AdjustedForecast:
         forecast: Forecast,
         universe: Universe,
         calibration: Calibration,
-        held: Array | None,
+        position: Position | None,
     ) -> None:
-        self.plan, self.row, self.held = plan, row, held
+        self.plan, self.row, self.position = plan, row, position
         self.rate = plan.panel.rates.item(row - 1)
         self.multiple = calibration.multiple
         self._calibrated = calibration.figures if plan.strategy.calibrate else None
@@ -67,9 +68,8 @@ class AdjustedForecast:
         #: What lies between an active return and the total one.
         self.offset = 0.0
         if plan.relative_to is not None:
-            self.offset = self.hurdle = float(
-                self.forecast.mean @ universe.narrow(plan.relative_to)
-            )
+            benchmark = universe.narrow(plan.relative_to)
+            self.offset = self.hurdle = float(self.forecast.mean @ benchmark)
         self._scopes: dict[tuple[bytes, float], Scope] = {}
         self._loadings: dict[bytes, tuple[Array, Array]] = {}
 
@@ -130,8 +130,8 @@ class AdjustedForecast:
 
     def _proxies(self, unmodelled: Mask) -> tuple[Array, Array]:
         if (key := unmodelled.tobytes()) not in self._loadings:
-            held = self.held if self.plan.given is None else self.plan.given[self.row]
-            held = np.zeros(len(unmodelled)) if held is None else held
+            held = np.zeros(len(unmodelled)) if self.position is None else self.position.weights
+            held = held if self.plan.given is None else self.plan.given[self.row]
             self._loadings[key] = cautious_loadings(
                 self.plan.panel, self.row, unmodelled, self.universe.mask, held
             )

@@ -7,17 +7,17 @@ the model's does. So the model chooses among portfolios, and calibration says on
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from estimators._base import Array
+from portopt._errors import InfeasibleError, NotFoundError
+from portopt._notes import NoteKind, note
 from portopt._vocabulary import Status
+from portopt.solvers._choice import Choice
 from portopt.solvers._problem import Solution
 
-BINDS = (
-    "The cap on calibrated VaR binds. It is met by tightening the model's VaR, so the portfolio is "
-    "efficient for the model, but not proven the best under that cap."
-)
 _MOST_SOLVES = 10
 #: Two portfolios this near each other in calibrated VaR are blended; one this near is taken.
 _BLENDED, _NEAR = 0.08, 0.01
@@ -31,41 +31,27 @@ class _Trial(NamedTuple):
 
 @dataclass(frozen=True)
 class CapSearch:
-    """One day's search.
+    """One day's search. ``under`` is the ``choice``'s answer under a cap on the model's VaR."""
 
-    Attributes
-    ----------
-    solve : callable
-        The choice under a cap on the model's VaR; the least VaR if that is out of reach.
-    var, calibrated : callable
-        The two VaRs of some weights.
-    model_cap : float, optional
-        The mandate's own cap on the model's VaR.
-    convex_set : bool
-        Whether a blend of two portfolios that keep the other rules keeps them too.
-    """
-
-    solve: Callable[[float | None], Solution]
-    var: Callable[[Array], float]
+    choice: Choice
+    under: Callable[[float | None], Solution]
     calibrated: Callable[[Array], float]
-    model_cap: float | None
-    convex_set: bool
 
     def run(self, cap: float, level: float, held: Array | None) -> Solution:
         """Return the free choice if it is within ``cap``, and otherwise the best at ``level``.
 
         Where that is out of reach, return the minimum-VaR portfolio; the caller checks it.
         """
-        free = self._trial(self.model_cap)
+        free = self._trial(self.choice.cap)
         if free.calibrated <= cap:
             return free.solution
         under, over = self._bracket(free, level, held)
         found = (under or over).solution
         weights = found.weights
-        if under is not None and self.convex_set:
+        if under is not None and self.choice.solver.convex_set:
             weights = self.blend(weights, over.solution.weights, level)
         if found.status in (Status.OPTIMAL, Status.BEST_FOUND):
-            return Solution(weights, Status.BEST_FOUND, None, (BINDS,))
+            return Solution(weights, Status.BEST_FOUND, None, (note(NoteKind.CAP_BINDS),))
         return replace(found, weights=weights, bound=None)
 
     def _bracket(
@@ -87,18 +73,25 @@ class CapSearch:
         return under, over
 
     def _trial(self, bound: float | None) -> _Trial:
-        solution = self.solve(bound)
-        return _Trial(solution, self.var(solution.weights), self.calibrated(solution.weights))
+        """Where ``bound`` is out of reach, the trial is the minimum-VaR portfolio."""
+        solution = None
+        with suppress(InfeasibleError, NotFoundError):
+            solution = None if bound == -math.inf else self.under(bound)
+        solution = solution or self.choice.min_var()
+        return _Trial(
+            solution, self.choice.solver.var(solution.weights), self.calibrated(solution.weights)
+        )
 
     def _first_bound(self, free: _Trial, level: float, held: Array | None) -> float:
         """The answer is usually near what is held, so the ratio of its two VaRs is the guide."""
         bound = self._next_bound(None, free, level, False)
-        if held is None or min(var := self.var(held), now := self.calibrated(held)) <= 0:
+        solver = self.choice.solver
+        if held is None or min(var := solver.var(held), now := self.calibrated(held)) <= 0:
             return bound
         return guess if (guess := var * level / now) < free.var else bound
 
     def _close_enough(self, under: _Trial, over: _Trial, level: float) -> bool:
-        if self.convex_set:
+        if self.choice.solver.convex_set:
             return over.calibrated - under.calibrated <= _BLENDED * abs(level) or (
                 min(level - under.calibrated, over.calibrated - level) <= _NEAR * abs(level)
             )
@@ -108,7 +101,9 @@ class CapSearch:
         self, under: _Trial | None, over: _Trial, level: float, aim_above: bool
     ) -> float:
         """Interpolate, aiming a little past ``level`` so that the next trial brackets it."""
-        aim = level + abs(level) * _NEAR * (0.5 if aim_above and self.convex_set else -0.5)
+        aim = level + abs(level) * _NEAR * (
+            0.5 if aim_above and self.choice.solver.convex_set else -0.5
+        )
         if under is None:
             if min(over.var, aim) <= 0:
                 return -math.inf
@@ -125,7 +120,7 @@ class CapSearch:
             # A convex function lies under its chord, so no step passes the level.
             share = (level - calibrated) / (beyond - calibrated) * (1 - 1e-9)
             blend = under + share * (over - under)
-            if self.model_cap is not None and self.var(blend) > self.model_cap:
+            if self.choice.cap is not None and self.choice.solver.var(blend) > self.choice.cap:
                 break
             under, calibrated = blend, self.calibrated(blend)
         return under

@@ -1,16 +1,14 @@
 """A day's choice under a cap on calibrated VaR, with no more trading than pays for itself."""
 
-import math
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from estimators._base import Array
-from portopt._errors import InfeasibleError, NotFoundError
-from portopt.engine._cap import BINDS, CapSearch
-from portopt.mandate._limits import TOLERANCE
+from portopt._notes import NoteKind
+from portopt.engine._cap import CapSearch
+from portopt.mandate._rule import TOLERANCE, Portfolio
 from portopt.solvers._choice import Choice
 from portopt.solvers._problem import Solution
 
@@ -44,33 +42,25 @@ class CappedChoice:
 
     def max_return(self) -> Solution:
         """Return the highest return under both caps, which ends a frontier."""
-        return self._search(self.choice.max_return).run(self.cap, self.cap, None)
+        search = CapSearch(self.choice, self.choice.max_return, self.calibrated)
+        return search.run(self.cap, self.cap, None)
 
     def best(self, still: Array | None) -> Solution:
         """Return the objective's choice under both caps, from the portfolio ``still`` held."""
-        search, costs = self._search(self.choice.under), self.choice.rulebook.costs
+        search = CapSearch(self.choice, self.choice.under, self.calibrated)
         if still is None:
             return search.run(self.cap, self.cap, None)
-        now = self.calibrated(still)
-        level = level_to_keep(self.cap, now, float(costs.dot(still)))
+        now, costs = self.calibrated(still), self.choice.rulebook.costs
+        level = level_to_keep(self.cap, now, costs.between(0 * still, still))
         found = search.run(self.cap, level, still)
-        if self.calibrated(found.weights) > self.cap and search.convex_set:
+        if self.calibrated(found.weights) > self.cap and self.choice.solver.convex_set:
             return replace(found, weights=self._least_on_the_way(still, found.weights))
-        if BINDS in found.notes and costs.any() and now >= level:
+        binds = any(note.kind == NoteKind.CAP_BINDS for note in found.notes)
+        if binds and not costs.free and now >= level:
             least = self._least_trade(search, still)
             if least is not None and self._worth(least) >= self._worth(found.weights):
                 return replace(found, weights=least)
         return found
-
-    def _search(self, under: Callable[[float | None], Solution]) -> CapSearch:
-        def solve(cap: float | None) -> Solution:
-            if cap != -math.inf:
-                with suppress(InfeasibleError, NotFoundError):
-                    return under(cap)
-            return self.choice.min_var()
-
-        solver = self.choice.solver
-        return CapSearch(solve, solver.var, self.calibrated, solver.goal.max_var, solver.convex_set)
 
     def _least_trade(self, search: CapSearch, still: Array) -> Array | None:
         """Return what is held or, if that is over the cap, a cut towards the minimum-VaR portfolio.
@@ -80,16 +70,16 @@ class CappedChoice:
         weights = still
         if self.calibrated(still) > self.cap:
             least_risky = self.choice.min_var().weights
-            if not search.convex_set or self.calibrated(least_risky) > self.cap:
+            if not self.choice.solver.convex_set or self.calibrated(least_risky) > self.cap:
                 return None
             weights = search.blend(least_risky, still, self.cap)
-        kept = self._keeps_rules(weights) and not self.choice.rulebook.breached(weights)
-        return weights if kept else None
+        breached = self.choice.rulebook.enforced.breached(Portfolio(weights))
+        return weights if self._keeps_rules(weights) and not breached else None
 
     def _worth(self, weights: Array) -> float:
         """Return the expected return, less costs spread over the days that a reshuffle lasts."""
         gross = float(self.choice.solver.forecast.mean.dot(weights))
-        spread = max(self.choice.rulebook.holding_days / _RESHUFFLE_DAYS, 1.0)
+        spread = max(self.choice.rulebook.costs.holding_days / _RESHUFFLE_DAYS, 1.0)
         return gross - spread * (gross - self.choice.earns(weights))
 
     def _least_on_the_way(self, start: Array, least_risky: Array) -> Array:
@@ -99,7 +89,7 @@ class CappedChoice:
 
     def _keeps_rules(self, weights: Array) -> bool:
         """Check the constraints and the model's own cap."""
-        choice, model_cap = self.choice, self.choice.goal.max_var
+        choice, model_cap = self.choice, self.choice.cap
         return choice.limits.violation(weights) <= 1e-10 and (
             model_cap is None or choice.solver.var(weights) <= model_cap + TOLERANCE
         )

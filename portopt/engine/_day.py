@@ -8,6 +8,7 @@ import numpy as np
 
 from estimators._base import Array
 from portopt._events import Event
+from portopt._notes import Note, NoteKind, note
 from portopt._vocabulary import Origin, Status
 
 #: Active risk this small is a solver's rounding of the benchmark itself.
@@ -69,7 +70,7 @@ class Day(NamedTuple):
     hurdle: float
     centre: float = 0.0
     origin: str = Origin.ZERO
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     events: tuple[Event, ...] = ()
     breaches: tuple[str, ...] = ()
     unpriced: str = ""
@@ -83,11 +84,11 @@ class Day(NamedTuple):
         return " ".join(map(str, self.events))
 
     @property
-    def remarks(self) -> tuple[str, ...]:
+    def remarks(self) -> tuple[Note, ...]:
         """All that there is to say of the day, but for its events."""
         if not self.unpriced:
             return self.notes
-        return (*self.notes, f"No price on the last day, so taken as unchanged: {self.unpriced}.")
+        return (*self.notes, note(NoteKind.UNPRICED, self.unpriced))
 
     @property
     def calibrated_outcome(self) -> float:

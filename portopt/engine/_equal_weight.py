@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from portopt.engine._ledger import Ledger, traded
+from portopt.engine._ledger import Ledger
 from portopt.engine._plan import Plan
 
 
@@ -14,9 +14,10 @@ def equal_weight(plan: Plan, rows: range) -> pd.DataFrame:
     equal = eligible / np.maximum(eligible.sum(axis=1, keepdims=True), 1)
     departures = np.append(False, (eligible[1:] < eligible[:-1]).any(axis=1)).tolist()
     for row in rows:
-        held = ledger.held(row)
-        weights = equal[row] if held is None or ledger.is_due(row) or departures[row] else held
-        days.append((ledger.enter(row, weights, settled=True), *traded(plan, weights, held)))
+        held = ledger.position(row)
+        due = ledger.is_due(row) or departures[row]
+        weights = equal[row] if held is None or due else held.weights
+        days.append((ledger.enter(row, weights, settled=True), *plan.trading(held, weights)))
     earned, turnover, cost = np.array(days).T
     return pd.DataFrame(
         {

@@ -6,17 +6,13 @@ import numpy as np
 
 from estimators._base import FitError, Mask, Parameters, Window
 from portopt._events import Event, EventKind
+from portopt._notes import Note, NoteKind, note, remarks
 from portopt.engine._panel import MIN_ROWS, Panel
 from portopt.engine._universe import Universe
 from portopt.risk._forecast import Forecast
 from portopt.risk._model import RiskModel, Tracker
 from portopt.risk._parametric import ParametricModel
 from portopt.risk._scenario import ScenarioModel
-
-SINGULAR = (
-    "The covariance is singular (duplicate assets, or more assets than days of memory), so some "
-    "portfolios look safer than they are. A `shrunk` model is the remedy."
-)
 
 
 @dataclass(frozen=True)
@@ -46,7 +42,7 @@ class Forecaster:
         #: The failure of the last estimation, and that of taking in the last day.
         self._failure: Event | None = None
         self._missed: Event | None = None
-        self.notes: tuple[str, ...] = ()
+        self.notes: tuple[Note, ...] = ()
 
     @property
     def fit(self) -> Fit:
@@ -61,10 +57,8 @@ class Forecaster:
         """Rebuild the forecast of ``row`` and the state behind it, if the data still allows it."""
         panel, fitted = self._panel, row - fit.age
         mask = np.isin(panel.assets, fit.assets)
-        if (
-            tuple(np.array(panel.assets)[mask]) != fit.assets
-            or fitted - panel.first[mask].max() < MIN_ROWS
-        ):
+        same = tuple(np.array(panel.assets)[mask]) == fit.assets
+        if not same or fitted - panel.first[mask].max() < MIN_ROWS:
             return None
         self.universe = Universe(panel, mask, fitted)
         self._parameters, self._age, self._failure = fit.parameters, fit.age, fit.failure
@@ -135,6 +129,6 @@ class Forecaster:
         return Event(EventKind.MODEL_FALLBACK, plain, str(error))
 
     def _describe(self, tracker: Tracker) -> None:
-        self.notes = self._parameters.notes if self._parameters else ()
+        self.notes = remarks(*self._parameters.notes, routine=True) if self._parameters else ()
         if tracker.singular:
-            self.notes += (SINGULAR,)
+            self.notes += (note(NoteKind.SINGULAR),)

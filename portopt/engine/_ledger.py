@@ -1,4 +1,4 @@
-"""A portfolio through time: its drift, its schedule, what its trades cost and what it earns."""
+"""A portfolio through time: its drift, its schedule and what it earns."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,13 +9,14 @@ from estimators._base import Array
 from portopt._vocabulary import Schedule
 from portopt.engine._panel import GRACE, Panel
 from portopt.engine._plan import Plan
+from portopt.position._position import Position, drift
 
 #: The weights that were held on a row, if any were.
 WeightsOn = Callable[[int], Array | None]
 
 
 @dataclass(frozen=True)
-class Position:
+class LedgerState:
     """A strategy's last weights, the period that they were chosen for, and its days so far.
 
     A ``period`` of None makes the next day a rebalance.
@@ -24,27 +25,6 @@ class Position:
     weights: Array
     period: int | None
     days: int
-
-
-def drift(weights: Array, returns: Array) -> Array:
-    """Return what ``weights`` become after ``returns``. Any cash beside them earns nothing."""
-    total = 1 + weights.dot(returns)
-    return (weights + weights * returns) / total if total > 0 else weights
-
-
-def traded(plan: Plan, weights: Array, held: Array | None) -> tuple[float, float]:
-    """Return the turnover and the cost of going from ``held`` to ``weights``.
-
-    Investing a flow or raising it is no turnover, though it is paid for like any trade.
-    """
-    if held is None:
-        return 0.0, 0.0
-    moved = np.abs(weights - held)
-    turnover = sum(moved.tolist())
-    if plan.holdings is not None and held is plan.holdings.weights:
-        total = float(weights.sum())
-        turnover = max(turnover - max(abs(total - held.sum()) - abs(1 - total), 0.0), 0.0)
-    return turnover, 0.0 if plan.costs is None else float(plan.costs.dot(moved))
 
 
 def earned(panel: Panel, row: int, weights_on: WeightsOn) -> float:
@@ -70,27 +50,27 @@ class Ledger:
     """Keeps one portfolio over consecutive rows. ``earlier`` has its weights before the first."""
 
     def __init__(
-        self, plan: Plan, position: Position | None = None, earlier: WeightsOn | None = None
+        self, plan: Plan, state: LedgerState | None = None, earlier: WeightsOn | None = None
     ) -> None:
         self._plan, self._earlier = plan, earlier
         self._periods = plan.panel.periods(plan.strategy.rebalance)
         self._entered: dict[int, Array] = {}
-        self._period = position.period if position else None
-        self.weights = position.weights if position else None
-        self.days = position.days if position else 0
+        self._period = state.period if state else None
+        self.weights = state.weights if state else None
+        self.days = state.days if state else 0
 
     @property
-    def position(self) -> Position:
+    def state(self) -> LedgerState:
         assert self.weights is not None
         # A daily period is a row's number, which another day's data would not keep.
         daily = self._plan.strategy.rebalance == Schedule.DAILY
-        return Position(self.weights, None if daily else self._period, self.days)
+        return LedgerState(self.weights, None if daily else self._period, self.days)
 
-    def held(self, row: int) -> Array | None:
+    def position(self, row: int) -> Position | None:
         """Return the last weights as they have drifted to the start of ``row``."""
         if self.weights is None:
             return None
-        return drift(self.weights, self._plan.panel.returns[row - 1])
+        return Position(drift(self.weights, self._plan.panel.returns[row - 1]))
 
     def is_due(self, row: int) -> bool:
         return self._periods[row] != self._period

@@ -5,7 +5,7 @@ rows before t alone. In particular a missing price could be a holiday or the end
 nothing here looks ahead to tell which.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -90,6 +90,14 @@ class Panel:
 
     def named(self, mask: Mask) -> str:
         return listed((self.assets[at] for at in np.flatnonzero(mask)), 8)
+
+    def by_name(self, weights: Array) -> dict[str, float]:
+        return {name: x for name, x in zip(self.assets, weights.tolist(), strict=True) if x > 0}
+
+    def aligned(self, weights: Mapping[str, float]) -> Array | None:
+        """Return ``weights`` in the order of the assets; None if they hold any other."""
+        covered = weights.keys() <= set(self.assets)
+        return np.array([weights.get(name, 0.0) for name in self.assets]) if covered else None
 
     def days(self) -> NDArray[np.datetime64]:
         """Return each row's date; the row beyond the data is taken to be one period later."""

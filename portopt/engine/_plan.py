@@ -1,35 +1,26 @@
 """A strategy bound to data: all that the engine is told."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from estimators._base import Array, Mask
 from portopt._vocabulary import Objective, Origin
 from portopt.engine._panel import MIN_ROWS, Panel
+from portopt.engine._universe import Subset
 from portopt.mandate._rulebook import Rulebook
+from portopt.mandate._rules import MaxCalibratedVar
+from portopt.position._position import Position
 from portopt.risk._model import RiskModel
 from portopt.solvers._problem import Goal
 from portopt.strategy._identity import Detail, describe, digest
-from portopt.strategy._strategy import Strategy
+from portopt.strategy._strategy import SHARED_LIMITS, Strategy
 
 #: The name of the panel's last column, where that holds a benchmark given as a series.
 BENCHMARK_COLUMN = "(benchmark)"
 #: A window of under a year says little of a 99% VaR.
 _YOUNG_ROWS = 250
-
-
-class RealHoldings(NamedTuple):
-    """What a fund holds before the day after the data.
-
-    ``weights`` (N,) are shares of the value to invest, so they total less than 1 where money has
-    come in and more where it must be raised. ``flowing`` says that this cannot wait.
-    """
-
-    weights: Array
-    flowing: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +32,8 @@ class Plan:
     given : ndarray, shape (T + 1, N), optional
         Weights to hold on each row, in place of optimising. What they leave of 1 is cash, which
         earns nothing; likewise for a reference and a benchmark.
-    holdings : RealHoldings, optional
-        These replace the drifted portfolio on the row beyond the data.
+    position : Position, optional
+        What a real fund holds. It replaces the drifted portfolio on the row beyond the data.
     reference, benchmark : ndarray, shape (N,), optional
         The weights of each.
     """
@@ -52,10 +43,11 @@ class Plan:
     panel: Panel
     model: RiskModel
     given: Array | None = None
-    holdings: RealHoldings | None = None
+    position: Position | None = None
     reference: Array | None = None
     benchmark: Array | None = None
     benchmark_name: str | None = None
+    _last_rules: dict[bytes, Rulebook] = field(default_factory=dict, init=False)
 
     @cached_property
     def goal(self) -> Goal:
@@ -63,20 +55,13 @@ class Plan:
         return Goal(
             strategy.confidence,
             Objective(strategy.objective),
-            min_return=strategy._limit("min_return"),
-            max_var=strategy._limit("max_var"),
             from_mean=strategy.var_from == Origin.MEAN,
             exact=strategy.exact,
         )
 
     @cached_property
     def calibrated_cap(self) -> float | None:
-        return self.strategy._limit("max_calibrated_var")
-
-    @cached_property
-    def has_rules(self) -> bool:
-        limits = self.goal.min_return, self.goal.max_var, self.calibrated_cap
-        return self.strategy.mandate is not None or any(x is not None for x in limits)
+        return self.rules.limit(MaxCalibratedVar)
 
     @cached_property
     def reduces(self) -> bool:
@@ -91,12 +76,26 @@ class Plan:
 
     @cached_property
     def rules(self) -> Rulebook:
-        return Rulebook.compile(self.strategy.mandate, self.panel.assets)
+        return self._compile(self.panel.assets)
 
-    @cached_property
-    def costs(self) -> Array | None:
-        """The cost of trading one unit of each asset; None if trading is free."""
-        return self.rules.costs if self.rules.costs.any() else None
+    def rules_for(self, assets: Subset) -> Rulebook:
+        if assets.whole:
+            return self.rules
+        if assets.key not in self._last_rules:
+            self._last_rules.clear()
+            self._last_rules[assets.key] = self._compile(assets.names)
+        return self._last_rules[assets.key]
+
+    def _compile(self, names: tuple[str, ...]) -> Rulebook:
+        stated = {name: self.strategy._limit(name) for name in SHARED_LIMITS}
+        return Rulebook.compile(self.strategy.mandate, names, stated)
+
+    def trading(self, position: Position | None, weights: Array) -> tuple[float, float]:
+        """Return the turnover and the cost of reaching ``weights``. A first portfolio has none."""
+        if position is None:
+            return 0.0, 0.0
+        cash = 0.0 if self.given is None else 1 - float(weights.sum())
+        return position.turnover(weights, cash), self.rules.costs.between(position.weights, weights)
 
     @cached_property
     def shown(self) -> slice:
@@ -118,9 +117,8 @@ class Plan:
         panel, covered = self.panel, self.offered
         if self.given is not None and not panel.complete:
             young = np.arange(panel.rows + 1)[:, None] - panel.first < _YOUNG_ROWS
-            covered = covered & ~(
-                young & ~panel.eligible & panel.eligible.any(axis=1, keepdims=True)
-            )
+            young &= ~panel.eligible & panel.eligible.any(axis=1, keepdims=True)
+            covered = covered & ~young
         if self.benchmark is not None and self.needs_benchmark:
             covered = covered | (self.benchmark > 0)
         return covered
@@ -138,9 +136,6 @@ class Plan:
         covered = np.packbits(self.modelled[MIN_ROWS:]).tobytes().hex()
         series = panel.returns[:, -1].tobytes().hex() if BENCHMARK_COLUMN in panel.assets else ""
         return digest([strategy.fit_identity, describe(inputs, Detail.OBJECTS), covered, series])
-
-    def holdings_on(self, row: int) -> RealHoldings | None:
-        return self.holdings if row == self.panel.rows else None
 
     def benchmark_return(self, row: int) -> float:
         """Return NaN without a benchmark, and for the day to come."""

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from estimators._base import Array, FitError
+from portopt._notes import NoteKind, note, remarks
 from portopt.engine._day import Day
 from portopt.engine._forecaster import Forecaster
 from portopt.engine._plan import Plan
@@ -19,9 +20,9 @@ class Reference:
 
     def advance(self, row: int) -> None:
         self._forecast = self.forecaster.forecast(row, self._held)
-        self._notes = list(map(str, self.forecaster.events))
+        self._notes = list(remarks(*self.forecaster.events))
         if unpriced := self.forecaster.universe.unpriced(row):
-            self._notes.append(f"No price on the last day, so taken as unchanged: {unpriced}.")
+            self._notes.append(note(NoteKind.UNPRICED, unpriced))
 
     def beside(self, day: Day, plan: Plan) -> Day:
         """Add the reference's VaR, at the plan's confidence, to the plan's day."""
@@ -31,7 +32,7 @@ class Reference:
             var = measure(forecast, *reading)[0]
         except FitError:
             assert isinstance(forecast, ScenarioForecast)
-            notes = [*notes, "The tail has no fit, so the sample quantile is used."]
+            notes = [*notes, *remarks("The tail has no fit, so the sample quantile is used.")]
             var = measure(replace(forecast, rule=Empirical()), *reading)[0]
-        notes = [f"Reference: {note}" for note in notes]
+        notes = [note(NoteKind.OF_REFERENCE, own) for own in notes]
         return day._replace(reference_var=var, notes=(*day.notes, *notes))

@@ -1,49 +1,41 @@
 """The next day's portfolio from cold, with the recent walk-forward that calibrates its VaR."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from portopt._errors import PortoptError
+from portopt._notes import Note, remarks
 from portopt._wording import counted
 from portopt.engine._calibration import MEMORY, TURNED_OFF, days_needed, why_missing
-from portopt.engine._day import outcomes_of
+from portopt.engine._day import Day, outcomes_of
 from portopt.engine._plan import Plan
 from portopt.engine._walk import Outcomes, Past, Run, Tick, walk
 from portopt.risk._parametric import ParametricModel
 from portopt.risk._surrogate import surrogate
 
 
-@dataclass(frozen=True)
-class WarmUp:
-    """What calibration learns from before the first day, and what there is to say of it."""
-
-    outcomes: Outcomes
-    notes: tuple[str, ...]
-
-
-def warm_up(plan: Plan, tick: Tick | None) -> WarmUp:
-    """Walk over the recent past. A failure leaves no record, and a note that says why."""
+def warm_up(plan: Plan, tick: Tick | None) -> tuple[Outcomes, tuple[Note, ...]]:
+    """Return what calibration learns from the recent past, and notes. A failure leaves a note."""
     level, end = plan.goal.confidence, plan.panel.rows
     if not plan.strategy.calibrate:
-        return WarmUp((), (TURNED_OFF,))
+        return (), remarks(TURNED_OFF)
     brief = replace(plan, strategy=replace(plan.strategy, exact=None), reference=None)
     # What given weights earn does not depend on the model, so the quickest will do.
     model, notes = surrogate(plan.model, level) if plan.given is None else (ParametricModel(), ())
     brief = replace(brief, model=model)
     rows = range(max(brief.first_row(), end - MEMORY), end)
     if len(rows) < days_needed(level):
-        return WarmUp((), (why_missing(level, len(rows)),))
+        return (), remarks(why_missing(level, len(rows)))
     try:
         (run,) = walk([brief], rows, tick=tick)
     except PortoptError as error:
-        return WarmUp((), (f"There is no calibrated VaR, because its walk failed: {error}",))
+        return (), remarks(f"There is no calibrated VaR, as its walk-forward failed: {error}")
     outcomes = outcomes_of(run.days)
     if not Past(outcomes=outcomes).calibration(level).ready:
-        return WarmUp(outcomes, (why_missing(level, len(rows)),))
-    return WarmUp(outcomes, (*_account_of(run), *notes))
+        return outcomes, remarks(why_missing(level, len(rows)))
+    return outcomes, remarks(*_account_of(brief, run.days), *notes, routine=True)
 
 
-def _account_of(run: Run) -> tuple[str, ...]:
-    plan, days = run.plan, run.days
+def _account_of(plan: Plan, days: list[Day]) -> tuple[str, ...]:
     note = f"Calibrated on the last {len(days):,} days out of sample"
     if plan.given is None:
         exceptions = sum(-day.outcome > day.risk.var for day in days)

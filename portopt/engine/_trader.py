@@ -7,26 +7,25 @@ import numpy as np
 from estimators._base import Array, FitError
 from portopt._errors import InfeasibleError, NotFoundError, NumericalError
 from portopt._events import UNSOLVED, Event, EventKind
+from portopt._notes import NoteKind, note, remarks
 from portopt._vocabulary import Status
 from portopt.engine._adjusted import AdjustedForecast
 from portopt.engine._calibration import Calibration
 from portopt.engine._day import Day
-from portopt.engine._decision import Decision
 from portopt.engine._forecaster import Forecaster
-from portopt.engine._ledger import Ledger, traded
-from portopt.engine._limits import breaches
+from portopt.engine._ledger import Ledger
 from portopt.engine._panel import GRACE
 from portopt.engine._plan import Plan
+from portopt.engine._problem import Answer, Problem
+from portopt.engine._rebalance import Rebalance
 from portopt.engine._trimming import best_once_priced, best_with_trimming, nearest_with_trimming
-from portopt.mandate._rulebook import Rulebook
+from portopt.position._position import Position
 from portopt.risk._forecast import Forecast, ScenarioForecast
 from portopt.solvers._problem import Solution
 
+Events = tuple[Event, ...]
+
 _REMEDY = 'To trade towards the rules instead, set on_breach = "reduce" in the mandate.'
-_CAUTIOUS = (
-    "Until there is a record to calibrate on, the cap takes calibrated VaR to be a cautious "
-    "{:.3g} times the portfolio's recent volatility."
-)
 _UNMODELLED = (
     "it has too little history, or has not traded of late. Its risk is counted as if it moved as "
     "one with the rest of the portfolio, at a cautious estimate of its own volatility."
@@ -36,184 +35,169 @@ _UNMODELLED = (
 class Trader:
     """With ``strict``, a day that cannot be solved raises, unless the plan reduces breaches."""
 
-    #: The last day's problem, and through it that day's forecast.
-    decision: Decision
-
     def __init__(self, plan: Plan, ledger: Ledger, calibration: Calibration, strict: bool) -> None:
         self.plan, self.ledger, self.calibration, self._strict = plan, ledger, calibration, strict
         self._goal = plan.goal
-        self._rules: Rulebook | None = None
 
-    def trade(self, row: int, forecast: Forecast, forecaster: Forecaster) -> Day:
+    def trade(self, row: int, forecast: Forecast, forecaster: Forecaster) -> Rebalance:
         """Choose the portfolio for ``row``, and then learn from its outcome if that is known."""
-        adjusted = self.adjusted(row, forecast, forecaster, self.ledger.held(row))
+        adjusted = self.adjust(row, forecast, forecaster, self.ledger.position(row))
         try:
-            day = self._day(adjusted, forecaster, ())
+            rebalance = self._day(adjusted, forecaster, ())
         except FitError as error:
             if self._strict or not isinstance(forecast, ScenarioForecast):
                 raise
             adjusted.read_by_quantile()
             event = Event(EventKind.QUANTILE_FALLBACK, reason=str(error))
-            day = self._day(adjusted, forecaster, (event,))
+            rebalance = self._day(adjusted, forecaster, (event,))
+        day = rebalance.day
         self.calibration.learn(-day.calibrated_outcome, day.risk.volatility)
-        return day
+        return rebalance
 
-    def adjusted(
-        self, row: int, forecast: Forecast, forecaster: Forecaster, drifted: Array | None
+    def adjust(
+        self, row: int, forecast: Forecast, forecaster: Forecaster, drifted: Position | None
     ) -> AdjustedForecast:
-        real = self.plan.holdings_on(row)
-        held = drifted if real is None else real.weights
-        return AdjustedForecast(
-            self.plan, row, forecast, forecaster.universe, self.calibration, held
-        )
+        real = self.plan.position if row == self.plan.panel.rows else None
+        position, universe = real or drifted, forecaster.universe
+        return AdjustedForecast(self.plan, row, forecast, universe, self.calibration, position)
 
-    def _day(
-        self, adjusted: AdjustedForecast, forecaster: Forecaster, events: tuple[Event, ...]
-    ) -> Day:
+    def _day(self, adjusted: AdjustedForecast, forecaster: Forecaster, events: Events) -> Rebalance:
         plan, row = self.plan, adjusted.row
-        self.decision = decision = self.pose(adjusted)
-        solution, happened = self._answer(decision)
-        decision = self.decision  # which has changed if a fixed holding had to move
-        assets, forecast = decision.scope
+        (problem, solution, choice, trades), happened = self._answer(self.problem(adjusted))
+        assets, forecast = problem.scope
         weights = assets.widen(solution.weights)
-        risk = adjusted.risk(weights, decision.scope if plan.given is None else None)
-        turnover, cost = 0.0, 0.0
-        if solution.status != Status.HELD or solution.weights is not decision.no_trade:
-            turnover, cost = traded(plan, weights, adjusted.held)
-        daily_cost = cost / decision.rules.holding_days
-        notes = solution.notes + forecast.cautions(self._goal.confidence) + adjusted.notes
+        risk = adjusted.risk(weights, problem.scope if plan.given is None else None)
+        turnover, cost = plan.trading(adjusted.position, weights) if trades else (0.0, 0.0)
+        notes = solution.notes
+        if texts := forecast.cautions(self._goal.confidence) + adjusted.notes:
+            notes += remarks(*texts)
         if plan.calibrated_cap is not None and not adjusted.is_calibrated:
-            notes += (_CAUTIOUS.format(adjusted.multiple),)
+            notes += (note(NoteKind.CAUTIOUS_CAP, adjusted.multiple),)
         centre = risk.expected_return - adjusted.offset
         if self._goal.from_mean:  # scenarios have a mean of their own, whatever is expected
             centre = float(forecast.centre.dot(solution.weights))
         unsolved = bool(happened) and happened[0].kind in UNSOLVED
         settled = not unsolved and solution.status != Status.BREACH
-        return Day(
+        rules, figures = problem.rules, (solution.weights, risk, turnover, cost)
+        day = Day(
             weights,
             risk,
             turnover,
             cost,
-            daily_cost,
+            rules.costs.daily(cost),
             solution.status,
             solution.bound,
             adjusted.hurdle,
             centre,
             plan.strategy.var_from,
             notes + forecaster.notes + adjusted.universe.notes(row),
-            happened + self._kept(decision) + forecaster.events + events,
-            breaches(decision, solution.weights, risk, daily_cost) if plan.has_rules else (),
+            happened + self._kept(problem) + forecaster.events + events,
+            rules.breached(problem.portfolio(*figures)) if rules.rules else (),
             adjusted.universe.unpriced(row),
             None,
             self.ledger.enter(row, weights, settled=settled),
             plan.benchmark_return(row),
         )
+        return Rebalance(problem, day, choice)
 
-    def pose(self, adjusted: AdjustedForecast) -> Decision:
-        plan, fixed = self.plan, self._fixed(adjusted.row, adjusted.held)
+    def problem(self, adjusted: AdjustedForecast) -> Problem:
+        """Build the day's problem over the assets that may be bought or must be kept."""
+        plan, position = self.plan, adjusted.position
         offered = plan.offered[adjusted.row]
-        if plan.given is not None:
-            scope = adjusted.covering(plan.given[adjusted.row])
-        else:
-            scope = adjusted.scope(offered if fixed is None else offered | (fixed > 0))
+        if position is not None and (frozen := self._frozen(adjusted.row, position)) is not None:
+            position, offered = position._replace(frozen=frozen), offered | (frozen > 0)
+        given = plan.given
+        scope = adjusted.scope(offered) if given is None else adjusted.covering(given[adjusted.row])
         assets = scope.assets
-        if self._rules is None or self._rules.names != assets.names:
-            self._rules = Rulebook.compile(plan.strategy.mandate, assets.names)
-            if self._strict and plan.given is None:
-                self._rules.refuse_waivers()
-        # The solver sees active returns where VaR is relative, so its thresholds move with them.
+        rules = plan.rules_for(assets)
+        if self._strict and given is None and rules.waived:
+            raise InfeasibleError(
+                f"No portfolio has {rules.waived[0]}: it has too little history or no recent "
+                "price. Drop the rule, lower --min-history, or update the data."
+            )
+        # The solver sees active returns where VaR is relative, so its threshold moves with them.
         rate = adjusted.hurdle - adjusted.offset
         if rate != self._goal.risk_free or plan.relative_to is not None:
-            floor = plan.goal.min_return
-            floor = None if floor is None else floor - adjusted.offset
-            self._goal = replace(self._goal, risk_free=rate, min_return=floor)
-        start = None if self.ledger.weights is None else assets.narrow(self.ledger.weights)
-        if start is not None and not assets.whole:
-            start = start / start.sum() if start.any() else None
+            self._goal = replace(self._goal, risk_free=rate, offset=adjusted.offset)
+        start = self.ledger.weights
+        if not assets.whole:
+            position = position and position.among(assets.mask, plan.rules.costs)
+            start = None if start is None else assets.narrow(start)
+            start = start / start.sum() if start is not None and start.any() else None
         seed = [plan.strategy.seed, self.ledger.days] if self.ledger.days else [plan.strategy.seed]
-        fixed = None if fixed is None else assets.narrow(fixed)
-        held, sold = assets.split(adjusted.held)
-        return Decision(adjusted, scope, self._rules, self._goal, held, sold, fixed, start, seed)
+        return Problem(adjusted, scope, rules, self._goal, position, start, seed)
 
-    def _fixed(self, row: int, held: Array | None) -> Array | None:
+    def _frozen(self, row: int, position: Position) -> Array | None:
         """Return the weights that are not the solver's to choose, with NaN for the others.
 
         A holding that is too young to model is kept. So is a real one that has no price to trade
-        at; a walk-forward on paper does sell that, and is charged the move across the gap later.
+        at; one on paper is sold, and is charged the move across the gap later.
         """
-        plan, panel = self.plan, self.plan.panel
-        if held is None or panel.complete or plan.given is not None:
+        plan, panel, held = self.plan, self.plan.panel, position.weights
+        if panel.complete or plan.given is not None:
             return None
-        unpriced_days, eligible = panel.days_without_price[row], panel.eligible[row]
-        young = (held > 0) & ~eligible & ~panel.barred & (unpriced_days <= GRACE)
-        stale = (unpriced_days > 0) & (eligible | (held > 0)) & (plan.holdings_on(row) is not None)
+        gap, eligible = panel.days_without_price[row], panel.eligible[row]
+        young = (held > 0) & ~eligible & ~panel.barred & (gap <= GRACE)
+        stale = (gap > 0) & (eligible | (held > 0)) & (position.stale is not None)
         if not (young.any() or stale.any()):
             return None
         kept = held / max(held.sum(), 1.0)  # a young holding pays its share of a redemption
         return np.where(stale, held, np.where(young, kept, np.nan))
 
-    def _kept(self, decision: Decision) -> tuple[Event, ...]:
-        assets, universe = decision.scope.assets, decision.adjusted.universe
-        names = "" if assets is universe else self.plan.panel.named(assets.mask & ~universe.mask)
+    def _kept(self, problem: Problem) -> Events:
+        assets, universe = problem.scope.assets, problem.adjusted.universe
+        same = assets.key == universe.key
+        names = "" if same else self.plan.panel.named(assets.mask & ~universe.mask)
         return (Event(EventKind.KEPT, names, _UNMODELLED),) if names else ()
 
-    def _answer(self, decision: Decision) -> tuple[Solution, tuple[Event, ...]]:
-        plan, row = self.plan, decision.adjusted.row
-        due = self.ledger.is_due(row) or decision.sold > 0 or decision.no_trade is None
+    def _answer(self, problem: Problem) -> tuple[Answer, Events]:
+        plan, row, position = self.plan, problem.adjusted.row, problem.position
+        due = self.ledger.is_due(row) or position is None or position.must_sell
+        still = None if due else problem.no_trade
         if (given := plan.given) is not None:
-            if due or not np.array_equal(given[row], given[row - 1]):
-                return Solution(decision.scope.assets.narrow(given[row]), Status.HELD), ()
-        elif due:
-            return self._rebalance(decision, ())
-        elif plan.reduces and decision.is_over_a_cap(decision.no_trade):
-            return self._rebalance(decision, (Event(EventKind.CUT),))
-        return self._hold(decision), ()
+            if still is None or not np.array_equal(given[row], given[row - 1]):
+                weights = problem.scope.assets.narrow(given[row])
+                return Answer(problem, Solution(weights, Status.HELD)), ()
+        elif still is None:
+            return self._rebalance(problem, ())
+        elif plan.reduces and problem.is_over_a_cap(still):
+            return self._rebalance(problem, (Event(EventKind.CUT),))
+        return problem.hold(), ()
 
-    def _hold(self, decision: Decision) -> Solution:
-        """Trade nothing, unless money has to be invested or raised."""
-        real, still = self.plan.holdings_on(decision.adjusted.row), decision.no_trade
-        assert still is not None
-        if real is not None and real.flowing:
-            return decision.flow_only()
-        return Solution(still, Status.HELD)
-
-    def _best(self, decision: Decision) -> Solution:
+    def _best(self, problem: Problem) -> Answer:
         try:
-            return decision.best()
+            return problem.best()
         except (InfeasibleError, NotFoundError):
-            other = best_with_trimming(decision)
+            other = best_with_trimming(problem)
             if other is None and self._strict and not self.plan.reduces:
-                other = best_once_priced(decision)
+                other = best_once_priced(problem)
             if other is None:
                 raise
-            self.decision, found = other
-            return found
+            return other
 
-    def _rebalance(
-        self, decision: Decision, events: tuple[Event, ...]
-    ) -> tuple[Solution, tuple[Event, ...]]:
-        adjusted = decision.adjusted
-        events += tuple(Event(EventKind.WAIVED, rule) for rule in decision.rules.waived)
-        if adjusted.held is not None and decision.sold > 0:
-            names = self.plan.panel.named(~decision.scope.assets.mask & (adjusted.held > 0))
-            events += (Event(EventKind.SOLD, f"{names} ({decision.sold:.1%})"),)
+    def _rebalance(self, problem: Problem, events: Events) -> tuple[Answer, Events]:
+        whole, position = problem.adjusted.position, problem.position
+        for rule in problem.rules.waived:
+            events += (Event(EventKind.WAIVED, rule),)
+        if whole is not None and position is not None and position.must_sell:
+            names = self.plan.panel.named(~problem.scope.assets.mask & (whole.weights > 0))
+            events += (Event(EventKind.SOLD, f"{names} ({position.sold:.1%})"),)
         try:
-            return self._best(decision), events
+            return self._best(problem), events
         except NumericalError as error:
             if self._strict:
                 raise
             reason = str(error)
         except (InfeasibleError, NotFoundError) as error:
             if self.plan.reduces:
-                self.decision, found = nearest_with_trimming(decision)
-                breach = Event(EventKind.BREACH, reason=str(error))
-                return found, (breach, *events) if found.status == Status.BREACH else events
-            remedy = f" {_REMEDY}" if decision.no_trade is not None else ""
+                found = nearest_with_trimming(problem)
+                if found.solution.status == Status.BREACH:
+                    events = Event(EventKind.BREACH, reason=str(error)), *events
+                return found, events
+            remedy = f" {_REMEDY}" if problem.no_trade is not None else ""
             if self._strict:
                 raise type(error)(f"{error}{remedy}") from None
             reason = f"{error}{remedy}"
-        decision.choice = None
-        if decision.no_trade is None:
-            least_risky = Solution(decision.min_var().weights, Status.HELD)
-            return least_risky, (Event(EventKind.STARTED_AT_MIN_VAR, reason=reason), *events)
-        return self._hold(decision), (Event(EventKind.HELD, reason=reason), *events)
+        if problem.no_trade is None:
+            return problem.min_var(), (Event(EventKind.STARTED_AT_MIN_VAR, reason=reason), *events)
+        return problem.hold(), (Event(EventKind.HELD, reason=reason), *events)

@@ -1,27 +1,22 @@
-"""Moves holdings that would otherwise stay fixed, where the rules leave no other way."""
-
-from dataclasses import replace
+"""Moves holdings that would otherwise stay frozen, where the rules leave no other way."""
 
 import numpy as np
 
 from portopt._errors import InfeasibleError, NotFoundError
-from portopt.engine._decision import Decision
-from portopt.engine._limits import limits
-from portopt.solvers._problem import Solution
+from portopt._notes import NoteKind
+from portopt.engine._problem import Answer, Problem
+from portopt.mandate._rules import MaxTurnover
 
-_TRIMMED = "A holding that the model cannot cover is cut, as far as the rules call for."
-_WAITING = "The rules can be met only by trading an asset that has no price today, so not yet."
 _HALVINGS = 10
 
 
-def best_with_trimming(decision: Decision) -> tuple[Decision, Solution] | None:
+def best_with_trimming(problem: Problem) -> Answer | None:
     """Keep as much of those holdings as the rules allow; None if no cut meets the rules."""
-    low, high, found = _least_share(decision), 1.0, None
+    low, high, found = _least_share(problem), 1.0, None
     share = low
     for _ in range(_HALVINGS if low < 1 else 0):
-        trial = _trimmed(decision, share)
         try:
-            found, low = (trial, _noted(trial.best())), share
+            found, low = _trimmed(problem, share).best().noted(NoteKind.TRIMMED), share
         except (InfeasibleError, NotFoundError):
             if found is None:
                 return None
@@ -30,53 +25,47 @@ def best_with_trimming(decision: Decision) -> tuple[Decision, Solution] | None:
     return found
 
 
-def best_once_priced(decision: Decision) -> tuple[Decision, Solution] | None:
+def best_once_priced(problem: Problem) -> Answer | None:
     """Return a target that moves the assets which have missed a price or two, as on a holiday.
 
     That serves better than an error, although orders for those must wait for a price.
     """
-    if decision.fixed is None:
+    if problem.frozen is None:
         return None
-    adjusted = decision.adjusted
-    waiting = adjusted.plan.offered[adjusted.row][decision.scope.assets.mask]
-    trial = replace(decision, fixed=np.where(waiting, np.nan, decision.fixed), choice=None)
+    adjusted = problem.adjusted
+    waiting = adjusted.plan.offered[adjusted.row][problem.scope.assets.mask]
+    trial = problem.with_frozen(np.where(waiting, np.nan, problem.frozen))
     try:
-        found = trial.best()
+        return trial.best().noted(NoteKind.WAITING)
     except (InfeasibleError, NotFoundError):
         return None
-    return trial, replace(found, notes=(*found.notes, _WAITING))
 
 
-def nearest_with_trimming(decision: Decision) -> tuple[Decision, Solution]:
+def nearest_with_trimming(problem: Problem) -> Answer:
     """Return the portfolio nearest to the rules, with those holdings cut if that is nearer."""
-    options = [(decision, decision.nearest())]
-    if (share := _least_share(decision)) < 1:
-        trial = _trimmed(decision, share)
-        options.append((trial, _noted(trial.nearest())))
-    return min(options, key=_distance) if len(options) > 1 else options[0]
+    found = problem.nearest()
+    if (share := _least_share(problem)) == 1:
+        return found
+    return min(found, _trimmed(problem, share).nearest().noted(NoteKind.TRIMMED), key=_distance)
 
 
-def _least_share(decision: Decision) -> float:
+def _least_share(problem: Problem) -> float:
     """Return how little of those holdings the turnover cap allows to be kept."""
-    if decision.fixed is None or not (weight := decision.fixed[decision.sellable].sum()):
+    if problem.frozen is None or not (weight := problem.frozen[problem.sellable].sum()):
         return 1.0
-    cap = decision.rules.max_turnover
+    cap = problem.rules.limit(MaxTurnover)
     return 0.0 if cap is None else max(1 - cap / (2 * float(weight)), 0.0)
 
 
-def _trimmed(decision: Decision, share: float) -> Decision:
-    assert decision.fixed is not None
-    fixed = np.where(decision.sellable, share * decision.fixed, decision.fixed)
-    return replace(decision, fixed=fixed, choice=None)
+def _trimmed(problem: Problem, share: float) -> Problem:
+    assert problem.frozen is not None
+    return problem.with_frozen(np.where(problem.sellable, share * problem.frozen, problem.frozen))
 
 
-def _noted(solution: Solution) -> Solution:
-    return replace(solution, notes=(*solution.notes, _TRIMMED))
-
-
-def _distance(option: tuple[Decision, Solution]) -> float:
+def _distance(answer: Answer) -> float:
     """Add up the breaches, each as a share of its limit. Rounding must not tip a tie."""
-    decision, solution = option
-    risk = decision.adjusted.risk(decision.scope.assets.widen(solution.weights), decision.scope)
-    breached = [x for x in limits(decision, solution.weights, risk, 0.0) if x.breached]
-    return round(sum(abs(x.value - x.limit) / max(abs(x.limit), 0.01) for x in breached), 6)
+    problem, weights = answer.problem, answer.solution.weights
+    risk = problem.adjusted.risk(problem.scope.assets.widen(weights), problem.scope)
+    limits = problem.rules.limits(problem.portfolio(weights, risk, 0.0, 0.0))
+    depths = (abs(x.value - x.limit) / max(abs(x.limit), 0.01) for x in limits if x.breached)
+    return round(sum(depths), 6)

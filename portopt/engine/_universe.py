@@ -6,6 +6,7 @@ import numpy as np
 
 from estimators._base import Array, Mask, Window
 from portopt._errors import InputError
+from portopt._notes import Note, remarks
 from portopt.engine._panel import GRACE, MIN_ROWS, Panel, read_only
 
 
@@ -27,12 +28,6 @@ class Subset:
         wide = np.zeros((len(self.mask), *values.shape[1:]))
         wide[self.mask] = values
         return wide
-
-    def split(self, held: Array | None) -> tuple[Array | None, float]:
-        """Return what of ``held`` is in the subset, and the total of the rest."""
-        if held is None or self.whole:
-            return held, 0.0
-        return held[self.mask], float(held[~self.mask].sum())
 
 
 class Universe(Subset):
@@ -72,7 +67,7 @@ class Universe(Subset):
             "" if panel.complete else panel.named(self.mask & (panel.days_without_price[row] > 0))
         )
 
-    def notes(self, row: int) -> tuple[str, ...]:
+    def notes(self, row: int) -> tuple[Note, ...]:
         """Say what the changing universe does to the forecast for ``row``."""
         panel = self._panel
         if panel.complete:
@@ -90,4 +85,4 @@ class Universe(Subset):
         if self.first > max(panel.first[self.mask].min(), row - panel.window):
             youngest = panel.named(self.mask & (panel.first == self.first))
             notes.append(f"The window starts on {panel.label(self.first)}, with {youngest}.")
-        return tuple(notes)
+        return remarks(*notes)

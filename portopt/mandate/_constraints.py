@@ -85,19 +85,14 @@ class Constraints:
         )
 
     def with_trading(
-        self, held: Array, most: float | None, cost: Array | None = None, sunk: float = 0.0
+        self, held: Array, cost: Array | None = None, sunk: float = 0.0
     ) -> "Constraints":
-        """Add the trade variables, their cost, and a cap of ``most`` on their sum."""
-        n = self.assets
-        rows = np.zeros((len(self.rows) + (most is not None), 2 * n))
-        rows[: len(self.rows), :n], rows[len(self.rows) :, n:] = self.rows, 1.0
+        """Add the trade variables and their cost."""
         return replace(
             self,
-            lower=np.concatenate((self.lower, np.zeros(n))),
+            lower=np.concatenate((self.lower, np.zeros(self.assets))),
             upper=np.concatenate((self.upper, np.maximum(held, 1.0))),
-            rows=rows,
-            row_lower=self.row_lower if most is None else np.append(self.row_lower, -np.inf),
-            row_upper=self.row_upper if most is None else np.append(self.row_upper, most),
+            rows=np.concatenate((self.rows, np.zeros(self.rows.shape)), axis=1),
             held=held,
             cost=cost,
             sunk=sunk,

@@ -12,8 +12,8 @@ from functools import cached_property
 import numpy as np
 
 from estimators._base import Array, Index, Mask
-from portopt.mandate._limits import allowance
-from portopt.orders._positions import Effect
+from portopt.mandate._rule import allowance
+from portopt.orders._lots import Effect
 from portopt.orders._rules import Row, Rules
 from portopt.solvers._highs import Program
 
@@ -73,14 +73,14 @@ class Choices:
 
     @classmethod
     def of(cls, rules: Rules, aim: Array) -> "Choices":
-        positions = rules.positions
+        lots = rules.lots
         marks = np.array([aim, *(bound.allowed for bound in rules.bounds)]).T
-        spans = [(at, *span) for at, own in enumerate(marks) for span in positions.spans(at, own)]
+        spans = [(at, *span) for at, own in enumerate(marks) for span in lots.spans(at, own)]
         asset, low, high = map(np.array, zip(*spans, strict=True))
-        lot, unit = positions.lot[asset], positions.unit[asset]
+        lot, unit = lots.lot[asset], lots.unit[asset]
         step = np.where(lot > 0, lot, 1 / (_SCALE * unit))
         steps = np.where(lot > 0, np.round((high - low) / step), (high - low) / step)
-        rising = positions.held[asset] + unit * (low + high) / 2 >= aim[asset]
+        rising = lots.held[asset] + unit * (low + high) / 2 >= aim[asset]
         start, step = np.where(rising, low, high), np.where(rising, step, -step)
         return cls(rules, aim, asset, start, step, steps, lot > 0)
 
@@ -102,7 +102,7 @@ class Choices:
     def _along(self, share: float) -> tuple[Array, Array]:
         """Return the effects, and each bound's excess, that share of the way along every span."""
         trades = self.start + share * self.steps * self.step
-        effects = self.rules.positions.effects(trades, self.asset)
+        effects = self.rules.lots.effects(trades, self.asset)
         excess = [bound.excess(effects[Effect.POSITION], self.asset) for bound in self.rules.bounds]
         return effects, np.reshape(excess, (-1, len(trades)))
 
@@ -139,7 +139,7 @@ class Choices:
 
     def allowed_near(self, trades: Array, side: int = 0) -> Array:
         """Return the allowed trades nearest to ``trades``: if possible on that ``side`` of them."""
-        positions, wanted = self.rules.positions, trades[self.asset]
+        lots, wanted = self.rules.lots, trades[self.asset]
         count = (wanted - self.start) / self.step
         whole = np.round(count)
         if side:
@@ -147,7 +147,7 @@ class Choices:
             whole = direction * np.ceil(direction * count - 1e-7)
         count = np.where(self.in_lots, whole, count)
         found = self.start + np.clip(count, 0, self.steps) * self.step
-        gap = (found - wanted) * positions.unit[self.asset]
+        gap = (found - wanted) * lots.unit[self.asset]
         return found[self.best_of_each(np.abs(gap) + (side * gap < -1e-11))]
 
 
@@ -159,13 +159,13 @@ def solve(
     Unless ``strict``, rules may be broken at a price; the cash never may. Unless ``whole``, this
     is the relaxation, whose trades may lie between those that are allowed.
     """
-    positions = choices.rules.positions
+    lots = choices.rules.lots
     used = np.flatnonzero(free[choices.asset] & (choices.within_bounds | (not strict)))
     asset, steps = choices.asset[used], choices.steps[used]
     long = np.flatnonzero(steps > 0)
     at_start, per_step = (line[:, used] for line in choices.lines)
     # Counting from the base keeps the numbers small, whatever the fund's size.
-    effects = positions.effects(base)
+    effects = lots.effects(base)
     at_start = at_start - np.vstack((effects[:, asset], np.zeros(len(used))))
     matrix = _SCALE * np.hstack((at_start, per_step[:, long]))
     owner = np.concatenate((asset, asset[long]))
@@ -181,7 +181,7 @@ def solve(
     matrix, owner = matrix[:, order], owner[order]
     program.add_rows(np.zeros((len(long), 0)), -np.inf, 0, (counts, 1), (picks[long], -steps[long]))
     _pick_one_each(program, asset)
-    program.add_rows(matrix[Effect.SPENT], -np.inf, _SCALE * positions.spare(effects))
+    program.add_rows(matrix[Effect.SPENT], -np.inf, _SCALE * lots.spare(effects))
     for row in rows:
         # A hair of the tolerance lets a portfolio that stands exactly on a limit stay there.
         room = (row.allowed + allowance(row.limit) / 100 - row.value(effects)) / row.scale

@@ -1,19 +1,20 @@
-"""The rules that the portfolio must keep after trading, and how far a set of trades misses them."""
+"""The rules as the search for orders takes them, and how far a set of trades misses them."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from estimators._base import Array, Index, Mask
-from portopt.mandate._limits import TOLERANCE, allowance
-from portopt.mandate._rulebook import Rulebook, percent
-from portopt.orders._positions import Effect, Positions
+from portopt._errors import InputError
+from portopt.mandate import _rules as kinds
+from portopt.mandate._rule import TOLERANCE, Portfolio, Rule, allowance
+from portopt.mandate._rulebook import Rulebook
+from portopt.orders._lots import Effect, Lots
 
+#: From weights to a VaR and its gradient.
 Measure = Callable[[Array], tuple[float, Array]]
-#: A cap on VaR: the rule's key, its limit, and a function from weights to value and gradient.
-Risk = tuple[str, float, Measure]
 
 
 @dataclass(frozen=True)
@@ -23,17 +24,15 @@ class Miss:
     ``size`` is about the weight that would have to move to mend it.
     """
 
-    key: str
+    rule: Rule
     subject: str
     value: float
-    limit: float
     size: float
     inherited: bool
-    show: Callable[[float], str] = percent
 
     def __str__(self) -> str:
-        side = "above" if self.value > self.limit else "below"
-        value, limit = self.show(self.value), self.show(self.limit)
+        side = "below" if self.rule.at_least else "above"
+        value, limit = self.rule.show(self.value), self.rule.show(self.rule.limit)
         if value == limit:
             return f"{self.subject} is just {side} its limit of {limit}"
         further = " and further out than at the target" if self.inherited else ""
@@ -42,24 +41,24 @@ class Miss:
 
 @dataclass(frozen=True, eq=False)
 class Row:
-    """``coefficients @ effect - offset <= allowed``. A floor (``sign`` -1) has its signs turned.
+    """A rule as ``coefficients @ effect - offset <= allowed``; a floor has its signs turned.
 
-    ``limit`` is the mandate's, and ``allowed`` the larger of it and the target's own value.
+    ``allowed`` is the looser of the rule's limit and the target's own value.
     """
 
-    key: str
-    subject: str
+    rule: Rule
     effect: Effect
     coefficients: Array
-    limit: float
     allowed: float
-    show: Callable[[float], str] = percent
-    sign: int = 1
     offset: float = 0.0
 
     @cached_property
     def scale(self) -> float:
         return float(np.abs(self.coefficients).max()) or 1.0
+
+    @property
+    def limit(self) -> float:
+        return self.rule.sign * self.rule.limit
 
     @property
     def inherited(self) -> bool:
@@ -68,20 +67,24 @@ class Row:
     def value(self, effects: Array) -> float:
         return float(self.coefficients @ effects[self.effect]) - self.offset
 
+    def tangent(self, measure: Measure, weights: Array) -> tuple[float, "Row"]:
+        """Return the risk of ``weights``, and the row that agrees with it near them."""
+        value, slope = measure(weights)
+        return value, replace(self, coefficients=slope, offset=float(slope @ weights) - value)
+
     def miss(self, value: float) -> Miss | None:
-        most = self.allowed if self.inherited else self.limit
-        if value - most <= allowance(self.limit):
+        """Judge the rule's own ``value``."""
+        excess = self.rule.sign * value - (self.allowed if self.inherited else self.limit)
+        if excess <= allowance(self.limit):
             return None
-        stated = self.sign * value, self.sign * self.limit
-        size = (value - most) / self.scale
-        return Miss(self.key, self.subject, *stated, size, self.inherited, self.show)
+        return Miss(self.rule, self.rule.name, value, excess / self.scale, self.inherited)
 
 
 @dataclass(frozen=True, eq=False)
 class Bound:
     """A floor (``sign`` -1) or a cap on each weight, or if ``waived_at_zero`` on each holding."""
 
-    keys: list[str]
+    rules: Mapping[int, Rule]
     limit: Array
     allowed: Array
     sign: int
@@ -99,30 +102,6 @@ class Bound:
 
 
 @dataclass(frozen=True, eq=False)
-class RiskCap:
-    """A cap on VaR. Its measure knows only the first ``modelled`` assets, the target's."""
-
-    measure: Measure
-    modelled: int
-    at_target: Row
-
-    @classmethod
-    def of(cls, risk: Risk, target: Array, modelled: int) -> "RiskCap":
-        key, limit, measure = risk
-        flat = Row(key, "VaR", Effect.POSITION, np.zeros_like(target), limit, limit)
-        value, tangent = cls(measure, modelled, flat).tangent(target)
-        return cls(measure, modelled, replace(tangent, allowed=max(limit, value)))
-
-    def tangent(self, weights: Array) -> tuple[float, Row]:
-        """Return the risk of ``weights``, and the row that agrees with it near them."""
-        value, gradient = self.measure(weights[: self.modelled])
-        slope = np.pad(gradient, (0, len(weights) - self.modelled))
-        return value, replace(
-            self.at_target, coefficients=slope, offset=float(slope @ weights) - value
-        )
-
-
-@dataclass(frozen=True, eq=False)
 class Rules:
     """A mandate, loosened to the target's own value wherever the target breaks it.
 
@@ -130,34 +109,50 @@ class Rules:
     cash that rounding leaves would lift an untraded position through a cap at which it stands.
     """
 
-    positions: Positions
+    lots: Lots
     bounds: tuple[Bound, ...]
     rows: tuple[Row, ...]
-    risks: tuple[RiskCap, ...]
+    risks: Mapping[Row, Measure]
 
     @classmethod
     def of(
-        cls,
-        positions: Positions,
-        rulebook: Rulebook,
-        target: Array,
-        risks: Sequence[Risk],
-        modelled: int,
+        cls, lots: Lots, rulebook: Rulebook, target: Array, risks: Mapping[str, Measure]
     ) -> "Rules":
-        caps = tuple(RiskCap.of(risk, target, modelled) for risk in risks)
-        return cls(
-            positions, (*_bounds(rulebook, target),), (*_rows(rulebook, target, positions),), caps
-        )
+        """``risks`` measure the caps on VaR, by their keys. The floor on return is not kept."""
+        wanted, ones = Portfolio(target, lots.position.turnover(target)), np.ones(len(target))
+        rows, caps = [], {}
+
+        def row(rule: Rule, effect: Effect, coefficients: Array, offset: float = 0.0) -> None:
+            allowed = max(rule.sign * rule.limit, rule.sign * (rule.value(wanted) or 0.0))
+            rows.append(Row(rule, effect, rule.sign * coefficients, allowed, offset))
+
+        for rule in rulebook.enforced.rules:
+            if isinstance(rule, kinds.WeightedSum):
+                row(rule, Effect.POSITION, rule.row)
+            elif isinstance(rule, kinds.MaxTurnover):
+                row(rule, Effect.TRADED, ones, lots.position.uncounted())
+            elif isinstance(rule, kinds.MaxAssets):
+                row(rule, Effect.HELD, ones)
+            elif rule.key in risks:
+                value, plane = Row(rule, Effect.POSITION, ones, 0.0).tangent(
+                    risks[rule.key], target
+                )
+                caps[replace(plane, allowed=max(rule.limit, value))] = risks[rule.key]
+            elif not isinstance(rule, kinds.WeightBound | kinds.MinPosition | kinds.MinReturn):
+                raise InputError(f"Orders cannot keep {rule.key}. Drop it, or give no holdings.")
+        rows.sort(key=lambda row: row.effect)
+        return cls(lots, (*_bounds(rulebook, target),), (*rows,), caps)
 
     def misses(self, effects: Array) -> list[Miss]:
         weights = effects[Effect.POSITION]
-        misses = [row.miss(row.value(effects)) for row in self.rows]
-        misses += [cap.at_target.miss(cap.tangent(weights)[0]) for cap in self.risks]
+        after = Portfolio(weights, self.lots.turnover(effects))
+        misses = [row.miss(row.rule.value(after) or 0.0) for row in self.rows]
+        misses += [cap.miss(measure(weights)[0]) for cap, measure in self.risks.items()]
         for bound in self.bounds:
             excess = bound.excess(weights)
-            for at in np.flatnonzero(excess):
-                figures = weights[at], bound.limit[at], excess[at], bound.inherited[at]
-                misses.append(Miss(bound.keys[at], self.positions.assets[at], *figures))
+            for at in np.flatnonzero(excess).tolist():
+                figures = weights[at], excess[at], bound.inherited[at]
+                misses.append(Miss(bound.rules[at], self.lots.assets[at], *figures))
         return list(filter(None, misses))
 
     def cuts(self, effects: Array, known: list[Row], caution: float) -> Iterator[Row]:
@@ -166,42 +161,22 @@ class Rules:
         Tangents to a convex risk lie below it, and would close in on the cap from above without
         ever passing under. So each is moved in by ``caution`` times the excess.
         """
-        foreseen = {row.key for row in known if row.miss(row.value(effects))}
-        for cap in self.risks:
-            value, row = cap.tangent(effects[Effect.POSITION])
-            if row.miss(value) and row.key not in foreseen:
+        foreseen = {row.rule.key for row in known if row.miss(row.rule.sign * row.value(effects))}
+        for cap, measure in self.risks.items():
+            value, row = cap.tangent(measure, effects[Effect.POSITION])
+            if row.miss(value) and row.rule.key not in foreseen:
                 yield replace(row, offset=row.offset - caution * (value - row.allowed))
 
 
 def _bounds(rulebook: Rulebook, target: Array) -> Iterator[Bound]:
-    count = len(target)
-    for sign, loosest in ((-1, 0.0), (1, np.inf)):
-        keys, limit = [""] * count, np.full(count, loosest)
-        for rule in rulebook.rules:
-            if rule.each and rule.at_least == (sign < 0):
-                for at in np.flatnonzero(rule.row):
-                    keys[at], limit[at] = rule.key, rule.limit
-        if any(keys):
-            limit = np.minimum(limit, 1e3)  # far above any weight, but finite for the arithmetic
-            yield Bound(keys, limit, sign * np.maximum(sign * limit, sign * target), sign)
-    if least := rulebook.min_position:
-        allowed = np.where(target > TOLERANCE, np.minimum(target, least), least)
-        yield Bound(["min_position"] * count, np.full(count, least), allowed, -1, True)
-
-
-def _rows(rulebook: Rulebook, target: Array, positions: Positions) -> Iterator[Row]:
+    count, each = len(target), [x for x in rulebook.rules if isinstance(x, kinds.WeightBound)]
+    # The loosest cap is far above any weight, but finite for the arithmetic.
+    for sign, loosest in ((-1, 0.0), (1, 1e3)):
+        if rules := {at: rule for rule in each if rule.sign == sign for at in rule.at.tolist()}:
+            limit = np.array([rules[at].limit if at in rules else loosest for at in range(count)])
+            yield Bound(rules, limit, sign * np.maximum(sign * limit, sign * target), sign)
     for rule in rulebook.rules:
-        if not rule.each:
-            sign = -1 if rule.at_least else 1
-            row, limit = sign * rule.row, sign * rule.limit
-            limits = limit, max(limit, float(row @ target))
-            yield Row(rule.key, rule.subject, Effect.POSITION, row, *limits, rule.show, sign)
-    ones = np.ones(len(target))
-    if (cap := rulebook.max_turnover) is not None:
-        flow = abs(positions.idle)
-        limits = cap, max(cap, float(np.abs(target - positions.held).sum()) - flow)
-        yield Row("max_turnover", "turnover", Effect.TRADED, ones, *limits, offset=flow)
-    if (most := rulebook.max_assets) is not None:
-        limits = most, max(most, int((target > TOLERANCE).sum()))
-        subject = "the number of holdings"
-        yield Row("max_assets", subject, Effect.HELD, ones, *limits, "{:.0f}".format)
+        if isinstance(rule, kinds.MinPosition):
+            allowed = np.where(target > TOLERANCE, np.minimum(target, rule.limit), rule.limit)
+            limit = np.full(count, rule.limit)
+            yield Bound(dict.fromkeys(range(count), rule), limit, allowed, -1, True)

@@ -6,8 +6,8 @@ import numpy as np
 
 from estimators._base import Array, Mask
 from portopt._errors import NumericalError
-from portopt.mandate._limits import TOLERANCE
-from portopt.orders._positions import NOISE, Effect, Positions
+from portopt.mandate._rule import TOLERANCE
+from portopt.orders._lots import NOISE, Effect, Lots
 from portopt.orders._program import Choices, penalty, solve
 from portopt.orders._rules import Miss, Row, Rules
 
@@ -29,20 +29,20 @@ class Found:
     cost: float
 
 
-def reachable(positions: Positions, target: Array) -> Array:
+def reachable(lots: Lots, target: Array) -> Array:
     """Return the target with stale assets left as they are, and the other trades made to fit.
 
     Money that a stale sale would have raised comes off the purchases, in proportion, and then off
     what is left. Money that a stale purchase would have spent comes off the sales, or stays idle.
     """
-    held, stale = positions.held, positions.stale
+    held, stale = lots.held, lots.stale
     # A change within the tolerance is a solver's rounding, and no reason for an order.
     target = np.where(target > TOLERANCE, target, 0.0)
     aim = np.where(stale | (np.abs(target - held) <= TOLERANCE), held, target)
     short = float((aim - target).sum())
     if short < 0:
         # What the target drops altogether is sold all the same.
-        sales = np.where(positions.may_buy, np.maximum(held - aim, 0.0), 0.0)
+        sales = np.where(lots.may_buy, np.maximum(held - aim, 0.0), 0.0)
         return aim + _up_to(sales, -short)
     cut = _up_to(np.maximum(aim - held, 0.0), short)
     aim = aim - cut
@@ -56,36 +56,36 @@ def _up_to(amounts: Array, total: float) -> Array:
 
 def search(rules: Rules, target: Array) -> Found:
     """Return the best trades found from the positions to ``target``, which must be reachable."""
-    positions = rules.positions
-    if positions.most_spare <= 0:
-        return Found(positions.sell_all, rules.misses(positions.effects(positions.sell_all)), 0.0)
-    choices = Choices.of(rules, _after_costs(positions, target))
+    lots = rules.lots
+    if lots.most_spare <= 0:
+        return Found(lots.sell_all, rules.misses(lots.effects(lots.sell_all)), 0.0)
+    choices = Choices.of(rules, _after_costs(lots, target))
     nearest = _judge(choices, choices.nearest())
     if nearest is not None and not nearest.misses:
         return nearest
 
-    rows = [*rules.rows, *(cap.at_target for cap in rules.risks)]
+    rows = [*rules.rows, *rules.risks]
     tried = [nearest]
     for attempt in range(_ROUNDS):
         found = _choose(choices, rows)
         tried.append(found)
-        cuts = list(rules.cuts(positions.effects(found.trades), rows, caution=3.0**attempt))
+        cuts = list(rules.cuts(lots.effects(found.trades), rows, caution=3.0**attempt))
         if not cuts:
             break
         rows += cuts
     return _best(tried)
 
 
-def _after_costs(positions: Positions, target: Array) -> Array:
+def _after_costs(lots: Lots, target: Array) -> Array:
     """Return the target, less what it takes to pay for the trades that lead there.
 
     Costs come off the purchases, and failing those they add to the sales, so that they do not
     call for an order in an asset that the target leaves alone.
     """
-    held, cost = positions.held, positions.cost
+    held, cost = lots.held, lots.costs.rates
     bought, sold = np.maximum(target - held, 0.0), np.maximum(held - target, 0.0)
-    owed = float(cost @ (bought + sold)) - (1 - float(target.sum()))
-    movable = np.where(positions.stale, 0.0, target)
+    owed = lots.costs.between(held, target) - (1 - float(target.sum()))
+    movable = np.where(lots.stale, 0.0, target)
     for amounts, freed in ((bought, 1 + cost), (np.where(sold > 0, movable, 0.0), 1 - cost)):
         cut = _up_to(amounts * freed, owed)
         target, owed = target - cut / freed, owed - float(cut.sum())
@@ -96,12 +96,12 @@ def _judge(choices: Choices, trades: Array | None) -> Found | None:
     """Measure trades exactly, apart from the program that chose them. None if they overdraw."""
     if trades is None:
         return None
-    positions = choices.rules.positions
-    trades = np.where(np.abs(trades * positions.unit) > NOISE, trades, 0.0)
-    left = (positions.units + trades) * positions.unit
-    trades = np.where((trades < 0) & (left <= NOISE), -positions.units, trades)
-    effects = positions.effects(trades)
-    if positions.spare(effects) < -NOISE:
+    lots = choices.rules.lots
+    trades = np.where(np.abs(trades * lots.unit) > NOISE, trades, 0.0)
+    left = (lots.units + trades) * lots.unit
+    trades = np.where((trades < 0) & (left <= NOISE), -lots.units, trades)
+    effects = lots.effects(trades)
+    if lots.spare(effects) < -NOISE:
         return None
     misses = choices.rules.misses(effects)
     charge = sum(float(penalty(miss.size, miss.inherited)) for miss in misses)
@@ -118,7 +118,7 @@ def _choose(choices: Choices, rows: list[Row]) -> Found:
     """Relax the program, and choose whole lots for the assets that the relaxation leaves open."""
     everything = np.ones(len(choices.aim), dtype=bool)
     tried: list[Found | None] = []
-    for strict, drawn in ((True, _with_room(choices.rules.positions, rows)), (False, rows)):
+    for strict, drawn in ((True, _with_room(choices.rules.lots, rows)), (False, rows)):
         relaxed = solve(choices, drawn, choices.nearest(), everything, strict=strict, whole=False)
         if relaxed is None:
             continue
@@ -136,14 +136,14 @@ def _choose(choices: Choices, rows: list[Row]) -> Found:
     return _best(tried)
 
 
-def _with_room(positions: Positions, rows: list[Row]) -> list[Row]:
+def _with_room(lots: Lots, rows: list[Row]) -> list[Row]:
     """Move the limits in by the smallest lot.
 
     Rules that leave less room than that, such as a group fixed at one weight, are met only by a
     lucky sum. HiGHS can search long for one and find nothing, so they are priced from the start.
     """
-    lots = (positions.lot * positions.unit)[~positions.stale]
-    room = float(lots[lots > 0].min()) if lots.any() else 0.0
+    sizes = (lots.lot * lots.unit)[~lots.stale]
+    room = float(sizes[sizes > 0].min()) if sizes.any() else 0.0
     return [
         row if row.effect == Effect.HELD else replace(row, offset=row.offset - room * row.scale)
         for row in rows
@@ -154,10 +154,10 @@ def _in_lots(
     choices: Choices, rows: list[Row], relaxed: Array, free: Mask, strict: bool
 ) -> Array | None:
     """Choose whole lots near the relaxation for the ``free`` assets."""
-    positions, base = choices.rules.positions, choices.allowed_near(relaxed)
-    rounding = (np.abs(relaxed - base) * positions.unit).max()
+    lots, base = choices.rules.lots, choices.allowed_near(relaxed)
+    rounding = (np.abs(relaxed - base) * lots.unit).max()
     # Lots too small to make up for that rounding within their reach wait for a second pass.
-    fine = free & (positions.lot > 0) & (_REACH * positions.lot * positions.unit < rounding)
+    fine = free & (lots.lot > 0) & (_REACH * lots.lot * lots.unit < rounding)
     if fine.any():
         near = choices.around(base, _REACH, divisible=fine)
         if (coarse := solve(near, rows, base, free, strict=strict, whole=True)) is None:
@@ -169,14 +169,14 @@ def _in_lots(
 
 def _core(choices: Choices, relaxed: Array, base: Array, size: int) -> Mask:
     """Return the assets that the relaxation leaves between trades, and the cheapest to move."""
-    positions = choices.rules.positions
-    here = choices.distance(positions.effects(base))
+    lots = choices.rules.lots
+    here = choices.distance(lots.effects(base))
     regret = np.full(len(base), np.inf)
-    nudge = np.where(positions.lot > 0, positions.lot / 2, 1e-9 / positions.unit)
+    nudge = np.where(lots.lot > 0, lots.lot / 2, 1e-9 / lots.unit)
     for side in (-1, 1):
         moved = choices.allowed_near(base + side * nudge, side)
-        change = choices.distance(positions.effects(moved)) - here
+        change = choices.distance(lots.effects(moved)) - here
         regret = np.where(side * (moved - base) > 0, np.minimum(regret, change), regret)
-    free = np.abs(relaxed - base) * positions.unit > 1e-11
+    free = np.abs(relaxed - base) * lots.unit > 1e-11
     free[np.argsort(regret, kind="stable")[:size]] = True
     return free

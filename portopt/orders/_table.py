@@ -4,32 +4,27 @@ import numpy as np
 import pandas as pd
 
 from estimators._base import Array
-from portopt.orders._account import Account
-from portopt.orders._positions import Effect, Positions
+from portopt.orders._lots import Effect, Lots
 
 CASH = "(cash)"
 
 
-def order_table(
-    positions: Positions,
-    account: Account,
-    target: Array,
-    trades: Array,
-    cash_left: float | None,
-) -> pd.DataFrame:
+def order_table(lots: Lots, target: Array, trades: Array, cash_left: float | None) -> pd.DataFrame:
     """Return a row for each asset and a last one for cash.
 
     The current, target and trade in weight and value are before rounding and costs. Those in units
     are the orders, and so are the last three columns.
     """
-    invested = account.invested or np.nan
-    effects = positions.effects(trades)
+    position = lots.position
+    assert position.prices is not None
+    invested = position.invested or np.nan
+    effects = lots.effects(trades)
     weights = effects[Effect.POSITION]
-    counted = np.where(np.isnan(positions.prices * invested), np.nan, 1.0)
-    idle = round(positions.idle, 12) + 0.0
-    cash = np.nan if account.cash is None else round(account.cash + account.flow, 6) + 0.0
+    counted = np.where(np.isnan(position.prices * invested), np.nan, 1.0)
+    idle = round(position.idle, 12) + 0.0
+    cash = np.nan if position.cash is None else round(position.cash + position.flow, 6) + 0.0
     left = np.nan if cash_left is None else cash_left
-    bought = trades * positions.unit * invested
+    bought = trades * lots.unit * invested
 
     def with_cash(assets: Array, in_cash: float = np.nan) -> Array:
         return np.append(assets, in_cash) + 0.0
@@ -40,23 +35,19 @@ def order_table(
 
     return pd.DataFrame(
         {
-            "asset": [*positions.assets, CASH],
-            "price": with_cash(positions.prices),
+            "asset": [*lots.assets, CASH],
+            "price": with_cash(position.prices),
             **before_and_after(
-                "weight",
-                with_cash(positions.held, idle),
-                with_cash(target, round(1 - target.sum(), 8)),
+                "weight", with_cash(lots.held, idle), with_cash(target, round(1 - target.sum(), 8))
             ),
             **before_and_after(
-                "value",
-                with_cash(positions.held * invested, cash),
-                with_cash(target * invested, left),
+                "value", with_cash(lots.held * invested, cash), with_cash(target * invested, left)
             ),
-            "current_units": _units(with_cash(positions.units * counted)),
-            "target_units": _units(with_cash((positions.units + trades) * counted)),
+            "current_units": _units(with_cash(lots.units * counted)),
+            "target_units": _units(with_cash((lots.units + trades) * counted)),
             "trade_units": _units(with_cash(trades * counted)),
             "order_value": with_cash(bought),
-            "order_cost": with_cash(positions.cost * effects[Effect.TRADED] * invested),
+            "order_cost": with_cash(lots.costs.each(trades * lots.unit) * invested),
             "weight_after": with_cash(weights, round(1 - weights.sum(), 12)),
         }
     )

@@ -64,6 +64,16 @@ def plain(value: Any) -> Any:
     return value
 
 
+def plain_option(value: Any, otherwise: Any) -> Any:
+    """Return a number, a word, a mandate or numbers by asset in plain form; else ``otherwise``."""
+    if value is None or isinstance(value, (str, int, float)):
+        return str(value) if isinstance(value, str) else value
+    if hasattr(value, "model_dump"):
+        return plain(value.model_dump(exclude_defaults=True, exclude={"run"}))
+    listed = isinstance(value, Mapping | list) or getattr(value, "ndim", None) == 1
+    return plain(value) if listed else otherwise
+
+
 def worst_days(daily: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame:
     """Return the ten worst days, of each group ``by`` if given, with their forecasts.
 

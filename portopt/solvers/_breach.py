@@ -12,11 +12,14 @@ from numpy.typing import NDArray
 
 from estimators._base import Array
 from portopt._errors import InfeasibleError, NotFoundError, NumericalError
+from portopt._notes import Note, NoteKind, note
 from portopt._vocabulary import Status
 from portopt._wording import listed
 from portopt.mandate._constraints import Constraints
-from portopt.mandate._limits import TOLERANCE, Limit, at_least, at_most
-from portopt.mandate._rulebook import Rulebook, percent, unmoved
+from portopt.mandate._rule import TOLERANCE, Kind, Limit, Portfolio, show
+from portopt.mandate._rulebook import Rulebook
+from portopt.mandate._rules import MinReturn
+from portopt.position._position import Position
 from portopt.solvers._choice import Choice
 from portopt.solvers._highs import Program, maximise
 from portopt.solvers._infeasible import explain
@@ -26,80 +29,74 @@ from portopt.solvers._problem import Solution, Solver
 _ROOM = 1e-10
 
 
-def nearest(
-    solver: Solver,
-    rulebook: Rulebook,
-    held: Array | None,
-    sold: float = 0.0,
-    fixed: Array | None = None,
-) -> Solution:
+def nearest(solver: Solver, rulebook: Rulebook, position: Position | None) -> Solution:
     """Return the portfolio nearest to the rules, for a day on which ``Choice`` raised.
 
-    The arguments are those of ``Choice``. Rules on positions that conflict whatever is held still
-    raise ``InfeasibleError``.
+    Rules on positions that conflict whatever is held still raise ``InfeasibleError``.
     """
-    choice = relaxed(solver, rulebook, held, sold, fixed)
+    choice = relaxed(solver, rulebook, position)
     weights = _within_reach(choice)
     after = _judged(choice, weights)
     missed = [limit.rule for limit in after if limit.breached]
     if not missed:  # a search can find on this second try what it missed on the first
         return Solution(weights, Status.BEST_FOUND)
-    notes = [f"This is the portfolio nearest to the rules; it still breaks {listed(missed)}."]
-    if held is not None and held.any():
-        notes += _deepened(_judged(choice, unmoved(held, fixed)), after)
+    notes = [note(NoteKind.NEAREST, listed(missed))]
+    if position is not None and position.weights.any():
+        notes += deepened(_judged(choice, position.no_trade()), after)
     return Solution(weights, Status.BREACH, None, tuple(notes))
 
 
-def relaxed(
-    solver: Solver, rulebook: Rulebook, held: Array | None, sold: float, fixed: Array | None
-) -> Choice:
+def relaxed(solver: Solver, rulebook: Rulebook, position: Position | None) -> Choice:
     """Return the choice among the portfolios that come nearest to the rules on positions."""
-    mean = solver.forecast.mean
-    limits = rulebook.constraints(held, sold, fixed)
+    limits = rulebook.constraints(position)
     if not _reachable(solver, limits):
         if maximise(rulebook.static, np.zeros(rulebook.assets)) is None:
-            raise explain(rulebook, None, 0.0, None, mean, None)
-        before = unmoved(np.zeros(rulebook.assets) if held is None else held, fixed)
+            raise explain(rulebook, None, None)
+        before = (position or Position(np.zeros(rulebook.assets))).no_trade()
         if before.min() < -TOLERANCE or abs(before.sum() - 1) > TOLERANCE:
-            raise explain(rulebook, held, sold, fixed, mean, None)
-        limits = _least_breached(_aimed(solver, rulebook, limits, before, fixed), before)
+            raise explain(rulebook, position, None)
+        limits = _least_breached(_aimed(solver, rulebook, position, limits, before), before)
     return Choice(solver, rulebook, limits=limits)
 
 
 def _reachable(solver: Solver, limits: Constraints) -> bool:
     if solver.any_feasible(limits) is not None:
         return True
-    with suppress(InfeasibleError, NotFoundError):
+    with suppress(NotFoundError):
         return solver.highest(limits, limits.gain(solver.forecast.mean)) is not None
     return False
 
 
 def _within_reach(choice: Choice) -> Array:
     """Mend VaR, then the return floor, and spend any freedom that is left on the objective."""
-    solver, cap, floor = choice.solver, choice.goal.max_var, choice.goal.min_return
+    solver, cap, floor = choice.solver, choice.cap, choice.rulebook.limit(MinReturn)
     if cap is not None and solver.var(least_risky := choice.min_var().weights) >= cap:
         return least_risky
     if floor is None:
         return choice.solve().weights
     top = choice.max_return(cap).weights
-    if choice.earns(top) > floor:
+    if choice.earns(top) + choice.goal.offset > floor:
         with suppress(InfeasibleError, NotFoundError):
-            floored = choice.limits.with_floor(solver.forecast.mean, floor)
+            floored = choice.limits.with_floor(choice.total_mean, floor)
             return Choice(solver, choice.rulebook, limits=floored).solve().weights
     return top
 
 
 def _aimed(
-    solver: Solver, rulebook: Rulebook, limits: Constraints, before: Array, fixed: Array | None
+    solver: Solver,
+    rulebook: Rulebook,
+    position: Position | None,
+    limits: Constraints,
+    before: Array,
 ) -> Constraints:
     """Turn limits on the holdings into bounds, by aiming at a nearby portfolio that keeps them.
 
     A count says nothing of progress, but the weight that is left in unwanted assets does.
     """
-    if rulebook.max_assets is None and not rulebook.min_position:
+    if Kind.CARDINALITY not in rulebook.kinds:
         return limits
-    n, least = rulebook.assets, rulebook.min_position
-    free = np.ones(n, dtype=bool) if fixed is None else np.isnan(fixed)
+    n, least, frozen = limits.assets, limits.min_position, position and position.frozen
+    free = np.ones(n, dtype=bool) if frozen is None else np.isnan(frozen)
 
     def holding(wanted: NDArray[np.bool_], limits: Constraints) -> Constraints:
         lower, upper = limits.lower[:n], limits.upper[:n]
@@ -110,15 +107,16 @@ def _aimed(
         return replace(limits, max_assets=None, min_position=0.0)
 
     # Keeping the largest holdings usually does, and spares a mixed-integer program.
-    around = rulebook.constraints(None, fixed=fixed)
+    around = rulebook.around(position)
     sizes = np.where(around.lower > 0, np.inf, before)
     wanted = np.zeros(n, dtype=bool)
-    wanted[np.argsort(-sizes, kind="stable")[: rulebook.max_assets]] = True
+    wanted[np.argsort(-sizes, kind="stable")[: limits.max_assets]] = True
     wanted &= sizes > max(least / 2, TOLERANCE)
     if maximise(holding(wanted, around), np.zeros(n)) is None:
-        goal = around if fixed is not None and _reachable(solver, around) else rulebook.static
-        x = solver.highest(goal.with_trading(before, None), np.repeat([0.0, -1.0], n))
-        assert x is not None
+        goal = around if frozen is not None and _reachable(solver, around) else rulebook.static
+        x = solver.highest(goal.with_trading(before), np.repeat([0.0, -1.0], n))
+        if x is None:
+            raise explain(rulebook, None, None)
         wanted = x[:n] > TOLERANCE
     return holding(wanted, limits)
 
@@ -145,12 +143,8 @@ def _least_breached(limits: Constraints, before: Array) -> Constraints:
         return limits
     signs = np.where(values > upper, 1.0, -1.0)[breached]
     ends = np.where(signs > 0, upper[breached], lower[breached])
-    rows = np.array(
-        [
-            np.eye(1, size, at)[0] if at < size else limits.rows[at - size]
-            for at in breached.tolist()
-        ]
-    )
+    out = breached.tolist()
+    rows = np.array([np.eye(1, size, at)[0] if at < size else limits.rows[at - size] for at in out])
     rows *= signs[:, None]
 
     wide = between(np.minimum(lower, values), np.maximum(upper, values))
@@ -170,23 +164,17 @@ def _least_breached(limits: Constraints, before: Array) -> Constraints:
 
 
 def _judged(choice: Choice, weights: Array) -> list[Limit]:
-    goal, found = choice.goal, choice.rulebook.limits(weights)
-    if goal.max_var is not None:
-        found.append(at_most("max_var", goal.max_var, choice.solver.var(weights)))
-    if goal.min_return is not None:
-        found.append(at_least("min_return", goal.min_return, choice.earns(weights)))
-    return found
+    var = None if choice.cap is None else choice.solver.var(weights)
+    earned = choice.earns(weights) + choice.goal.offset
+    return choice.rulebook.enforced.limits(Portfolio(weights, var=var, expected_return=earned))
 
 
-def _deepened(before: list[Limit], after: list[Limit]) -> list[str]:
+def deepened(before: list[Limit], after: list[Limit]) -> list[Note]:
     """Write a note for each breach that is larger after trading than it would be without."""
     notes = []
     for old, new in zip(before, after, strict=True):
         depth = abs(old.value - old.limit) if old.breached else 0.0
         if new.breached and abs(new.value - new.limit) > depth + TOLERANCE:
-            show = "{:g}".format if new.rule == "max_assets" else percent
-            notes.append(
-                f"Mending the other rules takes {new.rule} from {show(old.value)} to "
-                f"{show(new.value)}, against a limit of {show(new.limit)}."
-            )
+            figures = (show(x, new.unit) for x in (old.value, new.value, new.limit))
+            notes.append(note(NoteKind.DEEPENED, new.rule, *figures))
     return notes

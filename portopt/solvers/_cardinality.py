@@ -1,14 +1,19 @@
 """What ``max_assets`` and ``min_position`` ask of each asset, in the forms that solvers need."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
 from estimators._base import Array, Mask
 from portopt.mandate._constraints import Constraints
-from portopt.solvers._highs import Program
+from portopt.solvers._highs import Program, maximise
 
 #: A weight this small is a solver's rounding, and no holding.
 DUST = 1e-9
+#: HiGHS stops after this many branches. A count, unlike a time, gives every machine one answer.
+_NODES = 2000
 
 
 def swept(weights: Array, dust: float = DUST) -> Array:
@@ -76,3 +81,39 @@ class HoldingRules:
             program.add_rows(nothing, self._before, np.inf, trades, less, (held, 2 * self._before))
         program.add_rows(np.repeat([0.0, 1.0], [held[0], n]), -np.inf, self.most)
         return held
+
+
+class Attempt(NamedTuple):
+    """Weights, if any were found, and whether it is proven that none exist."""
+
+    weights: Array | None
+    impossible: bool = False
+
+
+def most_gain(limits: Constraints, gain: Array) -> Attempt:
+    """Look for the weights with the highest ``gain @ x`` that keep the limits on holdings."""
+    rules = HoldingRules(limits)
+    program = Program.over(limits, -gain / (np.abs(gain).max() or 1.0))
+    held = rules.add_to(program)
+    program.options(mip_max_nodes=_NODES, mip_rel_gap=1e-7, mip_feasibility_tolerance=1e-9)
+    found = program.solve()
+    if found.x is None:
+        return Attempt(None, found.bound == -np.inf)
+    # The binaries are whole only to a tolerance, so the weights are solved again without them.
+    at = (found.x[held] > 0.5).nonzero()[0]
+    columns = at if limits.held is None else np.concatenate((at, limits.assets + at))
+    x = maximise(limits.among(at, rules.floor[at]), gain[columns])
+    if x is None:
+        return Attempt(None)
+    weights = np.zeros(limits.assets)
+    weights[at] = x[: len(at)]
+    return Attempt(swept(weights))
+
+
+def fewest_assets(limits: Constraints) -> int:
+    """Return a lower bound on the number of holdings. The exact one can take many seconds."""
+    program = Program.over(limits, np.zeros(limits.size))
+    held = HoldingRules(limits).add_to(program, cost=1.0)
+    program.options(solve_relaxation=True)
+    x = program.solve().x
+    return 0 if x is None else math.ceil(x[held].sum() - 1e-6)

@@ -6,77 +6,54 @@ from functools import cached_property
 import numpy as np
 
 from estimators._base import Array
-from portopt._errors import InfeasibleError, NotFoundError
+from portopt._errors import InfeasibleError, InputError, NotFoundError
+from portopt._notes import NoteKind, note
 from portopt._vocabulary import Objective, Status
+from portopt._wording import listed, percent
 from portopt.mandate._constraints import Constraints
-from portopt.mandate._rulebook import PRICE_OF_RISK, Rulebook, percent
+from portopt.mandate._rulebook import Rulebook
+from portopt.mandate._rules import MaxVar
+from portopt.position._position import Position
 from portopt.risk._forecast import ScenarioForecast, measure
 from portopt.risk._rules import Empirical
 from portopt.solvers._infeasible import explain
 from portopt.solvers._problem import CONVEX_OBJECTIVES, RISKS, ZERO, Solution, Solver
 from portopt.solvers.parametric._quadratic import checked_weights
 
-_UNPROVEN = "The best portfolio that a search found; it is not proven optimal."
-_NO_PROOF = "--exact does not apply: this model reports another VaR than a sample quantile."
-_PULLED = "Moved towards a safer portfolio to meet the VaR cap; not proven optimal."
-_OTHER_SAMPLE = (
-    "The best portfolio on the scenarios. This model reads its figures from {}, by which another "
-    "may be better."
-)
-_PENALISED = (
-    f"Costs count as risk here: {1 / PRICE_OF_RISK:g} times their daily share is added to it."
-)
-_NO_EXCESS = (
-    "No feasible portfolio is expected to beat the risk-free rate, so this is the one with the "
-    "least VaR."
-)
-_ONLY_BEFORE_COSTS = (
-    "Some portfolio beats the risk-free rate, but none does after the cost of trading to it. This "
-    "is the one that earns most after costs. A longer holding_days spreads them further."
-)
-_UNBOUNDED = (
-    "Some portfolio beats the risk-free rate with a VaR of zero or less, as cash can, so the ratio "
-    "has no maximum. This is the highest-return such portfolio. Check --risk-free, or leave the "
-    "cash-like asset out."
-)
+_UNPROVEN = note(NoteKind.UNPROVEN)
 
 
 class Choice:
-    """One day's decision. Creating it raises ``InfeasibleError`` if the linear rules conflict.
+    """One day's decision. Creating it raises ``InfeasibleError`` if the rules conflict.
 
-    ``held``, ``sold`` and ``fixed`` are as in ``Rulebook.constraints``. ``limits`` stands in for
-    the constraints that they and the goal's return floor would give.
+    ``limits`` replaces the constraints that the rulebook would give for trading from ``position``.
     """
 
     def __init__(
         self,
         solver: Solver,
         rulebook: Rulebook,
-        held: Array | None = None,
-        sold: float = 0.0,
-        fixed: Array | None = None,
+        position: Position | None = None,
         *,
         limits: Constraints | None = None,
     ) -> None:
         self.solver, self.goal, mean = solver, solver.goal, solver.forecast.mean
-        self.rulebook, self.held, self.sold, self.fixed = rulebook, held, sold, fixed
+        self.rulebook, self.position, self.cap = rulebook, position, rulebook.limit(MaxVar)
+        if not rulebook.kinds <= solver.kinds:
+            raise _unknown(listed(x.key for x in rulebook.rules if x.kind not in solver.kinds))
+        #: The expected returns that a floor is on.
+        self.total_mean = mean + self.goal.offset if self.goal.offset else mean
         if limits is None:
-            limits = rulebook.constraints(held, sold, fixed)
-            if self.goal.min_return is not None:
-                limits = limits.with_floor(mean, self.goal.min_return)
+            limits = rulebook.constraints(position, self.total_mean)
         self.limits, self.gain = limits, limits.gain(mean)
-        #: The constraints for minimising risk as an objective, where costs count against it.
-        self.penalised = limits
-        if limits.cost is not None and rulebook.penalty_rate:
-            self.penalised = replace(limits, penalty_rate=rulebook.penalty_rate)
+        self._penalty_rate = 0.0 if limits.cost is None else rulebook.costs.penalty_rate
         self._optima: dict[Objective, tuple[Array, bool]] = {}
         self._highest: Array | None = None
         #: The return of some feasible portfolio, which often spares the search for the highest.
-        self._reachable = self._some_return() if limits.constrained else max(mean.tolist())
-
-    def _some_return(self) -> float:
-        feasible = self.solver.any_feasible(self.limits)
-        return float(self.gain.dot(self.highest)) if feasible is None else self.earns(feasible)
+        self._reachable = max(mean.tolist())
+        if limits.constrained:
+            some = solver.any_feasible(limits)
+            self._reachable = self.gain.dot(self.highest) if some is None else self.earns(some)
 
     @property
     def highest(self) -> Array:
@@ -84,8 +61,7 @@ class Choice:
         if self._highest is None:
             self._highest = self.solver.highest(self.limits, self.gain)
         if self._highest is None:
-            mean, floor = self.solver.forecast.mean, self.goal.min_return
-            raise explain(self.rulebook, self.held, self.sold, self.fixed, mean, floor)
+            raise explain(self.rulebook, self.position, self.total_mean)
         return self._highest
 
     def earns(self, weights: Array) -> float:
@@ -93,15 +69,17 @@ class Choice:
         return float(self.gain.dot(self.limits.lift(weights)))
 
     def solve(self) -> Solution:
-        return self.under(self.goal.max_var)
+        return self.under(self.cap)
 
     def under(self, cap: float | None) -> Solution:
-        """Return the objective's choice with ``cap`` in place of the goal's cap on VaR."""
+        """Return the objective's choice with ``cap`` in place of the rulebook's cap on VaR."""
         objective = self.goal.objective
         if objective == Objective.MAX_RETURN:
             return self.max_return(cap)
         if objective in RISKS:
             return self._least_risk(objective, cap)
+        if objective not in (Objective.MAX_RATIO, Objective.MAX_OMEGA):
+            raise _unknown(f"--objective {objective}")
         if not (self._beats_rate(self._reachable) or self._beats_rate(self.gain.dot(self.highest))):
             return self._no_excess(cap)
         return self._max_ratio(cap) if objective == Objective.MAX_RATIO else self._max_omega(cap)
@@ -126,15 +104,6 @@ class Choice:
         weights, optimal = self._settle(found, objective, cap, safe)
         return self._judge(max(weights, safe, key=self.earns), optimal, objective, cap)
 
-    def shadow_prices(self, solution: Solution, cap: float | None = None) -> dict[str, float]:
-        """Return what the objective gains for each unit by which a binding rule is loosened.
-
-        ``cap`` is the one that ``under`` was given, if it is not the goal's.
-        """
-        from portopt.solvers._shadow_prices import shadow_prices
-
-        return shadow_prices(self, solution, self.goal.max_var if cap is None else cap)
-
     def measure(self, weights: Array, objective: Objective) -> float:
         """Return the figure that ``objective`` optimises. Omega has none."""
         if objective == Objective.MAX_RETURN:
@@ -146,9 +115,15 @@ class Choice:
         else:
             goal = self.goal
             risk = measure(self.solver.forecast, weights, goal.confidence, goal.from_mean)[1]
-        if self.penalised is self.limits:
+        if not self._penalty_rate:
             return risk
         return risk + float(self.penalised.cost_penalty.dot(self.limits.lift(weights)))
+
+    @cached_property
+    def penalised(self) -> Constraints:
+        """The constraints for minimising risk as an objective, where costs count against it."""
+        rate = self._penalty_rate
+        return replace(self.limits, penalty_rate=rate) if rate else self.limits
 
     @cached_property
     def _min_var(self) -> Solution:
@@ -159,20 +134,13 @@ class Choice:
     def _free(self, objective: Objective) -> tuple[Array, bool]:
         """Return the objective's portfolio with no cap on VaR, and whether it is optimal."""
         if objective not in self._optima:
-            solver = self.solver
-            if objective == Objective.MAX_RATIO:
-                weights = solver.max_ratio(self.limits)
-            elif objective == Objective.MAX_OMEGA:
-                weights = solver.max_omega(self.limits)
-            elif objective == Objective.MIN_VAR:
-                weights = solver.min_var(self.penalised)
-            else:
-                weights = solver.min_cvar(self.penalised)
-            self._optima[objective] = weights, solver.is_optimal(objective, weights)
+            limits = self.penalised if objective in RISKS else self.limits
+            weights = self.solver.optimum(objective, limits)
+            self._optima[objective] = weights, self.solver.is_optimal(objective, weights)
         return self._optima[objective]
 
     def _least_risk(self, objective: Objective, cap: float | None) -> Solution:
-        penalised = self.penalised is not self.limits
+        penalised = bool(self._penalty_rate)
         if objective == Objective.MIN_VAR and not penalised:
             return self.min_var(cap)
         weights, optimal = self._free(objective)
@@ -180,7 +148,8 @@ class Choice:
             found = self._judge(weights, optimal, objective, cap)
         else:
             found = self._capped(self.penalised, objective, cap, self.min_var(cap).weights)
-        return replace(found, notes=(*found.notes, _PENALISED)) if penalised else found
+        penalty = note(NoteKind.COST_PENALTY, self._penalty_rate)
+        return replace(found, notes=(*found.notes, penalty)) if penalised else found
 
     def _max_ratio(self, cap: float | None) -> Solution:
         objective = Objective.MAX_RATIO
@@ -189,7 +158,8 @@ class Choice:
         if var <= ZERO:
             safe = weights if self._within(cap, weights) else self.min_var(cap).weights
             found = self.max_return(min(0.0, cap or 0.0), safe)
-            return Solution(found.weights, Status.UNBOUNDED_RATIO, None, (_UNBOUNDED, *found.notes))
+            notes = note(NoteKind.UNBOUNDED), *found.notes
+            return Solution(found.weights, Status.UNBOUNDED_RATIO, None, notes)
         if cap is not None and var > cap:
             if self.solver.convex:  # then the ratio rises all the way to the cap
                 top = self.max_return(cap)
@@ -217,7 +187,7 @@ class Choice:
         found = self.solver.capped(limits, objective, cap, safe)
         if found is None:
             weights = self._pull_under(self._free(objective)[0], cap, safe)
-            return Solution(weights, Status.BEST_FOUND, None, (_PULLED,))
+            return Solution(weights, Status.BEST_FOUND, None, (note(NoteKind.PULLED),))
         return self._judge(*self._settle(found, objective, cap, safe), objective, cap)
 
     def _no_excess(self, cap: float | None) -> Solution:
@@ -226,10 +196,11 @@ class Choice:
             gross = Choice(self.solver, self.rulebook, limits=replace(self.limits, cost=None))
             if self._beats_rate(gross.earns(gross.max_return(cap).weights)):
                 # As costs rise to this point, the ratio's optimum tends to this very portfolio.
-                weights = self.max_return(cap).weights
-                return Solution(weights, Status.BEST_FOUND, None, (_ONLY_BEFORE_COSTS,))
+                notes = (note(NoteKind.ONLY_BEFORE_COSTS),)
+                return Solution(self.max_return(cap).weights, Status.BEST_FOUND, None, notes)
         found = self._least_risk(Objective.MIN_VAR, cap)
-        return replace(found, status=Status.NO_EXCESS_RETURN, notes=(_NO_EXCESS, *found.notes))
+        why = note(NoteKind.NO_EXCESS)
+        return replace(found, status=Status.NO_EXCESS_RETURN, notes=(why, *found.notes))
 
     def _judge(
         self,
@@ -247,23 +218,25 @@ class Choice:
 
         bounded = objective not in CONVEX_OBJECTIVES
         if not bounded and (source := self._other_sample()):
-            return Solution(weights, Status.BEST_FOUND, None, (_OTHER_SAMPLE.format(source),))
+            return Solution(
+                weights, Status.BEST_FOUND, None, (note(NoteKind.OTHER_SAMPLE, source),)
+            )
         if optimal:
             return Solution(weights, Status.OPTIMAL, figure(weights) if bounded else None)
         if self.goal.exact is None:
             return Solution(weights, Status.BEST_FOUND, None, (_UNPROVEN,))
         least_risk = penalised and objective in RISKS
         limits = self.penalised if least_risk else self.limits
-        proof = self.solver.prove(limits, objective, cap, weights, self.goal.exact)
+        proof = self.solver.prove(limits, objective, cap, weights)
         if proof is None:
-            return Solution(weights, Status.BEST_FOUND, None, (_UNPROVEN, _NO_PROOF))
+            return Solution(weights, Status.BEST_FOUND, None, (_UNPROVEN, note(NoteKind.NO_PROOF)))
         bound = proof.bound if bounded else None
         if proof.proven:
             return Solution(proof.weights, Status.OPTIMAL, bound)
-        note = f"No proof was reached in {self.goal.exact:g} s"
+        unproven = note(NoteKind.PROOF_TIMED_OUT, self.goal.exact)
         if bound is not None and (reached := figure(proof.weights)):
-            note += f"; the optimum is within {abs(bound / reached - 1):.2%} of this one"
-        return Solution(proof.weights, Status.BEST_FOUND, bound, (_UNPROVEN, f"{note}."))
+            unproven = note(NoteKind.PROOF_GAP, self.goal.exact, abs(bound / reached - 1))
+        return Solution(proof.weights, Status.BEST_FOUND, bound, (_UNPROVEN, unproven))
 
     def _other_sample(self) -> str:
         """Name what the reported figures are read from, if not from the optimised scenarios."""
@@ -292,14 +265,7 @@ class Choice:
         """Move towards ``safe`` until the reported VaR meets the cap; the other rules stay met."""
         if self._within(cap, weights):
             return weights
-        inside, outside = safe, weights
-        for _ in range(40 if self.solver.convex_set else 0):
-            middle = (inside + outside) / 2
-            if self.solver.var(middle) <= cap:
-                inside = middle
-            else:
-                outside = middle
-        return inside
+        return self.solver.pulled_under(cap, weights, safe, 40) if self.solver.convex_set else safe
 
     def _cap_error(self, cap: float) -> Exception:
         least_risky, limits = self._min_var, self.limits
@@ -316,3 +282,7 @@ class Choice:
             f"{stated} and the least that the search found{scope} is {least}; a lower one may "
             f"exist. {remedy} For a sample quantile, --exact SECONDS can settle it."
         )
+
+
+def _unknown(what: str) -> InputError:
+    return InputError(f"This model's solver does not know {what}. Drop it, or use another model.")

@@ -17,9 +17,9 @@ def trace(choice: Choice, count: int, chosen: Array, cap: float | None = None) -
 
     They run from the minimum-VaR portfolio to the highest return that the mandate and the VaR
     cap allow. ``chosen`` is the objective's own portfolio, from which a search may start.
-    ``cap`` replaces the goal's.
+    ``cap`` replaces the rulebook's.
     """
-    cap = choice.goal.max_var if cap is None else cap
+    cap = choice.cap if cap is None else cap
     least_risky, top = choice.min_var(cap), choice.max_return(cap).weights
     low, high = choice.earns(least_risky.weights), choice.earns(top)
     if count == 1 or high - low <= ZERO:
@@ -95,7 +95,7 @@ class _Sweep:
         return [self._solution(point[2]) for point in points[: len(grid)]]
 
     def _solution(self, weights: Array) -> Solution:
-        if weights is self._min_var.weights:
+        if np.array_equal(weights, self._min_var.weights):
             return self._min_var
         # Time for proofs goes to the minimum-VaR and the chosen portfolio only.
         return Solution(weights, Status.BEST_FOUND)

@@ -6,30 +6,37 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimators._base import Array
+from portopt._notes import Note
 from portopt._vocabulary import Objective, Status
 from portopt.mandate._constraints import Constraints
+from portopt.mandate._rule import Kind
 from portopt.risk._forecast import Forecast
 from portopt.solvers._highs import maximise
 
 #: Daily returns and VaRs below this are rounding.
 ZERO = 1e-12
+#: A portfolio is proven when no other can be better by this share of its objective.
+GAP = 1e-4
 
 #: The objectives that minimise a risk, and those that are convex for every forecast.
 RISKS = (Objective.MIN_VAR, Objective.MIN_CVAR)
 CONVEX_OBJECTIVES = (Objective.MIN_CVAR, Objective.MAX_OMEGA)
+_METHODS = {x: x.name.lower() for x in (*RISKS, Objective.MAX_RATIO, Objective.MAX_OMEGA)}
 
 
 @dataclass(frozen=True, slots=True)
 class Goal:
-    """Returns, rates and VaR are fractions a day; ``exact`` is seconds to spend on a proof."""
+    """Returns and rates are fractions a day; ``exact`` is seconds to spend on a proof.
+
+    ``offset`` lies between the returns that a solver sees, which may be active ones, and the total.
+    """
 
     confidence: float
     objective: Objective = Objective.MAX_RATIO
     risk_free: float = 0.0
-    min_return: float | None = None
-    max_var: float | None = None
     from_mean: bool = False
     exact: float | None = None
+    offset: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,7 +47,7 @@ class Solution:
     weights: Array
     status: Status
     bound: float | None = None
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,6 +70,8 @@ class Solver(ABC):
     convex = False
     #: Whether a blend of two feasible portfolios is feasible.
     convex_set = True
+    #: The kinds of rule that it keeps. `Choice` refuses any other.
+    kinds = frozenset({Kind.LINEAR, Kind.VAR, Kind.CALIBRATED_VAR})
 
     def __init__(self, forecast: Forecast, goal: Goal) -> None:
         self.forecast = forecast
@@ -73,10 +82,17 @@ class Solver(ABC):
         var = self.forecast.risk(weights, self.goal.confidence)[0]
         return var + float(self.forecast.centre @ weights) if self.goal.from_mean else var
 
-    def highest(self, limits: Constraints, gain: Array) -> Array | None:
-        """Return the feasible x with the highest ``gain @ x``, or None if linear rules conflict.
+    def pulled_under(self, cap: float, over: Array, safe: Array, halvings: int) -> Array:
+        """Return the blend nearest to ``over`` whose VaR meets the cap, as ``safe``'s does."""
+        for _ in range(halvings):
+            middle = (safe + over) / 2
+            safe, over = (middle, over) if self.var(middle) <= cap else (safe, middle)
+        return safe
 
-        A solver that keeps further rules raises ``InfeasibleError`` or ``NotFoundError`` for those.
+    def highest(self, limits: Constraints, gain: Array) -> Array | None:
+        """Return the feasible x with the highest ``gain @ x``, or None if the rules conflict.
+
+        A search that neither finds one nor rules it out raises ``NotFoundError``.
         """
         return maximise(limits, gain)
 
@@ -89,15 +105,14 @@ class Solver(ABC):
         return self.convex or (self.convex_set and objective in CONVEX_OBJECTIVES)
 
     def prove(
-        self,
-        limits: Constraints,
-        objective: Objective,
-        cap: float | None,
-        weights: Array,
-        seconds: float,
+        self, limits: Constraints, objective: Objective, cap: float | None, weights: Array
     ) -> Proof | None:
         """Prove ``weights`` optimal, better them, or bound the optimum; None if there is no way."""
         return None
+
+    def optimum(self, objective: Objective, limits: Constraints) -> Array:
+        """Return the objective's portfolio, with no cap on VaR."""
+        return getattr(self, _METHODS[objective])(limits)
 
     @abstractmethod
     def min_var(self, limits: Constraints) -> Array: ...
@@ -148,6 +163,7 @@ class OnlyAsset(Solver):
     """With one asset there is one portfolio."""
 
     convex = True
+    kinds = Solver.kinds | {Kind.CARDINALITY}
 
     def min_var(self, limits: Constraints) -> Array:
         return np.ones(1)

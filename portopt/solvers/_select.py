@@ -4,6 +4,7 @@ from functools import partial
 
 from estimators._base import Array
 from portopt._errors import InputError
+from portopt.mandate._rule import Kind
 from portopt.mandate._rulebook import Rulebook
 from portopt.risk._forecast import Forecast, ParametricForecast
 from portopt.risk._rules import Empirical
@@ -22,11 +23,11 @@ def solver_for(
     """``start``, yesterday's weights, makes a search brief."""
     if len(forecast.mean) == 1 and not isinstance(forecast, ParametricForecast):
         return OnlyAsset(forecast, goal)
-    if rulebook is None or not (rulebook.max_assets or rulebook.min_position):
+    if rulebook is None or Kind.CARDINALITY not in rulebook.kinds:
         return _ordinary(goal, seed, forecast, start, hurried=False)
     from portopt.solvers.holdings._solver import HoldingsSolver
 
-    return HoldingsSolver(forecast, goal, seed, start, rulebook, partial(_ordinary, goal, seed))
+    return HoldingsSolver(forecast, goal, seed, start, partial(_ordinary, goal, seed))
 
 
 def _ordinary(

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import portopt
-from portopt.api import _booked
+from portopt.book import _keeper
 
 HERE = Path(__file__).parent
 PRICES = HERE / "version_1_prices.csv"
@@ -98,14 +98,14 @@ def test_two_runs_at_once(book):
 
 
 def test_a_run_that_is_overtaken_goes_on_from_the_other(book, monkeypatch):
-    extend = _booked.write_book
+    extend = _keeper.write_book
 
     def overtaken(*arguments):
         monkeypatch.undo()
         run(book, 200)
         return extend(*arguments)
 
-    monkeypatch.setattr(_booked, "write_book", overtaken)
+    monkeypatch.setattr(_keeper, "write_book", overtaken)
     assert (~run(book, 400).history.daily["reconstructed"]).sum() == 2
     assert_completes(book)
 

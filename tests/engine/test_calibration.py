@@ -165,3 +165,12 @@ def test_a_missing_figure_comes_with_its_reason():
     allocation = portopt.allocate(portopt.simulate_market(2, 400))
     assert allocation.calibrated_var is None
     assert any("needs 250 out-of-sample days and has 200" in note for note in allocation.notes)
+
+
+def test_a_steady_gain_lowers_the_shortfall_as_it_does_var():
+    losses, calibration = np.random.default_rng(0).normal(-2e-4, 2e-5, 600), Calibration(0.99)
+    for loss in losses:
+        calibration.learn(loss, 2e-4)
+    var, shortfall = calibration.figures.var(2e-4), calibration.figures.shortfall(2e-4)
+    assert var < shortfall < 0
+    assert shortfall == pytest.approx(-2e-4 + 2.665 * 2e-5, abs=3e-5)

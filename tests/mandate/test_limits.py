@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from portopt import Mandate
+from portopt.mandate._rule import Portfolio
 from portopt.mandate._rulebook import Rulebook
-from tests.support import breach, names, random_mandate
+from tests.support import breach, names, position, random_mandate
 
 
 def test_each_rule_is_reported_with_its_value_and_its_worst_asset():
@@ -15,7 +16,7 @@ def test_each_rule_is_reported_with_its_value_and_its_worst_asset():
         max_assets=2,
         min_position=0.05,
     )
-    limits = Rulebook.compile(mandate, names(4)).limits(np.array([0.45, 0.05, 0.5, 0.0]))
+    limits = Rulebook.compile(mandate, names(4)).limits(Portfolio(np.array([0.45, 0.05, 0.5, 0.0])))
     assert {x.rule: (round(x.value, 9), x.breached, x.binding, x.subject) for x in limits} == {
         "max_weight": (0.5, True, False, "A2"),
         "assets.A0.max": (0.45, False, True, "A0"),
@@ -35,19 +36,18 @@ def test_the_quick_form_agrees_with_the_full_one_and_with_the_mandates_words():
             Rulebook.compile(mandate, names(6)),
             inside + random.random() * (held - inside),
         )
-        keys = rulebook.breached(weights)
-        assert keys == tuple(limit.rule for limit in rulebook.limits(weights) if limit.breached)
+        keys = rulebook.breached(Portfolio(weights))
+        assert keys == tuple(
+            limit.rule for limit in rulebook.limits(Portfolio(weights)) if limit.breached
+        )
         assert bool(keys) == (breach(mandate, weights) > 1e-8)
         outcomes.add(bool(keys))
     assert outcomes == {True, False}
 
 
 def test_without_a_mandate_there_is_nothing_to_report():
-    rulebook = Rulebook.compile(None, names(2))
-    assert (rulebook.limits(np.array([1.0, 0.0])), rulebook.breached(np.array([1.0, 0.0]))) == (
-        [],
-        (),
-    )
+    rulebook, portfolio = Rulebook.compile(None, names(2)), Portfolio(np.array([1.0, 0.0]))
+    assert (rulebook.limits(portfolio), rulebook.breached(portfolio)) == ([], ())
 
 
 @pytest.mark.parametrize(
@@ -55,16 +55,20 @@ def test_without_a_mandate_there_is_nothing_to_report():
     [([0.4, 0.4], 0.0, 0.0, 0.1), ([0.8, 0.4], 0.0, 0.2, 0.1), ([0.3, 0.4], 0.3, 0.6, 0.6)],
 )
 def test_turnover_is_the_trading_beyond_the_flow(held, sold, value, limit):
-    rulebook = Rulebook.compile(Mandate(max_turnover=0.1), names(2))
-    found = rulebook.turnover(np.array([0.5, 0.5]), np.array(held), sold)
+    before, halves = position(held, sold=sold), np.array([0.5, 0.5])
+    portfolio = Portfolio(halves, before.turnover(halves), before.least_turnover())
+    (found,) = Rulebook.compile(Mandate(max_turnover=0.1), names(2)).limits(portfolio)
     assert (found.value, found.limit) == pytest.approx((value, limit))
     assert found.breached == (value > limit)
 
 
-def test_an_asset_may_have_a_cost_of_its_own():
-    mandate = Mandate(cost_bps=10, holding_days=5, assets={"A1": {"cost_bps": 0}})
-    rulebook = Rulebook.compile(mandate, names(3))
-    np.testing.assert_allclose(rulebook.costs, [1e-3, 0, 1e-3])
-    limits = rulebook.constraints(np.array([0.5, 0.4, 0.0]), sold=0.1)
+def test_an_asset_has_its_own_cost_also_when_it_leaves_the_universe():
+    mandate = Mandate(
+        cost_bps=10, holding_days=5, assets={"A1": {"cost_bps": 0}, "A3": {"cost_bps": 30}}
+    )
+    costs = Rulebook.compile(mandate, names(4)).costs
+    np.testing.assert_allclose(costs.rates, [1e-3, 0, 1e-3, 3e-3])
+    before = position([0.5, 0.4, 0.0, 0.1]).among(np.arange(4) < 3, costs)
+    limits = Rulebook.compile(mandate, names(3)).constraints(before)
     net = limits.gain(np.zeros(3)) @ limits.lift(np.array([0.3, 0.2, 0.5]))
-    assert net == pytest.approx(-(0.2 + 0.5 + 0.1) * 1e-3 / 5)
+    assert net == pytest.approx(-(0.2 + 0.5 + 0.3) * 1e-3 / 5)

@@ -28,10 +28,11 @@ def test_every_solver_and_objective_keeps_a_random_mandate(kind, seed):
     mandate, held, inside = random_mandate(random, assets, trading=seed % 4 > 0)
     probe = choice(forecast, Goal(0.975), mandate, held)
     floor = probe.earns(inside) - 1e-5
-    least = choice(forecast, Goal(0.975, "min-var", min_return=floor), mandate, held).solve()
+    least = choice(forecast, Goal(0.975, "min-var"), mandate, held, min_return=floor).solve()
     cap = probe.solver.var(least.weights) + 1e-4
     for objective in map(str, Objective):
-        day = choice(forecast, Goal(0.975, objective, 1e-4, floor, cap), mandate, held)
+        goal = Goal(0.975, objective, 1e-4)
+        day = choice(forecast, goal, mandate, held, min_return=floor, max_var=cap)
         solutions = [day.solve()]
         if objective == "min-var":
             solutions += trace(day, 4, solutions[0].weights)

@@ -7,7 +7,9 @@ import pandas as pd
 
 from portopt import Mandate, MarketData
 from portopt.data import Holdings
-from portopt.orders import make_orders, open_account
+from portopt.mandate._rulebook import Rulebook
+from portopt.orders._orders import make_orders
+from portopt.position._valuation import position_of
 
 
 def market_at(prices, stale=()):
@@ -48,12 +50,12 @@ class Fund:
         deviation = np.sqrt(weights @ self.covariance @ weights)
         return 2.33 * deviation, 2.33 * self.covariance @ weights / (deviation or 1.0)
 
-    def orders(self, **options):
+    def orders(self):
         market, mandate = market_at(self.prices, self.stale), Mandate(**self.rules)
         holdings = quantities(self.units, self.cash)
-        account = open_account(holdings, market, cash_buffer=mandate.cash_buffer)
-        risks = [("max_var", mandate.max_var, self.var)] if mandate.max_var else []
-        return make_orders(self.target, account, market, mandate, risks=risks, **options)
+        position = position_of(holdings, market, cash_buffer=mandate.cash_buffer)
+        rulebook = Rulebook.compile(mandate, self.prices.index)
+        return make_orders(self.target.to_numpy(), position, rulebook, {"max_var": self.var})
 
     def after(self, trades):
         """Return the cash, weights and turnover that each row of trades leads to."""

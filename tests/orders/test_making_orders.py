@@ -4,7 +4,10 @@ import pytest
 
 from portopt import Mandate, MarketData
 from portopt.data import Holdings
-from portopt.orders import CASH, account_of, make_orders, open_account
+from portopt.mandate._rulebook import Rulebook
+from portopt.orders._orders import make_orders
+from portopt.orders._table import CASH
+from portopt.position._valuation import position_of
 from tests.orders.funds import Fund, market_at, quantities, random_fund, trades_of
 
 PRICES = {"A": 30, "B": 70, "C": 110}
@@ -13,8 +16,17 @@ HALVES = pd.Series({"A": 0.5, "B": 0.5})
 THIRDS = {"A": 7700, "B": 3300, "C": 2100}  # 231,000 of each
 
 
-def sent(*fund, **options):
-    return trades_of(Fund(PRICES, *fund).orders(**options)).tolist()
+def sent(*fund):
+    return trades_of(Fund(PRICES, *fund).orders()).tolist()
+
+
+def position_in(weights, market, **money):
+    return position_of(Holdings("weights", pd.Series(weights, list(PRICES))), market, **money)
+
+
+def towards(target, position, **rules):
+    rulebook = Rulebook.compile(Mandate(**rules), list(PRICES))
+    return make_orders(np.array(target), position, rulebook, {})
 
 
 @pytest.mark.parametrize(
@@ -26,7 +38,7 @@ def sent(*fund, **options):
     ],
 )
 def test_orders_worked_by_hand(holdings):
-    orders = make_orders(HALVES, open_account(holdings, MARKET, value=10_000), MARKET, None)
+    orders = towards([0.5, 0.5, 0], position_of(holdings, MARKET, value=10_000))
     table = orders.table.set_index("asset")
     assert table.index.tolist() == ["A", "B", "C", CASH]
     assert table["current_weight"].tolist() == pytest.approx([0.3, 0, 0.55, 0.15])
@@ -54,7 +66,7 @@ def test_a_small_trim_does_not_sell_the_only_unit():
     orders = Fund({"A": 50, "B": 40_000}, {"A": 1200, "B": 1}, 0, target, rules).orders()
     assert trades_of(orders).tolist() == [0, 0]
     assert not orders.broken
-    assert "differ from the target's by 5%" in orders.notes[-1]
+    assert "differ from the target's by 5%" in str(orders.notes[-1])
 
 
 def test_what_is_held_needs_no_orders():
@@ -90,10 +102,8 @@ def test_an_odd_lot_is_sold_only_with_the_whole_position():
 def test_a_position_below_min_trade_stays_unless_the_rules_count_it():
     fund = {"A": 1000, "C": 1}, 0, {"A": 1}
     assert sent(*fund, {"min_trade": 500}) == [0, 0, 0]
-    assert (
-        "C, but what is held is too small"
-        in Fund(PRICES, *fund, {"min_trade": 500}).orders().notes[-1]
-    )
+    notes = Fund(PRICES, *fund, {"min_trade": 500}).orders().notes
+    assert "C, but what is held is too small" in str(notes[-1])
     assert sent(*fund, {"min_trade": 500, "max_assets": 1}) == [0, 0, -1]
 
 
@@ -110,7 +120,7 @@ def test_a_flow_is_no_turnover_and_moves_the_fund_towards_its_target(flow):
 def test_the_turnover_cap_can_be_replaced():
     fund = {"A": 100}, 0, {"A": 0.98, "B": 0.02}, {"max_turnover": 0.04}
     assert sent(*fund) == [-2, 0, 0]
-    assert sent(*fund, max_turnover=None) == [-3, 1, 0]
+    assert sent(*fund[:3], {}) == [-3, 1, 0]
 
 
 def test_a_rule_that_no_units_can_keep_is_named():
@@ -122,9 +132,9 @@ def test_a_rule_that_no_units_can_keep_is_named():
 
 def test_rounding_does_not_deepen_the_targets_own_breach():
     fund = {"A": 1, "B": 100}, {}, 1000, {"A": 0.32, "B": 0.68}
-    assert Fund(*fund, {}).orders().weights["B"] == pytest.approx(0.7)
+    assert Fund(*fund, {}).orders().weights[1] == pytest.approx(0.7)
     orders = Fund(*fund, {"max_weight": 0.5}).orders()
-    assert (orders.weights["B"], orders.broken) == (pytest.approx(0.6), ())
+    assert (orders.weights[1], orders.broken) == (pytest.approx(0.6), ())
 
 
 def test_rounding_keeps_a_cap_on_var_that_binds():
@@ -166,27 +176,24 @@ def test_a_redemption_is_raised_from_what_has_a_price_or_said_to_be_short():
 
 
 def test_units_inferred_from_a_value_fund_no_more_than_they_are_sure_to_raise():
-    account = account_of(pd.Series({"C": 1.0}), MARKET, value=1090)
-    orders = make_orders(pd.Series({"A": 1.0}), account, MARKET, None)
-    assert trades_of(orders).tolist() == [33, -9]
+    orders = towards([1.0, 0, 0], position_in(np.array([0, 0, 1.0]), MARKET, value=1090))
+    assert trades_of(orders).tolist() == [33, 0, -9]
     assert orders.cash_left == pytest.approx(100)
 
 
-def test_an_account_of_cash():
-    account = account_of(pd.Series(dtype=float), MARKET, value=2000, flow=2200)
-    assert trades_of(make_orders(HALVES, account, MARKET, Mandate(max_turnover=0))).tolist() == [
-        70,
-        30,
-    ]
+def test_a_fund_of_cash():
+    position = position_in(np.zeros(3), MARKET, value=2000, flow=2200)
+    assert trades_of(towards([0.5, 0.5, 0], position, max_turnover=0)).tolist() == [70, 30, 0]
 
 
 @pytest.mark.parametrize(("market", "value"), [(MARKET, None), (MarketData(MARKET.returns), 100)])
 def test_without_a_value_or_without_prices_there_are_no_units(market, value):
-    account = account_of(pd.Series({"A": 1.0}), market, value=value)
-    orders = make_orders(HALVES, account, market, Mandate(lot=100))
+    orders = towards(
+        [0.5, 0.5, 0], position_in(np.array([1.0, 0, 0]), market, value=value), lot=100
+    )
     assert orders.table["trade_units"].isna().all()
-    assert orders.table["trade_weight"].tolist() == pytest.approx([-0.5, 0.5, 0])
-    assert orders.weights.tolist() == pytest.approx([0.5, 0.5])
+    assert orders.table["trade_weight"].tolist() == pytest.approx([-0.5, 0.5, 0, 0])
+    assert orders.weights.tolist() == pytest.approx([0.5, 0.5, 0])
     assert orders.cash_left == (None if value is None else 0)
 
 

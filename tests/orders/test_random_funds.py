@@ -15,7 +15,7 @@ def audit(fund, orders):
     assert (units + trades >= 0).all()
     assert not trades[stale].any()
     assert orders.cash_left == pytest.approx(cash[0], abs=1e-11 * fund.value)
-    assert orders.weights.to_numpy() == pytest.approx(weights[0], abs=1e-11)
+    assert orders.weights == pytest.approx(weights[0], abs=1e-11)
     assert orders.turnover == pytest.approx(max(turnover[0], 0), abs=1e-11)
     if orders.cash_left < fund.buffer * (1 - 1e-12):
         assert closed[~stale & (units > 0)].all()
@@ -26,7 +26,7 @@ def audit(fund, orders):
     assert counts == pytest.approx(counts.round(), rel=1e-13, abs=1e-6)
     small = (trades != 0) & (np.abs(trades) * prices < fund.rules.get("min_trade", 0) * (1 - 1e-9))
     assert closed[small].all()
-    assert small.any() == any("min_trade" in note for note in orders.notes)
+    assert small.any() == any("min_trade" in str(note) for note in orders.notes)
 
     def broken(tolerance):
         rules = fund.worse_than_allowed(trades[None], tolerance)
@@ -78,7 +78,7 @@ def test_no_other_order_keeps_the_rules_and_comes_nearer(seed):
     audit(fund, orders)
     assert bool(orders.broken) == (nearest == np.inf)
     # The orders aim at the target less their costs, and prefer smaller trades by a thousandth.
-    distance = (orders.weights - fund.target).abs().sum()
+    distance = np.abs(orders.weights - fund.target).sum()
     assert distance <= nearest + 2 * orders.cost + 1e-3
 
 
@@ -94,5 +94,5 @@ def test_a_cap_on_historical_var_holds_though_it_is_not_convex(seed):
 
     fund.var, fund.rules = var, {"max_var": var(fund.target.to_numpy())[0], "lot": 5}
     orders = fund.orders()
-    assert var(orders.weights.to_numpy())[0] <= fund.rules["max_var"] + 1e-8
+    assert var(orders.weights)[0] <= fund.rules["max_var"] + 1e-8
     assert orders.weights.sum() > 0.8

@@ -9,25 +9,23 @@ from portopt.risk._forecast import ParametricForecast, ScenarioForecast
 from portopt.solvers._breach import nearest
 from portopt.solvers._problem import Goal
 from portopt.solvers._select import solver_for
-from tests.support import names, random_returns
+from tests.support import names, position, random_returns
 
 #: Three risky assets, each earning more than the last, and a calm one.
 FORECAST = ParametricForecast(np.array([2, 4, 6, 1]) * 1e-4, np.diag([4, 4, 4, 0.1]) * 1e-4)
 
 
 def mend(held, objective="max-return", forecast=FORECAST, fixed=None, **rules):
-    goal = Goal(0.99, objective, 0.0, rules.get("min_return"), rules.get("max_var"))
     rulebook = Rulebook.compile(Mandate(**rules), names(len(held)))
-    return nearest(
-        solver_for(forecast, goal, [0], None, rulebook), rulebook, np.array(held), 0.0, fixed
-    )
+    solver = solver_for(forecast, Goal(0.99, objective), [0], None, rulebook)
+    return nearest(solver, rulebook, position(held, fixed))
 
 
 def test_one_trade_mends_a_position_and_var_together():
     found = mend([0.7, 0.1, 0.1, 0.1], max_weight=0.4, max_turnover=0.2, max_var=0.01)
     np.testing.assert_allclose(found.weights, [0.6, 0.1, 0.1, 0.2], atol=1e-8)
     assert found.status == Status.BREACH
-    assert len(found.notes) == 1 and "max_weight, max_var" in found.notes[0]
+    assert len(found.notes) == 1 and "max_weight, max_var" in str(found.notes[0])
 
 
 def test_within_the_var_cap_the_freedom_left_goes_to_the_objective():
@@ -45,13 +43,13 @@ def test_of_two_breaches_the_objective_chooses_which_to_mend():
 def test_deepening_var_to_mend_a_position_is_said():
     found = mend([0.1, 0.1, 0.1, 0.7], max_weight=0.4, max_turnover=0.2, max_var=0.005)
     assert found.weights[3] == pytest.approx(0.6)
-    assert "takes max_var from" in found.notes[1]
+    assert "takes max_var from" in str(found.notes[1])
 
 
 def test_the_cap_on_var_comes_before_the_floor_on_return():
     found = mend([0.25] * 4, "min-var", max_var=0.015, min_return=5e-4)
     assert FORECAST.risk(found.weights, 0.99)[0] == pytest.approx(0.015)
-    assert found.notes[0].endswith("breaks min_return.")
+    assert str(found.notes[0]).endswith("breaks min_return.")
 
 
 def test_a_holding_that_cannot_be_traded_stays_and_the_rest_of_its_group_goes():
@@ -63,7 +61,7 @@ def test_a_holding_that_cannot_be_traded_stays_and_the_rest_of_its_group_goes():
 def test_too_many_holdings_are_sold_down_day_by_day_smallest_first():
     rules = {"max_assets": 2, "min_position": 0.1, "max_turnover": 0.2}
     first = mend([0.5, 0.09, 0.06, 0.35], **rules)
-    assert first.status == Status.BREACH and "max_assets" in first.notes[0]
+    assert first.status == Status.BREACH and "max_assets" in str(first.notes[0])
     assert first.weights[1:3].sum() == pytest.approx(0.05)
     assert np.count_nonzero(mend(first.weights, **rules).weights) <= 2
 

@@ -7,13 +7,16 @@ import pytest
 import portopt
 from portopt import InfeasibleError, Mandate
 from portopt._vocabulary import Objective, Status
-from portopt.mandate._rulebook import PRICE_OF_RISK, Rulebook
+from portopt.mandate._rule import Portfolio
+from portopt.mandate._rulebook import Rulebook
+from portopt.position._costs import PRICE_OF_RISK
 from portopt.risk._forecast import ParametricForecast, ScenarioForecast
 from portopt.solvers._choice import Choice
 from portopt.solvers._problem import Goal, Solver
 from portopt.solvers._select import solver_for
+from portopt.solvers._shadow_prices import shadow_prices
 from portopt.solvers.parametric._solver import ParametricSolver
-from tests.support import names, random_returns
+from tests.support import names, position, random_returns
 
 RETURNS = random_returns(np.random.default_rng(3), 400, 6)
 FORECAST = ParametricForecast(RETURNS.mean(axis=0), np.cov(RETURNS.T), 5.0)
@@ -22,15 +25,21 @@ FREE = np.full(6, np.nan)
 
 
 def day(objective="max-ratio", held=EQUAL, sold=0.0, fixed=None, forecast=FORECAST, **rules):
-    goal = Goal(
-        0.99, objective, rules.pop("rate", 0.0), rules.get("min_return"), rules.get("max_var")
-    )
+    goal = Goal(0.99, objective, rules.pop("rate", 0.0))
     rulebook = Rulebook.compile(Mandate(**rules), names(len(forecast.mean)))
-    return Choice(solver_for(forecast, goal, [0], None), rulebook, held, sold, fixed)
+    return Choice(solver_for(forecast, goal, [0], None), rulebook, position(held, fixed, sold))
+
+
+def prices_of(choice, solution=None):
+    solution = solution or choice.solve()
+    weights = solution.weights
+    figures = choice.position.turnover(weights), 0.0, choice.solver.var(weights)
+    limits = choice.rulebook.limits(Portfolio(weights, *figures, None, choice.earns(weights)))
+    return shadow_prices(choice, solution, {limit.rule for limit in limits if limit.binding})
 
 
 def traded(choice):
-    return np.abs(choice.solve().weights - choice.held).sum()
+    return np.abs(choice.solve().weights - choice.position.weights).sum()
 
 
 def binding_cap(objective):
@@ -50,8 +59,8 @@ class Overshooting(ParametricSolver):
 
 @pytest.mark.parametrize("objective", ["max-return", "max-ratio", "min-cvar", "max-omega"])
 def test_a_portfolio_pulled_under_the_cap_is_not_called_optimal(objective):
-    cap, rulebook = binding_cap(objective), Rulebook.compile(None, names(6))
-    goal = Goal(0.99, objective, max_var=cap)
+    cap, goal = binding_cap(objective), Goal(0.99, objective)
+    rulebook = Rulebook.compile(Mandate(max_var=cap), names(6))
     pulled = Choice(Overshooting(FORECAST, goal), rulebook)
     assert pulled.solver.var(pulled.solve().weights) == pytest.approx(cap, abs=1e-9)
     assert (pulled.solve().status, pulled.solve().bound) == (Status.BEST_FOUND, None)
@@ -74,7 +83,7 @@ def test_least_shortfall_is_optimal_only_if_that_shortfall_is_reported(extra, st
 def test_a_forced_sale_is_exempt_from_the_turnover_cap_and_buys_no_more_freedom():
     choice = day(held=0.7 * EQUAL, sold=0.3, max_turnover=0.05)
     assert traded(choice) == pytest.approx(0.3)
-    assert (choice.solve().weights >= choice.held - 1e-12).all()
+    assert (choice.solve().weights >= choice.position.weights - 1e-12).all()
 
 
 @pytest.mark.parametrize("scale", [0.0, 0.8, 1.25, 8.0])
@@ -146,7 +155,7 @@ def test_whether_anything_beats_the_rate_is_decided_before_costs():
     days = [day(rate=rate, cost_bps=bps, holding_days=1) for bps in (0.5, 4, 50)]
     statuses = [choice.solve().status for choice in days]
     assert statuses == [Status.OPTIMAL, Status.BEST_FOUND, Status.BEST_FOUND]
-    assert "none does after the cost" in days[-1].solve().notes[0]
+    assert "none does after the cost" in str(days[-1].solve().notes[0])
     assert traded(days[0]) > traded(days[1]) > traded(days[2])
     hopeless = day(rate=FORECAST.mean.max() + 1e-6, cost_bps=4)
     assert hopeless.solve().status == Status.NO_EXCESS_RETURN
@@ -186,7 +195,7 @@ def test_shadow_prices_are_the_multipliers_of_the_same_problem_in_cvxpy():
     choice = day("max-return", max_var=cap, max_turnover=0.4, max_weight=0.9, exposures=exposures)
     expected = {key: rule.dual_value / 1e3 for key, rule in rules.items() if rule.dual_value > 1e-5}
     assert len(expected) >= 2
-    assert choice.shadow_prices(choice.solve()) == pytest.approx(expected, rel=1e-3)
+    assert prices_of(choice) == pytest.approx(expected, rel=1e-3)
 
 
 @pytest.mark.parametrize("objective", ["max-ratio", "min-var", "min-cvar"])
@@ -197,11 +206,21 @@ def test_shadow_prices_foretell_what_a_looser_mandate_gains(objective):
     choice = day(objective, **rules)
     reached, prices = (
         choice.measure(choice.solve().weights, objective),
-        choice.shadow_prices(choice.solve()),
+        prices_of(choice),
     )
     assert set(prices) == {"max_weight", "min_weight", "min_return"}
     for key, step in {"max_weight": 1e-4, "min_weight": -1e-4, "min_return": -1e-7}.items():
         looser = day(objective, **rules | {key: rules[key] + step})
         gained = abs(looser.measure(looser.solve().weights, objective) - reached)
         assert prices[key] == pytest.approx(gained / abs(step), rel=0.02)
-    assert choice.shadow_prices(replace(choice.solve(), status=Status.BEST_FOUND)) == {}
+    assert prices_of(choice, replace(choice.solve(), status=Status.BEST_FOUND)) == {}
+
+
+def test_an_unknown_objective_is_refused():
+    with pytest.raises(portopt.InputError, match="does not know --objective max-luck"):
+        day("max-luck").solve()
+
+
+def test_a_rule_of_a_kind_that_the_solver_does_not_keep_is_refused():
+    with pytest.raises(portopt.InputError, match="does not know max_assets"):
+        day(max_assets=2)

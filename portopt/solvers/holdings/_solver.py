@@ -8,15 +8,14 @@ from functools import cached_property
 import numpy as np
 
 from estimators._base import Array
-from portopt._errors import InfeasibleError, NotFoundError, NumericalError
+from portopt._errors import NotFoundError, NumericalError
 from portopt._vocabulary import Objective
 from portopt.mandate._constraints import Constraints
-from portopt.mandate._rulebook import Rulebook
+from portopt.mandate._rule import Kind
 from portopt.risk._forecast import Forecast, ParametricForecast, ScenarioForecast
 from portopt.risk._rules import Empirical
-from portopt.solvers._cardinality import DUST, HoldingRules, swept
+from portopt.solvers._cardinality import DUST, HoldingRules, most_gain, swept
 from portopt.solvers._problem import CONVEX_OBJECTIVES, Goal, Proof, Solver
-from portopt.solvers.holdings._feasible import most_gain
 from portopt.solvers.holdings._search import Effort, Search
 from portopt.solvers.holdings._task import Candidate, Ordinary, Task, Tier, elliptical
 from portopt.solvers.holdings._tree import Tree
@@ -24,16 +23,20 @@ from portopt.solvers.parametric._solver import ParametricSolver
 
 #: A cold search ends with so many branches of a proof, if it has no more than so many assets.
 _BRANCHES, _SMALL = 80, 60
+_NOT_FOUND = (
+    "The search found no portfolio that keeps max_assets and min_position, though one may exist. "
+    "Loosen the tightest rule."
+)
 
 
 class HoldingsSolver(Solver):
     """Searches thoroughly from cold, and briefly from ``start``, yesterday's weights.
 
-    ``rulebook`` serves to name the rules that conflict. Asked for an objective again, as under
-    another cap, the search goes on briefly from its last answer.
+    Asked for an objective again, as under another cap, it goes on briefly from its last answer.
     """
 
     convex_set = False
+    kinds = Solver.kinds | {Kind.CARDINALITY}
 
     def __init__(
         self,
@@ -41,11 +44,10 @@ class HoldingsSolver(Solver):
         goal: Goal,
         seed: list[int],
         start: Array | None,
-        rulebook: Rulebook,
         ordinary: Ordinary,
     ) -> None:
         super().__init__(forecast, goal)
-        self._seed, self._start, self._book, self._ordinary = seed, start, rulebook, ordinary
+        self._seed, self._start, self._ordinary = seed, start, ordinary
         self._whole = ordinary(forecast, start, False)
         self._random = np.random.default_rng(seed)
         self._answers: dict[Objective, Candidate] = {}
@@ -56,7 +58,7 @@ class HoldingsSolver(Solver):
 
     def is_optimal(self, objective: Objective, weights: Array) -> bool:
         answer = self._answers.get(objective)
-        return answer is not None and answer.certain and answer.weights is weights
+        return answer is not None and answer.certain and np.array_equal(answer.weights, weights)
 
     def any_feasible(self, limits: Constraints) -> Array | None:
         rules, known = HoldingRules(limits), self._start if limits.held is None else limits.held
@@ -79,8 +81,12 @@ class HoldingsSolver(Solver):
         if x is None:
             return None
         weights = swept(x[: limits.assets])
-        kept = HoldingRules(limits).kept(weights)
-        return limits.lift(weights if kept else most_gain(limits, gain, self._book))
+        if HoldingRules(limits).kept(weights):
+            return limits.lift(weights)
+        found, impossible = most_gain(limits, gain)
+        if found is None and not impossible:
+            raise NotFoundError(_NOT_FOUND)
+        return None if found is None else limits.lift(found)
 
     def min_var(self, limits: Constraints) -> Array:
         return self._solve(Objective.MIN_VAR, limits).weights
@@ -166,15 +172,13 @@ class HoldingsSolver(Solver):
         if search.effort.wander and isinstance(self.forecast, ScenarioForecast):
             self._begin_centrally(search, task)
         if search.best is None or (search.best.tier == Tier.NO_EXCESS and task.cap is None):
-            # A mixed-integer program finds a way in, or shows that there is none.
+            # A mixed-integer program finds a way in, if there is one.
             aim = task.excess if search.best else limits.pad(relaxed)
-            search.begin_at(most_gain(limits, aim, self._book))
+            if (found := most_gain(limits, aim).weights) is not None:
+                search.begin_at(found)
         search.improve()
         if search.best is None:
-            raise search.failure or NotFoundError(
-                "The search found no portfolio that keeps max_assets and min_position, though one "
-                "may exist. Loosen the tightest rule."
-            )
+            raise search.failure or NotFoundError(_NOT_FOUND)
         if search.effort.wander and not self._is_convex(task.objective):
             search.polish()
         return search.best
@@ -186,17 +190,12 @@ class HoldingsSolver(Solver):
     @cached_property
     def _central(self) -> "HoldingsSolver":
         """The same problem for the normal distribution nearest to the scenarios."""
-
-        def parametric(forecast: Forecast, start: Array | None, _: bool) -> Solver:
-            assert isinstance(forecast, ParametricForecast)
-            return ParametricSolver(forecast, self.goal, start)
-
         forecast = elliptical(self._whole).forecast
         even = np.full(len(forecast.mean), 1 / len(forecast.mean))
-        return HoldingsSolver(forecast, self.goal, self._seed, even, self._book, parametric)
+        return HoldingsSolver(forecast, self.goal, self._seed, even, self._ordinary)
 
     def _begin_centrally(self, search: Search, task: Task) -> None:
-        with suppress(InfeasibleError, NotFoundError, NumericalError):
+        with suppress(NotFoundError, NumericalError):
             search.begin_at(self._central._solve(task.objective, task.limits, task.cap).weights)
 
     def _is_convex(self, objective: Objective) -> bool:
@@ -210,27 +209,19 @@ class HoldingsSolver(Solver):
             return Effort(60, 6) if cold else Effort(8, 2) if again else Effort(24, 4)
         # What one set of assets takes to solve, against the quantile of a thousand scenarios.
         price = max(len(forecast.scenarios) / 2000, 1.0)
-        if (
-            objective in CONVEX_OBJECTIVES
-            or forecast.bandwidth
-            or not isinstance(forecast.rule, Empirical)
-        ):
+        smooth = forecast.bandwidth or not isinstance(forecast.rule, Empirical)
+        if smooth or objective in CONVEX_OBJECTIVES:
             price += 4
         if cold and not again:
             return Effort(int(800 / price) + 10, 12, wander=True)
         return Effort(int((60 if cold else 2 if again else 10) / price) + 4, 12)
 
     def prove(
-        self,
-        limits: Constraints,
-        objective: Objective,
-        cap: float | None,
-        weights: Array,
-        seconds: float,
+        self, limits: Constraints, objective: Objective, cap: float | None, weights: Array
     ) -> Proof | None:
-        deadline = time.monotonic() + seconds
+        deadline = time.monotonic() + (self.goal.exact or 0.0)
         if not (self._is_convex(objective) or (objective == Objective.MAX_RETURN and cap is None)):
-            return self._whole.prove(limits, objective, cap, weights, seconds)
+            return self._whole.prove(limits, objective, cap, weights)
         task = relaxed = Task(self._whole, self._ordinary, objective, limits, cap)
         if objective in CONVEX_OBJECTIVES and isinstance(self.forecast, ScenarioForecast):
             relaxed = Task(self._whole, self._ordinary, objective, limits, None)

@@ -131,7 +131,7 @@ class Task:
                     return some, True
         if cap is not None:
             return self._under(solver, limits, cap)
-        weights = self._free(solver, limits)
+        weights = solver.optimum(objective, limits)
         return weights, solver.is_optimal(objective, weights)
 
     def _max_return(self, solver: Solver, limits: Constraints) -> Array:
@@ -152,7 +152,7 @@ class Task:
             direct = cast("ScenarioSolver", solver).towards_cap(objective, limits, cap)
             if direct is not None:
                 return direct, False
-        free = None if objective == Objective.MAX_RETURN else self._free(solver, limits)
+        free = None if objective == Objective.MAX_RETURN else solver.optimum(objective, limits)
         if free is not None and solver.var(free) <= cap + 1e-10:
             return free, solver.is_optimal(objective, free)
         # On a convex frontier the ratio rises all the way to the cap.
@@ -178,18 +178,7 @@ class Task:
             return capped, solver.convex
         over = free if capped is None else capped
         assert over is not None
-        for _ in range(20):  # blends of two portfolios of these assets keep every rule
-            middle = (safe + over) / 2
-            safe, over = (middle, over) if solver.var(middle) <= cap else (safe, middle)
-        return safe, False
-
-    def _free(self, solver: Solver, limits: Constraints) -> Array:
-        return {
-            Objective.MIN_VAR: solver.min_var,
-            Objective.MIN_CVAR: solver.min_cvar,
-            Objective.MAX_RATIO: solver.max_ratio,
-            Objective.MAX_OMEGA: solver.max_omega,
-        }[self.objective](limits)
+        return solver.pulled_under(cap, over, safe, halvings=20), False
 
     def _rank(self, solver: Solver, limits: Constraints, weights: Array) -> tuple[Tier, float]:
         if self.cap is not None and (var := solver.var(weights)) > self.cap + 1e-10:

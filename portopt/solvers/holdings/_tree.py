@@ -9,10 +9,8 @@ import numpy as np
 from estimators._base import Array, FitError, Mask
 from portopt._errors import NumericalError
 from portopt.solvers._highs import maximise
+from portopt.solvers._problem import GAP
 from portopt.solvers.holdings._task import Candidate, Task, Tier
-
-#: A portfolio is proven when no other can be better by this share of its objective.
-GAP = 1e-4
 
 
 class Tree:

@@ -10,8 +10,7 @@ from portopt._vocabulary import Objective
 from portopt.mandate._constraints import Constraints
 from portopt.solvers._cardinality import DUST, HoldingRules, swept
 from portopt.solvers._highs import maximise
-from portopt.solvers._problem import Proof
-from portopt.solvers.holdings._tree import GAP
+from portopt.solvers._problem import GAP, Proof
 from portopt.solvers.parametric._quadratic import checked_weights
 from portopt.solvers.scenario._conflicts import MARGIN, MAX_DEPTH, ConflictTree
 from portopt.solvers.scenario._local_search import admit

@@ -159,16 +159,11 @@ class ScenarioSolver(Solver):
         return found
 
     def prove(
-        self,
-        limits: Constraints,
-        objective: Objective,
-        cap: float | None,
-        weights: Array,
-        seconds: float,
+        self, limits: Constraints, objective: Objective, cap: float | None, weights: Array
     ) -> Proof | None:
         if not self.exact_quantile or objective in CONVEX_OBJECTIVES:
             return None
-        return prove(self, limits, objective, cap, weights, seconds)
+        return prove(self, limits, objective, cap, weights, self.goal.exact or 0.0)
 
     def min_cvar(self, limits: Constraints) -> Array:
         return _linear.min_shortfall(self.losses, self.p, limits)

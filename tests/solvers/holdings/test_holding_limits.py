@@ -9,20 +9,19 @@ from scipy.stats import norm
 
 import portopt
 from portopt import InfeasibleError, Mandate
-from portopt.mandate._rulebook import PRICE_OF_RISK, Rulebook
+from portopt.position._costs import PRICE_OF_RISK
 from portopt.risk._forecast import ParametricForecast, ScenarioForecast
-from portopt.solvers._choice import Choice
 from portopt.solvers._frontier import trace
 from portopt.solvers._problem import Goal
-from portopt.solvers._select import solver_for
-from tests.support import breach, brute_force, names, random_returns
+from tests import support
+from tests.support import breach, brute_force, random_returns
 
 GROUP = {"g": {"assets": ["A0", "A1"], "min": 0.25}}
 
 
-def day(forecast, goal, mandate, held=None, start=None, fixed=None):
-    rulebook = Rulebook.compile(mandate, names(len(forecast.mean)))
-    return Choice(solver_for(forecast, goal, [0], start, rulebook), rulebook, held, 0.0, fixed)
+def day(forecast, goal, mandate, held=None, start=None, fixed=None, **stated):
+    held = np.zeros(len(fixed)) if held is None and fixed is not None else held
+    return support.choice(forecast, goal, mandate, held, start=start, frozen=fixed, **stated)
 
 
 def normal(returns):
@@ -113,7 +112,7 @@ def test_convex_problems_agree_with_enumeration(objective, capped, scenarios):
         least_risky = day(forecast, Goal(0.95, "min-var"), TRADED, HELD).min_var().weights
         cap = 1.003 * forecast.risk(least_risky, 0.95)[0]
     expected = enumerated(returns, objective, cap, HELD, scenarios)
-    choice = day(forecast, Goal(0.95, objective, max_var=cap), TRADED, HELD)
+    choice = day(forecast, Goal(0.95, objective), TRADED, HELD, max_var=cap)
     found = choice.solve()
     assert_kept(TRADED, found.weights, HELD)
     assert found.weights == pytest.approx(expected, abs=2e-3)
@@ -121,7 +120,9 @@ def test_convex_problems_agree_with_enumeration(objective, capped, scenarios):
 
     poor = least_risky if capped else worst_feasible(choice)
     limits = choice.penalised if objective.startswith("min") else choice.limits
-    proof = choice.solver.prove(limits, objective, cap, poor, 600)
+    proof = day(forecast, Goal(0.95, objective, exact=600), TRADED).solver.prove(
+        limits, objective, cap, poor
+    )
     assert proof.proven
     assert proof.weights == pytest.approx(expected, abs=2e-3)
     if objective != "max-omega":
@@ -143,7 +144,7 @@ def test_the_sample_quantile_agrees_with_enumeration(objective):
         if on.sum() == 2
     ]
     expected = min(values) if objective == "min-var" else max(values)
-    choice = day(sampled(returns), Goal(0.9, objective, max_var=cap), mandate)
+    choice = day(sampled(returns), Goal(0.9, objective), mandate, max_var=cap)
     found = choice.solve()
     assert_kept(mandate, found.weights)
     assert found.status == "best-found"
@@ -169,7 +170,7 @@ def test_smooth_models_match_a_grid_on_every_pair(more):
     assert_kept(mandate, found.weights)
     assert var(found.weights) <= min(map(var, grid)) * (1 + 1e-4)
     assert found.status == "best-found"
-    assert "--exact does not apply" in found.notes[-1]
+    assert "--exact does not apply" in str(found.notes[-1])
 
 
 def test_limits_that_do_not_bind_change_nothing():
@@ -199,9 +200,9 @@ def test_a_walk_keeps_every_rule_and_swaps_holdings(model):
     weights, seen = np.repeat([0.25, 0.0], [4, 8]), set()
     for row in range(60, 100, 4):
         held = weights * (1 + returns[row]) / (weights @ (1 + returns[row]))
-        goal = Goal(0.95, "max-return", max_var=0.03)
+        goal = Goal(0.95, "max-return")
         forecast = model(returns[row - 60 : row])
-        weights = day(forecast, goal, mandate, held, weights).solve().weights
+        weights = day(forecast, goal, mandate, held, weights, max_var=0.03).solve().weights
         assert_kept(mandate, weights, held)
         assert forecast.risk(weights, 0.95)[0] <= 0.03 + 1e-10
         seen.update(weights.nonzero()[0])

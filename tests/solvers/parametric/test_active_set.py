@@ -16,7 +16,7 @@ from portopt.solvers.parametric import _solver
 from portopt.solvers.parametric._active_set import ActiveSet
 from portopt.solvers.parametric._conic import ConicProblems
 from portopt.solvers.parametric._solver import ParametricSolver
-from tests.support import names, random_mandate, random_returns
+from tests.support import names, position, random_mandate, random_returns
 
 KINDS = {
     "plain": lambda r: r,
@@ -53,7 +53,9 @@ def test_every_objective_matches_cvxpy_with_and_without_a_cap(kind, seed):
     q, k = forecast.multipliers(0.99)
     drift = 0 * forecast.mean if goal.from_mean else forecast.mean
     for objective in sorted(set(Objective) - {Objective.MAX_OMEGA}):
-        day = Choice(ParametricSolver(forecast, replace(goal, objective=objective)), rulebook, held)
+        day = Choice(
+            ParametricSolver(forecast, replace(goal, objective=objective)), rulebook, position(held)
+        )
         conic = ConicProblems(forecast.covariance, drift, k if objective == "min-cvar" else q)
         free = day.under(None)
         if free.status != Status.OPTIMAL:
@@ -79,7 +81,9 @@ def test_every_objective_matches_cvxpy_with_and_without_a_cap(kind, seed):
 def test_omega_under_a_cap_and_costs_matches_a_fine_grid():
     forecast = forecast_of(random_returns(np.random.default_rng(5), 300, 3))
     held, rulebook = np.full(3, 1 / 3), Rulebook.compile(Mandate(cost_bps=10), names(3))
-    day = Choice(ParametricSolver(forecast, Goal(0.99, "max-omega", 4e-4)), rulebook, held)
+    day = Choice(
+        ParametricSolver(forecast, Goal(0.99, "max-omega", 4e-4)), rulebook, position(held)
+    )
     cap = (day.solver.var(day.under(None).weights) + day.min_var().bound) / 2
     best = day.under(cap).weights
     grid = np.vstack((best, np.random.default_rng(0).dirichlet(np.ones(3), 200_000)))
@@ -95,8 +99,8 @@ def test_omega_under_a_cap_and_costs_matches_a_fine_grid():
 def test_the_answer_does_not_depend_on_the_start(objective):
     random = np.random.default_rng(1)
     forecast = forecast_of(random_returns(random, 400, 70))
-    rulebook = Rulebook.compile(random_mandate(random, 70, trading=False)[0], names(70))
-    goal = Goal(0.99, objective, max_var=0.012)
+    mandate, goal = random_mandate(random, 70, trading=False)[0], Goal(0.99, objective)
+    rulebook = Rulebook.compile(mandate, names(70), {"max_var": 0.012})
     starts = None, np.eye(70)[3], random.dirichlet(np.ones(70))
     cold, *warm = (Choice(ParametricSolver(forecast, goal, x), rulebook).solve() for x in starts)
     for found in warm:
@@ -117,7 +121,7 @@ def test_the_check_by_duality_refuses_an_answer_that_stopped_early(monkeypatch):
     rulebook, held = Rulebook.compile(Mandate(cost_bps=2), names(8)), np.full(8, 1 / 8)
 
     def solve():
-        day = Choice(ParametricSolver(forecast, Goal(0.99)), rulebook, held)
+        day = Choice(ParametricSolver(forecast, Goal(0.99)), rulebook, position(held))
         return day.solve().bound, "_conic" in vars(day.solver)
 
     ratio, handed_over = solve()
@@ -133,7 +137,7 @@ def test_the_highest_return_matches_highs(seed):
     mandate, held, _ = random_mandate(random, 10)
     if seed % 2:
         mandate = Mandate(max_weight=0.3, min_weight=0.02, cost_bps=50)
-    limits = Rulebook.compile(mandate, names(10)).constraints(held)
+    limits = Rulebook.compile(mandate, names(10)).constraints(position(held))
     gain = limits.gain(forecast.mean)
     assert (greedy(limits, gain) is not None) == bool(seed % 2)
     ours = ParametricSolver(forecast, Goal(0.99)).highest(limits, gain)
@@ -143,13 +147,13 @@ def test_the_highest_return_matches_highs(seed):
 
 @pytest.mark.usefixtures("unaided")
 def test_holdings_that_are_best_at_their_own_var_are_left_exactly_as_they_are():
-    rulebook = Rulebook.compile(Mandate(cost_bps=20), names(40))
+    rulebook = Rulebook.compile(Mandate(cost_bps=20, max_var=0.02), names(40))
     for seed in range(20):
         forecast = forecast_of(random_returns(np.random.default_rng(seed), 300, 40))
-        goal = Goal(0.99, "max-return", max_var=0.02)
+        goal = Goal(0.99, "max-return")
         held = Choice(ParametricSolver(forecast, goal), rulebook).solve().weights
         solver = ParametricSolver(forecast, goal)
-        found = Choice(solver, rulebook, held).under(solver.var(held))
+        found = Choice(solver, rulebook, position(held)).under(solver.var(held))
         np.testing.assert_array_equal(found.weights, held)
 
 

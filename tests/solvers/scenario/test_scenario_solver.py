@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 import portopt
 from portopt import Mandate
 from portopt.mandate._constraints import Constraints
-from portopt.mandate._rulebook import PRICE_OF_RISK
+from portopt.position._costs import PRICE_OF_RISK
 from portopt.risk._forecast import ScenarioForecast
 from portopt.solvers._frontier import trace
 from portopt.solvers._problem import Goal
@@ -54,7 +54,7 @@ def test_search_and_both_proofs_agree_with_brute_force(seed, objective):
         cap = least + 0.1 * abs(least)
     objective = objective.replace("capped", "max-ratio")
     expected = brute_force(returns, 2, objective, rows, limits, 1e-4, cap)
-    day = choice(forecast, Goal(CONFIDENCE, objective, 1e-4, max_var=cap), mandate)
+    day = choice(forecast, Goal(CONFIDENCE, objective, 1e-4), mandate, max_var=cap)
     found = day.solve()
     if objective == "max-ratio" and expected < 0:
         assert found.status == "unbounded-ratio"
@@ -113,7 +113,7 @@ def test_out_of_time_the_answer_is_not_called_optimal_and_is_no_worse():
     tried = choice(forecast, Goal(0.9, "min-var", exact=1e-6))
     answer = tried.solve()
     assert answer.status == "best-found"
-    assert "No proof" in answer.notes[-1]
+    assert "No proof" in str(answer.notes[-1])
     assert answer.bound < tried.solver.var(answer.weights)
     assert tried.solver.var(answer.weights) <= searched.solver.var(searched.solve().weights)
 

@@ -4,7 +4,7 @@ import pytest
 import portopt
 from estimators.tails._base import Measure
 from portopt.mandate._constraints import Constraints
-from portopt.mandate._rulebook import PRICE_OF_RISK
+from portopt.position._costs import PRICE_OF_RISK
 from portopt.risk._forecast import ScenarioForecast
 from portopt.risk._rules import smoothed_var
 from portopt.solvers._problem import Goal
@@ -83,7 +83,7 @@ def test_a_smooth_optimum_under_costs_turnover_and_a_cap_matches_a_grid(objectiv
         scores = {"min-var": var + cost / PRICE_OF_RISK, "max-ratio": var / earned}
         return scores.get(objective, -earned) if var <= cap + 1e-10 else np.inf
 
-    found = choice(forecast, Goal(0.99, objective, max_var=cap), mandate, held).solve().weights
+    found = choice(forecast, Goal(0.99, objective), mandate, held, max_var=cap).solve().weights
     assert breach(mandate, found, held) < 1e-8
     assert score(found) <= min(map(score, grid))
 

@@ -4,7 +4,7 @@ import pytest
 
 from portopt import InputError, MarketData
 from portopt.data import Holdings
-from portopt.orders import account_of, open_account
+from portopt.position._valuation import position_of
 from tests.orders.funds import market_at, quantities
 
 MARKET = market_at({"A": 30, "B": 70, "C": 110})
@@ -23,20 +23,20 @@ SHARES = Holdings("weights", pd.Series({"A": 0.45, "C": 0.55}))
     ],
 )
 def test_every_spelling_of_a_redemption_gives_the_same_fund(holdings, options, cash, flow):
-    account = open_account(holdings, MARKET, cash_buffer=0.5, **options)
-    assert (account.value, account.invested) == (8000, 4000)
-    assert (account.cash, account.flow) == pytest.approx((cash, flow))
-    assert account.weights == pytest.approx([1.125, 0, 1.375])
-    assert not account.warnings
+    position = position_of(holdings, MARKET, cash_buffer=0.5, **options)
+    assert (position.value, position.invested) == (8000, 4000)
+    assert (position.cash, position.flow) == pytest.approx((cash, flow))
+    assert position.weights == pytest.approx([1.125, 0, 1.375])
+    assert not position.warnings
 
 
 def test_a_subscription_leaves_weights_to_fill():
-    assert open_account(quantities(UNITS), MARKET, flow=2500).weights.sum() == pytest.approx(0.8)
+    assert position_of(quantities(UNITS), MARKET, flow=2500).weights.sum() == pytest.approx(0.8)
 
 
 def test_a_value_rounded_to_the_cent_is_no_flow():
-    account = open_account(quantities(UNITS, 0.004), MARKET, value=10_000)
-    assert (account.flow, account.value) == (0, 10_000.004)
+    position = position_of(quantities(UNITS, 0.004), MARKET, value=10_000)
+    assert (position.flow, position.value) == (0, 10_000.004)
 
 
 @pytest.mark.parametrize(
@@ -48,7 +48,7 @@ def test_a_value_rounded_to_the_cent_is_no_flow():
     ],
 )
 def test_a_likely_slip_draws_a_warning(options, message):
-    (warning,) = open_account(quantities(UNITS), MARKET, **options).warnings
+    (warning,) = position_of(quantities(UNITS), MARKET, **options).warnings
     assert message in warning
 
 
@@ -65,14 +65,14 @@ def test_a_likely_slip_draws_a_warning(options, message):
 )
 def test_impossible_flows_are_refused(holdings, options, message):
     with pytest.raises(InputError, match=message):
-        open_account(holdings, MARKET, **options)
+        position_of(holdings, MARKET, **options)
 
 
 def test_units_at_the_last_price_outrank_a_stated_value():
     values, units = pd.Series({"A": 3100.0, "C": 5900.0}), pd.Series({"A": np.nan, "C": 50})
-    account = open_account(Holdings("values", values, units=units), MARKET)
-    assert account.value == 3100 + 5500
-    np.testing.assert_array_equal(account.units, [np.nan, 0, 50])
+    position = position_of(Holdings("values", values, units=units), MARKET)
+    assert position.value == 3100 + 5500
+    np.testing.assert_array_equal(position.units, [np.nan, 0, 50])
 
 
 @pytest.mark.parametrize(
@@ -85,26 +85,27 @@ def test_units_at_the_last_price_outrank_a_stated_value():
 )
 def test_a_price_that_does_not_fit_the_stated_value_draws_a_warning(stated, worth, units, used):
     values = pd.Series({"A": 4400.0, "C": stated})
-    account = open_account(Holdings("values", values, units=pd.Series(UNITS)), MARKET)
-    assert account.value == 4500 + worth
-    np.testing.assert_array_equal(account.units, [150, 0, units])
-    (warning,) = account.warnings
+    position = position_of(Holdings("values", values, units=pd.Series(UNITS)), MARKET)
+    assert position.value == 4500 + worth
+    np.testing.assert_array_equal(position.units, [150, 0, units])
+    (warning,) = position.warnings
     assert f": C at {5500 / stated:.3g} times that value. The {used} " in warning
 
 
 def test_quantities_need_prices():
     with pytest.raises(InputError, match="no price for 'A'"):
-        open_account(quantities(UNITS), MarketData(MARKET.returns))
+        position_of(quantities(UNITS), MarketData(MARKET.returns))
 
 
 def test_a_stale_holding_is_valued_at_its_last_price():
     market = market_at({"A": 30, "B": 70, "C": 110}, stale="C")
-    account = open_account(quantities(UNITS), market)
-    assert (account.value, account.stale.tolist()) == (10_000, [False, False, True])
-    assert open_account(SHARES, MarketData(market.returns)).stale.tolist() == [False, False, True]
+    position = position_of(quantities(UNITS), market)
+    assert (position.value, position.stale.tolist()) == (10_000, [False, False, True])
+    assert position_of(SHARES, MarketData(market.returns)).stale.tolist() == [False, False, True]
 
 
-def test_plain_weights_already_leave_the_buffer_out():
-    account = account_of(SHARES.amounts, MARKET, value=1000, flow=250, cash_buffer=0.1)
-    assert (account.cash, account.invested) == pytest.approx((100, 1125))
-    assert account.weights == pytest.approx([0.36, 0.44])
+def test_weights_become_shares_of_the_value_after_the_flow_and_the_buffer():
+    shares = Holdings("weights", 0.9 * SHARES.amounts)
+    position = position_of(shares, MARKET, value=1000, flow=250, cash_buffer=0.1)
+    assert (position.cash, position.invested) == pytest.approx((100, 1125))
+    assert position.weights == pytest.approx([0.36, 0, 0.44])

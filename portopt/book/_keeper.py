@@ -1,77 +1,83 @@
-"""`allocate` with a book: a new day, a second run on a stored one, or a restatement."""
+"""One run on a book: a new day, a second run on a stored one, or a restatement."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from portopt._errors import InputError
+from portopt._notes import remarks
 from portopt._version import __version__
 from portopt._wording import counted
-from portopt.api._guards import last_row_warnings
-from portopt.api._markets import Known
-from portopt.api._next_day import described
-from portopt.api._progress import progress_bar
-from portopt.api._reader import Reader
-from portopt.api._request import Request
-from portopt.api._study import Study, study_of
-from portopt.api._trading import account_for, orders_for, with_orders
 from portopt.book._daily_run import DailyRun, next_row, without_last_day
+from portopt.book._file import BookPath
 from portopt.book._fund import as_given, discrepancies
-from portopt.book._history import history_of
 from portopt.book._records import Contents, Entry
 from portopt.book._revisions import Revisions, fingerprints, packed_returns, revisions
-from portopt.book._rows import load_checkpoint
 from portopt.book._snapshot import StrategySnapshot
 from portopt.book._store import Overtaken, read_book, write_book
-from portopt.engine._calibration import MEMORY
-from portopt.engine._ledger import traded
-from portopt.engine._limits import limits
-from portopt.engine._parallel import one_thread
-from portopt.engine._walk import Past, Tick, revisit
-from portopt.results._allocation import Allocation
+from portopt.engine._panel import Panel
+from portopt.engine._rebalance import Rebalance
+from portopt.engine._study import Known, Study
+from portopt.engine._walk import Tick
+from portopt.mandate._rules import MaxTurnover
+from portopt.orders._rebalance import Trading, trading_for
 from portopt.strategy._strategy import Strategy
 
+#: Holdings that differ by small change move the turnover by less than this.
+_SMALL_CHANGE = 1e-4
 
-def allocate_in_book(
-    reader: Reader, request: Request, label: str, strategy: Strategy
-) -> Allocation:
-    with one_thread(), progress_bar(request.progress, "Catching up", MEMORY) as tick:
-        keeper = _Keeper(reader, request, label, strategy, tick)
-        while True:
-            stored = read_book(request.book, missing_ok=True)
-            contents, allocation = keeper.run(stored)
-            with suppress(Overtaken):
-                backup = None if contents is stored else write_book(request.book, stored, contents)
-                break
-    if backup is None:
-        return allocation
-    note = f"The book is now in the current format. Its old form is kept as {backup.name}."
-    return replace(allocation, notes=(*allocation.notes, note))
+
+class Booked(NamedTuple):
+    """The book up to a day, and that day in full. An ``outdated`` day's data has changed since."""
+
+    contents: Contents
+    changed: bool
+    study: Study
+    rebalance: Rebalance
+    trading: Trading | None
+    outdated: bool
 
 
 @dataclass(frozen=True)
-class _Keeper:
-    """Works out what a run adds to a book, and what it answers. It writes nothing."""
+class Keeper:
+    """``bind`` puts a strategy on the run's data, and ``check`` warns of that data's last row."""
 
-    reader: Reader
-    request: Request
+    bind: Callable[[str, Strategy, Known], Study]
+    check: Callable[[Panel], list[str]]
     label: str
     strategy: Strategy
+    start: Any
+    restate: bool
     tick: Tick | None
 
-    def run(self, stored: Contents) -> tuple[Contents, Allocation]:
+    def keep(self, path: BookPath) -> Booked:
+        """Run on the book at ``path``, and store what that adds."""
+        while True:
+            stored = read_book(path, missing_ok=True)
+            booked = self._run(stored)
+            with suppress(Overtaken):
+                backup = write_book(path, stored, booked.contents) if booked.changed else None
+                break
+        if backup is None:
+            return booked
+        moved = f"The book is now in the current format. Its old form is kept as {backup.name}."
+        return booked._replace(study=replace(booked.study, notes=(*booked.study.notes, moved)))
+
+    def _run(self, stored: Contents) -> Booked:
         study = self._study(stored, self.label, self.strategy)
         panel = study.plan.panel
         if panel.dates is None:
             raise InputError("A book records dates, and the data has none. Add a date column.")
-        warnings = last_row_warnings(panel, self.request)
+        warnings = self.check(panel)
         as_of, seen = panel.label(panel.rows - 1), packed_returns(study.market)
         revised, contents = revisions(stored.returns, seen), stored
         if stored.entries and stored.entries[-1].as_of >= as_of:
             revised = _with_corrected_rate(revised, stored.entries[-1], study)
             reason = self._reason_to_restate(stored, study, revised)
-            if reason is None and self.request.restate:
+            if reason is None and self.restate:
                 warnings.append(f"--restate has no effect: nothing behind {as_of} has changed.")
             if reason is None:
                 return self._again(stored, study, revised, warnings)
@@ -80,10 +86,11 @@ class _Keeper:
             study = self._study(contents, self.label, self.strategy)
         else:
             warnings += revised.warnings
-            if self.request.restate:
+            if self.restate:
                 warnings.append(f"--restate has no effect: the book has no forecast of {as_of}.")
-        contents, study = self._advanced(contents, study, revised, warnings)
-        return self._presented(replace(contents, returns=seen), study, warnings, current=True)
+        study, (contents, rebalance) = self._advanced(contents, study, revised, warnings)
+        booked = _booked(replace(contents, returns=seen), study.warned(*warnings), rebalance, False)
+        return booked._replace(changed=True)
 
     def _study(self, contents: Contents, label: str, strategy: Strategy) -> Study:
         known = Known()
@@ -91,7 +98,7 @@ class _Keeper:
             last = contents.entries[-1]
             owned = [name for name, x in zip(last.assets, last.day.weights, strict=True) if x > 0]
             known = Known(last.snapshot.assets, owned, list(last.fund.weights) if last.fund else ())
-        return study_of(self.reader, self.request, label, strategy, known)
+        return self.bind(label, strategy, known)
 
     def _daily_run(self, study: Study) -> DailyRun:
         settings = {**study.context.settings, "periods_per_year": study.market.periods_per_year}
@@ -115,9 +122,8 @@ class _Keeper:
         with suppress(InputError):
             then = last.snapshot.restored(today)
             if new_rate:
-                then = replace(
-                    then, risk_free=f"{100 * last.risk_free * panel.periods_per_year!r}%"
-                )
+                yearly = 100 * last.risk_free * panel.periods_per_year
+                then = replace(then, risk_free=f"{yearly!r}%")
             found = self._study(contents, last.snapshot.label, then)
             if found.plan.panel.index[-1] == panel.index[-1]:
                 return found
@@ -125,31 +131,31 @@ class _Keeper:
 
     def _advanced(
         self, contents: Contents, study: Study, revised: Revisions, warnings: list[str]
-    ) -> tuple[Contents, Study]:
+    ) -> tuple[Study, tuple[Contents, Rebalance]]:
         """Catch up on the days that were missed, and then forecast the next."""
-        if not contents.entries and self.request.start is None:
-            opened = self._daily_run(study).open()
-            return replace(opened, superseded=contents.superseded), study
-        known, notes, routine = len(contents.entries), [], list(revised.warnings)
+        if not contents.entries and self.start is None:
+            opened, rebalance = self._daily_run(study).open()
+            return study, (replace(opened, superseded=contents.superseded), rebalance)
+        known, texts, routine = len(contents.entries), [], list(revised.warnings)
         if contents.entries:
-            if (version := contents.entries[-1].version) != __version__:
-                routine.append(
-                    f"The model is fitted afresh, as portopt {version} made its last fit."
-                )
-            if contents.entries[-1].snapshot.fit is None and study.plan.costs is not None:
-                notes.append(
-                    f"Costs are now spread over holding_days, {study.plan.rules.holding_days:g}. "
+            last, costs = contents.entries[-1], study.plan.rules.costs
+            if (old := last.version) != __version__:
+                routine.append(f"The model is fitted afresh, as portopt {old} made its last fit.")
+            if last.snapshot.fit is None and not costs.free:
+                texts.append(
+                    f"Costs are now spread over holding_days, {costs.holding_days:g}. "
                     "Set it to 1 for the trading of portopt 0.1.0."
                 )
             contents, study = self._caught_up(contents, study, revised, warnings)
-        elif (first := study.first_forecast(self.request.start)) < study.plan.panel.rows:
-            contents = self._daily_run(study).extend(contents, range(first, study.plan.panel.rows))
+        elif (first := study.first_forecast(self.start)) < (end := study.plan.panel.rows):
+            contents = self._daily_run(study).extend(contents, range(first, end))[0]
         run, end = self._daily_run(study), study.plan.panel.rows
         if contents.entries and (changed := run.changes_from(contents.entries[-1])):
-            notes.append(f"Changed from this day on: {', '.join(changed)}.")
+            texts.append(f"Changed from this day on: {', '.join(changed)}.")
         if missed := len(contents.entries) - known:
             routine.append(f"This run caught up on {counted(missed, 'day')}.")
-        return run.extend(contents, range(end, end + 1), (*routine, *notes), (*routine,)), study
+        notes = remarks(*routine, routine=True) + remarks(*texts)
+        return study, run.extend(contents, range(end, end + 1), notes)
 
     def _caught_up(
         self, contents: Contents, study: Study, revised: Revisions, warnings: list[str]
@@ -173,15 +179,14 @@ class _Keeper:
                 f"The strategy of {last.as_of} cannot be rebuilt from the book and the data, so "
                 f"today's is used for {counted(len(rows), 'missed day')}."
             )
-        contents = run.extend(contents, rows)
-        if then is not study:  # it may have bought what today's strategy does not offer
-            study = self._study(contents, self.label, self.strategy)
-        return contents, study
+        contents = run.extend(contents, rows)[0]
+        # It may have bought what today's strategy does not offer.
+        return contents, self._study(contents, self.label, self.strategy)
 
     def _reason_to_restate(self, stored: Contents, study: Study, revised: Revisions) -> str | None:
         """Return None unless the day is to be redone and would come out otherwise."""
         last, panel = stored.entries[-1], study.plan.panel
-        if not self.request.restate:
+        if not self.restate:
             return None
         if (as_of := panel.label(panel.rows - 1)) != last.as_of:
             raise InputError(
@@ -197,7 +202,7 @@ class _Keeper:
 
     def _again(
         self, stored: Contents, study: Study, revised: Revisions, warnings: list[str]
-    ) -> tuple[Contents, Allocation]:
+    ) -> Booked:
         """Answer with a day that is stored already."""
         panel, last = study.plan.panel, stored.entries[-1].as_of
         as_of, contents = panel.label(panel.rows - 1), stored
@@ -229,52 +234,25 @@ class _Keeper:
                 f"no orders. {remedy}"
             )
         study = self._as_stored(contents, study) or study
+        rebalance = self._daily_run(study).restored(contents)
         if current and _other_holdings(study, entries[-1]):
-            warnings.append(_from_other_holdings(study, entries[-1]))
-        updated, allocation = self._presented(contents, study, warnings, current)
-        return updated if as_of == last else stored, allocation
+            warnings.append(_from_other_holdings(rebalance, as_of))
+        booked = _booked(contents, study.warned(*warnings), rebalance, not current)
+        return booked if as_of == last else booked._replace(changed=False)
 
-    def _presented(
-        self, contents: Contents, study: Study, warnings: list[str], current: bool
-    ) -> tuple[Contents, Allocation]:
-        """Label the last entry and, if its data is ``current``, make orders and keep the holdings.
 
-        A first run and a second both come through here, so they give the same answer.
-        """
-        entry, plan, request = contents.entries[-1], study.plan, self.request
-        assets, detail = plan.panel.assets, entry.detail
-        assert detail is not None
-        day = entry.day._replace(weights=entry.over(assets, entry.day.weights))
-        held = None if detail.held is None else entry.over(assets, detail.held)
-        same_fit = entry.version == __version__ and entry.snapshot.fit == plan.strategy.fit_identity
-        fit = None
-        if contents.checkpoint and same_fit:
-            fit = load_checkpoint(contents.checkpoint, day.weights).fit
-        decision = revisit(plan, fit, Past(outcomes=contents.outcomes), held)
-        adjusted, found = decision.adjusted, detail.limits
-        if found is None:
-            chosen = decision.scope.assets.narrow(day.weights)
-            found = limits(decision, chosen, day.risk, day.daily_cost)
-        if study.account is not None and current:
-            warnings += discrepancies(
-                contents.entries[:-1], study.account, study.market, plan.panel
-            )
-        study = replace(study, context=replace(study.context, settings=entry.settings))
-        shares = entry.over(assets, detail.contributions)
-        allocation = described(
-            study.warned(*warnings), adjusted, day, shares, found, request.horizon, detail.routine
-        )
-        allocation = replace(
-            allocation, model=entry.snapshot.label, risk_free=entry.risk_free, _outdated=not current
-        )
-        if current and (account := account_for(study, request, held)) is not None:
-            orders = orders_for(allocation, study, adjusted, account)
-            allocation = with_orders(allocation, study, adjusted, account, orders)
-            if study.account is not None:
-                fund = as_given(account, orders, adjusted)
-                if fund is not None and fund != entry.fund:
-                    contents = contents.with_last(replace(entry, fund=fund))
-        return contents, replace(allocation, history=history_of(contents, request.lookback))
+def _booked(contents: Contents, study: Study, rebalance: Rebalance, outdated: bool) -> Booked:
+    """Make the last entry's orders and keep the holdings, unless its data is ``outdated``."""
+    *earlier, entry = contents.entries
+    plan, changed = study.plan, False
+    trading = None if outdated else trading_for(rebalance, study)
+    if trading is not None and plan.position is not None:
+        study = study.warned(*discrepancies(earlier, plan.position, study.market, plan.panel))
+        fund = as_given(trading, rebalance.adjusted)
+        if changed := fund is not None and fund != entry.fund:
+            contents = replace(contents, entries=(*earlier, replace(entry, fund=fund)))
+    study = replace(study, context=replace(study.context, settings=entry.settings))
+    return Booked(contents, changed, study, rebalance, trading, outdated)
 
 
 def _with_corrected_rate(revised: Revisions, last: Entry, study: Study) -> Revisions:
@@ -288,28 +266,26 @@ def _with_corrected_rate(revised: Revisions, last: Entry, study: Study) -> Revis
 
 def _other_holdings(study: Study, entry: Entry) -> bool:
     """Whether today's holdings are not those from which the stored portfolio was chosen."""
-    if study.account is None:
+    if (position := study.plan.position) is None:
         return False
     if entry.detail is None or entry.detail.held is None:
         return True
-    then = entry.over(study.account.assets, entry.detail.held)
-    return bool(np.abs(study.account.weights - then).sum() >= 1e-9)
+    then = entry.over(study.plan.panel.assets, entry.detail.held)
+    return bool(np.abs(position.weights - then).sum() >= 1e-9)
 
 
-def _from_other_holdings(study: Study, entry: Entry) -> str:
+def _from_other_holdings(rebalance: Rebalance, as_of: str) -> str:
     """Return a warning, or refuse orders that would break the turnover cap."""
-    assert study.account is not None
-    target = entry.over(study.account.assets, entry.day.weights)
-    turnover, cap = (
-        traded(study.plan, target, study.account.weights)[0],
-        study.plan.rules.max_turnover,
-    )
+    problem, plan = rebalance.problem, rebalance.adjusted.plan
+    turnover = plan.trading(plan.position, rebalance.day.weights)[0]
     finding = (
-        f"The portfolio of {entry.as_of} is already stored, and was chosen from other holdings. "
+        f"The portfolio of {as_of} is already stored, and was chosen from other holdings. "
         f"Reaching it from these turns over {turnover:.1%}"
     )
-    if cap is not None and turnover > cap + 1e-8:
-        raise InputError(
-            f"{finding}, above the cap of {cap:.1%}. To choose it from these, add --restate."
-        )
+    if (cap := plan.rules.limit(MaxTurnover)) is not None:
+        cap = MaxTurnover(cap).applied(problem.least_turnover).limit
+        if turnover > cap + _SMALL_CHANGE:
+            raise InputError(
+                f"{finding}, above the cap of {cap:.1%}. To choose it from these, add --restate."
+            )
     return f"{finding}. To choose it from these, add --restate."

@@ -1,4 +1,4 @@
-"""The positions to be traded: what each may trade, and what a set of trades leads to."""
+"""The sizes in which each asset may trade, and what a set of trades leads to."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -6,14 +6,12 @@ from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
 from estimators._base import Array, Index, Mask
-from portopt.data import MarketData
-from portopt.mandate._limits import TOLERANCE
-from portopt.mandate._mandate import Mandate
+from portopt.mandate._rule import TOLERANCE, Kind
 from portopt.mandate._rulebook import Rulebook
-from portopt.orders._account import Account, last_prices
+from portopt.position._costs import CostModel
+from portopt.position._position import Position
 
 #: A share of the fund this small is an error of floating point.
 NOISE = 1e-13
@@ -29,21 +27,21 @@ class Effect(IntEnum):
 
 
 @dataclass(frozen=True, eq=False)
-class Positions:
-    """N positions. Trades are in units, and all money is in shares of the invested value.
+class Lots:
+    """Trades are in units, and all money is in shares of the invested value.
 
     Attributes
     ----------
-    held, unit : ndarray, shape (N,)
-        The worth of each position and of one unit. An asset without a price or a fund without a
-        value has no real units, so it trades any fraction of a unit that is worth 1.
+    unit : ndarray, shape (N,)
+        The worth of one unit. An asset without a price or a fund without a value has no real
+        units, so it trades any fraction of a unit that is worth 1.
     units : ndarray, shape (N,)
         The most that can be sold.
     remainder : ndarray, shape (N,)
         Where units are inferred from a position's worth, the worth that they leave unexplained.
         It becomes cash when the position is closed, but no purchase counts on it.
-    lot, cost : ndarray, shape (N,)
-        The units in a lot, 0 for any fraction, and the cost as a share of what is traded.
+    lot : ndarray, shape (N,)
+        The units in a lot; 0 for any fraction.
     smallest : float
         The worth of the smallest order.
     may_buy, closes_small : ndarray of bool, shape (N,)
@@ -51,67 +49,48 @@ class Positions:
     """
 
     assets: tuple[str, ...]
-    prices: Array
+    position: Position
+    costs: CostModel
     stale: Mask
-    held: Array
     unit: Array
     units: Array
     remainder: Array
     lot: Array
-    cost: Array
     smallest: float
     may_buy: Mask
     closes_small: Mask
 
     @classmethod
-    def of(
-        cls,
-        target: Array,
-        account: Account,
-        market: MarketData,
-        mandate: Mandate,
-        rulebook: Rulebook,
-    ) -> "Positions":
-        """``target`` and the result are in the order of the rulebook's assets."""
-        assets = rulebook.names
-
-        def aligned(values: Array) -> Array:
-            return pd.Series(values, account.assets).reindex(assets, fill_value=0.0).to_numpy()
-
-        prices, stale = last_prices(market, assets)
-        held, known = aligned(account.weights), aligned(account.units)
-        unit = prices / (account.invested or np.nan)
-        own = {name: asset.lot for name, asset in mandate.assets.items() if asset.lot is not None}
-        lot = np.where(np.isnan(unit), 0.0, [own.get(name, mandate.lot) for name in assets])
+    def of(cls, target: Array, position: Position, rulebook: Rulebook) -> "Lots":
+        held, known, prices = position.weights, position.units, position.prices
+        assert known is not None and prices is not None and position.stale is not None
+        unit = prices / (position.invested or np.nan)
+        lot = np.where(np.isnan(unit), 0.0, rulebook.lots)
         unit = np.where(np.isnan(unit), 1.0, unit)
         grain = np.where(lot > 0, np.minimum(lot, 1.0), 1.0)
         inferred = np.where(lot > 0, np.floor(held / unit / grain + 1e-6) * grain, held / unit)
-        units = np.where(np.isnan(known), inferred, known)
-        wanted = target > TOLERANCE
-        # Otherwise a position too small to sell would break these rules for good.
-        counts = rulebook.max_assets is not None or rulebook.min_position > 0
-        positions = cls(
-            assets,
-            prices,
-            stale,
-            held,
+        units, wanted = np.where(np.isnan(known), inferred, known), target > TOLERANCE
+        lots = cls(
+            rulebook.names,
+            position,
+            rulebook.costs,
+            position.stale,
             unit,
             units,
             np.where(np.isnan(known) & (lot > 0), np.maximum(held - units * unit, 0.0), 0.0),
             lot,
-            rulebook.costs,
-            mandate.min_trade / account.invested if account.invested else 0.0,
+            rulebook.min_trade / position.invested if position.invested else 0.0,
             wanted,
-            ~wanted & counts,
+            # Otherwise a position too small to sell would break these rules for good.
+            ~wanted & (Kind.CARDINALITY in rulebook.kinds),
         )
-        if positions.most_spare < -NOISE:
-            return replace(positions, closes_small=np.ones(len(assets), dtype=bool))
-        return positions
+        if lots.most_spare < -NOISE:
+            return replace(lots, closes_small=np.ones(len(held), dtype=bool))
+        return lots
 
-    @cached_property
-    def idle(self) -> float:
-        """The money to invest, or with a minus to raise."""
-        return 1 - float(self.held.sum())
+    @property
+    def held(self) -> Array:
+        return self.position.weights
 
     @cached_property
     def may_close(self) -> Mask:
@@ -134,13 +113,17 @@ class Positions:
         """Return a row for each `Effect` of ``trades``, which are in the assets ``at``."""
         bought = trades * self.unit[at]
         position = np.where(self.closed(trades, at), 0.0, self.held[at] + bought)
-        traded = np.abs(bought)
-        spent = bought + self.cost[at] * traded
-        return np.array([position, traded, spent, position > TOLERANCE])
+        spent = bought + self.costs.each(bought, at)
+        return np.array([position, np.abs(bought), spent, position > TOLERANCE])
+
+    def turnover(self, effects: Array) -> float:
+        """What closing a position leaves unexplained is not traded."""
+        moves = np.sign(effects[Effect.POSITION] - self.held) * effects[Effect.TRADED]
+        return self.position.turnover(self.held + moves)
 
     def spare(self, effects: Array) -> float:
         """Return the cash beyond the buffer that the trades are sure to leave."""
-        return self.idle - float(effects[Effect.SPENT].sum())
+        return self.position.idle - float(effects[Effect.SPENT].sum())
 
     def spans(self, at: int, marks: Iterable[float]) -> list[tuple[float, float]]:
         """Return the trades that asset ``at`` allows, as spans from a lowest to a highest.
@@ -171,3 +154,10 @@ class Positions:
             if low <= high:
                 spans.append((low, high))
         return list(dict.fromkeys(spans))
+
+
+def with_unsellable(position: Position, rulebook: Rulebook) -> Position:
+    """Mark the holdings that no order could close."""
+    return position._replace(
+        unsellable=~Lots.of(0 * position.weights, position, rulebook).may_close
+    )

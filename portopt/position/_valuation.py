@@ -1,7 +1,7 @@
-"""What a fund holds before trading, and the money that flows in or out."""
+"""Values a statement of holdings, and the money that flows in or out, as a position."""
 
 import math
-from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from estimators._base import Array, Mask
 from portopt._errors import InputError
 from portopt._wording import listed
 from portopt.data import Holdings, MarketData
-from portopt.mandate._limits import TOLERANCE
+from portopt.position._position import Position
 
 #: A stated value outside these multiples of the holdings' worth is more often a slip than meant.
 _LIKELY_VALUES = (0.75, 5.0)
@@ -19,77 +19,36 @@ _LIKELY_VALUES = (0.75, 5.0)
 _DOUBTFUL_GAP, _OTHER_UNIT = 1.2, 1.8
 
 
-@dataclass(frozen=True, eq=False)
-class Account:
-    """A fund before trading, valued at the last prices.
-
-    Attributes
-    ----------
-    weights : ndarray, shape (N,)
-        Shares of the invested value. They sum to less than 1 with money to invest, and to more
-        with money to raise.
-    units : ndarray, shape (N,)
-        The quantities held; NaN where only their worth is known.
-    stale : ndarray of bool, shape (N,)
-        Which assets have no price on the data's last row.
-    value : float or None
-        The whole fund after the flow.
-    cash : float or None
-        The cash before the flow, which may be negative.
-    flow : float
-        Money in (plus) or out (minus) beyond what the holdings show.
-    cash_buffer : float
-        The share of ``value`` that is not to be invested.
-    """
-
-    assets: tuple[str, ...]
-    weights: Array
-    units: Array
-    stale: Mask
-    value: float | None
-    cash: float | None
-    flow: float
-    cash_buffer: float
-    warnings: tuple[str, ...] = ()
-
-    @property
-    def invested(self) -> float | None:
-        """The money that weights are shares of."""
-        return None if self.value is None else self.value * (1 - self.cash_buffer)
-
-
-def last_prices(market: MarketData, assets: tuple[str, ...]) -> tuple[Array, Mask]:
+def last_prices(market: MarketData) -> tuple[Array, Mask]:
     """Return each asset's latest price, NaN if it has none, and whether that is out of date."""
     if market.prices is None:
-        silent = market.returns.iloc[-1].reindex(assets).isna().to_numpy()
-        return np.full(len(assets), np.nan), silent
-    prices = market.prices.iloc[-1].reindex(assets)
+        return np.full(market.returns.shape[1], np.nan), market.returns.iloc[-1].isna().to_numpy()
+    prices = market.prices.iloc[-1].reindex(market.returns.columns)
     stale = prices.isna().to_numpy()
     if stale.any():
         prices = prices.fillna(market.prices.reindex(columns=prices.index[stale]).ffill().iloc[-1])
     return prices.to_numpy(dtype=np.float64), stale
 
 
-def open_account(
+def position_of(
     holdings: Holdings,
     market: MarketData,
-    *,
     value: float | None = None,
     flow: float | None = None,
     cash_buffer: float = 0.0,
-) -> Account:
+) -> Position:
     """Value the holdings at the last prices. What the data does not cover is cash.
 
     ``value`` is the whole fund before ``flow``. What it has beyond the holdings' worth is cash,
     and what it lacks of it is a redemption.
     """
-    assets = tuple(market.returns.columns)
+    assets, (prices, stale) = tuple(market.returns.columns), last_prices(market)
     amounts = holdings.amounts.reindex(assets, fill_value=0.0).to_numpy(dtype=np.float64)
+    known: dict[str, Any] = {"prices": prices, "stale": stale, "cash_buffer": cash_buffer}
     if holdings.kind == "weights":
-        weights = pd.Series(amounts / (1 - cash_buffer), assets)
-        return account_of(weights, market, value=value, flow=flow, cash_buffer=cash_buffer)
+        shares = amounts / (1 - cash_buffer)
+        return _in_shares(shares, value, flow or 0.0, cash_buffer)._replace(**known)
 
-    prices, stale = last_prices(market, assets)
     worth, units, warnings = _valued(holdings, assets, amounts, prices)
     cash = holdings.cash + float(holdings.amounts.drop(list(assets), errors="ignore").sum())
     shown = float(worth.sum()) + cash
@@ -99,37 +58,26 @@ def open_account(
     unshown = 0.0 if value is None or agrees else value - shown
     cash, flow = cash + max(unshown, 0.0), (flow or 0.0) + min(unshown, 0.0)
     value = _after_flow(float(worth.sum()), cash, flow)
-    weights = worth / (value * (1 - cash_buffer))
-    return Account(assets, weights, units, stale, value, cash, flow, cash_buffer, warnings)
+    position = Position.of(worth / (value * (1 - cash_buffer)))._replace(**known, units=units)
+    return position._replace(value=value, cash=cash, flow=flow, warnings=warnings)
 
 
-def account_of(
-    weights: pd.Series,
-    market: MarketData,
-    *,
-    value: float | None = None,
-    flow: float | None = None,
-    cash_buffer: float = 0.0,
-) -> Account:
-    """Make an account of shares of the invested value before ``flow``. No weights is all cash."""
-    assets, shares = tuple(weights.index), weights.to_numpy(dtype=np.float64)
-    if abs(shares.sum() - 1) <= TOLERANCE:
-        shares = shares / shares.sum()  # or the last digit of a sum would be money to raise
+def _in_shares(weights: Array, value: float | None, flow: float, buffer: float) -> Position:
+    """``weights`` are shares of the invested value before ``flow``."""
+    # Otherwise the last digit of a sum would be money to raise.
+    shares = weights / weights.sum() if abs(weights.sum() - 1) <= 1e-8 else weights
     units = np.where(shares == 0, 0.0, np.nan)
-    stale = last_prices(market, assets)[1]
-    account = Account(assets, shares, units, stale, None, None, 0.0, cash_buffer)
     if value is None:
         if flow:
             raise InputError(
                 "--flow is an amount of money, and nothing says what the fund is worth. "
                 "Give --value, or --holdings as values or quantities."
             )
-        return account
-    worth = float(shares.sum()) * value * (1 - cash_buffer)
-    cash, flow = value - worth, flow or 0.0
-    _after_flow(worth, cash, flow)
-    shares = shares * (value / (value + flow))
-    return replace(account, weights=shares, value=value + flow, cash=cash, flow=flow)
+        return Position.of(shares)._replace(units=units)
+    worth = float(shares.sum()) * value * (1 - buffer)
+    _after_flow(worth, value - worth, flow)
+    position = Position.of(shares * (value / (value + flow)))
+    return position._replace(units=units, value=value + flow, cash=value - worth, flow=flow)
 
 
 def _valued(

@@ -1,0 +1,166 @@
+"""One day's trading problem, and the answers to it: the best, the nearest, and holding."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+from estimators._base import Array, Mask
+from portopt._errors import InfeasibleError, NotFoundError
+from portopt._notes import Note, NoteKind, note
+from portopt._vocabulary import Objective, Status
+from portopt._wording import percent
+from portopt.engine._adjusted import AdjustedForecast, Scope
+from portopt.engine._capped_choice import CappedChoice
+from portopt.engine._day import Risk
+from portopt.mandate._rule import TOLERANCE, Portfolio
+from portopt.mandate._rulebook import Rulebook
+from portopt.mandate._rules import MaxCalibratedVar, MaxTurnover, MaxVar
+from portopt.position._costs import CostModel
+from portopt.position._position import Position
+from portopt.solvers._breach import deepened, nearest, relaxed
+from portopt.solvers._choice import Choice
+from portopt.solvers._problem import Goal, Solution, Solver
+from portopt.solvers._select import solver_for
+
+
+class Answer(NamedTuple):
+    """``choice`` is given if it found the solution. Unless it ``trades``, nothing changes hands."""
+
+    problem: "Problem"
+    solution: Solution
+    choice: Choice | None = None
+    trades: bool = True
+
+    def noted(self, kind: NoteKind) -> "Answer":
+        notes = *self.solution.notes, note(kind)
+        return self._replace(solution=replace(self.solution, notes=notes))
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A forecast, a position, rules and costs. Arrays cover the assets of ``scope``.
+
+    ``position`` is None until something is held. ``start``, yesterday's weights, is where a solver
+    sets out from.
+    """
+
+    adjusted: AdjustedForecast
+    scope: Scope
+    rules: Rulebook
+    goal: Goal
+    position: Position | None
+    start: Array | None
+    seed: list[int]
+
+    @cached_property
+    def solver(self) -> Solver:
+        return solver_for(self.scope.forecast, self.goal, self.seed, self.start, self.rules)
+
+    @cached_property
+    def no_trade(self) -> Array | None:
+        """The held assets in their proportions, as a whole portfolio; None if none is held."""
+        if self.position is None or not self.position.weights.any():
+            return None
+        if self.adjusted.plan.given is not None:  # which may hold cash
+            return self.position.weights
+        return self.position.no_trade()
+
+    @property
+    def frozen(self) -> Array | None:
+        return None if self.position is None else self.position.frozen
+
+    @property
+    def sellable(self) -> Mask:
+        """Marks the frozen holdings that have a price today."""
+        assert self.frozen is not None
+        priced = self.adjusted.plan.panel.days_without_price[self.adjusted.row] == 0
+        return (self.frozen > 0) & priced[self.scope.assets.mask]
+
+    def with_frozen(self, frozen: Array) -> "Problem":
+        assert self.position is not None
+        return replace(self, position=self.position._replace(frozen=frozen))
+
+    @property
+    def least_turnover(self) -> float:
+        """What forced sales take. Given weights sell by choice, and have no such exemption."""
+        if self.position is None or self.adjusted.plan.given is not None:
+            return 0.0
+        return self.position.least_turnover()
+
+    def portfolio(self, weights: Array, risk: Risk, turnover: float, cost: float) -> Portfolio:
+        """Return what the rules measure of ``weights``, reached with that turnover and cost."""
+        return Portfolio(
+            weights,
+            None if self.position is None else turnover,
+            self.least_turnover,
+            risk.var,
+            self.adjusted.multiple * risk.volatility,
+            risk.expected_return - self.rules.costs.daily(cost),
+        )
+
+    def calibrated_var(self, weights: Array) -> float:
+        return self.adjusted.capped_var(self.scope.assets.widen(weights))
+
+    def is_over_a_cap(self, weights: Array) -> bool:
+        cap, calibrated_cap = self.rules.limit(MaxVar), self.adjusted.plan.calibrated_cap
+        if calibrated_cap is not None and self.calibrated_var(weights) > calibrated_cap + TOLERANCE:
+            return True
+        return cap is not None and self.solver.var(weights) > cap + TOLERANCE
+
+    def best(self) -> Answer:
+        """Return the objective's choice; raise if no portfolio is found that keeps the rules."""
+        if self.frozen is not None:  # the solver sets a frozen holding's own bounds aside
+            over = self.sellable & (self.frozen > self.rules.static.upper + TOLERANCE)
+            if over.any():
+                raise InfeasibleError(
+                    f"{self.rules.names[over.argmax()]} is over its maximum weight, and cutting it "
+                    "to that takes more than max_turnover. Loosen one of them."
+                )
+        choice = Choice(self.solver, self.rules, self.position)
+        if (cap := self.adjusted.plan.calibrated_cap) is None:
+            return Answer(self, choice.solve(), choice)
+        found = CappedChoice(choice, cap, self.calibrated_var).best(self.no_trade)
+        if self.is_over_a_cap(found.weights):
+            choice.min_var(choice.cap)  # raises if the model's own cap is out of reach
+            raise NotFoundError(
+                f"The cap on calibrated VaR is {percent(cap)} a day (max_calibrated_var), and the "
+                f"minimum-VaR portfolio found has {percent(self.calibrated_var(found.weights))}. "
+                "Raise the cap, loosen the other rules, or add a cash-like asset."
+            )
+        return Answer(self, found, choice)
+
+    def nearest(self) -> Answer:
+        """Return the portfolio nearest to rules that cannot all be met."""
+        found = nearest(self.solver, self.rules, self.position)
+        cap, still = self.adjusted.plan.calibrated_cap, self.no_trade
+        if cap is None or self.calibrated_var(found.weights) <= cap + TOLERANCE:
+            return Answer(self, found)
+        choice = relaxed(self.solver, self.rules, self.position)
+        weights = CappedChoice(choice, cap, self.calibrated_var).best(still).weights
+        notes: list[Note] = []
+        if still is not None:
+            rules = self.rules.only([MaxCalibratedVar(cap)])
+            both = (Portfolio(x, calibrated_var=self.calibrated_var(x)) for x in (still, weights))
+            notes = deepened(*map(rules.limits, both))
+        return Answer(self, Solution(weights, Status.BREACH, None, tuple(notes)))
+
+    def hold(self) -> Answer:
+        """Trade nothing but forced sales and, as the objective likes, money that has flowed."""
+        assert self.position is not None and self.no_trade is not None
+        if not self.position.flowing:
+            return Answer(self, Solution(self.no_trade, Status.HELD), None, self.position.must_sell)
+        bound = replace(self, rules=self.rules.with_rule(MaxTurnover(0.0)))
+        try:
+            found = bound.best()
+        except (InfeasibleError, NotFoundError):
+            found = bound.nearest()
+        return Answer(self, Solution(found.solution.weights, Status.HELD)).noted(NoteKind.FLOW_ONLY)
+
+    def min_var(self) -> Answer:
+        """Return the least VaR under the static rules, which raise if they conflict."""
+        goal = Goal(self.goal.confidence, Objective.MIN_VAR, from_mean=self.goal.from_mean)
+        static = self.rules.only(rule for rule in self.rules.rules if rule.static)
+        rules = replace(static, costs=CostModel(0 * static.costs.rates))
+        solver = solver_for(self.scope.forecast, goal, self.seed[:1], None, rules)
+        found = Choice(solver, rules, self.position).solve()
+        return Answer(self, Solution(found.weights, Status.HELD))

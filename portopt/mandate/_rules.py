@@ -1,0 +1,212 @@
+"""The rules that a mandate can state."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from estimators._base import Array, Index
+from portopt._wording import counted, percent
+from portopt.mandate._constraints import Constraints
+from portopt.mandate._rule import TOLERANCE, Kind, LinearRule, Portfolio, Rule
+from portopt.position._position import Position
+
+#: A hair of a daily return or VaR.
+_DAILY_STEP = 1e-8
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class WeightBound(LinearRule):
+    """A bound on each of the ``assets`` at the positions ``at``."""
+
+    at: Index
+    assets: tuple[str, ...]
+
+    def _worst(self, weights: Array) -> int:
+        return self.at[(self.sign * weights[self.at]).argmax()]
+
+    def value(self, portfolio: Portfolio) -> float:
+        return portfolio.weights[self._worst(portfolio.weights)]
+
+    def subject(self, portfolio: Portfolio) -> str:
+        return self.assets[self._worst(portfolio.weights)]
+
+    def constrain(self, limits: Constraints, *_: object) -> Constraints:
+        lower, upper = limits.lower.copy(), limits.upper.copy()
+        bounds, tighter = (lower, np.maximum) if self.at_least else (upper, np.minimum)
+        bounds[self.at] = tighter(bounds[self.at], self.limit)
+        return replace(limits, lower=lower, upper=upper)
+
+    def coefficients(self, limits: Constraints, mean: Array) -> Array:
+        return np.bincount(self.at, minlength=limits.size).astype(float)
+
+    def total(self) -> str:
+        """Say what the bounds add up to."""
+        count, verb = len(self.at), "need" if self.at_least else "can hold only"
+        held = f"{count} assets at {percent(self.limit)} {verb} {percent(count * self.limit)}"
+        whole = count == len(self.assets)
+        return f"{held}; the portfolio must total 100%." if whole else f"{held}."
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class WeightedSum(LinearRule):
+    """A limit on ``row @ weights``, such as a group's weight."""
+
+    row: Array
+
+    @cached_property
+    def scale(self) -> float:
+        """The largest coefficient, by which the row is divided for the solvers."""
+        return float(np.abs(self.row).max()) or 1.0
+
+    @property
+    def step(self) -> float:
+        return 1e-6 * self.scale
+
+    def value(self, portfolio: Portfolio) -> float:
+        return self.row.dot(portfolio.weights)
+
+    def subject(self, portfolio: Portfolio) -> str:
+        return self.name
+
+    def constrain(self, limits: Constraints, *_: object) -> Constraints:
+        ends = (self.limit, np.inf) if self.at_least else (-np.inf, self.limit)
+        return limits.with_rows(self.row / self.scale, *(end / self.scale for end in ends))
+
+    def coefficients(self, limits: Constraints, mean: Array) -> Array:
+        return limits.pad(self.row)
+
+
+class Exposure(WeightedSum):
+    unit = "exposure"
+
+
+class Waived(WeightedSum):
+    """The minimum weight of an asset that is not on offer: reported, but not enforced."""
+
+    static = False
+
+    def constrain(self, limits: Constraints, *_: object) -> Constraints:
+        return limits
+
+
+@dataclass(frozen=True, eq=False)
+class MaxTurnover(LinearRule):
+    key: str = "max_turnover"
+    name: str = "turnover"
+    static = False
+
+    def value(self, portfolio: Portfolio) -> float | None:
+        return portfolio.turnover
+
+    def applied(self, least_turnover: float) -> Self:
+        return replace(self, limit=least_turnover) if least_turnover > self.limit else self
+
+    def constrain(self, limits: Constraints, position: Position | None, _: object) -> Constraints:
+        if position is None:
+            return limits
+        if limits.held is None:
+            limits = limits.with_trading(position.weights)
+        most = self.applied(position.least_turnover()).limit + position.uncounted() - position.sold
+        return limits.with_rows(self.coefficients(limits), -np.inf, max(most, 0.0))
+
+    def coefficients(self, limits: Constraints, mean: Array | None = None) -> Array:
+        return np.repeat([0.0, 1.0], limits.assets)
+
+    def reach(self, value: float) -> str:
+        return f"The least turnover that would do is {percent(value)}."
+
+
+@dataclass(frozen=True, eq=False)
+class MinReturn(LinearRule):
+    key: str = "min_return"
+    name: str = "expected return"
+    at_least: bool = True
+    static, near, step = False, 1e-9, _DAILY_STEP
+
+    def value(self, portfolio: Portfolio) -> float | None:
+        return portfolio.expected_return
+
+    def constrain(self, limits: Constraints, _: object, mean: Array | None) -> Constraints:
+        return limits if mean is None else limits.with_floor(mean, self.limit)
+
+    def coefficients(self, limits: Constraints, mean: Array) -> Array:
+        return limits.gain(mean)
+
+    def reach(self, value: float) -> str:
+        return f"The highest reachable return is {percent(value)} a day."
+
+    def __str__(self) -> str:
+        return f"{self.name} at least {percent(self.limit)} a day ({self.key})"
+
+
+@dataclass(frozen=True, eq=False)
+class MaxAssets(Rule):
+    key: str = "max_assets"
+    name: str = "the number of holdings"
+    kind, unit = Kind.CARDINALITY, "count"
+
+    def value(self, portfolio: Portfolio) -> float:
+        return int(np.count_nonzero(portfolio.weights > TOLERANCE))
+
+    def subject(self, portfolio: Portfolio) -> str:
+        return "assets held"
+
+    def constrain(self, limits: Constraints, *_: object) -> Constraints:
+        return replace(limits, max_assets=int(self.limit))
+
+    def __str__(self) -> str:
+        return f"at most {counted(int(self.limit), 'asset')} ({self.key})"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MinPosition(Rule):
+    assets: tuple[str, ...]
+    key: str = "min_position"
+    name: str = "each holding"
+    at_least: bool = True
+    kind = Kind.CARDINALITY
+
+    def value(self, portfolio: Portfolio) -> float | None:
+        return min(portfolio.weights[portfolio.weights > TOLERANCE].tolist(), default=None)
+
+    def subject(self, portfolio: Portfolio) -> str:
+        return self.assets[(portfolio.weights == self.value(portfolio)).argmax()]
+
+    def constrain(self, limits: Constraints, *_: object) -> Constraints:
+        return replace(limits, min_position=self.limit)
+
+
+@dataclass(frozen=True, eq=False)
+class MaxVar(Rule):
+    """VaR is not linear, so a solver is handed this cap beside the constraints."""
+
+    key: str = "max_var"
+    name: str = "VaR"
+    kind, static, step = Kind.VAR, False, _DAILY_STEP
+
+    @property
+    def near(self) -> float:
+        return 1e-4 * abs(self.limit)
+
+    def value(self, portfolio: Portfolio) -> float | None:
+        return portfolio.var
+
+    def constrain(self, limits: Constraints, *_: object) -> Constraints:
+        return limits
+
+
+@dataclass(frozen=True, eq=False)
+class MaxCalibratedVar(MaxVar):
+    """The engine meets this cap by tightening the solver's, and stops within 1% of it."""
+
+    key: str = "max_calibrated_var"
+    kind = Kind.CALIBRATED_VAR
+
+    @property
+    def near(self) -> float:
+        return 0.01 * abs(self.limit)
+
+    def value(self, portfolio: Portfolio) -> float | None:
+        return portfolio.calibrated_var

@@ -1,0 +1,75 @@
+"""From a day's rebalance to its orders, and the portfolio that those really lead to."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from estimators._base import Array
+from portopt._vocabulary import Status
+from portopt.data import Holdings
+from portopt.engine._day import Risk
+from portopt.engine._plan import BENCHMARK_COLUMN
+from portopt.engine._rebalance import Rebalance
+from portopt.engine._study import Study
+from portopt.engine._universe import Subset
+from portopt.mandate._rule import Limit
+from portopt.mandate._rules import MaxCalibratedVar, MaxTurnover, MaxVar
+from portopt.orders._orders import Orders, make_orders
+from portopt.orders._rules import Measure
+from portopt.position._position import Position
+from portopt.position._valuation import position_of
+
+
+class Trading(NamedTuple):
+    """The ``position`` before the ``orders``, and the portfolio after, over the panel's assets."""
+
+    position: Position
+    orders: Orders
+    weights: Array
+    risk: Risk
+    limits: list[Limit]
+
+
+def trading_for(rebalance: Rebalance, study: Study) -> Trading | None:
+    """Orders start from the holdings given, else from a book's portfolio, else from cash."""
+    problem, adjusted, value, flow = rebalance.problem, rebalance.adjusted, study.value, study.flow
+    plan, position = adjusted.plan, adjusted.position
+    if plan.position is None and (position is not None or value or flow):
+        buffer = getattr(plan.strategy.mandate, "cash_buffer", 0.0)
+        shares = pd.Series(0.0 if position is None else position.weights, plan.panel.assets)
+        held = Holdings("weights", shares * (1 - buffer))
+        position = position_of(held, study.market, value, flow, buffer)
+    if position is None:
+        return None
+    shown = Subset(plan.panel, np.array(plan.panel.assets) != BENCHMARK_COLUMN)
+    rules = plan.rules_for(shown)
+    if problem.position is None:  # the cap applies once something is held
+        rules = rules.only(rule for rule in rules.rules if not isinstance(rule, MaxTurnover))
+
+    def measure(figure: Callable[[Array], float], slopes: Callable[[Array], Array]) -> Measure:
+        return lambda x: (figure(shown.widen(x)), shown.narrow(slopes(shown.widen(x))))
+
+    risks = {
+        MaxVar.key: measure(lambda weights: adjusted.risk(weights).var, adjusted.slopes),
+        MaxCalibratedVar.key: measure(adjusted.capped_var, adjusted.capped_var_slopes),
+    }
+    target = position.weights if _stands(rebalance, position) else rebalance.day.weights
+    own = position.among(shown.mask, plan.rules.costs)
+    orders = make_orders(shown.narrow(target), own, rules, risks, problem.least_turnover)
+
+    weights = shown.widen(orders.weights)
+    scope = adjusted.covering(weights)
+    risk = adjusted.risk(weights, scope)
+    after = problem.portfolio(scope.assets.narrow(weights), risk, orders.turnover, orders.cost)
+    return Trading(position, orders, weights, risk, plan.rules_for(scope.assets).limits(after))
+
+
+def _stands(rebalance: Rebalance, position: Position) -> bool:
+    """Whether the day's portfolio is what is held, so that spare cash too stays as it is."""
+    problem = rebalance.problem
+    if rebalance.day.status != Status.HELD or problem.position is None or problem.no_trade is None:
+        return False
+    moved = np.abs(rebalance.solution.weights - problem.no_trade).max() >= 1e-9
+    return not (moved or position.flowing or problem.position.must_sell)

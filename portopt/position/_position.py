@@ -1,0 +1,121 @@
+"""What a fund holds before trading, as the solvers, the ledger, the orders and the book see it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from estimators._base import Array, Mask
+from portopt.position._costs import CostModel
+
+#: Less cash than this, which is left by dividends and rounding, can wait for the next rebalance.
+_SPARE_CASH = 0.01
+_BY_ASSET = ("weights", "frozen", "units", "prices", "stale", "unsellable")
+
+
+class Position(NamedTuple):
+    """A portfolio on paper has only ``weights``. Arrays have shape (N,).
+
+    Attributes
+    ----------
+    weights : ndarray
+        Shares of the invested value, which is the fund after the flow, less its cash buffer.
+    idle : float
+        The share that is to be invested or, with a minus, raised.
+    frozen : ndarray, optional
+        NaN for an asset that may be traded; otherwise the weight that it must have.
+    sold, sale_cost : float
+        The share held in assets that `among` left out, and the cost of selling those.
+    must_sell : bool
+        Whether any of those can be sold, and so has to be.
+    units, prices : ndarray, optional
+        The quantities held and the worth of one, each NaN where it is not known.
+    stale, unsellable : ndarray of bool, optional
+        The assets without a price on the data's last row, and the holdings too small to sell.
+    value, cash : float, optional
+        In money: the whole fund after the flow, and its cash before it, which may be negative.
+    flow : float
+        Money in (plus) or out (minus) beyond what the holdings show.
+    cash_buffer : float
+        The share of ``value`` that is not to be invested.
+    """
+
+    weights: Array
+    idle: float = 0.0
+    frozen: Array | None = None
+    sold: float = 0.0
+    sale_cost: float = 0.0
+    must_sell: bool = False
+    units: Array | None = None
+    prices: Array | None = None
+    stale: Mask | None = None
+    unsellable: Mask | None = None
+    value: float | None = None
+    cash: float | None = None
+    flow: float = 0.0
+    cash_buffer: float = 0.0
+    warnings: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, weights: Array) -> "Position":
+        """Return the position in which what ``weights`` leave of 1 is to be invested."""
+        return cls(weights, 1 - float(weights.sum()))
+
+    @property
+    def invested(self) -> float | None:
+        """The money that weights are shares of."""
+        return None if self.value is None else self.value * (1 - self.cash_buffer)
+
+    @property
+    def flowing(self) -> bool:
+        """Whether there is money to invest or raise that cannot wait for the next rebalance."""
+        overdrawn = (1 - self.idle) * (1 - self.cash_buffer) > 1 + 1e-9
+        return bool(self.flow) or overdrawn or self.idle > _SPARE_CASH
+
+    def before_flow(self) -> Array:
+        """Return the weights as shares of the whole fund before the flow."""
+        shares = self.weights * (1 - self.cash_buffer)
+        if self.value is None or not shares.any():
+            return shares
+        return shares * self.value / (self.value - self.flow)
+
+    def among(self, mask: Mask, costs: CostModel) -> "Position":
+        """Return the position in the assets of ``mask``, with all others to be sold."""
+        out = np.where(mask, 0.0, self.weights)
+        by_asset = {x: own[mask] for x in _BY_ASSET if (own := getattr(self, x)) is not None}
+        return self._replace(
+            **by_asset,
+            sold=float(out.sum()),
+            sale_cost=costs.between(out, 0 * out),
+            must_sell=bool((out if self.unsellable is None else out[~self.unsellable]).any()),
+        )
+
+    def no_trade(self) -> Array:
+        """Return the full portfolio that keeps the assets that are not frozen in proportion."""
+        held = self.weights
+        if self.frozen is None:
+            return held / total if (total := held.sum()) else np.full(len(held), 1 / len(held))
+        pinned, free = np.nan_to_num(self.frozen), np.isnan(self.frozen) * 1.0
+        shares = held * free if held.dot(free) > 0 else free
+        return pinned + shares * ((1 - pinned.sum()) / (shares.sum() or 1.0))
+
+    def uncounted(self, cash: float = 0.0) -> float:
+        """Return the trading that is no turnover, since it invests or raises the flow.
+
+        ``cash`` is the share that given weights keep uninvested by choice.
+        """
+        return max(abs(self.idle - cash) - abs(cash), 0.0)
+
+    def turnover(self, weights: Array, cash: float = 0.0) -> float:
+        """Return all that is bought and sold to reach ``weights``, less the `uncounted`."""
+        traded = sum(np.abs(weights - self.weights).tolist()) + self.sold
+        return max(traded - self.uncounted(cash), 0.0)
+
+    def least_turnover(self) -> float:
+        """Return the turnover that forced sales take, which no cap forbids."""
+        return self.turnover(self.no_trade()) if self.sold or self.frozen is not None else 0.0
+
+
+def drift(weights: Array, returns: Array) -> Array:
+    """Return what ``weights`` become after ``returns``. Any cash beside them earns nothing."""
+    total = 1 + weights.dot(returns)
+    return (weights + weights * returns) / total if total > 0 else weights
