@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import dataclass, field
 from functools import cached_property, partial
+from itertools import takewhile
 from typing import TYPE_CHECKING, Any, Self
 
 from portopt._errors import InputError
@@ -83,6 +84,9 @@ class Strategy:
     ----------
     """
 
+    #: The options that were stated. It is a field so that `dataclasses.replace` hands it on, and
+    #: the first, so that it comes right after the changes among the arguments of such a copy.
+    _stated: frozenset[str] | None = field(default=None)
     model: "str | RiskModel" = option(
         DEFAULT_MODEL,
         "equal, ewma, robust, bekk, dcc, shrunk, single-index or realized, each with -normal or "
@@ -280,22 +284,17 @@ class Strategy:
         partial(check.whole, least=0),
         Role.FIT,
     )
-    #: The options that were stated. It is a field so that `dataclasses.replace` hands it on.
-    _stated: frozenset[str] | None = field(default=None)
 
     def __new__(cls, **options: Any) -> Self:
         strategy = super().__new__(cls)
         # A dataclass cannot tell a default from the same value passed; only `__new__` sees that.
-        vars(strategy)["_passed"] = frozenset(options) - {"_stated"}
+        vars(strategy)["_passed"] = frozenset(takewhile(lambda name: name != "_stated", options))
         return strategy
 
     def __post_init__(self) -> None:
         stated = vars(self).pop("_passed")
         check_options(self, OPTIONS)
-        if self._stated is not None:  # a copy, to which every option is passed
-            changed = {x for x in OPTIONS if not _is_default(x, getattr(self, x))}
-            stated = self._stated | changed
-        object.__setattr__(self, "_stated", stated)
+        object.__setattr__(self, "_stated", stated | (self._stated or frozenset()))
 
     @cached_property
     def fit_identity(self) -> str:

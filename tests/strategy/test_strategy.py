@@ -2,6 +2,7 @@ import dataclasses
 import pickle
 from functools import partial
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -85,3 +86,18 @@ def test_a_users_own_part_is_known_by_its_content_and_not_its_address():
     # A new matrix is a new input: it needs a new fit, but is no reason to trade early.
     first, second = (identities(pd.DataFrame([[x]])) for x in (1e-4, 2e-4))
     assert (first[0] != second[0], first[1] == second[1]) == (True, True)
+
+
+@pytest.mark.parametrize(
+    ("name", "in_mandate", "default"),
+    [("confidence", 0.95, 0.99), ("calibrate", False, True), ("window", 50, None)],
+)
+def test_a_copy_that_restores_a_default_overrides_the_mandate(name, in_mandate, default):
+    base = Strategy(mandate={"run": {name: in_mandate}})
+
+    def in_force(strategy):
+        result = portopt.allocate(portopt.simulate_market(2, 100), strategy=strategy)
+        return np.ravel(result.context.settings[name])[0]
+
+    assert in_force(dataclasses.replace(base, **{name: default})) == default
+    assert in_force(dataclasses.replace(base, seed=1)) == in_mandate
