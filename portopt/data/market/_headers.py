@@ -3,10 +3,13 @@
 import re
 from collections import Counter
 
+import numpy as np
+
 from portopt._errors import InputError, suggest
 from portopt._wording import listed
 from portopt.data.market._bars import close_of_bars
 from portopt.data.tables._cells import CURRENCY, is_date, is_gap
+from portopt.data.tables._numbers import glance
 from portopt.data.tables._options import ReadOptions
 from portopt.data.tables._table import Table
 from portopt.data.tables._words import FIELDS, SERIES, UNMISTAKABLE, bare_name, meaning, squash
@@ -57,7 +60,7 @@ def _names_and_fields(
         return joined
     key = keys[0] if keys else 0
     rows = [row for row in table.header if _are_fields([row[c] for c in values], row[key], field)]
-    if not rows:
+    if not rows or (field is None and _are_assets(table, values)):
         return joined
     # A row of tickers can have a few such words too, so the row with most is that of the fields.
     counts = [sum(meaning(row[c]) in FIELDS for c in values) for row in rows]
@@ -138,6 +141,23 @@ def _are_fields(names: list[str], corner: str, field: str | None) -> bool:
     if set(known) == {"quote"}:
         return len(known) == len(words) > 2
     return 2 * len(known) > len(words) and (len(names) == 1 or not all(map(_is_ticker_like, names)))
+
+
+def _are_assets(table: Table, values: list[int]) -> bool:
+    """Whether a few words such as PRICE stand among tickers, and each column moves on its own."""
+    names = [table.header[-1][column] for column in values]
+    known = sum(meaning(name) in FIELDS for name in names)
+    if not 0 < 2 * known < len(names) or not all(map(_LISTED_TICKER.fullmatch, names)):
+        return False
+    rows = np.arange(len(table.lines))[-250:]
+    cells = np.column_stack([glance(table, column, rows) for column in values[:9]])
+    cells = cells[np.isfinite(cells).all(axis=1)]
+    moves = np.diff(np.log(cells), axis=0) if (cells > 0).all() else cells
+    if len(moves) < 10 or (sizes := moves.std(axis=0)).max() >= 10 * sizes.min():
+        return False  # a volume or a dividend
+    # A bid or a ratio follows the price, and a moving average follows its own last move.
+    together = np.corrcoef(np.hstack([moves[1:], moves[:-1]]).T) - np.eye(2 * len(sizes))
+    return bool(np.abs(together).max() < 0.85)
 
 
 def _is_ticker_like(name: str) -> bool:

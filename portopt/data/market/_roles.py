@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from portopt.data.tables._cells import is_gap, is_number
-from portopt.data.tables._numbers import holds_numbers
+from portopt.data.tables._numbers import glance, holds_numbers
 from portopt.data.tables._table import Table
 from portopt.data.tables._words import SERIES, clean_name, meaning, squash
 
@@ -19,14 +19,28 @@ def clock_column(table: Table, dates: list[int]) -> int | None:
     for column, cells in enumerate(table.columns if dates else []):
         if column in dates:
             continue
-        if meaning(table.name(column)) == "time" and (
-            table.name(column) != "TIME" or _whole_numbers(table, column)
-        ):
+        if meaning(table.name(column)) == "time" and not _is_asset(table, column, dates[0]):
             return column
         first = cells[0] if cells.dtype == object else None
         if isinstance(first, time) or re.fullmatch(r"\d\d?:\d\d(:\d\d)?( ?[AP]M)?", str(first)):
             return column
     return None
+
+
+def _is_asset(table: Table, column: int, key: int | None) -> bool:
+    """Whether a column that is named like a date or a time holds a ticker, as DAY and ORA may."""
+    values = glance(table, column, np.arange(len(table.lines))[:: len(table.lines) // 500 + 1])
+    values = values[np.isfinite(values)]
+    steps = np.diff(values)
+    if (values % 1).any():
+        return bool(steps.any()) or meaning(table.name(column)) == "date"
+    # Whole prices rise and fall. Parts of a date run one way, or start again within a year.
+    if not len(steps) or not steps.min() < 0 < steps.max() or values.max() <= 366:
+        return False
+    if key is not None and 2 * len(pd.unique(table.columns[key])) <= len(table.lines):
+        return False
+    clocks = (re.fullmatch(r"([01]?\d|2[0-3])([0-5]\d){1,2}", f"{x:.0f}") for x in values)
+    return meaning(table.name(column)) == "date" or not all(clocks)
 
 
 def _whole_numbers(table: Table, column: int) -> bool:
@@ -50,7 +64,7 @@ def is_series(table: Table, column: int, key: int | None) -> bool:
     name = table.name(column)
     if not holds_numbers(table, column) or not (name or table.sample(column, 1)):
         return False
-    if meaning(name) == "date" and _whole_numbers(table, column):
+    if meaning(name) == "date" and not _is_asset(table, column, key):
         return False
     unnamed = re.fullmatch(r"|Unnamed: \d+|[Ii]ndex|[Rr]ow|[Nn][or]\.?|#|[Ii]d|t|[Oo]bs", name)
     leading = column == 0 and key is None and len(table.lines) >= 10

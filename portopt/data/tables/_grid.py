@@ -1,6 +1,7 @@
 """Find the table among the titles, blank rows and footers of a sheet or a text file."""
 
 import re
+from bisect import bisect
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 
 from portopt._errors import InputError
 from portopt._wording import counted, listed
-from portopt.data.tables._cells import is_date, is_gap, is_number
+from portopt.data.tables._cells import is_date, is_gap, is_number, to_number
 from portopt.data.tables._limits import check_table
 from portopt.data.tables._table import Table
 from portopt.data.tables._words import clean_name, meaning
@@ -306,7 +307,9 @@ def _check_lengths(table: Table, header: list[Row], body: list[Row]) -> None:
     short = [at for at, row in enumerate(body) if 1 < len(row) < least]
     wrong = [at for at, row in enumerate(body) if _width(row) > named]
     if table.separator == " " or len(short) == 1:
-        wrong += short
+        full = [at for at, row in enumerate(body) if len(row) >= least] or [0]
+        near = {at: body[full[min(bisect(full, at), len(full) - 1)]] for at in short}
+        wrong += [at for at in short if not _lacks_only_volume(body[at], near[at], header[-1])]
     if wrong:
         at = min(wrong)
         raise InputError(
@@ -315,4 +318,14 @@ def _check_lengths(table: Table, header: list[Row], body: list[Row]) -> None:
             "column, and put quotes around cells that contain the separator."
         )
     if short:
-        table.note(f"{counted(len(short), 'line')} end early; their last columns count as gaps.")
+        table.note(f"the cells that are left off {counted(len(short), 'line')} count as gaps.")
+
+
+def _lacks_only_volume(row: Row, neighbour: Row, names: Row) -> bool:
+    """Whether a short row lacks no price, and its last cell has not slipped in from the next."""
+    last, own, following = (
+        to_number(cell, ".") or to_number(cell, ",") or np.nan
+        for cell in (row[-1], _at(neighbour, len(row) - 1), _at(neighbour, len(row)))
+    )
+    unread = all(meaning(name) == "quote" for name in names[len(row) :] if name)
+    return unread and 0.5 < last / own < 2 and not 0.5 < last / following < 2

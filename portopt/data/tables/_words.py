@@ -93,10 +93,10 @@ _WORDS = {
 _MEANINGS = {squash(word): key for key, words in _WORDS.items() for word in words.split(",")}
 
 
-# English, German, French, Spanish, Portuguese, Italian and Dutch, by their first letters.
+# English, German, French, Spanish, Portuguese, Italian, Dutch, Danish, Norwegian and Swedish.
 _MONTH_STARTS = (
-    "jan ene gen|feb fev|mar mrz maa mrt|apr avr abr|may mai mag mei|jun juin giu|jul juil lug|"
-    "aug aou ago|sep set|oct okt out ott|nov|dec dez dic"
+    "jan ene gen|feb fev|mar mrz maa mrt|apr avr abr|may mai maj mag mei|jun juin giu|jul juil lug|"
+    "aug aou ago|sep set|oct okt out ott|nov|dec des dez dic"
 )
 _MONTHS = {
     start: month
