@@ -1,21 +1,20 @@
 """Open any source as a `Table`, telling formats apart by content and not by suffix."""
 
-import io
 import os
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from portopt._errors import InputError, suggest
-from portopt._wording import listed
-from portopt.data.tables._cells import is_number
+from portopt._errors import InputError
 from portopt.data.tables._files import decode, read_bytes, stem_of
 from portopt.data.tables._grid import find_table
 from portopt.data.tables._limits import check_bytes, check_table
 from portopt.data.tables._options import ReadOptions, Source
 from portopt.data.tables._table import Table, table_from_pandas
 from portopt.data.tables._text import table_from_text
+from portopt.data.tables._workbooks import SIGNATURES, read_workbook
 
 
 def open_table(source: Source, options: ReadOptions, *, by_asset: bool = False) -> Table:
@@ -35,9 +34,9 @@ def open_table(source: Source, options: ReadOptions, *, by_asset: bool = False) 
         table.stem = stem_of(path)
         return table
     table = Table(path.name, [], [], lines=pd.RangeIndex(0).to_numpy(), stem=stem_of(path))
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+    if data.startswith(SIGNATURES):
         table.row_word = "row"
-        rows = _read_workbook(data, options.sheet, table)
+        rows = read_workbook(data, options.sheet, table)
         return find_table(rows, range(1, len(rows) + 1), table, by_asset=by_asset)
     text = decode(data, options.encoding, path.name, table.note)
     del data
@@ -74,50 +73,32 @@ def _read_parquet(data: bytes, origin: str) -> pd.DataFrame:
 
     try:
         file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
-        meta = file.metadata
-        check_table(meta.num_rows, meta.num_columns, origin)
-        groups = (meta.row_group(at) for at in range(meta.num_row_groups))
-        check_bytes(sum(group.total_byte_size for group in groups), origin)
+        check_table(file.metadata.num_rows, file.metadata.num_columns, origin)
+        size = 0
+        for part in _unpacked_sizes(file, data):
+            check_bytes(size := size + part, origin)
         return file.read().to_pandas()
+    except MemoryError:  # Arrow's is an ArrowException too
+        raise
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{origin} is damaged Parquet ({error}). Save it again.") from None
 
 
-def _read_workbook(data: bytes, sheet: str | None, table: Table) -> list[list[Any]]:
-    from python_calamine import CalamineError, CalamineWorkbook
+def _unpacked_sizes(file: Any, data: bytes) -> Iterator[int]:
+    """Yield the bytes of each part in memory. The stated sizes count a repeated value only once."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+    import pyarrow.parquet
 
-    sheets = {}
-    try:
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        if sheet is not None and sheet not in book.sheet_names:
-            raise InputError(
-                f"{table.origin} has no --sheet {sheet!r}. {suggest(sheet, book.sheet_names)}"
-            )
-        for name in book.sheet_names if sheet is None else [sheet]:
-            cells = book.get_sheet_by_name(name)
-            check_table(cells.total_height, cells.total_width, table.origin)
-            sheets[name] = cells.to_python(skip_empty_area=False) if cells.height else []
-    except BaseException as error:
-        # On some damage the library panics, with an exception that cannot be imported.
-        if not isinstance(error, CalamineError) and type(error).__name__ != "PanicException":
-            raise
-        raise InputError(
-            f"{table.origin} cannot be read as a workbook ({error}). "
-            "Save it again, without a password."
-        ) from None
-    chosen = _data_sheet(sheets, table.origin)
-    if len(book.sheet_names) > 1:
-        table.note(f"read sheet {chosen!r}; --sheet chooses another.")
-    return [[c.strip() if isinstance(c, str) else c for c in row] for row in sheets[chosen]]
-
-
-def _data_sheet(sheets: dict[str, list[list[Any]]], origin: str) -> str:
-    """Choose the one sheet that holds data, passing over covers and notes."""
-    sizes = {name: sum(any(map(is_number, row)) for row in rows) for name, rows in sheets.items()}
-    largest = max(sizes, key=sizes.__getitem__)
-    rivals = [name for name, size in sizes.items() if size > max(sizes[largest] / 20, 1)]
-    if len(rivals) > 1:
-        raise InputError(
-            f"{origin} has data on the sheets {listed(map(repr, rivals))}. Choose with --sheet."
-        )
-    return largest
+    repeated = set()
+    for group in map(file.metadata.row_group, range(file.num_row_groups)):
+        for at in range(group.num_columns):
+            chunk, column = group.column(at), file.schema.column(at)
+            yield max(chunk.total_uncompressed_size, chunk.num_values * max(column.length, 8))
+            if chunk.physical_type == "BYTE_ARRAY" and chunk.has_dictionary_page:
+                repeated.add(column.path)
+    names = [name for name in file.schema_arrow.names if name in repeated]
+    coded = pyarrow.parquet.ParquetFile(pa.BufferReader(data), read_dictionary=names)
+    for column in coded.read(names).columns:
+        for part in column.chunks if pa.types.is_dictionary(column.type) else ():
+            yield pc.sum(pc.binary_length(part.dictionary).take(part.indices)).as_py() or 0

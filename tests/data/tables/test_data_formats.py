@@ -5,6 +5,8 @@ import zipfile
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet
 import pytest
 
 from portopt._errors import InputError
@@ -46,6 +48,48 @@ def test_old_workbook_with_serial_dates(tmp_path, prices):
             sheet.write(r + 2, c + 1, cell)
     book.save(tmp_path / "old.xls")
     pd.testing.assert_frame_equal(read_market(tmp_path / "old.xls").prices, prices)
+
+
+def test_old_workbook_whose_streams_are_out_of_order(tmp_path, prices):
+    book = pytest.importorskip("xlwt").Workbook()
+    sheet = book.add_sheet("Prices")
+    for r, row in enumerate([["Date", *prices], *np.c_[[45303, 45306, 45307], prices].tolist()]):
+        for c, cell in enumerate(row):
+            sheet.write(r, c, cell)
+    book.save(path := tmp_path / "old.xls")
+    data = bytearray(path.read_bytes())
+    entry = data.index("Workbook".encode("utf-16-le"))
+    # A longer name sorts to the right, and this one is put on the left.
+    name = "DocumentSummaryInformation\0".encode("utf-16-le")
+    data[entry + 68 : entry + 72] = (2).to_bytes(4, "little")
+    data[entry + 128 : entry + 195] = name.ljust(64, b"\0") + bytes([len(name), 0, 2])
+    path.write_bytes(data)
+    pd.testing.assert_frame_equal(read_market(path).prices, prices)
+
+
+@pytest.mark.parametrize("corner", [(1_048_575, 16_383), (9000, 200)])
+def test_a_far_cell_on_another_sheet(tmp_path, prices, corner):
+    def book(other):
+        with pd.ExcelWriter(tmp_path / "book.xlsx", engine="xlsxwriter") as writer:
+            prices.to_excel(writer, sheet_name="Prices")
+            other.to_excel(writer, sheet_name="Other")
+            writer.sheets["Other"].write(0, 0, "Notes")
+            writer.sheets["Other"].write(*corner, "x")
+        return tmp_path / "book.xlsx"
+
+    pd.testing.assert_frame_equal(read_market(book(pd.DataFrame())).prices, prices)
+    if corner[0] > 10**6:  # a sheet that cannot be read may be the one that is meant
+        with pytest.raises(InputError, match=r"'Other' .* spans too many cells.*--sheet"):
+            read_market(book(2 * prices))
+
+
+@pytest.mark.parametrize("kind", [pa.string(), pa.binary(1000)])
+def test_parquet_is_measured_with_each_repeat_of_a_value(tmp_path, monkeypatch, kind):
+    table = pa.table({"name": pa.array(["x" * 1000] * 500, kind), "close": np.ones(500)})
+    pyarrow.parquet.write_table(table, tmp_path / "small.parquet")
+    monkeypatch.setattr(_limits, "MAX_BYTES", 100_000)
+    with pytest.raises(InputError, match="unpacks to more than"):
+        read_market(tmp_path / "small.parquet")
 
 
 def test_sheets(tmp_path, prices):
