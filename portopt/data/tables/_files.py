@@ -100,23 +100,27 @@ def _unzip(data: bytes, origin: str) -> bytes:
 
 def decode(data: bytes, encoding: str | None, origin: str, note: Callable[[str], None]) -> str:
     """Return the text of a file, with plain line ends."""
-    chosen = encoding or _marked_encoding(data)
+    chosen = encoding or encoding_of(data, origin)
     try:
-        text = data.decode(chosen or "utf-8")
-    except UnicodeError as error:
-        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        if chosen:
-            raise InputError(
-                f"{origin}, line {line} is not {chosen} text. Give its encoding with --encoding."
-            ) from None
-        chosen = _legacy_encoding(data, f"{origin}, line {line}")
-        note(f"the text is not UTF-8 and was read as {chosen}; --encoding overrides that.")
         text = data.decode(chosen)
+    except UnicodeError as error:
+        raise InputError(
+            f"{_place(origin, data, error)} is not {chosen} text. "
+            "Give its encoding with --encoding."
+        ) from None
+    if encoding is None and chosen in _CODE_PAGES:
+        note(f"the text is not UTF-8 and was read as {chosen}; --encoding overrides that.")
     text = text.lstrip("\ufeff").replace("\x00", "")
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
-def _marked_encoding(data: bytes) -> str | None:
+def _place(origin: str, data: bytes, error: UnicodeError) -> str:
+    line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+    return f"{origin}, line {line}"
+
+
+def encoding_of(data: bytes, origin: str) -> str:
+    """Name the encoding of a text, or refuse to guess."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
@@ -124,7 +128,12 @@ def _marked_encoding(data: bytes) -> str | None:
     for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
         if head[offset::2].count(0) > len(head) / 3:
             return encoding
-    return None
+    try:
+        if not data.isascii():
+            data.decode("utf-8")
+    except UnicodeError as error:
+        return _legacy_encoding(data, _place(origin, data, error))
+    return "utf-8"
 
 
 def _legacy_encoding(data: bytes, place: str) -> str:
