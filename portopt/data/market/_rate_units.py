@@ -34,7 +34,7 @@ def detect_unit(panel: Columns, dates: pd.DatetimeIndex, values: np.ndarray, nam
         )
     if not _ANNUAL.search(header):
         _question_short_rates(panel, dates, values, named)
-    return _annual_unit(panel, values, named)
+    return _annual_unit(panel, dates, values, named)
 
 
 def _question_short_rates(
@@ -58,7 +58,13 @@ def _question_short_rates(
             )
 
 
-def _annual_unit(panel: Columns, values: np.ndarray, named: str) -> str:
+def typical_step(dates: pd.DatetimeIndex, values: np.ndarray) -> float:
+    """Return a rate's median move between rows at most a week apart; 0 if there are few."""
+    steps = np.abs(np.diff(values))[np.diff(day_numbers(dates)) <= 7]
+    return float(np.median(steps)) if len(steps) >= 10 else 0.0
+
+
+def _annual_unit(panel: Columns, dates: pd.DatetimeIndex, values: np.ndarray, named: str) -> str:
     """Tell percent from fractions. Rates near zero make 0.08 a real rate in either."""
     table = panel.table
     top = np.abs(values).max()
@@ -71,8 +77,10 @@ def _annual_unit(panel: Columns, values: np.ndarray, named: str) -> str:
         return "percent"
     changes = np.diff(values)
     turns = np.count_nonzero(np.diff(np.sign(changes[changes != 0])))
-    # No rate swings to and fro by whole points, so a published file that does is in percent.
-    jitters = table.stem and turns >= 4 and np.allclose(values, values.round(2))
+    # No rate swings to and fro by whole points, or daily by a quarter point unless it is high,
+    # so a published file that does is in percent.
+    wide = typical_step(dates, values) > max(0.0025, 0.04 * np.median(values))
+    jitters = table.stem and turns >= 4 and (wide or np.allclose(values, values.round(2)))
     if top == 0 or (not labelled and not jitters and top <= (0.3 if fine else 0.065)):
         return "fraction"
     raise InputError(

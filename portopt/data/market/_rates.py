@@ -13,7 +13,7 @@ from portopt.data.market._calendar import day_numbers
 from portopt.data.market._days import by_day
 from portopt.data.market._market import DataWarning, MarketData, label
 from portopt.data.market._panel import Columns, drop_empty, read_panels
-from portopt.data.market._rate_units import SPANS, UNITS, detect_unit
+from portopt.data.market._rate_units import SPANS, UNITS, detect_unit, typical_step
 from portopt.data.tables._cells import to_number
 from portopt.data.tables._options import ReadOptions, Source
 from portopt.data.tables._sources import as_pandas, open_table
@@ -21,6 +21,7 @@ from portopt.data.tables._table import Table
 from portopt.data.tables._words import squash
 
 _DAILY_SIZE = 0.0005  # 12.6% a year, spread over 252 days
+_LARGE_STEP = 0.00035  # the federal funds rate has seldom moved so much a day since 2002
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +126,7 @@ def _read_series(
     dates, values = dates[known], panel.values[known, 0]
     if panel.percent_signs and str(unit).endswith("fraction"):
         raise InputError(f"{origin} has percent signs, so it is not in fractions.")
-    unit = unit or detect_unit(panel, dates, values, named)
+    detected, unit = unit is None, unit or detect_unit(panel, dates, values, named)
     span, _, scale = unit.rpartition("-")
     per, periods = SPANS.get(span, ("year", 1))
     if span == "daily" and np.mean(dates.day_of_week >= 5) > 0.25:
@@ -151,8 +152,14 @@ def _read_series(
     )
     last = f"{annual[latest[-1]]:.2%}{' a year' if span else ''}"
     note = f"Risk-free rate: {description}; the last used is {last}."
-    warnings = tuple(_warnings(dates, annual, index, latest))
-    return RiskFree(rates, description, warnings, (note,))
+    warnings = _warnings(dates, annual, index, latest)
+    if detected and unit == "fraction" and (step := typical_step(dates, values)) > _LARGE_STEP:
+        message = (
+            f"read as fractions, the risk-free rate moves {1e4 * step:.0f} basis points from row "
+            "to row; if it is a rate near zero in percent, give the unit percent"
+        )
+        warnings.append(DataWarning("rate-unit", None, None, message))
+    return RiskFree(rates, description, tuple(warnings), (note,))
 
 
 def _rate_panel(source: Source, column: str | None) -> Columns:

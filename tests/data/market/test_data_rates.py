@@ -147,3 +147,15 @@ def test_three_close_yields_are_not_one_rates_bars(market, walk):
     curve = pd.DataFrame({"1 Mo": level - 0.1, "3 Mo": level + noise, "6 Mo": level + 0.1})
     with pytest.raises(InputError, match="1 Mo, 3 Mo, 6 Mo"):
         read_risk_free(curve, market)
+
+
+def test_a_rate_near_zero_is_not_taken_for_a_fraction_in_silence(market, write):
+    def rates(noise):
+        values = 0.055 + np.random.default_rng(0).uniform(-noise, noise, 60)
+        return write(series(values.round(4)).to_csv(header=["SONIA"], index_label="Date"))
+
+    with pytest.raises(InputError, match="could mean"):
+        read_risk_free(rates(0.01), market)
+    assert [x.kind for x in read_risk_free(rates(0.002), market).warnings] == ["rate-unit"]
+    assert not read_risk_free(f"{rates(0.002)}:fraction", market).warnings
+    assert not read_risk_free(rates(0.0002), market).warnings
