@@ -7,7 +7,7 @@ import pandas as pd
 
 from portopt._errors import InputError
 from portopt._wording import counted, listed
-from portopt.data.market._market import DataWarning, is_daily, label
+from portopt.data.market._market import DataWarning, MarketData, is_daily, label
 from portopt.data.tables._options import check_periods
 
 
@@ -219,3 +219,47 @@ def fold(values: np.ndarray, keep: np.ndarray, how: str) -> np.ndarray:
         )
         values[row + 1] = np.where(np.isnan(early), late, np.where(np.isnan(late), early, merged))
     return values[keep]
+
+
+def on_calendar(other: MarketData, market: MarketData, notes: list[str] | None = None) -> pd.Series:
+    """Return the returns of ``other``'s one asset on ``market``'s rows, with the moves between."""
+    index, returns = market.returns.index, other.returns.iloc[:, 0]
+    dated = isinstance(index, pd.DatetimeIndex)
+    if dated != isinstance(returns.index, pd.DatetimeIndex):
+        raise InputError(f"{returns.name} and the data cannot be matched: give both with dates.")
+
+    def between(closes: pd.Index) -> pd.Series:
+        rows = closes.searchsorted(returns.index) - 1
+        inside = (rows >= 0) & (rows < len(index))
+        grown = (1 + returns[inside]).groupby(index[rows[inside]]).prod(min_count=1)
+        return (grown - 1).reindex(index)
+
+    day = pd.Timedelta(days=1) if dated else 1
+    if market.daily or not dated:
+        return between(index.insert(0, index[0] - day))
+    # Vendors stamp a week or a month by its first day, its last day or its last trading day.
+    period = nearest_frequency(market.periods_per_year).period
+    before = index[0].to_period(period).start_time - day
+    stamps = index.insert(0, before) if market.prices is None else market.prices.index
+    ends = stamps.to_period(period).end_time.normalize()
+    last = stamps[-1:] + 6 * day if period == "W" else ends[-1:]
+    readings = {
+        "on its date": between(stamps),
+        "with its calendar period": between(ends.where(~ends.duplicated("last"), stamps)),
+        "just before the next row's date": between((stamps[1:] - day).append(last)),
+    }
+    usual = list(readings)[other.periods_per_year == market.periods_per_year]
+    fit = {key: _best_correlation(market.returns, found) for key, found in readings.items()}
+    fit[usual] += 3 / np.sqrt(len(index))  # another reading must beat it by more than chance
+    chosen = max(fit, key=fit.__getitem__)
+    if notes is not None and not readings[chosen].equals(readings["on its date"]):
+        notes.append(f"To match {returns.name}, each row of the data is taken to end {chosen}.")
+    return readings[chosen]
+
+
+def _best_correlation(returns: pd.DataFrame, other: pd.Series) -> float:
+    """Return Fisher's z of the strongest correlation that any asset has with ``other``."""
+    assets, series = (np.nan_to_num((x - x.mean()).to_numpy()) for x in (returns, other))
+    sizes = np.linalg.norm(assets, axis=0) * np.linalg.norm(series)
+    strongest = (np.abs(series @ assets) / np.maximum(sizes, 1e-12)).max()
+    return float(np.arctanh(min(strongest, 0.9999)))

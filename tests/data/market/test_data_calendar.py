@@ -4,6 +4,7 @@ import pytest
 
 from portopt._errors import InputError
 from portopt.data import read_market, read_returns, read_risk_free
+from portopt.data.market._calendar import on_calendar
 
 
 @pytest.fixture
@@ -140,3 +141,37 @@ def test_a_last_period_that_has_only_begun(walk, rule, days):
     last = prices.index[-2] + pd.Timedelta(days=days)
     (warning,) = read_market(prices.rename({prices.index[-1]: last})).warnings
     assert (warning.kind, warning.date) == ("short-period", str(last.date()))
+
+
+@pytest.mark.parametrize("as_returns", [False, True])
+@pytest.mark.parametrize(
+    ("rows", "series"),
+    [
+        *(("MS", "ME"), ("ME", "MS"), ("BME", "ME"), ("MS", "daily"), ("ME", "daily")),
+        *(("Monday", "Friday"), ("Friday", "Monday"), ("Monday", "daily")),
+        *(("Sunday", "Friday"), ("Friday", "Sunday")),
+    ],
+)
+def test_a_series_meets_rows_however_each_stamps_its_period(walk, rows, series, as_returns):
+    def stamped(prices, how):
+        if how == "daily":
+            return prices
+        if how.endswith("day"):
+            early = pd.Timedelta(days={"Friday": 0, "Monday": 4, "Sunday": 5}[how])
+            return prices.resample("W-FRI").last().shift(freq=-early)
+        return prices.resample(how).last()
+
+    data = stamped(walk, rows)
+    market = read_market(data.pct_change()[1:] if as_returns else data)
+    found = on_calendar(read_market(stamped(walk["A"], series)), market)
+    # Returns alone do not say when a week that is stamped on its eve began.
+    first = int(as_returns and "Sunday" in (rows, series))
+    np.testing.assert_allclose(found[first:], market.returns["A"][first:])
+
+
+def test_rows_that_are_priced_on_the_first_of_the_month_keep_their_dates(walk):
+    market, notes = read_market(walk.groupby(walk.index.to_period("M")).head(1)), []
+    np.testing.assert_allclose(
+        on_calendar(read_market(walk["A"]), market, notes), market.returns["A"]
+    )
+    assert not notes
