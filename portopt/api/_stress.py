@@ -48,7 +48,11 @@ def stress_test(data: Any, call: Call) -> Stress:
     study = study_of(reader, request, label, strategy, Known(watched=tuple(shocks)))
     assert study.plan.given is not None
     weights = study.plan.given[-1]
-    asked = [_period(study, weights, period) for period in _periods(request.period)]
+    asked = []
+    for period in _periods(request.period):
+        scenario, warnings = _period(study, weights, period)
+        asked.append(scenario)
+        study = study.warned(*warnings)
     if shocks:
         asked.append(_shock(study, weights, shocks))
     stress = history_of(study, weights)
@@ -125,7 +129,10 @@ def _periods(periods: Any) -> list[tuple[Any, Any]]:
     return [(start, end) for start, end in pairs]
 
 
-def _period(study: Study, weights: Array, period: tuple[Any, Any]) -> Mapping[str, Any]:
+def _period(
+    study: Study, weights: Array, period: tuple[Any, Any]
+) -> tuple[Mapping[str, Any], list[str]]:
+    """Return the scenario, and a warning if its rows span other days than those asked for."""
     panel = study.plan.panel
     if panel.dates is None:
         raise InputError("--period needs dates, and the data has none. Add a date column.")
@@ -136,12 +143,28 @@ def _period(study: Study, weights: Array, period: tuple[Any, Any]) -> Mapping[st
     # A period may begin on the day of the first price, and end on the weekend after the last.
     step = pd.offsets.BDay(1) if study.market.daily else panel.index[1] - panel.index[0]
     rows = range(study.row(start, "left"), study.row(end, "right"))
-    if start < panel.index[0] - step or end >= panel.index[-1] + step or not rows:
+    if start < panel.index[0] - step or end >= panel.index[-1] + step:
         raise InputError(
             f"--period {name} is not covered by the data, whose returns run from {panel.label(0)} "
             f"to {panel.label(panel.rows - 1)}. Choose days within it, or give more history."
         )
-    return _held(study, weights, name, "period", rows)
+    if not rows:
+        raise InputError(
+            f"--period {name} is not covered by the data, which has no row within it. Widen it, "
+            "or give daily data."
+        )
+    scenario = _held(study, weights, name, "period", rows)
+    if study.market.daily:
+        return scenario, []
+    prices, last = study.market.prices, panel.index[rows[-1]]
+    stamps = panel.index.insert(0, panel.index[0] - step) if prices is None else prices.index
+    bought, weekday = stamps[rows.start], pd.offsets.BDay(1)
+    if start <= bought + weekday and end < last + weekday:
+        return scenario, []
+    return scenario, [
+        f"--period {name} cuts through rows of the data, which is not daily. Its return runs from "
+        f"the row of {bought:%Y-%m-%d} to that of {last:%Y-%m-%d}; give daily data for those days."
+    ]
 
 
 def _shocks(shocks: Any) -> dict[str, float]:

@@ -94,3 +94,19 @@ def test_marginal_and_incremental_var_and_groups(model):
     assert fall == pytest.approx(found.var - var(WEIGHTS.drop("SIM1")))
     assert found.groups["weight"].to_dict() == pytest.approx({"two": 0.8, "(no group)": 0.2})
     assert found.groups["var"].sum() == pytest.approx(found.var)
+
+
+def test_a_period_that_cuts_through_monthly_rows_is_warned_of():
+    monthly = PRICES.resample("ME").last()
+
+    def cuts(period, prices=monthly):
+        warnings = portopt.stress_test(prices, WEIGHTS, period=period).context.warnings
+        return [text for text in warnings if "cuts through" in text]
+
+    assert "2020-01-31 to that of 2020-02-29" in cuts("2020-02-20:2020-03-30")[0]
+    assert cuts("2020-02-20:2020-03-31")
+    assert cuts("2020-02-01:2020-03-30")
+    assert not cuts("2020-02-01:2020-03-31")
+    assert not cuts("2020-02-20:2020-03-30", PRICES)
+    with pytest.raises(portopt.InputError, match="no row within it"):
+        cuts("2020-03-05:2020-03-20")
