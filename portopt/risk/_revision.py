@@ -16,6 +16,9 @@ RISK_AVERSION = 2.5
 # A variance far below any real asset's, added to each. A view on cash, or on the gap between two
 # duplicates, then has a solution: it moves just those assets.
 _RIDGE = 1e-16
+# Below this yearly volatility a portfolio is nearly cash. Betas to it divide by a tiny variance,
+# which may be only the rounding of its price, so a weak correlation would move a mean by far.
+_NEARLY_CASH, _WEAK_CORRELATION = 0.01, 0.5
 
 
 def revise(
@@ -27,7 +30,7 @@ def revise(
     rate: float = 0.0,
     periods_per_year: int = 252,
 ) -> tuple[Forecast, tuple[str, ...]]:
-    """Return ``forecast`` with revised means, and notes on any view that was passed over.
+    """Return ``forecast`` with revised means, and notes on any view that was not used in full.
 
     Parameters
     ----------
@@ -45,14 +48,21 @@ def revise(
     if views:
         usable, notes = _usable(tuple(views), tuple(assets))
         if len(usable.returns):
-            mean = _posterior(forecast, mean, usable, periods_per_year)
+            exposure, confined = _covariances(forecast, usable.picks, periods_per_year)
+            mean = _posterior(exposure, mean, usable, periods_per_year)
+            notes += tuple(
+                f"The view that {usable.views[at]} is on a portfolio with almost no risk, so it "
+                "does not move the means of assets that are weakly correlated with it."
+                for at in confined
+            )
     return forecast if mean is forecast.mean else forecast.with_mean(mean), notes
 
 
 @dataclass(frozen=True, slots=True)
 class _ViewArrays:
-    """Portfolios (K, N), and their annual returns and confidences, each (K,)."""
+    """K views, their portfolios (K, N), and their annual returns and confidences, each (K,)."""
 
+    views: Sequence[View]
     picks: Array
     returns: Array
     confidences: Array
@@ -76,13 +86,27 @@ def _usable(
     kept = [view for at, view in enumerate(present) if at not in repeated]
     returns = np.array([view.annual_return for view in kept])
     confidences = np.array([view.confidence for view in kept])
-    return _ViewArrays(portfolios(kept, assets), returns, confidences), tuple(notes)
+    return _ViewArrays(kept, portfolios(kept, assets), returns, confidences), tuple(notes)
 
 
-def _posterior(forecast: Forecast, mean: Array, views: _ViewArrays, periods_per_year: int) -> Array:
+def _covariances(
+    forecast: Forecast, picks: Array, periods_per_year: int
+) -> tuple[Array, list[int]]:
+    """Return P S without the weak covariances of views on near-cash, and those views' places."""
+    exposure = forecast.covariance_with(picks)
+    variances = (exposure * picks).sum(axis=1, keepdims=True)
+    # The scale of a view's weights is arbitrary.
+    sizes = np.abs(picks).max(axis=1, keepdims=True)
+    weak = (periods_per_year * variances < (_NEARLY_CASH * sizes) ** 2) & (picks == 0)
+    if weak.any():
+        weak &= exposure**2 < _WEAK_CORRELATION**2 * variances * forecast.covariance.diagonal()
+    confined = np.flatnonzero(weak.any(axis=1)).tolist()
+    return np.where(weak, 0.0, exposure) + _RIDGE * picks, confined
+
+
+def _posterior(exposure: Array, mean: Array, views: _ViewArrays, periods_per_year: int) -> Array:
     """Return m + S P' inv(P S P' + O) (v - P m), where O is (1 - c) / c of each view's variance."""
     picks = views.picks
-    exposure = forecast.covariance_with(picks) + _RIDGE * picks
     system = exposure @ picks.T
     np.fill_diagonal(system, system.diagonal() / views.confidences)
     surprise = views.returns / periods_per_year - picks @ mean

@@ -5,7 +5,7 @@ import os
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from decimal import Decimal, InvalidOperation
+from decimal import Decimal
 from numbers import Real
 from typing import Any
 
@@ -137,7 +137,7 @@ def _view(table: Any, number: int) -> View:
         if key not in table:
             raise InputError(f"View {number} has no {key}. Add it, as in {example}.")
     annual = _number(table["annual_return"], f"View {number}'s annual_return")
-    if abs(annual) > 1 and not isinstance(table["annual_return"], str):
+    if abs(annual) > 1 and "%" not in str(table["annual_return"]):
         raise InputError(
             f"View {number}'s annual_return is {annual:g}, which is {annual:.0%} a year. "
             f'Write {annual / 100:g} for {annual:g}%, or "{annual:.0%}" if you mean that.'
@@ -173,14 +173,14 @@ def _weights(assets: Any, number: int) -> tuple[tuple[str, float], ...]:
 
 
 def _number(value: Any, what: str) -> float:
-    """Read a number, or a percentage such as "2%"."""
+    """Read a number, or text such as "0.02" or "2%"."""
     number = math.nan
     if isinstance(value, Real) and not isinstance(value, bool):
         number = float(value)
-    elif isinstance(value, str) and value.strip().endswith("%"):
+    elif isinstance(value, str):
         # In decimal, so that "7%" is the very same number as 0.07.
-        with suppress(InvalidOperation):
-            number = float(Decimal(value.strip().removesuffix("%")).scaleb(-2))
+        with suppress(ArithmeticError):
+            number = float(Decimal(value.strip().removesuffix("%")).scaleb(-2 * ("%" in value)))
     if not math.isfinite(number):
         raise InputError(f'{what} must be a number, such as 0.5 or "50%"; got {value!r}.')
     return number

@@ -98,6 +98,28 @@ def test_a_view_on_cash_moves_cash_alone():
     assert_allclose(after, [0.08, 0.03, 0.02, 0.03])
 
 
+@pytest.mark.parametrize("scenarios", [False, True])
+def test_a_view_on_bills_does_not_act_through_the_rounding_of_their_price(scenarios):
+    returns = np.random.default_rng(0).normal(4e-4, 0.01, (300, 4))
+    bills = (100 * (1 + 0.02 / 252) ** np.arange(301)).round(2)
+    returns[:, 3] = bills[1:] / bills[:-1] - 1
+    returns[:, 2] = returns[:, 3] + returns[:, 2] / 1e4  # a second bill fund, which does follow
+    mean = returns.mean(axis=0)
+    forecast = (
+        ScenarioForecast(mean, returns)
+        if scenarios
+        else ParametricForecast(mean, np.cov(returns.T))
+    )
+    revised, (note,) = revise(forecast, ASSETS, views=read_views([view("GLD", 0.04, 1)]))
+    assert_array_equal(revised.mean[:2], mean[:2])
+    assert_allclose(252 * revised.mean[2:], 0.04, atol=1e-4)
+    assert "almost no risk" in note
+
+
+def test_numbers_may_be_quoted():
+    assert read_views([view({"A": "1"}, "0.02", "0.5")]) == read_views([view("A")])
+
+
 def test_a_view_on_an_asset_outside_the_universe_is_passed_over_with_a_note():
     views = read_views([view("SPY", 0.1), view({"NEW": 1, "SPY": -1})])
     revised, (note,) = revise(FORECAST, ASSETS, views=views)
@@ -140,6 +162,7 @@ def test_a_file_a_list_and_the_stored_form_give_equal_views(tmp_path):
         (view("A", float("nan")), "must be a number"),
         (view("A", "much%"), "must be a number"),
         (view("A", 5), "Write 0.05 for 5%"),
+        (view("A", "5"), "Write 0.05 for 5%"),
         (view({"A": 0}), "holds no asset"),
         (view(["A", "B"]), "weights by name"),
         (view({"BRK": {"B": 1}}), "in quotes"),
