@@ -21,7 +21,9 @@ BookPath = str | os.PathLike[str]
 def transaction(path: BookPath, *, write: bool) -> Iterator[sqlite3.Connection]:
     # A plain path, because SQLite refuses the file: address of a Windows share.
     try:
-        connection = sqlite3.connect(os.path.abspath(path), _WAIT_SECONDS, isolation_level=None)
+        connection = sqlite3.connect(
+            os.path.abspath(path), timeout=_WAIT_SECONDS, isolation_level=None
+        )
         with closing(connection):  # closing without a commit rolls back
             connection.row_factory = sqlite3.Row
             connection.execute("BEGIN IMMEDIATE" if write else "BEGIN")

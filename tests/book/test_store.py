@@ -9,6 +9,7 @@ import pytest
 
 import portopt
 from portopt.book import _keeper
+from portopt.book._file import transaction
 
 HERE = Path(__file__).parent
 PRICES = HERE / "version_1_prices.csv"
@@ -214,3 +215,10 @@ def test_a_path_is_never_read_as_an_address(tmp_path, monkeypatch, name):
     run(name, 110)
     assert len(portopt.read_history(name).daily) == 11
     assert set(opened) == {str(tmp_path / name)}
+
+
+def test_sqlite_gets_its_settings_by_keyword(monkeypatch):
+    connect = sqlite3.connect  # Python 3.13 deprecates any other way
+    monkeypatch.setattr(sqlite3, "connect", lambda path, **named: connect(":memory:", **named))
+    with transaction("unused.db", write=False) as connection:
+        assert connection.execute("PRAGMA busy_timeout").fetchone()[0] == 60_000
