@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from portopt._errors import InputError
+from portopt._wording import listed
 
 
 def encoded(text: str) -> bytes:
@@ -26,11 +27,15 @@ def write_files(files: Mapping[Path, bytes | None]) -> None:
     files move aside before a new one moves in, so a file that another program has locked stops
     the work while it can be undone. The last path is the first to go and the last to come.
     """
-    new = {path: _spare_name(path) for path, content in files.items() if content is not None}
+    contents = {_real(path): content for path, content in files.items()}
+    if len(contents) < len(files):
+        twice = [str(path) for path in files if list(map(_real, files)).count(_real(path)) > 1]
+        raise InputError(f"{listed(twice)} are links to one file. Give each a file of its own.")
+    new = {path: _spare_name(path) for path, content in contents.items() if content is not None}
     # A lone file cannot be mixed with others, and is replaced in one step.
-    old = {path: _spare_name(path) for path in files if len(files) > 1 and os.path.lexists(path)}
+    old = {path: _spare_name(path) for path in contents if len(files) > 1 and os.path.exists(path)}
     try:
-        for path, content in files.items():
+        for path, content in contents.items():
             if content is not None:
                 with writing(path):
                     _stage(new[path], content, path)
@@ -38,10 +43,33 @@ def write_files(files: Mapping[Path, bytes | None]) -> None:
             [(path, path, aside) for path, aside in reversed(old.items())]
             + [(path, staged, path) for path, staged in new.items()]
         )
+    except InputError as error:
+        if left := [f"{path.name} as {aside}" for path, aside in old.items() if aside.exists()]:
+            raise InputError(
+                f"{error} Earlier files could not be moved back, and are kept: {', '.join(left)}."
+            ) from error
+        raise
     finally:
-        for spare in (*new.values(), *old.values()):
-            with suppress(OSError):
-                spare.unlink()
+        _remove(new.values())
+    _remove(old.values())
+
+
+def set_aside(path: Path) -> Path:
+    """Rename a file that is out of date, as ``orders.csv`` to ``orders.csv.old``."""
+    path = _real(path)
+    with writing(path):
+        return path.replace(path.with_name(f"{path.name}.old"))
+
+
+def _real(path: Path) -> Path:
+    """Follow a link: to replace it would leave the old content where the link pointed."""
+    return Path(os.path.realpath(os.path.expanduser(path)))
+
+
+def _remove(paths: Iterable[Path]) -> None:
+    for path in paths:
+        with suppress(OSError):
+            path.unlink()
 
 
 def _move_all(moves: Iterable[tuple[Path, Path, Path]]) -> None:
@@ -65,8 +93,9 @@ def _spare_name(path: Path) -> Path:
 
 
 def _stage(staged: Path, content: bytes, target: Path) -> None:
-    if target.is_dir():
-        raise InputError(f"Cannot write {target}: it is a folder. Move it, or name another.")
+    if target.exists() and not target.is_file():
+        kind = "a folder" if target.is_dir() else "no ordinary file"
+        raise InputError(f"Cannot write {target}: it is {kind}. Move it, or name another.")
     target.parent.mkdir(parents=True, exist_ok=True)
     with staged.open("xb") as file:
         # A file that its owner has made private stays private.
@@ -99,6 +128,6 @@ def check_workbook(path: Path, keep: Iterable[Path] = ()) -> None:
 
 def is_among(path: Path, others: Iterable[Path]) -> bool:
     """Tell whether ``path`` is one of the files ``others``, under whatever name or link."""
-    return os.path.exists(path) and any(
-        os.path.exists(other) and os.path.samefile(path, other) for other in others
+    return os.path.exists(path := _real(path)) and any(
+        os.path.exists(other) and os.path.samefile(path, other) for other in map(_real, others)
     )

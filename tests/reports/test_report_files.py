@@ -187,9 +187,13 @@ def test_old_and_new_files_never_meet(save_day, tmp_path, monkeypatch, step, fai
         replace(source, target)
 
     monkeypatch.setattr(os, "replace", failing)
-    with pytest.raises(portopt.InputError, match="in use"):
+    with pytest.raises(portopt.InputError, match="in use") as error:
         save_day(Day("new"))
     left = contents(tmp_path)
+    assert set(old.values()) <= set(left.values())
+    for name in left.keys() - old.keys():
+        assert name in str(error.value)
+        del left[name]
     assert left.items() <= old.items() or left.items() <= new.items()
     assert left == old or (failures > 1 and "orders.csv" not in left)
 
@@ -215,3 +219,20 @@ def test_stale_orders_are_known_after_a_spreadsheet_has_saved_them(save_day, tmp
     (tmp_path / "orders.csv").write_text(header, "utf-8-sig")
     save_day(Day("new", orders=False))
     assert "orders.csv" not in contents(tmp_path)
+
+
+def test_a_link_is_written_through(save_day, tmp_path, tmp_path_factory):
+    target = tmp_path_factory.mktemp("desk") / "sent.csv"
+    (tmp_path / "orders.csv").symlink_to(target)
+    for day in ("old", "new"):
+        save_day(Day(day))
+        assert target.read_text().strip().endswith(day)
+    save_day(Day("none", orders=False))
+    assert (tmp_path / "orders.csv").is_symlink()
+    assert not contents(target.parent)
+
+
+def test_two_links_to_one_file_are_refused(save_day, tmp_path):
+    (tmp_path / "orders.csv").symlink_to(tmp_path / "weights.csv")
+    with pytest.raises(portopt.InputError, match="links to one file"):
+        save_day(Day("new"))
