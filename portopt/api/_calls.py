@@ -2,7 +2,9 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
@@ -66,7 +68,8 @@ def public_call(
         @functools.wraps(function)
         def call(*args: Any, **named: Any) -> R:
             arguments = signature.bind(*args, **named).arguments
-            return function(arguments.pop("data"), resolve(command, arguments))
+            with within_memory():
+                return function(arguments.pop("data"), resolve(command, arguments))
 
         returned = inspect.signature(function).return_annotation
         call.__signature__ = signature.replace(return_annotation=returned)  # type: ignore[attr-defined]
@@ -80,6 +83,23 @@ def public_call(
         return call
 
     return decorate
+
+
+@contextmanager
+def within_memory() -> Iterator[None]:
+    """Refuse a problem that is too large for this machine, and say what it asked for."""
+    try:
+        yield
+    except MemoryError as error:
+        needed = ""
+        if shape := getattr(error, "shape", None):  # NumPy names the array that it could not make
+            size = math.prod(shape) * error.dtype.itemsize / 2**30  # type: ignore[attr-defined]
+            cells = " by ".join(f"{length:,}" for length in shape)
+            needed = f": a table of {cells} numbers needs {size:.3g} GiB, and a run holds several"
+        raise InputError(
+            f"There is not enough memory{needed}. Choose fewer assets with --assets or fewer rows "
+            "with --window, or allow more memory."
+        ) from error
 
 
 def resolve(command: str, arguments: dict[str, Any]) -> Call:

@@ -1,14 +1,15 @@
 """Options as files give them: a mandate's ``[run]`` table, and a file of strategies."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from portopt._errors import InputError, suggest
 from portopt._toml import read_toml
 from portopt.api._request import OUTPUT, READING, REQUEST
-from portopt.strategy._option import Option
+from portopt.strategy._option import Option, at_home
 from portopt.strategy._strategy import OPTIONS, Strategy
 
 EVERY_OPTION = {**OPTIONS, **REQUEST, **READING, **OUTPUT}
@@ -44,7 +45,7 @@ def read_strategies(source: Any) -> dict[str, Strategy]:
     """Return strategies by label, from a TOML file or a mapping to strategies or their tables."""
     folder, origin = None, "strategies"
     if isinstance(source, str | os.PathLike):
-        folder, origin = Path(source).parent, f"The file of strategies {source}"
+        folder, origin = Path(at_home(source)).parent, f"The file of strategies {source}"
         source = read_toml(source, "file of strategies", "Each label may stand only once. ")
     if not isinstance(source, Mapping):
         raise InputError("strategies is a path, or a mapping such as {'label': Strategy(...)}.")
@@ -77,3 +78,30 @@ def _strategy(table: Mapping[str, Any], folder: Path | None) -> Strategy:
         if missing and folder is not None and os.path.isfile(folder / value):
             options[name] = str(folder / value)
     return Strategy(**options)
+
+
+def spelt_as(strategy: Strategy, assets: Collection[str]) -> Strategy:
+    """Give the strategy's names the data's kind of space, since a no-break one looks the same."""
+
+    def respelt(value: Any) -> Any:
+        if isinstance(value, Mapping):
+            found = {respelt(key): respelt(x) for key, x in value.items()}
+            return found if len(found) == len(value) else value  # never merge two rules
+        if isinstance(value, list | tuple):
+            return type(value)(map(respelt, value))
+        if not isinstance(value, str) or len(words := value.split()) < 2 or value in assets:
+            return value
+        alike = [name for name in assets if str(name).split() == words]
+        return alike[0] if len(alike) == 1 else value
+
+    written = {
+        "mandate": strategy.mandate
+        and strategy.mandate.model_dump(exclude_unset=True, exclude={"run"}),
+        "views": [view.as_dict() for view in strategy.views or ()],
+        "assets": strategy.assets,
+        "benchmark": strategy.benchmark if isinstance(strategy.benchmark, str) else None,
+    }
+    changed = {name: new for name, old in written.items() if (new := respelt(old)) != old}
+    if strategy.mandate is not None and "mandate" in changed:
+        changed["mandate"]["run"] = strategy.mandate.run
+    return replace(strategy, **changed) if changed else strategy

@@ -7,10 +7,12 @@ from typing import Annotated, Any, NamedTuple
 import typer
 
 import portopt
+from portopt._toml import read_toml
 from portopt.api._option_files import EVERY_OPTION, read_strategies, run_table
 from portopt.api._request import OUTPUT, READING, Output
 from portopt.cli._options import parameters_of
-from portopt.cli._output import check_output, show
+from portopt.cli._output import check_output, show, withdraw_orders
+from portopt.strategy._option import at_home
 
 
 class Command(NamedTuple):
@@ -85,20 +87,38 @@ def with_parameters(function: Any, parameters: list[inspect.Parameter]) -> Calla
 
 
 def _run(command: Command, sources: list[str], options: dict[str, Any]) -> None:
+    sources, table = list(map(at_home, sources)), {}
     inputs = [*sources, *_files_among(options)]
-    if "mandate" in options:
-        options["mandate"] = portopt.Mandate.from_toml(options["mandate"])
-    table = run_table(options.get("mandate"))
-    inputs += _files_among(table)
-    output = Output(**{name: x for name, x in (table | options).items() if name in OUTPUT})
-    if (strategies := (table | options).get("strategies")) is not None:
-        inputs += _files_of_strategies(strategies, command)
-    check_output(output, inputs)
-    function = getattr(portopt, command.call)
-    arguments = {x: options[x] for x in inspect.signature(function).parameters if x in options}
-    if reading := {name: options[name] for name in READING if name in options}:
-        arguments["reading"] = reading
-    show(function(sources[0] if len(sources) == 1 else sources, **arguments), output, inputs)
+    try:
+        if "mandate" in options:
+            table = _run_table_as_written(options["mandate"])
+            options["mandate"] = portopt.Mandate.from_toml(options["mandate"])
+        table = run_table(options.get("mandate"))
+        inputs += _files_among(table)
+        if (strategies := (table | options).get("strategies")) is not None:
+            inputs += _files_of_strategies(strategies, command)
+        check_output(_output(table | options), inputs)
+        function = getattr(portopt, command.call)
+        arguments = {x: options[x] for x in inspect.signature(function).parameters if x in options}
+        if reading := {name: options[name] for name in READING if name in options}:
+            arguments["reading"] = reading
+        result = function(sources[0] if len(sources) == 1 else sources, **arguments)
+    except BaseException as error:
+        if command.name == "allocate":
+            for note in withdraw_orders(_output(table | options), inputs + _files_among(table)):
+                error.add_note(note)
+        raise
+    show(result, _output(table | options), inputs)
+
+
+def _run_table_as_written(mandate: str) -> dict[str, Any]:
+    """Return the ``[run]`` table unchecked: a faulty mandate still says where its orders go."""
+    table = read_toml(mandate, "mandate").get("run")
+    return {x: table[x] for x in table if x in EVERY_OPTION} if isinstance(table, dict) else {}
+
+
+def _output(options: dict[str, Any]) -> Output:
+    return Output(**{name: at_home(x) for name, x in options.items() if name in OUTPUT})
 
 
 def _files_among(options: dict[str, Any]) -> list[str]:

@@ -11,8 +11,9 @@ from portopt.api._request import Output
 from portopt.cli._commands import with_parameters
 from portopt.cli._options import parameters_of
 from portopt.cli._output import check_output, say, show
+from portopt.strategy._option import at_home
 
-_SPAN = {"window": 1000, "start": "2007-01-01"}
+_SPAN: dict[str, Any] = {"window": 1000, "start": "2007-01-01"}
 _RISKY, _BILLS = ["S&P 500", "NASDAQ", "WTI oil"], "T-bills"
 # Return over VaR has no maximum once cash is on offer, so only the capped strategy may hold bills.
 _STRATEGIES = {
@@ -30,7 +31,7 @@ _ABOUT = (
 def demo(models: bool | None, jobs: int | None, **options: Any) -> None:
     """Run the whole job on built-in data, and write a report to portopt-demo or --out."""
     output = Output(**{name: x for name, x in options.items() if x is not None})
-    output = replace(output, out=output.out or "portopt-demo")
+    output = replace(output, out=at_home(output.out or "portopt-demo"))
     check_output(output, [])
     prices, rate = portopt.demo_data()
     if models:

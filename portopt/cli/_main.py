@@ -8,6 +8,7 @@ import typer
 
 from portopt._errors import InfeasibleError, InputError, NotFoundError, PortoptError
 from portopt._version import __version__
+from portopt.api._calls import within_memory
 from portopt.cli._commands import COMMANDS, callback
 from portopt.cli._demo import demo
 from portopt.cli._output import say
@@ -49,7 +50,8 @@ def main(arguments: list[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # cron's locale may be ASCII
     try:
-        app(arguments, prog_name="portopt")
+        with within_memory():
+            app(arguments, prog_name="portopt")
     except PortoptError as error:
-        say(f"Error: {error}")
+        say(" ".join([f"Error: {error}", *getattr(error, "__notes__", ())]))
         sys.exit(next((x for kind, x in _EXIT_STATUS.items() if isinstance(error, kind)), 1))

@@ -2,6 +2,7 @@
 
 import os
 import sys
+import zipfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -29,6 +30,32 @@ def check_output(output: Output, inputs: Sequence[str]) -> None:
     if not existing.is_dir() or not os.access(existing, os.W_OK):
         problem = "is not writable" if existing.is_dir() else "is a file"
         raise InputError(f"Cannot write to --out {folder}: {existing} {problem}. Name a folder.")
+
+
+def withdraw_orders(output: Output, inputs: Sequence[str]) -> list[str]:
+    """Move an earlier run's orders from where a failed run's were due, and say what was done."""
+    from portopt.reports._csv import holds_orders
+    from portopt.reports._files import is_among, set_aside
+
+    places = {} if output.out is None else {Path(str(output.out), "orders.csv"): holds_orders}
+    if output.excel is not None:
+        places[Path(str(output.excel))] = _has_orders_sheet
+    said = []
+    for path, has_orders in places.items():
+        try:
+            if has_orders(path) and not is_among(path, map(Path, inputs)):
+                said.append(f"An earlier run's orders were moved from {path} to {set_aside(path)}.")
+        except InputError as error:
+            said.append(f"Do not trade from {path}, which is an earlier run's. {error}")
+    return said
+
+
+def _has_orders_sheet(path: Path) -> bool:
+    try:
+        with zipfile.ZipFile(path) as workbook:
+            return b'name="orders"' in workbook.read("xl/workbook.xml")
+    except (OSError, KeyError, zipfile.BadZipFile):
+        return False
 
 
 def show(result: "Result", output: Output, inputs: Sequence[str]) -> None:

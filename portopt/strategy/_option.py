@@ -1,5 +1,6 @@
 """How an option is declared. The Python calls, the command line and files are built from this."""
 
+import os
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, fields
 from enum import Enum, auto
@@ -40,7 +41,7 @@ class Option:
     repeatable : bool
         Whether the command line takes it several times.
     is_file : bool
-        Whether text names a file, which an output must then not replace.
+        Whether text names a file, which may start with ``~`` and which an output must not replace.
     """
 
     default: Any
@@ -69,8 +70,17 @@ def check_options(frozen: Any, options: dict[str, Option]) -> None:
     """Put each option of a new frozen dataclass in its proper form."""
     for name, declared in options.items():
         value = getattr(frozen, name)
+        if declared.is_file:
+            value = at_home(value)
         if declared.check is not None and value is not declared.default:
-            object.__setattr__(frozen, name, declared.check(name, value))
+            value = declared.check(name, value)
+        object.__setattr__(frozen, name, value)
+
+
+def at_home(value: Any) -> Any:
+    """Expand a path's leading ``~``, which no shell has seen in a file or in Python."""
+    is_home = isinstance(value, str | os.PathLike) and os.fsdecode(value).startswith("~")
+    return os.path.expanduser(value) if is_home else value
 
 
 def documented(options: dict[str, Option]) -> str:

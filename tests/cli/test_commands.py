@@ -3,6 +3,7 @@ import json
 import subprocess
 import sys
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -180,3 +181,52 @@ def test_heavy_libraries_load_only_when_needed(line, unwanted):
     loaded = {entry.rpartition("|")[2].strip() for entry in log.splitlines()}
     assert "typer" in loaded
     assert not loaded & unwanted
+
+
+def test_every_path_may_start_at_home(run, folder, monkeypatch):
+    home = folder / "home"
+    home.mkdir()
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(home))
+    for name in ("prices.csv", "weights.csv"):
+        (folder / name).rename(home / name)
+    (home / "views.toml").write_text('[[view]]\nassets="SIM1"\nannual_return=0.1\nconfidence=0.5')
+    (home / "fund.toml").write_text(
+        '[run]\nout = "~/today"\nbook = "~/fund.db"\nexcel = "~/fund.xlsx"\n'
+        'views = "~/views.toml"\n'
+        'holdings = "~/weights.csv"\nbenchmark = "~/weights.csv"\nvalue = 1e6\ncalibrate = false'
+    )
+    run("allocate ~/prices.csv --mandate ~/fund.toml")
+    run("history ~/fund.db")
+    assert (home / "today/orders.csv").exists()
+    assert (home / "fund.xlsx").exists()
+    assert "which this run reads" in run("risk ~/prices.csv --weights ~/weights.csv --out ~", 2)
+    assert list(folder.iterdir()) == [home]
+
+
+def test_too_little_memory_is_bad_input(run, monkeypatch):
+    monkeypatch.setattr("portopt.api._allocate.study_of", lambda *_: np.empty((2**29, 2**29)))
+    assert "536,870,912 by 536,870,912 numbers needs 2.15e+09 GiB" in run("allocate prices.csv", 2)
+
+
+def test_a_failed_run_leaves_no_earlier_orders_in_place(run, folder):
+    rules = '[run]\nout = "today"\nexcel = "fund.xlsx"\nvalue = 1e6\ncalibrate = false'
+    (folder / "fund.toml").write_text(rules)
+    (folder / "faulty.toml").write_text(f"max_weight = 40\n{rules}")
+    run("allocate prices.csv --mandate fund.toml")
+    paths = [folder / "today/orders.csv", folder / "fund.xlsx"]
+    before = [path.read_bytes() for path in paths]
+    for line, status in (
+        ("absent.csv --mandate fund.toml", 2),
+        ("prices.csv --mandate faulty.toml", 2),
+        ("prices.csv --mandate fund.toml --min-return 5%", 3),
+    ):
+        assert "orders.csv.old" in run(f"allocate {line}", status)
+        for path, content in zip(paths, before, strict=True):
+            assert not path.exists()
+            assert path.with_name(f"{path.name}.old").rename(path).read_bytes() == content
+    # Neither an input nor a file of someone else's is moved.
+    run("allocate absent.csv --holdings today/orders.csv --out today", 2)
+    paths[0].write_text("someone else's")
+    run("allocate absent.csv --out today", 2)
+    assert paths[0].exists()
