@@ -188,7 +188,8 @@ class _Watcher(event.Listener):
     _collecting = False
 
     def on_start(self, started: event.Event) -> None:
-        package = started.data["dispatcher"].py_func.__module__.partition(".")[0]
+        # This hears of everyone's functions, and one that `exec` made may have no module.
+        package = str(started.data["dispatcher"].py_func.__module__).partition(".")[0]
         if package in ("estimators", "scenarios", "portopt") and self._outermost is None:
             _warn_once("Compiling numerical routines for this machine; later runs reuse them.")
             self._outermost, self._collecting = started.data["dispatcher"], gc.isenabled()

@@ -1,17 +1,38 @@
 import re
 import subprocess
 import sys
-from pathlib import Path
 
+import numba
 import pytest
 
 import portopt
 from estimators import _jit
+from tests import stubs
 
 
-def test_the_stub_lists_the_public_names_and_each_is_documented():
-    stub = Path(portopt.__file__).with_suffix(".pyi").read_text()
-    assert set(re.findall(r" as (\w+)", stub)) == {*portopt.__all__, "__version__"}
+def test_the_stub_is_current():
+    assert stubs.STUB.read_text() == stubs.stub(), "run: python -m tests.stubs"
+
+
+def test_mypy_checks_the_arguments_of_the_public_calls(tmp_path):
+    pytest.importorskip("mypy")
+    (tmp_path / "portopt.pyi").write_text(stubs.STUB.read_text())
+    (tmp_path / "program.py").write_text(
+        "import portopt\n"
+        "portopt.allocate('p.csv', model='ewma-t', max_var='1%', value=1e6, as_of=None)\n"
+        "portopt.measure_risk('p.csv', {'A': 1}, horizon=10)\n"
+        "portopt.run_backtest('p.csv', confidence=[0.95, '99%'])\n"
+        "portopt.allocate('p.csv', modle='x')\n"
+        "portopt.allocate('p.csv', window='long')\n"
+    )
+    # Without the rest of the package and its libraries, which would take a minute.
+    command = ["-m", "mypy", "--no-site-packages", "--ignore-missing-imports", "program.py"]
+    done = subprocess.run([sys.executable, *command], cwd=tmp_path, capture_output=True, text=True)
+    found = re.findall(r"program.py:(\d): error.*\[(.*)\]", done.stdout)
+    assert found == [("5", "call-arg"), ("6", "arg-type")], done.stdout + done.stderr
+
+
+def test_each_public_name_is_documented():
     assert [name for name in portopt.__all__ if not getattr(portopt, name).__doc__] == []
 
 
@@ -28,3 +49,10 @@ def test_compiled_code_runs_where_it_cannot_be_cached():
     namespace = {"__name__": "nowhere"}
     exec("def double(x): return 2 * x", namespace)  # no file, so numba has no folder for it
     assert _jit.jit(namespace["double"])(4) == 8
+
+
+def test_a_users_function_without_a_module_compiles():
+    namespace = {}
+    exec("def double(x): return 2 * x", namespace)
+    namespace["double"].__module__ = None
+    assert numba.njit(namespace["double"])(4) == 8
