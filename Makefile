@@ -3,12 +3,16 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# uv installs far quicker than pip, but does not read its settings, such as a company's mirror.
+UV ?= $(shell command -v uv 2>/dev/null)
+install = $(if $(UV),"$(UV)" pip install -q --python $(1)/bin/python $(2) ||) \
+	$(1)/bin/python -m pip install -q $(2)
 PEERS := .venv-peers
 LOWEST := .venv-lowest
 QUICK := tests/release tests/data tests/strategy tests/book/test_fund.py tests/api/test_strategies.py \
 	tests/api/test_estimator.py tests/api/test_stress_and_what_if.py tests/cli
 
-.PHONY: demo test test-lowest lint bench bench-all clean
+.PHONY: demo test test-lowest lint stubs bench bench-all clean
 
 demo: $(VENV)/.installed
 	$(BIN)/portopt demo
@@ -24,6 +28,9 @@ lint: $(VENV)/.installed-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+stubs: $(VENV)/.installed
+	$(BIN)/python -m tests.stubs
 
 bench: $(VENV)/.installed $(PEERS)/.installed
 	$(BIN)/python benchmarks/side_by_side.py $(PEERS)/bin/python
@@ -42,22 +49,22 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.installed: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install -q -e .
+	$(call install,$(VENV),-e .)
 	touch $@
 
 $(VENV)/.installed-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install -q -e ".[$*]"
+	$(call install,$(VENV),-e ".[$*]")
 	touch $@
 
 # Each dependency is held at the floor that pyproject.toml gives it.
 $(LOWEST)/.installed: pyproject.toml
 	$(PYTHON) -m venv --clear $(LOWEST)
 	sed -n '/^dependencies/,/^]/s/^ *"\(.*\)>=\([^"]*\)".*/\1==\2/p' pyproject.toml > $(LOWEST)/floors.txt
-	$(LOWEST)/bin/python -m pip install -q --no-compile -e ".[test]" -c $(LOWEST)/floors.txt
+	$(call install,$(LOWEST),--no-compile -e ".[test]" -c $(LOWEST)/floors.txt)
 	touch $@
 
 # skfolio brings cvxpy-base, which overwrites cvxpy's files, so the peers live apart.
 $(PEERS)/.installed:
 	$(PYTHON) -m venv $(PEERS)
-	$(PEERS)/bin/python -m pip install -q skfolio cvxcla PyPortfolioOpt Riskfolio-Lib cvxcovariance
+	$(call install,$(PEERS),skfolio cvxcla PyPortfolioOpt Riskfolio-Lib cvxcovariance)
 	touch $@
