@@ -33,7 +33,8 @@ def _is_asset(table: Table, column: int, key: int | None) -> bool:
     values = values[np.isfinite(values)]
     steps = np.diff(values)
     if (values % 1).any():
-        return bool(steps.any()) or meaning(table.name(column)) == "date"
+        varied = 2 * len(set(values)) > min(len(values), 20)  # unlike closing times such as 17.30
+        return varied or meaning(table.name(column)) == "date"
     # Whole prices rise and fall. Parts of a date run one way, or start again within a year.
     if not len(steps) or not steps.min() < 0 < steps.max() or values.max() <= 366:
         return False

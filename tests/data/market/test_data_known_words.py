@@ -57,7 +57,7 @@ def test_parts_of_the_date_are_no_assets(write, walk, name, part):
 
 def test_a_closing_time_with_a_point_is_no_asset(write, walk):
     with pytest.raises(InputError, match="is not a date"):
-        assets(write(walk.assign(TIME="17.30").to_csv()))
+        assets(write(walk.assign(TIME=np.resize(["17.30", "17.35"], len(walk))).to_csv()))
 
 
 @pytest.mark.parametrize(
