@@ -18,7 +18,7 @@ def read_history(book: str | os.PathLike[str], *, lookback: int = 250) -> Histor
     lookback : int
         Days over which exceptions are counted for the zone and for capital.
     """
-    contents = read_book(book, missing_ok=False)
+    contents = read_book(os.path.expanduser(book), missing_ok=False)
     if not contents.entries:
         raise InputError(f"The book {book} is empty. Fill it with `portopt allocate --book`.")
     return history_of(contents, whole("lookback", lookback, 1))

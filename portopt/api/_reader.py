@@ -18,6 +18,7 @@ from portopt.data import (
     ReadOptions,
     as_pandas,
     assets_in,
+    on_calendar,
     read_benchmark,
     read_expected_returns,
     read_holdings,
@@ -117,7 +118,9 @@ def with_column(market: MarketData, name: str, other: MarketData | None) -> Mark
     def joined(frame: pd.DataFrame, values: Any) -> pd.DataFrame:
         return pd.concat([frame, pd.DataFrame({name: values}, frame.index)], axis=1)
 
-    returns = np.nan if other is None else on_calendar(other, market)
+    notes = list(market.notes)
+    returns = np.nan if other is None else on_calendar(other, market, notes)
+    market = replace(market, notes=tuple(notes))
     prices = market.prices
     if prices is not None:
         known = other is not None and other.prices is not None
@@ -128,17 +131,6 @@ def with_column(market: MarketData, name: str, other: MarketData | None) -> Mark
     return replace(
         market, returns=joined(market.returns, returns), prices=prices, realized=realized
     )
-
-
-def on_calendar(other: MarketData, market: MarketData) -> pd.Series:
-    """Return the returns of ``other``'s one asset on ``market``'s rows, with the moves between."""
-    index, returns = market.returns.index, other.returns.iloc[:, 0]
-    if isinstance(index, pd.DatetimeIndex) != isinstance(returns.index, pd.DatetimeIndex):
-        raise InputError(f"{returns.name} and the data cannot be matched: give both with dates.")
-    rows = index.searchsorted(returns.index)
-    inside = (returns.index >= index[0]) & (rows < len(index))
-    grown = (1 + returns[inside]).groupby(index[rows[inside]]).prod(min_count=1)
-    return (grown - 1).reindex(index)
 
 
 def _with_days(market: MarketData, calendar: pd.Index) -> MarketData:

@@ -8,11 +8,12 @@ import pandas as pd
 from portopt._errors import InputError
 from portopt.api import _benchmark
 from portopt.api._markets import NOTHING_KNOWN, offered_market, panel_of, with_others
+from portopt.api._option_files import spelt_as
 from portopt.api._portfolios import aligned, as_weights, by_row, notes_on
-from portopt.api._reader import Reader, on_calendar, with_column
+from portopt.api._reader import Reader, with_column
 from portopt.api._request import Request
 from portopt.api._settings import settings_of
-from portopt.data import Holdings, MarketData
+from portopt.data import Holdings, MarketData, on_calendar
 from portopt.engine._plan import BENCHMARK_COLUMN, Plan
 from portopt.engine._study import Known, Study
 from portopt.mandate._rulebook import Rulebook, check_names
@@ -35,6 +36,7 @@ def study_of(
     until: Any = None,
 ) -> Study:
     """Read what ``strategy`` needs. ``until`` is the last row to keep, by its index."""
+    strategy = spelt_as(strategy, reader.known)
     given, reference = reader.portfolio(strategy.weights), reader.portfolio(strategy.reference)
     holdings, benchmark = reader.holdings(request.holdings), reader.benchmark(strategy.benchmark)
     if isinstance(reference, pd.DataFrame):

@@ -1,6 +1,11 @@
 """Reading, aligning and checking market data, rates, weights, holdings and VaR series."""
 
-from portopt.data.market._calendar import LONGEST_GAP, calendar_warnings, periods_per_year
+from portopt.data.market._calendar import (
+    LONGEST_GAP,
+    calendar_warnings,
+    on_calendar,
+    periods_per_year,
+)
 from portopt.data.market._demo import demo_data
 from portopt.data.market._halts import halted
 from portopt.data.market._market import DataWarning, MarketData, is_daily
@@ -32,6 +37,7 @@ __all__ = [
     "demo_data",
     "halted",
     "is_daily",
+    "on_calendar",
     "parse_day",
     "periods_per_year",
     "read_benchmark",

@@ -4,6 +4,7 @@ A view in `_views` says what there is to say about one type of result, and `_ter
 lay it out. Plotly and Jinja load only when they are needed, to keep the daily run quick.
 """
 
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -87,7 +88,7 @@ def save(
     Returns the paths of all but the workbook. Raises `InputError`, with nothing written, if that
     would replace one of the files ``keep``.
     """
-    folder, keep = Path(folder), list(keep)
+    folder, keep = Path(os.path.expanduser(folder)), list(keep)
     tables = result.tables()
     sheets = {folder / f"{stem}.csv": table for stem, table in tables.items()}
     report, document, orders = (folder / x for x in ("report.html", "result.json", "orders.csv"))

@@ -215,3 +215,13 @@ def test_an_option_cannot_loosen_the_mandate():
 def test_weights_as_pandas_saves_them(tmp_path):
     pd.Series({"SIM1": 0.25, "SIM2": 0.75}).to_csv(tmp_path / "weights.csv")
     assert portopt.measure_risk(RETURNS, tmp_path / "weights.csv").weights.tolist() == [0.25, 0.75]
+
+
+def test_python_paths_may_start_at_home(tmp_path, monkeypatch):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
+    returns = portopt.simulate_market(3, 100)
+    portopt.allocate(returns, book="~/fund.db", value=1e6, calibrate=False).save("~/today")
+    assert (tmp_path / "today/orders.csv").exists()
+    portopt.read_history("~/fund.db").save("~/today")
+    assert not (tmp_path / "today/orders.csv").exists()

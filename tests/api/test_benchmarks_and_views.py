@@ -130,3 +130,26 @@ def test_cash_counts_in_a_portfolio_a_benchmark_and_a_reference():
     first = daily[daily["date"].dt.to_period("M") == daily["date"][0].to_period("M")]
     grown = (1 + RETURNS["SIM1"][first["date"]]).prod()
     assert (1 + first["return"]).prod() == pytest.approx(0.4 * grown + 0.6)
+
+
+def test_a_benchmark_at_month_ends_is_not_late_on_rows_stamped_by_their_first_day():
+    prices = (1 + RETURNS.set_axis(pd.date_range("1990-01-01", periods=340, freq="MS"))).cumprod()
+    index = prices["SIM1"].resample("ME").last().rename("index").to_frame()
+    found = portopt.measure_risk(prices, {"SIM1": 1}, benchmark=index, **RELATIVE)
+    assert found.benchmark["tracking_error"] == pytest.approx(0, abs=1e-6)
+    assert "with its calendar period" in " ".join(found.context.data_notes)
+
+
+@pytest.mark.parametrize("in_data", [" ", "\xa0"])
+@pytest.mark.parametrize("in_rules", [" ", "\xa0"])
+def test_names_match_whichever_space_they_have(tmp_path, in_data, in_rules):
+    name, written = f"Long{in_data}Bond", f"Long{in_rules}Bond"
+    (tmp_path / "fund.toml").write_text(
+        f'[assets."{written}"]\nmin = 0.9\n[run]\ncalibrate = false\nbenchmark = "{written}"\n'
+        f'assets = ["SIM2", "{written}"]',
+        encoding="cp1252",
+    )
+    views = [{"assets": written, "annual_return": -0.5, "confidence": 1}]
+    data = RETURNS.rename(columns={"SIM1": name})
+    chosen = portopt.allocate(data, mandate=tmp_path / "fund.toml", views=views)
+    assert chosen.weights[name] >= 0.9 - 1e-9
