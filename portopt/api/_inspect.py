@@ -8,6 +8,7 @@ import pandas as pd
 from estimators._diagnostics import describe, tail_curves
 from portopt.api._calls import Call, public_call
 from portopt.api._reader import Reader
+from portopt.data.market._closing_times import with_closing_times
 from portopt.results._base import Context, plain
 from portopt.results._inspection import Inspection
 
@@ -18,7 +19,12 @@ def inspect_data(data: Any, call: Call) -> Inspection:
 
     Statistics are of simple returns, as fractions.
     """
-    market = Reader(data, call.request).market(call.only[1].assets)
+    request, reader = call.request, Reader(data, call.request)
+    market = reader.as_quoted(call.only[1].assets)
+    # Prices in several currencies can be looked at as they are, with a warning.
+    if any(x is not None for x in (request.securities, request.base_currency, request.fx)):
+        market = reader.converted(market)
+    market = with_closing_times(market)
     described = {
         name: _describe(returns, None if market.prices is None else market.prices[name].dropna())
         for name, returns in market.returns.items()

@@ -7,7 +7,7 @@ import pandas as pd
 
 from portopt._errors import InputError
 from portopt.api._reader import Reader, with_column
-from portopt.data import Holdings, MarketData, RiskFree, read_risk_free
+from portopt.data import CurrencyError, Holdings, MarketData, RiskFree, read_risk_free
 from portopt.engine._panel import MIN_ROWS, Panel
 from portopt.engine._study import Known
 from portopt.strategy._strategy import Strategy
@@ -45,6 +45,8 @@ def with_others(
             continue
         try:
             market = with_column(market, name, reader.market([name]))
+        except CurrencyError:
+            raise  # the asset is in the data, and must not be sold as if it had left
         except InputError as error:
             if name in known.owned:
                 market = with_column(market, name, None)

@@ -1,7 +1,7 @@
 """Reads a call's data and the files beside it, each once."""
 
 import os
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence, ValuesView
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -11,19 +11,31 @@ import numpy as np
 import pandas as pd
 
 from portopt._errors import InputError, suggest
+from portopt._wording import listed
 from portopt.api._request import Request
 from portopt.data import (
+    EXCHANGE_RATE,
+    CurrencyError,
+    ExchangeRates,
     Holdings,
     MarketData,
     ReadOptions,
+    Securities,
+    agree,
     as_pandas,
     assets_in,
+    base_code,
+    in_base_currency,
+    is_workbook,
+    named_columns,
     on_calendar,
     read_benchmark,
     read_expected_returns,
+    read_fx,
     read_holdings,
     read_market,
     read_portfolio,
+    read_securities,
 )
 
 
@@ -52,6 +64,10 @@ class Reader:
         return market if self.calendar is None else _with_days(market, self.calendar)
 
     def _market(self, assets: Sequence[str] | None) -> MarketData:
+        return self.converted(self.as_quoted(assets))
+
+    def as_quoted(self, assets: Sequence[str] | None) -> MarketData:
+        """Read the market up to ``--as-of``, in its assets' own currencies."""
         request = self._request
         market = read_market(
             self._data,
@@ -63,6 +79,23 @@ class Reader:
         )
         return market if request.as_of is None else market.until(request.as_of)
 
+    def converted(self, market: MarketData, *, benchmark: bool = False) -> MarketData:
+        """Bring ``market`` into the base currency, which may be that of a `MarketData` given."""
+        terms = self.securities, self._request.base_currency, self.fx
+        if benchmark and market.base_currency is not None:
+            return market
+        if benchmark and isinstance(data := self._data, MarketData) and data.base_currency:
+            terms = data.securities, data.base_currency, data.fx
+        return in_base_currency(market, *terms, benchmark=benchmark)
+
+    @property
+    def securities(self) -> Securities | None:
+        return self._beside(read_securities, self._request.securities, self.known)
+
+    @property
+    def fx(self) -> ExchangeRates | None:
+        return self._beside(read_fx, self._request.fx)
+
     def labels(self, assets: Sequence[str]) -> tuple[Any, ...]:
         """Return ``assets`` under the caller's own column labels, where those are not text."""
         columns = self._data.columns if isinstance(self._data, pd.DataFrame) else ()
@@ -70,12 +103,13 @@ class Reader:
         return tuple(own.get(name, name) for name in assets)
 
     def holdings(self, source: Any) -> Holdings | None:
-        return self._beside(read_holdings, source, self.known)
+        columns = named_columns(self._request.columns or {})
+        return self._in_one_currency(self._beside(read_holdings, source, self.known, columns))
 
     def portfolio(self, source: Any) -> Holdings | pd.DataFrame | None:
         if isinstance(source, Holdings):
             return source
-        return self._beside(read_portfolio, source, self.known)
+        return self._in_one_currency(self._beside(read_portfolio, source, self.known))
 
     def expected_returns(self, source: Any) -> Any:
         """Read a table; numbers by asset, a function or an estimator pass as they are."""
@@ -91,7 +125,27 @@ class Reader:
                 f"--benchmark {source} is neither a column of the data nor a file. "
                 f"{suggest(source, self.known)}"
             )
-        return self._beside(read_benchmark, source, self.known)
+        found = self._beside(read_benchmark, source, self.known)
+        if isinstance(found, MarketData):
+            return self.once(id(found), lambda: self.converted(found, benchmark=True))
+        return self._in_one_currency(found)
+
+    def _in_one_currency(self, found: Any) -> Any:
+        """Refuse holdings whose plain ``cash`` would add other money to the fund's."""
+        if isinstance(found, Holdings):
+            given = self._data.base_currency if isinstance(self._data, MarketData) else None
+            base = self._request.base_currency or given
+            found.require_cash_in(base and base_code(base))
+        return found
+
+    @cached_property
+    def _sheet(self) -> str | None:
+        """``--sheet`` is the data's if that is a workbook, and else that of the files beside it."""
+        sources = self._data.values() if isinstance(self._data, Mapping) else self._data
+        several = isinstance(sources, list | tuple | ValuesView)
+        paths = [x for x in (sources if several else [sources]) if isinstance(x, str | os.PathLike)]
+        sheet = self._spelling.get("sheet")
+        return None if sheet is None or any(map(is_workbook, paths)) else sheet
 
     def _beside(self, reader: Callable[..., Any], source: Any, *more: Any) -> Any:
         """Read a file beside the market data, which may or may not be spelt as that is."""
@@ -103,8 +157,8 @@ class Reader:
             for options in (marks, marks | {"encoding": self._spelling.get("encoding")}):
                 if any(value is not None for value in options.values()):
                     with suppress(InputError):
-                        return reader(source, ReadOptions(**options), *more)
-            return reader(source, ReadOptions(), *more)
+                        return reader(source, ReadOptions(**options, sheet=self._sheet), *more)
+            return reader(source, ReadOptions(sheet=self._sheet), *more)
 
         if source is None:
             return None
@@ -115,22 +169,50 @@ class Reader:
 def with_column(market: MarketData, name: str, other: MarketData | None) -> MarketData:
     """Add the one asset of ``other`` to ``market`` as ``name``; None adds it without a price."""
 
-    def joined(frame: pd.DataFrame, values: Any) -> pd.DataFrame:
+    like = market.returns if market.prices is None else market.prices
+
+    def joined(frame: pd.DataFrame | None, more: pd.DataFrame | None) -> pd.DataFrame:
+        if frame is None:
+            frame = pd.DataFrame(np.nan, like.index, like.columns)
+        values = np.nan if more is None else more.iloc[:, 0].reindex(frame.index)
         return pd.concat([frame, pd.DataFrame({name: values}, frame.index)], axis=1)
 
-    notes = list(market.notes)
-    returns = np.nan if other is None else on_calendar(other, market, notes)
-    market = replace(market, notes=tuple(notes))
-    prices = market.prices
-    if prices is not None:
-        known = other is not None and other.prices is not None
-        prices = joined(prices, other.prices.iloc[:, 0].reindex(prices.index) if known else np.nan)  # type: ignore[union-attr]
     realized = market.realized
     if realized is not None:
         realized = np.pad(realized, ((0, 0), (0, 1), (0, 1)))
+    wider = replace(market._with_levels(lambda frame: joined(frame, None)), realized=realized)
+    if other is None:
+        return replace(wider, returns=joined(market.returns, None))
+    _check_same_currency(market, other)
+    notes = list(market.notes)
+    returns = on_calendar(other, market, notes)
+    traded = market.closes is not None or other.closes is not None
+    counted = market.volumes is not None or other.volumes is not None
+    on_rates = [warning for warning in other.warnings if warning.kind == EXCHANGE_RATE]
     return replace(
-        market, returns=joined(market.returns, returns), prices=prices, realized=realized
+        wider,
+        returns=joined(market.returns, returns.to_frame()),
+        prices=None if market.prices is None else joined(market.prices, other.prices),
+        closes=joined(market.local_prices, other.local_prices) if traded else None,
+        volumes=joined(market.volumes, other.volumes) if counted else None,
+        quotations={**market.quotations, name: other.quotation(other.returns.columns[0])},
+        warnings=tuple(dict.fromkeys((*market.warnings, *on_rates))),
+        notes=tuple(notes),
     )
+
+
+def _check_same_currency(market: MarketData, other: MarketData) -> None:
+    """Without --base-currency, each market is in the currency of its own assets."""
+    ours, theirs = (
+        {x.base_currency or x.quotation(name).currency or "" for name in x.returns.columns} - {""}
+        for x in (market, other)
+    )
+    if not agree(*ours, *theirs):
+        raise CurrencyError(
+            f"{other.returns.columns[0]} is in {listed(theirs)}, and the other assets are in "
+            f"{listed(ours)}. Give the fund's currency with --base-currency, and exchange rates "
+            "with --fx."
+        )
 
 
 def _with_days(market: MarketData, calendar: pd.Index) -> MarketData:
@@ -138,10 +220,10 @@ def _with_days(market: MarketData, calendar: pd.Index) -> MarketData:
     days = calendar[(calendar >= index[0]) & (calendar <= index[-1])].rename(index.name)
     if len(days) == len(index):
         return market
-    prices, realized = market.prices, market.realized
-    if prices is not None:
-        prices = prices.reindex(prices.index[:1].append(days))
+    rows = days if market.prices is None else market.prices.index[:1].append(days)
+    realized = market.realized
     if realized is not None:
         realized = np.zeros((len(days), *realized.shape[1:]))
         realized[days.get_indexer(index)] = market.realized
-    return replace(market, returns=market.returns.reindex(days), prices=prices, realized=realized)
+    longer = market._with_levels(lambda frame: frame.reindex(rows))
+    return replace(longer, returns=market.returns.reindex(days), realized=realized)

@@ -102,6 +102,40 @@ class Request:
         "FILE",
         is_file=True,
     )
+    columns: Any = option(
+        None,
+        "The headers of the holdings, as in asset=Navn,quantity=Antall. The roles are asset, "
+        "quantity, price, value, weight, currency and rate; sheet names a workbook's sheet.",
+        "allocate frontier risk stress",
+        "str, list of them, or mapping from role to header",
+        "ROLE=HEADER",
+        repeatable=True,
+    )
+    securities: Any = option(
+        None,
+        "A row for each asset, with its currency, multiplier and any other columns.",
+        _MARKET,
+        "mapping, DataFrame or path",
+        "FILE",
+        is_file=True,
+    )
+    base_currency: str | None = option(
+        None,
+        "The fund's currency, such as EUR. Returns, risk and values are converted into it.",
+        _MARKET,
+        "str",
+        "CODE",
+    )
+    fx: Any = option(
+        None,
+        "Exchange rates, as the ECB, FRED or Yahoo publish them; a column EURUSD is dollars for a "
+        "euro. Repeatable.",
+        _MARKET,
+        "path, DataFrame, a list of them, or mapping from pair to Series",
+        "FILE",
+        repeatable=True,
+        is_file=True,
+    )
     value: float | None = option(
         None,
         "The portfolio's value in money, as in 1e7, for orders and for figures in money.",

@@ -122,7 +122,9 @@ def _output(options: dict[str, Any]) -> Output:
 
 
 def _files_among(options: dict[str, Any]) -> list[str]:
-    return [x for name, x in options.items() if EVERY_OPTION[name].is_file and isinstance(x, str)]
+    given = (value for name, value in options.items() if EVERY_OPTION[name].is_file)
+    each = (x for value in given for x in (value if isinstance(value, list) else [value]))
+    return [x for x in each if isinstance(x, str)]
 
 
 def _files_of_strategies(source: Any, command: Command) -> list[str]:

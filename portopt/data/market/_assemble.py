@@ -15,6 +15,7 @@ from portopt.data.market._kind import interpret
 from portopt.data.market._market import DataWarning, MarketData, Units, is_daily, label
 from portopt.data.market._panel import Columns, in_order
 from portopt.data.market._provenance import provenance
+from portopt.data.market._traded import with_traded
 from portopt.data.tables._limits import check_size
 from portopt.data.tables._options import ReadOptions
 
@@ -78,9 +79,10 @@ def assemble(panels: list[Columns], options: ReadOptions) -> MarketData:
     known = {(w.kind, w.asset, w.date): w for w in check_returns(returns, periods)}
     warnings = [w for w in dict.fromkeys(warnings) if (w.kind, w.asset, w.date) not in known]
     units = parts[0].units if len({part.units for part in parts}) == 1 else None
-    return MarketData(
+    market = MarketData(
         returns, prices, realized, periods, tuple(notes), (*warnings, *known.values()), units
     )
+    return with_traded(market, panels, options.timezone)
 
 
 def _rows(panel: Columns, options: ReadOptions) -> _Part:

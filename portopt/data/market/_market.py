@@ -1,15 +1,19 @@
 """Market data after reading: aligned returns, with what was decided and what looks wrong."""
 
-from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
 from datetime import date as Date
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from portopt._errors import InputError, suggest
 from portopt._wording import counted, listed
+from portopt.data.market._quotes import Quotation, Quote
+from portopt.data.money._currencies import CurrencyError
+from portopt.data.money._exchange import ExchangeRates, Rate
+from portopt.data.money._securities import Securities
 from portopt.data.tables._dates import parse_day
 
 
@@ -56,7 +60,8 @@ class MarketData:
         Shape (T, N), simple returns as fractions. NaN wherever the asset has no price; the whole
         move across a gap lands on the first row with a price again.
     prices
-        Shape (T + 1, N), or None if the input held returns.
+        Shape (T + 1, N), the series behind the returns, or None if the input held returns.
+        With a base currency or multipliers, it is in base money for one unit.
     realized
         Shape (T, N, N), each day's realised covariance, or None unless the input held bars.
     periods_per_year
@@ -65,6 +70,15 @@ class MarketData:
         What was read and decided.
     warnings
         Likely faults in the data.
+    closes
+        The traded prices as quoted, or None where they are ``prices``. See `local_prices`.
+    volumes
+        The units traded in each period, NaN where unknown, or None if no source has them. Like
+        ``closes``, they have the rows of ``prices``, or else those of ``returns``.
+    quotations
+        How each asset's price is quoted, where anything is known of it. See `quotation`.
+    securities, base_currency, fx
+        The securities table, the fund's currency and the exchange rates, as far as given.
     """
 
     returns: pd.DataFrame
@@ -74,11 +88,76 @@ class MarketData:
     notes: tuple[str, ...] = ()
     warnings: tuple[DataWarning, ...] = ()
     _units: Units | None = None  # None where sources differ
+    _: KW_ONLY
+    closes: pd.DataFrame | None = None
+    volumes: pd.DataFrame | None = None
+    quotations: Mapping[str, Quotation] = field(default_factory=dict)
+    securities: Securities | None = None
+    base_currency: str | None = None
+    fx: ExchangeRates = field(default_factory=ExchangeRates)
 
     @property
     def daily(self) -> bool:
         """Whether a row is a day."""
         return is_daily(self.periods_per_year)
+
+    @property
+    def local_prices(self) -> pd.DataFrame | None:
+        """Prices as quoted: the close where the source has one, else the series of ``prices``."""
+        return self.prices if self.closes is None else self.closes
+
+    def quotation(self, asset: str) -> Quotation:
+        """Return the kind of an asset's local price, its currency and its multiplier."""
+        return self.quotations.get(asset) or Quotation()
+
+    def rate(self, currency: str | None, day: Hashable = None) -> Rate:
+        """Return the base money for a unit of ``currency`` on ``day``, by default the last.
+
+        None stands for the base currency.
+        """
+        if currency is None:
+            return Rate(1.0)
+        if self.base_currency is None:
+            raise CurrencyError(
+                f"An amount in {currency} cannot be valued without the fund's currency. Give "
+                "--base-currency, and exchange rates with --fx."
+            )
+        return self.fx.rate(currency, self.base_currency, self._day(day))
+
+    def quote(self, asset: str, day: Hashable = None) -> Quote | None:
+        """Return an asset's last price up to ``day``, at that day's rate; None if it has none."""
+        prices = self.local_prices
+        if prices is None or asset not in prices:
+            return None
+        if (last := prices[asset].loc[: self._day(day)].last_valid_index()) is None:
+            return None
+        quotation = self.quotation(asset)
+        rate = self.rate(self.base_currency and quotation.currency, day)
+        return Quote(float(prices.at[last, asset]), last, quotation, rate)
+
+    def unit_values(self) -> pd.DataFrame | None:
+        """Return a unit's worth in base money on each row: local price x multiplier x rate."""
+        prices = self.local_prices
+        return None if prices is None else prices * self._unit_factors(prices.notna())
+
+    def _unit_factors(self, needed: pd.DataFrame) -> np.ndarray:
+        """Return multiplier x rate, for each currency from the first row that needs it."""
+        quotations = [self.quotation(name) for name in needed.columns]
+        currencies = np.array([x.currency for x in quotations], dtype=object)
+        factors = np.full(needed.shape, [x.multiplier for x in quotations], float, order="F")
+        for currency in dict.fromkeys(currencies):
+            at = np.flatnonzero(currencies == currency)
+            rows = np.flatnonzero(needed.to_numpy()[:, at].any(axis=1))
+            if self.base_currency and currency and len(rows):
+                rates = self.fx.history(currency, self.base_currency, needed.index[rows[0] :])[0]
+                factors[rows[0] :, at] *= rates[:, None]
+        return factors
+
+    def _day(self, day: Hashable) -> Any:
+        index = self.returns.index
+        if day is None:
+            return index[-1]
+        return parse_day(day) if isinstance(index, pd.DatetimeIndex) else _row_number(day)
 
     def __repr__(self) -> str:
         index = self.returns.index
@@ -90,8 +169,7 @@ class MarketData:
 
     def until(self, date: str | Date | np.datetime64 | int) -> "MarketData":
         """Return the rows up to and including ``date``, a row number if there are no dates."""
-        index = self.returns.index
-        last = parse_day(date) if isinstance(index, pd.DatetimeIndex) else _row_number(date)
+        index, last = self.returns.index, self._day(date)
         stop = int(index.searchsorted(last, side="right"))
         if stop == 0:
             raise InputError(
@@ -107,9 +185,8 @@ class MarketData:
         require_assets(names, self.returns.columns)
         at = self.returns.columns.get_indexer(names)
         chosen = replace(
-            self,
+            self._with_levels(lambda frame: frame.iloc[:, at]),
             returns=self.returns.iloc[:, at],
-            prices=None if self.prices is None else self.prices.iloc[:, at],
             realized=None if self.realized is None else self.realized[:, at[:, None], at],
             warnings=tuple(w for w in self.warnings if w.asset is None or w.asset in names),
         )
@@ -119,12 +196,20 @@ class MarketData:
         return chosen._rows(int(rows[0]), int(rows[-1]) + 1)
 
     def _rows(self, start: int, stop: int) -> "MarketData":
+        end = stop + (self.prices is not None)
         return replace(
-            self,
+            self._with_levels(lambda frame: frame.iloc[start:end]),
             returns=self.returns.iloc[start:stop],
-            prices=None if self.prices is None else self.prices.iloc[start : stop + 1],
             realized=None if self.realized is None else self.realized[start:stop],
         )
+
+    def _with_levels(self, change: Callable[[pd.DataFrame], pd.DataFrame]) -> "MarketData":
+        """Apply ``change`` to the prices, the closes and the volumes, which share their rows."""
+        prices, closes, volumes = (
+            None if frame is None else change(frame)
+            for frame in (self.prices, self.closes, self.volumes)
+        )
+        return replace(self, prices=prices, closes=closes, volumes=volumes)
 
 
 def is_daily(periods_per_year: float) -> bool:

@@ -9,10 +9,12 @@ import pandas as pd
 
 from portopt._errors import InputError
 from portopt._wording import counted, listed
+from portopt.data.market._companions import companion_columns, companion_fields, read_leniently
 from portopt.data.market._headers import choose_field, name_columns, note_field
 from portopt.data.market._market import label
+from portopt.data.market._quotes import PriceKind, price_kind
 from portopt.data.market._roles import clock_column, is_series, label_column, paired_dates
-from portopt.data.tables._cells import currency_of
+from portopt.data.money._currencies import currency_code, currency_mark
 from portopt.data.tables._dates import Stamps, date_columns, main_date_column, read_dates
 from portopt.data.tables._limits import check_size
 from portopt.data.tables._numbers import blank_missing_codes, read_numbers
@@ -29,6 +31,7 @@ class Columns:
 
     ``place(row, asset)`` says where a value came from. ``offered`` lists every asset in the
     source, and ``names`` those that were read. ``currencies`` has those that the source marks.
+    ``kinds`` says what each series is, and ``companions`` has any "closes" and "volumes" beside it.
     """
 
     table: Table
@@ -40,6 +43,8 @@ class Columns:
     field: str = ""
     percent_signs: bool = False
     currencies: Mapping[str, str] | None = None
+    kinds: Mapping[str, PriceKind] | None = None
+    companions: Mapping[str, "Columns"] | None = None
 
 
 def read_panels(table: Table, options: ReadOptions, name: str | None = None) -> list[Columns]:
@@ -62,6 +67,7 @@ def read_panels(table: Table, options: ReadOptions, name: str | None = None) -> 
     own_dates = paired_dates(table, dates, values)
     keys = own_dates or ([] if key is None else [key])
     names, field = name_columns(table, values, keys, options)
+    beside = companion_columns(table, values, keys, names, field, options)
     names = _complete_names(table, names, name)
     used = {*values, *keys}
     unused = [c for c in rest + dates if c not in used and table.sample(c, 1)]
@@ -69,13 +75,12 @@ def read_panels(table: Table, options: ReadOptions, name: str | None = None) -> 
         left = listed(repr(table.name(column) or column + 1) for column in unused)
         table.note(f"left out the column {left}, which holds no prices or returns.")
     if not own_dates:
-        return [_wide_panel(table, key, clock, names, field, options)]
+        return [_wide_panel(table, key, clock, names, field, beside, options)]
     ends = [*own_dates[1:], len(table.columns)]
     return [
-        _wide_panel(
-            table, at, None, {c: n for c, n in names.items() if at < c < end}, field, options
-        )
+        _wide_panel(table, at, None, block, field, beside, options)
         for at, end in zip(own_dates, ends, strict=True)
+        for block in [{c: n for c, n in names.items() if at < c < end}]
     ]
 
 
@@ -100,6 +105,7 @@ def _wide_panel(
     clock: int | None,
     names: dict[int, str],
     field: str,
+    beside: dict[str, dict[int, int]],
     options: ReadOptions,
 ) -> Columns:
     wanted = None if options.assets is None else set(options.assets)
@@ -118,7 +124,7 @@ def _wide_panel(
         rows = dated_rows(table, stamps, key, rows, values)
         if len(rows) < len(values):
             stamps, values = stamps.take(rows), values[rows]
-    return Columns(
+    panel = Columns(
         table,
         stamps,
         [names[column] for column in columns],
@@ -128,7 +134,15 @@ def _wide_panel(
         field,
         bool(signs.any()),
         _currencies(table, {names[c]: (c, -1) for c in columns}),
+        # Assets of one table can differ in the best field that they have.
+        {names[c]: price_kind(field and table.name(c), field) for c in columns},
     )
+    companions = {}
+    for role, found in beside.items():
+        if own := [column for column in columns if column in found]:
+            cells = read_leniently(table, [found[c] for c in own], options.decimal, rows)
+            companions[role] = replace(panel, names=[names[c] for c in own], values=cells)
+    return replace(panel, companions=companions)
 
 
 def _currencies(table: Table, cells: dict[str, tuple[int, int]]) -> dict[str, str]:
@@ -139,12 +153,13 @@ def _currencies(table: Table, cells: dict[str, tuple[int, int]]) -> dict[str, st
     for name, (column, row) in cells.items():
         values = table.columns[column]
         texts = [table.columns[c][row] for c in stated]
+        codes = [currency_code(clean_name(text)) for text in texts]
         if values.dtype == object:
             texts.append(values[row] or next(filter(None, values), ""))
         for line in table.header:
             texts += _HEADER_UNIT.findall(line[column]) if line[column] != name else []
         texts += re.findall(r"[(\[](.{1,3})[)\]]$", name)
-        if mark := next(filter(None, map(currency_of, texts)), None):
+        if mark := next(filter(None, [*codes, *map(currency_mark, texts)]), None):
             found[name] = mark
     return found
 
@@ -203,22 +218,33 @@ def _long_panel(
     slots = keys.groupby(["moment", "local", "repeat"]).ngroup().to_numpy()
     first = np.unique(slots, return_index=True)[1]
     check_size(len(first), int(wanted.sum()), table.origin)
-    values = np.full((len(first), wanted.sum()), np.nan)
-    values[slots, assets] = cells
+
+    def spread(cells: np.ndarray) -> np.ndarray:
+        values = np.full((len(first), wanted.sum()), np.nan)
+        values[slots, assets] = cells
+        return values
+
     firsts = zip(*np.unique(codes[rows], return_index=True), strict=True)
     if len(offered) > 1:
         table.note(f"read as a long table, with the assets named in {table.name(labels)!r}.")
-    return Columns(
+    panel = Columns(
         table,
         stamps.take(rows[first]),
         offered[wanted].tolist(),
-        values,
+        spread(cells),
         lambda row, asset: table.place(rows[((slots == row) & (assets == asset)).argmax()], column),
         offered.tolist(),
         fields[column],
         bool(signs.any()),
         _currencies(table, {offered[code]: (column, rows[at]) for code, at in firsts}),
+        dict.fromkeys(offered[wanted], price_kind(fields[column])),
     )
+    companions = {}
+    for role, word in companion_fields(fields.values(), fields[column]).items():
+        beside = next(c for c in columns if fields[c] == word)
+        cells = read_leniently(table, [beside], options.decimal, rows)[:, 0]
+        companions[role] = replace(panel, values=spread(cells))
+    return replace(panel, companions=companions)
 
 
 def drop_empty(panel: Columns) -> Columns:

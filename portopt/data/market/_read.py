@@ -15,11 +15,13 @@ from portopt._wording import listed
 from portopt.data.market import _calendar as calendar
 from portopt.data.market._assemble import assemble
 from portopt.data.market._market import MarketData, asset_list, require_assets
-from portopt.data.market._panel import Columns, drop_empty, read_panels
+from portopt.data.market._open import open_panels
+from portopt.data.market._panel import Columns, drop_empty
 from portopt.data.market._provenance import with_record
+from portopt.data.money._convert import in_base_currency
+from portopt.data.money._fx_files import read_fx
+from portopt.data.money._securities import read_securities
 from portopt.data.tables._options import ReadOptions, Source
-from portopt.data.tables._sources import open_table
-from portopt.data.tables._words import clean_name
 
 MarketSource: TypeAlias = Source | Sequence[Source] | Mapping[str, Source] | np.ndarray | MarketData
 
@@ -40,11 +42,23 @@ def read_market(
     timezone: str | None = None,
     bar_minutes: int = 15,
     periods_per_year: int | None = None,
+    securities: Any = None,
+    base_currency: str | None = None,
+    fx: Any = None,
 ) -> MarketData:
     """Read prices, returns or intraday bars, with notes on what was decided.
 
     The parameters are those of `read_returns`, and ``bar_minutes``, the spacing of the grid for
     realised covariances. A `MarketData` passes through, narrowed to ``assets``.
+
+    Parameters
+    ----------
+    securities
+        A path, a DataFrame or a mapping that gives each asset's ``currency`` and ``multiplier``.
+    base_currency
+        The currency, such as ``"EUR"``, into which returns and prices are converted.
+    fx
+        Exchange rates: a path or a frame, a list of them, or a mapping from a pair to a Series.
 
     Returns
     -------
@@ -65,7 +79,15 @@ def read_market(
         bar_minutes=bar_minutes,
         periods_per_year=periods_per_year,
     )
-    return market_from(source, options)
+    market = market_from(source, options)
+    if securities is None and base_currency is None and fx is None:
+        return market
+    return in_base_currency(
+        market,
+        None if securities is None else read_securities(securities, assets=market.returns.columns),
+        base_currency,
+        None if fx is None else read_fx(fx),
+    )
 
 
 def market_from(source: object, options: ReadOptions) -> MarketData:
@@ -73,7 +95,7 @@ def market_from(source: object, options: ReadOptions) -> MarketData:
     if isinstance(source, MarketData):
         market = source if options.assets is None else source.select(options.assets)
         return _with_periods(market, options.periods_per_year)
-    panels = _panels(source, options)
+    panels = open_panels(source, options)
     market = assemble(_with_values(panels, options.assets), options)
     if any(panel.table.attrs.get("simulated") for panel in panels):
         market.returns.attrs["simulated"] = True
@@ -175,7 +197,7 @@ class OfferedAssets(Collection[str]):
     def _names(self) -> dict[str, None]:
         if isinstance(self._source, MarketData):
             return dict.fromkeys(self._source.returns.columns)
-        panels = _panels(self._source, replace(self._options, assets=()))
+        panels = open_panels(self._source, replace(self._options, assets=()))
         return dict.fromkeys(name for panel in panels for name in panel.offered)
 
     def __contains__(self, name: object) -> bool:
@@ -193,14 +215,6 @@ def assets_in(source: MarketSource, **reading: Any) -> Collection[str]:
     return OfferedAssets(source, ReadOptions(**reading))
 
 
-def _panels(source: object, options: ReadOptions) -> list[Columns]:
-    return [
-        panel
-        for name, item in _named_sources(source)
-        for panel in read_panels(open_table(item, options), options, name)
-    ]
-
-
 def _with_periods(market: MarketData, stated: int | None) -> MarketData:
     if stated is None:
         return market
@@ -208,33 +222,6 @@ def _with_periods(market: MarketData, stated: int | None) -> MarketData:
     kept = [warning for warning in market.warnings if warning.kind != calendar.YEAR_LENGTH]
     kept += calendar.calendar_warnings(market.returns.index, periods, stated=True)
     return replace(market, periods_per_year=periods, warnings=tuple(dict.fromkeys(kept)))
-
-
-def _named_sources(source: object) -> list[tuple[str | None, Source]]:
-    if isinstance(source, Mapping):
-        items = [(clean_name(name), _as_source(item)) for name, item in source.items()]
-        named: list[tuple[str | None, Source]] = list(items)
-    elif isinstance(source, Sequence) and not isinstance(source, str | bytes):
-        if source and not isinstance(source[0], Source):
-            return [(None, _as_source(source))]
-        named = [(None, item) for item in source]
-    else:
-        named = [(None, _as_source(source))]
-    if not named:
-        raise InputError("No data were given. Name at least one file or frame.")
-    return named
-
-
-def _as_source(item: object) -> Source:
-    if not isinstance(item, np.ndarray | list | tuple):
-        return item
-    try:
-        values = np.asarray(item, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"The array is not a table of numbers: {error}.") from None
-    if values.ndim not in (1, 2):
-        raise InputError(f"The array has shape {values.shape}. Give it as (dates, assets).")
-    return pd.DataFrame(values)
 
 
 def _with_values(panels: list[Columns], assets: tuple[str, ...] | None) -> list[Columns]:

@@ -1,15 +1,22 @@
-"""Tell cash and money funds from securities by what a row calls them."""
+"""Tell cash, accruals and money funds from securities by what a row calls them."""
 
 import re
 import unicodedata
 
+from portopt.data.money._currencies import CODES
 from portopt.data.tables._cells import CURRENCY_CODES
 
 _CASH = (
     "cash|barmittel|bargeld|barbestand|kasse|liquiditat|liquidites?|especes|tresorerie|efectivo"
     "|liquidez|caixa|contanti|liquidita|kontanter|likvider|наличные|现金|現金|현금"
-    "|pending activity|net (?:other|current) assets|other (?:net )?assets|receivables|payables"
-    "|accrued (?:dividends?|interest|income)|verrechnungskonto"
+    "|verrechnungskonto"
+)
+_PAYABLE = re.compile(r"\b(?:payables?|due to|liabilities|fees?|expenses?|tax|taxes)\b")
+_RECEIVABLE = re.compile(r"\b(?:receivables?|due from|assets|net|reclaims?|refunds?|rebates?)\b")
+_OWED = (
+    r"pending activity|net (?:other|current) assets|other (?:net )?assets|(?:other )?liabilities"
+    r"|(?:payables?|receivables?|accrued|due (?:to|from))(?: \w+)*"
+    r"|(?:\w+ ){1,3}(?:payables?|receivables?|accruals?)"
 )
 _QUALIFIERS = (
     "and|or|in|at|on|of|the|less|net|total|other|free|available|settled|unsettled|uninvested"
@@ -25,11 +32,13 @@ _CURRENCY_NAMES = {
     "canadian dollars?": "CAD",
     "australian dollars?": "AUD",
     "hong kong dollars?": "HKD",
-} | {code.casefold(): code.upper() for code in CURRENCY_CODES}
+} | {code.casefold(): code for code in CURRENCY_CODES if code in CODES}
 _CURRENCY = "|".join(_CURRENCY_NAMES)
 _BESIDE = f"(?:{_CASH}|{_QUALIFIERS}|{_CURRENCY})"
 # Every word must belong, since "Cash Converters" and "US Cash Cows" are securities.
 _CASH_ROW = re.compile(rf"(?:{_BESIDE} )*(?:{_CASH})(?: {_BESIDE})*|{_CURRENCY}")
+_ACCRUAL_ROW = re.compile(rf"(?:{_BESIDE} )*(?:{_OWED})(?: {_BESIDE})*")
+_CODE = re.compile(rf"\b(?:{'|'.join(sorted(CODES))})\b")
 _CASH_HEADING = re.compile(r"cash (?:[&+(/-]|and )", re.IGNORECASE)
 _MONEY_FUND = re.compile(
     r"\b(?:money (?:market|mkt)|mmf|cash reserves?|geldmarkt\w*|monetaire|monetario"
@@ -44,10 +53,29 @@ _LONGEST = 12  # words; longer text is a sentence, not a name
 
 def is_cash(text: str) -> bool:
     """Whether this is a name for cash, such as "Cash & equivalents" or "US dollar"."""
-    words = _words(text)
+    # Rarer codes such as COP are tickers too, so they count only beside another name for cash.
+    words = _words(_CODE.sub("", text)) or _words(text)
+    words = _words(text) if is_currency(words) else words
     return words.count(" ") < _LONGEST and bool(
         _CASH_ROW.fullmatch(words) or _CASH_HEADING.match(text)
     )
+
+
+def is_currency(text: str) -> bool:
+    """Whether this is nothing but the name or the code of a currency."""
+    return bool(re.fullmatch(_CURRENCY, _words(text)))
+
+
+def is_accrual(text: str) -> bool:
+    """Whether this names money owed by the fund or to it, such as "Redemptions payable"."""
+    words = _words(text)
+    return words.count(" ") < _LONGEST and bool(_ACCRUAL_ROW.fullmatch(words))
+
+
+def is_payable(text: str) -> bool:
+    """Whether an accrual is owed by the fund, whatever its sign. A net figure is as written."""
+    words = _words(text)
+    return bool(_PAYABLE.search(words)) and not _RECEIVABLE.search(words)
 
 
 def is_money_fund(text: str) -> bool:
@@ -64,7 +92,8 @@ def currency_named(text: str) -> str | None:
     """Return the code of the currency that a name for cash mentions."""
     if found := re.search(rf"\b(?:{_CURRENCY})\b", _words(text)):
         return next(code for name, code in _CURRENCY_NAMES.items() if re.fullmatch(name, found[0]))
-    return None
+    found = _CODE.search(text)
+    return found[0] if found and is_cash(text) else None
 
 
 def _words(text: str) -> str:

@@ -1,7 +1,8 @@
 """Read what a portfolio holds, as weights, money values or quantities."""
 
+import os
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,8 @@ import pandas as pd
 
 from portopt._errors import InputError
 from portopt._wording import listed
+from portopt.data.money._currencies import CurrencyError, agree
+from portopt.data.portfolios._layout import HOW_TO_NAME, Sheet
 from portopt.data.portfolios._listing import (
     DETECT,
     Listing,
@@ -17,9 +20,9 @@ from portopt.data.portfolios._listing import (
     sized_columns,
 )
 from portopt.data.portfolios._positions import Positions, read_positions
-from portopt.data.tables._cells import CODE_OF, currency_of
+from portopt.data.portfolios._statement import RowKind, Statement
+from portopt.data.tables._cells import is_date
 from portopt.data.tables._options import ReadOptions
-from portopt.data.tables._table import Table
 from portopt.data.tables._words import meaning, says_percent
 
 EXACT = 1e-9
@@ -41,7 +44,10 @@ class Holdings:
     units
         The quantities, where they are given beside values; NaN for an asset without one.
     cash
-        Money, negative if it is owed. Beside weights it is the fraction that makes their sum 1.
+        Cash and accruals, negative if owed, and NaN if they are in several currencies. Beside
+        weights it is the fraction that makes their sum 1.
+    statement
+        The rows that these figures add up, with all else that the source says.
     """
 
     kind: str
@@ -49,36 +55,65 @@ class Holdings:
     notes: tuple[str, ...] = ()
     units: pd.Series | None = None
     cash: float = 0.0
+    statement: Statement | None = None
+
+    def require_cash_in(self, base: str | None) -> None:
+        """Refuse to count ``cash`` as it stands if some is not in the fund's one currency."""
+        rows = self.statement.rows if self.statement else ()
+        marks = {x.balance.currency: x for x in rows if x.balance and x.balance.amount}
+        named = [currency for currency in marks if currency]
+        if not agree(*named, *([base] if base else [])):
+            row = next(marks[x] for x in named if not agree(x, base or named[0]))
+            raise CurrencyError(
+                f"{row.place}: cash in {listed(named)} cannot be counted as the fund's own "
+                "currency. Give one row 'cash' with its worth in that currency."
+            )
 
 
 def read_holdings(
-    source: Listing, options: ReadOptions = DETECT, assets: Collection[str] = ()
+    source: Listing,
+    options: ReadOptions = DETECT,
+    assets: Collection[str] = (),
+    columns: Mapping[str, str] | None = None,
 ) -> Holdings:
     """Read current holdings as weights, money values or quantities, as the header says.
 
     Of several such columns, values are taken first, with any quantities beside them, and weights
     last. Without a header, amounts that sum to at most 1 are weights, and others are refused.
     ``assets`` are those of the market data: none of them is taken for cash or for a total.
+    ``columns`` gives the header for any role, and the sheet, as `named_columns` returns them.
     """
-    table = open_listing(source, options)
-    if has_several_dates(table):
-        raise InputError(f"{table.origin} has holdings of several dates. Keep the latest only.")
-    return holdings_in(table, sized_columns(table), options, assets)
+    try:
+        table = open_listing(source, options, columns)
+        if has_several_dates(table):
+            raise InputError(f"{table.origin} has holdings of several dates. Keep the latest only.")
+        return holdings_in(table, sized_columns(table), options, assets)
+    except InputError as error:
+        is_file = isinstance(source, str | os.PathLike) and os.path.isfile(
+            os.path.expanduser(source)
+        )
+        if is_file or isinstance(source, pd.DataFrame):
+            raise InputError(f"{error} {HOW_TO_NAME}") from None
+        raise
 
 
-def has_several_dates(table: Table) -> bool:
+def has_several_dates(table: Sheet) -> bool:
     """Whether the column that is called a date holds more than one."""
-    return any(len(set(table.sample(column))) > 1 for column in table.find("date"))
+    return any(len(set(filter(_may_be_date, table.sample(c)))) > 1 for c in table.find("date"))
+
+
+def _may_be_date(cell: object) -> bool:
+    return is_date(cell) or not isinstance(cell, str) or cell[:1].isdigit()
 
 
 def holdings_in(
-    table: Table, sized: dict[str, list[int]], options: ReadOptions, assets: Collection[str]
+    table: Sheet, sized: dict[str, list[int]], options: ReadOptions, assets: Collection[str]
 ) -> Holdings:
     """Read the first kind of column in ``sized``, or else the table's only numbers as weights."""
     kind = next(iter(sized), "weights")
     column = amount_column(table, sized.get(kind, []), "'value', 'quantity' or 'weight'")
     name, counts = table.name(column), sized.get("quantities", [None])[0]
-    positions = read_positions(table, column, kind, options.decimal, assets, counts)
+    positions = read_positions(table, column, kind, options, assets, counts)
     if kind == "weights" or positions.percent_signs:
         return _as_weights(table, positions, name)
     if not (positions.amounts.any() or positions.cash):
@@ -87,26 +122,27 @@ def holdings_in(
         raise InputError(f"{table.origin} gives {name!r} in multiples. Give whole amounts.")
     table.note(f"read {name!r} as {kind}.")
     if kind == "values":
-        _note_currencies(table, column)
+        _note_currencies(table, name, positions.statement)
     if positions.units is not None:
         table.note("the quantities are valued at the data's last prices, where it has them.")
-    return Holdings(kind, positions.amounts, tuple(table.notes), positions.units, positions.cash)
+    notes = tuple(table.notes)
+    return Holdings(
+        kind, positions.amounts, notes, positions.units, positions.cash, positions.statement
+    )
 
 
-def _note_currencies(table: Table, column: int) -> None:
-    """Say so if the values may be in several currencies, since they are added as they stand."""
-    if currency_of(table.name(column)):
-        return
-    cells = (cell for c in (column, *table.find("currency")) for cell in table.columns[c])
-    marks = {CODE_OF.get(mark, mark) for mark in map(currency_of, cells) if mark}
-    if len(marks) > 1:
+def _note_currencies(table: Sheet, header: str, statement: Statement) -> None:
+    """Say so if the values may be in several currencies, since ``amounts`` has them as written."""
+    rows = statement.of(RowKind.POSITION)
+    marks = {mark for row in rows if (mark := row.value_currency or row.currency)}
+    if not agree(*marks):
         table.note(
-            f"the rows name {listed(sorted(marks))}, but {table.name(column)!r} is taken to be in "
-            "one currency; convert it if it is not."
+            f"the rows name {listed(sorted(marks))}, but {header!r} is taken to be in one "
+            "currency; convert it if it is not."
         )
 
 
-def _as_weights(table: Table, positions: Positions, header: str) -> Holdings:
+def _as_weights(table: Sheet, positions: Positions, header: str) -> Holdings:
     """Turn weights into fractions, of which any shortfall from 1 is cash."""
     parts, total = np.append(positions.amounts, positions.cash), positions.total
     signs, labelled, slack = positions.percent_signs, says_percent(header), tolerance(parts)
@@ -144,10 +180,11 @@ def _as_weights(table: Table, positions: Positions, header: str) -> Holdings:
     return weights_with_cash(table, positions, parts)
 
 
-def weights_with_cash(table: Table, positions: Positions, fractions: np.ndarray) -> Holdings:
+def weights_with_cash(table: Sheet, positions: Positions, fractions: np.ndarray) -> Holdings:
     """Label ``fractions``, which are those of the positions' assets and then of their cash."""
     amounts = pd.Series(fractions[:-1], positions.amounts.index, name="weight")
-    return Holdings("weights", amounts, tuple(table.notes), cash=float(fractions[-1]))
+    cash = float(fractions[-1])
+    return Holdings("weights", amounts, tuple(table.notes), None, cash, positions.statement)
 
 
 def tolerance(fractions: np.ndarray) -> float:

@@ -2,27 +2,32 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from portopt._errors import InputError
 from portopt._wording import listed
+from portopt.data.portfolios._layout import Sheet, open_sheet
 from portopt.data.tables._cells import currency_of
 from portopt.data.tables._dates import date_columns
 from portopt.data.tables._numbers import glance, holds_numbers
 from portopt.data.tables._options import ReadOptions, Source
-from portopt.data.tables._sources import as_pandas, open_table
+from portopt.data.tables._sources import as_pandas
 from portopt.data.tables._table import Table
 from portopt.data.tables._words import clean_name, squash
 
 Listing: TypeAlias = Source | Mapping[str, float]
 
+AnyTable = TypeVar("AnyTable", bound=Table)
+
 DETECT = ReadOptions()
 
 
-def open_listing(source: Listing, options: ReadOptions) -> Table:
+def open_listing(
+    source: Listing, options: ReadOptions, columns: Mapping[str, str] | None = None
+) -> Sheet:
     """Read a file, a frame or a mapping as a table in which a row may be an asset."""
     source = as_pandas(source)
     if isinstance(source, Mapping):
@@ -31,10 +36,10 @@ def open_listing(source: Listing, options: ReadOptions) -> Table:
         source = source.set_axis(source.index.astype(str))
     if isinstance(source, pd.Series) and not isinstance(source.index, pd.DatetimeIndex):
         source = source.rename_axis("asset") if source.index.nlevels == 1 else source
-    return _upright(single_run(open_table(source, options, by_asset=True)))
+    return _upright(single_run(open_sheet(source, options, columns or {})))
 
 
-def single_run(table: Table) -> Table:
+def single_run(table: AnyTable) -> AnyTable:
     """Take the ``model`` and ``confidence`` columns off a backtest's file, if it holds one run."""
     at = [c for c in range(len(table.columns)) if table.name(c) in ("model", "confidence")]
     if not at:
@@ -54,7 +59,7 @@ def single_run(table: Table) -> Table:
     )
 
 
-def _upright(table: Table) -> Table:
+def _upright(table: Sheet) -> Sheet:
     """Turn one row of numbers under their assets' names into a row for each asset."""
     if len(table.lines) > 1 or table.find("weight", "ticker") or not table.header:
         return table
@@ -85,9 +90,10 @@ def amount_column(table: Table, found: list[int], wanted: str) -> int:
     if not found and len(table.columns) == 2 and labels:
         return 1 - labels[0]
     if not found and len(numeric) != 1:
+        names = map(table.name, range(len(table.columns)))
         raise InputError(
             f"{table.origin} needs a column 'asset' and a column {wanted}, with one row for "
-            "each asset."
+            f"each asset. It has {listed(map(repr, filter(None, names)), 15) or 'no header'}."
         )
     column = (found or numeric)[0]
     if len(numeric) > 1:

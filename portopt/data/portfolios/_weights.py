@@ -20,6 +20,7 @@ from portopt.data.portfolios._holdings import (
     tolerance,
     weights_with_cash,
 )
+from portopt.data.portfolios._layout import Sheet
 from portopt.data.portfolios._listing import (
     DETECT,
     Listing,
@@ -28,7 +29,8 @@ from portopt.data.portfolios._listing import (
     open_listing,
     sized_columns,
 )
-from portopt.data.portfolios._positions import read_positions, refuse_short
+from portopt.data.portfolios._positions import read_positions
+from portopt.data.portfolios._row_reader import refuse_short
 from portopt.data.tables._dates import date_columns
 from portopt.data.tables._options import ReadOptions, Source
 from portopt.data.tables._sources import as_pandas
@@ -86,7 +88,7 @@ def read_expected_returns(source: Source, options: ReadOptions = DETECT) -> pd.S
     """Read a forecast for each asset, as fractions or with percent signs."""
     table = open_listing(source, options)
     column = amount_column(table, table.find("return"), "'return'")
-    found = read_positions(table, column, "forecasts", options.decimal, ())
+    found = read_positions(table, column, "forecasts", options, ())
     percent = found.percent_signs or says_percent(table.name(column))
     return found.amounts / 100 if percent else found.amounts
 
@@ -98,7 +100,7 @@ def _is_bare_series(source: object, assets: Collection[str]) -> bool:
     return isinstance(source, np.ndarray | MarketData)
 
 
-def _is_dated(table: Table) -> bool:
+def _is_dated(table: Sheet) -> bool:
     """Whether dates say when weights apply, and not when a bond matures or a file was made."""
     sized = sized_columns(table) if label_columns(table) else {}
     if not sized:
@@ -107,7 +109,7 @@ def _is_dated(table: Table) -> bool:
     return called_date and (has_several_dates(table) or list(sized) == ["weights"])
 
 
-def _one_portfolio(table: Table, options: ReadOptions, assets: Collection[str]) -> Holdings:
+def _one_portfolio(table: Sheet, options: ReadOptions, assets: Collection[str]) -> Holdings:
     sized = sized_columns(table)
     others = {kind: columns for kind, columns in sized.items() if kind != "weights"}
     if "weights" not in sized and "quantities" in sized:
@@ -122,7 +124,7 @@ def _one_portfolio(table: Table, options: ReadOptions, assets: Collection[str]) 
         )
     counts = sized.get("quantities", [None])[0]
     try:
-        positions = read_positions(trial, column, "weights", options.decimal, assets, counts)
+        positions = read_positions(trial, column, "weights", options, assets, counts)
         parts = np.append(positions.amounts, positions.cash)[None]
         fractions = _normalise(trial, parts, positions.percent_signs, [""])[0]
     except InputError:

@@ -118,6 +118,43 @@ FILES = {
     "a deposit, accruals and net assets": PLAIN
     + "DEP1,Insured deposit account,480,480\nAccrued dividends,,,20\nNet assets,,450,10000",
     "total cash is the only cash": PLAIN + "Total cash,,,500\n,,Totals,10000",
+    "cash above the table": 'Stock value:,"9,500.00"\nCash available:,300\nTotal cash:,500\n'
+    "Cash and securities:,10000\nUSD,1.08\n\n" + PLAIN,
+    "cash in a title": "Cash balance: $500.00\n" + PLAIN,
+    "cash above and in the table": "Cash,500\n\n" + PLAIN + "Cash,,,500",
+    "lots under each holding": """
+        Symbol,Quantity,Value $
+        AAA,50,4000
+          03/02/2025,20,1600
+          06/05/2025,30,2400
+        BBB,100,2500
+          04/07/2025,100,2500
+        NA,300,3000
+          04/07/2025,300,3000
+        CASH,,500
+        TOTAL,,10000""",
+    "sections that each row names": """
+        Net Asset Value,Header,Asset Class,Prior Total,Current Total,Change
+        Net Asset Value,Data,Cash ,300,480,180
+        Net Asset Value,Data,Interest Accruals,15,20,5
+        Change in NAV,Header,Field Name,Field Value
+        Change in NAV,Data,Change in Interest Accruals,5
+        Trades,Header,Symbol,Date/Time,Quantity
+        Trades,Data,AAA,"2026-12-18, 10:00:00",20
+        Open Positions,Header,Symbol,Quantity,Value
+        Open Positions,Data,AAA,50,4000
+        Open Positions,Data,BBB,100,2500
+        Open Positions,Data,NA,300,3000
+        Open Positions,Total,,,9500
+        Forex Balances,Header,Description,Quantity,Value in USD,Code
+        Forex Balances,Data,USD,480,480,""",
+    "a deposit without a ticker": PLAIN + ",TRSY OBLIG INST 1,500,500",
+    "a short footer under dates": "date,ticker,shares\n"
+    + "".join(f"12/18/2026,{x}\n" for x in ("AAA,50", "BBB,100", "NA,300", "Cash,500"))
+    + "Unaudited.",
+    "payables written without a sign": PLAIN
+    + "Cash,,,900\nRedemptions payable,,,450\nAccrued management fees,,,-50\n"
+    "Dividends receivable,,,100\nNet assets,,,10000",
     "cash as a quantity": PLAIN + "CASH,,500,",
     "quoted small print": f'{PLAIN},Cash,,500\n \n"{SMALL_PRINT}"\n',
     "bare small print": f"{PLAIN},Cash,,500\n\nNotes\n{SMALL_PRINT}\n",
@@ -145,6 +182,7 @@ def test_every_reader_finds_the_same_positions(write, layout, reader):
     ("text", "message"),
     [
         (PLAIN + "Total,,,12000", "'Total' is no asset.*add up to 9,500"),
+        ("Cash,500\nFree cash,400\n" + PLAIN, "both state the cash"),
         (PLAIN + ",,,70", "line 5.*names no asset"),
         (PLAIN + "-,Index future,1,70", "names no asset for 'Index future'"),
         (PLAIN.replace("Beta,100,2500", ",,"), "'BBB' has no amount"),
@@ -154,7 +192,6 @@ def test_every_reader_finds_the_same_positions(write, layout, reader):
         (PLAIN + "\nBond,Nominal,Value\nT 4 30,1000,990", "other columns starts at line 6"),
         (PLAIN.replace("Alpha", '"Alpha') + PLAIN, "unclosed quote"),
         ("Symbol,Amount,Price\nAAA,50,80\nBBB,100,25", "units or money"),
-        ("asset,quantity\nAAA,5\nUSD,100\nEUR,100", "cash in EUR, USD"),
         ("asset,quantity\nAAA,5\nEuro Money Market Fund,3", "money fund without a price"),
         ("asset,weight\nAAA,0.6\nBBB,0.4\ncash,-0.05", "negative cash"),
         ("asset,weight\nAAA,0.6\nBBB,0.4\ncash,0.2", "more than 1"),
@@ -174,6 +211,7 @@ def test_doubtful_positions_are_refused(write, text, message):
         "CASH,Pathward Financial,10,500",
         "CMS,Cash Management Systems Ltd,10,500",
         "SWP,Sweep Robotics Inc,10,500",
+        "ART,Auto Receivables,10,500",
         "DG,Dollar General,10,500",
         "BND,Total Bond Market,100,9500",
     ],

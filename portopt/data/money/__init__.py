@@ -1,0 +1,1 @@
+"""Currencies, exchange rates, and the table that says what each asset is."""

@@ -1,0 +1,84 @@
+"""All that a statement says, row by row, before anything is valued or judged."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+
+class RowKind(StrEnum):
+    """What a row of a statement stands for."""
+
+    POSITION = "position"
+    #: Cash or a money fund.
+    CASH = "cash"
+    #: Money that is owed by the fund or to it: a payable, a receivable, accrued fees or income.
+    ACCRUAL = "accrual"
+    #: A total or a subtotal, which holds nothing of its own.
+    TOTAL = "total"
+
+
+class Money(NamedTuple):
+    """An amount. A ``currency`` of None is the one in which the statement is drawn up."""
+
+    amount: float
+    currency: str | None = None
+
+
+@dataclass(frozen=True)
+class Row:
+    """A row's figures as written, with None for any that it does not give.
+
+    Attributes
+    ----------
+    line, place
+        The row's number as the user sees it, and words such as "held.csv, line 3".
+    weight
+        A fraction, also where the statement has percent.
+    rate
+        The row's exchange rate, whichever way round the statement writes it.
+    currency
+        That of the holding, from a column of currencies or the name of a row of cash.
+    price_currency, value_currency
+        The mark on the figure itself or on its header: a code, or a shared sign such as "$".
+    balance
+        What a row of cash or an accrual adds to the fund, which is negative if it is owed.
+    """
+
+    line: Any
+    place: str
+    name: str
+    kind: RowKind
+    units: float | None = None
+    price: float | None = None
+    value: float | None = None
+    weight: float | None = None
+    rate: float | None = None
+    multiplier: float | None = None
+    currency: str | None = None
+    price_currency: str | None = None
+    value_currency: str | None = None
+    balance: Money | None = None
+
+
+@dataclass(frozen=True)
+class Statement:
+    """The rows of a statement, in its order, and its ``date`` if it gives one clearly."""
+
+    origin: str
+    rows: tuple[Row, ...]
+    date: pd.Timestamp | None = None
+
+    def of(self, kind: RowKind) -> tuple[Row, ...]:
+        """Return the rows of one kind."""
+        return tuple(row for row in self.rows if row.kind is kind)
+
+    def balances(self, kind: RowKind | None = None) -> dict[str | None, float]:
+        """Add up cash and accruals, or those of one ``kind``, by currency."""
+        sums: dict[str | None, float] = {}
+        for row in self.rows if kind is None else self.of(kind):
+            if row.balance is not None:
+                amount, currency = row.balance
+                sums[currency] = sums.get(currency, 0.0) + amount
+        return sums
