@@ -17,6 +17,7 @@ METHODS = {
     "minimum CVaR": {"model": "historical", "objective": "min-cvar"},
     "`historical`": {"model": "historical", "objective": "min-var"},
     "`smoothed`": {"model": "smoothed", "objective": "min-var"},
+    "`cornish-fisher`": {"model": "cornish-fisher", "objective": "min-var"},
 }
 
 
@@ -37,6 +38,8 @@ def main() -> None:
                 # The summary's quantile is from the VaR's origin, which differs between methods.
                 realised = realised_var(result.daily["return"].to_numpy(), 1 - level)
                 cells.append(f"{np.mean(inside):.3%} / {realised:.3%}")
+                if fallbacks := result.summary["fallback_days"].item():
+                    cells[-1] += f" ({fallbacks} of {len(inside)} fell back)"
             row([name, f"{level:.0%}", *cells])
 
 

@@ -4,6 +4,7 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 from scipy.optimize import linprog
 
 from portopt import Mandate, MarketData, simulate_market
@@ -131,3 +132,10 @@ def simulated_market(assets, days, seed=0):
 def quick(name):
     """Return a model's name with settings that keep it small, and refit it often."""
     return f"{name}:refit=4" + (",draws=600" if name in ("monte-carlo", "copula") else "")
+
+
+def modified_var(returns, confidence):
+    """The Cornish-Fisher VaR of each column of returns, as textbooks write it."""
+    z, s, k = stats.norm.ppf(1 - confidence), stats.skew(returns), stats.kurtosis(returns)
+    quantile = z + (z**2 - 1) * s / 6 + (z**3 - 3 * z) * k / 24 - (2 * z**3 - 5 * z) * s**2 / 36
+    return -(returns.mean(axis=0) + returns.std(axis=0) * quantile)

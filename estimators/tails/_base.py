@@ -53,7 +53,7 @@ def whole_number(value: object, least: int) -> int | None:
 
 
 class TailEstimator(Estimator, ABC):
-    """Base class of the extreme-value models of one series of losses.
+    """Base class of the models of the tail of one series of losses.
 
     Losses are positive numbers and gains negative, in any unit; VaR, expected shortfall,
     ``threshold_``, ``location_`` and ``scale_`` are in that unit. Days are taken to be
@@ -92,7 +92,7 @@ class TailEstimator(Estimator, ABC):
         losses = as_sample(X).copy()
         resolved, notes = self._resolve(losses)
         count = resolved._count(losses.size)
-        fit = point_mass(losses) if _constant(losses) else resolved._tail(losses, count).fit
+        fit = point_mass(losses) if is_constant(losses) else resolved._tail(losses, count).fit
         if fit.scale == 0.0:
             notes += ("The largest losses are all equal, so VaR never exceeds them.",)
         if fit.xi == MIN_XI:
@@ -135,7 +135,7 @@ class TailEstimator(Estimator, ABC):
             )
         resolved = self._resolve(losses)[0]
         count = resolved._count(losses.size)
-        if _constant(losses):
+        if is_constant(losses):
             fit = point_mass(losses)
             return Measure(fit.location, fit.jacobian[0], fit.xi)
         return resolved._measure(losses, count, p, shortfall)
@@ -161,7 +161,7 @@ class TailEstimator(Estimator, ABC):
         return None
 
 
-def _constant(losses: Array) -> bool:
+def is_constant(losses: Array) -> bool:
     low, high = float(losses.min()), float(losses.max())
     if not math.isfinite(high - low):
         raise FitError("The losses hold NaN or infinity. Check the returns and the weights.")

@@ -34,7 +34,9 @@ def test_the_cap_holds_out_of_sample_and_costs_calm_the_trading():
 @pytest.mark.parametrize(
     "objective", ["max-return", "max-ratio", "min-var", "min-cvar", "max-omega"]
 )
-@pytest.mark.parametrize("model", ["robust-t", "historical", "evt-hill", "monte-carlo"])
+@pytest.mark.parametrize(
+    "model", ["robust-t", "historical", "evt-hill", "cornish-fisher", "monte-carlo"]
+)
 def test_every_family_and_objective_keeps_the_cap(model, objective):
     options = CAPPED | {"objective": objective, "model": quick(model), "max_calibrated_var": 0.004}
     options |= {"mandate": {"cost_bps": 2, "assets": {"CASH": {"max": 0.97}}}, "risk_free": "1%"}

@@ -4,10 +4,14 @@ Each portfolio tried leaves a cut: the plane that touches VaR there. The next on
 highest cut plus the distance from the best portfolio so far. Cuts from both sides of a kink steer
 along it, where a line search would stall, and distance is measured by the covariance, which is
 close to VaR's own curvature.
+
+A VaR may be valid in part of the feasible set only. Each step then keeps to the tangent plane of
+that region's boundary, and is corrected where the boundary curves away from it.
 """
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import daqp
@@ -25,16 +29,27 @@ _CUTS = 30  # how many are remembered
 #: edge, or rounding could put its answer beyond it.
 _HEAVIEST = 0.99
 _EQUALITY = 5  # DAQP's mark for one
+#: Steps aim at this slack inside VaR's region, and are taken if they have the smaller one, which
+#: rounding cannot use up.
+_AIMED_SLACK, _LEAST_SLACK = 1e-4, 1e-6
+_CORRECTIONS, _ENTERING_STEPS = 3, 30
 
 
 class Point(NamedTuple):
-    """``value`` is what is minimised; it is infinite for a ratio with no excess return."""
+    """``value`` is what is minimised; it is infinite outside VaR's region, and for a ratio with no
+    excess return."""
 
     weights: Array
     var: float
     slope: Array
     value: float
     xi: float
+    slack: float = np.inf
+    slack_slope: Array | None = None
+
+    @property
+    def outside(self) -> bool:
+        return self.slack < _LEAST_SLACK
 
     def rank(self) -> float:
         return self.value
@@ -44,7 +59,7 @@ class Descent:
     """One objective for ``var``, which gives VaR and its gradient and is positively homogeneous.
 
     ``excess`` is the excess return of each variable in x. A ``cap`` on VaR comes with ``safe``,
-    a feasible portfolio under it.
+    a feasible portfolio under it. ``slack`` is positive where VaR is valid, and gives its gradient.
     """
 
     def __init__(
@@ -56,7 +71,9 @@ class Descent:
         excess: Array,
         cap: float | None,
         safe: Array | None,
+        slack: Callable[[Array], tuple[float, Array]] | None = None,
     ) -> None:
+        self._slack = slack
         self._var, self._covariance, self._objective = var, covariance, objective
         self._limits, self._excess, self._cap = limits, excess, np.inf if cap is None else cap
         self._safe = None if safe is None else self.point(safe)
@@ -70,7 +87,31 @@ class Descent:
             value = -excess
         else:
             value = var / excess if excess > 0 else np.inf
-        return Point(weights, var, slope, value, xi)
+        if self._slack is None:
+            return Point(weights, var, slope, value, xi)
+        point = Point(weights, var, slope, value, xi, *self._slack(weights))
+        return point._replace(value=np.inf) if point.outside else point
+
+    def enter(self, point: Point) -> Point:
+        """Move into VaR's region by damped Newton steps; the answer may still be outside it."""
+        if point.slack_slope is None or not point.outside:
+            return point
+        free, share = np.zeros(len(self._excess)), 1.0
+        # The assets that may move are those that add most slack.
+        program = _Step(
+            self._covariance, self._limits, point._replace(slope=-point.slack_slope), free
+        )
+        for _ in range(_ENTERING_STEPS):
+            rise = share * (_AIMED_SLACK - point.slack)
+            found = program.solve(point, point.slope[None], free, 0.0, np.inf, 1.0, rise)
+            trial = point if found is None else self.point(found[0])
+            if trial.slack > point.slack:
+                point, share = trial, min(2 * share, 1.0)
+            else:
+                share /= 4
+            if not point.outside or share < 1e-3:
+                break
+        return point
 
     def under_cap(self, point: Point) -> Point:
         """Move towards the safe portfolio until VaR meets the cap; once, if VaR is convex."""
@@ -92,11 +133,13 @@ class Descent:
             if self._objective == Objective.MAX_RATIO and best.var <= 0:
                 break  # the ratio is unbounded
             cost, var_cost, unit = self._cost(best, program.unit)
-            found = program.solve(best, np.array(cuts[-_CUTS:]), cost, var_cost, self._cap, reach)
+            planes = np.array(cuts[-_CUTS:])
+            step = partial(program.solve, best, planes, cost, var_cost, self._cap, reach)
+            found = step(min(_AIMED_SLACK - best.slack, 0.0))
             if found is not None and found[1] < tolerance:
                 break
             try:
-                tried = None if found is None else self.point(found[0])
+                tried = None if found is None else self._corrected(best, found[0], step)
                 trial = tried and self.under_cap(tried)
             except FitError:
                 tried = trial = None
@@ -104,6 +147,7 @@ class Descent:
                 found is None
                 or tried is None
                 or trial is None
+                or trial.outside
                 or trial.xi > max(_HEAVIEST, best.xi)
             ):
                 reach /= 5
@@ -116,6 +160,20 @@ class Descent:
                 reach = min(2 * reach, 1e3)
             best = trial
         return best
+
+    def _corrected(
+        self, centre: Point, weights: Array, step: Callable[[float], tuple[Array, float] | None]
+    ) -> Point:
+        """If a step left VaR's region, take it again with the slack that it lacked added."""
+        tried = self.point(weights)
+        for _ in range(_CORRECTIONS):
+            if centre.slack_slope is None or not tried.outside:
+                break
+            planned = float(centre.slack_slope.dot(tried.weights - centre.weights))
+            if (found := step(planned + _AIMED_SLACK - tried.slack)) is None:
+                break
+            tried = self.point(found[0])
+        return tried
 
     def _cost(self, at: Point, deviation: float) -> tuple[Array, float, float]:
         """Return the value near ``at`` as ``unit * (cost @ x + var_cost * VaR / deviation)``."""
@@ -170,9 +228,19 @@ class _Step:
         self._centre = centre
 
     def solve(
-        self, centre: Point, cuts: Array, cost: Array, var_cost: float, cap: float, reach: float
+        self,
+        centre: Point,
+        cuts: Array,
+        cost: Array,
+        var_cost: float,
+        cap: float,
+        reach: float,
+        rise: float,
     ) -> tuple[Array, float] | None:
-        """Return the next weights and the gain that the cuts promise, or None if DAQP fails."""
+        """Return the next weights and the gain that the cuts promise, or None if DAQP fails.
+
+        Where VaR has a region, the slack must go up by at least ``rise``, to first order.
+        """
         if centre is not self._centre:
             self._recentre(centre)
         moving, size = self._moving, len(self._metric)
@@ -183,6 +251,11 @@ class _Step:
         lower = np.concatenate((self._lower, np.full(len(cuts), -np.inf)))
         upper = np.concatenate((self._upper, gaps))
         upper[size - 1] = max(cap - centre.var, 0.0) / self.unit
+        if centre.slack_slope is not None:
+            boundary = np.zeros(size)
+            boundary[: len(moving)] = centre.slack_slope[moving]
+            planes = np.vstack((planes, boundary))
+            lower, upper = np.append(lower, rise), np.append(upper, np.inf)
         sense = np.zeros(len(upper), dtype=np.intc)
         sense[size] = _EQUALITY
         linear = np.append(cost[self._columns], var_cost)

@@ -6,6 +6,7 @@ from typing import cast
 import numpy as np
 
 from estimators._base import Array, FitError
+from estimators.tails import CornishFisherTail
 from estimators.tails._base import Measure, TailEstimator
 from portopt._errors import NumericalError
 from portopt._vocabulary import Objective
@@ -22,6 +23,10 @@ _HURRIED_STEPS, _WARM_STEPS, _COLD_STEPS = 6, 24, 60
 _ROUGH, _FINE = 2e-4, 1e-10
 #: The lengths of the first steps of restarts. A long one can leap out of a shallow basin.
 _REACHES = (1.0, 30.0, 0.1, 5.0)
+_NOWHERE_MONOTONE = (
+    "The search found no portfolio for this objective with so little skew and kurtosis that "
+    "the Cornish-Fisher polynomial is monotone. Use cornish-fisher:filter=true, or evt-gpd."
+)
 
 
 class SmoothSolver(ScenarioSolver):
@@ -32,7 +37,15 @@ class SmoothSolver(ScenarioSolver):
         return False
 
     def optimised_var(self, weights: Array) -> float:
-        return self._var(weights).value
+        var = self._var(weights).value
+        if self._has_region and (slack := self._slack(weights)[0]) < 0:
+            # Worse than a total loss, so that a choice of assets prefers any portfolio inside.
+            return 1.0 - slack
+        return var
+
+    @property
+    def _has_region(self) -> bool:
+        return isinstance(self.forecast.rule, CornishFisherTail)
 
     def starts(self, limits: Constraints, objective: Objective) -> list[Array]:
         ratio, elliptical = objective == Objective.MAX_RATIO, self.elliptical
@@ -70,9 +83,11 @@ class SmoothSolver(ScenarioSolver):
         for start in starts:
             try:
                 if (feasible := project(start, limits)) is not None:
-                    points.append(descent.under_cap(descent.point(feasible)))
+                    points.append(descent.under_cap(descent.enter(descent.point(feasible))))
             except FitError as error:
                 failure = error
+        if any(point.outside for point in points):
+            failure = FitError(_NOWHERE_MONOTONE)
         points = [point for point in points if point.value < np.inf]
         if not points:
             if safe is not None:
@@ -104,7 +119,13 @@ class SmoothSolver(ScenarioSolver):
         safe: Array | None = None,
     ) -> Descent:
         covariance, excess = self.elliptical.forecast.covariance, self.excess(limits)
-        return Descent(self._var, covariance, objective, limits, excess, cap, safe)
+        slack = self._slack if self._has_region else None
+        return Descent(self._var, covariance, objective, limits, excess, cap, safe, slack)
+
+    def _slack(self, weights: Array) -> tuple[float, Array]:
+        rule = cast(CornishFisherTail, self.forecast.rule)
+        least, slope = rule._least_slope(self.losses.dot(weights), self.p)
+        return least, slope.dot(self.losses)
 
     def _var(self, weights: Array) -> Measure:
         # Few assets are held, and a fitted tail reads few scenarios.
@@ -115,5 +136,5 @@ class SmoothSolver(ScenarioSolver):
             var, slope = smoothed_var(losses, self.p, bandwidth)
             return Measure(var, slope.dot(self.losses), 0.0)
         var, slope, xi = cast(TailEstimator, rule)._evaluate(losses, self.p, shortfall=False)
-        read = (slope != 0).nonzero()[0]
+        read = slice(None) if slope.all() else (slope != 0).nonzero()[0]
         return Measure(var, slope[read].dot(self.losses[read]), xi)
