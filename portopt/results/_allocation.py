@@ -60,8 +60,9 @@ class Allocation(Result):
     value : float or None
         The money that weights are shares of: the fund after any flow, less any cash buffer.
     fund_limit : mapping or None
-        At 99%: ``var_20_day``, its ``limit`` (20%, or twice a reference portfolio's) and
-        ``within``.
+        From 95% up: the model's ``var_20_day``, its ``limit`` and ``within``; the same as
+        ``calibrated_var_20_day`` and ``calibrated_within``; and whether the limit is ``relative``,
+        twice a reference portfolio's VaR, and not 20% rescaled from 99%.
     orders : DataFrame or None
         Current, target and trade for each asset, then a row ``(cash)``.
     cash_left : float or None
@@ -191,12 +192,15 @@ class Allocation(Result):
 
     def _summary(self) -> dict[str, Any]:
         money, benchmark = self.money or {}, self.benchmark or {}
+        fund = [(f"fund_{name}", x) for name, x in (self.fund_limit or {}).items()]
+        # People read these columns by position, and only the first three at 99% stand earlier.
+        early = 3 if self.confidence == 0.99 else 0
         return {
             **self._figures(),
             "value": self.value,
             "cash_left": self.cash_left,
             **{f"{name}_money": money[name] for name in _IN_MONEY if money},
-            **{f"fund_{name}": x for name, x in (self.fund_limit or {}).items()},
+            **dict(fund[:early]),
             **{name: getattr(self, name) for name in (*_LATER, "flow")},
             **{f"{name}_money": money[name] for name in _LATER if money},
             **{name: benchmark[name] for name in ("active_return", "tracking_error") if benchmark},
@@ -205,6 +209,7 @@ class Allocation(Result):
                 for name, x in (self.after_trading or {}).items()
                 if name not in ("weights", "limits")
             },
+            **dict(fund[early:]),
         }
 
     def _tables(self) -> dict[str, pd.DataFrame]:

@@ -17,8 +17,9 @@ class Validation(Result):
     ----------
     confidence : float
     observations, exceptions : int
-    zone : str
-        ``green``, ``yellow`` or ``red``, from the last year's exceptions.
+    zone : str or None
+        ``green``, ``yellow`` or ``red``, from the last year's exceptions; None with a look-back
+        of under 250 days.
     capital : float or None
         The last day's Basel charge, as a fraction of value.
     tests : mapping
@@ -36,7 +37,7 @@ class Validation(Result):
     confidence: float
     observations: int
     exceptions: int
-    zone: str
+    zone: str | None
     capital: float | None
     tests: Mapping[str, Mapping[str, Any]]
     figures: Mapping[str, Any]

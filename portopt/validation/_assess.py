@@ -7,6 +7,7 @@ import numpy as np
 
 from estimators._base import Array, Mask
 from portopt._errors import InputError
+from portopt.risk._horizon import absolute_limit
 from portopt.validation import _clustering, _coverage
 from portopt.validation._base import (
     FEW_EXCEPTIONS,
@@ -83,7 +84,7 @@ class Assessment:
             From the last 250 days: False above 12 exceptions at 99% or 30 at 97.5%, but never
             True, which takes both; and whether there are more than 4 at 99%.
         ``fund_limit_breaches``
-            Days on which sqrt(20) times 99% VaR is above 20%.
+            Days on which sqrt(20) times VaR is above 20%, rescaled from 99% to any level from 95%.
     tests : dict of str to Outcome
         Keyed like `TEST_MEANINGS`. The p-values of ``duration``, ``dynamic_quantile`` and
         ``acerbi_szekely`` come from 499 simulations, so none is below 0.002.
@@ -124,7 +125,7 @@ def assess(
     expected_shortfall, stressed_var : array_like, shape (T,), optional
         Like ``var``. Days without an expected shortfall are left out of its test.
     lookback : int
-        The days over which exceptions are counted for the zone and for capital.
+        The days over which exceptions are counted for the zone and for capital; both need 250.
     daily : bool
         Whether a row is a day. The regulatory figures apply only then.
     seed : int
@@ -223,7 +224,10 @@ def _standing(hits: Mask, p: float, lookback: int) -> dict[str, Any]:
     return {
         "recent_exceptions": recent,
         "zone": traffic_light(recent, lookback, p),
-        **{f"share_{zone}": float(np.mean(history == zone)) for zone in ZONES},
+        **{
+            f"share_{zone}": None if lookback < YEAR else float(np.mean(history == zone))
+            for zone in ZONES
+        },
     }
 
 
@@ -257,7 +261,7 @@ def _sample_notes(hits: Mask, known: Mask, rows: int, p: float, lookback: int) -
             f"The expected number of exceptions is only {p * days:.2g}, so passing a test is "
             "weak evidence."
         )
-    if days < lookback:
+    if days < lookback and lookback >= YEAR:
         notes.append(
             f"The record covers {days} of the look-back's {lookback} days, so the zone and the "
             "other rules on exceptions are lenient."
@@ -294,8 +298,14 @@ def _rule_notes(
         notes.append("The FRTB and fund rules apply to daily data only.")
     elif not is_level(p, 0.01):
         notes.append(
-            "The FRTB multiplier and the fund rules apply at 99% only, and the FRTB desk test at "
-            "99% and 97.5%."
+            "The FRTB multiplier, the UCITS report of exceptions and SEC rule 18f-4 apply at 99% "
+            "only, and the FRTB desk test at 99% and 97.5%."
+        )
+        limit = absolute_limit(1 - p)
+        notes.append(
+            "The UCITS limit on VaR applies from 95% up."
+            if limit is None
+            else f"The UCITS limit on 20-day VaR, 20% at 99%, is rescaled to {limit:.2%}."
         )
     if daily and is_desk_level(p):
         notes.append(DESK_NEEDS_BOTH)

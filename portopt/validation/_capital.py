@@ -70,12 +70,12 @@ def capital(
         One-day 99% VaR for the same days, positive for a loss. It may start with NaN. A later
         day without one is an exception, and is charged on the last VaR known.
     lookback : int
-        The days over which exceptions are counted: a year, so at most 260.
+        The days over which exceptions are counted: a year, so 250 to 260.
     stressed_var : array_like, shape (T,), optional
         Like ``var``, for the same positions in a year of stress.
     """
     check_lookback(lookback)
-    if lookback > LONGEST_YEAR:
+    if not YEAR <= lookback <= LONGEST_YEAR:
         raise InputError(
             f"The Basel table counts one year's exceptions, so lookback cannot be {lookback}. "
             f"Use {YEAR} or {LONGEST_YEAR}."
@@ -92,23 +92,28 @@ def capital(
     )
 
 
-def traffic_light(exceptions: int, days: int, p: float) -> str:
+def traffic_light(exceptions: int, days: int, p: float) -> str | None:
     """Return the zone of so many exceptions in so many days, at tail probability ``p``.
 
     At 99% over a year, 0 to 4 are green, 5 to 9 yellow and more red. That table and those of
     other levels follow one rule: yellow starts where a right VaR gives at most so many
-    exceptions with probability 95%, and red at 99.99%. Any span of up to 260 days counts as
-    250, so green on a short record says little. No exceptions are always green.
+    exceptions with probability 95%, and red at 99.99%. A span of up to 260 days counts as 250,
+    and a shorter one than that has no zone. No exceptions are always green.
     """
     if not 0 <= exceptions <= days:
         raise InputError(f"There cannot be {exceptions} exceptions in {days} days.")
     if not 0.0 < p <= 0.5:
         raise InputError(f"p is the tail probability, such as 0.01 for 99% VaR; got {p}.")
-    return str(zones(np.array([exceptions]), days, p)[0])
+    return None if days < YEAR else str(zones(np.array([exceptions]), days, p)[0])
 
 
 def capital_obstacle(p: float, daily: bool, lookback: int) -> str | None:
     """Say why the Basel charge does not apply, if it does not."""
+    if lookback < YEAR:
+        return (
+            f"A look-back of {lookback} has no zone or capital: the Basel table counts the "
+            f"exceptions of {YEAR} days. Use --lookback {YEAR}."
+        )
     if not daily:
         return "Capital applies to daily data only."
     if not is_level(p, 0.01):
@@ -119,7 +124,9 @@ def capital_obstacle(p: float, daily: bool, lookback: int) -> str | None:
 
 
 def zones(exceptions: NDArray[np.int64], days: int, p: float) -> NDArray[np.str_]:
-    """Return the zone of each count of exceptions in ``days`` days."""
+    """Return the zone of each count of exceptions in ``days`` days; None under a year."""
+    if days < YEAR:
+        return np.full(exceptions.shape, None)
     if days <= LONGEST_YEAR:
         if is_level(p, 0.01):
             return _BASEL_ZONES.take(exceptions, mode="clip")

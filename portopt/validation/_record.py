@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from estimators._base import Array, Mask
+from estimators._base import Array, Index, Mask
 from portopt.data import is_daily
 from portopt.validation._daily import flagged, judge_days
 from portopt.validation._performance import after_costs
@@ -93,6 +93,10 @@ class Record(Days):
         All the assets' returns, of which ``rows`` are the days forecast.
     window : int
         The number of rows that the first forecast rested on.
+    mean_lag : float, optional
+        That of the model's weights on those rows, if they are unequal; NaN if they are fitted.
+    first_rows : ndarray of int, shape (N,), optional
+        The row of each asset's first return, before which its history is zero.
     reference_var : ndarray, optional
         The reference portfolio's VaR, for the relative limit.
     benchmark_weights : ndarray, shape (days, N), optional
@@ -107,6 +111,8 @@ class Record(Days):
     history: Array
     rows: range
     window: int
+    mean_lag: float | None = None
+    first_rows: Index | None = None
     reference_var: Array | None = None
     benchmark_weights: Array | None = None
 

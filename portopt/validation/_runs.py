@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 
 from estimators._base import Array
+from portopt._wording import listed
 from portopt.data import is_daily
+from portopt.risk._horizon import NO_RELATIVE_LIMIT, absolute_limit
 from portopt.validation import _two_sided
 from portopt.validation._assess import NO_STRESSED_VAR, TEST_MEANINGS, assess
-from portopt.validation._base import Outcome, is_level
+from portopt.validation._base import Outcome
 from portopt.validation._capital import capital_obstacle
 from portopt.validation._record import Record
 from portopt.validation._supervision import relative_limit_breaches, short_history
@@ -62,7 +64,7 @@ def judge_run(
     if capital_obstacle(p, daily, lookback) is None and not relative:
         from portopt.validation._stressed_var import stressed_var
 
-        stressed = stressed_var(record.history, record.rows, record.weights)
+        stressed = stressed_var(record.history, record.rows, record.weights, record.first_rows)
     figures, tests, assessments = dict(record.keys), {}, {}
     for series, outcomes, var, shortfall in series_of(record):
         found = assessments[series] = assess(
@@ -80,7 +82,8 @@ def judge_run(
         if relative:
             own["fund_limit_breaches"] = None
         if record.reference_var is not None:
-            own["relative_limit_breaches"] = relative_limit_breaches(var, record.reference_var)
+            breaches = None if relative else relative_limit_breaches(var, record.reference_var)
+            own["relative_limit_breaches"] = breaches
         if value is not None:
             for name in ("mean_var", "capital", "mean_capital"):
                 own[f"{name}_money"] = None if own[name] is None else own[name] * value
@@ -89,11 +92,15 @@ def judge_run(
     notes, stress = list(assessments["model"].notes), None
     if relative:
         notes = [*(note for note in notes if note != NO_STRESSED_VAR), _RELATIVE]
-    if daily and is_level(p, 0.01) and (short := short_history(record.window, periods_per_year)):
+        if record.reference_var is not None:
+            notes.append(NO_RELATIVE_LIMIT)
+    short = short_history(record.window, periods_per_year, record.mean_lag)
+    if short and daily and absolute_limit(record.confidence):
         notes.append(short)
     if stressed is not None and (charge := assessments["model"].capital) is not None:
         columns = {"stressed_var": stressed, "stressed_capital": charge.stressed_capital}
         stress = pd.DataFrame({"date": record.dates, **record.keys, **columns})
+        notes += _late_listings(record)
     tail_figures, tails = {}, None
     if two_sided:
         both = _two_sided.both_tails(record.outcomes, record.var, record.upper_bound, p)
@@ -105,6 +112,18 @@ def judge_run(
         for name, outcome in describe_tests(outcomes_by_test).items()
     ]
     return JudgedRun(figures, rows, stress, notes, tail_figures, tails)
+
+
+def _late_listings(record: Record) -> list[str]:
+    if record.first_rows is None:
+        return []
+    late = np.flatnonzero((record.first_rows > 0) & record.weights.any(axis=0)).tolist()
+    note = (
+        f"Stressed VaR has a proxy for {listed(record.assets[at] for at in late)} before the first "
+        "price: it moves as one with the rest of the portfolio, at a cautious estimate of its own "
+        "volatility."
+    )
+    return [note] if late else []
 
 
 def _p_values(tests: Mapping[str, Outcome]) -> dict[str, float | None]:

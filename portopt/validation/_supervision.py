@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from estimators._base import Array, Mask
-from portopt.risk._horizon import FUND_DAYS, FUND_LIMIT
+from portopt.risk._horizon import FUND_DAYS, absolute_limit
 from portopt.validation._base import is_level, series
 from portopt.validation._capital import LONGEST_YEAR, YEAR, capital_obstacle, frtb_multiplier
 
@@ -24,14 +24,14 @@ DESK_NEEDS_BOTH = (
 def supervisory_figures(
     hits: Mask, var: Array, p: float, lookback: int, daily: bool
 ) -> dict[str, Any]:
-    funds = daily and is_level(p, 0.01)
+    reported, limit = daily and is_level(p, 0.01), absolute_limit(1 - p) if daily else None
     multiplier = float(frtb_multiplier(hits[-lookback:].sum()))
-    breaches = int(np.count_nonzero(math.sqrt(FUND_DAYS) * var > FUND_LIMIT))
+    breaches = None if limit is None else int(np.count_nonzero(math.sqrt(FUND_DAYS) * var > limit))
     return {
         "frtb_multiplier": None if capital_obstacle(p, daily, lookback) else multiplier,
         "frtb_desk_pass": desk_test({p: hits}) if daily else None,
-        "ucits_report": int(hits[-YEAR:].sum()) > _UCITS_EXCEPTIONS if funds else None,
-        "fund_limit_breaches": breaches if funds else None,
+        "ucits_report": int(hits[-YEAR:].sum()) > _UCITS_EXCEPTIONS if reported else None,
+        "fund_limit_breaches": breaches,
     }
 
 
@@ -74,15 +74,30 @@ def year_of(periods_per_year: float) -> int:
     return YEAR if periods_per_year <= LONGEST_YEAR else round(periods_per_year)
 
 
-def short_history(window: int, periods_per_year: float) -> str | None:
-    """Say which rules ask for more history than a daily VaR from ``window`` rows rests on."""
-    year = year_of(periods_per_year)
-    if window >= _SEC_YEARS * year:
-        return None
-    rules = f"SEC rule 18f-4 asks for three years ({_SEC_YEARS * year:,} days)"
-    if window < year:
-        rules = f"Basel capital and the UCITS limits ask for a year ({year} days), and {rules}"
-    return f"VaR rests on as few as {window:,} days of history. {rules}."
+def short_history(window: int, periods_per_year: float, lag: float | None = None) -> str | None:
+    """Say which rules ask for more history than a daily VaR from ``window`` rows rests on.
+
+    Under unequal weights, Basel and UCITS count the days that would have the same mean ``lag``
+    under equal ones. It is NaN where the weights are fitted.
+    """
+    year, rules = year_of(periods_per_year), []
+    basis, short = f"as few as {window:,} days of history", window < year
+    if not short and lag is not None and not 2 * lag >= year:
+        basis, short = (
+            f"{window:,} days of history, with fitted weights that favour the latest",
+            True,
+        )
+        if not math.isnan(lag):
+            basis = (
+                f"as few as {2 * lag - 1:,.0f} days of history in effect: its volatility weighs "
+                f"{window:,} days with a mean lag of {lag:,.0f}"
+            )
+    if short:
+        weighted = "" if window < year else ", or a mean lag of half that"
+        rules.append(f"Basel capital and the UCITS limits ask for a year ({year} days){weighted}")
+    if window < _SEC_YEARS * year:
+        rules.append(f"SEC rule 18f-4 asks for three years ({_SEC_YEARS * year:,} days)")
+    return f"VaR rests on {basis}. {', and '.join(rules)}." if rules else None
 
 
 def long_year(periods_per_year: float) -> str | None:

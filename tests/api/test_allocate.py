@@ -95,15 +95,13 @@ def test_reported_figures_follow_their_definitions():
 
 def test_fund_limits():
     alone = portopt.measure_risk(RETURNS, {"SIM1": 1})
-    assert alone.fund_limit == {
-        "var_20_day": pytest.approx(np.sqrt(20) * alone.var),
-        "limit": 0.2,
-        "within": np.sqrt(20) * alone.var <= 0.2,
-    }
+    drift = (20 - np.sqrt(20)) * alone.expected_return
+    assert alone.fund_limit["var_20_day"] == pytest.approx(np.sqrt(20) * alone.var - drift)
+    assert alone.fund_limit["limit"] == 0.2
     options = {"model": "equal-normal", "reference": {"SIM2": 1}}
     other = portopt.measure_risk(RETURNS, {"SIM2": 1}, model="equal-normal")
     relative = portopt.measure_risk(RETURNS, {"SIM1": 1}, **options)
-    assert relative.fund_limit["limit"] == pytest.approx(2 * np.sqrt(20) * other.var)
+    assert relative.fund_limit["limit"] == pytest.approx(2 * np.sqrt(20) * other.var - drift)
 
 
 def test_users_own_parts_plug_in_by_name():

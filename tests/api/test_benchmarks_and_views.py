@@ -125,7 +125,8 @@ def test_cash_counts_in_a_portfolio_a_benchmark_and_a_reference():
     assert var(whole, benchmark=part, **RELATIVE).var == pytest.approx(0.6 * alone)
     shorted = sample_var(-RETURNS[["SIM1"]], [0.6], 0.99)
     assert var(part, benchmark=whole, **RELATIVE).var == pytest.approx(shorted)
-    assert var(whole, reference=part).fund_limit["limit"] == pytest.approx(0.8 * 20**0.5 * alone)
+    fund = var(whole, reference=part).fund_limit
+    assert fund["var_20_day"] - fund["limit"] == pytest.approx(0.2 * 20**0.5 * alone)
     daily = portopt.run_backtest(RETURNS, weights=part, model="equal-t", rebalance="monthly").daily
     first = daily[daily["date"].dt.to_period("M") == daily["date"][0].to_period("M")]
     grown = (1 + RETURNS["SIM1"][first["date"]]).prod()

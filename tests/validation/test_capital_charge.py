@@ -81,7 +81,7 @@ def test_capital_is_never_negative():
     assert capital(np.full(80, 2e-4), np.full(80, -1e-4)).capital[-1] == 0
 
 
-@pytest.mark.parametrize("days", [12, 250, 260])
+@pytest.mark.parametrize("days", [250, 260])
 def test_the_basel_table(days):
     zones = [traffic_light(count, days, 1 - 0.99) for count in range(12)]
     assert zones == ["green"] * 5 + ["yellow"] * 5 + ["red"] * 2
@@ -113,6 +113,7 @@ def test_the_relative_limit_is_twice_the_reference():
         (lambda: capital([0, 0], [1, np.inf]), "var is NaN or infinite at row 1"),
         (lambda: capital([0, 0], [1]), "for 2 days"),
         (lambda: capital([0], [1], lookback=500), "one year's exceptions"),
+        (lambda: capital([0], [1], lookback=60), "one year's exceptions"),
         (lambda: capital([0], [1], lookback=0), "whole number"),
         (lambda: traffic_light(5, 4, 0.01), "cannot be 5 exceptions"),
         (lambda: traffic_light(5, 250, 0.99), "tail probability"),

@@ -66,7 +66,7 @@ def summary(result: Allocation) -> Summary:
     of_the_book: tuple[str, ...] = ()
     if result.history is not None:
         sentences += book.last_outcome(result.history)
-        if result.history.standing["zone"] == "green":  # any other is among the cautions
+        if result.history.standing["zone"] in ("green", None):  # any other is among the cautions
             sentences.append(book.zone_sentence(result.history))
         cautions += book.cautions(result.history)
         blocks.append(book.standing(result.history, "book_standing"))
@@ -226,11 +226,9 @@ def _cautions(result: Allocation) -> list[str]:
         )
     if result.ratio is None or result.var <= 0:
         cautions.append("A VaR of zero or less does not mean that the portfolio cannot lose.")
-    if result.fund_limit is not None and not result.fund_limit["within"]:
-        cautions.append(
-            f"The 20-day VaR of {f.percent(result.fund_limit['var_20_day'])} is above the fund "
-            f"limit of {f.percent(result.fund_limit['limit'])}."
-        )
+    for name, var, within, limit in phrases.fund_verdicts(result):
+        if not within:
+            cautions.append(f"The 20-day {name} VaR of {var} is above {limit}.")
     return cautions
 
 

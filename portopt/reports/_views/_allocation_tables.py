@@ -183,11 +183,8 @@ def basis(result: Allocation) -> Table:
         costs = ", before costs" if result.cost else ""
         rows["Active return"] = f"{f.percent(benchmark['active_return'], sign='+')} a year{costs}"
         rows["Tracking error"] = f"{f.percent(benchmark['tracking_error'])} a year"
-    if (limit := result.fund_limit) is not None:
-        rows["20-day VaR"] = (
-            f"{f.percent(limit['var_20_day'])}, {'within' if limit['within'] else 'ABOVE'} the "
-            f"fund limit of {f.percent(limit['limit'])}"
-        )
+    for name, var, within, limit in phrases.fund_verdicts(result):
+        rows[f"20-day {name} VaR"] = f"{var}, {'within' if within else 'ABOVE'} {limit}"
     shown = {name: str(text) for name, text in rows.items() if text}
     columns = {"Item": list(shown), "Value": list(shown.values())}
     return Table("Basis", columns, "summary", prose=["Value"], half=True)

@@ -257,7 +257,7 @@ def _var_cards(result: Backtest, lead: Lead) -> list[Card]:
         rate = f"{figures['exception_rate']:.2%}"
         cards.append(Card(f"{name.capitalize()} VaR exceeded", rate, detail, tone))
     zone, capital = series[lead.series]["zone"], series[lead.series]["capital"]
-    cards.append(Card("Latest zone", zone, f"on {lead.series} VaR", shared.ZONE_TONES[zone]))
+    cards.append(shared.zone_card("Latest zone", zone, f"on {lead.series} VaR"))
     if f.known(capital):
         cards.append(Card("Latest capital", f.percent(capital), f"of value, on {lead.series} VaR"))
     return cards

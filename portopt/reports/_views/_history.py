@@ -25,7 +25,7 @@ from portopt.reports._document import (
 )
 from portopt.reports._views import _fund as fund
 from portopt.reports._views._record import record_charts, worst_table
-from portopt.reports._views._shared import ZONE_TONES, lookback, zone
+from portopt.reports._views._shared import lookback, zone, zone_card
 from portopt.results._base import worst_days
 from portopt.results._history import History
 
@@ -133,10 +133,13 @@ def _recent(result: History, prefix: str) -> str:
 
 def _series(result: History) -> dict[str, str]:
     names = {"": "Model VaR", "calibrated_": "Calibrated VaR"}
-    return {prefix: name for prefix, name in names.items() if result.standing[f"{prefix}zone"]}
+    now = result.standing
+    return {x: name for x, name in names.items() if now[f"{x}recent_exceptions"] is not None}
 
 
 def zone_sentence(result: History) -> str:
+    if result.standing["zone"] is None:
+        return f"The model's VaR has {_recent(result, '')}."
     return f"The model's VaR is in the {result.standing['zone']} zone, with {_recent(result, '')}."
 
 
@@ -187,7 +190,7 @@ def cautions(result: History, in_headline: str | None = None) -> list[str]:
     found = [
         f"{name} is in the {now[f'{prefix}zone']} zone, with {_recent(result, prefix)}."
         for prefix, name in _series(result).items()
-        if now[f"{prefix}zone"] != "green" and prefix != in_headline
+        if now[f"{prefix}zone"] not in ("green", None) and prefix != in_headline
     ]
     if now["cap_held"] is False:
         found.append("Losses have passed the cap more often than chance explains.")
@@ -203,7 +206,7 @@ def _own_cautions(result: History) -> list[str]:
 
 def cards(result: History) -> list[Card]:
     now = result.standing
-    shown = [Card("Model VaR's zone", now["zone"], _recent(result, ""), ZONE_TONES[now["zone"]])]
+    shown = [zone_card("Model VaR's zone", now["zone"], _recent(result, ""))]
     if now["capital"] is not None:
         detail = "of value, on model VaR"
         if now["calibrated_capital"] is not None:

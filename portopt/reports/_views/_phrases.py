@@ -78,3 +78,19 @@ def return_card(portfolio: Allocation) -> Card:
     detail = f"a year; {f.percent(portfolio.expected_return)} over {span(portfolio)}"
     label = "Expected net return" if portfolio.cost else "Expected return"
     return Card(label, f.percent(derived.yearly_return(portfolio), 1), detail)
+
+
+def fund_verdicts(result: Allocation) -> list[tuple[str, str, bool, str]]:
+    """Return each VaR's name and 20-day figure, whether it is within the limit, and the limit."""
+    if (fund := result.fund_limit) is None:
+        return []
+    limit = f"the fund limit of {f.percent(fund['limit'])}"
+    if fund["relative"]:
+        limit += ", from twice the reference's daily VaR"
+    elif result.confidence != 0.99:
+        limit += ", the UCITS limit rescaled from 99%"
+    return [
+        (name, f.percent(fund[f"{prefix}var_20_day"]), fund[f"{prefix}within"], limit)
+        for prefix, name in (("", "model"), ("calibrated_", "calibrated"))
+        if fund[f"{prefix}within"] is not None
+    ]

@@ -36,14 +36,11 @@ def record_charts(
             {key: charts.returns_against_var(*run, period) for key, run in runs.items()},
             by,
         ),
-        Chart(
-            "Traffic light",
-            f"The zone follows the exceptions in the {days} {period}s before each forecast.",
-            {key: charts.traffic_light(*run, days, period) for key, run in runs.items()},
-            by,
-            half=bool(charged),
-        ),
     ]
+    if any(daily["zone"].notna().any() for daily, _ in runs.values()):
+        caption = f"The zone follows the exceptions in the {days} {period}s before each forecast."
+        lights = {key: charts.traffic_light(*run, days, period) for key, run in runs.items()}
+        blocks.append(Chart("Traffic light", caption, lights, by, half=bool(charged)))
     if charged:
         caption = "The Basel charge, which applies at 99% only. Exceptions raise its multiplier."
         blocks.append(Chart("Capital", caption, charged, by, half=True))
@@ -88,7 +85,7 @@ def worst_by_run(worst: pd.DataFrame, context: Context) -> Switch:
 def regulatory_cautions(figures: Mapping[str, Any], name: str) -> list[str]:
     """Say which supervisory rules the VaR called ``name`` trips."""
     tripped = []
-    if figures["zone"] != "green":
+    if figures["zone"] in ("yellow", "red"):
         recent = counted(int(figures["recent_exceptions"]), "exception")
         tripped.append(f"ends in the {figures['zone']} zone ({recent} in the look-back)")
     if f.known(passed := figures["frtb_desk_pass"]) and not passed:
@@ -101,7 +98,7 @@ def regulatory_cautions(figures: Mapping[str, Any], name: str) -> list[str]:
         figures.get("relative_limit_breaches"),
     )
     if not f.known(days):
-        limit, days = "the 20% fund limit", figures["fund_limit_breaches"]
+        limit, days = "the fund limit", figures["fund_limit_breaches"]
     if f.known(days) and days:
         tripped.append(f"was above {limit} on {counted(int(days), 'day')}")
     return [f"{name} {f.joined(tripped)}."] if tripped else []

@@ -8,6 +8,7 @@ from portopt.reports import _format as f
 from portopt.reports._charts._style import model_colour
 from portopt.reports._document import (
     Block,
+    Card,
     Cell,
     Control,
     Switch,
@@ -51,6 +52,11 @@ def outcome(p_value: Any) -> Cell:
 
 def zone(name: Any) -> Cell:
     return Cell(name, ZONE_TONES[name]) if f.known(name) else Cell(f.MISSING, "quiet")
+
+
+def zone_card(label: str, name: Any, detail: str) -> Card:
+    cell = zone(name)
+    return Card(label, cell.text, detail, cell.tone if f.known(name) else "")
 
 
 def model_cell(model: str, context: Context) -> Cell:

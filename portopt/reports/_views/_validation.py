@@ -44,13 +44,16 @@ def summary(result: Validation) -> Summary:
     if expected < 1 and not _COVERAGE & set(failed):
         headline = f"The record is too short to judge a {level} VaR."
     missing = result.figures["missing_days"]
+    ending = f", and ends in the {result.zone} zone" if result.zone else ""
     sentences = [
         f"It was exceeded{' or missing' if missing else ''} on {result.exceptions:,} of "
         f"{counted(result.observations, period)} ({result.figures['exception_rate']:.2%}), against "
-        f"{f.number(expected, 1)} expected, and ends in the {result.zone} zone."
+        f"{f.number(expected, 1)} expected{ending}."
     ]
     if result.capital is not None:
         sentences.append(f"Capital on the last day is {f.percent(result.capital)} of value.")
+    if result.zone is None:
+        sentences.append("A look-back of under 250 days gives no zone or capital.")
     if result._tails is not None:
         sentences.append(result._tails)
     cautions = regulatory_cautions(result.figures, "It")
@@ -107,7 +110,7 @@ def _cards(result: Validation) -> list[Card]:
             f"{f.number(figures['expected_exceptions'], 1)} expected",
         ),
         Card("Mean VaR", f.percent(figures["mean_var"]), f"of value a {period}"),
-        Card("Zone", result.zone, recent, shared.ZONE_TONES[result.zone]),
+        shared.zone_card("Zone", result.zone, recent),
     ]
     if result.capital is not None:
         cards.append(Card("Capital", f.percent(result.capital), "of value, on the last day"))
