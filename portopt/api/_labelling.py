@@ -11,7 +11,7 @@ from portopt.engine._study import Study
 from portopt.mandate._rule import show
 from portopt.orders._rebalance import Trading
 from portopt.results._allocation import Allocation
-from portopt.risk._horizon import FUND_DAYS, fund_limit, over_horizon
+from portopt.risk._horizon import FUND_DAYS, NO_RELATIVE_LIMIT, fund_limit, over_horizon
 from portopt.solvers._problem import ZERO
 
 _CAPS = ("max_var", "max_calibrated_var")
@@ -46,7 +46,10 @@ def label_day(
         notes.append(f"Scaling by the square root of time is rough beyond {FUND_DAYS} days.")
     if horizon > 1 and any(limit.rule in _CAPS for limit in limits):
         notes.append(f"The cap is on daily VaR, though the figures are over {horizon} days.")
-    regulated = plan.goal.confidence == 0.99 and study.market.daily and origin != Origin.BENCHMARK
+    regulated = study.market.daily and origin != Origin.BENCHMARK
+    if origin == Origin.BENCHMARK and plan.reference is not None:
+        notes.append(NO_RELATIVE_LIMIT)
+    both = (risk.var, counted * gain), (risk.calibrated_var, gain)
     excess = risk.expected_return - day.daily_cost - day.hurdle
     return Allocation(
         as_of=plan.panel.label(plan.panel.rows - 1),
@@ -64,7 +67,9 @@ def label_day(
         turnover=day.turnover,
         cost=day.cost,
         value=study.value,
-        fund_limit=fund_limit(risk.var, day.reference_var) if regulated else None,
+        fund_limit=fund_limit(plan.goal.confidence, *both, day.reference_var)
+        if regulated
+        else None,
         limits=[limit._asdict() for limit in limits],
         context=context,
         # The warnings have the events.

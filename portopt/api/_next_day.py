@@ -13,6 +13,7 @@ from portopt.engine._study import Study
 from portopt.engine._today import today, warm_up
 from portopt.orders._rebalance import Trading, trading_for
 from portopt.results._allocation import Allocation
+from portopt.risk._lag import mean_lag
 from portopt.validation import short_history
 
 
@@ -39,7 +40,8 @@ def described(
     study = study.warned(*alerts(study, rebalance))
     allocation = label_day(study, rebalance, horizon, study.notes)
     window = len(adjusted.universe.window(panel.rows).returns)
-    if allocation.fund_limit and (short := short_history(window, panel.periods_per_year)):
+    short = short_history(window, panel.periods_per_year, mean_lag(study.plan.model, window))
+    if allocation.fund_limit and short:
         allocation = noted(allocation, remarks(short, routine=True))
     allocation = replace(allocation, _data_warnings=tuple(map(str, study.market.warnings)))
     allocation = with_details(allocation, study, adjusted, day.weights)

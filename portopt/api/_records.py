@@ -11,6 +11,7 @@ from portopt.engine._day import Day, columns_of
 from portopt.engine._plan import BENCHMARK_COLUMN
 from portopt.engine._study import Study
 from portopt.mandate._rules import MaxVar
+from portopt.risk._lag import mean_lag
 from portopt.validation import Record
 
 
@@ -45,6 +46,8 @@ def record_of(study: Study, rows: range, days: list[Day]) -> Record:
         history=panel.returns[:, plan.shown],
         rows=rows,
         window=min(rows.start, panel.window),
+        mean_lag=mean_lag(plan.model, min(rows.start, panel.window)),
+        first_rows=panel.first[plan.shown],
         reference_var=reference_var,
         benchmark_weights=benchmark_weights,
     )

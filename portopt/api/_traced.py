@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from estimators._base import Array, FitError
+from portopt._notes import remarks
 from portopt._vocabulary import Status
 from portopt.api._benchmark import covering_benchmark
 from portopt.engine._adjusted import AdjustedForecast
@@ -41,7 +42,9 @@ class Traced:
         turnover, cost = adjusted.plan.trading(adjusted.position, weights)
         daily_cost = adjusted.plan.rules.costs.daily(cost)
         figures = turnover, cost, daily_cost, solution.status, bound, adjusted.hurdle
-        day = Day(weights, risk, *figures, notes=solution.notes)
+        level, forecast = adjusted.plan.goal.confidence, self.best.problem.scope.forecast
+        notes = solution.notes + remarks(*forecast.cautions(level, solution.weights))
+        day = Day(weights, risk, *figures, notes=notes)
         return Rebalance(self.best.problem, day).completed(self.shares[at + 1])
 
 

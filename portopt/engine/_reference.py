@@ -26,7 +26,8 @@ class Reference:
 
     def beside(self, day: Day, plan: Plan) -> Day:
         """Add the reference's VaR, at the plan's confidence, to the plan's day."""
-        forecast, notes = self._forecast, self._notes
+        forecast = self._forecast
+        notes = [*self._notes, *remarks(*forecast.cautions(plan.goal.confidence, self._weights))]
         reading = self._weights, plan.goal.confidence, plan.goal.from_mean
         try:
             var = measure(forecast, *reading)[0]

@@ -69,7 +69,7 @@ class Trader:
         risk = adjusted.risk(weights, problem.scope if plan.given is None else None)
         turnover, cost = plan.trading(adjusted.position, weights) if trades else (0.0, 0.0)
         notes = solution.notes
-        if texts := forecast.cautions(self._goal.confidence) + adjusted.notes:
+        if texts := forecast.cautions(self._goal.confidence, solution.weights) + adjusted.notes:
             notes += remarks(*texts)
         if plan.calibrated_cap is not None and not adjusted.is_calibrated:
             notes += (note(NoteKind.CAUTIOUS_CAP, adjusted.multiple),)

@@ -9,7 +9,7 @@ from scipy.special import betaln, ndtri, stdtrit
 
 from estimators._base import Array, tail_count
 from estimators.covariance._sample import demean
-from estimators.tails import GPDTail, HillTail
+from estimators.tails import CornishFisherTail, GPDTail, HillTail
 from portopt.risk._rules import Empirical, TailRule
 
 _TOO_FEW = (
@@ -91,7 +91,7 @@ class ParametricForecast:
         slope = exposure / np.where(deviation > 0, deviation, np.inf)[:, None]
         return slope[:, :, None] * self.multipliers(confidence) - self.mean[:, None]
 
-    def cautions(self, confidence: float) -> tuple[str, ...]:
+    def cautions(self, confidence: float, weights: Array | None = None) -> tuple[str, ...]:
         return ()
 
 
@@ -171,8 +171,10 @@ class ScenarioForecast:
             marginal[at] = -(np.array(slopes) @ self._reported).T
         return marginal
 
-    def cautions(self, confidence: float) -> tuple[str, ...]:
+    def cautions(self, confidence: float, weights: Array | None = None) -> tuple[str, ...]:
         """Say what a user should know about reading these scenarios at ``confidence``."""
+        if isinstance(self.rule, CornishFisherTail) and weights is not None:
+            return self.rule._cautions(self._reported @ -weights, 1 - confidence)
         size = len(self.scenarios)
         beyond = tail_count(size, 1 - confidence)
         if isinstance(self.rule, Empirical):

@@ -103,6 +103,7 @@ MODELS: dict[str, Callable[[_Settings], RiskModel]] = {
     "evt-hill": partial(_extreme, tails.HillTail),
     "evt-gpd": partial(_extreme, tails.GPDTail),
     "evt-gev": partial(_extreme, tails.GEVTail),
+    "cornish-fisher": partial(_extreme, tails.CornishFisherTail),
 }
 
 
