@@ -155,6 +155,7 @@ def main() -> None:
         prices, rate = portopt.demo_data()
         max_ratio(seen | {"the demo's": portopt.read_returns(prices)}, {"the demo's": rate})
         max_ratio(unseen, {})
+        max_ratio({"9 funds with hedged pairs": read("markets/hedged_pairs.csv.gz")}, {})
     if "forecasts" in arguments.tables:
         forecasts(seen | unseen)
 

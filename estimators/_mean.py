@@ -10,14 +10,20 @@ import numpy as np
 
 from estimators._base import Array, Estimator, Refusal, Window
 from estimators.covariance._labels import evaluate, finite_array
-from estimators.covariance._sample import demean, deviations
+from estimators.covariance._sample import RECENT_ROWS, demean, deviations, standardize
 
 #: Called once for each successive window; returns that window's expected returns, shape (N,).
 MeanFilter = Callable[[Window], Array]
 
+# A principal component of the correlations keeps its whole prior premium from this variance up.
+_HEDGED = 0.5
+
 
 class MeanEstimator(Estimator):
     """Base class of the expected-return estimators."""
+
+    #: Whether a filter learns something from its first window, so that each refit must restart it.
+    _refits = False
 
     def _start(self) -> MeanFilter:
         return self._of
@@ -101,9 +107,13 @@ class ShrunkMean(MeanEstimator):
 class PriorMean(MeanEstimator):
     """Sample means pulled towards the belief that all assets pay alike for their risk.
 
-    An asset's prior is the risk-free rate plus ``prior_sharpe`` times its volatility. With y years
-    of returns the sample mean has the weight y / (y + ``prior_years``). A riskless asset keeps its
-    own mean, which is known exactly.
+    An asset's prior is the risk-free rate plus its Sharpe ratio times its volatility. Equal Sharpe
+    ratios would make a fund and its inverse a riskless gain. So they start at ``prior_sharpe``, and
+    each principal component of the correlations with a variance v below 1/2 keeps only the share
+    2 v of its premium. In a walk-forward, the correlations are those of the last refit.
+
+    With y years of returns the sample mean has the weight y / (y + ``prior_years``). A riskless
+    asset keeps its own mean, which is known exactly.
 
     Parameters
     ----------
@@ -112,6 +122,8 @@ class PriorMean(MeanEstimator):
     prior_sharpe : float, default 0.25
         The prior's excess return for each unit of volatility, both annual.
     """
+
+    _refits = True
 
     def __init__(self, prior_years: float = 25.0, prior_sharpe: float = 0.25) -> None:
         self.prior_years = prior_years
@@ -130,16 +142,33 @@ class PriorMean(MeanEstimator):
         for name, value in self.get_params().items():
             if not isinstance(value, Real) or value is True or not 0 <= float(value) < math.inf:
                 raise Refusal(f"{name} must be a finite number, 0 or more; got {value!r}.")
-        moments = _RunningVariance()
+        moments, sharpe = _RunningVariance(), None
 
         def blend(window: Window) -> Array:
-            mean, variance = moments(window.returns)
+            nonlocal sharpe
             periods = window.periods_per_year
-            prior = window.rate + self.prior_sharpe * np.sqrt(variance / periods)
+            if sharpe is None:
+                sharpe = self.prior_sharpe / math.sqrt(periods) * _premium_shares(window.returns)
+            mean, variance = moments(window.returns)
+            prior = window.rate + sharpe * np.sqrt(variance)
             pull = self.prior_years / (self.prior_years + len(window.returns) / periods)
             return mean + pull * (variance > 0) * (prior - mean)
 
         return blend
+
+
+def _premium_shares(returns: Array) -> Array:
+    """Return min(2 C, I) 1 for the recent correlations C; zero for a constant column."""
+    columns, _, z = standardize(demean(returns[-RECENT_ROWS:])[1])
+    z /= math.sqrt(len(z))
+    shares = np.zeros(returns.shape[1])
+    if len(columns) <= len(z):
+        variances, mixes = np.linalg.eigh(z.T @ z)
+        shares[columns] = mixes @ (np.minimum(variances / _HEDGED, 1.0) * mixes.sum(axis=0))
+    else:  # the same numbers, from a matrix with the size of the days
+        variances, days = np.linalg.eigh(z @ z.T)
+        shares[columns] = days @ (z.sum(axis=1) @ days / np.maximum(variances, _HEDGED)) @ z
+    return shares
 
 
 class _RunningVariance:

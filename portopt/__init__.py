@@ -20,6 +20,7 @@ _EXPORTS = {
         "DCCCovariance",
         "EqualCovariance",
         "EWMACovariance",
+        "FactorCovariance",
         "RealizedCovariance",
         "RobustCovariance",
         "ShrunkCovariance",

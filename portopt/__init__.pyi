@@ -14,6 +14,7 @@ from estimators.covariance import BEKKCovariance as BEKKCovariance
 from estimators.covariance import DCCCovariance as DCCCovariance
 from estimators.covariance import EqualCovariance as EqualCovariance
 from estimators.covariance import EWMACovariance as EWMACovariance
+from estimators.covariance import FactorCovariance as FactorCovariance
 from estimators.covariance import RealizedCovariance as RealizedCovariance
 from estimators.covariance import RobustCovariance as RobustCovariance
 from estimators.covariance import ShrunkCovariance as ShrunkCovariance

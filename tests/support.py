@@ -131,7 +131,8 @@ def simulated_market(assets, days, seed=0):
 
 def quick(name):
     """Return a model's name with settings that keep it small, and refit it often."""
-    return f"{name}:refit=4" + (",draws=600" if name in ("monte-carlo", "copula") else "")
+    draws = ",draws=600" if name in ("monte-carlo", "copula") else ""
+    return f"{name}{',' if ':' in name else ':'}refit=4{draws}"
 
 
 def modified_var(returns, confidence):

@@ -6,6 +6,7 @@ from estimators.covariance._dcc import DCCCovariance
 from estimators.covariance._equal import EqualCovariance
 from estimators.covariance._ewma import EWMACovariance
 from estimators.covariance._external import ExternalCovariance, as_covariance
+from estimators.covariance._factor import FactorCovariance
 from estimators.covariance._realized import RealizedCovariance
 from estimators.covariance._robust import RobustCovariance
 from estimators.covariance._shrunk import ShrunkCovariance
@@ -19,6 +20,7 @@ __all__ = [
     "EWMACovariance",
     "EqualCovariance",
     "ExternalCovariance",
+    "FactorCovariance",
     "RealizedCovariance",
     "RobustCovariance",
     "ShrunkCovariance",

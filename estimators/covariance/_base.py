@@ -5,6 +5,7 @@ from numbers import Real
 from typing import Any, Self
 
 from estimators._base import Array, Estimator, Parameters, Refusal, Window
+from estimators.covariance._matrix import CovarianceMatrix, DenseMatrix
 from estimators.covariance._sample import is_singular
 
 
@@ -15,6 +16,11 @@ class CovarianceFilter(ABC):
     @abstractmethod
     def covariance(self) -> Array:
         """The next day's covariance, shape (N, N). Advancing never changes an earlier one."""
+
+    @property
+    def matrix(self) -> CovarianceMatrix:
+        """The same, in the form that is cheapest to work with."""
+        return DenseMatrix(self.covariance)
 
     @property
     def singular(self) -> bool:

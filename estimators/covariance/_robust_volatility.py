@@ -17,6 +17,7 @@ HALF_LIFE = 30.0
 CLIP = 4.2
 #: A variance is the mean of two averages, whose half-lives are these multiples of the setting.
 MEMORIES = np.array([1.0, 4.0])
+_BLOCK = 48
 
 
 def check_half_life(half_life: Any) -> float:
@@ -55,11 +56,17 @@ class RobustVolatility:
 
     def run(self, returns: Array) -> tuple[Array, Array]:
         """Take in a window; return its standardised residuals and their variances, each (T, N)."""
-        residuals, stale = deviations(returns, self._mean), stale_days(returns)
-        squares = residuals**2
-        clipped = _clip(squares, self._follow(self._unclipped, squares, stale))
-        variances = self._follow(self._clipped, clipped, stale)
-        return _standardize(residuals, variances), variances
+        z, variances = np.empty(returns.shape), np.empty(returns.shape)
+        # A few assets at a time stay in the cache through all the passes.
+        for first in range(0, returns.shape[1], _BLOCK):
+            at = slice(first, first + _BLOCK)
+            block = np.ascontiguousarray(returns[:, at])
+            residuals, stale = deviations(block, self._mean[at]), stale_days(block)
+            squares = residuals**2
+            clipped = _clip(squares, self._follow(self._unclipped[:, at], squares, stale))
+            variances[:, at] = own = self._follow(self._clipped[:, at], clipped, stale)
+            z[:, at] = _standardize(residuals, own)
+        return z, variances
 
     def step(self, returns: Array) -> Array:
         """Take in a window's last row; return its standardised residuals (N,)."""

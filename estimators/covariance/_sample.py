@@ -100,10 +100,15 @@ def pairs(correlation: Array) -> Index:
     return np.column_stack([first, second])[distinct]
 
 
+def reciprocal(values: Array) -> Array:
+    """One over each positive value, and zero for the others."""
+    return np.divide(1.0, values, out=np.zeros(values.shape), where=values > 0)
+
+
 def to_correlation(covariance: Array) -> Array:
     """Scale matrices (..., N, N) to a unit diagonal; a row without variance stays zero."""
     scale = np.sqrt(np.maximum(np.diagonal(covariance, axis1=-2, axis2=-1), 0.0))
-    inverse = np.divide(1.0, scale, out=np.zeros_like(scale), where=scale > 0)
+    inverse = reciprocal(scale)
     return covariance * (inverse[..., :, None] * inverse[..., None, :])
 
 

@@ -82,9 +82,11 @@ def maximize_dof(loglikelihood: Callable[[float], float]) -> DofFit:
 
 def fit_dof(distances: Array, dimension: int, notes: tuple[str, ...] = ()) -> DofFit:
     """Fit to squared Mahalanobis distances in ``dimension`` dimensions; extend ``notes``."""
+    pieces = np.array_split(distances.ravel("K"), 1 + distances.size // 16_384)
 
     def loglikelihood(dof: float) -> float:
-        kernel = float(np.log1p(distances / (dof - 2)).mean())
+        # A piece at a time stays in the cache, which matters for millions of distances.
+        kernel = sum(float(np.log1p(x * (1 / (dof - 2))).sum()) for x in pieces) / distances.size
         return log_constant(dof, dimension) - (dof + dimension) / 2 * kernel
 
     dof, bounds = maximize_dof(loglikelihood)

@@ -12,25 +12,25 @@ MARGINS = ("garch", "gjr", "egarch")
 MEAN, OMEGA, ALPHA, GAMMA, BETA, LEVEL, EXPONENTIAL = range(7)
 COLUMNS = 7
 # A return repeated for this many days is a price that is not being updated.
-_STALE_RUN = 5
+STALE_RUN = 5
 
 
 def stale_days(returns: Array) -> NDArray[np.bool_]:
     """Where a return is the fifth or later of a run of equal ones, shape (T, N)."""
     stale = np.zeros(returns.shape, dtype=bool)
-    if len(returns) >= _STALE_RUN:
+    if len(returns) >= STALE_RUN:
         repeated = returns[1:] == returns[:-1]
         windows = [
-            repeated[lag : len(returns) - _STALE_RUN + 1 + lag] for lag in range(_STALE_RUN - 1)
+            repeated[lag : len(returns) - STALE_RUN + 1 + lag] for lag in range(STALE_RUN - 1)
         ]
-        stale[_STALE_RUN - 1 :] = np.logical_and.reduce(windows)
+        stale[STALE_RUN - 1 :] = np.logical_and.reduce(windows)
     return stale
 
 
 def stale_today(returns: Array) -> NDArray[np.bool_]:
     """The last row of ``stale_days``, shape (N,)."""
-    recent = returns[-_STALE_RUN:]
-    return (recent == recent[-1]).all(axis=0) & (len(recent) == _STALE_RUN)
+    recent = returns[-STALE_RUN:]
+    return (recent == recent[-1]).all(axis=0) & (len(recent) == STALE_RUN)
 
 
 def stale_notes(returns: Array) -> tuple[str, ...]:
@@ -38,7 +38,7 @@ def stale_notes(returns: Array) -> tuple[str, ...]:
     if not (stale_days(returns).any(axis=0) & moving(returns)).any():
         return ()
     return (
-        f"Volatility is held through runs of {_STALE_RUN} or more equal returns, taken as stale.",
+        f"Volatility is held through runs of {STALE_RUN} or more equal returns, taken as stale.",
     )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import betaln, ndtri, stdtrit
 
 from estimators._base import Array, tail_count
+from estimators.covariance._matrix import CovarianceMatrix, as_matrix
 from estimators.covariance._sample import demean
 from estimators.tails import CornishFisherTail, GPDTail, HillTail
 from portopt.risk._rules import Empirical, TailRule
@@ -20,9 +21,6 @@ _INSIDE_THRESHOLD = (
     "This VaR lies inside the fitted tail's threshold, so it is the sample quantile and the fit "
     "shapes only expected shortfall. A larger k would reach it."
 )
-
-# Beyond this it pays to read only the covariance's rows of the assets that are held.
-_MANY_ASSETS = 300
 
 
 @lru_cache(maxsize=256)
@@ -37,14 +35,15 @@ def _multipliers(confidence: float, dof: float | None, standardize: bool) -> tup
     return unit * q, unit * density / math.sqrt(dof) * (dof + q * q) / ((dof - 1) * p)
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, init=False)
 class ParametricForecast:
     """The next day's returns as a normal or Student t distribution.
 
     Attributes
     ----------
     mean : ndarray, shape (N,)
-    covariance : ndarray, shape (N, N)
+    matrix : CovarianceMatrix
+        The covariance in any of its forms. An array will do, here or as ``covariance``.
     dof : float, optional
         Degrees of freedom; None for the normal distribution.
     standardize : bool
@@ -52,9 +51,29 @@ class ParametricForecast:
     """
 
     mean: Array
-    covariance: Array
-    dof: float | None = None
-    standardize: bool = True
+    matrix: CovarianceMatrix
+    dof: float | None
+    standardize: bool
+
+    def __init__(
+        self,
+        mean: Array,
+        matrix: Array | CovarianceMatrix,
+        dof: float | None = None,
+        standardize: bool = True,
+        *,
+        covariance: Array | None = None,
+    ) -> None:
+        assign = object.__setattr__
+        assign(self, "mean", mean)
+        assign(self, "matrix", as_matrix(matrix if covariance is None else covariance))
+        assign(self, "dof", dof)
+        assign(self, "standardize", standardize)
+
+    @property
+    def covariance(self) -> Array:
+        """The covariance as an (N, N) array. Prefer ``matrix``, which need not form it."""
+        return self.matrix.dense()
 
     @property
     def centre(self) -> Array:
@@ -63,11 +82,7 @@ class ParametricForecast:
 
     def covariance_with(self, portfolios: Array) -> Array:
         """Return each asset's covariance with one portfolio (N,) or several (K, N), so shaped."""
-        if len(self.mean) > _MANY_ASSETS:
-            held = np.flatnonzero(np.atleast_2d(portfolios).any(axis=0))
-            if 4 * len(held) < len(self.mean):
-                return portfolios[..., held].dot(self.covariance[held])
-        return portfolios.dot(self.covariance)
+        return self.matrix.product(portfolios)
 
     def with_mean(self, mean: Array) -> "ParametricForecast":
         """Return the forecast that the model would have made with these expected returns."""
@@ -80,7 +95,7 @@ class ParametricForecast:
     def risk(self, weights: Array, confidence: float) -> tuple[float, float]:
         """Return the one-day VaR and expected shortfall of ``weights``, measured from zero."""
         q, k = self.multipliers(confidence)
-        deviation = math.sqrt(max(weights.dot(self.covariance_with(weights)), 0.0))
+        deviation = math.sqrt(max(weights.dot(self.matrix.product(weights)), 0.0))
         gain = float(self.mean.dot(weights))
         return q * deviation - gain, k * deviation - gain
 

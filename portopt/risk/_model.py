@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from numbers import Integral
 from typing import Any
 
+from estimators._arma import ARMAMean
 from estimators._base import Estimator, Parameters, Window
 from estimators._mean import (
     EWMAMean,
@@ -21,6 +22,7 @@ _MEANS = {
     "ewma": EWMAMean,
     "shrunk": ShrunkMean,
     "prior": PriorMean,
+    "arma": ARMAMean,
     # These depend on a benchmark, which a model never sees: `revise` replaces the sample's.
     "equilibrium": SampleMean,
 }

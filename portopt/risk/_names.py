@@ -40,13 +40,15 @@ COVARIANCES = {
     "dcc": covariance.DCCCovariance,
     "shrunk": covariance.ShrunkCovariance,
     "robust": covariance.RobustCovariance,
+    "factor": covariance.FactorCovariance,
     "single-index": covariance.SingleIndexCovariance,
     "realized": covariance.RealizedCovariance,
 }
 
 
 def _parametric(estimator: type, law: str, settings: _Settings) -> RiskModel:
-    mean = settings.take("mean", "prior" if estimator is covariance.RobustCovariance else "sample")
+    robust = estimator in (covariance.RobustCovariance, covariance.FactorCovariance)
+    mean = settings.take("mean", "prior" if robust else "sample")
     return settings.build(
         ParametricModel, covariance=settings.build(estimator), distribution=law, mean=mean
     )

@@ -22,8 +22,9 @@ class ParametricModel(RiskModel):
         The t distribution's degrees of freedom, above 2. Fitted when not given.
     standardize : bool
         Scale the t quantile to unit variance. False reproduces studies that omit that step.
-    mean : {"sample", "ewma", "shrunk", "prior", "equilibrium"}, estimator, mapping or callable
-        Expected returns, as fractions a day. "equilibrium" needs a benchmark's weights.
+    mean : str, estimator, mapping or callable
+        Expected returns, as fractions a day. The names are "sample", "ewma", "shrunk", "prior",
+        "arma" and "equilibrium", which needs a benchmark's weights.
     refit : int
         Days between estimations in a walk-forward.
     """
@@ -69,7 +70,8 @@ class ParametricModel(RiskModel):
 class _ParametricTracker(Tracker):
     def __init__(self, model: ParametricModel, window: Window, parameters: Parameters) -> None:
         self._filter = model._estimator()._start(window, parameters)
-        self._mean_of = model._mean_estimator()._start()
+        self._mean_estimator = model._mean_estimator()
+        self._mean_of = self._mean_estimator._start()
         self._mean = self._mean_of(window)
         self._rows = len(window.returns)
         self._dof = parameters.dof
@@ -85,6 +87,8 @@ class _ParametricTracker(Tracker):
         if parameters.values.size or len(window.returns) == self._rows:
             return False
         self._dof = parameters.dof
+        if self._mean_estimator._refits:
+            self._mean_of = self._mean_estimator._start()
         self.advance(window)
         return True
 
@@ -93,4 +97,4 @@ class _ParametricTracker(Tracker):
         return self._filter.singular
 
     def forecast(self) -> ParametricForecast:
-        return ParametricForecast(self._mean, self._filter.covariance, self._dof, self._standardize)
+        return ParametricForecast(self._mean, self._filter.matrix, self._dof, self._standardize)

@@ -32,8 +32,9 @@ class ScenarioModel(RiskModel):
     bandwidth : float or "auto", optional
         Optimise the quantile after smoothing by this many standard deviations of the portfolio.
         "auto" is 0.6 (T / 1000) ** -0.2 for T scenarios. VaR is reported unsmoothed.
-    mean : {"sample", "ewma", "shrunk", "prior", "equilibrium"}, estimator, mapping or callable
-        Expected returns, as fractions a day. "equilibrium" needs a benchmark's weights.
+    mean : str, estimator, mapping or callable
+        Expected returns, as fractions a day. The names are "sample", "ewma", "shrunk", "prior",
+        "arma" and "equilibrium", which needs a benchmark's weights.
     refit : int
         Days between estimations in a walk-forward.
     """

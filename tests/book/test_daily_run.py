@@ -34,6 +34,9 @@ def assert_matches_backtest(book, end, prices=PRICES, **options):
     [
         {"model": "ewma-t:refit=5", "mandate": MANDATE, "risk_free": "1%"},
         {"model": "bekk-t:refit=5", "window": 300},
+        {"model": "factor-t:refit=5", "window": 300},
+        {"model": "equal-t:refit=5,mean=prior"},
+        {"model": "ewma-normal:refit=5,mean=arma"},
         {"model": "historical", "confidence": 0.95},
         {"model": "equal-normal", "rebalance": "weekly"},
     ],

@@ -24,7 +24,7 @@ def weights_of(result):
     return result.weights.iloc[:, 3:].to_numpy()
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", [*MODELS, "equal-t:mean=arma", "historical:mean=arma"])
 def test_no_model_looks_ahead(name):
     day, other = 322, simulated_market(3, 330, seed=1)
     returns, realized = RETURNS.copy(), MARKET.realized.copy()

@@ -1,7 +1,11 @@
 import numpy as np
 import pytest
+from scipy.optimize import least_squares
+from scipy.signal import lfilter
 
 import portopt
+from estimators import _mean
+from estimators._arma import ARMAMean
 from estimators._base import Refusal, Window
 from estimators._mean import PriorMean
 from tests.support import dated, random_returns
@@ -33,6 +37,7 @@ def test_shrinking_gets_closer_to_the_truth_and_spares_cash():
 
 def test_the_prior_mean_follows_its_formula_and_spares_cash():
     returns = np.column_stack([RETURNS[:120], np.full(120, 1e-4)])
+    assert np.linalg.eigvalsh(np.corrcoef(RETURNS[:120].T))[0] > 0.5  # no mix is hedged
     prior = (0.03 + 0.25 * np.sqrt(12) * RETURNS[:120].std(axis=0, ddof=1)) / 12
     expected = (10 * RETURNS[:120].mean(axis=0) + 25 * prior) / 35
     fitted = portopt.make_model("historical:mean=prior").mean.fit(
@@ -44,13 +49,44 @@ def test_the_prior_mean_follows_its_formula_and_spares_cash():
 
 
 @pytest.mark.parametrize("rolling", [True, False])
-def test_the_running_prior_mean_is_that_of_each_window(rolling):
+def test_the_running_prior_mean_is_that_of_each_window(rolling, monkeypatch):
+    monkeypatch.setattr(_mean, "_premium_shares", lambda returns: np.ones(4))
     returns = RETURNS.copy()
     returns[120:, 0] = returns[:80, 1] = 1e-4  # one asset comes to rest, and one starts to move
     mean_of = PriorMean()._start()
     for row in range(50, 300):
         window = Window.of(returns[max(row - 100, 0) if rolling else 0 : row])
         np.testing.assert_allclose(mean_of(window), PriorMean().fit(window).location_, atol=1e-15)
+
+
+@pytest.mark.parametrize("days", [300, 8])
+def test_the_prior_pays_nothing_for_a_hedged_pair(days):
+    others = random_returns(np.random.default_rng(2), days, 10)
+    returns = np.column_stack([others, -2 * others[:, 0]])
+    excess = PriorMean(1e12).fit(returns, risk_free=0.0252).location_ - 1e-4
+    assert 2 * excess[0] + excess[-1] == pytest.approx(0, abs=1e-12)
+    variances, mixes = np.linalg.eigh(np.corrcoef(returns.T))
+    kept = sum(min(1, 2 * v) * mix.sum() * mix for v, mix in zip(variances, mixes.T, strict=True))
+    expected = 0.25 / np.sqrt(252) * kept * returns.std(axis=0, ddof=1)
+    np.testing.assert_allclose(excess, expected, atol=1e-12)
+
+
+def test_arma_matches_least_squares_and_keeps_to_ar_where_that_fits():
+    noise = np.random.default_rng(3).normal(0, 0.01, 2020)
+    series = lfilter([1, -0.4], [1, -0.8], noise), lfilter([1], [1, 0.3], noise), 0 * noise
+    returns = np.column_stack(series) + 1e-4
+    y, mean_of = returns - returns[:2000].mean(axis=0), ARMAMean()._start()
+    for row in range(2000, 2020):
+        forecast = mean_of(Window.of(returns[:row]))
+    phi, theta = mean_of.phi, mean_of.theta
+    best = least_squares(lambda x: lfilter([1, -x[0]], [1, -x[1]], 100 * y[:2000, 0]), [0.5, 0]).x
+    np.testing.assert_allclose([phi[0], theta[0]], best, atol=0.026)
+    slope = np.linalg.lstsq(y[:1999, 1:2], y[1:2000, 1])[0].item()
+    assert (phi[1], theta[1]) == (pytest.approx(slope), 0)
+    for at in range(2):
+        error = lfilter([1, -phi[at]], [1, -theta[at]], y[:, at])[-1]
+        assert forecast[at] == pytest.approx(returns[-1, at] - error)
+    assert forecast[2] == 1e-4
 
 
 @pytest.mark.parametrize("years", [-1, "many", float("inf"), True])

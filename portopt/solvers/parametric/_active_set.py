@@ -16,12 +16,13 @@ from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg.lapack import dgesv
 
 from estimators._base import Array
+from estimators.covariance._matrix import FactorMatrix, as_matrix
 from portopt.mandate._constraints import Constraints
 from portopt.risk._forecast import ParametricForecast
 from portopt.solvers._greedy import fill
+from portopt.solvers.parametric._equations import RIDGE, solve
 from portopt.solvers.parametric._face import (
     FLAT,
     SMOOTHING,
@@ -35,14 +36,11 @@ from portopt.solvers.parametric._face import (
 from portopt.solvers.parametric._pairs import best_exchange, steepest
 
 #: The first rows of the table, before the mandate's. The exposure is covariance times weights.
-_EXPOSURE, _DRIFT, _GAIN, _BUDGET = range(4)
+_EXPOSURE, _DRIFT, _GAIN, BUDGET = range(4)
 _HEAD = np.array([0.0, 0.0, 0.0, 1.0])
-#: Keeps a face's equations solvable when assets duplicate each other. It damps a step, and does
-#: not move the point at which steps end.
-_RIDGE = 1e-13
 #: A step may overshoot a limit by this much, so that rounding alone never stops it.
 _SLACK = 1e-12
-_FEASIBLE, _PRICED, _OPTIMAL = 1e-10, 1e-10, 1e-7  # tolerances on rules, prices and the last check
+FEASIBLE, PRICED, _OPTIMAL = 1e-10, 1e-10, 1e-7  # tolerances on rules, prices and the last check
 
 Aim = Callable[[Face], Step]
 #: Given the last step, the risk and the gain, says how far they are from suiting an aim.
@@ -61,11 +59,11 @@ class ActiveSet:
     def __init__(
         self, forecast: ParametricForecast, unit: float, limits: Constraints, start: Array
     ) -> None:
-        self.limits, self._forecast, self._scale = limits, forecast, unit**-2
+        self.limits, self._covariance, self._scale = limits, forecast.matrix, unit**-2
         n, (rows, ends) = limits.assets, limits.one_sided
-        self._table = np.concatenate((np.zeros((_BUDGET, limits.size)), limits.rows[:1], rows))
+        self._table = np.concatenate((np.zeros((BUDGET, limits.size)), limits.rows[:1], rows))
         self._ends = np.concatenate((_HEAD, ends))
-        self._working = [_BUDGET]
+        self._working = [BUDGET]
         self._patience = 200 + 20 * n
 
         lower, upper = limits.lower[:n], limits.upper[:n]
@@ -79,10 +77,10 @@ class ActiveSet:
         missing = 1 - sum(weights.tolist())
         if abs(missing) > _SLACK:
             # The largest holdings make up the difference or, with none, the calmest assets.
-            order = np.lexsort((forecast.covariance.diagonal(), -weights))
+            order = np.lexsort((forecast.matrix.diagonal(), -weights))
             self.weights = weights = fill(weights, upper if missing > 0 else lower, order, missing)
             missing = 1 - weights.sum()
-        self._bounded = abs(missing) <= _FEASIBLE and not np.count_nonzero(lower > upper)
+        self._bounded = abs(missing) <= FEASIBLE and not np.count_nonzero(lower > upper)
         inside = (weights > self._low) & (weights < self._high)
         self._free: list[int] = inside.ravel().nonzero()[0].tolist()
         if not self._free:  # the budget needs one weight to solve for
@@ -94,7 +92,7 @@ class ActiveSet:
 
     def fork(self) -> "ActiveSet":
         """Return a copy that moves on its own."""
-        twin = object.__new__(ActiveSet)
+        twin = object.__new__(type(self))
         vars(twin).update(vars(self))
         twin.weights, twin._table = self.weights.copy(), self._table.copy()
         twin._working, twin._free = self._working.copy(), self._free.copy()
@@ -102,13 +100,13 @@ class ActiveSet:
 
     def enter(self) -> bool:
         """Move to a portfolio that keeps the rules, and say whether one was found."""
-        if not self._bounded or len(self._table) == _BUDGET + 1:
+        if not self._bounded or len(self._table) == BUDGET + 1:
             return self._bounded
         broken: list[int] = []
         self._values = self._table.dot(self.limits.lift(self.weights))
         for _ in range(self._patience):
-            over = (self._values > self._ends + _FEASIBLE).tolist()
-            still = [row for row in range(_BUDGET + 1, len(over)) if over[row]]
+            over = (self._values > self._ends + FEASIBLE).tolist()
+            still = [row for row in range(BUDGET + 1, len(over)) if over[row]]
             if not still:
                 return True
             if still != broken:
@@ -175,7 +173,7 @@ class ActiveSet:
 
     def _measure(self) -> None:
         self._values = self._table.dot(self.limits.lift(self.weights))
-        self._exposure[:] = self._forecast.covariance_with(self.weights) * self._scale
+        self._exposure[:] = self._covariance.product(self.weights) * self._scale
 
     @property
     def _deviation(self) -> float:
@@ -187,38 +185,33 @@ class ActiveSet:
         free, working, n = self._free, self._working, len(self.weights)
         count, stretches = len(free), np.array(free)
         assets, slopes = stretches % n, self._slopes.take(stretches, axis=1)
-        columns = self._forecast.covariance.take(assets, axis=0)
-        moves, face = self._solve(columns.take(assets, axis=1), slopes)
+        block, times_rows = self._covariance.block(assets)
+        moves, face = self._solve(block, slopes)
         step = aim(face)
         move = moves.dot((0.0 if step.ray else -1.0, step.a, step.b))
         if count > len(working) and (step.a or (step.b and face.gg > FLAT)):
-            stopped = self._travel(step, move[:count], assets, slopes, columns, broken)
+            stopped = self._travel(step, move[:count], assets, slopes, times_rows, broken)
             if stopped or step.partial:
                 return None
         factors = np.zeros(len(self._table))
-        factors[:_BUDGET] = 0.0 if step.ray else 1.0, -step.a, -step.b
+        factors[:BUDGET] = 0.0 if step.ray else 1.0, -step.a, -step.b
         factors.put(working, move[count:])
         return None if self._release(step, factors) else (step, factors)
 
-    def _solve(self, covariance: Array, slopes: Array) -> tuple[Array, Face]:
+    def _solve(self, block: Array | FactorMatrix, slopes: Array) -> tuple[Array, Face]:
         """Return the face, and the moves from w0, along u and along v above their multipliers."""
-        count, working = len(covariance), self._working
+        count, working = slopes.shape[1], self._working
         size = count + len(working)
-        system, sides = np.zeros((size, size)), np.zeros((3, size))
-        system[:count, :count] = covariance * self._scale
-        system.ravel()[: count * (size + 1) : size + 1] += _RIDGE
-        system[count:, :count] = tight = slopes.take(working, axis=0)
-        system[:count, count:] = tight.T
-        sides[:, :count] = slopes[:_BUDGET]
+        tight, sides = slopes.take(working, axis=0), np.zeros((3, size))
+        sides[:, :count] = slopes[:BUDGET]
         sides[0, count:] = (self._values - self._ends).take(working)
-        _, _, moves, failed = dgesv(system.T, sides.T)
-        if failed:
-            raise np.linalg.LinAlgError("The rules that bind are not independent.")
+        moves = solve(block, self._scale, tight, sides)
         (saved, _, _), (drifts, dd, dg), (gains, _, gg) = sides.dot(moves).tolist()
         if size == 2 * count:  # a vertex
             dd = dg = gg = 0.0
         elif 0 < abs(gg) < 1e-9:  # this form of it has less rounding
-            gg = float(moves[:count, 2].dot(system[:count, :count]).dot(moves[:count, 2]))
+            v = moves[:count, 2]
+            gg = float(v.dot(as_matrix(block).product(v) * self._scale + RIDGE * v))
         variance = max(float(self.weights.dot(self._exposure[0])), 0.0)
         _, drift, gain, *_ = self._values.tolist()
         least = max(variance - saved, 0.0) + SMOOTHING
@@ -231,7 +224,7 @@ class ActiveSet:
         direction: Array,
         assets: NDArray[np.intp],
         slopes: Array,
-        columns: Array,
+        times_rows: Callable[[Array], Array],
         broken: Sequence[int],
     ) -> bool:
         """Move the free weights along ``direction``, and say whether a rule cut the step short."""
@@ -259,9 +252,9 @@ class ActiveSet:
         for at, rate in enumerate(rates):
             if (speed := abs(rate) / (abs(rooms[at]) + slack)) > fastest:
                 fastest, weight, length = speed, at, rooms[at] / rate
-        if len(self._table) > _BUDGET + len(self._working):
+        if len(self._table) > BUDGET + len(self._working):
             rates, rooms = slopes.dot(direction).tolist(), (self._ends - self._values).tolist()
-            for at in range(_BUDGET + 1, len(rates)):
+            for at in range(BUDGET + 1, len(rates)):
                 # A broken row stops the step where it is mended, another where it would break.
                 rate, room = (-rates[at], -rooms[at]) if at in broken else (rates[at], rooms[at])
                 room = max(room, 0.0)
@@ -276,7 +269,7 @@ class ActiveSet:
             del free[weight]
         self.weights[assets], change = moved, moved - present
         self._values += slopes.dot(change)
-        self._exposure += (change * self._scale).dot(columns)
+        self._exposure += times_rows(change * self._scale)
         return row is not None or weight is not None
 
     def _prices(self, factors: Array) -> tuple[Array, Array]:
@@ -288,7 +281,7 @@ class ActiveSet:
     def _release(self, step: Step, factors: Array) -> bool:
         """Free the row or the weights that hold the objective back; say whether there are any."""
         free, working, n = self._free, self._working, len(self.weights)
-        tolerance, self._fresh = _PRICED * (step.a + step.b) + 1e-15, 0
+        tolerance, self._fresh = PRICED * (step.a + step.b) + 1e-15, 0
         if len(working) > 1 and factors[worst := min(working[1:], key=factors.item)] < -tolerance:
             working.remove(worst)
             return True
@@ -298,7 +291,7 @@ class ActiveSet:
             # best weight to raise against the best to lower, or a price between theirs suits all.
             pair, up, down = steepest(slopes, ways)
             if down - up <= 2 * tolerance:
-                factors[_BUDGET] -= min(max(0.0, down), up)
+                factors[BUDGET] -= min(max(0.0, down), up)
                 return False
             if self._capped:
                 risk = self._slopes[_EXPOSURE] / self._deviation - self._slopes[_DRIFT]
@@ -321,9 +314,9 @@ class ActiveSet:
         self._measure()
         _, drift, gain, total, *_ = self._values.tolist()
         gap = 0.0
-        if len(factors) > _BUDGET + 1:
-            rooms, multipliers = (self._ends - self._values)[_BUDGET + 1 :], factors[_BUDGET + 1 :]
-            if min(rooms.tolist()) < -10 * _FEASIBLE:
+        if len(factors) > BUDGET + 1:
+            rooms, multipliers = (self._ends - self._values)[BUDGET + 1 :], factors[BUDGET + 1 :]
+            if min(rooms.tolist()) < -10 * FEASIBLE:
                 return False
             gap = abs(np.maximum(multipliers, 0.0, out=multipliers).dot(rooms))
         slopes, ways = self._prices(factors)
@@ -337,18 +330,18 @@ class ActiveSet:
             gap += abs(step.a - deviation) * (deviation if deviation <= step.a else 1.0)
         if misfit is not None:
             gap += max(misfit(step, deviation - drift, gain), 0.0)
-        return abs(total - 1) <= _FEASIBLE and gap <= _OPTIMAL * (step.a + step.b)
+        return abs(total - 1) <= FEASIBLE and gap <= _OPTIMAL * (step.a + step.b)
 
     def _cleaned(self) -> Array:
         """Return the weights without the dust that smoothing leaves near a riskless portfolio."""
         weights = self.weights
         if weights.dot(self._exposure[0]) < 1e3 * SMOOTHING:
             assets = np.array(self._free) % len(weights)
-            covariance = self._forecast.covariance[np.ix_(assets, assets)]
-            moves, _ = self._solve(covariance, self._slopes.take(self._free, axis=1))
+            block, _ = self._covariance.block(assets)
+            moves, _ = self._solve(block, self._slopes.take(self._free, axis=1))
             riskless = weights.copy()
             riskless[assets] -= moves[: len(assets), 0]
-            if max(-riskless.min(), self.limits.violation(riskless)) <= _FEASIBLE:
+            if max(-riskless.min(), self.limits.violation(riskless)) <= FEASIBLE:
                 weights = riskless
         return weights * (weights > 1e-11)
 

@@ -7,6 +7,7 @@ import cvxpy as cp
 import numpy as np
 
 from estimators._base import Array
+from estimators.covariance._matrix import CovarianceMatrix, as_matrix
 from portopt._errors import NumericalError
 from portopt.mandate._constraints import Constraints
 from portopt.solvers.parametric._quadratic import checked_weights
@@ -15,13 +16,11 @@ from portopt.solvers.parametric._quadratic import checked_weights
 class ConicProblems:
     """Problems in the risk ``q * sqrt(w'Sw) - drift @ w``, solved by Clarabel."""
 
-    def __init__(self, covariance: Array, drift: Array, q: float) -> None:
+    def __init__(self, covariance: Array | CovarianceMatrix, drift: Array, q: float) -> None:
+        matrix = as_matrix(covariance)
         # Solver tolerances are absolute, so risk is measured in typical standard deviations.
-        self._unit = float(np.sqrt(covariance.diagonal().mean())) or 1e-2
-        values, vectors = np.linalg.eigh(covariance)
-        keep = values > 1e-14 * values[-1]
-        keep[-1] = True
-        self._factor = (vectors[:, keep] * np.sqrt(np.abs(values[keep]))).T / self._unit
+        self._unit = float(np.sqrt(matrix.diagonal().mean())) or 1e-2
+        self._factor = matrix.root() / self._unit
         self._drift, self._q = drift / self._unit, q
 
     def min_risk(self, limits: Constraints, cap: tuple[float, float] | None = None) -> Array:

@@ -10,12 +10,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from estimators._base import Array
+from estimators.covariance._matrix import DenseMatrix
 from portopt._vocabulary import Objective
 from portopt.mandate._constraints import Constraints
 from portopt.risk._forecast import ParametricForecast
 from portopt.solvers._greedy import greedy
 from portopt.solvers._problem import Goal, Solver
 from portopt.solvers.parametric._active_set import ActiveSet
+from portopt.solvers.parametric._pivoting import PivotingSet
 from portopt.solvers.parametric._quadratic import Quadratic, checked_weights
 from portopt.solvers.parametric._support import on_support
 
@@ -59,7 +61,7 @@ class ParametricSolver(Solver):
     def var(self, weights: Array) -> float:
         if weights is self._measured[0]:
             return self._measured[1]
-        variance = weights.dot(self.forecast.covariance_with(weights))
+        variance = weights.dot(self.forecast.matrix.product(weights))
         return self._q * math.sqrt(max(variance, 0.0)) - float(self._drift.dot(weights))
 
     def any_feasible(self, limits: Constraints) -> Array | None:
@@ -85,7 +87,8 @@ class ParametricSolver(Solver):
         return self._conic.min_risk(limits) if weights is None else weights
 
     def line(self, limits: Constraints, targets: Array) -> list[Array]:
-        if limits.constrained and not self._is_plain(limits):
+        whole = isinstance(self.forecast.matrix, DenseMatrix)
+        if (limits.constrained or not whole) and not self._is_plain(limits):
             return super().line(limits, targets)
         # Each target fixes the mean, so only the variance is left to minimise.
         (rows, bounds), gain = limits.inequalities, self.forecast.mean - targets[0]
@@ -153,7 +156,7 @@ class ParametricSolver(Solver):
         if self.start is None or limits.constrained:
             return None
         mean, slope = self.forecast.mean, 0.0 if self.goal.from_mean else 1 / self._q
-        found = on_support(mean, self.forecast.covariance, slope, rate, self.start)
+        found = on_support(mean, self.forecast.matrix, slope, rate, self.start)
         if found is None:
             return None
         weights, deviation = found
@@ -193,7 +196,8 @@ class ParametricSolver(Solver):
         start = limits.held if last is None else last.weights
         start = self.start if start is None else start
         start = np.zeros(limits.assets) if start is None else start
-        point = ActiveSet(self.forecast, self._deviation, limits, start)
+        method = PivotingSet if limits.assets > _MANY else ActiveSet
+        point = method(self.forecast, self._deviation, limits, start)
         return point if point.enter() else None
 
     def _is_plain(self, limits: Constraints) -> bool:
@@ -205,7 +209,7 @@ class ParametricSolver(Solver):
     @cached_property
     def _deviation(self) -> float:
         """A typical asset's. Tolerances are absolute, so the solvers measure risk in these."""
-        variances = self.forecast.covariance.diagonal().tolist()
+        variances = self.forecast.matrix.diagonal().tolist()
         return math.sqrt(sum(variances) / len(variances)) or 1.0
 
     @property
@@ -230,4 +234,4 @@ class ParametricSolver(Solver):
     def _conic(self) -> "ConicProblems":
         from portopt.solvers.parametric._conic import ConicProblems
 
-        return ConicProblems(self.forecast.covariance, self._drift, self._q)
+        return ConicProblems(self.forecast.matrix, self._drift, self._q)

@@ -10,13 +10,14 @@ import numpy as np
 from scipy.linalg.lapack import dposv
 
 from estimators._base import Array
+from estimators.covariance._matrix import CovarianceMatrix
 from portopt.solvers.parametric._face import Face, best_ratio, least_risk
 
 _TRIES = 5
 
 
 def on_support(
-    mean: Array, covariance: Array, slope: float, rate: float | None, start: Array
+    mean: Array, covariance: CovarianceMatrix, slope: float, rate: float | None, start: Array
 ) -> tuple[Array, float] | None:
     """Minimise ``deviation - slope * mean`` or, given a ``rate``, its ratio to the excess return.
 
@@ -25,9 +26,11 @@ def on_support(
     """
     at = start.nonzero()[0]
     for _ in range(_TRIES if len(at) else 0):
-        rows, sides = covariance.take(at, axis=0), np.empty((2, len(at)))
+        (block, times_rows), sides = covariance.block(at), np.empty((2, len(at)))
+        if not isinstance(block, np.ndarray):  # among so many, some enter and leave every day
+            break
         sides[0], sides[1] = 1.0, mean[at]
-        _, solved, singular = dposv(rows.take(at, axis=1), sides.T)
+        _, solved, singular = dposv(block, sides.T)
         if singular:
             break
         (ones, mixed), (_, means) = sides.dot(solved).tolist()
@@ -46,7 +49,7 @@ def on_support(
             continue
 
         # The check uses the weights alone: no asset may cost less at the margin than they do.
-        weights, exposure = np.zeros(len(mean)), held.dot(rows)
+        weights, exposure = np.zeros(len(mean)), times_rows(held)
         weights[at] = held
         variance, earned = float(weights.dot(exposure)), float(weights.dot(mean))
         deviation = math.sqrt(max(variance, 0.0))

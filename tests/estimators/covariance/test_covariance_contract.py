@@ -16,6 +16,7 @@ from estimators.covariance import (
     DCCCovariance,
     EqualCovariance,
     EWMACovariance,
+    FactorCovariance,
     RealizedCovariance,
     RobustCovariance,
     ShrunkCovariance,
@@ -28,6 +29,7 @@ MODELS = [
     EWMACovariance("fit"),
     ShrunkCovariance(),
     RobustCovariance(half_life=3),
+    FactorCovariance(3, half_life=3),
     SingleIndexCovariance(),
     BEKKCovariance(),
     BEKKCovariance("targeted"),
@@ -91,6 +93,7 @@ def test_advancing_equals_restarting_from_stored_parameters(model, rolling):
     assert_array_equal(handed_out, kept)
     # The recursions start from the window's own covariance, of which a trace can remain.
     traces = {BEKKCovariance: 1e-4, DCCCovariance: 1e-4, RobustCovariance: 2e-3}
+    traces[FactorCovariance] = traces[RobustCovariance]
     rtol = traces.get(type(model), 1e-11)
     assert_allclose(state.covariance, model._start(window, stored).covariance, rtol=rtol)
 
@@ -155,6 +158,8 @@ def test_given_dof_survives_pickling_and_is_checked(model):
         (EWMACovariance("fast"), {}, "decay"),
         (RobustCovariance(0), {}, "half_life"),
         (RobustCovariance(shrinkage=2), {}, "shrinkage"),
+        (FactorCovariance(0), {}, "whole number"),
+        (FactorCovariance("factors.csv"), {}, "DataFrame"),
         (BEKKCovariance("full"), {}, "form"),
         (BEKKCovariance(demean="no"), {}, "demean"),
         (DCCCovariance("arch"), {}, "margins"),
