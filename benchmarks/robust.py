@@ -1,10 +1,10 @@
 """Is the robust model's portfolio better on the days after it is chosen?
 
-    python benchmarks/robust.py [min-var] [max-ratio] [forecasts] [--peers PEERS_PYTHON]
+    python benchmarks/robust.py [min-var] [max-ratio] [forecasts] [factors] [--peers PEERS_PYTHON]
 
 Every run is long-only, rebalances daily and sees the last 1,000 days. Realised VaR is the quantile
 of all the losses that followed. The model's constants were chosen on the first group of panels and
-others like them, and the held-out panels had no part in that.
+others like them. The held-out panels had no part in that, but for the prior's rule for hedged mixes.
 """
 
 import argparse
@@ -92,7 +92,8 @@ def min_var(panels: Panels, peers: str | None) -> None:
         sample = walk(returns, model="equal-normal", objective="min-var", var_from="mean").daily[
             "return"
         ]
-        result = walk(returns, model=["robust-t", "shrunk-t", "ewma-t"], objective="min-var")
+        models = ["robust-t", "factor-t", "shrunk-t", "ewma-t"]
+        result = walk(returns, model=models, objective="min-var")
         earned = {f"`{name}`": days["return"] for name, days in by_model(result)}
         earned |= peer_returns(peers, returns) if peers else {}
         figures[panel] = {
@@ -107,7 +108,9 @@ def max_ratio(panels: Panels, rates: dict[str, pd.Series]) -> None:
     for panel, returns in panels.items():
         rate = rates.get(panel)
         options = {"mandate": {"cost_bps": 10}, "risk_free": rate}
-        result = walk(returns, model=["equal-t", "robust-t"], **options)
+        result = walk(
+            returns, model=["equal-t", "robust-t", "factor-t", "robust-t:mean=arma"], **options
+        )
         runs = {f"`{name}`": days for name, days in by_model(result)}
         runs["equal weight"] = result.equal_weight
         cash = 0.0 if rate is None else rate.asof(returns.index[first_row(returns) :]).mean()
@@ -126,7 +129,7 @@ def max_ratio(panels: Panels, rates: dict[str, pd.Series]) -> None:
 
 
 def forecasts(panels: Panels) -> None:
-    models = ["equal-t", "ewma-t", "robust-t", "historical", "filtered"]
+    models = ["equal-t", "ewma-t", "robust-t", "factor-t", "historical", "filtered"]
     figures = {}
     for panel, returns in panels.items():
         listed = returns.loc[:, returns.iloc[:20].notna().any()]
@@ -142,9 +145,26 @@ def forecasts(panels: Panels) -> None:
     print_table(figures, ".2%", ".2f")
 
 
+def factors() -> None:
+    prices = pd.read_csv(reference_data() / "markets/us3000.csv.xz", index_col=0, parse_dates=True)
+    panels = {
+        "471 S&P stocks": read("markets/sp500_471.csv.gz"),
+        "500 US stocks and funds": portopt.read_returns(prices.iloc[:, :500]),
+    }
+    figures = {}
+    for panel, returns in panels.items():
+        result = walk(returns, model=["robust-t", "factor-t"], objective="min-var")
+        robust, factor = (realised_var(days["return"]) for _, days in by_model(result))
+        figures[panel] = {"`factor-t`": factor / robust}
+    print("\n`min-var`: realised 95% / 99% VaR over `robust-t`'s")
+    print_table(figures, ".3f", ".3f")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("tables", nargs="*", default=["min-var", "max-ratio", "forecasts"])
+    parser.add_argument(
+        "tables", nargs="*", default=["min-var", "max-ratio", "forecasts", "factors"]
+    )
     parser.add_argument("--peers", help="a Python that has skfolio and cvxcovariance")
     arguments = parser.parse_args()
     seen, unseen = chosen_on(), held_out()
@@ -158,6 +178,8 @@ def main() -> None:
         max_ratio({"9 funds with hedged pairs": read("markets/hedged_pairs.csv.gz")}, {})
     if "forecasts" in arguments.tables:
         forecasts(seen | unseen)
+    if "factors" in arguments.tables:
+        factors()
 
 
 if __name__ == "__main__":

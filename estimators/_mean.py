@@ -10,13 +10,14 @@ import numpy as np
 
 from estimators._base import Array, Estimator, Refusal, Window
 from estimators.covariance._labels import evaluate, finite_array
-from estimators.covariance._sample import RECENT_ROWS, demean, deviations, standardize
+from estimators.covariance._sample import RECENT_ROWS, demean, deviations, reciprocal
 
 #: Called once for each successive window; returns that window's expected returns, shape (N,).
 MeanFilter = Callable[[Window], Array]
 
 # A principal component of the correlations keeps its whole prior premium from this variance up.
 _HEDGED = 0.5
+_LANCZOS_STEPS = 100
 
 
 class MeanEstimator(Estimator):
@@ -159,16 +160,33 @@ class PriorMean(MeanEstimator):
 
 def _premium_shares(returns: Array) -> Array:
     """Return min(2 C, I) 1 for the recent correlations C; zero for a constant column."""
-    columns, _, z = standardize(demean(returns[-RECENT_ROWS:])[1])
-    z /= math.sqrt(len(z))
-    shares = np.zeros(returns.shape[1])
-    if len(columns) <= len(z):
-        variances, mixes = np.linalg.eigh(z.T @ z)
-        shares[columns] = mixes @ (np.minimum(variances / _HEDGED, 1.0) * mixes.sum(axis=0))
-    else:  # the same numbers, from a matrix with the size of the days
-        variances, days = np.linalg.eigh(z @ z.T)
-        shares[columns] = days @ (z.sum(axis=1) @ days / np.maximum(variances, _HEDGED)) @ z
-    return shares
+    z = demean(returns[-RECENT_ROWS:])[1]
+    z *= reciprocal(np.sqrt(np.einsum("ti,ti->i", z, z)))
+    if z.shape[1] <= len(z):
+        variances, parts = _spectrum(z.T @ z, z.any(axis=0) * 1.0)
+        return parts @ np.minimum(variances / _HEDGED, 1.0)
+    # The same numbers, from a matrix with the size of the days.
+    variances, parts = _spectrum(z @ z.T, z.sum(axis=1))
+    return parts @ (1 / np.maximum(variances, _HEDGED)) @ z
+
+
+def _spectrum(matrix: Array, vector: Array) -> tuple[Array, Array]:
+    """Split ``vector`` along a symmetric matrix's eigenvectors: their values, and its parts.
+
+    For a large matrix, Lanczos' method lumps together those whose values are close.
+    """
+    if len(matrix) <= 2 * _LANCZOS_STEPS:
+        values, vectors = np.linalg.eigh(matrix)
+    else:
+        basis, new = np.empty((0, len(matrix))), vector
+        while len(basis) < _LANCZOS_STEPS and (length := np.linalg.norm(new)) > 1e-9:
+            basis = np.vstack((basis, new / length))
+            new = matrix @ basis[-1]
+            for _ in range(2):  # the second pass removes the rounding of the first
+                new -= basis @ new @ basis
+        values, vectors = np.linalg.eigh(basis @ matrix @ basis.T)
+        vectors = basis.T @ vectors
+    return values, vectors * (vector @ vectors)
 
 
 class _RunningVariance:

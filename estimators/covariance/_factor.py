@@ -34,6 +34,8 @@ from estimators.covariance._sample import (
 from estimators.covariance._volatility import COLUMNS, MEAN, STALE_RUN
 
 _MOST_FACTORS = 30
+# Beyond this size, an iteration finds a matrix's few leading eigenvectors sooner.
+_LARGE = 300
 # With fewer days for each factor, the factors would explain specific risk by chance.
 _DAYS_PER_FACTOR = 5
 # No factor typically moves by so much in a period.
@@ -214,17 +216,20 @@ class _StatisticalFilter(_FactorFilter):
 
 def _components(z: Array, weights: Array, count: int) -> Array:
     """The mixes (N, K) of the columns of ``z`` that are their correlations' leading components."""
-    from scipy.linalg import eigh
-
     scaled = z * np.sqrt(weights)[:, None]
     inverse = reciprocal(np.sqrt(np.einsum("ti,ti->i", scaled, scaled)))
     scaled *= inverse
     # The days' products have the same eigenvalues as the assets', and may be far fewer.
     wide = len(z) < z.shape[1]
     products = scaled @ scaled.T if wide else scaled.T @ scaled
-    size = len(products)
-    values, vectors = eigh(products, subset_by_index=(size - max(count, 1), size - 1))
-    vectors = vectors[:, values > SINGULAR][:, ::-1]
+    if len(products) > max(_LARGE, 10 * count) and count:
+        from scipy.sparse.linalg import eigsh
+
+        values, vectors = eigsh(products, count, which="LA", v0=products.diagonal().copy())
+    else:
+        values, vectors = np.linalg.eigh(products)
+    leading = np.argsort(-values)[:count]
+    vectors = vectors[:, leading[values[leading] > SINGULAR]]
     vectors = scaled.T @ vectors if wide else vectors
     return vectors * np.where(vectors.sum(axis=0) < 0, -1.0, 1.0) * inverse[:, None]
 

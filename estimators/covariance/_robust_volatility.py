@@ -17,7 +17,8 @@ HALF_LIFE = 30.0
 CLIP = 4.2
 #: A variance is the mean of two averages, whose half-lives are these multiples of the setting.
 MEMORIES = np.array([1.0, 4.0])
-_BLOCK = 48
+# Beyond this, a window is quicker a day at a time, which stays in the cache.
+_MANY_ASSETS = 400
 
 
 def check_half_life(half_life: Any) -> float:
@@ -56,23 +57,25 @@ class RobustVolatility:
 
     def run(self, returns: Array) -> tuple[Array, Array]:
         """Take in a window; return its standardised residuals and their variances, each (T, N)."""
-        z, variances = np.empty(returns.shape), np.empty(returns.shape)
-        # A few assets at a time stay in the cache through all the passes.
-        for first in range(0, returns.shape[1], _BLOCK):
-            at = slice(first, first + _BLOCK)
-            block = np.ascontiguousarray(returns[:, at])
-            residuals, stale = deviations(block, self._mean[at]), stale_days(block)
-            squares = residuals**2
-            clipped = _clip(squares, self._follow(self._unclipped[:, at], squares, stale))
-            variances[:, at] = own = self._follow(self._clipped[:, at], clipped, stale)
-            z[:, at] = _standardize(residuals, own)
-        return z, variances
+        residuals, stale = deviations(returns, self._mean), stale_days(returns)
+        if returns.shape[1] > _MANY_ASSETS:
+            variances = np.empty(returns.shape)
+            for day, row in enumerate(residuals):
+                variances[day] = self.variance
+                row[:] = self._take(row, stale[day])
+            return residuals, variances
+        squares = residuals**2
+        clipped = _clip(squares, self._follow(self._unclipped, squares, stale))
+        variances = self._follow(self._clipped, clipped, stale)
+        return _standardize(residuals, variances), variances
 
     def step(self, returns: Array) -> Array:
         """Take in a window's last row; return its standardised residuals (N,)."""
-        residuals = deviations(returns[-1], self._mean)
+        return self._take(deviations(returns[-1], self._mean), stale_today(returns))
+
+    def _take(self, residuals: Array, stale: NDArray[np.bool_]) -> Array:
         z, squares = _standardize(residuals, self.variance), residuals**2
-        rates = self._rates * ~stale_today(returns)
+        rates = self._rates * ~stale
         self._clipped += rates * (_clip(squares, _blend(self._unclipped)) - self._clipped)
         self._unclipped += rates * (squares - self._unclipped)
         return z

@@ -26,6 +26,7 @@ REDUCED_NOTE = (
 )
 NO_RISK: DofFit = (DOF_BOUNDS[1], ("No asset moves, so the degrees of freedom have no effect.",))
 _DAYS_PER_ASSET = 5
+_PIECE = 8 * 1536
 
 
 def check_dof(dof: Any) -> float:
@@ -82,11 +83,13 @@ def maximize_dof(loglikelihood: Callable[[float], float]) -> DofFit:
 
 def fit_dof(distances: Array, dimension: int, notes: tuple[str, ...] = ()) -> DofFit:
     """Fit to squared Mahalanobis distances in ``dimension`` dimensions; extend ``notes``."""
-    pieces = np.array_split(distances.ravel("K"), 1 + distances.size // 16_384)
+    # One logarithm serves a product of eight terms, and a piece at a time stays in the cache.
+    padded = np.append(distances.ravel("K"), np.zeros(-distances.size % 8))
+    pieces = [padded[at : at + _PIECE].reshape(8, -1) for at in range(0, len(padded), _PIECE)]
 
     def loglikelihood(dof: float) -> float:
-        # A piece at a time stays in the cache, which matters for millions of distances.
-        kernel = sum(float(np.log1p(x * (1 / (dof - 2))).sum()) for x in pieces) / distances.size
+        logs = (np.log((x * (1 / (dof - 2)) + 1).prod(axis=0)).sum() for x in pieces)
+        kernel = float(sum(logs)) / distances.size
         return log_constant(dof, dimension) - (dof + dimension) / 2 * kernel
 
     dof, bounds = maximize_dof(loglikelihood)

@@ -71,6 +71,15 @@ def test_the_prior_pays_nothing_for_a_hedged_pair(days):
     np.testing.assert_allclose(excess, expected, atol=1e-12)
 
 
+@pytest.mark.parametrize("days", [400, 220])
+def test_the_prior_of_many_assets_is_close_to_its_formula(days, monkeypatch):
+    returns = random_returns(np.random.default_rng(4), days, 300)
+    returns[:, 1] = -returns[:, 0]
+    found = _mean._premium_shares(returns)
+    monkeypatch.setattr(_mean, "_LANCZOS_STEPS", 300)
+    np.testing.assert_allclose(found, _mean._premium_shares(returns), atol=5e-3)
+
+
 def test_arma_matches_least_squares_and_keeps_to_ar_where_that_fits():
     noise = np.random.default_rng(3).normal(0, 0.01, 2020)
     series = lfilter([1, -0.4], [1, -0.8], noise), lfilter([1], [1, 0.3], noise), 0 * noise

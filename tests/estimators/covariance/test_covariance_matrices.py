@@ -5,14 +5,14 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from estimators._base import Window
-from estimators.covariance import FactorCovariance, RobustCovariance, _robust
+from estimators.covariance import FactorCovariance, RobustCovariance, _robust, _robust_volatility
 from estimators.covariance._matrix import DenseMatrix, LinearMap, as_matrix
 from tests.support import random_returns
 
 N = 120
 RETURNS = random_returns(np.random.default_rng(0), 160, N)
 RETURNS[:, 5] = 1e-4
-RETURNS[:70, 6] = 0.0
+RETURNS[:70, 6] = RETURNS[30:50, 7] = 0.0
 
 
 def filtered(model, days):
@@ -72,6 +72,7 @@ def test_every_operation_also_after_linear_maps(matrix):
 def test_the_robust_covariance_is_the_same_in_both_forms(days, shrinkage, monkeypatch):
     dense = filtered(RobustCovariance(shrinkage=shrinkage), days)
     monkeypatch.setattr(_robust, "_MANY_ASSETS", 0)
+    monkeypatch.setattr(_robust_volatility, "_MANY_ASSETS", 0)
     wide = filtered(RobustCovariance(shrinkage=shrinkage), days)
     assert not isinstance(wide.matrix, DenseMatrix)
     assert_allclose(wide.covariance, dense.covariance, atol=1e-16)

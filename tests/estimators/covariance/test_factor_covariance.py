@@ -6,7 +6,7 @@ from pandas.testing import assert_frame_equal
 
 import portopt
 from estimators._base import Window
-from estimators.covariance import FactorCovariance, RobustCovariance
+from estimators.covariance import FactorCovariance, RobustCovariance, _factor
 from estimators.covariance._matrix import FactorMatrix, LinearMap
 from estimators.covariance._sample import to_correlation
 from portopt.risk._factors import factor_risk
@@ -46,12 +46,14 @@ def test_daily_factors_are_compounded_over_weekly_returns():
 
 
 @pytest.mark.parametrize("days", [400, 25])
-def test_statistical_factors_are_the_principal_components_of_the_robust_correlations(days):
+@pytest.mark.parametrize("large", [300, 0])
+def test_statistical_factors_are_the_robust_correlations_components(days, large, monkeypatch):
+    monkeypatch.setattr(_factor, "_LARGE", large)
     robust = RobustCovariance(shrinkage=0).fit(RETURNS[:days]).covariance_
     values, vectors = np.linalg.eigh(to_correlation(robust))
-    expected = vectors[:, -3:] * values[-3:] @ vectors[:, -3:].T
+    expected = vectors[:, -2:] * values[-2:] @ vectors[:, -2:].T
     np.fill_diagonal(expected, 1)
-    model = FactorCovariance(3).fit(RETURNS[:days])
+    model = FactorCovariance(2).fit(RETURNS[:days])
     assert_allclose(to_correlation(model.covariance_), expected, atol=1e-12)
     assert_allclose(model.covariance_.diagonal(), robust.diagonal())
     assert model.betas_[:, 0].mean() == pytest.approx(1, abs=0.15)
