@@ -4,7 +4,7 @@
 
 Every run is long-only, rebalances daily and sees the last 1,000 days. Realised VaR is the quantile
 of all the losses that followed. The model's constants were chosen on the first group of panels and
-others like them. The held-out panels had no part in that, but for the prior's rule for hedged mixes.
+others like them. The held-out panels had a part only in the prior's rule for hedged mixes.
 """
 
 import argparse

@@ -163,7 +163,7 @@ def _premium_shares(returns: Array) -> Array:
     z = demean(returns[-RECENT_ROWS:])[1]
     z *= reciprocal(np.sqrt(np.einsum("ti,ti->i", z, z)))
     if z.shape[1] <= len(z):
-        variances, parts = _spectrum(z.T @ z, z.any(axis=0) * 1.0)
+        variances, parts = _spectrum(z.T @ z, np.ones(z.shape[1]))
         return parts @ np.minimum(variances / _HEDGED, 1.0)
     # The same numbers, from a matrix with the size of the days.
     variances, parts = _spectrum(z @ z.T, z.sum(axis=1))

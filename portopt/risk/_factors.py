@@ -35,7 +35,7 @@ def factor_risk(
     if (model := factors_of(forecast)) is None:
         return None
     assert isinstance(forecast, ParametricForecast)
-    exposures, variance = weights @ model.betas, max(weights @ model.product(weights), 0.0)
+    exposures, variance = weights @ model.betas, float(weights @ model.product(weights))
     q, gain = forecast.multipliers(confidence)[0], 0.0 if from_mean else forecast.mean @ weights
     per_variance = q / np.sqrt(variance) if variance > 0 else 0.0
     shares = per_variance * exposures * (model.factor_covariance @ exposures)
