@@ -58,19 +58,17 @@ class CovarianceMatrix(ABC):
     def rows(self, at: Index) -> Array:
         """``S[at]``, shape (len(at), N)."""
 
+    @abstractmethod
     def product(self, portfolios: Array) -> Array:
         """``portfolios @ S``, for one portfolio (N,) or several (K, N)."""
-        held = np.flatnonzero(np.atleast_2d(portfolios).any(axis=0))
-        return portfolios[..., held].dot(self.rows(held))
 
+    @abstractmethod
     def block(self, at: Index) -> "tuple[Array | FactorMatrix, Callable[[Array], Array]]":
         """The covariance of the assets ``at``, and the function from a vector x to ``x @ S[at]``.
 
         A solver's step needs both, and neither needs the rows of a factor model. A block of many
         assets stays in factor form.
         """
-        rows = self.rows(at)
-        return rows.take(at, axis=1), rows.T.dot
 
     def subset(self, at: Index) -> "CovarianceMatrix":
         """The covariance of the distinct assets ``at``."""
@@ -119,10 +117,15 @@ class DenseMatrix(CovarianceMatrix):
         return self._values.take(at, axis=0)
 
     def product(self, portfolios: Array) -> Array:
-        n = len(self._values)
-        if n > _MANY_ASSETS and 4 * np.count_nonzero(np.atleast_2d(portfolios).any(axis=0)) < n:
-            return super().product(portfolios)
+        if len(self._values) > _MANY_ASSETS:
+            held = np.flatnonzero(np.atleast_2d(portfolios).any(axis=0))
+            if 4 * len(held) < len(self._values):
+                return portfolios[..., held].dot(self._values[held])
         return portfolios.dot(self._values)
+
+    def block(self, at: Index) -> tuple[Array, Callable[[Array], Array]]:
+        rows = self._values.take(at, axis=0)
+        return rows.take(at, axis=1), rows.T.dot
 
 
 @dataclass(frozen=True, eq=False)
