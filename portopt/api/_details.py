@@ -64,8 +64,8 @@ def _without_each(forecast: Any, held: Array, confidence: float, from_mean: bool
     if not isinstance(forecast, ParametricForecast):
         rests = (np.where(np.arange(len(held)) == asset, 0.0, held) for asset in at)
         return np.array([measure(forecast, rest, confidence, from_mean)[0] for rest in rests])
-    exposure, own = forecast.covariance @ held, held[at]
-    variance = held @ exposure - 2 * own * exposure[at] + own**2 * forecast.covariance[at, at]
+    exposure, own = forecast.matrix.product(held), held[at]
+    variance = held @ exposure - 2 * own * exposure[at] + own**2 * forecast.matrix.diagonal()[at]
     gain = 0.0 if from_mean else forecast.mean @ held - own * forecast.mean[at]
     return forecast.multipliers(confidence)[0] * np.sqrt(np.maximum(variance, 0.0)) - gain
 

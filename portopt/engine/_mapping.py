@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from estimators._base import Array, Mask
+from estimators.covariance._matrix import LinearMap
 from portopt.engine._panel import Panel
 from portopt.risk._forecast import Forecast, ParametricForecast
 
@@ -26,18 +27,10 @@ def combined(
         The portfolios, over the old assets.
     shift : ndarray, shape (M,)
     """
-    exists = sources >= 0
-
-    def mapped(values: Array) -> Array:
-        return values[..., sources] * exists + (values @ factors.T) @ loadings.T
-
+    mapped = LinearMap(sources, loadings, factors)
     mean = mapped(forecast.mean) + shift
     if isinstance(forecast, ParametricForecast):
-        covariance = mapped(mapped(forecast.covariance).T)
-        covariance = (covariance + covariance.T) / 2
-        # Rounding can leave the variance of a benchmark against itself just below zero.
-        np.fill_diagonal(covariance, np.maximum(covariance.diagonal(), 0.0))
-        return replace(forecast, mean=mean, covariance=covariance)
+        return replace(forecast, mean=mean, matrix=forecast.matrix.mapped(mapped))
     fresh = None if forecast.fresh is None else mapped(forecast.fresh) + shift
     return replace(forecast, mean=mean, scenarios=mapped(forecast.scenarios) + shift, fresh=fresh)
 

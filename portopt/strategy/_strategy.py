@@ -89,10 +89,10 @@ class Strategy:
     _stated: frozenset[str] | None = field(default=None)
     model: "str | RiskModel" = option(
         DEFAULT_MODEL,
-        "equal, ewma, robust, bekk, dcc, shrunk, single-index or realized, each with -normal or "
-        "-t; historical, smoothed, filtered, monte-carlo, copula; evt-hill, evt-gpd, evt-gev, "
-        "cornish-fisher. Settings follow a colon: ewma-t:decay=0.97,dof=5. A comparison takes "
-        "several.",
+        "equal, ewma, robust, factor, bekk, dcc, shrunk, single-index or realized, each with "
+        "-normal or -t; historical, smoothed, filtered, monte-carlo, copula; evt-hill, evt-gpd, "
+        "evt-gev, cornish-fisher. Settings follow a colon: ewma-t:decay=0.97,dof=5. A comparison "
+        "takes several.",
         _MODELLING,
         "str, ParametricModel or ScenarioModel",
         "NAME",

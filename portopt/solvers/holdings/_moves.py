@@ -82,7 +82,7 @@ class _Model:
     def __init__(self, task: Task, at: Candidate, held: Index) -> None:
         weights, limits, rules, n = at.weights, task.limits, task.rules, task.limits.assets
         normal = elliptical(task.whole).forecast
-        covariance, variances = normal.covariance[held], normal.covariance.diagonal()
+        covariance, variances = normal.matrix.rows(held), normal.matrix.diagonal()
         exposure = weights[held].dot(covariance)
         deviation = math.sqrt(max(exposure.dot(weights), 1e-6 * variances.mean(), 1e-24))
         exposure /= deviation

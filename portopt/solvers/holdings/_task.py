@@ -205,7 +205,7 @@ class Task:
         forecast, goal = solver.forecast, solver.goal
         if isinstance(forecast, ParametricForecast):
             if self.objective == Objective.MAX_OMEGA:
-                return max(float(weights.dot(forecast.covariance).dot(weights)), 0.0) ** 0.5
+                return max(float(forecast.matrix.product(weights).dot(weights)), 0.0) ** 0.5
             if self.objective != Objective.MIN_CVAR:
                 return solver.var(weights)
             shortfall = forecast.risk(weights, goal.confidence)[1]
@@ -225,6 +225,6 @@ class Task:
 def _narrowed(forecast: Forecast, at: Index) -> Forecast:
     mean = forecast.mean[at]
     if isinstance(forecast, ParametricForecast):
-        return replace(forecast, mean=mean, covariance=forecast.covariance[at[:, None], at])
+        return replace(forecast, mean=mean, matrix=forecast.matrix.subset(at))
     fresh = None if forecast.fresh is None else forecast.fresh.take(at, axis=1)
     return replace(forecast, mean=mean, scenarios=forecast.scenarios.take(at, axis=1), fresh=fresh)

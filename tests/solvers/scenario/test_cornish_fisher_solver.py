@@ -9,7 +9,7 @@ from portopt.risk._forecast import ScenarioForecast
 from portopt.solvers._choice import Choice
 from portopt.solvers._problem import Goal
 from portopt.solvers._select import solver_for
-from tests.support import breach, dated, modified_var, names
+from tests.support import breach, dated, modified_var, names, position
 
 RANDOM = np.random.default_rng(2)
 RETURNS = 0.01 * RANDOM.standard_t(6, (400, 3)) + 5e-4
