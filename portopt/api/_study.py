@@ -66,7 +66,8 @@ def study_of(
             value = own._replace(value=value or own.value).invested
     if holdings is not None:
         position = position_of(holdings, market, request.value, request.flow, buffer)
-        position = with_unsellable(position, Rulebook.compile(strategy.mandate, panel.assets))
+        rules = Rulebook.compile(strategy.mandate, panel.assets, securities=market.securities)
+        position = with_unsellable(position, rules)
         value = position.invested or value
 
     if isinstance(given, pd.DataFrame):
@@ -89,6 +90,7 @@ def study_of(
         None if reference is None else aligned(strategy.reference, panel),
         None if compared is None else aligned(compared, panel),
         name,
+        market.securities,
     )
     warnings += doubts + _benchmark.checked(plan)
     context = Context(

@@ -7,6 +7,7 @@ import numpy as np
 
 from estimators._base import Array, Mask
 from portopt._vocabulary import Objective, Origin
+from portopt.data import Securities
 from portopt.engine._panel import MIN_ROWS, Panel
 from portopt.engine._universe import Subset
 from portopt.mandate._rulebook import Rulebook
@@ -47,6 +48,7 @@ class Plan:
     reference: Array | None = None
     benchmark: Array | None = None
     benchmark_name: str | None = None
+    securities: Securities | None = None
     _last_rules: dict[bytes, Rulebook] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -88,7 +90,7 @@ class Plan:
 
     def _compile(self, names: tuple[str, ...]) -> Rulebook:
         stated = {name: self.strategy._limit(name) for name in SHARED_LIMITS}
-        return Rulebook.compile(self.strategy.mandate, names, stated)
+        return Rulebook.compile(self.strategy.mandate, names, stated, self.securities)
 
     def trading(self, position: Position | None, weights: Array) -> tuple[float, float]:
         """Return the turnover and the cost of reaching ``weights``. A first portfolio has none."""

@@ -16,6 +16,7 @@ from portopt.position._costs import CostModel
 from portopt.position._position import Position
 
 if TYPE_CHECKING:
+    from portopt.data import Securities
     from portopt.mandate._mandate import Mandate
 
 #: The rules that an option may state as well as a mandate.
@@ -38,6 +39,7 @@ class Rulebook:
         mandate: "Mandate | None",
         assets: Sequence[str],
         stated: Mapping[str, float | None] | None = None,
+        securities: "Securities | None" = None,
     ) -> "Rulebook":
         """``stated`` replaces the mandate's caps on VaR and floor on return.
 
