@@ -71,11 +71,10 @@ def _without_each(forecast: Any, held: Array, confidence: float, from_mean: bool
 
 
 def _groups(study: Study, allocation: Allocation) -> pd.DataFrame | None:
-    mandate = study.plan.strategy.mandate
-    if mandate is None or not mandate.groups:
+    if not (groups := study.plan.rules.groups):
         return None
     parts = np.column_stack((allocation._weights, allocation._contributions))
-    members = {name: np.isin(allocation._assets, x.assets) for name, x in mandate.groups.items()}
+    members = {group.name: group.members[study.plan.shown] for group in groups}
     if (rest := ~np.any(list(members.values()), axis=0)).any():
         members["(no group)"] = rest
     return pd.DataFrame(

@@ -13,15 +13,15 @@ from portopt.api._portfolios import aligned, as_weights, by_row, notes_on
 from portopt.api._reader import Reader, with_column
 from portopt.api._request import Request
 from portopt.api._settings import settings_of
+from portopt.api._vetting import vetted
 from portopt.data import Holdings, MarketData, on_calendar
 from portopt.engine._plan import BENCHMARK_COLUMN, Plan
 from portopt.engine._study import Known, Study
-from portopt.mandate._rulebook import Rulebook, check_names
+from portopt.mandate._rulebook import Rulebook
 from portopt.orders._lots import with_unsellable
 from portopt.position._valuation import position_of
 from portopt.results._base import Context
 from portopt.risk._model import RiskModel
-from portopt.risk._views import check_views
 from portopt.strategy._strategy import Strategy
 
 _NO_RATE = "The risk-free rate is taken as 0. Give it with --risk-free."
@@ -43,7 +43,7 @@ def study_of(
         raise InputError("--reference takes one portfolio, with the columns asset and weight.")
     market = offered_market(reader, strategy, given, known.order)
     offered = tuple(market.returns.columns.tolist())
-    doubts = _unknown_names(reader, strategy, offered)
+    doubts = vetted(reader, strategy, market, known)
     sources = {"weights": given, "reference": reference, "benchmark": benchmark}
     fixed = {role: x for role, x in sources.items() if isinstance(x, Holdings)}
     portfolios = [*fixed.values(), *([] if holdings is None else [holdings])]
@@ -116,25 +116,6 @@ def _model(
         if key.endswith("__index") and isinstance(name, str) and name not in market.returns.columns:
             model.set_params(**{key: on_calendar(reader.market([name]), market)})
     return model
-
-
-def _unknown_names(reader: Reader, strategy: Strategy, offered: tuple[str, ...]) -> list[str]:
-    """Refuse rules and views on assets that are not there. Return warnings.
-
-    Given weights may be measured on data that holds only their own assets, so there a rule on
-    another draws a warning.
-    """
-    if strategy.views:
-        check_views(strategy.views, offered if strategy.weights is None else list(reader.known))
-    try:
-        if strategy.mandate is not None:
-            known = offered if strategy.weights is None else list(reader.known)
-            check_names(strategy.mandate, known)
-    except InputError as error:
-        if strategy.weights is None:
-            raise
-        return [f"{error} It counts as not held."]
-    return []
 
 
 def _notes(strategy: Strategy, market: MarketData) -> tuple[str, ...]:

@@ -97,7 +97,9 @@ class Keeper:
         if contents.entries:
             last = contents.entries[-1]
             owned = [name for name, x in zip(last.assets, last.day.weights, strict=True) if x > 0]
-            known = Known(last.snapshot.assets, owned, list(last.fund.weights) if last.fund else ())
+            watched = list(last.fund.weights) if last.fund else ()
+            offered = {x.as_of: x.snapshot.assets for x in contents.entries if not x.reconstructed}
+            known = Known(last.snapshot.assets, owned, watched, offered)
         return self.bind(label, strategy, known)
 
     def _daily_run(self, study: Study) -> DailyRun:

@@ -1,7 +1,7 @@
 """A plan with the data behind it, and what was decided in binding the two."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
@@ -27,11 +27,14 @@ class Known:
         Held by the strategy, so they can be sold even if they are no longer on offer.
     watched : sequence of str
         Added if the data has them, such as those that the fund last held.
+    offered : mapping
+        The assets that were on offer, by the day of each run.
     """
 
     order: Sequence[str] = ()
     owned: Sequence[str] = ()
     watched: Sequence[str] = ()
+    offered: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)

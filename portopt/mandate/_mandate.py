@@ -33,6 +33,10 @@ def _mapping(value: Any) -> Any:
     return value.to_dict() if hasattr(value, "to_dict") else value  # a Series
 
 
+def _several(value: Any) -> Any:
+    return [value] if isinstance(value, str | int | float) else value
+
+
 _Number = Annotated[float, BeforeValidator(_number), Field(allow_inf_nan=False)]
 _Weight = Annotated[_Number, Field(ge=0, le=1)]
 _Finite = Annotated[float, Field(allow_inf_nan=False)]
@@ -43,6 +47,9 @@ _Count = Annotated[int, Field(ge=1), _not_percent("it is a number of assets")]
 _Cost = Annotated[
     _Finite, Field(ge=0, le=1000), _not_percent("it is in basis points, so write 0.02% as 2")
 ]
+
+_Names = Annotated[tuple[str, ...], Field(min_length=1)]
+_Values = Annotated[_Names, BeforeValidator(_several)]
 
 #: What to add when a key's number is out of range.
 _ADVICE = {
@@ -71,7 +78,9 @@ class _Asset(_Bounds):
 
 
 class _Group(_Bounds):
-    assets: Annotated[tuple[str, ...], Field(min_length=1)]
+    assets: _Names | None = None
+    each: Annotated[str, Field(min_length=1)] | None = None
+    where: Annotated[dict[str, _Values], Field(min_length=1)] | None = None
 
 
 class _Exposure(_Section):
@@ -94,7 +103,9 @@ class Mandate(_Section):
         For example ``{"TIP": {"min": 0.05, "max": 0.25}}``. An asset may also have a ``lot`` and
         a ``cost_bps`` of its own.
     groups : mapping
-        For example ``{"long_end": {"assets": ["TLH", "TLT"], "max": 0.3}}``.
+        For example ``{"long_end": {"assets": ["TLH", "TLT"], "max": 0.3}}``. In place of
+        ``assets``, ``where`` picks them by their values in the securities table, and ``each``
+        makes a group for each value in one of its columns.
     exposures : mapping
         For example ``{"duration": {"loadings": {"SHY": 1.9, "TLT": 16.8}, "max": 7}}``. An asset
         without a loading counts as 0.
@@ -153,6 +164,12 @@ class Mandate(_Section):
             for name, rule in getattr(self, section).items():
                 if rule.min is None and rule.max is None:
                     raise InputError(f"Mandate table {section}.{name} needs a min or a max.")
+        for name, group in self.groups.items():
+            if (group.assets is None) == (group.each is None and group.where is None):
+                raise InputError(
+                    f"Mandate table groups.{name} needs either `assets`, or columns of the "
+                    "securities table under `each` or `where`."
+                )
 
     @classmethod
     def from_toml(cls, path: str | os.PathLike[str]) -> "Mandate":

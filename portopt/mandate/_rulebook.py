@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from estimators._base import Array
-from portopt._errors import InputError, suggest
 from portopt.mandate import _rules as rules
 from portopt.mandate._constraints import Constraints
+from portopt.mandate._groups import Group, groups_of
 from portopt.mandate._rule import TOLERANCE, Kind, Limit, Portfolio, Rule
 from portopt.position._costs import CostModel
 from portopt.position._position import Position
@@ -32,6 +32,7 @@ class Rulebook:
     costs: CostModel
     lots: Array
     min_trade: float = 0.0
+    groups: tuple[Group, ...] = ()
 
     @classmethod
     def compile(
@@ -56,8 +57,9 @@ class Rulebook:
             return np.array([getattr(mandate, key) if x is None else x for x in own], dtype=float)
 
         costs = CostModel(each("cost_bps") / 1e4, mandate.holding_days)
-        found = (*_rules(mandate, names), *of_forecast)
-        return cls(names, found, costs, each("lot"), mandate.min_trade)
+        groups = groups_of(mandate, names, securities)
+        found = (*_rules(mandate, names, groups), *of_forecast)
+        return cls(names, found, costs, each("lot"), mandate.min_trade, groups)
 
     @property
     def assets(self) -> int:
@@ -144,7 +146,7 @@ class Rulebook:
         return max([1.0, *scales]), others
 
 
-def _rules(mandate: "Mandate", assets: tuple[str, ...]) -> Iterator[Rule]:
+def _rules(mandate: "Mandate", assets: tuple[str, ...], groups: Sequence[Group]) -> Iterator[Rule]:
     places, waived = {name: at for at, name in enumerate(assets)}, []
 
     def row(loadings: Mapping[str, float]) -> Array:
@@ -165,11 +167,10 @@ def _rules(mandate: "Mandate", assets: tuple[str, ...]) -> Iterator[Rule]:
                 yield rules.WeightBound(*bound, at=np.array([places[name]]), assets=assets)
             elif floor and limit:
                 waived.append(rules.Waived(*bound, row=row({})))
-        for name, limit in stated(mandate.groups, side).items():
-            marks = row(dict.fromkeys(mandate.groups[name].assets, 1.0))
-            yield rules.WeightedSum(
-                limit, f"groups.{name}.{side}", f"group {name}", floor, row=marks
-            )
+        for group in groups:
+            if (limit := getattr(group, side)) is not None:
+                key, name = f"groups.{group.name}.{side}", f"group {group.name}"
+                yield rules.WeightedSum(limit, key, name, floor, row=group.members * 1.0)
         for name, limit in stated(mandate.exposures, side).items():
             loadings = row(mandate.exposures[name].loadings)
             yield rules.Exposure(limit, f"exposures.{name}.{side}", name, floor, row=loadings)
@@ -180,19 +181,3 @@ def _rules(mandate: "Mandate", assets: tuple[str, ...]) -> Iterator[Rule]:
     yield from waived
     if mandate.max_turnover is not None:
         yield rules.MaxTurnover(mandate.max_turnover)
-
-
-def check_names(mandate: "Mandate", assets: Sequence[str]) -> None:
-    """Refuse a mandate that names an asset which the data does not have."""
-    places = {
-        "assets": mandate.assets,
-        **{f"groups.{name}": group.assets for name, group in mandate.groups.items()},
-        **{f"exposures.{name}": rule.loadings for name, rule in mandate.exposures.items()},
-    }
-    for place, names in places.items():
-        for name in names:
-            if name not in assets:
-                raise InputError(
-                    f"The mandate names {name!r} under {place}, but the assets in use do not "
-                    f"include it. {suggest(name, assets)}"
-                )

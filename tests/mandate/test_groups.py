@@ -1,0 +1,79 @@
+import pandas as pd
+import pytest
+
+import portopt
+from portopt import InputError, Mandate
+
+RETURNS = portopt.simulate_market(5, 300).set_axis(list("ABCDE"), axis=1)
+SECURITIES = {
+    "A": {"sector": "Oil", "country": "US"},
+    "B": {"sector": "Oil", "country": "GB"},
+    "C": {"sector": "Tech", "country": "US"},
+    "D": {"sector": "Food", "country": "NL"},
+    "E": {"sector": "Tech", "country": "GB"},
+    "GONE": {"sector": "Rail", "country": "US"},
+}
+SECTORS = {"sectors": {"each": "sector", "max": 0.35}}
+
+
+def allocate(groups, securities=SECURITIES, returns=RETURNS, **more):
+    options = {"objective": "min-var", "calibrate": False, "securities": securities}
+    return portopt.allocate(returns, mandate={"groups": groups}, **options, **more)
+
+
+def test_groups_from_columns_are_the_groups_that_one_would_list():
+    found = allocate(SECTORS | {"europe": {"where": {"country": ["GB", "NL"]}, "max": 0.4}})
+    lists = {"sectors.Food": "D", "sectors.Oil": "AB", "sectors.Tech": "CE"}
+    groups = {name: {"assets": list(x), "max": 0.35} for name, x in lists.items()}
+    expected = allocate(groups | {"europe": {"assets": list("BDE"), "max": 0.4}})
+    pd.testing.assert_series_equal(found.weights, expected.weights)
+    pd.testing.assert_frame_equal(found.groups, expected.groups)
+    assert found.limits == expected.limits
+    assert any(limit["binding"] for limit in found.limits)
+
+
+def test_each_splits_only_what_where_picks():
+    found = allocate({"us": {"each": "sector", "where": {"country": "US"}, "max": 0.1}})
+    assert {x["rule"]: x["value"] for x in found.limits} == pytest.approx(
+        {"groups.us.Oil.max": found.weights["A"], "groups.us.Tech.max": found.weights["C"]}
+    )
+
+
+@pytest.mark.parametrize(
+    ("groups", "securities", "message"),
+    [
+        (SECTORS, SECURITIES | {"C": {"country": "US"}}, "no value for C"),
+        (SECTORS, {x: SECURITIES[x] for x in "ABCD"}, "no value for E"),
+        (SECTORS, SECURITIES | {"B": {"sector": "OIL"}}, "both 'Oil' and 'OIL'"),
+        (SECTORS, None, "Add --securities"),
+        ({"g": {"each": "sektor", "max": 0.5}}, SECURITIES, "no column 'sektor'"),
+        ({"g": {"where": {"sector": "Oyl"}, "max": 0.5}}, SECURITIES, "asks for 'Oyl'"),
+        ({"g": {"assets": ["A", "TYPO"], "max": 0.5}}, SECURITIES, "names 'TYPO'"),
+    ],
+)
+def test_no_asset_escapes_a_group_unnoticed(groups, securities, message):
+    with pytest.raises(InputError, match=message):
+        allocate(groups, securities)
+
+
+@pytest.mark.parametrize("group", [{}, {"assets": ["A"], "each": "sector"}])
+def test_a_group_is_listed_or_read_from_columns(group):
+    with pytest.raises(InputError, match="needs either"):
+        Mandate(groups={"g": group | {"max": 0.5}})
+
+
+def test_a_name_in_the_securities_may_have_left_the_data():
+    assert allocate({"g": {"assets": ["A", "GONE"], "max": 0.05}}).weights["A"] <= 0.05 + 1e-9
+
+
+def test_a_book_warns_of_a_new_asset_and_outlives_one_that_left(tmp_path):
+    def run(days, assets):
+        groups = {"stocks": {"assets": ["A", "B"], "max": 0.4}}
+        found = allocate(groups, None, RETURNS.iloc[:days][list(assets)], book=tmp_path / "b.db")
+        return [text for text in found.context.warnings if "listed groups" in text]
+
+    assert not run(290, "ABC")
+    (warning,) = run(293, "ABCD")
+    assert "groups: D." in warning
+    assert run(293, "ABCD") == [warning]
+    assert not run(294, "ACD") + run(295, "ACD")
