@@ -91,20 +91,21 @@ class DailyRun:
         """Return the last entry's rebalance, for a second run on its day."""
         entry, assets, fit = contents.entries[-1], self.plan.panel.assets, None
         assert entry.detail is not None
-        day, held = entry.day._replace(weights=entry.over(assets, entry.day.weights)), None
+        day, held = entry.day.chosen, None
+        day = day._replace(weights=entry.over(assets, day.weights))
         if entry.detail.held is not None:
             held = Position.of(entry.over(assets, entry.detail.held))
         same_fit = entry.version == __version__ and entry.snapshot.fit == self.snapshot.fit
         if contents.checkpoint and same_fit:
-            fit = load_checkpoint(contents.checkpoint, day.weights).fit
+            fit = load_checkpoint(contents.checkpoint, day.weights, assets).fit
         found = restore(self.plan, day, fit, Past(outcomes=contents.outcomes), held)
         found = found.completed(entry.over(assets, entry.detail.contributions))
         return found if entry.detail.limits is None else found._replace(limits=entry.detail.limits)
 
     def _checkpoint(self, contents: Contents) -> Checkpoint:
-        last = contents.entries[-1]
-        weights = last.over(self.plan.panel.assets, last.day.weights)
-        checkpoint = load_checkpoint(contents.checkpoint, weights)
+        last, assets = contents.entries[-1], self.plan.panel.assets
+        weights = last.over(assets, last.day.chosen.weights)
+        checkpoint = load_checkpoint(contents.checkpoint, weights, assets)
         fit, trading = last.snapshot.identities(self.plan.strategy)
         assert checkpoint.ledger is not None
         if trading != self.snapshot.trading or self._missed_a_trade(contents):
@@ -162,7 +163,7 @@ class DailyRun:
                 snapshot=self.snapshot,
                 settings=self.settings,
                 assets=panel.assets[shown],
-                day=day._replace(weights=day.weights[shown]),
+                day=day.among(shown),
                 risk_free=float(panel.rates[row - 1]),
                 reconstructed=row < panel.rows,
                 version=__version__,
@@ -178,12 +179,12 @@ class DailyRun:
             position = last.adjusted.position
             held = None if position is None else position.weights[shown]
             detail = Detail(held, last.shares[shown], last.limits)
-            day = last.day._replace(weights=last.day.weights[shown])
+            day = entries[-1].day._replace(notes=notes, unpriced="")
             entries[-1] = replace(entries[-1], day=day, detail=detail)
         contents = replace(
             contents,
             entries=(*contents.entries, *entries),
-            checkpoint=dump_checkpoint(run.checkpoint),
+            checkpoint=dump_checkpoint(run.checkpoint, panel.assets),
             previous_checkpoint=contents.checkpoint,
         )
         return contents, last
@@ -210,8 +211,9 @@ def without_last_day(contents: Contents, reason: str) -> Contents:
 
 def _rewound(checkpoint: str, last: Entry) -> str:
     """Format 1 kept no state from before its last day, so that day is fitted afresh."""
-    ledger = load_checkpoint(checkpoint, last.day.weights).ledger
+    ledger = load_checkpoint(checkpoint, last.day.weights, last.assets).ledger
     assert ledger is not None
     between_rebalances = last.day.status == Status.HELD and not last.day.events
     period = ledger.period if between_rebalances else None
-    return dump_checkpoint(Checkpoint(ledger=replace(ledger, period=period, days=ledger.days - 1)))
+    ledger = replace(ledger, period=period, days=ledger.days - 1)
+    return dump_checkpoint(Checkpoint(ledger=ledger), last.assets)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import chain, compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -96,7 +97,10 @@ class Keeper:
         known = Known()
         if contents.entries:
             last = contents.entries[-1]
-            owned = [name for name, x in zip(last.assets, last.day.weights, strict=True) if x > 0]
+            ordered = contents.entries[-max(last.snapshot.options["lag"], 1) :]
+            days = [(last.assets, last.day), *((x.assets, x.day.chosen) for x in ordered)]
+            held = (compress(names, day.weights > 0) for names, day in days)
+            owned = list(dict.fromkeys(chain(*held)))
             watched = list(last.fund.weights) if last.fund else ()
             offered = {x.as_of: x.snapshot.assets for x in contents.entries if not x.reconstructed}
             known = Known(last.snapshot.assets, owned, watched, offered)

@@ -129,7 +129,7 @@ class Contents:
     """
 
     entries: tuple[Entry, ...] = ()
-    warm_up: Sequence[tuple[float, float]] = ()
+    warm_up: Sequence[tuple[float, ...]] = ()
     checkpoint: str = ""
     previous_checkpoint: str = ""
     returns: bytes = b""
@@ -137,6 +137,6 @@ class Contents:
     edition: int = 0
 
     @property
-    def outcomes(self) -> list[tuple[float, float]]:
+    def outcomes(self) -> list[tuple[float, ...]]:
         """What calibration has to learn from."""
         return [*self.warm_up, *outcomes_of(x.scored_day for x in self.entries if x.score)]

@@ -1,7 +1,7 @@
 """How the book's values are spelt in its file. A column that format 1 lacks reads as None."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -13,11 +13,13 @@ from portopt._notes import remarks
 from portopt._vocabulary import Status
 from portopt.book._records import Detail, Entry, FundRecord, Score
 from portopt.book._snapshot import StrategySnapshot
-from portopt.engine._day import Day, Risk
+from portopt.engine._day import Day, Risk, Target
+from portopt.engine._fills import Fills, OpenOrder
 from portopt.engine._forecaster import Fit
 from portopt.engine._ledger import LedgerState
 from portopt.engine._walk import Checkpoint
 from portopt.mandate._rule import Limit
+from portopt.position._position import Position
 
 _PLAIN = ("turnover", "cost", "daily_cost", "bound", "hurdle", "centre", "reference_var")
 
@@ -25,6 +27,7 @@ _PLAIN = ("turnover", "cost", "daily_cost", "bound", "hurdle", "centre", "refere
 def forecast_row(entry: Entry) -> dict[str, Any]:
     """Return the row of ``forecasts``, with its settings and its strategy as their documents."""
     day = entry.day
+    detail = _dump_detail(entry.detail, day) | _dump_target(day)
     return {
         "as_of": entry.as_of,
         "settings": json.dumps(entry.settings),
@@ -37,7 +40,7 @@ def forecast_row(entry: Entry) -> dict[str, Any]:
         "event": day.story,
         "events": json.dumps(day.events),
         "breaches": json.dumps(day.breaches),
-        "detail": None if entry.detail is None else _dump_detail(entry.detail, day),
+        "detail": json.dumps(detail) if detail else None,
         "risk_free": entry.risk_free,
         "reconstructed": entry.reconstructed,
         "version": entry.version,
@@ -62,6 +65,8 @@ def entry_of(
         breaches=tuple(json.loads(row["breaches"])),
         **figures,  # type: ignore[arg-type]
     )
+    if detail and "target" in detail:
+        day = _with_target(day, detail)
     return Entry(
         row["as_of"],
         snapshot,
@@ -72,7 +77,7 @@ def entry_of(
         bool(row["reconstructed"]),
         row["version"],
         row["fingerprint"],
-        detail and _load_detail(detail),
+        _load_detail(detail) if detail and "held" in detail else None,
         score=None if row["date"] is None else score_of(row["date"], row),
     )
 
@@ -97,11 +102,26 @@ def _event(stored: list[str]) -> Event:
     return Event(EventKind(stored[0]), *stored[1:])
 
 
-def _dump_detail(detail: Detail, day: Day) -> str:
+def _dump_target(day: Day) -> dict[str, Any]:
+    if (target := day.target) is None:
+        return {}
+    figures = target._asdict() | {"weights": target.weights.tolist(), "risk": target.risk._asdict()}
+    return {"target": figures, "ordered_volatility": day.ordered_volatility}
+
+
+def _with_target(day: Day, detail: Mapping[str, Any]) -> Day:
+    stored = detail["target"]
+    figures = stored | {"weights": np.array(stored["weights"]), "risk": Risk(**stored["risk"])}
+    return day._replace(target=Target(**figures), ordered_volatility=detail["ordered_volatility"])
+
+
+def _dump_detail(detail: Detail | None, day: Day) -> dict[str, Any]:
+    if detail is None:
+        return {}
     held = None if detail.held is None else detail.held.tolist()
     arrays = {"held": held, "contributions": detail.contributions.tolist()}
     routine = [str(note) for note in day.notes if note.routine]
-    return json.dumps(arrays | {"limits": detail.limits, "routine": routine})
+    return arrays | {"limits": detail.limits, "routine": routine}
 
 
 def _load_detail(stored: Mapping[str, Any]) -> Detail:
@@ -121,18 +141,42 @@ def _limit(stored: list[Any]) -> Limit:
     return Limit._make([*stored, side, unit][: len(Limit._fields)])
 
 
-def dump_checkpoint(checkpoint: Checkpoint) -> str:
+def dump_checkpoint(checkpoint: Checkpoint, assets: Sequence[str]) -> str:
     ledger = checkpoint.ledger
     assert ledger is not None
     fits = {"fit": _dump_fit(checkpoint.fit), "reference_fit": _dump_fit(checkpoint.reference_fit)}
-    return json.dumps(fits | {"period": ledger.period, "days": ledger.days})
+    fills = {} if ledger.fills is None else {"fills": _dump_fills(ledger.fills, assets)}
+    return json.dumps(fits | fills | {"period": ledger.period, "days": ledger.days})
 
 
-def load_checkpoint(text: str, weights: Array) -> Checkpoint:
-    """``weights`` are the last entry's, in the order of the assets now in use."""
+def load_checkpoint(text: str, weights: Array, assets: Sequence[str]) -> Checkpoint:
+    """``weights`` are the last entry's target, over the ``assets`` now in use."""
     state = json.loads(text)
-    ledger = LedgerState(weights, state["period"], state["days"])
+    fills = _load_fills(state["fills"], assets) if "fills" in state else None
+    ledger = LedgerState(weights, state["period"], state["days"], fills)
     return Checkpoint(_load_fit(state["fit"]), _load_fit(state.get("reference_fit")), ledger)
+
+
+def _dump_fills(fills: Fills, assets: Sequence[str]) -> dict[str, Any]:
+    def named(weights: Array) -> dict[str, float]:
+        return {name: x for name, x in zip(assets, weights.tolist(), strict=True) if x}
+
+    orders = [
+        [before and [named(before.weights), before.idle], named(after), volatility]
+        for before, after, volatility in fills.open
+    ]
+    return {"held": named(fills.held), "open": orders}
+
+
+def _load_fills(stored: Mapping[str, Any], assets: Sequence[str]) -> Fills:
+    def aligned(weights: Mapping[str, float]) -> Array:
+        return np.array([weights.get(name, 0.0) for name in assets])
+
+    orders = (
+        OpenOrder(before and Position(aligned(before[0]), before[1]), aligned(after), volatility)
+        for before, after, volatility in stored["open"]
+    )
+    return Fills(aligned(stored["held"]), tuple(orders))
 
 
 def _dump_fit(fit: Fit | None) -> dict[str, Any] | None:

@@ -40,6 +40,12 @@ class StrategySnapshot:
     assets: Sequence[str]
     periods_per_year: int
 
+    def __post_init__(self) -> None:
+        # An option that came with a later release was at its default.
+        later = OPTIONS.keys() - {*self.options, *self.unstored, "model", "risk_free", "assets"}
+        defaults = {name: OPTIONS[name].default for name in sorted(later)}
+        object.__setattr__(self, "options", {**self.options, **defaults})
+
     @classmethod
     def of(cls, plan: Plan, offered: Sequence[str]) -> "StrategySnapshot":
         strategy = plan.strategy

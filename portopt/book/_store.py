@@ -16,6 +16,9 @@ from portopt.book._records import Contents, Entry, Superseded
 from portopt.book._rows import entry_of, forecast_row, fund_of, holdings_row, score_of
 from portopt.book._snapshot import StrategySnapshot
 
+#: The checkpoint's key for what the table ``warm_up`` has no column for.
+_ORDERED = "warm_up_ordered_volatility"
+
 
 class Overtaken(Exception):
     """Another run wrote to the book after this one read it."""
@@ -41,6 +44,8 @@ def _contents(connection: sqlite3.Connection, version: int) -> Contents:
         return list(map(dict, connection.execute(f"SELECT * FROM {table} ORDER BY {order}")))
 
     settings = {row["id"]: json.loads(row["document"]) for row in rows("settings")}
+    for document in settings.values():
+        document.setdefault("lag", 0)  # earlier releases had none
     snapshots = {
         row["id"]: StrategySnapshot(**json.loads(row["document"]))
         for row in rows("strategies", since=2)
@@ -70,9 +75,14 @@ def _contents(connection: sqlite3.Connection, version: int) -> Contents:
         if row["restatements"] == restatements[row["as_of"]]:
             entries[row["as_of"]] = replace(entries[row["as_of"]], fund=fund_of(row))
     (state,) = rows("state") or [{}]
+    warm_up: list[tuple[float, ...]] = [
+        (row["loss"], row["volatility"]) for row in rows("warm_up", "position")
+    ]
+    if ordered := json.loads(state.get("checkpoint") or "{}").get(_ORDERED):
+        warm_up = [(*day, x) for day, x in zip(warm_up, ordered, strict=True)]
     return Contents(
         tuple(entries.values()),
-        [(row["loss"], row["volatility"]) for row in rows("warm_up", "position")],
+        warm_up,
         state.get("checkpoint", ""),
         state.get("previous_checkpoint") or "",
         state.get("returns", b""),
@@ -109,9 +119,13 @@ def write_book(path: BookPath, before: Contents, after: Contents) -> Path | None
         if not kept:
             connection.execute("DELETE FROM warm_up")
             connection.executemany(
-                "INSERT INTO warm_up (loss, volatility) VALUES (?, ?)", after.warm_up
+                "INSERT INTO warm_up (loss, volatility) VALUES (?, ?)",
+                [day[:2] for day in after.warm_up],
             )
-        state = after.checkpoint, after.returns, after.previous_checkpoint
+        checkpoint = after.checkpoint
+        if ordered := [x for day in after.warm_up for x in day[2:]]:
+            checkpoint = json.dumps(json.loads(checkpoint) | {_ORDERED: ordered})
+        state = checkpoint, after.returns, after.previous_checkpoint
         connection.execute("REPLACE INTO state VALUES (1, ?, ?, ?)", state)
     return backup
 

@@ -56,6 +56,11 @@ class AdjustedForecast:
         self._calibrated = calibration.figures if plan.strategy.calibrate else None
         self._adopt(forecast, universe)
 
+    def calibrated_by(self, calibration: Calibration) -> "AdjustedForecast":
+        other = copy(self)
+        other._calibrated = calibration.figures if self.plan.strategy.calibrate else None
+        return other
+
     def with_forecast(self, forecast: Forecast, universe: Universe) -> "AdjustedForecast":
         other = copy(self)
         other._adopt(forecast, universe)

@@ -97,7 +97,9 @@ class Figures(NamedTuple):
 class Calibration:
     """What a strategy has learnt about its losses, as multiples of their scale.
 
-    All of it follows from the pairs given to `learn`, so replaying them restores it.
+    All of it follows from the pairs given to `learn`, so replaying them restores it. With a
+    ``lag``, each loss comes with the scale that was forecast that many days earlier, when its
+    portfolio was ordered, and is judged by what was known then.
 
     Attributes
     ----------
@@ -110,7 +112,7 @@ class Calibration:
         there are figures. After days in cash it is more cautious than they are.
     """
 
-    def __init__(self, confidence: float) -> None:
+    def __init__(self, confidence: float, lag: int = 0) -> None:
         self._tail, self._needed = 1 - confidence, days_needed(confidence)
         # Where exceptions are frequent, the quantile itself soon corrects their number.
         self._step = min(0.0002 / self._tail, 0.02)
@@ -120,6 +122,7 @@ class Calibration:
         self._recent: deque[float] = deque()
         self._ranked: list[float] = []
         self._coverage_correction = 0.0
+        self._earlier: deque[tuple[Figures | None, float]] = deque([(None, 1.0)] * lag)
         self.days = 0
         self.figures: Figures | None = None
         self.multiple = self._prior
@@ -130,16 +133,20 @@ class Calibration:
 
     def learn(self, loss: float, scale: float) -> None:
         """Take in a day's loss and the scale that was forecast for it."""
+        figures, factor = self.figures, self._regime.factor
+        if self._earlier:
+            self._earlier.append((figures, factor))
+            figures, factor = self._earlier.popleft()
         if math.isnan(loss) or not scale >= 1e-12:
             return
         loss, scale = float(loss), float(scale)  # NumPy's scalars are several times slower
-        if self.figures is not None:
-            surprise = (loss > self.figures.var(scale)) - self._tail
+        if figures is not None:
+            surprise = (loss > figures.var(scale)) - self._tail
             self._coverage_correction = _clip(
                 self._coverage_correction + self._step * surprise, -1.0, 2.0
             )
         ratio = (loss + _credit(self._drift.steady_gain, scale)) / scale
-        self._remember(_clip(ratio / self._regime.factor, -_LARGEST_RATIO, _LARGEST_RATIO))
+        self._remember(_clip(ratio / factor, -_LARGEST_RATIO, _LARGEST_RATIO))
         self._drift.learn(loss, scale)
         self._regime.learn(ratio)
         if self.days >= self._needed:

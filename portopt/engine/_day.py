@@ -36,6 +36,17 @@ class Risk(NamedTuple):
     calibrated_expected_shortfall: float | None = None
 
 
+class Target(NamedTuple):
+    """The figures of a portfolio that is ordered and not yet held, as `Day` names them."""
+
+    weights: Array
+    risk: Risk
+    turnover: float
+    cost: float
+    daily_cost: float
+    centre: float
+
+
 class Day(NamedTuple):
     """One forecast, and its outcome once that is known.
 
@@ -58,6 +69,11 @@ class Day(NamedTuple):
         The assets that had no price on the day before.
     earned, benchmark_return : float
         The returns that followed, before costs; NaN for a day to come or without a benchmark.
+    target : Target, optional
+        With a lag, the day's choice, to which the status, events and breaches belong. The day's
+        own figures are then those of the portfolio that is held, and of the orders just filled.
+    ordered_volatility : float, optional
+        With a lag, the volatility that was forecast for the portfolio held, when it was ordered.
     """
 
     weights: Array
@@ -77,6 +93,19 @@ class Day(NamedTuple):
     reference_var: float | None = None
     earned: float = math.nan
     benchmark_return: float = math.nan
+    target: Target | None = None
+    ordered_volatility: float | None = None
+
+    @property
+    def chosen(self) -> "Day":
+        """The day with the figures of its choice, from which orders are made."""
+        if self.target is None:
+            return self
+        return self._replace(**self.target._asdict(), target=None)
+
+    def among(self, assets: slice) -> "Day":
+        target = self.target and self.target._replace(weights=self.target.weights[assets])
+        return self._replace(weights=self.weights[assets], target=target)
 
     @property
     def story(self) -> str:
@@ -104,9 +133,13 @@ class Day(NamedTuple):
         return self.earned - self.centre if self.origin == Origin.MEAN else self.calibrated_outcome
 
 
-def outcomes_of(days: Iterable[Day]) -> list[tuple[float, float]]:
-    """Return what calibration learns from each day: its loss, and the volatility forecast."""
-    return [(-day.calibrated_outcome, day.risk.volatility) for day in days]
+def outcomes_of(days: Iterable[Day]) -> list[tuple[float, ...]]:
+    """Return what calibration learns from each day: its loss, and the volatilities forecast."""
+    return [
+        (-day.calibrated_outcome, day.risk.volatility)
+        + (() if day.ordered_volatility is None else (day.ordered_volatility,))
+        for day in days
+    ]
 
 
 def columns_of(days: Sequence[Day]) -> dict[str, Any]:

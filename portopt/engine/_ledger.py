@@ -7,6 +7,7 @@ import numpy as np
 
 from estimators._base import Array
 from portopt._vocabulary import Schedule
+from portopt.engine._fills import Fills, OpenOrder
 from portopt.engine._panel import GRACE, Panel
 from portopt.engine._plan import Plan
 from portopt.position._position import Position, drift
@@ -17,14 +18,15 @@ WeightsOn = Callable[[int], Array | None]
 
 @dataclass(frozen=True)
 class LedgerState:
-    """A strategy's last weights, the period that they were chosen for, and its days so far.
+    """A strategy's last target, the period that it was chosen for, and its days so far.
 
-    A ``period`` of None makes the next day a rebalance.
+    A ``period`` of None makes the next day a rebalance. With a lag, ``fills`` has what is held.
     """
 
     weights: Array
     period: int | None
     days: int
+    fills: Fills | None = None
 
 
 def earned(panel: Panel, row: int, weights_on: WeightsOn) -> float:
@@ -46,6 +48,14 @@ def earned(panel: Panel, row: int, weights_on: WeightsOn) -> float:
     return total
 
 
+def within_band(held: Array, target: Array, band: float | None) -> bool:
+    """Whether no weight, nor the cash beside them, is further than ``band`` from its target."""
+    if band is None:
+        return False
+    gaps = held - target
+    return bool(max(np.abs(gaps).max(), abs(gaps.sum())) <= band)
+
+
 class Ledger:
     """Keeps one portfolio over consecutive rows. ``earlier`` has its weights before the first."""
 
@@ -58,16 +68,17 @@ class Ledger:
         self._period = state.period if state else None
         self.weights = state.weights if state else None
         self.days = state.days if state else 0
+        self._fills = state.fills if state else None
 
     @property
     def state(self) -> LedgerState:
         assert self.weights is not None
         # A daily period is a row's number, which another day's data would not keep.
         daily = self._plan.strategy.rebalance == Schedule.DAILY
-        return LedgerState(self.weights, None if daily else self._period, self.days)
+        return LedgerState(self.weights, None if daily else self._period, self.days, self._fills)
 
     def position(self, row: int) -> Position | None:
-        """Return the last weights as they have drifted to the start of ``row``."""
+        """Return the last target, drifted to the start of ``row``: all orders count as filled."""
         if self.weights is None:
             return None
         return Position(drift(self.weights, self._plan.panel.returns[row - 1]))
@@ -75,12 +86,28 @@ class Ledger:
     def is_due(self, row: int) -> bool:
         return self._periods[row] != self._period
 
-    def enter(self, row: int, weights: Array, *, settled: bool) -> float:
-        """Hold ``weights`` on ``row``, and return what they earn.
+    def fills(self, row: int, position: Position | None, order: OpenOrder) -> Fills:
+        """Return what is held on ``row`` under a lag, once ``order`` is made from ``position``.
+
+        With nothing held, the first portfolio is in place from the start.
+        """
+        if self._fills is not None:
+            fills = self._fills.drifted(self._plan.panel.returns[row - 1])
+        elif position is not None:
+            fills = Fills(position.before_flow() / (1 - position.cash_buffer))
+        else:
+            fills = Fills(order.after)
+        return fills.with_order(order, self._plan.strategy.lag)
+
+    def enter(
+        self, row: int, weights: Array, fills: Fills | None = None, *, settled: bool
+    ) -> float:
+        """Choose ``weights`` for ``row``, and return what is earned: by them, or by the ``fills``.
 
         A day that is not ``settled`` leaves a rebalance owing, which the next day takes up.
         """
-        self._entered[row] = self.weights = weights
+        self.weights, self._fills = weights, fills
+        self._entered[row] = weights if fills is None else fills.held
         self._period = self._periods[row] if settled else None
         self.days += 1
         return earned(self._plan.panel, row, self._weights_on)

@@ -21,7 +21,7 @@ MIN_ROWS = 10
 MIN_HISTORY = 500
 #: An asset leaves the universe after more rows than this without a price.
 GRACE = LONGEST_GAP
-_ROWS_IN: dict[str, int] = {Schedule.WEEKLY: 5, Schedule.MONTHLY: 21}
+_MONTHS_IN: dict[str, int] = {Schedule.MONTHLY: 1, Schedule.QUARTERLY: 3, Schedule.YEARLY: 12}
 
 
 class Panel:
@@ -105,8 +105,12 @@ class Panel:
         days = self.dates.astype("M8[D]")
         if not is_daily(self.periods_per_year):
             return np.append(days, days[-1] + round(365.25 / self.periods_per_year))
-        week = "1111111" if self.periods_per_year >= 360 else "1111100"
+        week = "1111111" if self._every_day else _trading_week(days)
         return np.append(days, np.busday_offset(days[-1], 1, roll="backward", weekmask=week))
+
+    @property
+    def _every_day(self) -> bool:
+        return self.periods_per_year >= 360
 
     def label(self, row: int) -> str:
         """Return the date of a row as YYYY-MM-DD, or its number where there are no dates."""
@@ -117,15 +121,26 @@ class Panel:
         return max(min(500, rows // 2), MIN_ROWS)
 
     def periods(self, rebalance: str) -> Sequence[int]:
-        """Number the day, week or month of each row, and of the one beyond the data."""
+        """Number the period of each row, and of the one beyond the data."""
         if rebalance == Schedule.DAILY:
             return range(self.rows + 1)
+        if rebalance == Schedule.NEVER:
+            return [0] * (self.rows + 1)
+        months = _MONTHS_IN.get(rebalance)
         if self.dates is None:
-            return (np.arange(self.rows + 1) // _ROWS_IN[rebalance]).tolist()
-        days = self.days()
-        if rebalance == Schedule.MONTHLY:
-            return days.astype("M8[M]").astype(int).tolist()
-        return ((days.astype(int) + 3) // 7).tolist()  # day 0 was a Thursday
+            return (np.arange(self.rows + 1) // (21 * months if months else 5)).tolist()
+        if months:
+            return (self.days().astype("M8[M]").astype(int) // months).tolist()
+        # Day 0 was a Thursday. Unless a market trades every day, a Sunday begins its week.
+        return ((self.days().astype(int) + (3 if self._every_day else 4)) // 7).tolist()
+
+
+def _trading_week(days: NDArray[np.datetime64]) -> str:
+    """Return NumPy's mask, from Monday, of the weekdays on which the market has lately traded."""
+    weekdays = (days[-15:].astype(int) + 3) % 7
+    if (weekdays == 6).sum() < 2:  # one Sunday is a special session
+        return "1111100"
+    return "1111101" if (weekdays == 4).any() else "1111001"
 
 
 def read_only(values: Array) -> Array:

@@ -1,24 +1,27 @@
 """Runs one plan from day to day: when it trades, what it does if it cannot, and what it learns."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from estimators._base import Array, FitError
-from portopt._errors import InfeasibleError, NotFoundError, NumericalError
+from portopt._errors import InfeasibleError, InputError, NotFoundError, NumericalError
 from portopt._events import UNSOLVED, Event, EventKind
 from portopt._notes import NoteKind, note, remarks
 from portopt._vocabulary import Status
 from portopt.engine._adjusted import AdjustedForecast
 from portopt.engine._calibration import Calibration
-from portopt.engine._day import Day
+from portopt.engine._day import Day, Target
+from portopt.engine._fills import Fills, OpenOrder
 from portopt.engine._forecaster import Forecaster
-from portopt.engine._ledger import Ledger
+from portopt.engine._ledger import Ledger, within_band
 from portopt.engine._panel import GRACE
 from portopt.engine._plan import Plan
 from portopt.engine._problem import Answer, Problem
 from portopt.engine._rebalance import Rebalance
 from portopt.engine._trimming import best_once_priced, best_with_trimming, nearest_with_trimming
+from portopt.mandate._rules import MaxTurnover
 from portopt.position._position import Position
 from portopt.risk._forecast import Forecast, ScenarioForecast
 from portopt.solvers._problem import Solution
@@ -33,11 +36,27 @@ _UNMODELLED = (
 
 
 class Trader:
-    """With ``strict``, a day that cannot be solved raises, unless the plan reduces breaches."""
+    """With ``strict``, a day that cannot be solved raises, unless the plan reduces breaches.
 
-    def __init__(self, plan: Plan, ledger: Ledger, calibration: Calibration, strict: bool) -> None:
+    ``calibration`` is of targets, and learns from the losses that follow their fills. With a lag,
+    a second one, ``of_held``, is of the next day's loss on the portfolio that is held.
+    """
+
+    def __init__(
+        self,
+        plan: Plan,
+        ledger: Ledger,
+        calibration: Calibration,
+        strict: bool,
+        of_held: Calibration | None = None,
+    ) -> None:
         self.plan, self.ledger, self.calibration, self._strict = plan, ledger, calibration, strict
-        self._goal = plan.goal
+        self._goal, self._of_held = plan.goal, of_held
+        if plan.position is not None and plan.strategy.lag > 1:
+            raise InputError(
+                f"With --lag {plan.strategy.lag}, --holdings cannot show the orders that are still "
+                "open, and those would be sent twice. Leave --holdings out, or use --lag 1."
+            )
 
     def trade(self, row: int, forecast: Forecast, forecaster: Forecaster) -> Rebalance:
         """Choose the portfolio for ``row``, and then learn from its outcome if that is known."""
@@ -51,7 +70,11 @@ class Trader:
             event = Event(EventKind.QUANTILE_FALLBACK, reason=str(error))
             rebalance = self._day(adjusted, forecaster, (event,))
         day = rebalance.day
-        self.calibration.learn(-day.calibrated_outcome, day.risk.volatility)
+        loss, volatility = -day.calibrated_outcome, day.risk.volatility
+        if self._of_held is not None and day.ordered_volatility is not None:
+            self._of_held.learn(loss, volatility)
+            volatility = day.ordered_volatility
+        self.calibration.learn(loss, volatility)
         return rebalance
 
     def adjust(
@@ -95,10 +118,34 @@ class Trader:
             rules.breached(problem.portfolio(*figures)) if rules.rules else (),
             adjusted.universe.unpriced(row),
             None,
-            self.ledger.enter(row, weights, settled=settled),
+            np.nan if self._of_held else self.ledger.enter(row, weights, settled=settled),
             plan.benchmark_return(row),
         )
+        if self._of_held:
+            order = OpenOrder(adjusted.position if trades else None, weights, risk.volatility)
+            fills = self.ledger.fills(row, adjusted.position, order)
+            day = self._as_held(day, fills, adjusted.calibrated_by(self._of_held))
+            day = day._replace(earned=self.ledger.enter(row, weights, fills, settled=settled))
         return Rebalance(problem, day, choice)
+
+    def _as_held(self, chosen: Day, fills: Fills, adjusted: AdjustedForecast) -> Day:
+        """Return the day of the portfolio that is held while the ``chosen`` one is on order."""
+        scope = adjusted.covering(fills.held)
+        risk = adjusted.risk(fills.held, scope)
+        turnover, cost = fills.trading(self.plan)
+        centre = risk.expected_return - adjusted.offset
+        if self._goal.from_mean:
+            centre = float(scope.forecast.centre.dot(scope.assets.narrow(fills.held)))
+        return chosen._replace(
+            weights=fills.held,
+            risk=risk,
+            turnover=turnover,
+            cost=cost,
+            daily_cost=self.plan.rules.costs.daily(cost),
+            centre=centre,
+            target=Target._make(getattr(chosen, name) for name in Target._fields),
+            ordered_volatility=(fills.filled[-1] if fills.filled else risk).volatility,
+        )
 
     def problem(self, adjusted: AdjustedForecast) -> Problem:
         """Build the day's problem over the assets that may be bought or must be kept."""
@@ -157,12 +204,44 @@ class Trader:
         if (given := plan.given) is not None:
             if still is None or not np.array_equal(given[row], given[row - 1]):
                 weights = problem.scope.assets.narrow(given[row])
-                return Answer(problem, Solution(weights, Status.HELD)), ()
+                if not self._stays(problem, weights):
+                    return Answer(problem, Solution(weights, Status.HELD)), self._left(problem)
         elif still is None:
-            return self._rebalance(problem, ())
+            answer, events = self._rebalance(problem, ())
+            if answer.choice is None or not self._stays(problem, answer.solution.weights):
+                return answer, events
         elif plan.reduces and problem.is_over_a_cap(still):
             return self._rebalance(problem, (Event(EventKind.CUT),))
         return problem.hold(), ()
+
+    def _stays(self, problem: Problem, target: Array) -> bool:
+        """Whether the drift band spares the portfolio a rebalance to ``target``."""
+        plan, band, position = self.plan, self.plan.strategy.drift_band, problem.position
+        if band is None or position is None or position.must_sell:
+            return False
+        if (still := problem.no_trade) is None or not within_band(still, target, band):
+            return False
+        if plan.given is not None:
+            return True
+        if plan.reduces and problem.is_over_a_cap(still):
+            return False
+        if problem.rules.limit(MaxTurnover) is not None:
+            # The cap keeps each step short, however far the target is.
+            rules = problem.rules.only(x for x in problem.rules.rules if x.key != MaxTurnover.key)
+            with suppress(InfeasibleError, NotFoundError, NumericalError):
+                target = replace(problem, rules=rules).best().solution.weights
+        return within_band(still, target, band)
+
+    def _left(self, problem: Problem) -> Events:
+        """Name the given weights that are sold because they have no price any more."""
+        panel, position = self.plan.panel, problem.adjusted.position
+        if panel.complete or position is None:
+            return ()
+        gone = ~problem.scope.assets.mask & (panel.days_without_price[problem.adjusted.row] > GRACE)
+        if not (share := position.weights[gone].sum()):
+            return ()
+        names = panel.named(gone & (position.weights > 0))
+        return (Event(EventKind.SOLD, f"{names} ({share:.1%})"),)
 
     def _best(self, problem: Problem) -> Answer:
         try:

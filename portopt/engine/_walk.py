@@ -19,8 +19,9 @@ from portopt.engine._trader import Trader
 from portopt.position._position import Position
 
 Tick = Callable[[int], None]
-#: Days out of sample, oldest first: each one's loss, and the volatility forecast for it.
-Outcomes = Sequence[tuple[float, float]]
+#: Days out of sample, oldest first: each one's loss, the volatility forecast for it and, with a
+#: lag, the volatility that was forecast when its portfolio was ordered.
+Outcomes = Sequence[tuple[float, ...]]
 
 
 @dataclass(frozen=True)
@@ -40,20 +41,22 @@ class Past:
     outcomes: Outcomes = ()
     weights_on: WeightsOn | None = None
 
-    def calibration(self, confidence: float) -> Calibration:
-        calibration = Calibration(confidence)
-        for loss, volatility in self.outcomes:
-            calibration.learn(loss, volatility)
+    def calibration(self, confidence: float, lag: int = 0) -> Calibration:
+        calibration = Calibration(confidence, lag)
+        for loss, *volatilities in self.outcomes:
+            calibration.learn(loss, volatilities[-1 if lag else 0])
         return calibration
 
     def trader(self, plan: Plan, strict: bool) -> Trader:
         ledger = Ledger(plan, self.checkpoint.ledger, self.weights_on)
-        return Trader(plan, ledger, self.calibration(plan.goal.confidence), strict)
+        level, lag = plan.goal.confidence, plan.strategy.lag
+        of_held = self.calibration(level) if lag else None
+        return Trader(plan, ledger, self.calibration(level, lag), strict, of_held)
 
 
 @dataclass(frozen=True)
 class Run:
-    """One plan over consecutive rows, and the ``last`` of its days in full."""
+    """One plan over consecutive rows, and the choice of its ``last`` day in full."""
 
     rows: range
     days: list[Day]
@@ -114,7 +117,12 @@ def walk(
                 tick(len(traders))
     fits = [references[key].forecaster.fit if key else None for key in keys]
     return [
-        Run(rows, days, made, Checkpoint(forecaster.fit, fit, trader.ledger.state))
+        Run(
+            rows,
+            days,
+            made._replace(day=made.day.chosen),
+            Checkpoint(forecaster.fit, fit, trader.ledger.state),
+        )
         for trader, fit, days, made in zip(traders, fits, records, last, strict=True)
     ]
 

@@ -28,6 +28,7 @@ _CHOOSING = "allocate frontier backtest"
 _LIMITING = f"{_CHOOSING} risk"
 _MODELLING = f"{_LIMITING} stress"
 _PORTFOLIO = "mapping, Series, DataFrame or path"
+_LONGEST_LAG = 20
 
 #: Limits that a mandate may set too, and how to find the tighter of two.
 SHARED_LIMITS = {"min_return": max, "max_var": min, "max_calibrated_var": min}
@@ -58,6 +59,12 @@ def _confidence(name: str, value: Any) -> float:
     if others:
         raise InputError("A strategy has one confidence. Make a strategy for each of them.")
     return level
+
+
+def _band(name: str, value: Any) -> float:
+    if not 0 <= (share := check.number(name, value)) < 1:
+        raise InputError(f"--drift-band is a share of the fund, as in 5% or 0.05; got {value!r}.")
+    return share
 
 
 def _mandate(name: str, value: Any) -> "Mandate":
@@ -251,11 +258,31 @@ class Strategy:
     )
     rebalance: str = option(
         "daily",
-        "How often a book or a backtest trades. In between, the weights drift.",
+        "How often a book or a backtest trades: daily, weekly, monthly, quarterly, yearly or "
+        "never. In between, the weights drift.",
         "allocate backtest",
         "str",
-        "daily|weekly|monthly",
+        "SCHEDULE",
         partial(check.one_of, known=Schedule),
+        Role.TRADING,
+    )
+    drift_band: float | None = option(
+        None,
+        "Rebalance only when some weight is further than this from its target: 0.05 or 5%.",
+        "allocate backtest",
+        "float or str",
+        "SHARE",
+        _band,
+        Role.TRADING,
+    )
+    lag: int = option(
+        0,
+        "Orders made from a day's close are filled at the close this many rows later. A run "
+        "after the close needs 1.",
+        _CHOOSING,
+        "int",
+        "N",
+        partial(check.whole, least=0, most=_LONGEST_LAG),
         Role.TRADING,
     )
     exact: float | None = option(
@@ -360,6 +387,11 @@ class Strategy:
             raise InputError(
                 "A cap on the calibrated VaR (max_calibrated_var) needs calibration. Drop "
                 "--no-calibrate, or cap the model's VaR with --max-var."
+            )
+        if self.drift_band is not None and self.rebalance == Schedule.NEVER:
+            raise InputError(
+                "--drift-band is checked on the days of --rebalance, and never has none. For a "
+                "fund that trades on its band alone, leave --rebalance daily."
             )
         if self.var_from == Origin.BENCHMARK and self.benchmark is None:
             raise InputError("--var-from benchmark needs a benchmark. Add --benchmark.")
