@@ -1,11 +1,12 @@
 """Whether a cap on the calibrated VaR holds, and what it costs.
 
-    python benchmarks/limits.py [MODEL ...]
+    python benchmarks/limits.py [--lag N] [MODEL ...]
 
-Each capped run maximises return at 99%, on a rolling window of 1,000 days.
+Each capped run maximises return at 99%, on a rolling window of 1,000 days. Costs keep a fund
+further from its cap, so a lag is measured without them.
 """
 
-import sys
+import argparse
 
 import pandas as pd
 from _common import header, reference_data, row
@@ -26,8 +27,9 @@ def panels() -> dict[str, pd.DataFrame]:
     }
 
 
-def capped(name: str, returns: pd.DataFrame, model: str, cap: float) -> None:
-    strategies = {f"{bps} bps": {"mandate": {"cost_bps": bps}} for bps in (0, 5)}
+def capped(name: str, returns: pd.DataFrame, model: str, cap: float, lag: int) -> None:
+    costs = (0,) if lag else (0, 5)
+    strategies = {f"{bps} bps": {"mandate": {"cost_bps": bps}, "lag": lag} for bps in costs}
     result = walk(
         returns, model=model, objective="max-return", max_calibrated_var=cap, strategies=strategies
     )
@@ -47,13 +49,17 @@ def capped(name: str, returns: pd.DataFrame, model: str, cap: float) -> None:
 
 
 def main() -> None:
-    print("Each figure is without costs → with 5 bps.")
+    parser = argparse.ArgumentParser()
+    parser.add_argument("models", nargs="*", default=MODELS)
+    parser.add_argument("--lag", type=int, default=0)
+    options = parser.parse_args()
+    print(f"Each figure is without costs{'' if options.lag else ' → with 5 bps'}.")
     figures = "days over the cap", "most in 250", "mean share of the cap", "turnover", "net return"
     header("panel", "model", "cap", *figures)
     for name, returns in panels().items():
-        for model in sys.argv[1:] or MODELS:
+        for model in options.models:
             for cap in CAPS:
-                capped(name, returns, model, cap)
+                capped(name, returns, model, cap, options.lag)
 
 
 if __name__ == "__main__":
