@@ -23,8 +23,6 @@ JOBS = [
     ("ewma-t", 20, 25_500, 25_000),
     ("shrunk-t", 47, 1440, 400),
     ("shrunk-t", 471, 1440, 400),
-    ("factor-t", 300, 1440, 100),
-    ("factor-t", 3000, 1440, 100),
     ("historical", 47, 1000, 0),
     ("historical", 471, 1000, 0),
     ("historical", 20, 5000, 0),
@@ -38,8 +36,6 @@ MANDATED = [
     ("shrunk-t", 471, 1440, 400),
     ("shrunk-t", 471, 1440, 0),
     ("shrunk-t", 3000, 1440, 0),
-    ("robust-t", 3000, 1440, 0),
-    ("factor-t", 3000, 1440, 0),
 ]
 MANDATE = {"max_weight": 0.05, "max_turnover": 0.1, "cost_bps": 5, "max_calibrated_var": 0.015}
 

@@ -43,7 +43,7 @@ class ParametricForecast:
     ----------
     mean : ndarray, shape (N,)
     matrix : CovarianceMatrix
-        The covariance in any of its forms. An array will do, here or as ``covariance``.
+        The covariance in any of its forms. An array will do.
     dof : float, optional
         Degrees of freedom; None for the normal distribution.
     standardize : bool
@@ -61,12 +61,10 @@ class ParametricForecast:
         matrix: Array | CovarianceMatrix,
         dof: float | None = None,
         standardize: bool = True,
-        *,
-        covariance: Array | None = None,
     ) -> None:
         assign = object.__setattr__
         assign(self, "mean", mean)
-        assign(self, "matrix", as_matrix(matrix if covariance is None else covariance))
+        assign(self, "matrix", as_matrix(matrix))
         assign(self, "dof", dof)
         assign(self, "standardize", standardize)
 

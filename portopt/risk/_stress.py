@@ -1,8 +1,11 @@
 """What a portfolio that is bought and held loses in a stretch of the past, or in a shock."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from estimators._base import Array
+from portopt.risk._factors import factors_of
 from portopt.risk._forecast import Forecast
 
 #: Each crisis's first and last day of falling prices, as US markets had them.
@@ -39,13 +42,24 @@ def worst_stretch(returns: Array, weights: Array, length: int) -> int:
     return int((np.exp(growth[length:] - growth[:-length]) @ weights[held]).argmin())
 
 
-def shocked(forecast: Forecast, shocks: Array) -> Array:
-    """Return every asset's move, given those in ``shocks`` (N,) that are not NaN.
+def shocked(
+    forecast: Forecast, shocks: Array, of_factors: Mapping[str, float] | None = None
+) -> Array:
+    """Return every asset's move, given those in ``shocks`` (N,) that are not NaN, and the factors'.
 
     The others move by their conditional mean, and lose at most everything.
     """
-    named = ~np.isnan(shocks)
-    with_named = forecast.covariance_with(np.eye(len(shocks))[named])
+    at = np.flatnonzero(named := ~np.isnan(shocks))
+    with_named = forecast.covariance_with((at[:, None] == np.arange(len(shocks))).astype(float))
+    among, moves = with_named[:, at], shocks[at]
+    if of_factors:
+        model = factors_of(forecast)
+        assert model is not None
+        which = [model.names.index(name) for name in of_factors]
+        rows = model.factor_covariance[which]
+        more = rows @ model.betas.T
+        among = np.block([[among, more[:, at].T], [more[:, at], rows[:, which]]])
+        with_named, moves = np.vstack((with_named, more)), np.append(moves, [*of_factors.values()])
     # Least squares serves where the named assets are riskless, or duplicates of each other.
-    loadings = np.linalg.lstsq(with_named[:, named], shocks[named], rcond=1e-12)[0]
+    loadings = np.linalg.lstsq(among, moves, rcond=1e-12)[0]
     return np.where(named, shocks, np.maximum(loadings @ with_named, -1.0))

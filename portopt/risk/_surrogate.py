@@ -8,6 +8,7 @@ from copy import copy
 from dataclasses import fields
 
 from estimators._base import Parameters, Window
+from estimators.covariance import FactorCovariance
 from portopt.risk._forecast import ScenarioForecast
 from portopt.risk._model import RiskModel, Tracker
 from portopt.risk._parametric import ParametricModel
@@ -16,6 +17,9 @@ from scenarios import CopulaScenarios, MonteCarloScenarios
 
 #: With fewer draws than this beyond VaR, a search would chase their noise.
 _TAIL_DRAWS = 40
+#: Beyond this many assets, refits are half of a factor model's walk. Its betas and volatilities
+#: follow the returns every day without them.
+_MANY_ASSETS, _RARE_REFIT = 1000, 250
 
 
 class Sketch(ScenarioForecast):
@@ -39,8 +43,14 @@ class _SketchTracker(Tracker):
         return Sketch(*(getattr(forecast, field.name) for field in fields(forecast)))
 
 
-def surrogate(model: RiskModel, confidence: float) -> tuple[RiskModel, tuple[str, ...]]:
+def surrogate(
+    model: RiskModel, confidence: float, assets: int = 0
+) -> tuple[RiskModel, tuple[str, ...]]:
     """Return the model to walk with, which may be ``model``, and a note if it is another."""
+    by_factors = type(model) is ParametricModel and type(model.covariance) is FactorCovariance
+    if by_factors and assets > _MANY_ASSETS and model.refit < _RARE_REFIT:
+        why = f"Those days had a refit every {_RARE_REFIT} days in place of {model.refit}."
+        return copy(model).set_params(refit=_RARE_REFIT), (why,)
     if type(model) is not ScenarioModel:
         return model, ()
     if model.tail is not None:

@@ -93,7 +93,7 @@ def test_scenarios_have_their_sample_covariance_and_never_lose_more_than_all():
 
 def test_a_view_on_cash_moves_cash_alone():
     risky = np.array([1.0, 1, 1, 0])
-    forecast = replace(FORECAST, covariance=FORECAST.covariance * np.outer(risky, risky))
+    forecast = replace(FORECAST, matrix=FORECAST.covariance * np.outer(risky, risky))
     after = annual_means(view("GLD", 0.02, 0.5), view("SPY", 0.08, 0.5), forecast=forecast)
     assert_allclose(after, [0.08, 0.03, 0.02, 0.03])
 

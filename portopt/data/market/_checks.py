@@ -1,7 +1,6 @@
 """Look for faults in returns: splits, bad ticks, stale prices and holes. Nothing is changed."""
 
 from collections.abc import Iterator
-from statistics import median
 
 import numpy as np
 import pandas as pd
@@ -96,9 +95,11 @@ def _jumps(moves: np.ndarray, rows: np.ndarray, panel: np.ndarray, at: int) -> I
 
 
 def _typical(sizes: np.ndarray) -> float:
-    """Return the median of the sizes above zero; np.median costs ten times as much on so few."""
-    moving = sizes[sizes > 0].tolist()
-    return median(moving) if moving else 0.0
+    """Return the median of the sizes above zero; np.median costs ten times as much on a few."""
+    moving = sizes[sizes > 0]
+    moving.sort()
+    half = len(moving) // 2
+    return float(moving[half] + moving[~half]) / 2 if len(moving) else 0.0
 
 
 def _rows_to_revert(moves: np.ndarray, starts: np.ndarray) -> np.ndarray:
