@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from portopt._notes import NoteKind, note, remarks
 from portopt.api._details import with_details
+from portopt.api._factors import by_factor
 from portopt.api._labelling import alerts, label_day, noted, with_trading
 from portopt.api._progress import progress_bar
 from portopt.engine._calibration import MEMORY
@@ -44,5 +45,6 @@ def described(
     if allocation.fund_limit and short:
         allocation = noted(allocation, remarks(short, routine=True))
     allocation = replace(allocation, _data_warnings=tuple(map(str, study.market.warnings)))
+    allocation = replace(allocation, factors=by_factor(rebalance, horizon))
     allocation = with_details(allocation, study, adjusted, day.weights)
     return with_trading(allocation, study, trading, adjusted.offset) if trading else allocation

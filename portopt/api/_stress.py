@@ -1,6 +1,6 @@
 """A portfolio's losses in past crises, in its own worst stretches, and in shocks."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -22,6 +22,7 @@ from portopt.engine._panel import GRACE
 from portopt.engine._study import Known, Study
 from portopt.engine._walk import blame_input
 from portopt.results._stress import Stress
+from portopt.risk._factors import factors_of
 from portopt.risk._stress import CRISES, held_through, shocked, worst_stretch
 from portopt.strategy import _checks as check
 
@@ -39,13 +40,9 @@ def stress_test(data: Any, call: Call) -> Stress:
     if request.holdings is not None and strategy.weights is not None:
         raise InputError("A stress test is of one portfolio. Give --weights or --holdings.")
     reader, shocks = Reader(data, request), _shocks(request.shock)
-    for name in shocks:
-        if name not in reader.known:
-            raise InputError(
-                f"--shock names {name!r}, which is not in the data. {suggest(name, reader.known)}"
-            )
+    watched = tuple(name for name in shocks if name in reader.known)
     request, strategy = measured(reader, request, strategy)
-    study = study_of(reader, request, label, strategy, Known(watched=tuple(shocks)))
+    study = study_of(reader, request, label, strategy, Known(watched=watched))
     assert study.plan.given is not None
     weights = study.plan.given[-1]
     asked = []
@@ -54,7 +51,7 @@ def stress_test(data: Any, call: Call) -> Stress:
         asked.append(scenario)
         study = study.warned(*warnings)
     if shocks:
-        asked.append(_shock(study, weights, shocks))
+        asked.append(_shock(study, weights, shocks, reader.known))
     stress = history_of(study, weights)
     return replace(stress, scenarios=asked + stress.scenarios, notes=stress.notes + study.notes)
 
@@ -188,16 +185,29 @@ def _shocks(shocks: Any) -> dict[str, float]:
     return found
 
 
-def _shock(study: Study, weights: Array, shocks: dict[str, float]) -> Mapping[str, Any]:
+def _shock(
+    study: Study, weights: Array, shocks: dict[str, float], assets: Collection[str]
+) -> Mapping[str, Any]:
     panel = study.plan.panel
     named = np.array([shocks.get(name, np.nan) for name in panel.assets])
     plan, forecaster = study.plan, Forecaster(panel, study.plan.model, strict=True)
     involved = (weights > 0) | ~np.isnan(named)
     with blame_input():
         forecast = forecaster.forecast(panel.rows, plan.modelled[-1] | ~np.isnan(named))
+    factors = getattr(factors_of(forecast), "names", ())
+    for name in shocks:
+        if name in assets and name in factors:
+            raise InputError(f"--shock names {name!r}, both an asset and a factor. Rename one.")
+        if name not in assets and name not in factors:
+            other = "or among the factors" if factors else "(a factor needs --model factor-t)"
+            raise InputError(
+                f"--shock names {name!r}, which is not in the data {other}. "
+                f"{suggest(name, [*factors, *assets])}"
+            )
+    of_factors = {name: move for name, move in shocks.items() if name in factors}
     unlearnt = Calibration(plan.goal.confidence)
     adjusted = AdjustedForecast(plan, panel.rows, forecast, forecaster.universe, unlearnt, None)
     moves = np.zeros(len(weights))
-    moves[involved] = shocked(adjusted.forecast_of(involved, None), named[involved])
+    moves[involved] = shocked(adjusted.forecast_of(involved, None), named[involved], of_factors)
     name = ", ".join(f"{name} {100 * move:+g}%" for name, move in shocks.items())
     return _scenario(study, name, "shock", weights * moves + 0.0, [])

@@ -79,6 +79,12 @@ class Allocation(Result):
         falls if it is sold for cash.
     groups : DataFrame or None
         The ``weight``, ``var`` and ``expected_shortfall`` of each of the mandate's groups.
+    factors : DataFrame or None
+        Under a factor model, each ``factor``, the ``exposure`` to it and its part of ``var``. The
+        last row is ``specific``, and the parts add up to the VaR.
+    risk_budget : DataFrame or None
+        Under risk parity, the ``name`` of each budgeted group and each asset (its ``kind``), its
+        ``budget``, the ``contribution`` reached, and any ``rule`` that keeps them apart.
     means : DataFrame or None
         Each asset's daily expected return ``before`` and ``after`` the views.
     benchmark : mapping or None
@@ -121,6 +127,8 @@ class Allocation(Result):
     benchmark: Mapping[str, Any] | None = None
     before: "Allocation | None" = None
     stress: "Stress | None" = None
+    factors: pd.DataFrame | None = None
+    risk_budget: pd.DataFrame | None = None
     context: Context = field(default_factory=Context)
     _routine: tuple[str, ...] = ()  # the notes that ask nothing of the reader
     _outdated: bool = False  # the data has changed since a book stored it
@@ -164,6 +172,7 @@ class Allocation(Result):
             **self._figures(),
             **{name: getattr(self, name) for name in (*_LATER, "money", "limits", "notes")},
             "weights": weights,
+            **self._attribution(),
         }
 
     def _fields(self) -> dict[str, Any]:
@@ -182,6 +191,10 @@ class Allocation(Result):
             "before": None if self.before is None else self.before._fields(),
             "stress": None if self.stress is None else self.stress._overview(),
         }
+
+    def _attribution(self) -> dict[str, pd.DataFrame]:
+        tables = {"factors": self.factors, "risk_budget": self.risk_budget}
+        return {name: table for name, table in tables.items() if table is not None}
 
     def _by_row(self) -> dict[str, pd.DataFrame | None]:
         return {"marginal": self.marginal, "groups": self.groups, "means": self.means}
@@ -218,6 +231,7 @@ class Allocation(Result):
             "summary": pd.DataFrame([self._summary()]),
             "contributions": self.contributions.reset_index(),
             **{name: x.reset_index() for name, x in self._by_row().items() if x is not None},
+            **self._attribution(),
         }
         if self.orders is not None:
             tables["orders"] = self.orders

@@ -20,6 +20,7 @@ from portopt.reports._document import (
     Table,
 )
 from portopt.reports._views import _allocation_tables as tables
+from portopt.reports._views import _attribution as attribution
 from portopt.reports._views import _history as book
 from portopt.reports._views import _limits as limits
 from portopt.reports._views import _orders as orders
@@ -60,6 +61,8 @@ def summary(result: Allocation) -> Summary:
             tables.marginal(result) + tables.active_weights(result) + tables.means(result),
         ),
         *tables.groups(result),
+        *attribution.budgets(result, SCREEN_ROWS),
+        *attribution.factors(result, _BRIEF_ROWS),
         *_stress(result),
     ]
     sentences, cautions = _sentences(result), _cautions(result)
@@ -83,7 +86,11 @@ def summary(result: Allocation) -> Summary:
         cards=_cards(result),
         blocks=blocks,
         notes=[*result.notes, *of_the_book],
-        brief=[*_brief(result), *_first(_BRIEF_ROWS, tables.means(result))],
+        brief=[
+            *_brief(result),
+            *attribution.budgets(result, _BRIEF_ROWS),
+            *_first(_BRIEF_ROWS, tables.means(result)),
+        ],
         routine=of_the_book,
     )
 
@@ -135,6 +142,8 @@ def body(result: Allocation) -> Body:
             Section(
                 "Risk", [*risk, *tables.groups(result), *_first(PAGE_ROWS, tables.marginal(result))]
             ),
+            Section("Risk budgets", attribution.budgets(result, PAGE_ROWS)),
+            Section("Factors", attribution.factors(result, 2 * _BRIEF_ROWS)),
             Section("Benchmark", _first(PAGE_ROWS, tables.active_weights(result))),
             Section("Views", _first(PAGE_ROWS, tables.means(result))),
             Section("Stress", _stress(result), stress.HELD_THROUGH),

@@ -1,0 +1,63 @@
+"""Factors: reading ``--factors`` for the model, and a portfolio's VaR by factor."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from portopt._errors import InputError
+from portopt.data import MarketData, ReadOptions, parse_day, read_market
+from portopt.engine._rebalance import Rebalance
+from portopt.risk._factors import factor_risk
+from portopt.risk._model import RiskModel
+
+
+def read_factors(source: Any, options: ReadOptions) -> tuple[pd.DataFrame, list[str]]:
+    """Return the factors' returns by date, and notes. They are read as market data are."""
+    spelling = {x: getattr(options, x) for x in ("decimal", "dayfirst", "encoding", "sheet")}
+    try:
+        market = read_market(source, **spelling)
+    except InputError as error:
+        raise InputError(
+            f"--factors: {error} Reading options describe the market data only: give the factors "
+            "as simple returns in fractions."
+        ) from None
+    returns = market.returns
+    notes = [x.split("; if they are log returns")[0] for x in market.notes]
+    if not isinstance(returns.index, pd.DatetimeIndex):
+        raise InputError("--factors are matched by date, and these have none. Add a date column.")
+    if rates := [name for name in returns if name.casefold() == "rf"]:
+        notes.append(f"The factors' column {rates[0]} is the risk-free rate, and is left out.")
+    return returns.drop(columns=rates), notes
+
+
+def give_factors(model: RiskModel, factors: pd.DataFrame, market: MarketData, end: Any) -> bool:
+    """Say whether ``model`` takes factors. They must reach to ``end``, or the market's own."""
+    keys = [key for key in model.get_params() if key.endswith("__factors")]
+    last, index = factors.index[-1], market.returns.index
+    if end is not None and isinstance(index, pd.DatetimeIndex):
+        index = index[: max(index.searchsorted(parse_day(end), side="right"), 1)]
+    if keys and isinstance(index, pd.DatetimeIndex) and index[-1].normalize() > last:
+        raise InputError(
+            f"The factors end on {last:%Y-%m-%d}, and the prices on {index[-1]:%Y-%m-%d}. Stale "
+            f"factors would hide the latest risk. Extend them, add --as-of {last:%Y-%m-%d}, or "
+            "drop --factors to find factors in the prices."
+        )
+    model.set_params(**dict.fromkeys(keys, factors))
+    return bool(keys)
+
+
+def by_factor(rebalance: Rebalance, horizon: int) -> pd.DataFrame | None:
+    """Return the exposures and parts of VaR under a factor model, ending with the specific part."""
+    weights, goal = rebalance.day.weights, rebalance.problem.goal
+    assets, forecast = rebalance.adjusted.covering(weights)
+    found = factor_risk(forecast, assets.narrow(weights), goal.confidence, goal.from_mean, horizon)
+    if found is None:
+        return None
+    return pd.DataFrame(
+        {
+            "factor": [*found.names, "specific"],
+            "exposure": [*found.exposures, np.nan],
+            "var": [*found.var, found.specific],
+        }
+    )
