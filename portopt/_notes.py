@@ -16,6 +16,7 @@ class NoteKind(StrEnum):
         "The best portfolio on the scenarios. This model reads its figures from {}, by which "
         "another may be better."
     )
+    BY_TANGENTS = "Market impact is optimised by its tangents, so this is not proven optimal."
     COST_PENALTY = "Costs count as risk here: {:g} times their daily share is added to it."
     NO_EXCESS = (
         "No feasible portfolio is expected to beat the risk-free rate, so this is the one with the "

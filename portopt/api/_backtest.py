@@ -63,7 +63,7 @@ def run_backtest(data: Any, call: Call) -> Backtest:
     # Equal weight is over the widest choice of assets, at the costs of the first plan that has it.
     widest = max(studies, key=lambda study: len(study.offered)).plan
     rows, notes = records[0].rows, walk_notes(done)
-    costs = {(x.strategy.rebalance, *set(x.rules.costs.rates)) for x in plans if x.given is None}
+    costs = {(x.strategy.rebalance, x.rules.costs.terms) for x in plans if x.given is None}
     if len(costs) > 1:
         notes[f"Equal weight has the costs and the rebalancing of {widest.label}."] = False
     notes |= {note: True for study in studies for note in study.notes}

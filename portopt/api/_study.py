@@ -3,9 +3,11 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from portopt._errors import InputError
+from portopt._wording import listed
 from portopt.api import _benchmark
 from portopt.api._markets import NOTHING_KNOWN, offered_market, panel_of, with_others
 from portopt.api._option_files import spelt_as
@@ -15,10 +17,13 @@ from portopt.api._request import Request
 from portopt.api._settings import settings_of
 from portopt.api._vetting import vetted
 from portopt.data import Holdings, MarketData, on_calendar
+from portopt.engine._panel import Panel
 from portopt.engine._plan import BENCHMARK_COLUMN, Plan
 from portopt.engine._study import Known, Study
+from portopt.engine._volumes import Volumes
 from portopt.mandate._rulebook import Rulebook
 from portopt.orders._lots import with_unsellable
+from portopt.position._position import Position
 from portopt.position._valuation import position_of
 from portopt.results._base import Context
 from portopt.risk._model import RiskModel
@@ -70,6 +75,9 @@ def study_of(
         position = with_unsellable(position, rules)
         value = position.invested or value
 
+    # The value of holdings or weights is already net of the buffer.
+    size = value if holdings is not None or "weights" in fixed else value and value * (1 - buffer)
+
     if isinstance(given, pd.DataFrame):
         read["weights"] = given
         data_notes += given.attrs.get("notes", ())
@@ -91,7 +99,11 @@ def study_of(
         None if compared is None else aligned(compared, panel),
         name,
         market.securities,
+        size,
+        _volumes(strategy, market, panel),
     )
+    if given is None and plan.needs_size:  # refuse now what a first trade would
+        plan.sized(position or Position(np.zeros(len(panel.assets))), panel.rows)
     warnings += doubts + _benchmark.checked(plan)
     context = Context(
         settings_of(plan, offered, rate.description),
@@ -102,6 +114,12 @@ def study_of(
     labels = reader.labels(panel.assets[plan.shown])
     notes = _notes(strategy, market)
     return Study(plan, market, offered, labels, value, request.flow, context, notes)
+
+
+def _volumes(strategy: Strategy, market: MarketData, panel: Panel) -> Volumes | None:
+    if not (keys := strategy.mandate and strategy.mandate._stated("impact", "max_volume_share")):
+        return None
+    return Volumes.of(market, panel, np.array(panel.assets) == BENCHMARK_COLUMN, listed(keys))
 
 
 def _model(

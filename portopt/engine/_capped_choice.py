@@ -17,6 +17,8 @@ from portopt.solvers._problem import Solution
 _RESHUFFLE_DAYS = 5
 #: Width of the band under the cap in which no risk is added, at a cost of 5 bps, and at most.
 _BAND, _WIDEST_BAND = 0.18, 0.4
+#: The share of the fund that such a trade moves, on which impact and fees depend.
+_USUAL = 1 / 16
 
 
 def level_to_keep(cap: float, now: float | None, cost: float) -> float:
@@ -50,8 +52,9 @@ class CappedChoice:
         search = CapSearch(self.choice, self.choice.under, self.calibrated)
         if still is None:
             return search.run(self.cap, self.cap, None)
-        now, costs = self.calibrated(still), self.choice.rulebook.costs
-        level = level_to_keep(self.cap, now, costs.between(0 * still, still))
+        now, position = self.calibrated(still), self.choice.position
+        costs = self.choice.rulebook.costs.given(position and position.liquidity)
+        level = level_to_keep(self.cap, now, costs.between(0 * still, _USUAL * still) / _USUAL)
         found = search.run(self.cap, level, still)
         if self.calibrated(found.weights) > self.cap and self.choice.solver.convex_set:
             return replace(found, weights=self._least_on_the_way(still, found.weights))
@@ -90,6 +93,9 @@ class CappedChoice:
     def _keeps_rules(self, weights: Array) -> bool:
         """Check the constraints and the model's own cap."""
         choice, model_cap = self.choice, self.choice.cap
-        return choice.limits.violation(weights) <= 1e-10 and (
-            model_cap is None or choice.solver.var(weights) <= model_cap + TOLERANCE
+        linear = choice.limits.violation(weights) <= 1e-10
+        return (
+            linear
+            and not choice.limits.under_floor(weights)
+            and (model_cap is None or choice.solver.var(weights) <= model_cap + TOLERANCE)
         )

@@ -6,12 +6,17 @@ from functools import cached_property
 import numpy as np
 
 from estimators._base import Array, Mask
+from portopt._errors import InputError
 from portopt._vocabulary import Objective, Origin
+from portopt._wording import listed
 from portopt.data import Securities
 from portopt.engine._panel import MIN_ROWS, Panel
 from portopt.engine._universe import Subset
+from portopt.engine._volumes import Volumes
 from portopt.mandate._rulebook import Rulebook
 from portopt.mandate._rules import MaxCalibratedVar
+from portopt.position._costs import NO_COSTS, Costs
+from portopt.position._liquidity import Liquidity
 from portopt.position._position import Position
 from portopt.risk._model import RiskModel
 from portopt.solvers._problem import Goal
@@ -37,6 +42,10 @@ class Plan:
         What a real fund holds. It replaces the drifted portfolio on the row beyond the data.
     reference, benchmark : ndarray, shape (N,), optional
         The weights of each.
+    size : float, optional
+        The money that weights are shares of: on a walk's first row, and on the one beyond the data.
+    volumes : Volumes, optional
+        Given if the mandate needs them.
     """
 
     label: str
@@ -49,6 +58,8 @@ class Plan:
     benchmark: Array | None = None
     benchmark_name: str | None = None
     securities: Securities | None = None
+    size: float | None = None
+    volumes: Volumes | None = None
     _last_rules: dict[bytes, Rulebook] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -92,12 +103,38 @@ class Plan:
         stated = {name: self.strategy._limit(name) for name in SHARED_LIMITS}
         return Rulebook.compile(self.strategy.mandate, names, stated, self.securities)
 
+    @cached_property
+    def needs_size(self) -> bool:
+        return self.volumes is not None or not self.rules.costs.proportional
+
+    def sized(self, position: Position, row: int, growth: float = 1.0) -> Position:
+        """Add the liquidity of ``row``, for a fund that has grown by that factor."""
+        if not self.needs_size:
+            return position
+        size, count = position.invested or (self.size and self.size * growth), len(position.weights)
+        if not size:
+            assert self.strategy.mandate is not None
+            keys = self.strategy.mandate._stated("min_fee", "impact", "max_volume_share")
+            raise InputError(
+                f"The fund's size is needed for {listed(keys)}. Give it with --value, as in 1e7."
+            )
+        if self.volumes is None:
+            liquidity = Liquidity(size, np.full(count, np.inf), np.zeros(count))
+        else:
+            liquidity = self.volumes.on(row, size, self.offered[row] | (position.weights > 0))
+        return position._replace(liquidity=liquidity)
+
     def trading(self, position: Position | None, weights: Array) -> tuple[float, float]:
         """Return the turnover and the cost of reaching ``weights``. A first portfolio has none."""
         if position is None:
             return 0.0, 0.0
         cash = 0.0 if self.given is None else 1 - float(weights.sum())
-        return position.turnover(weights, cash), self.rules.costs.between(position.weights, weights)
+        return position.turnover(weights, cash), sum(self.costs(position, weights))
+
+    def costs(self, position: Position | None, weights: Array) -> Costs:
+        if position is None:
+            return NO_COSTS
+        return self.rules.costs.given(position.liquidity).by_kind(position.weights, weights)
 
     @cached_property
     def shown(self) -> slice:

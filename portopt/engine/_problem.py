@@ -1,11 +1,12 @@
 """One day's trading problem, and the answers to it: the best, the nearest, and holding."""
 
+from bisect import bisect_left
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 from estimators._base import Array, Mask
-from portopt._errors import InfeasibleError, NotFoundError
+from portopt._errors import InfeasibleError, NotFoundError, NumericalError
 from portopt._notes import Note, NoteKind, note
 from portopt._vocabulary import Objective, Status
 from portopt._wording import percent
@@ -15,6 +16,7 @@ from portopt.engine._day import Risk
 from portopt.mandate._rule import TOLERANCE, Portfolio
 from portopt.mandate._rulebook import Rulebook
 from portopt.mandate._rules import MaxCalibratedVar, MaxTurnover, MaxVar
+from portopt.mandate._volume import MaxVolumeShare
 from portopt.position._costs import CostModel
 from portopt.position._position import Position
 from portopt.solvers._breach import deepened, nearest, relaxed
@@ -89,6 +91,10 @@ class Problem:
 
     def portfolio(self, weights: Array, risk: Risk, turnover: float, cost: float) -> Portfolio:
         """Return what the rules measure of ``weights``, reached with that turnover and cost."""
+        position, participation = self.position, None
+        if position is not None and position.liquidity is not None:
+            trades = weights - position.weights if turnover or position.flowing else 0 * weights
+            participation = position.liquidity.participation(trades)
         return Portfolio(
             weights,
             None if self.position is None else turnover,
@@ -96,6 +102,7 @@ class Problem:
             risk.var,
             self.adjusted.multiple * risk.volatility,
             risk.expected_return - self.rules.costs.daily(cost),
+            participation,
         )
 
     def calibrated_var(self, weights: Array) -> float:
@@ -128,6 +135,26 @@ class Problem:
                 "Raise the cap, loosen the other rules, or add a cash-like asset."
             )
         return Answer(self, found, choice)
+
+    def days_needed(self) -> int | None:
+        """Return the days of trading in which the rules could be met, if volume is in the way."""
+        rule, position = self.rules.rule(MaxVolumeShare), self.position
+        if rule is None or position is None:
+            return None
+
+        def solved(rules: Rulebook) -> Array | None:
+            try:
+                return replace(self, rules=rules).best().solution.weights
+            except (InfeasibleError, NotFoundError, NumericalError):
+                return None
+
+        def enough(days: int) -> bool:
+            return solved(self.rules.with_rule(replace(rule, limit=days * rule.limit))) is not None
+
+        if (weights := solved(self.rules.without(MaxVolumeShare))) is None:
+            return None
+        most = rule.days(position, weights - position.weights)
+        return 2 + bisect_left(range(2, most), True, key=enough)
 
     def nearest(self) -> Answer:
         """Return the portfolio nearest to rules that cannot all be met."""

@@ -22,6 +22,8 @@ def warm_up(plan: Plan, tick: Tick | None) -> tuple[Outcomes, tuple[Note, ...]]:
     # What given weights earn does not depend on the model, so the quickest will do.
     model, notes = surrogate(plan.model, level) if plan.given is None else (ParametricModel(), ())
     brief = replace(brief, model=model)
+    if plan.given is not None:  # nor on the fund's size
+        brief = replace(brief, size=1.0, volumes=None)
     rows = range(max(brief.first_row(), end - MEMORY), end)
     if len(rows) < days_needed(level):
         return (), remarks(why_missing(level, len(rows)))

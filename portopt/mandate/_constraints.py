@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from estimators._base import Array
+from portopt.position._costs import CostModel
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,13 @@ class Constraints:
         The weights before trading, where x has the trade variables.
     cost : ndarray, shape (N,), optional
         Daily return lost for each unit traded: the cost, spread over the days that it is held.
+    tilt : ndarray, shape (N,), optional
+        Daily return lost for each unit of weight, by which a purchase costs more than a sale.
+    impact : ndarray, shape (N,), optional
+        Daily return lost for each trade to the power 3/2. It is not linear, so it is in neither
+        `gain` nor `cost_penalty` nor the rows, and `Choice` takes it into account.
+    floor : tuple, optional
+        With ``impact``, the expected returns and their floor, as given to `with_floor`.
     sunk : float
         Daily return lost whatever x is, on selling the assets that have left the universe.
     penalty_rate : float
@@ -43,6 +51,9 @@ class Constraints:
     penalty_rate: float = 0.0
     max_assets: int | None = None
     min_position: float = 0.0
+    tilt: Array | None = None
+    impact: Array | None = None
+    floor: tuple[Array, float] | None = None
 
     @classmethod
     def long_only(cls, assets: int) -> "Constraints":
@@ -98,11 +109,46 @@ class Constraints:
             sunk=sunk,
         )
 
+    def with_costs(self, held: Array, costs: CostModel, sale_cost: float) -> "Constraints":
+        """Add the trade variables, and all the costs but the minimum fee, which is not convex."""
+        days = costs.holding_days
+        cost, sunk = costs.rates / days, sale_cost / days
+        if costs.proportional and costs.taxes is None:
+            return self.with_trading(held, cost, sunk)
+        tilt = None if costs.taxes is None else costs.taxes / (2 * days)
+        if tilt is not None:  # a purchase is half of the trade plus the change in weight
+            cost, sunk = cost + tilt, sunk - float(tilt.dot(held))
+        impact = None if costs.impacts is None else costs.impacts / days
+        return replace(self.with_trading(held, cost, sunk), tilt=tilt, impact=impact)
+
+    def with_tangents(self, trades: Array) -> "Constraints":
+        """Replace impact by its tangents at ``trades``, which lie below it."""
+        assert self.cost is not None and self.impact is not None
+        slopes = 1.5 * self.impact * np.sqrt(trades)
+        sunk = self.sunk - float(slopes.dot(trades)) / 3
+        linear = replace(self, cost=self.cost + slopes, sunk=sunk, impact=None, floor=None)
+        return linear if self.floor is None else linear.with_floor(*self.floor)
+
+    def impact_of(self, weights: Array) -> float:
+        if self.impact is None:
+            return 0.0
+        return float(self.impact.dot(np.abs(weights - self.held) ** 1.5))
+
+    def net_return(self, mean: Array, weights: Array) -> float:
+        return float(self.gain(mean).dot(self.lift(weights))) - self.impact_of(weights)
+
+    def under_floor(self, weights: Array) -> bool:
+        """Say whether impact takes ``weights`` under the floor on return, which its row misses."""
+        if self.floor is None:
+            return False
+        return self.net_return(self.floor[0], weights) < self.floor[1] - 1e-10
+
     def with_floor(self, mean: Array, floor: float) -> "Constraints":
         """Require an expected return, net of costs, of at least ``floor``."""
         # The budget lets the floor move into the row, which then scales well.
         row = self.gain(mean - floor)
-        return self.with_rows(row / (np.abs(row).max() or 1.0), 0.0, np.inf)
+        limits = self.with_rows(row / (np.abs(row).max() or 1.0), 0.0, np.inf)
+        return limits if self.impact is None else replace(limits, floor=(mean, floor))
 
     def among(self, at: NDArray[np.intp], floor: Array | float = 0.0) -> "Constraints":
         """Return the linear constraints on holding just the assets ``at``, each at ``floor`` or
@@ -126,12 +172,14 @@ class Constraints:
             None if self.cost is None else self.cost[at],
             sunk,
             self.penalty_rate,
+            tilt=None if self.tilt is None else self.tilt[at],
         )
 
     def gain(self, mean: Array) -> Array:
         """Return g such that ``g @ x`` is the expected return net of costs."""
         if self.cost is None:
             return self.pad(mean)
+        mean = mean if self.tilt is None else mean - self.tilt
         return np.concatenate((mean - self.sunk, -self.cost))
 
     @cached_property
@@ -140,7 +188,13 @@ class Constraints:
         penalty = np.zeros(self.size)
         if self.cost is not None:
             penalty[self.assets :] = self.penalty_rate * self.cost
+            penalty[: self.assets] = 0.0 if self.tilt is None else self.penalty_rate * self.tilt
         return penalty
+
+    @property
+    def idle_penalty(self) -> float:
+        """What `cost_penalty` comes to with no trade: a constant, and no cost."""
+        return 0.0 if self.tilt is None else self.penalty_rate * float(self.tilt.dot(self.held))
 
     def pad(self, values: Array) -> Array:
         """Extend coefficients of the weights with zeros for the trade variables."""

@@ -56,6 +56,9 @@ _ADVICE = {
     "lot": "A lot is the number of units that trade together; 0 allows fractions.",
     "min_trade": "It is the least amount of money worth an order; 0 allows any.",
     "cost_bps": "It is in basis points: write 0.1% as 10.",
+    "buy_tax_bps": "It is in basis points: write 0.5% as 50.",
+    "impact": "It multiplies volatility times the root of the share of volume; 0.5 to 1 is usual.",
+    "max_volume_share": "Write 10% as 0.10, or leave it out for no limit.",
     "holding_days": "It is the number of days over which a trade's cost is spread.",
     "max_assets": "Leave it out to allow any number.",
     "max_turnover": "Write 10% as 0.10; selling everything and buying anew is 2.",
@@ -75,6 +78,7 @@ class _Bounds(_Section):
 class _Asset(_Bounds):
     lot: _Lot | None = None
     cost_bps: _Cost | None = None
+    buy_tax_bps: _Cost | None = None
 
 
 class _Group(_Bounds):
@@ -100,8 +104,8 @@ class Mandate(_Section):
     min_weight, max_weight : float, optional
         Bounds on each asset that has none of its own under ``assets``.
     assets : mapping
-        For example ``{"TIP": {"min": 0.05, "max": 0.25}}``. An asset may also have a ``lot`` and
-        a ``cost_bps`` of its own.
+        For example ``{"TIP": {"min": 0.05, "max": 0.25}}``. An asset may also have a ``lot``,
+        a ``cost_bps`` and a ``buy_tax_bps`` of its own.
     groups : mapping
         For example ``{"long_end": {"assets": ["TLH", "TLT"], "max": 0.3}}``. In place of
         ``assets``, ``where`` picks them by their values in the securities table, and ``each``
@@ -112,8 +116,15 @@ class Mandate(_Section):
     max_turnover : float, optional
         Cap on the sum of absolute weight changes in one rebalance, from 0 to 2. Investing or
         raising money that flows in or out does not count.
-    cost_bps : float
-        Cost of each unit traded, in basis points.
+    cost_bps, buy_tax_bps : float
+        Cost of each unit traded, and tax on each unit bought, in basis points.
+    min_fee : float
+        Least cost of one order, in money.
+    impact : float
+        Each unit traded also costs this many times the asset's daily volatility, times the square
+        root of the order's share of the asset's usual daily volume.
+    max_volume_share : float, optional
+        Cap on that share.
     holding_days : float
         Days over which a trade's cost is spread when it is set against the daily return.
     min_return, max_var, max_calibrated_var : float, optional
@@ -153,6 +164,10 @@ class Mandate(_Section):
     cash_buffer: Annotated[_Number, Field(ge=0, lt=1)] = 0.0
     min_trade: _Money = 0.0
     lot: _Lot = 1.0
+    buy_tax_bps: _Cost = 0.0
+    min_fee: _Money = 0.0
+    impact: Annotated[_Finite, Field(ge=0, le=10), _not_percent("it is a factor, such as 1")] = 0.0
+    max_volume_share: Annotated[_Number, Field(gt=0, le=1)] | None = None
     run: dict[str, Any] = {}
 
     def __init__(self, /, **rules: Any) -> None:
@@ -170,6 +185,9 @@ class Mandate(_Section):
                     f"Mandate table groups.{name} needs either `assets`, or columns of the "
                     "securities table under `each` or `where`."
                 )
+
+    def _stated(self, *keys: str) -> list[str]:
+        return [key for key in keys if getattr(self, key)]
 
     @classmethod
     def from_toml(cls, path: str | os.PathLike[str]) -> "Mandate":

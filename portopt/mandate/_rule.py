@@ -28,6 +28,7 @@ class Portfolio(NamedTuple):
     """Weights, and those of their daily figures that are known. A rule on another is passed over.
 
     ``least_turnover`` is what forced sales take, and ``expected_return`` is net of costs.
+    ``participation`` is the share of its asset's usual daily volume that each trade takes.
     """
 
     weights: Array
@@ -36,6 +37,7 @@ class Portfolio(NamedTuple):
     var: float | None = None
     calibrated_var: float | None = None
     expected_return: float | None = None
+    participation: Array | None = None
 
 
 class Limit(NamedTuple):

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from portopt.mandate import _rules as rules
 from portopt.mandate._constraints import Constraints
 from portopt.mandate._groups import Group, groups_of
 from portopt.mandate._rule import TOLERANCE, Kind, Limit, Portfolio, Rule
+from portopt.mandate._volume import MaxVolumeShare
 from portopt.position._costs import CostModel
 from portopt.position._position import Position
 
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 
 #: The rules that an option may state as well as a mandate.
 _OF_THE_FORECAST = rules.MaxVar, rules.MaxCalibratedVar, rules.MinReturn
+_R = TypeVar("_R", bound=Rule)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,14 +51,24 @@ class Rulebook:
         names, stated = tuple(assets), stated or {}
         limits = ((x, stated.get(x.key, getattr(mandate, x.key, None))) for x in _OF_THE_FORECAST)
         of_forecast = tuple(kind(limit) for kind, limit in limits if limit is not None)
-        if mandate is None:
+        if mandate is None and securities is None:
             return cls(names, of_forecast, CostModel(np.zeros(len(names))), np.ones(len(names)))
+        if mandate is None:
+            from portopt.mandate._mandate import Mandate
+
+            mandate = Mandate()
 
         def each(key: str) -> Array:
-            own = (getattr(mandate.assets.get(name), key, None) for name in names)
-            return np.array([getattr(mandate, key) if x is None else x for x in own], dtype=float)
+            """An asset's own entry wins, then the securities table, then the general key."""
+            sources = mandate.assets, securities or {}
+            found = ([getattr(x.get(name), key, None) for x in sources] for name in names)
+            general = getattr(mandate, key)
+            return np.array(
+                [next((x for x in own if x is not None), general) for own in found], float
+            )
 
-        costs = CostModel(each("cost_bps") / 1e4, mandate.holding_days)
+        taxes, fees = (x if x.any() else None for x in (each("buy_tax_bps") / 1e4, each("min_fee")))
+        costs = CostModel(each("cost_bps") / 1e4, mandate.holding_days, taxes, fees, mandate.impact)
         groups = groups_of(mandate, names, securities)
         found = (*_rules(mandate, names, groups), *of_forecast)
         return cls(names, found, costs, each("lot"), mandate.min_trade, groups)
@@ -70,12 +82,18 @@ class Rulebook:
         return frozenset(rule.kind for rule in self.rules)
 
     @cached_property
-    def _limits(self) -> dict[type[Rule], float]:
-        return {type(rule): rule.limit for rule in self.rules}
+    def _by_type(self) -> dict[type[Rule], Any]:
+        return {type(rule): rule for rule in self.rules}
+
+    def rule(self, kind: type[_R]) -> _R | None:
+        """Return a rule that a mandate states once at most, such as `MaxVar`."""
+        return self._by_type.get(kind)
 
     def limit(self, kind: type[Rule]) -> float | None:
-        """Return the limit of a rule that a mandate states once at most, such as `MaxVar`."""
-        return self._limits.get(kind)
+        return self._by_type[kind].limit if kind in self._by_type else None
+
+    def without(self, kind: type[Rule]) -> "Rulebook":
+        return self.only(rule for rule in self.rules if not isinstance(rule, kind))
 
     def only(self, kept: Iterable[Rule]) -> "Rulebook":
         return replace(self, rules=tuple(kept))
@@ -116,8 +134,11 @@ class Rulebook:
         """Return one day's constraints. Without expected returns, they have no floor on return."""
         limits, costs = self.around(position), self.costs
         if position is not None and not costs.free:
-            sunk = costs.daily(position.sale_cost)
-            limits = limits.with_trading(position.weights, costs.daily_rates, sunk)
+            costs = costs.given(position.liquidity)
+            limits = limits.with_costs(position.weights, costs, position.sale_cost)
+            if mean is not None and costs.min_fees is not None:
+                # Solvers do not see fees, so a floor on return leaves room for all of them.
+                mean = mean - costs.daily(float(costs.fees.sum()))
         for rule in self._daily:
             limits = rule.constrain(limits, position, mean)
         return limits
@@ -155,6 +176,8 @@ def _rules(mandate: "Mandate", assets: tuple[str, ...], groups: Sequence[Group])
     def stated(tables: Mapping[str, Any], side: str) -> dict[str, float]:
         return {name: x for name, own in tables.items() if (x := getattr(own, side)) is not None}
 
+    if mandate.max_volume_share is not None:
+        yield MaxVolumeShare(mandate.max_volume_share, assets=assets)
     for side, floor in (("min", True), ("max", False)):
         own = stated(mandate.assets, side)
         rest = np.array([at for name, at in places.items() if name not in own], dtype=np.intp)

@@ -1,55 +1,126 @@
 """What a trade costs: one price for the optimiser, the ledger and the orders."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from estimators._base import Array, Index
+from portopt.position._liquidity import Liquidity
 
 #: The daily return that a manager who minimises risk would give up for a unit less of daily VaR
 #: or shortfall. Markets pay about 0.01; such a manager minds risk several times as much.
 PRICE_OF_RISK = 0.05
+#: A trade this small is a solver's rounding, and no order.
+_ROUNDING = 1e-8
+
+
+class Costs(NamedTuple):
+    """A cost by kind: of ``cost_bps``, the tax, the impact, and what ``min_fee`` adds to them."""
+
+    spread: float = 0.0
+    tax: float = 0.0
+    impact: float = 0.0
+    fee: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
 class CostModel:
     """Trades and costs are shares of the invested value, and a sale is negative.
 
+    A trade x costs ``|x| (rate + tax if it buys + impact * volatility * sqrt(|x| / volume))``, and
+    at least the minimum fee. Arrays have shape (N,), and are None where all would be zero.
+
     Attributes
     ----------
-    rates : ndarray, shape (N,)
-        The cost of each unit traded.
+    rates, taxes : ndarray
+        The cost of each unit traded, and the tax on each unit bought.
     holding_days : float
         The days over which a cost is spread when it is set against the daily return.
+    min_fees : ndarray
+        In money.
+    liquidity : Liquidity, optional
+        The day's, which fees and impact need; see `given`.
     """
 
     rates: Array
     holding_days: float = 1.0
+    taxes: Array | None = None
+    min_fees: Array | None = None
+    impact: float = 0.0
+    liquidity: Liquidity | None = None
+
+    def given(self, liquidity: Liquidity | None) -> "CostModel":
+        """Return the costs on a day with that ``liquidity``."""
+        return self if self.proportional else replace(self, liquidity=liquidity)
+
+    @cached_property
+    def proportional(self) -> bool:
+        """Whether a trade's cost is in proportion to it, whatever the fund's size."""
+        return self.min_fees is None and not self.impact
 
     @cached_property
     def free(self) -> bool:
-        return not self.rates.any()
+        return self.proportional and self.taxes is None and not self.rates.any()
+
+    @cached_property
+    def terms(self) -> tuple[object, ...]:
+        """Equal for models that charge alike, whichever assets they cover."""
+        by_asset = self.rates, self.taxes, self.min_fees
+        return self.impact, *(None if x is None else frozenset(x.tolist()) for x in by_asset)
+
+    @cached_property
+    def fees(self) -> Array:
+        """The least cost of an order in each asset."""
+        if self.min_fees is None:
+            return np.zeros(len(self.rates))
+        assert self.liquidity is not None
+        return self.min_fees / self.liquidity.size
+
+    @cached_property
+    def impacts(self) -> Array | None:
+        """The factors on ``|x| ** 1.5``."""
+        if not self.impact:
+            return None
+        assert self.liquidity is not None
+        return self.impact * self.liquidity.volatilities / np.sqrt(self.liquidity.volumes)
+
+    def _kinds(self, trades: Array, at: Index | slice) -> list[Array]:
+        sizes = np.abs(trades)
+        none = np.zeros(sizes.shape)
+        spread = self.rates[at] * sizes
+        tax = none if self.taxes is None else self.taxes[at] * np.maximum(trades, 0.0)
+        impact = none if self.impacts is None else self.impacts[at] * sizes**1.5
+        fee = none
+        if self.min_fees is not None:
+            fee = np.maximum(self.fees[at] - spread - tax - impact, 0.0) * (sizes > _ROUNDING)
+        return [spread, tax, impact, fee]
 
     def each(self, trades: Array, at: Index | slice = slice(None)) -> Array:
         """Return the cost of each of ``trades``, which are in the assets ``at``."""
-        return self.rates[at] * np.abs(trades)
+        spread, tax, impact, fee = self._kinds(trades, at)
+        return spread + tax + impact + fee
+
+    def by_kind(self, before: Array, after: Array) -> Costs:
+        """Return the costs of trading from some weights to others."""
+        if self.free:
+            return NO_COSTS
+        return Costs(*(sum(kind.tolist()) for kind in self._kinds(after - before, slice(None))))
 
     def between(self, before: Array, after: Array) -> float:
-        """Return the cost of trading from some weights to others."""
-        return 0.0 if self.free else sum(self.each(after - before).tolist())
+        """Return the total of `by_kind`."""
+        return sum(self.by_kind(before, after))
 
     def daily(self, cost: float) -> float:
         """Return the share of ``cost`` that is set against one day's return."""
         return cost / self.holding_days
-
-    @cached_property
-    def daily_rates(self) -> Array | None:
-        """The solvers' form: the daily return lost for each unit traded, or None if free."""
-        return None if self.free else self.rates / self.holding_days
 
     @property
     def penalty_rate(self) -> float:
         """How much risk a unit of daily cost counts as, for objectives that minimise risk."""
         # One day's cost would outweigh any change in risk, and the portfolio would never move.
         return 0.0 if self.holding_days == 1 else 1 / PRICE_OF_RISK
+
+
+NO_COSTS = Costs()

@@ -6,6 +6,7 @@ import numpy as np
 
 from estimators._base import Array, Mask
 from portopt.position._costs import CostModel
+from portopt.position._liquidity import Liquidity
 
 #: Less cash than this, which is left by dividends and rounding, can wait for the next rebalance.
 _SPARE_CASH = 0.01
@@ -37,6 +38,8 @@ class Position(NamedTuple):
         Money in (plus) or out (minus) beyond what the holdings show.
     cash_buffer : float
         The share of ``value`` that is not to be invested.
+    liquidity : Liquidity, optional
+        Given where a cost or a rule depends on the fund's size.
     """
 
     weights: Array
@@ -54,6 +57,7 @@ class Position(NamedTuple):
     flow: float = 0.0
     cash_buffer: float = 0.0
     warnings: tuple[str, ...] = ()
+    liquidity: Liquidity | None = None
 
     @classmethod
     def of(cls, weights: Array) -> "Position":
@@ -85,7 +89,8 @@ class Position(NamedTuple):
         return self._replace(
             **by_asset,
             sold=float(out.sum()),
-            sale_cost=costs.between(out, 0 * out),
+            sale_cost=costs.given(self.liquidity).between(out, 0 * out),
+            liquidity=self.liquidity and self.liquidity.among(mask),
             must_sell=bool((out if self.unsellable is None else out[~self.unsellable]).any()),
         )
 

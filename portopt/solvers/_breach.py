@@ -1,7 +1,7 @@
 """Finds the portfolio nearest to rules that cannot all be met today.
 
-The turnover cap is kept. Within it the rules are mended in order, each with the freedom that
-those before it leave: the rules on positions, the cap on VaR, and the floor on expected return.
+The caps on turnover and volume are kept. Within them the rules are mended in order, each with the
+freedom that those before it leave: the rules on positions, the cap on VaR, and the floor on return.
 """
 
 from contextlib import suppress
@@ -19,8 +19,10 @@ from portopt.mandate._constraints import Constraints
 from portopt.mandate._rule import TOLERANCE, Kind, Limit, Portfolio, show
 from portopt.mandate._rulebook import Rulebook
 from portopt.mandate._rules import MinReturn
+from portopt.mandate._volume import MaxVolumeShare
 from portopt.position._position import Position
 from portopt.solvers._choice import Choice
+from portopt.solvers._greedy import fill
 from portopt.solvers._highs import Program, maximise
 from portopt.solvers._infeasible import explain
 from portopt.solvers._problem import Solution, Solver
@@ -55,8 +57,15 @@ def relaxed(solver: Solver, rulebook: Rulebook, position: Position | None) -> Ch
         before = (position or Position(np.zeros(rulebook.assets))).no_trade()
         if before.min() < -TOLERANCE or abs(before.sum() - 1) > TOLERANCE:
             raise explain(rulebook, position, None)
-        limits = _least_breached(_aimed(solver, rulebook, position, limits, before), before)
-    return Choice(solver, rulebook, limits=limits)
+        reach = None
+        if position is not None and (volume := rulebook.rule(MaxVolumeShare)) is not None:
+            reach = volume.bounds(position, rulebook.around(position))
+            limits = rulebook.without(MaxVolumeShare).constraints(position)
+            before = before.clip(*reach)
+            missing = 1 - before.sum()
+            before = fill(before, reach[int(missing > 0)], np.argsort(-before), missing)
+        limits = _least_breached(_aimed(solver, rulebook, position, limits, before), before, reach)
+    return Choice(solver, rulebook, position, limits=limits)
 
 
 def _reachable(solver: Solver, limits: Constraints) -> bool:
@@ -78,7 +87,7 @@ def _within_reach(choice: Choice) -> Array:
     if choice.earns(top) + choice.goal.offset > floor:
         with suppress(InfeasibleError, NotFoundError):
             floored = choice.limits.with_floor(choice.total_mean, floor)
-            return Choice(solver, choice.rulebook, limits=floored).solve().weights
+            return Choice(solver, choice.rulebook, choice.position, limits=floored).solve().weights
     return top
 
 
@@ -121,17 +130,23 @@ def _aimed(
     return holding(wanted, limits)
 
 
-def _least_breached(limits: Constraints, before: Array) -> Constraints:
+def _least_breached(
+    limits: Constraints, before: Array, reach: tuple[Array, Array] | None
+) -> Constraints:
     """Return constraints that hold just the portfolios whose breaches add up to the least.
 
     No breach may grow beyond what it is at ``before``. That never stalls the mending: on the way
-    to any portfolio that keeps the rules, all breaches shrink together.
+    to any portfolio that keeps the rules, all breaches shrink together. No weight leaves the
+    bounds of ``reach``.
     """
     size, x = limits.size, limits.lift(before)
 
     def between(lower: Array, upper: Array) -> Constraints:
         bounds, rows = slice(size), slice(size, None)
         bounded = replace(limits, lower=lower[bounds], upper=upper[bounds])
+        if reach is not None:
+            n = limits.assets
+            bounded = bounded.with_bounds(lower[:n].clip(*reach), upper[:n].clip(*reach))
         return replace(bounded, row_lower=lower[rows], row_upper=upper[rows])
 
     # The bounds and then the rows, as one list of rules.
@@ -140,7 +155,7 @@ def _least_breached(limits: Constraints, before: Array) -> Constraints:
     upper = np.concatenate((limits.upper, limits.row_upper))
     breached = np.flatnonzero((values > upper + _ROOM) | (values < lower - _ROOM))
     if not len(breached):
-        return limits
+        return between(lower, upper)
     signs = np.where(values > upper, 1.0, -1.0)[breached]
     ends = np.where(signs > 0, upper[breached], lower[breached])
     out = breached.tolist()

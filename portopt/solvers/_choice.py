@@ -1,5 +1,6 @@
 """Chooses the portfolio for an objective, and says what is known of its optimality."""
 
+import math
 from dataclasses import replace
 from functools import cached_property
 
@@ -18,6 +19,7 @@ from portopt.risk._forecast import ScenarioForecast, measure
 from portopt.risk._rules import Empirical
 from portopt.solvers._infeasible import explain
 from portopt.solvers._problem import CONVEX_OBJECTIVES, RISKS, ZERO, Solution, Solver
+from portopt.solvers._tangents import descend
 from portopt.solvers.parametric._quadratic import checked_weights
 
 _UNPROVEN = note(NoteKind.UNPROVEN)
@@ -49,6 +51,8 @@ class Choice:
         self._penalty_rate = 0.0 if limits.cost is None else rulebook.costs.penalty_rate
         self._optima: dict[Objective, tuple[Array, bool]] = {}
         self._highest: Array | None = None
+        #: Solvers prove their answers for linear costs only.
+        self._proves = limits.impact is None
         #: The return of some feasible portfolio, which often spares the search for the highest.
         self._reachable = max(mean.tolist())
         if limits.constrained:
@@ -66,7 +70,7 @@ class Choice:
 
     def earns(self, weights: Array) -> float:
         """Return the expected return of ``weights``, net of the daily share of costs."""
-        return float(self.gain.dot(self.limits.lift(weights)))
+        return float(self.gain.dot(self.limits.lift(weights))) - self.limits.impact_of(weights)
 
     def solve(self) -> Solution:
         return self.under(self.cap)
@@ -82,7 +86,10 @@ class Choice:
             raise _unknown(f"--objective {objective}")
         if not (self._beats_rate(self._reachable) or self._beats_rate(self.gain.dot(self.highest))):
             return self._no_excess(cap)
-        return self._max_ratio(cap) if objective == Objective.MAX_RATIO else self._max_omega(cap)
+        found = self._max_ratio(cap) if objective == Objective.MAX_RATIO else self._max_omega(cap)
+        if self.limits.impact is None or self._beats_rate(self.earns(found.weights)):
+            return found
+        return self._no_excess(cap)
 
     def min_var(self, cap: float | None = None) -> Solution:
         """Return the minimum-VaR portfolio, whatever it costs; raise if it is over ``cap``."""
@@ -105,11 +112,13 @@ class Choice:
         return self._judge(max(weights, safe, key=self.earns), optimal, objective, cap)
 
     def measure(self, weights: Array, objective: Objective) -> float:
-        """Return the figure that ``objective`` optimises. Omega has none."""
+        """Return the figure that ``objective`` optimises; for Omega, one that rises with it."""
         if objective == Objective.MAX_RETURN:
             return self.earns(weights)
         if objective == Objective.MAX_RATIO:
             return (self.earns(weights) - self.goal.risk_free) / self.solver.var(weights)
+        if objective == Objective.MAX_OMEGA:
+            return (self.earns(weights) - self.goal.risk_free) / max(self._downside(weights), ZERO)
         if objective == Objective.MIN_VAR:
             risk = self.solver.var(weights)
         else:
@@ -117,7 +126,15 @@ class Choice:
             risk = measure(self.solver.forecast, weights, goal.confidence, goal.from_mean)[1]
         if not self._penalty_rate:
             return risk
-        return risk + float(self.penalised.cost_penalty.dot(self.limits.lift(weights)))
+        limits = self.penalised
+        penalty = float(limits.cost_penalty.dot(limits.lift(weights))) - limits.idle_penalty
+        return risk + penalty + self._penalty_rate * limits.impact_of(weights)
+
+    def _downside(self, weights: Array) -> float:
+        forecast = self.solver.forecast
+        if isinstance(forecast, ScenarioForecast):
+            return float(np.maximum(self.goal.risk_free - forecast.scenarios @ weights, 0).mean())
+        return math.sqrt(max(weights.dot(forecast.matrix.product(weights)), 0.0))
 
     @cached_property
     def penalised(self) -> Constraints:
@@ -187,13 +204,19 @@ class Choice:
         found = self.solver.capped(limits, objective, cap, safe)
         if found is None:
             weights = self._pull_under(self._free(objective)[0], cap, safe)
+            if self._feels_impact(weights, penalised=True):
+                weights = self._with_impact(weights, objective, cap, penalised=True)[0]
             return Solution(weights, Status.BEST_FOUND, None, (note(NoteKind.PULLED),))
         return self._judge(*self._settle(found, objective, cap, safe), objective, cap)
 
     def _no_excess(self, cap: float | None) -> Solution:
         """Answer for a ratio whose numerator is nowhere positive after costs."""
         if self.limits.cost is not None:
-            gross = Choice(self.solver, self.rulebook, limits=replace(self.limits, cost=None))
+            gross = Choice(
+                self.solver,
+                self.rulebook,
+                limits=replace(self.limits, cost=None, tilt=None, impact=None, floor=None),
+            )
             if self._beats_rate(gross.earns(gross.max_return(cap).weights)):
                 # As costs rise to this point, the ratio's optimum tends to this very portfolio.
                 notes = (note(NoteKind.ONLY_BEFORE_COSTS),)
@@ -216,6 +239,10 @@ class Choice:
         def figure(weights: Array) -> float:
             return self.measure(weights, objective) if penalised else self.solver.var(weights)
 
+        if self._feels_impact(weights, penalised):
+            weights, optimal = self._with_impact(weights, objective, cap, penalised)
+            if not optimal:
+                return Solution(weights, Status.BEST_FOUND, None, (note(NoteKind.BY_TANGENTS),))
         bounded = objective not in CONVEX_OBJECTIVES
         if not bounded and (source := self._other_sample()):
             return Solution(
@@ -223,20 +250,73 @@ class Choice:
             )
         if optimal:
             return Solution(weights, Status.OPTIMAL, figure(weights) if bounded else None)
-        if self.goal.exact is None:
+        if self.goal.exact is None or not self._proves:
             return Solution(weights, Status.BEST_FOUND, None, (_UNPROVEN,))
         least_risk = penalised and objective in RISKS
         limits = self.penalised if least_risk else self.limits
         proof = self.solver.prove(limits, objective, cap, weights)
         if proof is None:
             return Solution(weights, Status.BEST_FOUND, None, (_UNPROVEN, note(NoteKind.NO_PROOF)))
-        bound = proof.bound if bounded else None
+        bound = None if proof.bound is None or not bounded else proof.bound - limits.idle_penalty
         if proof.proven:
             return Solution(proof.weights, Status.OPTIMAL, bound)
         unproven = note(NoteKind.PROOF_TIMED_OUT, self.goal.exact)
         if bound is not None and (reached := figure(proof.weights)):
             unproven = note(NoteKind.PROOF_GAP, self.goal.exact, abs(bound / reached - 1))
         return Solution(proof.weights, Status.BEST_FOUND, bound, (_UNPROVEN, unproven))
+
+    def _feels_impact(self, weights: Array, penalised: bool) -> bool:
+        """Whether impact may move an answer that was found without it."""
+        if penalised and self.limits.impact_of(weights) > 0:
+            return True
+        return self.limits.under_floor(weights)
+
+    def _with_impact(
+        self, weights: Array, objective: Objective, cap: float | None, penalised: bool
+    ) -> tuple[Array, bool]:
+        """Go on from an answer that leaves impact out, and say whether the new one is optimal."""
+        limits = self.penalised if penalised and objective in RISKS else self.limits
+        if (found := self.solver.with_impact(limits, objective, cap, weights)) is not None:
+            return found, True
+        if limits.under_floor(weights):
+            weights = self._by_tangents(weights, Objective.MAX_RETURN, cap, True)
+            if limits.under_floor(weights):
+                earned = percent(self.earns(weights) + self.goal.offset)
+                raise NotFoundError(
+                    f"The highest return found after market impact is {earned} a day, which is "
+                    "under min_return. Lower it, or spread costs over more holding_days."
+                )
+        return self._by_tangents(weights, objective, cap, penalised), False
+
+    def _by_tangents(
+        self, start: Array, objective: Objective, cap: float | None, penalised: bool
+    ) -> Array:
+        limits = self.limits
+        if objective == Objective.MAX_RETURN:
+            limits = replace(limits, floor=None)
+
+        def solve(linear: Constraints, near: Array) -> Array:
+            choice = Choice(self.solver, self.rulebook, self.position, limits=linear)
+            choice._proves = False
+            if objective == Objective.MAX_RETURN:
+                return choice.max_return(cap, near).weights
+            if objective not in RISKS:
+                return choice.under(cap).weights
+            return (choice._least_risk(objective, cap) if penalised else choice.min_var()).weights
+
+        def loss(weights: Array) -> float:
+            if limits.under_floor(weights) or not self._within(cap, weights):
+                return math.inf
+            if objective in RISKS:
+                return self.measure(weights, objective) if penalised else self.solver.var(weights)
+            excess = self.earns(weights) - self.goal.risk_free
+            if objective == Objective.MAX_RETURN or excess <= 0:
+                return -excess
+            if objective == Objective.MAX_RATIO:
+                return -excess / max(self.solver.var(weights), ZERO)
+            return -self.measure(weights, objective)
+
+        return descend(limits, start, solve, loss, convex_set=self.solver.convex_set)
 
     def _other_sample(self) -> str:
         """Name what the reported figures are read from, if not from the optimised scenarios."""

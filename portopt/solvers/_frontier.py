@@ -1,6 +1,7 @@
 """Traces an efficient frontier: the least VaR for each expected return."""
 
 from contextlib import suppress
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -26,6 +27,13 @@ def trace(choice: Choice, count: int, chosen: Array, cap: float | None = None) -
         return [least_risky]
     targets = np.linspace(low, high, count)
     solver = choice.solver
+    if choice.limits.impact is not None:  # a floor on return is not linear, so caps step instead
+        line = [least_risky]
+        for level in np.linspace(solver.var(least_risky.weights), solver.var(top), count)[1:]:
+            point = choice.max_return(level, line[-1].weights)
+            if choice.earns(point.weights) > choice.earns(line[-1].weights) + ZERO:
+                line.append(replace(point, bound=None))
+        return line
     if not (solver.convex and solver.convex_set):
         # The very top is a single point, which rounding could put out of reach.
         return _Sweep(choice, least_risky, [chosen, top], cap).run(

@@ -150,6 +150,15 @@ class Solver(ABC):
         optimum breaks. With None, the caller moves that optimum towards ``safe``."""
         return None
 
+    def with_impact(
+        self, limits: Constraints, objective: Objective, cap: float | None, start: Array
+    ) -> Array | None:
+        """Return the proven optimum under ``limits.impact``, which the other methods leave out.
+
+        ``start`` keeps the linear constraints. With None, the caller searches by tangents.
+        """
+        return None
+
     def line(self, limits: Constraints, targets: Array) -> list[Array]:
         """Minimise VaR for each of some expected returns above the minimum-VaR portfolio's."""
         return [self.min_var(limits.with_floor(self.forecast.mean, target)) for target in targets]

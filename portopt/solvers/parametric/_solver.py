@@ -15,8 +15,9 @@ from portopt._vocabulary import Objective
 from portopt.mandate._constraints import Constraints
 from portopt.risk._forecast import ParametricForecast
 from portopt.solvers._greedy import greedy
-from portopt.solvers._problem import Goal, Solver
+from portopt.solvers._problem import RISKS, Goal, Solver
 from portopt.solvers.parametric._active_set import ActiveSet
+from portopt.solvers.parametric._impact import Convex, minimise
 from portopt.solvers.parametric._pivoting import PivotingSet
 from portopt.solvers.parametric._quadratic import Quadratic, checked_weights
 from portopt.solvers.parametric._support import on_support
@@ -151,6 +152,28 @@ class ParametricSolver(Solver):
                 break
             best, safe = ratio, self._most(limits, excess - ratio * drift, cap, safe)
         return safe
+
+    def with_impact(
+        self, limits: Constraints, objective: Objective, cap: float | None, start: Array
+    ) -> Array | None:
+        mean, unit, rules, per = self.forecast.mean, self._unit, [], None
+        gain = limits.gain(mean - self.goal.risk_free)
+        scale = float(np.abs(gain).max()) or 1.0
+        risk = Convex(-limits.pad(self._drift), self._q)
+        if cap is not None:
+            rules.append(risk._replace(constant=-cap).row(unit))
+        if limits.floor is not None:
+            total, floor = limits.floor
+            rules.append(Convex(-limits.gain(total), 0.0, 1.0, floor).row(scale))
+        if objective in RISKS:
+            q = self._q if objective == Objective.MIN_VAR else self._shortfall._q
+            aim = Convex(risk.linear + limits.cost_penalty, q, limits.penalty_rate).row(unit)
+        else:
+            aim = Convex(-gain, impact=1.0).row(scale)
+            if objective != Objective.MAX_RETURN:
+                centred = objective == Objective.MAX_OMEGA
+                per = (Convex(0 * gain, self._q) if centred else risk).row(unit)
+        return minimise(self.forecast.matrix, limits, start, aim, rules, per)
 
     def _as_yesterday(self, limits: Constraints, rate: float | None) -> Array | None:
         if self.start is None or limits.constrained:
