@@ -7,6 +7,7 @@ from typing import Any
 from portopt._errors import InputError
 from portopt.api._calls import Call, public_call
 from portopt.api._guards import last_row_warnings
+from portopt.api._markets import NOTHING_KNOWN
 from portopt.api._next_day import described, next_day
 from portopt.api._progress import progress_bar
 from portopt.api._reader import Reader
@@ -14,6 +15,8 @@ from portopt.api._request import Request
 from portopt.api._study import study_of
 from portopt.engine._calibration import MEMORY
 from portopt.engine._parallel import one_thread
+from portopt.engine._study import Known, Study
+from portopt.position._checks import require_no_break
 from portopt.results._allocation import Allocation
 from portopt.strategy._strategy import Strategy
 
@@ -37,16 +40,26 @@ def allocate(data: Any, call: Call) -> Allocation:
         raise InputError("--start says where a book begins. Add --book, or use `portopt backtest`.")
     if request.restate:
         raise InputError("--restate redoes a book's latest day. Add --book, or leave it out.")
-    study = study_of(reader, request, label, strategy)
+    study = _reconciled(reader, request, label, strategy)
     study = study.warned(*last_row_warnings(study.plan.panel, request))
     return next_day(study, request.horizon, request.progress, orders=True)
+
+
+def _reconciled(
+    reader: Reader, request: Request, label: str, strategy: Strategy, known: Known = NOTHING_KNOWN
+) -> Study:
+    """Bind the strategy to holdings that are fit to trade from."""
+    study = study_of(reader, request, label, strategy, known)
+    if (position := study.plan.position) is not None and position.valuation is not None:
+        require_no_break(position.valuation.checks)
+    return study
 
 
 def _in_book(reader: Reader, request: Request, label: str, strategy: Strategy) -> Allocation:
     from portopt.book._history import history_of
     from portopt.book._keeper import Keeper
 
-    bind, check = partial(study_of, reader, request), partial(last_row_warnings, request=request)
+    bind, check = partial(_reconciled, reader, request), partial(last_row_warnings, request=request)
     with one_thread(), progress_bar(request.progress, "Catching up", MEMORY) as tick:
         keeper = Keeper(bind, check, label, strategy, request.start, request.restate, tick)
         booked = keeper.keep(request.book)

@@ -16,6 +16,7 @@ from portopt.api._request import Request
 from portopt.data import (
     EXCHANGE_RATE,
     CurrencyError,
+    DataWarning,
     ExchangeRates,
     Holdings,
     MarketData,
@@ -37,6 +38,7 @@ from portopt.data import (
     read_portfolio,
     read_securities,
 )
+from portopt.position._quotation import securities_in, with_stated
 
 
 class Reader:
@@ -86,7 +88,30 @@ class Reader:
             return market
         if benchmark and isinstance(data := self._data, MarketData) and data.base_currency:
             terms = data.securities, data.base_currency, data.fx
+        elif market.base_currency is None and market.securities is None:
+            added, doubts = self.once("stated", lambda: self._stated_securities(market))
+            if added:
+                terms = (
+                    with_stated(self.securities, added, None if benchmark else market),
+                    *terms[1:],
+                )
+            warnings = (DataWarning(EXCHANGE_RATE, None, None, doubt) for doubt in doubts)
+            market = replace(market, warnings=(*market.warnings, *warnings)) if doubts else market
         return in_base_currency(market, *terms, benchmark=benchmark)
+
+    def _stated_securities(self, market: MarketData) -> tuple[Securities | None, list[str]]:
+        """Let the holdings stand in for ``--securities``. ``market`` is one that is as quoted."""
+        request = self._request
+        if (holdings := self.holdings(request.holdings)) is None:
+            return None, []
+        held = [x for x in holdings.amounts.index[holdings.amounts > 0] if x in self.known]
+        if not set(held) <= set(market.returns.columns):
+            try:
+                market = self.as_quoted(held)
+            except InputError:  # as for an asset without prices, which its valuation will name
+                return None, []
+        base = request.base_currency and base_code(request.base_currency)
+        return securities_in(holdings, market, self.securities, base, self.fx is not None)
 
     @property
     def securities(self) -> Securities | None:
@@ -104,12 +129,12 @@ class Reader:
 
     def holdings(self, source: Any) -> Holdings | None:
         columns = named_columns(self._request.columns or {})
-        return self._in_one_currency(self._beside(read_holdings, source, self.known, columns))
+        return self._beside(read_holdings, source, self.known, columns)
 
     def portfolio(self, source: Any) -> Holdings | pd.DataFrame | None:
         if isinstance(source, Holdings):
             return source
-        return self._in_one_currency(self._beside(read_portfolio, source, self.known))
+        return self._beside(read_portfolio, source, self.known)
 
     def expected_returns(self, source: Any) -> Any:
         """Read a table; numbers by asset, a function or an estimator pass as they are."""
@@ -128,14 +153,6 @@ class Reader:
         found = self._beside(read_benchmark, source, self.known)
         if isinstance(found, MarketData):
             return self.once(id(found), lambda: self.converted(found, benchmark=True))
-        return self._in_one_currency(found)
-
-    def _in_one_currency(self, found: Any) -> Any:
-        """Refuse holdings whose plain ``cash`` would add other money to the fund's."""
-        if isinstance(found, Holdings):
-            given = self._data.base_currency if isinstance(self._data, MarketData) else None
-            base = self._request.base_currency or given
-            found.require_cash_in(base and base_code(base))
         return found
 
     @cached_property

@@ -14,7 +14,14 @@ from portopt.data.market._rates import RiskFree, read_risk_free
 from portopt.data.market._read import assets_in, read_market, read_returns
 from portopt.data.market._simulate import simulate_market
 from portopt.data.money._convert import EXCHANGE_RATE, in_base_currency
-from portopt.data.money._currencies import CurrencyError, agree, base_code, major_unit
+from portopt.data.money._currencies import (
+    CurrencyError,
+    agree,
+    base_code,
+    hundredth_of,
+    major_unit,
+    possible_codes,
+)
 from portopt.data.money._exchange import OLD_RATE, ExchangeRates, Rate
 from portopt.data.money._fx_files import read_fx
 from portopt.data.money._securities import Securities, Security, SecurityType, read_securities
@@ -62,6 +69,7 @@ __all__ = [
     "calendar_warnings",
     "demo_data",
     "halted",
+    "hundredth_of",
     "in_base_currency",
     "is_daily",
     "is_workbook",
@@ -70,6 +78,7 @@ __all__ = [
     "on_calendar",
     "parse_day",
     "periods_per_year",
+    "possible_codes",
     "read_benchmark",
     "read_expected_returns",
     "read_fx",

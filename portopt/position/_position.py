@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimators._base import Array, Mask
+from portopt.position._checks import Valuation
 from portopt.position._costs import CostModel
 from portopt.position._liquidity import Liquidity
 
@@ -38,6 +39,8 @@ class Position(NamedTuple):
         Money in (plus) or out (minus) beyond what the holdings show.
     cash_buffer : float
         The share of ``value`` that is not to be invested.
+    valuation : Valuation, optional
+        What was found in valuing a statement.
     liquidity : Liquidity, optional
         Given where a cost or a rule depends on the fund's size.
     """
@@ -57,6 +60,7 @@ class Position(NamedTuple):
     flow: float = 0.0
     cash_buffer: float = 0.0
     warnings: tuple[str, ...] = ()
+    valuation: Valuation | None = None
     liquidity: Liquidity | None = None
 
     @classmethod

@@ -1,6 +1,7 @@
 """Values a statement of holdings, and the money that flows in or out, as a position."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,26 +9,15 @@ import pandas as pd
 
 from estimators._base import Array, Mask
 from portopt._errors import InputError
-from portopt._wording import listed
-from portopt.data import Holdings, MarketData
+from portopt.data import Holdings, MarketData, RowKind
+from portopt.position._checks import Check, Outcome, Valuation, require_no_break, warnings_of
+from portopt.position._money import Converter
 from portopt.position._position import Position
+from portopt.position._reconciliation import against_itself, against_market
+from portopt.position._statement import held_rows, statement_of
 
 #: A stated value outside these multiples of the holdings' worth is more often a slip than meant.
 _LIKELY_VALUES = (0.75, 5.0)
-#: Units times price may differ from a stated value by the market's move since the statement. From
-#: the first of these factors that is doubtful; from the second it is a split or another currency.
-_DOUBTFUL_GAP, _OTHER_UNIT = 1.2, 1.8
-
-
-def last_prices(market: MarketData) -> tuple[Array, Mask]:
-    """Return each asset's latest price, NaN if it has none, and whether that is out of date."""
-    if market.prices is None:
-        return np.full(market.returns.shape[1], np.nan), market.returns.iloc[-1].isna().to_numpy()
-    prices = market.prices.iloc[-1].reindex(market.returns.columns)
-    stale = prices.isna().to_numpy()
-    if stale.any():
-        prices = prices.fillna(market.prices.reindex(columns=prices.index[stale]).ffill().iloc[-1])
-    return prices.to_numpy(dtype=np.float64), stale
 
 
 def position_of(
@@ -37,29 +27,86 @@ def position_of(
     flow: float | None = None,
     cash_buffer: float = 0.0,
 ) -> Position:
-    """Value the holdings at the last prices. What the data does not cover is cash.
+    """Value the holdings at the last traded prices, in the base currency, and reconcile them.
 
-    ``value`` is the whole fund before ``flow``. What it has beyond the holdings' worth is cash,
-    and what it lacks of it is a redemption.
+    What the data does not cover is cash. ``value`` is the whole fund before ``flow``. What it has
+    beyond the holdings' worth is cash, and what it lacks of it is a redemption.
     """
-    assets, (prices, stale) = tuple(market.returns.columns), last_prices(market)
-    amounts = holdings.amounts.reindex(assets, fill_value=0.0).to_numpy(dtype=np.float64)
+    assets, unit_values = market.returns.columns, market.unit_values()
+    prices, local, stale = _last_prices(market, unit_values)
+    money = Converter(holdings, held_rows(holdings, assets), market)
     known: dict[str, Any] = {"prices": prices, "stale": stale, "cash_buffer": cash_buffer}
+    checks = money.checks()
     if holdings.kind == "weights":
-        shares = amounts / (1 - cash_buffer)
-        return _in_shares(shares, value, flow or 0.0, cash_buffer)._replace(**known)
+        if value is None:  # orders in weights are right in any currency
+            checks = [check._replace(outcome=Outcome.DOUBT) for check in checks]
+        shares = holdings.amounts.reindex(assets, fill_value=0.0).to_numpy(dtype=np.float64)
+        position = _in_shares(shares / (1 - cash_buffer), value, flow or 0.0, cash_buffer)
+        valuation = Valuation(tuple(checks), dict(zip(assets, local.tolist(), strict=True)), {})
+        return position._replace(**known, valuation=valuation, warnings=warnings_of(checks))
 
-    worth, units, warnings = _valued(holdings, assets, amounts, prices)
-    cash = holdings.cash + float(holdings.amounts.drop(list(assets), errors="ignore").sum())
+    held, pricing = (
+        assets.get_indexer([x.name for x in money.rows]),
+        against_market(money, unit_values),
+    )
+    for each in (prices, local):
+        each[held] *= np.where(pricing.rescales, pricing.ratios, 1.0)
+    worth, units = np.zeros((2, len(assets)))
+    units[held] = np.array([row.units for row in money.rows], dtype=float)
+    # Units at today's price outrank a stated value, unless that price is not a unit's.
+    worth[held] = units[held] * prices[held] * np.where(pricing.broken, pricing.ratios, 1.0)
+    if money.unconverted:
+        worth[held] = np.nan
+    stated = np.array(
+        [x.value and money.value(x, worth[at]) for x, at in zip(money.rows, held, strict=True)],
+        dtype=float,
+    )
+    priced = worth[held] > 0
+    worth[held] = np.where(priced, worth[held], stated)
+    units[held[~priced | pricing.broken]] = np.nan
+    if np.isnan(worth).any():
+        require_no_break(checks)
+        raise InputError(
+            f"The holdings are quantities, but the data has no price for "
+            f"{assets[int(np.isnan(worth).argmax())]!r}. Give prices, or holdings as values."
+        )
+    balances, statement = money.cash(), statement_of(holdings)
+    cash = sum(balances.values()) + float(holdings.amounts.drop(assets, errors="ignore").sum())
+    if not money.unconverted:
+        checks += [*pricing.checks, *against_itself(statement, money.rows, stated, cash)]
     shown = float(worth.sum()) + cash
-    warnings += () if value is None else _doubts(value, shown, flow)
+    checks += _against_options(money, shown, value, flow)
     # A value that was copied from a statement is rounded to the cent, and that is no flow.
     agrees = value is None or math.isclose(value, shown, rel_tol=1e-9, abs_tol=0.005)
     unshown = 0.0 if value is None or agrees else value - shown
     cash, flow = cash + max(unshown, 0.0), (flow or 0.0) + min(unshown, 0.0)
     value = _after_flow(float(worth.sum()), cash, flow)
     position = Position.of(worth / (value * (1 - cash_buffer)))._replace(**known, units=units)
-    return position._replace(value=value, cash=cash, flow=flow, warnings=warnings)
+    valuation = Valuation(
+        tuple(checks),
+        dict(zip(assets, local.tolist(), strict=True)),
+        {code: amount for code, amount in balances.items() if code},
+        True,
+        frozenset(assets[held[np.isfinite(pricing.ratios)]]),
+    )
+    position = position._replace(valuation=valuation, warnings=warnings_of(checks))
+    return position._replace(value=value, cash=cash, flow=flow)
+
+
+def _last_prices(market: MarketData, unit_values: pd.DataFrame | None) -> tuple[Array, Array, Mask]:
+    """Return each asset's latest unit value and local price, or NaN, and which are out of date."""
+    assets, stale = market.returns.columns, market.returns.iloc[-1].isna().to_numpy()
+    if unit_values is None or market.local_prices is None:
+        return np.full(len(assets), np.nan), np.full(len(assets), np.nan), stale
+    prices, local = (
+        np.array(x.iloc[-1].reindex(assets), dtype=float)
+        for x in (unit_values, market.local_prices)
+    )
+    stale = np.isnan(local) if market.prices is not None else stale.copy()
+    for at in np.flatnonzero(np.isnan(local)):
+        if (quote := market.quote(assets[at])) is not None:
+            prices[at], local[at], stale[at] = quote.unit_value, quote.price, True
+    return prices, local, stale
 
 
 def _in_shares(weights: Array, value: float | None, flow: float, buffer: float) -> Position:
@@ -80,40 +127,6 @@ def _in_shares(weights: Array, value: float | None, flow: float, buffer: float) 
     return position._replace(units=units, value=value + flow, cash=value - worth, flow=flow)
 
 
-def _valued(
-    holdings: Holdings, assets: tuple[str, ...], amounts: Array, prices: Array
-) -> tuple[Array, Array, tuple[str, ...]]:
-    """Return each position's worth and units, and warnings where the two disagree.
-
-    Units at today's price outrank a stated value, unless that price cannot be a unit's.
-    """
-    if holdings.kind == "quantities":
-        units, stated = amounts, np.where(amounts == 0, 0.0, np.nan)
-    else:
-        counts = pd.Series(dtype=np.float64) if holdings.units is None else holdings.units
-        units, stated = counts.reindex(assets).to_numpy(dtype=np.float64), amounts
-    with np.errstate(divide="ignore", invalid="ignore"):
-        ratio = np.where(stated > 0, units * prices / stated, np.nan)
-        gap = np.maximum(ratio, 1 / ratio)
-    priced = (units * prices >= 0) & ~(gap >= _OTHER_UNIT)
-    worth = np.where(priced, units * prices, stated)
-    if np.isnan(worth).any():
-        raise InputError(
-            f"The holdings are quantities, but the data has no price for "
-            f"{assets[int(np.isnan(worth).argmax())]!r}. Give prices, or holdings as values."
-        )
-    warnings = []
-    for which, used in ((priced, "units were"), (~priced, "stated value was")):
-        if len(off := np.flatnonzero(which & (gap >= _DOUBTFUL_GAP))):
-            figures = listed(f"{assets[at]} at {ratio[at]:.3g} times" for at in off)
-            warnings.append(
-                f"Units times the data's last price do not give the value in the holdings: "
-                f"{figures} that value. The {used} used. Look for a split, another currency or "
-                "an index in place of a price before sending orders in units."
-            )
-    return worth, np.where(priced, units, np.where(worth == 0, 0.0, np.nan)), tuple(warnings)
-
-
 def _after_flow(worth: float, cash: float, flow: float) -> float:
     """Return the fund's value, and refuse a flow that leaves none."""
     if not math.isfinite(flow):
@@ -129,22 +142,36 @@ def _after_flow(worth: float, cash: float, flow: float) -> float:
     )
 
 
-def _doubts(value: float, shown: float, flow: float | None) -> tuple[str, ...]:
+def _against_options(
+    money: Converter, shown: float, value: float | None, flow: float | None
+) -> Iterator[Check]:
+    """Compare ``--value`` and ``--flow`` with the holdings, which are worth ``shown``."""
+    for row in statement_of(money.holdings).rows:
+        if flow and row.balance and abs(row.balance.amount - flow) < 0.01:
+            detail = (
+                f"{row.place}: {row.name!r} is {flow:,.2f}, as --flow is, which would take that "
+                "flow twice. Leave out --flow or, if it is another, add it to that row."
+            )
+            yield Check(
+                "flow", Outcome.BREAK if row.kind is RowKind.ACCRUAL else Outcome.DOUBT, detail
+            )
+    if value is None:
+        return
     low, high = (multiple * shown for multiple in _LIKELY_VALUES)
-    gap = f"--value is {value:,.2f} and the holdings are worth {shown:,.2f}"
+    slip = "If that is a slip, correct --value or leave it out."
     if value < low:
-        return (
-            f"{gap}, so the orders raise a redemption of {1 - value / shown:.0%} of the fund. "
-            "If that is a slip, correct --value or leave it out.",
+        doubt = f"so the orders raise a redemption of {1 - value / shown:.0%} of the fund. {slip}"
+    elif value > high:
+        doubt = f"so the orders spend {value - shown:,.2f} of cash that they do not show. {slip}"
+    elif flow and abs(value - shown - flow) <= 0.25 * abs(flow):
+        doubt = (
+            "which differ by about --flow, so the flow may be counted twice. --value is the fund "
+            "before --flow."
         )
-    if value > high:
-        return (
-            f"{gap}, so the orders spend {value - shown:,.2f} of cash that the holdings do not "
-            "show. If that is a slip, correct --value or leave it out.",
-        )
-    if flow and abs(value - shown - flow) <= 0.25 * abs(flow):
-        return (
-            f"{gap}, which differ by about --flow, so the flow may be counted twice. "
-            "--value is the fund before --flow.",
-        )
-    return ()
+    else:
+        return
+    yield Check(
+        "value",
+        Outcome.DOUBT,
+        f"--value is {value:,.2f} and the holdings are worth {shown:,.2f}, {doubt}",
+    )

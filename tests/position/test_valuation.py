@@ -76,20 +76,17 @@ def test_units_at_the_last_price_outrank_a_stated_value():
 
 
 @pytest.mark.parametrize(
-    ("stated", "worth", "units", "used"),
-    [
-        (55, 55, np.nan, "stated value"),
-        (11_000, 11_000, np.nan, "stated value"),
-        (4000, 5500, 50, "units"),
-    ],
+    ("stated", "worth", "units", "outcome"),
+    [(55, 55, np.nan, "break"), (11_000, 11_000, np.nan, "break"), (5200, 5500, 50, "doubt")],
 )
-def test_a_price_that_does_not_fit_the_stated_value_draws_a_warning(stated, worth, units, used):
+def test_a_price_that_does_not_fit_the_stated_value_is_named(stated, worth, units, outcome):
     values = pd.Series({"A": 4400.0, "C": stated})
     position = position_of(Holdings("values", values, units=pd.Series(UNITS)), MARKET)
-    assert position.value == 4500 + worth
+    assert position.value == pytest.approx(4500 + worth)
     np.testing.assert_array_equal(position.units, [150, 0, units])
-    (warning,) = position.warnings
-    assert f": C at {5500 / stated:.3g} times that value. The {used} " in warning
+    (check,) = position.valuation.checks
+    assert (check.outcome, position.warnings) == (outcome, (check.detail,))
+    assert f"{stated / 5500:.3g}" in check.detail
 
 
 def test_quantities_need_prices():

@@ -93,6 +93,11 @@ def major_unit(code: str) -> tuple[str, float]:
     return (_HUNDREDTHS[code], 0.01) if code in _HUNDREDTHS else (code, 1.0)
 
 
+def hundredth_of(code: str) -> str | None:
+    """Return the hundredth in which a currency's stocks are quoted, such as GBp for GBP."""
+    return next((minor for minor, major in _HUNDREDTHS.items() if major == code), None)
+
+
 def base_code(text: object) -> str:
     """Check the currency that a fund counts in."""
     code = currency_code(str(text))

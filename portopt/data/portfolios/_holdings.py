@@ -9,8 +9,6 @@ import numpy as np
 import pandas as pd
 
 from portopt._errors import InputError
-from portopt._wording import listed
-from portopt.data.money._currencies import CurrencyError, agree
 from portopt.data.portfolios._layout import HOW_TO_NAME, Sheet
 from portopt.data.portfolios._listing import (
     DETECT,
@@ -20,7 +18,7 @@ from portopt.data.portfolios._listing import (
     sized_columns,
 )
 from portopt.data.portfolios._positions import Positions, read_positions
-from portopt.data.portfolios._statement import RowKind, Statement
+from portopt.data.portfolios._statement import Statement
 from portopt.data.tables._cells import is_date
 from portopt.data.tables._options import ReadOptions
 from portopt.data.tables._words import meaning, says_percent
@@ -56,18 +54,6 @@ class Holdings:
     units: pd.Series | None = None
     cash: float = 0.0
     statement: Statement | None = None
-
-    def require_cash_in(self, base: str | None) -> None:
-        """Refuse to count ``cash`` as it stands if some is not in the fund's one currency."""
-        rows = self.statement.rows if self.statement else ()
-        marks = {x.balance.currency: x for x in rows if x.balance and x.balance.amount}
-        named = [currency for currency in marks if currency]
-        if not agree(*named, *([base] if base else [])):
-            row = next(marks[x] for x in named if not agree(x, base or named[0]))
-            raise CurrencyError(
-                f"{row.place}: cash in {listed(named)} cannot be counted as the fund's own "
-                "currency. Give one row 'cash' with its worth in that currency."
-            )
 
 
 def read_holdings(
@@ -121,25 +107,12 @@ def holdings_in(
     if re.search(r"(?i)000|thousand|million", name):
         raise InputError(f"{table.origin} gives {name!r} in multiples. Give whole amounts.")
     table.note(f"read {name!r} as {kind}.")
-    if kind == "values":
-        _note_currencies(table, name, positions.statement)
     if positions.units is not None:
         table.note("the quantities are valued at the data's last prices, where it has them.")
     notes = tuple(table.notes)
     return Holdings(
         kind, positions.amounts, notes, positions.units, positions.cash, positions.statement
     )
-
-
-def _note_currencies(table: Sheet, header: str, statement: Statement) -> None:
-    """Say so if the values may be in several currencies, since ``amounts`` has them as written."""
-    rows = statement.of(RowKind.POSITION)
-    marks = {mark for row in rows if (mark := row.value_currency or row.currency)}
-    if not agree(*marks):
-        table.note(
-            f"the rows name {listed(sorted(marks))}, but {header!r} is taken to be in one "
-            "currency; convert it if it is not."
-        )
 
 
 def _as_weights(table: Sheet, positions: Positions, header: str) -> Holdings:

@@ -64,11 +64,15 @@ class Row:
 
 @dataclass(frozen=True)
 class Statement:
-    """The rows of a statement, in its order, and its ``date`` if it gives one clearly."""
+    """The rows of a statement, in its order, and its ``date`` if it gives one clearly.
+
+    ``other_figures`` are the headers of the columns of numbers whose meaning is not known.
+    """
 
     origin: str
     rows: tuple[Row, ...]
     date: pd.Timestamp | None = None
+    other_figures: tuple[str, ...] = ()
 
     def of(self, kind: RowKind) -> tuple[Row, ...]:
         """Return the rows of one kind."""

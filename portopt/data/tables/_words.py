@@ -82,7 +82,7 @@ _WORDS = {
         valor de mercado, 評価額""",
     "unit price": "share price, current price, market price, mark price, price per share",
     "quantity": """quantity, quantities, qty, shares, units, number of shares, shares held, stück,
-        no of shares, units held, number of units, share quantity, aantal, antal,
+        no of shares, units held, number of units, share quantity, aantal, antal, volym,
         stückzahl, anzahl, quantité, cantidad, quantidade, quantità, количество, 数量""",
     "currency": "currency, ccy, curr, währung, devise, moneda, moeda, valuta",
     "rate": "rate, rates, yield, risk free, risk free rate, interest rate, zins, taux, tasa, taxa",

@@ -260,11 +260,6 @@ def test_weights_of_each_account_give_way_to_values(write):
     assert (found.kind, found.amounts.tolist()) == ("values", [30, 90])
 
 
-def test_values_beside_several_currencies_are_noted(write):
-    found = read_holdings(write("Symbol,Value,Currency\nAAA,30,USD\nBBB,90,EUR"), assets=ASSETS)
-    assert "the rows name EUR, USD" in found.notes[-1]
-
-
 def test_shuffled_lots_add_up_as_a_ledger_does():
     rng = np.random.default_rng(0)
     for _ in range(10):

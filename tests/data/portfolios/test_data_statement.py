@@ -49,7 +49,7 @@ def test_cash_in_several_currencies_is_never_added(write, walk, text, balances):
     found = read_holdings(path, assets=ASSETS)
     assert found.statement.balances() == balances
     assert np.isnan(found.cash)
-    with pytest.raises(InputError, match=r"line \d: cash in"):
+    with pytest.raises(InputError, match=r"line \d: .* cannot be added"):
         portopt.allocate(walk, holdings=path)
 
 
