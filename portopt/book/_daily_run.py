@@ -11,7 +11,7 @@ from portopt._errors import InputError
 from portopt._notes import Note, remarks
 from portopt._version import __version__
 from portopt._vocabulary import Status
-from portopt.book._fund import carried, fund_return
+from portopt.book._fund import carried, fund_return, with_same_close_return
 from portopt.book._records import Contents, Detail, Entry, FundRecord, Score, Superseded
 from portopt.book._revisions import Revisions, fingerprints
 from portopt.book._rows import dump_checkpoint, forecast_row, load_checkpoint
@@ -63,7 +63,7 @@ class DailyRun:
         last, row = entries[-1], next_row(contents, self.plan.panel) - 1
         if last.score is None:
             score = self._score(last, row, earned(self.plan.panel, row, weights_on))
-            entries[-1] = replace(last, score=score)
+            entries[-1] = replace(with_same_close_return(last, self.plan.panel, row), score=score)
         return replace(contents, entries=tuple(entries))
 
     def open(self) -> tuple[Contents, Rebalance]:

@@ -54,8 +54,11 @@ def _measured(weights: Array, adjusted: AdjustedForecast) -> FundRecord | None:
     return FundRecord(adjusted.plan.panel.by_name(weights), risk.var, risk.calibrated_var, centre)
 
 
-def as_given(trading: Trading, adjusted: AdjustedForecast) -> FundRecord | None:
-    """Return the holdings that a run was given, which the flow and the orders have yet to move."""
+def as_given(trading: Trading, adjusted: AdjustedForecast, paid: float) -> FundRecord | None:
+    """Return the holdings that a run was given, which the flow and the orders have yet to move.
+
+    ``paid`` is what it cost to reach them, as a share of the fund.
+    """
     position, orders, assets = trading.position, trading.orders, adjusted.plan.panel.assets
     if (fund := _measured(position.before_flow(), adjusted)) is None:
         return None
@@ -68,8 +71,22 @@ def as_given(trading: Trading, adjusted: AdjustedForecast) -> FundRecord | None:
         "prices": table["price"],
         "expected_units": table["target_units"].astype(float),
         "expected_weights": pd.Series(orders.weights, table.index),
+        "cost": orders.cost * (1 - position.cash_buffer),
+        "paid": paid,
     }
     return replace(fund, statement=plain(statement))
+
+
+def with_same_close_return(entry: Entry, panel: Panel, row: int) -> Entry:
+    """Add what the fund earns on ``row`` if its orders were filled at the close before it."""
+    if entry.fund is None or (statement := entry.fund.statement) is None:
+        return entry
+    after = panel.aligned({name: x for name, x in statement["expected_weights"].items() if x})
+    if after is None:
+        return entry
+    earned = float(after @ panel.returns[row]) * (1 - entry.snapshot.cash_buffer)
+    fund = replace(entry.fund, statement={**statement, "same_close_return": earned})
+    return replace(entry, fund=fund)
 
 
 def discrepancies(

@@ -37,7 +37,7 @@ def history_of(contents: Contents, lookback: int = 250) -> History:
         daily=daily,
         weights=pd.concat([daily[["as_of", "date"]], weights.fillna(0.0)], axis=1),
         changes=_changes(entries),
-        standing=plain(standing | _fund_standing(tables[-1])),
+        standing=plain(standing | _fund_standing(tables[-1]) | _totals(daily)),
         notes=_notes(contents, spells, lookback),
         superseded=_superseded(contents),
         holdings=_holdings(entries),
@@ -101,6 +101,10 @@ def _fund_columns(entries: Sequence[Entry], days: Days) -> dict[str, Any]:
         hits = (-outcomes > bounds).astype(np.int64)
         return pd.arrays.IntegerArray(hits, np.isnan(outcomes + bounds))
 
+    statements = [(fund and fund.statement) or {} for fund in funds]
+    paid = _numbers(x.get("paid", 0.0) for x in statements)
+    same_close = _numbers(x.get("same_close_return") for x in statements)
+    capped = np.where(days.cap_is_calibrated, active, active - centres)
     return {
         "fund_return": returns,
         "fund_var": var,
@@ -108,6 +112,9 @@ def _fund_columns(entries: Sequence[Entry], days: Days) -> dict[str, Any]:
         "fund_calibrated_var": calibrated,
         "fund_calibrated_exception": exceptions(active, calibrated),
         "drift": _numbers(map(_drift, entries)),
+        "fund_cap_exceeded": exceptions(capped, days.cap),
+        "fund_net_return": returns - paid * (1 + returns),
+        "fund_same_close_return": np.where(np.isnan(same_close + returns), returns, same_close),
     }
 
 
@@ -124,12 +131,20 @@ def _drift(entry: Entry) -> float | None:
 
 
 def _fund_standing(spell: pd.DataFrame) -> dict[str, Any]:
-    known = spell["fund_exception"].notna()
+    known, capped = spell["fund_exception"].notna(), spell["fund_cap_exceeded"].dropna()
     return {
         "fund_days": known.sum(),
         "fund_exceptions": spell["fund_exception"].sum() if known.any() else None,
         "drift": spell["drift"].iloc[-1],
+        "fund_cap_days": len(capped),
+        "fund_cap_exceptions": capped.sum() if len(capped) else None,
     }
+
+
+def _totals(daily: pd.DataFrame) -> dict[str, float]:
+    """Compound each series of returns over the days that have one."""
+    names = "return", "net_return", "fund_return", "fund_net_return"
+    return {f"total_{name}": (1 + daily[name]).prod(min_count=1) - 1 for name in names}
 
 
 def _superseded(contents: Contents) -> pd.DataFrame:

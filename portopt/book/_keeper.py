@@ -15,6 +15,7 @@ from portopt._wording import counted
 from portopt.book._daily_run import DailyRun, next_row, without_last_day
 from portopt.book._file import BookPath
 from portopt.book._fund import as_given, discrepancies
+from portopt.book._open_orders import cost_paid
 from portopt.book._records import Contents, Entry
 from portopt.book._revisions import Revisions, fingerprints, packed_returns, revisions
 from portopt.book._snapshot import StrategySnapshot
@@ -254,7 +255,8 @@ def _booked(contents: Contents, study: Study, rebalance: Rebalance, outdated: bo
     trading = None if outdated else trading_for(rebalance, study)
     if trading is not None and plan.position is not None:
         study = study.warned(*discrepancies(earlier, plan.position, study.market, plan.panel))
-        fund = as_given(trading, rebalance.adjusted)
+        paid = cost_paid(earlier, plan.position, plan.panel)
+        fund = as_given(trading, rebalance.adjusted, paid)
         if changed := fund is not None and fund != entry.fund:
             contents = replace(contents, entries=(*earlier, replace(entry, fund=fund)))
     study = replace(study, context=replace(study.context, settings=entry.settings))

@@ -21,6 +21,8 @@ MIN_ROWS = 10
 MIN_HISTORY = 500
 #: An asset leaves the universe after more rows than this without a price.
 GRACE = LONGEST_GAP
+#: The rows that show on which days of the week a market trades.
+_LATELY = 15
 _MONTHS_IN: dict[str, int] = {Schedule.MONTHLY: 1, Schedule.QUARTERLY: 3, Schedule.YEARLY: 12}
 
 
@@ -105,12 +107,8 @@ class Panel:
         days = self.dates.astype("M8[D]")
         if not is_daily(self.periods_per_year):
             return np.append(days, days[-1] + round(365.25 / self.periods_per_year))
-        week = "1111111" if self._every_day else _trading_week(days)
+        week = "1111111" if self.periods_per_year >= 360 else _trading_week(days)
         return np.append(days, np.busday_offset(days[-1], 1, roll="backward", weekmask=week))
-
-    @property
-    def _every_day(self) -> bool:
-        return self.periods_per_year >= 360
 
     def label(self, row: int) -> str:
         """Return the date of a row as YYYY-MM-DD, or its number where there are no dates."""
@@ -131,16 +129,18 @@ class Panel:
             return (np.arange(self.rows + 1) // (21 * months if months else 5)).tolist()
         if months:
             return (self.days().astype("M8[M]").astype(int) // months).tolist()
-        # Day 0 was a Thursday. Unless a market trades every day, a Sunday begins its week.
-        return ((self.days().astype(int) + (3 if self._every_day else 4)) // 7).tolist()
+        days = self.days().astype(int) + 3  # from a Monday
+        # A Sunday begins the week in a market that has lately been closed on Saturdays.
+        saturdays = np.convolve(days % 7 == 5, np.ones(_LATELY))[: len(days)]
+        return ((days + (saturdays == 0)) // 7).tolist()
 
 
 def _trading_week(days: NDArray[np.datetime64]) -> str:
     """Return NumPy's mask, from Monday, of the weekdays on which the market has lately traded."""
-    weekdays = (days[-15:].astype(int) + 3) % 7
+    weekdays = (days[-_LATELY:].astype(int) + 3) % 7
     if (weekdays == 6).sum() < 2:  # one Sunday is a special session
         return "1111100"
-    return "1111101" if (weekdays == 4).any() else "1111001"
+    return "".join("1" if day < 4 or day in weekdays else "0" for day in range(7))
 
 
 def read_only(values: Array) -> Array:

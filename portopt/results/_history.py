@@ -23,6 +23,8 @@ class History(Result):
         Once holdings have been given: ``fund_return``, ``fund_var``, ``fund_exception``, the same
         for the calibrated VaR, and ``drift``, the sum of the absolute gaps between the fund's
         weights and the strategy's. The fund is the holdings last given, held without trading.
+        Then ``fund_cap_exceeded``, ``fund_net_return`` (after the estimated cost of the orders that
+        the holdings show) and ``fund_same_close_return`` (with that day's orders filled at once).
     weights : DataFrame
         ``as_of``, ``date``, then a column for each asset that was ever in the book.
     changes : DataFrame
@@ -31,7 +33,9 @@ class History(Result):
         Where the book stands on its last row: ``days``, ``recent_exceptions``, ``zone``,
         ``capital``, the same three with the prefix ``calibrated_``, and ``last_outcome``, which
         is None or holds ``date``, ``return``, ``var``, ``calibrated_var``, ``exception`` and
-        ``calibrated_exception``.
+        ``calibrated_exception``. Also ``fund_cap_days``, ``fund_cap_exceptions``, and the
+        compounded ``total_return``, ``total_net_return``, ``total_fund_return`` and
+        ``total_fund_net_return``.
     superseded : DataFrame
         Each forecast that was restated: ``as_of``, ``superseded_at``, ``reason``, ``var``,
         ``calibrated_var`` and ``weights``.

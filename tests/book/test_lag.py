@@ -58,3 +58,30 @@ def test_a_book_begins_from_the_funds_holdings(book):
     day = run(book, 451, **options).history.daily.iloc[0]
     assert day["return"] == day["fund_return"] == pytest.approx(PRICES.pct_change().iloc[451, 0])
     assert day["var"] == pytest.approx(day["fund_var"])
+
+
+def test_the_funds_own_days_over_the_cap_and_its_costs_are_counted(book):
+    prices = PRICES.copy()
+    prices.iloc[451:, 0] *= 0.9
+    options = {"model": "ewma-normal", "calibrate": False, "max_var": 0.05}
+    options["mandate"] = {"cost_bps": 10, "assets": {PRICES.columns[0]: {"max": 0.1}}}
+    held = pd.Series({PRICES.columns[0]: 900.0}, name="quantity")
+    for day in (450, 451, 452):
+        made = run(book, day, prices, holdings=held, **options)
+        if day == 450:
+            after, cost = made.after_trading["weights"], made.after_trading["cost"]
+        held = holdings_after(made)
+    history, moves = made.history, prices.pct_change().iloc[451]
+    first, second = history.daily.iloc[0], history.daily.iloc[1]
+    assert (history.standing["cap_exceptions"], history.standing["fund_cap_exceptions"]) == (0, 1)
+    assert first["fund_net_return"] == first["fund_return"] == pytest.approx(moves.iloc[0])
+    assert first["fund_same_close_return"] == pytest.approx(after @ moves)
+    assert 1 + second["fund_net_return"] == pytest.approx((1 + second["fund_return"]) * (1 - cost))
+    text = " ".join(repr(portopt.read_history(book)).split())
+    for words in ("filled at the same close", "passed the cap on 1 of 2 days", "after costs"):
+        assert words in text
+
+
+def holdings_after(allocation):
+    units = allocation.orders.iloc[:-1].set_index("asset")["target_units"]
+    return pd.Series({**units.astype(float), "cash": allocation.cash_left}, name="quantity")

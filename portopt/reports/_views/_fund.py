@@ -25,6 +25,12 @@ def _compounded(returns: pd.Series) -> str:
     return f.percent((1 + returns).prod() - 1, 2, "+")
 
 
+def returned(days: pd.DataFrame, prefix: str = "") -> str:
+    """Give the compounded return, and that after costs where it differs."""
+    gross, net = (_compounded(days[prefix + name]) for name in ("return", "net_return"))
+    return gross if gross == net else f"{gross} ({net} after costs)"
+
+
 def last_outcome(result: History) -> list[str]:
     """Give the fund's latest return, where it is not the strategy's."""
     last = result.daily.iloc[-2]
@@ -42,10 +48,17 @@ def sentences(result: History) -> list[str]:
     if len(days := _scored(result)):
         found.append(
             f"Over {counted(len(days), f.period(result.context))} the fund's own holdings returned "
-            f"{_compounded(days['fund_return'])} with "
+            f"{returned(days, 'fund_')} with "
             f"{counted(int(days['fund_exception'].sum()), 'exception')}, and the strategy "
-            f"{_compounded(days['return'])} with {int(days['exception'].sum()):,}."
+            f"{returned(days)} with {int(days['exception'].sum()):,}."
         )
+        at_once = _compounded(days["fund_same_close_return"])
+        if not result.context.settings.get("lag") and at_once != _compounded(days["fund_return"]):
+            found.append(
+                "That takes the fund's orders as filled at the next close. Filled at the same "
+                f"close, as the strategy's are, they give {at_once}. For a run after the close, "
+                "--lag 1 puts both on the next."
+            )
     if f.known(drift := result.standing["drift"]):
         found.append(
             f"Before the latest orders, the fund's weights are {f.percent(drift, 1)} from the "
@@ -58,7 +71,11 @@ def cards(result: History) -> list[Card]:
     if not f.known((last := result.daily.iloc[-1])["fund_var"]):
         return []
     detail = f"with a drift of {f.percent(last['drift'], 1)}"
-    return [Card("The fund's own VaR", f.percent(last["fund_var"]), detail)]
+    shown, now = [Card("The fund's own VaR", f.percent(last["fund_var"]), detail)], result.standing
+    if now["fund_cap_days"]:
+        detail = f"in {counted(now['fund_cap_days'], f.period(result.context))}"
+        shown.append(Card("The fund over the cap", f.count(now["fund_cap_exceptions"]), detail))
+    return shown
 
 
 def blocks(result: History, colour: str) -> list[Block]:

@@ -36,6 +36,10 @@ def summary(result: History) -> Summary:
     weights = f.joined(f.holdings(result.weights.iloc[-1, 2:], 4))
     sentences = [f"On data up to {f.day(last['as_of'])} it holds {weights}.", *last_outcome(result)]
     sentences += _rules(result) + fund.sentences(result)
+    if (scored := daily["return"].count()) > max(daily["fund_return"].count(), 1):
+        sentences.append(
+            f"In all {counted(int(scored), period)} the strategy returned {fund.returned(daily)}."
+        )
     if now["capital"] is not None:
         sentences.append(f"Capital on the model's VaR is {f.percent(now['capital'])} of value.")
     forecasts = [
@@ -170,6 +174,11 @@ def _rules(result: History) -> list[str]:
         sentences.append(
             f"Losses passed the cap, now {f.percent(now['cap'])}, on {now['cap_exceptions']:,} of "
             f"{counted(now['cap_days'], period)}, against {f.number(expected, 1)} allowed."
+        )
+    if now["fund_cap_days"]:
+        sentences.append(
+            f"The fund's own losses passed the cap on {now['fund_cap_exceptions']:,} of "
+            f"{counted(now['fund_cap_days'], period)}."
         )
     if now["breach_days"]:
         sentences.append(f"The portfolio breached a rule on {counted(now['breach_days'], period)}.")

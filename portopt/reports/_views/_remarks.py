@@ -2,10 +2,13 @@
 
 from dataclasses import replace
 
-from portopt._wording import SIMULATED
+from portopt._wording import SIMULATED, counted
 from portopt.reports import _format as f
 from portopt.reports._document import Block, Prose, Section, Summary, Table
+from portopt.results._allocation import Allocation
+from portopt.results._backtest import Backtest
 from portopt.results._base import Result
+from portopt.results._history import History
 from portopt.results._inspection import Inspection
 
 _MOST_ITEMS = 40
@@ -15,10 +18,24 @@ def with_remarks(summary: Summary, result: Result) -> Summary:
     """Add to a view's summary what holds for every type of result."""
     return replace(
         summary,
+        sentences=[*summary.sentences, *_fills(result)],
         notes=[note for note in summary.notes if note not in result.context.warnings],
         routine=[*summary.routine, *result._routine],
         warnings=_unlisted_warnings(result),
     )
+
+
+def _fills(result: Result) -> list[str]:
+    """Say when orders are taken to be filled, in a result that has any."""
+    trades = isinstance(result, Allocation) and (result.objective or result.orders is not None)
+    if not (trades or isinstance(result, Backtest | History)):
+        return []
+    lag = result.context.settings.get("lag", 0)
+    if lag is None:
+        return ["Each strategy's orders are taken as filled after its own lag."]
+    later = f"the close {counted(lag, f.period(result.context))} after they are made"
+    when = ("the same close that they are made from", "the next close", later)[min(lag, 2)]
+    return [f"Orders are taken as filled at {when}."]
 
 
 def _unlisted_warnings(result: Result) -> tuple[str, ...]:
