@@ -3,6 +3,7 @@ import pytest
 
 import portopt
 from portopt import InputError, Mandate
+from portopt.reports._views._limits import tables
 
 RETURNS = portopt.simulate_market(5, 300).set_axis(list("ABCDE"), axis=1)
 SECURITIES = {
@@ -77,3 +78,15 @@ def test_a_book_warns_of_a_new_asset_and_outlives_one_that_left(tmp_path):
     assert "groups: D." in warning
     assert run(293, "ABCD") == [warning]
     assert not run(294, "ACD") + run(295, "ACD")
+
+
+def test_a_long_limits_table_has_every_breach_first_and_then_the_nearest_rules():
+    groups = {f"g{at}": {"assets": ["A"], "max": (100 - at) / 100} for at in range(100)}
+    weights = {"A": 0.25, "B": 0.75}
+    found = portopt.measure_risk(
+        RETURNS, weights=weights, mandate={"groups": groups}, calibrate=False
+    )
+    (table,) = tables(found)
+    assert table.columns["Rule"] == [f"groups.g{at}.max" for at in (*range(76, 100), 75)]
+    assert "Only 25 of 100" in table.caption
+    assert tables(found, 30)[0].columns["Rule"][25:27] == ["groups.g74.max", "groups.g73.max"]

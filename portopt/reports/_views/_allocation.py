@@ -138,9 +138,14 @@ def body(result: Allocation) -> Body:
             Section("Before and after", tables.what_if(result)),
             Section("Portfolio", [*drawn, tables.weights(result)]),
             Section("Orders", orders.tables(result)),
-            Section("Limits", limits.tables(result)),
+            Section("Limits", limits.tables(result, PAGE_ROWS)),
             Section(
-                "Risk", [*risk, *tables.groups(result), *_first(PAGE_ROWS, tables.marginal(result))]
+                "Risk",
+                [
+                    *risk,
+                    *tables.groups(result, PAGE_ROWS),
+                    *_first(PAGE_ROWS, tables.marginal(result)),
+                ],
             ),
             Section("Risk budgets", attribution.budgets(result, PAGE_ROWS)),
             Section("Factors", attribution.factors(result, 2 * _BRIEF_ROWS)),

@@ -11,6 +11,7 @@ from portopt.reports._derived import DUST, with_cash
 from portopt.reports._document import Table
 from portopt.reports._views import _phrases as phrases
 from portopt.reports._views._phrases import amount, span
+from portopt.reports._views._shared import SCREEN_ROWS
 from portopt.results._allocation import Allocation
 
 ByAsset = TypeVar("ByAsset", pd.Series, pd.DataFrame)
@@ -118,9 +119,11 @@ def marginal(result: Allocation, held_only: bool = False) -> list[Table]:
     return [Table("VaR by asset", columns, "marginal contributions", caption)]
 
 
-def groups(result: Allocation) -> list[Table]:
+def groups(result: Allocation, most: int = SCREEN_ROWS) -> list[Table]:
     if (rows := result.groups) is None:
         return []
+    if len(rows) > most:
+        rows = _largest_first(rows, "var")
     columns = {
         "Group": list(rows.index),
         "Weight": f.percents(rows["weight"], 2),
@@ -129,7 +132,7 @@ def groups(result: Allocation) -> list[Table]:
     }
     overlap = rows["weight"].sum() > result.weights.sum() + DUST
     caption = "Groups overlap, so their parts add up to more than the whole." if overlap else ""
-    return [Table("Risk by group", columns, "groups", caption)]
+    return [Table("Risk by group", columns, "groups", caption).head(most, "groups")]
 
 
 def active_weights(result: Allocation) -> list[Table]:

@@ -9,6 +9,7 @@ from portopt.reports import _derived as derived
 from portopt.reports import _format as f
 from portopt.reports._document import Card, Cell, Table
 from portopt.reports._views import _phrases as phrases
+from portopt.reports._views._shared import SCREEN_ROWS
 from portopt.results._allocation import Allocation
 
 Limit = Mapping[str, Any]
@@ -42,8 +43,12 @@ def cards(result: Allocation) -> list[Card]:
     return [Card("Rules breached", f.count(breached), detail, "bad" if breached else "good")]
 
 
-def tables(result: Allocation, breaches_only: bool = False) -> list[Table]:
-    """Return the rules, breaches first, with their values before a change and after the orders."""
+def tables(result: Allocation, most: int = SCREEN_ROWS, breaches_only: bool = False) -> list[Table]:
+    """Return the rules with their values before a change and after the orders.
+
+    Those that are breached come first, then those that bind, and all of these are shown. Of many
+    others, only the nearest to their limits are.
+    """
     before = result.before.limits if result.before else ()
     after = result.after_trading["limits"] if result.after_trading else ()
     earlier, later = ({limit["rule"]: limit for limit in x} for x in (before, after))
@@ -51,7 +56,10 @@ def tables(result: Allocation, breaches_only: bool = False) -> list[Table]:
     rows = [x for x in result.limits if x["rule"] in troubled or not breaches_only]
     if not rows:
         return []
-    rows.sort(key=lambda x: (not x["breached"], not x["binding"]))
+    urgent = sum(x["rule"] in troubled or x["binding"] for x in rows)
+    if len(rows) > most:
+        rows.sort(key=lambda x: abs(x["limit"] - x["value"]) / (abs(x["limit"]) or 1.0))
+    rows.sort(key=lambda x: (not x["breached"], x["rule"] not in troubled, not x["binding"]))
     columns: dict[str, list[Any]] = {
         "Rule": [_name(x) for x in rows],
         "Limit": [f"{x['side']} {_amount(x, x['limit'])}" for x in rows],
@@ -66,16 +74,21 @@ def tables(result: Allocation, breaches_only: bool = False) -> list[Table]:
         columns["If loosened"] = gains
         captions.append("The gain from loosening a rule holds for a small step only.")
     if result.horizon > 1:
-        captions.append(f"Limits on VaR and return are for 1 {period}, whatever the horizon.")
+        # Only a cap over several days has a subject, which says how many.
+        longer = any(x["rule"] in ("max_var", "max_calibrated_var") and x["subject"] for x in rows)
+        daily = "return" if longer else "VaR and return"
+        captions.append(f"Limits on {daily} are for 1 {period}, whatever the horizon.")
     title = "Breaches" if breaches_only else "Limits"
     source = "limits limits_after_trading" if later else "limits"
-    return [Table(title, columns, source, " ".join(captions), prose=["If loosened"])]
+    table = Table(title, columns, source, " ".join(captions), prose=["If loosened"])
+    return [table.head(max(most, urgent), "rules, those nearest to their limits")]
 
 
 def _name(limit: Limit) -> str:
     """A rule for every asset is judged on the one that stands worst, so name that one."""
     rule, subject = limit["rule"], limit["subject"]
-    worst_asset = subject and limit["unit"] == "fraction" and "." not in rule
+    of_each = "." not in rule or (rule.startswith("diversification.") and ".large_" not in rule)
+    worst_asset = subject and limit["unit"] == "fraction" and of_each
     return f"{rule} ({subject})" if worst_asset else rule
 
 
