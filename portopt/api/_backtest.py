@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial, reduce
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,9 @@ import pandas as pd
 
 from estimators._base import Array
 from portopt._errors import InputError, PortoptError
-from portopt.api import _benchmark
+from portopt.api import _benchmark, _return_attribution
 from portopt.api._calls import Call, public_call
+from portopt.api._delisted import without_delisted
 from portopt.api._frontier import frontiers_of
 from portopt.api._reader import Reader
 from portopt.api._records import record_of, walk_notes
@@ -63,16 +65,20 @@ def run_backtest(data: Any, call: Call) -> Backtest:
     # Equal weight is over the widest choice of assets, at the costs of the first plan that has it.
     widest = max(studies, key=lambda study: len(study.offered)).plan
     rows, notes = records[0].rows, walk_notes(done)
-    costs = {(x.strategy.rebalance, x.rules.costs.terms) for x in plans if x.given is None}
+    timing = attrgetter("rebalance", "drift_band", "lag")
+    costs = {(timing(x.strategy), x.rules.costs.terms) for x in plans if x.given is None}
     if len(costs) > 1:
         notes[f"Equal weight has the costs and the rebalancing of {widest.label}."] = False
     notes |= {note: True for study in studies for note in study.notes}
     optimised = [(study, days) for study, days in done if study.plan.given is None]
+    held_by = [(study.plan, record) for (study, _), record in zip(done, records, strict=True)]
     return Backtest(
         daily=daily,
         weights=pd.concat([daily[["date", "model", "confidence"]], weights], axis=1),
         equal_weight=partial(equal_weight, widest, _rows(widest, first_day)),
         contributions=_contributions(studies, runs),
+        attribution=partial(_return_attribution.by_asset, held_by),
+        group_attribution=partial(_return_attribution.by_group, held_by),
         failures=failures,
         context=shared_context(
             [study.context for study in studies],
@@ -115,7 +121,7 @@ def _on_common_days(reader: Reader, call: Call) -> tuple[list[Study], Any]:
         raise InputError("The strategies have no day to forecast in common. Check their assets.")
     if any(study.plan.panel.index[-1] != last for study in studies):
         studies = read(until=last)
-    return studies, first
+    return [without_delisted(study) for study in studies], first
 
 
 def _span(study: Study, request: Request) -> tuple[Any, Any]:

@@ -1,6 +1,6 @@
 """A portfolio through time: its drift, its schedule and what it earns."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,22 +30,28 @@ class LedgerState:
 
 
 def earned(panel: Panel, row: int, weights_on: WeightsOn) -> float:
-    """Return the return on ``row`` before costs; NaN for a day to come.
-
-    An asset that left the universe for want of a price could not really be sold until it had one
-    again, so its move across the gap then counts, on the weight that was last held.
-    """
+    """Return the return on ``row`` before costs; NaN for a day to come."""
     if row == panel.rows:
         return np.nan
     weights, returns = weights_on(row), panel.returns[row]
     assert weights is not None
     total = float(weights.dot(returns))
     if not panel.complete:
-        unpriced_days = panel.days_without_price[row]
-        for asset in np.flatnonzero((unpriced_days > GRACE) & (returns != 0) & (weights == 0)):
-            if (before := weights_on(row - int(unpriced_days[asset]) + GRACE)) is not None:
-                total += float(before[asset] * returns[asset])
+        for _, move in moves_across_gaps(panel, row, weights_on):
+            total += move
     return total
+
+
+def moves_across_gaps(panel: Panel, row: int, weights_on: WeightsOn) -> Iterator[tuple[int, float]]:
+    """Yield each asset that is priced again on ``row`` after it was sold, and what it earns.
+
+    An asset that left the universe for want of a price could not really be sold until it had one
+    again, so its move across the gap then counts, on the weight that was last held.
+    """
+    unpriced_days, returns = panel.days_without_price[row], panel.returns[row]
+    for asset in np.flatnonzero((unpriced_days > GRACE) & (returns != 0) & (weights_on(row) == 0)):
+        if (before := weights_on(row - int(unpriced_days[asset]) + GRACE)) is not None:
+            yield int(asset), float(before[asset] * returns[asset])
 
 
 def within_band(held: Array, target: Array, band: float | None) -> bool:

@@ -51,6 +51,11 @@ class Backtest(Result):
     contributions : DataFrame
         Each ``asset``'s ``weight`` and share of ``var`` and ``expected_shortfall`` on the last
         day, by ``model`` and ``confidence``.
+    attribution : DataFrame
+        Each ``asset``'s ``mean_weight`` and ``contribution`` to return, by ``model`` and
+        ``confidence``. With the row "(costs)" they add up to the compounded net return.
+    group_attribution : DataFrame
+        The same for each ``group`` of the mandate. The rows of each ``grouping`` add up.
     failures : mapping
         Why a model has no record, by model and confidence.
     """
@@ -59,6 +64,8 @@ class Backtest(Result):
     weights: pd.DataFrame
     equal_weight: _OnFirstUse = _OnFirstUse()
     contributions: pd.DataFrame
+    attribution: _OnFirstUse = _OnFirstUse()
+    group_attribution: _OnFirstUse = _OnFirstUse()
     failures: Mapping[str, str] = field(default_factory=dict)
     context: Context = field(default_factory=Context)
     _notes: tuple[str, ...]
@@ -144,10 +151,14 @@ class Backtest(Result):
     def _fields(self) -> dict[str, Any]:
         dates = self.daily["date"]
         fields = {"start": dates.min(), "end": dates.max(), **self._evaluation.fields()}
+        fields |= {"attribution": self.attribution, "group_attribution": self.group_attribution}
         return fields | {"failures": self.failures, "notes": self.notes}
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         tables = {"daily": self.daily, "weights": self.weights, **self._evaluation.tables()}
         tables |= {"equal_weight": self.equal_weight, "contributions": self.contributions}
+        tables["attribution"] = self.attribution
+        if len(self.group_attribution):
+            tables["group_attribution"] = self.group_attribution
         tables["worst_days"] = worst_days(self.daily, ["model", "confidence"])
         return tables if self.frontiers is None else tables | self.frontiers._tables()

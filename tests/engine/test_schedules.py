@@ -95,3 +95,15 @@ def test_a_book_with_a_band_is_the_backtest(tmp_path):
 def test_a_band_that_could_never_act_is_refused(options):
     with pytest.raises(portopt.InputError, match="--drift-band"):
         backtest(**options)
+
+
+@pytest.mark.parametrize("schedule", ["daily", "never"])
+def test_given_weights_sell_an_asset_that_has_no_price_any_more(schedule):
+    returns = RETURNS.copy()
+    returns.iloc[390:, 3] = np.nan
+    result = backtest(returns, weights=GIVEN, rebalance=schedule, **QUICK)
+    np.testing.assert_allclose(weights_of(result)[16], [1 / 6, 2 / 6, 3 / 6, 0])
+    assert weights_of(result)[:16, 3].all()
+    assert not weights_of(result)[16:, 3].any()
+    assert result.daily["note"][16].startswith(f"Sold {RETURNS.columns[3]}")
+    assert result.daily["turnover"][16] > 0.7

@@ -19,7 +19,7 @@ from portopt.reports._document import (
     Table,
 )
 from portopt.reports._views import _backtest_answer as answer
-from portopt.reports._views import _frontiers, _strategies
+from portopt.reports._views import _frontiers, _return_attribution, _strategies
 from portopt.reports._views import _shared as shared
 from portopt.reports._views._backtest_investment import InvestmentTables, active_weights
 from portopt.reports._views._backtest_tables import LevelTables, guide_to_tests
@@ -171,6 +171,7 @@ def _investment(result: Backtest, runs: Runs, earned: list[InvestmentTables]) ->
         *shared.by_level({level.confidence: level.for_risk() for level in earned}),
         Switch(gaps, _BY),
         Chart("Drawdown", "", falls, _BY),
+        *_return_attribution.blocks(result),
         *active_weights(result),
     ]
     names, held = list(result.weights.columns[3:]), result.weights.iloc[:, 3:].to_numpy()

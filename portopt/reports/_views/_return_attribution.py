@@ -1,0 +1,44 @@
+"""Where a backtest's return came from."""
+
+from typing import Any
+
+import pandas as pd
+
+from portopt.reports import _format as f
+from portopt.reports._document import Block, Switch, Table
+from portopt.results._backtest import Backtest
+
+_BY = ("model", "confidence")
+_MOST_ROWS = 15
+_CAPTION = "In points of the starting value, over the whole backtest. The total is compounded."
+
+
+def blocks(result: Backtest) -> list[Block]:
+    tables = [("asset", "attribution", result.attribution)]
+    for _, rows in result.group_attribution.groupby("grouping", sort=False):
+        tables.append(("group", "group_attribution", rows))
+    return [
+        Switch(
+            {run: _table(own, kind, source) for run, own in rows.groupby(list(_BY), sort=False)},
+            _BY,
+            half=len(tables) > 1,
+        )
+        for kind, source, rows in tables
+    ]
+
+
+def _table(rows: pd.DataFrame, kind: str, source: str) -> Table:
+    parts, costs = rows.iloc[:-1], rows["contribution"].iloc[-1]
+    shown = parts.loc[parts["contribution"].abs().nlargest(_MOST_ROWS).index]
+    shown = shown.sort_values("contribution", ascending=False, kind="stable")
+    lines: list[Any] = shown[[kind, "mean_weight", "contribution"]].to_numpy().tolist()
+    if len(rest := parts.drop(shown.index)):
+        lines.append((f"{len(rest):,} more", rest["mean_weight"].sum(), rest["contribution"].sum()))
+    lines += [("Costs", None, costs), ("Net return", None, rows["contribution"].sum())]
+    names, weights, contributions = zip(*lines, strict=True)
+    columns = {
+        kind.capitalize(): [str(name) for name in names],
+        "Mean weight": [f.percent(x, 1) if f.known(x) else "" for x in weights],
+        "Contribution": f.percents(contributions, 2, "+"),
+    }
+    return Table(f"Contributions to return, by {kind}", columns, source, _CAPTION)
