@@ -29,8 +29,9 @@ class NoteKind(StrEnum):
     UNBOUNDED = (
         "Some portfolio beats the risk-free rate with a VaR of zero or less, as cash can, so the "
         "ratio has no maximum. This is the highest-return such portfolio. Check --risk-free, or "
-        "leave the cash-like asset out."
+        "put a [cash] table in the mandate in place of the cash-like asset."
     )
+    LEAST_CASH = "Cash has no ratio of its own, so the fund holds as little as keeps the rules."
     NEAREST = "This is the portfolio nearest to the rules; it still breaks {}."
     DEEPENED = "Mending the other rules takes {} from {} to {}, against a limit of {}."
 
@@ -72,7 +73,9 @@ class NoteKind(StrEnum):
     ROUTINE = "{0}"
 
 
-_ROUTINE = frozenset({NoteKind.ROUTINE, NoteKind.CAP_BINDS, NoteKind.AT_LAST_PRICES})
+_ROUTINE = frozenset(
+    {NoteKind.ROUTINE, NoteKind.LEAST_CASH, NoteKind.CAP_BINDS, NoteKind.AT_LAST_PRICES}
+)
 
 
 class Note(NamedTuple):

@@ -2,6 +2,11 @@
 
 from enum import StrEnum
 
+#: The name of the asset that a mandate's ``[cash]`` table adds.
+CASH = "cash"
+#: What results call the objective of a strategy that holds a point of the frontier.
+FRONTIER_POINT = "frontier-point"
+
 
 class Objective(StrEnum):
     MAX_RATIO = "max-ratio"

@@ -6,6 +6,7 @@ from dataclasses import replace
 from portopt._events import EventKind
 from portopt._notes import Note
 from portopt._vocabulary import Origin, Status
+from portopt.api._promises import beyond_belief
 from portopt.engine._rebalance import Rebalance
 from portopt.engine._study import Study
 from portopt.mandate._rule import show
@@ -55,7 +56,7 @@ def label_day(
         as_of=plan.panel.label(plan.panel.rows - 1),
         model=plan.label,
         confidence=plan.goal.confidence,
-        objective=str(plan.goal.objective) if plan.given is None else None,
+        objective=plan.strategy._aim if plan.given is None else None,
         expected_return=horizon * risk.expected_return - min(horizon * day.daily_cost, day.cost),
         **scaled,
         ratio=excess / risk.var if risk.var > ZERO else None,
@@ -130,6 +131,7 @@ def alerts(study: Study, rebalance: Rebalance) -> list[str]:
     if waiting and any(limit.breached for limit in limits):
         remedy = ' With on_breach = "reduce", a VaR over its cap is cut at once.'
         found.append(f"A breach waits for the next rebalance.{'' if plan.reduces else remedy}")
+    found += beyond_belief(plan, [day])
     # Orders say this themselves.
     unpriced = ~plan.panel.priced[-1] & (day.weights > 0)
     if plan.position is None and study.value is None and unpriced.any():

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from portopt._errors import InputError
+from portopt._vocabulary import CASH
 from portopt.api._reader import Reader, with_column
 from portopt.data import CurrencyError, Holdings, MarketData, RiskFree, read_risk_free
 from portopt.engine._panel import MIN_ROWS, Panel
@@ -35,13 +36,16 @@ def offered_market(
 
 
 def with_others(
-    reader: Reader, market: MarketData, portfolios: list[Holdings], known: Known
+    reader: Reader, market: MarketData, portfolios: list[Holdings], known: Known, cash: bool
 ) -> tuple[MarketData, list[str]]:
-    """Add the assets that are held or compared with, but not on offer. Return warnings too."""
+    """Add the assets that are held or compared with, but not on offer, and then any ``cash``.
+
+    Return warnings too.
+    """
     needed = [name for x in portfolios for name in x.amounts.index[x.amounts > 0]]
     warnings = []
     for name in dict.fromkeys((*known.owned, *needed, *known.watched)):
-        if name in market.returns.columns:
+        if name in market.returns.columns or (cash and name == CASH):
             continue
         try:
             market = with_column(market, name, reader.market([name]))
@@ -57,7 +61,17 @@ def with_others(
                 )
             elif name in needed:
                 raise InputError(f"{error} If it is cash, call it 'cash'.") from None
-    return market, warnings
+    return _with_cash(market) if cash else market, warnings
+
+
+def _with_cash(market: MarketData) -> MarketData:
+    """Add a column for cash. It has no data: the panel fills in the risk-free rate."""
+    if CASH in market.returns.columns:
+        raise InputError(
+            f"The data has a column {CASH!r}, and the mandate's [cash] adds an asset of that name. "
+            "Rename the column, or leave it out with --assets."
+        )
+    return with_column(market, CASH, None)
 
 
 def panel_of(
@@ -77,8 +91,9 @@ def panel_of(
 
     def make() -> tuple[Panel, RiskFree, Any]:
         rate = read_risk_free(strategy.risk_free, market)
-        barred = market.returns.columns.tolist()[len(offered) :]
-        panel = Panel(market, rate.rates, window, strategy.min_history, barred)
+        names = market.returns.columns.tolist()
+        cash = names.index(CASH) if strategy._holds_cash else None
+        panel = Panel(market, rate.rates, window, strategy.min_history, names[len(offered) :], cash)
         return panel, rate, (market, strategy)  # kept, so that the key's ids stay theirs
 
     return reader.once((id(market), id(strategy.risk_free), window, strategy.min_history), make)[:2]

@@ -50,12 +50,12 @@ def as_weights(
     return weights[weights.index.isin(portfolio.amounts.index)], position
 
 
-def notes_on(portfolios: Mapping[str, Holdings]) -> tuple[str, ...]:
+def notes_on(portfolios: Mapping[str, Holdings], holds_cash: bool) -> tuple[str, ...]:
     """Say how each portfolio, known by its option, became weights."""
     notes = []
     for option, portfolio in portfolios.items():
         role = "portfolio" if option == "weights" else option
-        if portfolio.cash:
+        if portfolio.cash and not (holds_cash and option == "weights"):
             notes.append(f"The {role} holds cash, which earns nothing and is not in its weights.")
         if portfolio.kind == "quantities":
             notes.append(f"The {role}'s units are valued at the data's last prices.")
@@ -66,12 +66,19 @@ def aligned(weights: pd.Series, panel: Panel) -> Array:
     return weights.reindex(panel.assets, fill_value=0.0).to_numpy()
 
 
+def _with_cash(weights: Array, panel: Panel) -> Array:
+    """Put what the weights leave of 1 in the panel's cash, if it has any."""
+    return weights + panel.is_cash * (1 - weights.sum(axis=-1, keepdims=True)).round(12).clip(0)
+
+
 def by_row(weights: pd.Series | pd.DataFrame, panel: Panel) -> Array:
     """Return the weights in force on each row and the one beyond; NaN before the first."""
     if weights.ndim == 1:
-        return np.broadcast_to(aligned(weights, panel), (panel.rows + 1, len(panel.assets)))
+        return np.broadcast_to(
+            _with_cash(aligned(weights, panel), panel), (panel.rows + 1, len(panel.assets))
+        )
     if panel.dates is None:
         raise InputError("Dated weights need dated prices. Add a date column to the data.")
-    table = weights.reindex(columns=panel.assets, fill_value=0.0).to_numpy()
+    table = _with_cash(weights.reindex(columns=panel.assets, fill_value=0.0).to_numpy(), panel)
     latest = np.searchsorted(weights.index.to_numpy(), panel.days(), side="right") - 1
     return np.where(latest[:, None] >= 0, table[latest], np.nan)

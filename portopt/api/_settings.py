@@ -18,7 +18,7 @@ def settings_of(plan: Plan, offered: Sequence[str], rate: str) -> dict[str, Any]
     return {name: _shown(getattr(strategy, name)) for name in OPTIONS} | {
         "model": [plan.label],
         "confidence": [strategy.confidence],
-        "objective": str(strategy.objective) if plan.given is None else None,
+        "objective": strategy._aim if plan.given is None else None,
         **{name: strategy._limit(name) for name in SHARED_LIMITS},
         "risk_free": rate,
         "benchmark": plan.benchmark_name,

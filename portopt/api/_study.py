@@ -52,14 +52,14 @@ def study_of(
     sources = {"weights": given, "reference": reference, "benchmark": benchmark}
     fixed = {role: x for role, x in sources.items() if isinstance(x, Holdings)}
     portfolios = [*fixed.values(), *([] if holdings is None else [holdings])]
-    market, warnings = with_others(reader, market, portfolios, known)
+    market, warnings = with_others(reader, market, portfolios, known, strategy._holds_cash)
     if isinstance(benchmark, MarketData):
         market = with_column(market, BENCHMARK_COLUMN, benchmark)
     if until is not None:
         market = market.until(until)
     panel, rate = panel_of(reader, market, strategy, offered)
     data_notes = [*market.notes, *rate.notes, *(note for x in portfolios for note in x.notes)]
-    data_notes += notes_on(fixed)
+    data_notes += notes_on(fixed, strategy._holds_cash)
 
     buffer = 0.0 if strategy.mandate is None else strategy.mandate.cash_buffer
     # The strategy holds what its files held from here on, so that it compares by value.
@@ -73,6 +73,7 @@ def study_of(
         position = position_of(holdings, market, request.value, request.flow, buffer)
         rules = Rulebook.compile(strategy.mandate, panel.assets, securities=market.securities)
         position = with_unsellable(position, rules)
+        position = position.with_cash(panel.is_cash) if strategy._holds_cash else position
         value = position.invested or value
 
     # The value of holdings or weights is already net of the buffer.
@@ -119,7 +120,9 @@ def study_of(
 def _volumes(strategy: Strategy, market: MarketData, panel: Panel) -> Volumes | None:
     if not (keys := strategy.mandate and strategy.mandate._stated("impact", "max_volume_share")):
         return None
-    return Volumes.of(market, panel, np.array(panel.assets) == BENCHMARK_COLUMN, listed(keys))
+    return Volumes.of(
+        market, panel, panel.is_cash | (np.array(panel.assets) == BENCHMARK_COLUMN), listed(keys)
+    )
 
 
 def _model(
@@ -137,7 +140,8 @@ def _model(
 
 
 def _notes(strategy: Strategy, market: MarketData) -> tuple[str, ...]:
-    notes = [_NO_RATE] if strategy.risk_free is None and strategy.weights is None else []
+    needs_rate = strategy.weights is None or strategy._holds_cash
+    notes = [_NO_RATE] if strategy.risk_free is None and needs_rate else []
     if not market.daily:
         notes.append(
             f"The data has {market.periods_per_year} rows a year, so a day here means one row, "

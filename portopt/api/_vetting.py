@@ -1,6 +1,7 @@
 """Checks that a strategy's rules and views fit the assets that it runs on."""
 
 from portopt._errors import InputError
+from portopt._vocabulary import CASH
 from portopt._wording import listed
 from portopt.api._reader import Reader
 from portopt.data import MarketData
@@ -24,7 +25,11 @@ def vetted(reader: Reader, strategy: Strategy, market: MarketData, known: Known)
         return []
     check_columns(mandate, offered, market.securities)
     try:
-        check_names(mandate, names, set(market.securities or ()).union(*known.offered.values()))
+        check_names(
+            mandate,
+            [*names, *[CASH] * strategy._holds_cash],
+            set(market.securities or ()).union(*known.offered.values()),
+        )
     except InputError as error:
         if strategy.weights is None:
             raise

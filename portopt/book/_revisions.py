@@ -87,7 +87,8 @@ def fingerprints(panel: Panel, rows: range) -> list[str]:
     """Return, for each row, a hash of the asset names and of the dates and returns before it."""
     assert panel.dates is not None
     days = panel.dates.astype("M8[D]").astype(np.int64)
-    table = np.column_stack((days, np.rint(panel.returns * 1e8).astype(np.int64))).astype("<i8")
+    returns = panel.returns[:, ~panel.is_cash]  # the rate is a setting, and may change
+    table = np.column_stack((days, np.rint(returns * 1e8).astype(np.int64))).astype("<i8")
     digest = hashlib.sha256("\n".join(panel.assets).encode())
     digest.update(table[: rows.start - 1].tobytes())
     hashes = []

@@ -50,6 +50,8 @@ class AdjustedForecast:
         calibration: Calibration,
         position: Position | None,
     ) -> None:
+        if position is not None and plan.panel.cash is not None:
+            position = position._replace(is_cash=plan.panel.is_cash)
         self.plan, self.row, self.position = plan, row, position
         self.rate = plan.panel.rates.item(row - 1)
         self.multiple = calibration.multiple
@@ -122,9 +124,10 @@ class AdjustedForecast:
         sources = np.where(modelled, modelled.cumsum() - 1, -1)[mask]
         loadings, factors = np.zeros((len(sources), 2)), np.zeros((2, len(mean)))
         shift, outside = np.zeros(len(sources)), sources < 0
+        if (proxied := self.proxied(mask)).any():
+            loadings[proxied[mask], 0], factors[0] = self._proxies(proxied)
         if outside.any():
-            loadings[outside, 0], factors[0] = self._proxies(mask & ~modelled)
-            # Such an asset is expected to earn the risk-free rate, and no more.
+            # Such an asset, like cash, is expected to earn the risk-free rate and no more.
             shift[outside] = self.rate - loadings[outside, 0] * (factors[0] @ mean)
         if relative_to is not None:
             loadings[:, 1], factors[1] = -1.0, self.universe.narrow(relative_to)
@@ -132,6 +135,10 @@ class AdjustedForecast:
 
     def covering(self, weights: Array) -> Scope:
         return self.scope(self.plan.offered[self.row] | (weights > 0), float(weights.sum()))
+
+    def proxied(self, mask: Mask) -> Mask:
+        """Return those of the assets that have risk, and that the model does not cover."""
+        return mask & ~self.universe.mask & ~self.plan.panel.is_cash
 
     def _proxies(self, unmodelled: Mask) -> tuple[Array, Array]:
         if (key := unmodelled.tobytes()) not in self._loadings:
@@ -145,10 +152,10 @@ class AdjustedForecast:
     def _exposure(self, weights: Array) -> Array:
         """Return the weights whose past returns stand for those that VaR is about."""
         universe, relative_to = self.universe, self.plan.relative_to
-        if not universe.whole and (unmodelled := (weights > 0) & ~universe.mask).any():
+        if not universe.whole and (unmodelled := self.proxied(weights > 0)).any():
             multiples, rest = self._proxies(unmodelled)
             by_proxy = rest * multiples.dot(weights[unmodelled])
-            weights = universe.widen(universe.narrow(weights) + by_proxy)
+            weights = weights * ~unmodelled + universe.widen(by_proxy)
         return weights if relative_to is None else weights - relative_to
 
     def volatility(self, weights: Array) -> float:

@@ -1,11 +1,13 @@
 """A day's choice under a cap on calibrated VaR, with no more trading than pays for itself."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from estimators._base import Array
+from portopt._errors import InfeasibleError, NotFoundError
 from portopt._notes import NoteKind
 from portopt.engine._cap import CapSearch
 from portopt.mandate._rule import TOLERANCE, Portfolio
@@ -49,6 +51,15 @@ class CappedChoice:
 
     def best(self, still: Array | None) -> Solution:
         """Return the objective's choice under both caps, from the portfolio ``still`` held."""
+        if self.choice.goal.point and self.choice.goal.point < 1:
+            # This cap ends the frontier, and the point lies a share of the way to that end.
+            top = self.max_return().weights
+            if self.calibrated(top) <= self.cap:
+                end = self.choice.solver.var(top) + 1e-12
+                with suppress(InfeasibleError, NotFoundError):
+                    found = self.choice.under(min(end, self.choice.cap or end))
+                    if self.calibrated(found.weights) <= self.cap:
+                        return found
         search = CapSearch(self.choice, self.choice.under, self.calibrated)
         if still is None:
             return search.run(self.cap, self.cap, None)

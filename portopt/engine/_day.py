@@ -108,6 +108,11 @@ class Day(NamedTuple):
         return self._replace(weights=self.weights[assets], target=target)
 
     @property
+    def promise(self) -> float:
+        """The expected return, net of the day's share of costs."""
+        return self.risk.expected_return - self.daily_cost
+
+    @property
     def story(self) -> str:
         """The day's events in words."""
         return " ".join(map(str, self.events))

@@ -29,7 +29,8 @@ _MONTHS_IN: dict[str, int] = {Schedule.MONTHLY: 1, Schedule.QUARTERLY: 3, Schedu
 class Panel:
     """``returns`` (T, N) counts a day without a price as no move; ``rates`` (T,) are per period.
 
-    Assets that are ``barred`` may be held and sold, but not bought.
+    Assets that are ``barred`` may be held and sold, but not bought. The column ``cash`` earns the
+    rate that was known at the close before; it is never `eligible`, as no model covers it.
     """
 
     def __init__(
@@ -39,8 +40,13 @@ class Panel:
         window: int | None = None,
         min_history: int = MIN_HISTORY,
         barred: Collection[str] = (),
+        cash: int | None = None,
     ) -> None:
         values = np.array(market.returns.to_numpy(), dtype=np.float64, order="C")
+        self.cash = cash
+        self.is_cash = np.arange(values.shape[1]) == cash
+        if cash is not None:
+            values[:, cash] = np.append(rates[0], rates[:-1])
         self.priced = ~np.isnan(values)
         priced = bool(self.priced.all())
         self.returns = read_only(values if priced else np.where(self.priced, values, 0.0))
@@ -50,7 +56,7 @@ class Panel:
             np.isin(self.assets, list(barred)) if barred else np.zeros(len(self.assets), bool)
         )
         #: Whether a trading halt hides an asset's risk, as of each row; shape (T + 1, N).
-        self.halted = halted(values, window)
+        self.halted = halted(values, window) & ~self.is_cash
         #: Whether every asset trades on every row.
         self.complete = priced and not self.halted.any()
         self.dates = self.index.to_numpy() if isinstance(self.index, pd.DatetimeIndex) else None

@@ -36,7 +36,7 @@ class Plan:
     Attributes
     ----------
     given : ndarray, shape (T + 1, N), optional
-        Weights to hold on each row, in place of optimising. What they leave of 1 is cash, which
+        Weights to hold on each row, in place of optimising. What they leave of 1 is cash that
         earns nothing; likewise for a reference and a benchmark.
     position : Position, optional
         What a real fund holds. It replaces the drifted portfolio on the row beyond the data.
@@ -64,12 +64,13 @@ class Plan:
 
     @cached_property
     def goal(self) -> Goal:
-        strategy = self.strategy
+        strategy, point = self.strategy, self.strategy.frontier_point
         return Goal(
             strategy.confidence,
-            Objective(strategy.objective),
+            Objective(strategy.objective if point is None else Objective.MIN_VAR),
             from_mean=strategy.var_from == Origin.MEAN,
             exact=strategy.exact,
+            point=point,
         )
 
     @cached_property
@@ -128,6 +129,8 @@ class Plan:
         """Return the turnover and the cost of reaching ``weights``. A first portfolio has none."""
         if position is None:
             return 0.0, 0.0
+        if self.panel.cash is not None:
+            position = position._replace(is_cash=self.panel.is_cash)
         cash = 0.0 if self.given is None else 1 - float(weights.sum())
         return position.turnover(weights, cash), sum(self.costs(position, weights))
 
@@ -144,7 +147,7 @@ class Plan:
     @cached_property
     def offered(self) -> Mask:
         """Whether each asset may be chosen on each row, shape (T + 1, N)."""
-        eligible = self.panel.eligible
+        eligible = self.panel.eligible | self.panel.is_cash
         return eligible if self.given is None else eligible | (self.given > 0)
 
     @cached_property
@@ -153,7 +156,7 @@ class Plan:
 
         All share one window, so a given asset that is very young is left to a cautious proxy.
         """
-        panel, covered = self.panel, self.offered
+        panel, covered = self.panel, self.offered & ~self.panel.is_cash
         if self.given is not None and not panel.complete:
             young = np.arange(panel.rows + 1)[:, None] - panel.first < _YOUNG_ROWS
             young &= ~panel.eligible & panel.eligible.any(axis=1, keepdims=True)

@@ -132,7 +132,7 @@ class Problem:
             raise NotFoundError(
                 f"The cap on calibrated VaR is {percent(cap)} a day (max_calibrated_var), and the "
                 f"minimum-VaR portfolio found has {percent(self.calibrated_var(found.weights))}. "
-                "Raise the cap, loosen the other rules, or add a cash-like asset."
+                f"{choice.remedy}"
             )
         return Answer(self, found, choice)
 

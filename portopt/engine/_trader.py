@@ -194,7 +194,7 @@ class Trader:
     def _kept(self, problem: Problem) -> Events:
         assets, universe = problem.scope.assets, problem.adjusted.universe
         same = assets.key == universe.key
-        names = "" if same else self.plan.panel.named(assets.mask & ~universe.mask)
+        names = "" if same else self.plan.panel.named(problem.adjusted.proxied(assets.mask))
         return (Event(EventKind.KEPT, names, _UNMODELLED),) if names else ()
 
     def _answer(self, problem: Problem) -> tuple[Answer, Events]:

@@ -35,6 +35,8 @@ class Constraints:
         Daily return lost whatever x is, on selling the assets that have left the universe.
     penalty_rate : float
         How much risk one unit of ``cost`` counts as; see ``cost_penalty``.
+    cash : int, optional
+        The place of cash among the assets. The limits on holdings pass it over.
     max_assets, min_position
         Limits on the holdings. They are not linear, so only a solver made for them keeps them.
     """
@@ -54,6 +56,7 @@ class Constraints:
     tilt: Array | None = None
     impact: Array | None = None
     floor: tuple[Array, float] | None = None
+    cash: int | None = None
 
     @classmethod
     def long_only(cls, assets: int) -> "Constraints":

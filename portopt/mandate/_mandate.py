@@ -8,6 +8,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from portopt._errors import InputError, suggest
 from portopt._toml import read_toml
+from portopt._vocabulary import CASH
 
 
 def _number(value: Any) -> Any:
@@ -137,6 +138,9 @@ class Mandate(_Section):
         Cap on the number of assets held.
     min_position : float, optional
         Least weight of each asset that is held at all.
+    cash : mapping, optional
+        For example ``{"min": 0.02, "max": 0.8}``, or ``{}`` for any amount. The fund may then hold
+        the asset "cash", which earns the risk-free rate. Without it the fund is fully invested.
     cash_buffer : float
         Share of the value that orders leave in cash. Weights are shares of the rest.
     min_trade : float
@@ -169,12 +173,20 @@ class Mandate(_Section):
     impact: Annotated[_Finite, Field(ge=0, le=10), _not_percent("it is a factor, such as 1")] = 0.0
     max_volume_share: Annotated[_Number, Field(gt=0, le=1)] | None = None
     run: dict[str, Any] = {}
+    cash: _Bounds | None = None
 
     def __init__(self, /, **rules: Any) -> None:
         try:
             super().__init__(**rules)
         except ValidationError as error:
             raise InputError(" ".join(map(_explain, error.errors()))) from None
+        if self.cash is not None and self.cash_buffer:
+            raise InputError(
+                "cash_buffer sets money aside from the weights, and [cash] makes them shares of "
+                f"the whole fund. In place of cash_buffer, write min = {self.cash_buffer} there."
+            )
+        if self.cash is not None and CASH in self.assets:
+            raise InputError("Move the min and max of [assets.cash] to [cash]. It trades freely.")
         for section in ("groups", "exposures"):
             for name, rule in getattr(self, section).items():
                 if rule.min is None and rule.max is None:
@@ -213,7 +225,7 @@ def _explain(problem: Any) -> str:
     place = problem["loc"]
     key = ".".join(map(str, place))
     if problem["type"] == "extra_forbidden":
-        known = (_SECTIONS[place[0]] if len(place) > 1 else Mandate).model_fields
+        known = (_SECTIONS.get(place[0], _Bounds) if len(place) > 1 else Mandate).model_fields
         quoting = ' Put a name with a dot in quotes: [assets."BRK.B"].'
         hint = quoting if len(place) > 1 and isinstance(problem["input"], dict) else ""
         return f"Unknown mandate key {key!r}. {suggest(place[-1], known)}{hint}"

@@ -38,6 +38,8 @@ class Portfolio(NamedTuple):
     calibrated_var: float | None = None
     expected_return: float | None = None
     participation: Array | None = None
+    #: What orders leave in cash, where that is not among the weights; by default the rest of 1.
+    cash: float | None = None
 
 
 class Limit(NamedTuple):

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from estimators._base import Array
+from portopt._vocabulary import CASH
 from portopt.mandate import _rules as rules
 from portopt.mandate._constraints import Constraints
 from portopt.mandate._groups import Group, groups_of
@@ -27,7 +28,10 @@ _R = TypeVar("_R", bound=Rule)
 
 @dataclass(frozen=True, eq=False)
 class Rulebook:
-    """``lots`` (N,) are the units that trade together, and ``min_trade`` is money."""
+    """``lots`` (N,) are the units that trade together, and ``min_trade`` is money.
+
+    ``cash`` is the place among the assets of the cash that the mandate allows.
+    """
 
     names: tuple[str, ...]
     rules: tuple[Rule, ...]
@@ -35,6 +39,7 @@ class Rulebook:
     lots: Array
     min_trade: float = 0.0
     groups: tuple[Group, ...] = ()
+    cash: int | None = None
 
     @classmethod
     def compile(
@@ -58,20 +63,21 @@ class Rulebook:
 
             mandate = Mandate()
 
+        cash = names.index(CASH) if mandate.cash is not None and CASH in names else None
+
         def each(key: str) -> Array:
             """An asset's own entry wins, then the securities table, then the general key."""
             sources = mandate.assets, securities or {}
             found = ([getattr(x.get(name), key, None) for x in sources] for name in names)
             general = getattr(mandate, key)
-            return np.array(
-                [next((x for x in own if x is not None), general) for own in found], float
-            )
+            values = [next((x for x in own if x is not None), general) for own in found]
+            return np.where(np.arange(len(names)) == cash, 0.0, values)  # cash trades freely
 
         taxes, fees = (x if x.any() else None for x in (each("buy_tax_bps") / 1e4, each("min_fee")))
         costs = CostModel(each("cost_bps") / 1e4, mandate.holding_days, taxes, fees, mandate.impact)
         groups = groups_of(mandate, names, securities)
-        found = (*_rules(mandate, names, groups), *of_forecast)
-        return cls(names, found, costs, each("lot"), mandate.min_trade, groups)
+        found = (*_rules(mandate, names, groups, cash), *of_forecast)
+        return cls(names, found, costs, each("lot"), mandate.min_trade, groups, cash)
 
     @property
     def assets(self) -> int:
@@ -115,7 +121,7 @@ class Rulebook:
     @cached_property
     def static(self) -> Constraints:
         """The constraints that depend on neither the position nor the forecast."""
-        limits = Constraints.long_only(self.assets)
+        limits = replace(Constraints.long_only(self.assets), cash=self.cash)
         for rule in self.rules:
             limits = rule.constrain(limits, None, None) if rule.static else limits
         return limits
@@ -167,8 +173,12 @@ class Rulebook:
         return max([1.0, *scales]), others
 
 
-def _rules(mandate: "Mandate", assets: tuple[str, ...], groups: Sequence[Group]) -> Iterator[Rule]:
-    places, waived = {name: at for at, name in enumerate(assets)}, []
+def _rules(
+    mandate: "Mandate", assets: tuple[str, ...], groups: Sequence[Group], cash: int | None
+) -> Iterator[Rule]:
+    places, waived = {name: at for at, name in enumerate(assets) if at != cash}, []
+    # Orders have no cash among their assets, so their rules measure what the weights leave.
+    apart = mandate.cash is not None and cash is None
 
     def row(loadings: Mapping[str, float]) -> Array:
         return np.array([loadings.get(name, 0.0) for name in assets])
@@ -190,17 +200,27 @@ def _rules(mandate: "Mandate", assets: tuple[str, ...], groups: Sequence[Group])
                 yield rules.WeightBound(*bound, at=np.array([places[name]]), assets=assets)
             elif floor and limit:
                 waived.append(rules.Waived(*bound, row=row({})))
+        if (limit := getattr(mandate.cash, side, None)) is not None:
+            marks = row({CASH: 1.0})
+            if apart:
+                yield rules.WeightedSum(limit, f"cash.{side}", CASH, floor, row=marks, on_cash=1.0)
+            else:
+                at = np.flatnonzero(marks)
+                yield rules.WeightBound(limit, f"cash.{side}", CASH, floor, at=at, assets=assets)
         for group in groups:
             if (limit := getattr(group, side)) is not None:
                 key, name = f"groups.{group.name}.{side}", f"group {group.name}"
-                yield rules.WeightedSum(limit, key, name, floor, row=group.members * 1.0)
+                named = getattr(mandate.groups.get(group.name), "assets", None) or ()
+                marks, on_cash = group.members * 1.0, float(apart and CASH in named)
+                yield rules.WeightedSum(limit, key, name, floor, row=marks, on_cash=on_cash)
         for name, limit in stated(mandate.exposures, side).items():
-            loadings = row(mandate.exposures[name].loadings)
-            yield rules.Exposure(limit, f"exposures.{name}.{side}", name, floor, row=loadings)
+            key, loadings = f"exposures.{name}.{side}", mandate.exposures[name].loadings
+            on_cash = apart * loadings.get(CASH, 0.0)
+            yield rules.Exposure(limit, key, name, floor, row=row(loadings), on_cash=on_cash)
     if mandate.max_assets is not None:
-        yield rules.MaxAssets(mandate.max_assets)
+        yield rules.MaxAssets(mandate.max_assets, cash=cash)
     if mandate.min_position:
-        yield rules.MinPosition(mandate.min_position, assets=assets)
+        yield rules.MinPosition(mandate.min_position, assets=assets, cash=cash)
     yield from waived
     if mandate.max_turnover is not None:
         yield rules.MaxTurnover(mandate.max_turnover)

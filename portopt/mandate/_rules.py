@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from estimators._base import Array, Index
+from estimators._base import Array, Index, Mask
 from portopt._wording import counted, percent
 from portopt.mandate._constraints import Constraints
 from portopt.mandate._rule import TOLERANCE, Kind, LinearRule, Portfolio, Rule
@@ -51,9 +51,13 @@ class WeightBound(LinearRule):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class WeightedSum(LinearRule):
-    """A limit on ``row @ weights``, such as a group's weight."""
+    """A limit on ``row @ weights``, such as a group's weight.
+
+    Orders have no cash among their assets, so there ``on_cash`` is its coefficient.
+    """
 
     row: Array
+    on_cash: float = 0.0
 
     @cached_property
     def scale(self) -> float:
@@ -65,14 +69,18 @@ class WeightedSum(LinearRule):
         return 1e-6 * self.scale
 
     def value(self, portfolio: Portfolio) -> float:
-        return self.row.dot(portfolio.weights)
+        weights, cash = portfolio.weights, portfolio.cash
+        if not self.on_cash:
+            return self.row.dot(weights)
+        return self.row.dot(weights) + self.on_cash * (1 - weights.sum() if cash is None else cash)
 
     def subject(self, portfolio: Portfolio) -> str:
         return self.name
 
     def constrain(self, limits: Constraints, *_: object) -> Constraints:
         ends = (self.limit, np.inf) if self.at_least else (-np.inf, self.limit)
-        return limits.with_rows(self.row / self.scale, *(end / self.scale for end in ends))
+        row, ends = self.row - self.on_cash, (ends[0] - self.on_cash, ends[1] - self.on_cash)
+        return limits.with_rows(row / self.scale, *(end / self.scale for end in ends))
 
     def coefficients(self, limits: Constraints, mean: Array) -> Array:
         return limits.pad(self.row)
@@ -108,11 +116,18 @@ class MaxTurnover(LinearRule):
             return limits
         if limits.held is None:
             limits = limits.with_trading(position.weights)
-        most = self.applied(position.least_turnover()).limit + position.uncounted() - position.sold
-        return limits.with_rows(self.coefficients(limits), -np.inf, max(most, 0.0))
+        cap, traded = self.applied(position.least_turnover()).limit, self.coefficients(limits)
+        most = cap + position.uncounted() - position.sold
+        limits = limits.with_rows(traded, -np.inf, max(most, 0.0))
+        if not (side := position.flow_side):
+            return limits
+        # The trades against the flow are half of all trades, less the net of those with it.
+        signed = side * traded[limits.assets :]
+        most = 2 * cap - signed.dot(position.weights) - (1 + side) * position.sold
+        return limits.with_rows(traded - limits.pad(signed), -np.inf, most)
 
     def coefficients(self, limits: Constraints, mean: Array | None = None) -> Array:
-        return np.repeat([0.0, 1.0], limits.assets)
+        return np.append(np.zeros(limits.assets), np.arange(limits.assets) != limits.cash)
 
     def reach(self, value: float) -> str:
         return f"The least turnover that would do is {percent(value)}."
@@ -141,14 +156,19 @@ class MinReturn(LinearRule):
         return f"{self.name} at least {percent(self.limit)} a day ({self.key})"
 
 
+def _holdings(portfolio: Portfolio, cash: int | None) -> Mask:
+    return (portfolio.weights > TOLERANCE) & (np.arange(len(portfolio.weights)) != cash)
+
+
 @dataclass(frozen=True, eq=False)
 class MaxAssets(Rule):
     key: str = "max_assets"
     name: str = "the number of holdings"
+    cash: int | None = None
     kind, unit = Kind.CARDINALITY, "count"
 
     def value(self, portfolio: Portfolio) -> float:
-        return int(np.count_nonzero(portfolio.weights > TOLERANCE))
+        return int(np.count_nonzero(_holdings(portfolio, self.cash)))
 
     def subject(self, portfolio: Portfolio) -> str:
         return "assets held"
@@ -165,11 +185,12 @@ class MinPosition(Rule):
     assets: tuple[str, ...]
     key: str = "min_position"
     name: str = "each holding"
+    cash: int | None = None
     at_least: bool = True
     kind = Kind.CARDINALITY
 
     def value(self, portfolio: Portfolio) -> float | None:
-        return min(portfolio.weights[portfolio.weights > TOLERANCE].tolist(), default=None)
+        return min(portfolio.weights[_holdings(portfolio, self.cash)].tolist(), default=None)
 
     def subject(self, portfolio: Portfolio) -> str:
         return self.assets[(portfolio.weights == self.value(portfolio)).argmax()]

@@ -185,7 +185,8 @@ def solve(
     for row in rows:
         # A hair of the tolerance lets a portfolio that stands exactly on a limit stay there.
         room = (row.allowed + allowance(row.limit) / 100 - row.value(effects)) / row.scale
-        coefficients = row.coefficients[owner] * matrix[row.effect] / row.scale
+        spent = row.on_spent * matrix[Effect.SPENT]
+        coefficients = (row.coefficients[owner] * matrix[row.effect] + spent) / row.scale
         most = max(-room, 0.0) + (len(base) if row.effect == Effect.HELD else 2)
         excess = () if strict else ((_excess_column(program, row, most, whole), -1),)
         program.add_rows(coefficients, -np.inf, _SCALE * room, *excess)

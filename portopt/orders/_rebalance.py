@@ -36,30 +36,40 @@ def trading_for(rebalance: Rebalance, study: Study) -> Trading | None:
     """Orders start from the holdings given, else from a book's portfolio, else from cash."""
     problem, adjusted, value, flow = rebalance.problem, rebalance.adjusted, study.value, study.flow
     plan, position = adjusted.plan, adjusted.position
+    is_cash = plan.panel.is_cash
     if plan.position is None and (position is not None or value or flow):
         buffer = getattr(plan.strategy.mandate, "cash_buffer", 0.0)
         shares = pd.Series(0.0 if position is None else position.weights, plan.panel.assets)
-        held = Holdings("weights", shares * (1 - buffer))
+        held = Holdings("weights", shares[~is_cash] * (1 - buffer))
         position = position_of(held, study.market, value, flow, buffer)
+        position = position.with_cash(is_cash) if is_cash.any() else position
     if position is None:
         return None
-    shown = Subset(plan.panel, np.array(plan.panel.assets) != BENCHMARK_COLUMN)
+    shown = Subset(plan.panel, (np.array(plan.panel.assets) != BENCHMARK_COLUMN) & ~is_cash)
     rules = plan.rules_for(shown)
     if problem.position is None:  # the cap applies once something is held
         rules = rules.only(rule for rule in rules.rules if not isinstance(rule, MaxTurnover))
 
+    def whole(weights: Array, cost: float = 0.0) -> Array:
+        """Cash gets no order: it is what the orders leave."""
+        return shown.widen(weights) + is_cash * max(1 - weights.sum() - cost, 0.0)
+
     def measure(figure: Callable[[Array], float], slopes: Callable[[Array], Array]) -> Measure:
-        return lambda x: (figure(shown.widen(x)), shown.narrow(slopes(shown.widen(x))))
+        def at(weights: Array) -> tuple[float, Array]:
+            gradient = slopes(whole(weights))
+            return figure(whole(weights)), shown.narrow(gradient) - gradient.dot(is_cash)
+
+        return at
 
     risks = {
         MaxVar.key: measure(lambda weights: adjusted.risk(weights).var, adjusted.slopes),
         MaxCalibratedVar.key: measure(adjusted.capped_var, adjusted.capped_var_slopes),
     }
     target = position.weights if _stands(rebalance, position) else rebalance.day.weights
-    own = position.among(shown.mask, plan.rules.costs)
+    own = position.without_cash().among(shown.mask, plan.rules.costs)
     orders = make_orders(shown.narrow(target), own, rules, risks, problem.least_turnover)
 
-    weights = shown.widen(orders.weights)
+    weights = whole(orders.weights, orders.cost)
     scope = adjusted.covering(weights)
     risk = adjusted.risk(weights, scope)
     after = problem.portfolio(scope.assets.narrow(weights), risk, orders.turnover, orders.cost)

@@ -51,6 +51,8 @@ class Row:
     coefficients: Array
     allowed: float
     offset: float = 0.0
+    #: What each unit that is spent adds, for a rule on the cash that is left.
+    on_spent: float = 0.0
 
     @cached_property
     def scale(self) -> float:
@@ -65,7 +67,8 @@ class Row:
         return self.allowed - self.limit > allowance(self.limit)
 
     def value(self, effects: Array) -> float:
-        return float(self.coefficients @ effects[self.effect]) - self.offset
+        spent = self.on_spent and self.on_spent * float(effects[Effect.SPENT].sum())
+        return float(self.coefficients @ effects[self.effect]) + spent - self.offset
 
     def tangent(self, measure: Measure, weights: Array) -> tuple[float, "Row"]:
         """Return the risk of ``weights``, and the row that agrees with it near them."""
@@ -128,7 +131,9 @@ class Rules:
 
         for rule in rulebook.enforced.rules:
             if isinstance(rule, kinds.WeightedSum):
-                row(rule, Effect.POSITION, rule.row)
+                on_cash = rule.sign * rule.on_cash
+                row(rule, Effect.POSITION, rule.row, -on_cash * lots.position.idle)
+                rows[-1] = replace(rows[-1], on_spent=-on_cash)
             elif isinstance(rule, kinds.MaxTurnover):
                 row(rule, Effect.TRADED, ones, lots.position.uncounted())
             elif isinstance(rule, kinds.MaxAssets):
@@ -145,7 +150,7 @@ class Rules:
 
     def misses(self, effects: Array) -> list[Miss]:
         weights = effects[Effect.POSITION]
-        after = Portfolio(weights, self.lots.turnover(effects))
+        after = Portfolio(weights, self.lots.turnover(effects), cash=self.lots.spare(effects))
         misses = [row.miss(row.rule.value(after) or 0.0) for row in self.rows]
         misses += [cap.miss(measure(weights)[0]) for cap, measure in self.risks.items()]
         for bound in self.bounds:

@@ -11,7 +11,7 @@ from portopt.position._liquidity import Liquidity
 
 #: Less cash than this, which is left by dividends and rounding, can wait for the next rebalance.
 _SPARE_CASH = 0.01
-_BY_ASSET = ("weights", "frozen", "units", "prices", "stale", "unsellable")
+_BY_ASSET = ("weights", "frozen", "units", "prices", "stale", "unsellable", "is_cash")
 
 
 class Position(NamedTuple):
@@ -37,6 +37,10 @@ class Position(NamedTuple):
         In money: the whole fund after the flow, and its cash before it, which may be negative.
     flow : float
         Money in (plus) or out (minus) beyond what the holdings show.
+    is_cash : ndarray of bool, optional
+        Marks the asset that is cash, for a fund that may hold it. ``idle`` is then only the flow.
+    idle_cash : float
+        The part of ``idle`` that is such a fund's cash, after `without_cash`.
     cash_buffer : float
         The share of ``value`` that is not to be invested.
     valuation : Valuation, optional
@@ -62,6 +66,8 @@ class Position(NamedTuple):
     warnings: tuple[str, ...] = ()
     valuation: Valuation | None = None
     liquidity: Liquidity | None = None
+    is_cash: Mask | None = None
+    idle_cash: float = 0.0
 
     @classmethod
     def of(cls, weights: Array) -> "Position":
@@ -98,6 +104,26 @@ class Position(NamedTuple):
             must_sell=bool((out if self.unsellable is None else out[~self.unsellable]).any()),
         )
 
+    def with_cash(self, is_cash: Mask) -> "Position":
+        """Make a statement's cash the position in that asset. A flow or a debt stays idle."""
+        share = max(self.idle - (self.flow / self.value if self.value else 0.0), 0.0)
+        stale = None if self.stale is None else self.stale & ~is_cash
+        weights, idle = self.weights + share * is_cash, self.idle - share
+        return self._replace(weights=weights, idle=idle, stale=stale, is_cash=is_cash)
+
+    def without_cash(self) -> "Position":
+        """Undo `with_cash`, for the orders, which pay from cash and never trade it."""
+        if self.is_cash is None:
+            return self
+        share, weights = float(self.weights.dot(self.is_cash)), self.weights * ~self.is_cash
+        return self._replace(weights=weights, idle=self.idle + share, idle_cash=share)
+
+    @property
+    def flow_side(self) -> int:
+        """1 if money has come to a fund that may hold cash, -1 if it has left, and otherwise 0."""
+        flow = self.idle - self.idle_cash
+        return 0 if self.is_cash is None or abs(flow) < 1e-12 else int(np.sign(flow))
+
     def no_trade(self) -> Array:
         """Return the full portfolio that keeps the assets that are not frozen in proportion."""
         held = self.weights
@@ -112,12 +138,16 @@ class Position(NamedTuple):
 
         ``cash`` is the share that given weights keep uninvested by choice.
         """
-        return max(abs(self.idle - cash) - abs(cash), 0.0)
+        return max(abs(self.idle - self.idle_cash - cash) - abs(cash), 0.0)
 
     def turnover(self, weights: Array, cash: float = 0.0) -> float:
         """Return all that is bought and sold to reach ``weights``, less the `uncounted`."""
-        traded = sum(np.abs(weights - self.weights).tolist()) + self.sold
-        return max(traded - self.uncounted(cash), 0.0)
+        trades = weights - self.weights
+        trades = trades if self.is_cash is None else trades[~self.is_cash]
+        traded, against = sum(np.abs(trades).tolist()) + self.sold, 0.0
+        if side := self.flow_side:  # a flow that stays in cash is no excuse for other trades
+            against = (traded - side * (float(trades.sum()) - self.sold)) / 2
+        return max(traded - self.uncounted(cash), against, 0.0)
 
     def least_turnover(self) -> float:
         """Return the turnover that forced sales take, which no cap forbids."""

@@ -78,12 +78,55 @@ class Choice:
     def under(self, cap: float | None) -> Solution:
         """Return the objective's choice with ``cap`` in place of the rulebook's cap on VaR."""
         objective = self.goal.objective
+        if self.goal.point:
+            return self._on_frontier(self.goal.point, cap)
         if objective == Objective.MAX_RETURN:
             return self.max_return(cap)
         if objective in RISKS:
             return self._least_risk(objective, cap)
         if objective not in (Objective.MAX_RATIO, Objective.MAX_OMEGA):
             raise _unknown(f"--objective {objective}")
+        if self.limits.cash is None:
+            return self._best_ratio(cap)
+        found = self._diluted(cap)
+        if found.status == Status.NO_EXCESS_RETURN:
+            return found
+        return replace(found, bound=None, notes=(*found.notes, note(NoteKind.LEAST_CASH)))
+
+    def _diluted(self, cap: float | None) -> Solution:
+        """Return the best ratio with the least cash, and more cash only as far as ``cap`` needs.
+
+        Cash lowers the excess return and the risk alike, so a ratio alone cannot say how much.
+        """
+        if (found := self._fully_invested) is not None and self._within(cap, found.weights):
+            return found
+        safe = None
+        if found is not None and cap is not None and not self.solver.convex:
+            safe = self._pull_under(found.weights, cap, self.min_var(cap).weights)
+            if self.goal.objective == Objective.MAX_OMEGA and self._beats_rate(self.earns(safe)):
+                return Solution(safe, Status.BEST_FOUND, None, (note(NoteKind.PULLED),))
+        top = self.max_return(cap, safe)  # at the cap, the highest return is the highest ratio
+        return top if self._beats_rate(self.earns(top.weights)) else self._no_excess(cap)
+
+    @cached_property
+    def _fully_invested(self) -> Solution | None:
+        """The best ratio with the least cash and no cap on VaR, if that beats the rate."""
+        limits, cash = self.limits, self.limits.cash
+        if (x := self.solver.highest(limits, -1.0 * (np.arange(limits.size) == cash))) is None:
+            raise explain(self.rulebook, self.position, self.total_mean)
+        upper = limits.upper.copy()
+        # Where other rules set the least, rounding must not leave them without a portfolio.
+        upper[cash] = (
+            x[cash] + 1e-10 if x[cash] > limits.lower[cash] + 1e-10 else limits.lower[cash]
+        )
+        choice = Choice(
+            self.solver, self.rulebook, self.position, limits=replace(limits, upper=upper)
+        )
+        found = choice._best_ratio(None)
+        return found if self._beats_rate(self.earns(found.weights)) else None
+
+    def _best_ratio(self, cap: float | None) -> Solution:
+        objective = self.goal.objective
         if not (self._beats_rate(self._reachable) or self._beats_rate(self.gain.dot(self.highest))):
             return self._no_excess(cap)
         found = self._max_ratio(cap) if objective == Objective.MAX_RATIO else self._max_omega(cap)
@@ -107,6 +150,10 @@ class Choice:
         if found is not None and self._within(cap, found):
             return self._judge(found, solver.is_optimal(objective, found), objective, cap)
         safe = self.min_var(cap).weights if safe is None else safe
+        if self.limits.cash is not None and not solver.convex and solver.convex_set:
+            # VaR has no slope at a portfolio of cash alone, so a search must start elsewhere.
+            risky = self._pull_under(checked_weights(self.highest, self.limits), cap, safe)
+            safe = max(safe, risky, key=self.earns)
         found = solver.max_return(self.limits, cap, safe)
         weights, optimal = self._settle(found, objective, cap, safe)
         return self._judge(max(weights, safe, key=self.earns), optimal, objective, cap)
@@ -167,6 +214,29 @@ class Choice:
             found = self._capped(self.penalised, objective, cap, self.min_var(cap).weights)
         penalty = note(NoteKind.COST_PENALTY, self._penalty_rate)
         return replace(found, notes=(*found.notes, penalty)) if penalised else found
+
+    def _on_frontier(self, share: float, cap: float | None) -> Solution:
+        """Return the least VaR at that share of the way from its own return to the highest."""
+        top = self.max_return(cap)
+        if share == 1:
+            return replace(top, bound=None)
+        safest, solver = self._least_risk(Objective.MIN_VAR, cap), self.solver
+        low, high = self.earns(safest.weights), self.earns(top.weights)
+        if high - low <= ZERO:
+            return safest
+        target = low + share * (high - low)
+        if solver.convex and solver.convex_set and self.limits.held is None:
+            (weights,) = solver.line(self.limits, np.array([target]))
+            return Solution(weights, Status.OPTIMAL, solver.var(weights))
+        limits = self.limits.with_floor(solver.forecast.mean, target)
+        try:
+            choice = Choice(solver, self.rulebook, self.position, limits=limits)
+            found = choice._least_risk(Objective.MIN_VAR, cap)
+        except (InfeasibleError, NotFoundError):  # a search may miss what the top shows to exist
+            return Solution(top.weights, Status.BEST_FOUND, None, (_UNPROVEN,))
+        if found.status == Status.OPTIMAL and not safest.status == top.status == Status.OPTIMAL:
+            return Solution(found.weights, Status.BEST_FOUND, None, (_UNPROVEN,))
+        return found
 
     def _max_ratio(self, cap: float | None) -> Solution:
         objective = Objective.MAX_RATIO
@@ -347,13 +417,27 @@ class Choice:
             return weights
         return self.solver.pulled_under(cap, weights, safe, 40) if self.solver.convex_set else safe
 
+    @property
+    def remedy(self) -> str:
+        """What to do about a cap on VaR that is out of reach."""
+        position, ways = self.position, ["Raise the cap"]
+        if self.limits.constrained or not self.solver.convex_set:
+            ways.append("loosen the other rules")
+        if self.rulebook.cash is None:
+            ways.append("let the fund hold cash with a [cash] table in the mandate")
+        remedy = f"{', or '.join(ways)}."
+        if position is None or position.stale is None or not position.stale.any():
+            return remedy
+        names = listed(self.rulebook.names[at] for at in np.flatnonzero(position.stale))
+        return f"{names} cannot be traded without a price on the last day: add that first. {remedy}"
+
     def _cap_error(self, cap: float) -> Exception:
         least_risky, limits = self._min_var, self.limits
         least = percent(self.solver.var(least_risky.weights))
         stated = f"The VaR cap is {percent(cap)} a day (max_var)"
         constrained = limits.constrained or not self.solver.convex_set
         scope = " under the other rules" if constrained else ""
-        remedy = f"Raise the cap{', or loosen those' if constrained else ''}."
+        remedy = self.remedy
         proven = least_risky.status == Status.OPTIMAL
         if proven or (least_risky.bound is not None and least_risky.bound > cap):
             reach = least if proven else f"over {percent(least_risky.bound or 0)}"

@@ -37,6 +37,8 @@ class Goal:
     from_mean: bool = False
     exact: float | None = None
     offset: float = 0.0
+    #: A place on the frontier, from 0 to 1, at whose expected return the objective is sought.
+    point: float | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -9,7 +9,7 @@ from itertools import takewhile
 from typing import TYPE_CHECKING, Any, Self
 
 from portopt._errors import InputError
-from portopt._vocabulary import Objective, Origin, Schedule
+from portopt._vocabulary import FRONTIER_POINT, Objective, Origin, Schedule
 from portopt.strategy import _checks as check
 from portopt.strategy._identity import Detail, describe, digest
 from portopt.strategy._option import Role, check_options, documented, option, options_of
@@ -64,6 +64,14 @@ def _confidence(name: str, value: Any) -> float:
 def _band(name: str, value: Any) -> float:
     if not 0 <= (share := check.number(name, value)) < 1:
         raise InputError(f"--drift-band is a share of the fund, as in 5% or 0.05; got {value!r}.")
+    return share
+
+
+def _point(name: str, value: Any) -> float:
+    if not 0 <= (share := check.number(name, value)) <= 1:
+        raise InputError(
+            f"--frontier-point runs from 0 (minimum VaR) to 1 (maximum return); got {value!r}."
+        )
     return share
 
 
@@ -125,6 +133,16 @@ class Strategy:
         "str",
         "NAME",
         partial(check.one_of, known=Objective),
+        Role.TRADING,
+    )
+    frontier_point: float | None = option(
+        None,
+        "In place of the objective, the frontier's portfolio at this share of the way, in expected "
+        "return, from minimum VaR (0) to maximum return (1).",
+        _CHOOSING,
+        "float or str",
+        "X",
+        _point,
         Role.TRADING,
     )
     min_return: float | None = option(
@@ -258,9 +276,9 @@ class Strategy:
     )
     rebalance: str = option(
         "daily",
-        "How often a book or a backtest trades: daily, weekly, monthly, quarterly, yearly or "
+        "How often a book or a walk-forward trades: daily, weekly, monthly, quarterly, yearly or "
         "never. In between, the weights drift.",
-        "allocate backtest",
+        _CHOOSING,
         "str",
         "SCHEDULE",
         partial(check.one_of, known=Schedule),
@@ -269,7 +287,7 @@ class Strategy:
     drift_band: float | None = option(
         None,
         "Rebalance only when some weight is further than this from its target: 0.05 or 5%.",
-        "allocate backtest",
+        _CHOOSING,
         "float or str",
         "SHARE",
         _band,
@@ -368,6 +386,15 @@ class Strategy:
             return make_model(self.model, seed=self.seed)
         return deepcopy(self.model)
 
+    @property
+    def _holds_cash(self) -> bool:
+        return self.mandate is not None and self.mandate.cash is not None
+
+    @property
+    def _aim(self) -> str:
+        """The objective in force, as results name it."""
+        return str(self.objective) if self.frontier_point is None else FRONTIER_POINT
+
     def _limit(self, name: str) -> float | None:
         """Return the tighter of the option and the mandate's key: neither can loosen the other."""
         both = [getattr(self, name), getattr(self.mandate, name, None)]
@@ -378,7 +405,7 @@ class Strategy:
         """Check what only makes sense once the call has filled in the options left out."""
         calibrated_cap = self._limit("max_calibrated_var")
         uncapped = calibrated_cap is None and self._limit("max_var") is None
-        if self.objective == Objective.MAX_RETURN and uncapped and self.weights is None:
+        if self._aim == Objective.MAX_RETURN and uncapped and self.weights is None:
             raise InputError(
                 "--objective max-return needs a cap on VaR. Add --max-calibrated-var or --max-var, "
                 "as in 1%."

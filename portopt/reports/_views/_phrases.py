@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from portopt._vocabulary import Objective, Origin, Status
+from portopt._vocabulary import FRONTIER_POINT, Objective, Origin, Status
 from portopt._wording import counted
 from portopt.reports import _derived as derived
 from portopt.reports import _format as f
@@ -38,12 +38,15 @@ def weighs_costs(portfolio: Allocation) -> bool:
     """Tell whether the least risk was sought with a charge for trading, and so is not the least."""
     mandate = derived.option(portfolio, "mandate") or {}
     costly = any(x.get("cost_bps") for x in (mandate, *mandate.get("assets", {}).values()))
-    seeks_least = aim(portfolio) in (Objective.MIN_VAR, Objective.MIN_CVAR)
+    seeks_least = aim(portfolio) in (Objective.MIN_VAR, Objective.MIN_CVAR, FRONTIER_POINT)
     return costly and seeks_least and mandate.get("holding_days") != 1
 
 
 def goal(portfolio: Allocation) -> str:
     costs = ", allowing for the cost of trading" if weighs_costs(portfolio) else ""
+    if portfolio.objective == FRONTIER_POINT:
+        share = f.percent(derived.option(portfolio, "frontier_point"), 0)
+        return f"the least VaR at {share} of the way up the frontier{costs}"
     return _GOALS[aim(portfolio)] + costs
 
 
