@@ -18,6 +18,11 @@ class NoteKind(StrEnum):
     )
     BY_TANGENTS = "Market impact is optimised by its tangents, so this is not proven optimal."
     COST_PENALTY = "Costs count as risk here: {:g} times their daily share is added to it."
+    CAP_SCALES = "The cap on calibrated VaR binds, so the portfolio takes less risk than it could."
+    OUT_OF_PROPORTION = (
+        "Under these rules even the assets that no rule touches cannot contribute to risk in "
+        "proportion to their budgets. This is a compromise that keeps the rules."
+    )
     NO_EXCESS = (
         "No feasible portfolio is expected to beat the risk-free rate, so this is the one with the "
         "least VaR."
@@ -74,7 +79,13 @@ class NoteKind(StrEnum):
 
 
 _ROUTINE = frozenset(
-    {NoteKind.ROUTINE, NoteKind.LEAST_CASH, NoteKind.CAP_BINDS, NoteKind.AT_LAST_PRICES}
+    {
+        NoteKind.ROUTINE,
+        NoteKind.LEAST_CASH,
+        NoteKind.CAP_BINDS,
+        NoteKind.CAP_SCALES,
+        NoteKind.AT_LAST_PRICES,
+    }
 )
 
 

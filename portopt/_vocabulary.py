@@ -14,6 +14,7 @@ class Objective(StrEnum):
     MAX_RETURN = "max-return"
     MIN_CVAR = "min-cvar"
     MAX_OMEGA = "max-omega"
+    RISK_PARITY = "risk-parity"
 
 
 class Status(StrEnum):

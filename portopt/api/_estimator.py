@@ -63,6 +63,7 @@ class VaROptimizer(BaseEstimator):
         views: Any = None,
         benchmark: Any = None,
         periods_per_year: int | None = None,
+        factors: Any = None,
     ) -> None:
         self.model = model
         self.confidence = confidence
@@ -85,6 +86,7 @@ class VaROptimizer(BaseEstimator):
         self.views = views
         self.benchmark = benchmark
         self.periods_per_year = periods_per_year
+        self.factors = factors
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

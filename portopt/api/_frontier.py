@@ -10,6 +10,7 @@ import pandas as pd
 from portopt._vocabulary import Objective, Status
 from portopt.api._calls import Call, public_call
 from portopt.api._labelling import alerts, label_day
+from portopt.api._next_day import attributed
 from portopt.api._reader import Reader
 from portopt.api._request import Request
 from portopt.api._settings import shared_context
@@ -57,7 +58,7 @@ def frontiers_of(
         study, name, level = studies[at], plans[at].label, plans[at].goal.confidence
         study = replace(study, context=context)
         label = partial(_labelled, study, assets, request.horizon)
-        best = label(result.best, (*_outdone(result), *study.notes))
+        best = attributed(label(result.best, (*_outdone(result), *study.notes)), result.best)
         frontiers.append(Frontier(name, level, best, partial(_points, result, label)))
         warnings += [f"{name}: {x}" for x in alerts(study, result.best)]
         cautions = partial(result.best.problem.scope.forecast.cautions, level)

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from portopt._notes import NoteKind, note, remarks
+from portopt.api._budgets import against_budgets
 from portopt.api._details import with_details
 from portopt.api._factors import by_factor
 from portopt.api._labelling import alerts, label_day, noted, with_trading
@@ -45,6 +46,11 @@ def described(
     if allocation.fund_limit and short:
         allocation = noted(allocation, remarks(short, routine=True))
     allocation = replace(allocation, _data_warnings=tuple(map(str, study.market.warnings)))
-    allocation = replace(allocation, factors=by_factor(rebalance, horizon))
+    allocation = attributed(allocation, rebalance)
     allocation = with_details(allocation, study, adjusted, day.weights)
     return with_trading(allocation, study, trading, adjusted.offset) if trading else allocation
+
+
+def attributed(allocation: Allocation, rebalance: Rebalance) -> Allocation:
+    factors = by_factor(rebalance, allocation.horizon)
+    return replace(allocation, factors=factors, risk_budget=against_budgets(rebalance))

@@ -12,6 +12,7 @@ import pandas as pd
 
 from portopt._errors import InputError, suggest
 from portopt._wording import listed
+from portopt.api._factors import read_factors
 from portopt.api._request import Request
 from portopt.data import (
     EXCHANGE_RATE,
@@ -141,6 +142,9 @@ class Reader:
         if isinstance(as_pandas(source), str | os.PathLike | pd.DataFrame):
             return self._beside(read_expected_returns, source)
         return source
+
+    def factors(self, source: Any) -> tuple[pd.DataFrame, list[str]]:
+        return self._beside(read_factors, source)
 
     def benchmark(self, source: Any) -> Holdings | MarketData | None:
         if isinstance(source, str | int) and str(source) in self.known:

@@ -9,6 +9,8 @@ import pandas as pd
 from portopt._errors import InputError
 from portopt._wording import listed
 from portopt.api import _benchmark
+from portopt.api._budgets import budget_notes
+from portopt.api._factors import give_factors
 from portopt.api._markets import NOTHING_KNOWN, offered_market, panel_of, with_others
 from portopt.api._option_files import spelt_as
 from portopt.api._portfolios import aligned, as_weights, by_row, notes_on
@@ -84,6 +86,9 @@ def study_of(
         data_notes += given.attrs.get("notes", ())
     if strategy.expected_returns is not None:
         read["expected_returns"] = reader.expected_returns(strategy.expected_returns)
+    if strategy.factors is not None:
+        read["factors"], said = reader.factors(strategy.factors)
+        data_notes += said
     compared = read.get("benchmark")
     if isinstance(benchmark, MarketData):
         compared = pd.Series({BENCHMARK_COLUMN: 1.0})
@@ -105,6 +110,10 @@ def study_of(
     )
     if given is None and plan.needs_size:  # refuse now what a first trade would
         plan.sized(position or Position(np.zeros(len(panel.assets))), panel.rows)
+    if (factors := strategy.factors) is not None and not give_factors(
+        plan.model, factors, market, request.end
+    ):
+        warnings.append(f"{label} is no factor model, so it makes no use of --factors.")
     warnings += doubts + _benchmark.checked(plan)
     context = Context(
         settings_of(plan, offered, rate.description),
@@ -113,7 +122,7 @@ def study_of(
         market.periods_per_year,
     )
     labels = reader.labels(panel.assets[plan.shown])
-    notes = _notes(strategy, market)
+    notes = _notes(strategy, market) + budget_notes(plan)
     return Study(plan, market, offered, labels, value, request.flow, context, notes)
 
 

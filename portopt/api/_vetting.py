@@ -6,7 +6,8 @@ from portopt._wording import listed
 from portopt.api._reader import Reader
 from portopt.data import MarketData
 from portopt.engine._study import Known
-from portopt.mandate._groups import check_columns, check_names, unlisted
+from portopt.mandate._budgets import check_budgets
+from portopt.mandate._groups import check_columns, check_names, groups_of, unlisted
 from portopt.risk._views import check_views
 from portopt.strategy._strategy import Strategy
 
@@ -25,11 +26,11 @@ def vetted(reader: Reader, strategy: Strategy, market: MarketData, known: Known)
         return []
     check_columns(mandate, offered, market.securities)
     try:
-        check_names(
-            mandate,
-            [*names, *[CASH] * strategy._holds_cash],
-            set(market.securities or ()).union(*known.offered.values()),
-        )
+        former = set(market.securities or ()).union(*known.offered.values())
+        check_names(mandate, [*names, *[CASH] * strategy._holds_cash], former)
+        if mandate.risk_budget and strategy.weights is None:
+            groups = groups_of(mandate, names, market.securities)
+            check_budgets(mandate.risk_budget, names, groups, former - {CASH})
     except InputError as error:
         if strategy.weights is None:
             raise

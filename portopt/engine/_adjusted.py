@@ -12,7 +12,9 @@ from portopt.engine._day import ROUNDING, Risk
 from portopt.engine._mapping import cautious_loadings, combined
 from portopt.engine._plan import Plan
 from portopt.engine._universe import Subset, Universe
+from portopt.mandate._rulebook import Rulebook
 from portopt.position._position import Position
+from portopt.risk._factors import factors_of
 from portopt.risk._forecast import Forecast, ScenarioForecast, contributions, measure
 from portopt.risk._revision import revise
 from portopt.risk._rules import Empirical
@@ -132,6 +134,13 @@ class AdjustedForecast:
         if relative_to is not None:
             loadings[:, 1], factors[1] = -1.0, self.universe.narrow(relative_to)
         return combined(self.forecast, sources, loadings, factors, shift)
+
+    def rules_for(self, assets: Subset) -> Rulebook:
+        """Return the plan's rules, in which limits on factors have the day's betas."""
+        rules = self.plan.rules_for(assets)
+        if not rules.needs_betas:
+            return rules
+        return rules.with_betas(factors_of(self.forecast_of(assets.mask, None)))
 
     def covering(self, weights: Array) -> Scope:
         return self.scope(self.plan.offered[self.row] | (weights > 0), float(weights.sum()))

@@ -8,7 +8,8 @@ import numpy as np
 
 from estimators._base import Array
 from portopt._errors import InfeasibleError, NotFoundError
-from portopt._notes import NoteKind
+from portopt._notes import NoteKind, note
+from portopt._vocabulary import Objective
 from portopt.engine._cap import CapSearch
 from portopt.mandate._rule import TOLERANCE, Portfolio
 from portopt.solvers._choice import Choice
@@ -60,6 +61,15 @@ class CappedChoice:
                     found = self.choice.under(min(end, self.choice.cap or end))
                     if self.calibrated(found.weights) <= self.cap:
                         return found
+        found = self._best(still)
+        if self.choice.goal.objective != Objective.RISK_PARITY:
+            return found
+        notes = (
+            note(NoteKind.CAP_SCALES) if x.kind == NoteKind.CAP_BINDS else x for x in found.notes
+        )
+        return replace(found, notes=tuple(notes))
+
+    def _best(self, still: Array | None) -> Solution:
         search = CapSearch(self.choice, self.choice.under, self.calibrated)
         if still is None:
             return search.run(self.cap, self.cap, None)
@@ -70,7 +80,9 @@ class CappedChoice:
         if self.calibrated(found.weights) > self.cap and self.choice.solver.convex_set:
             return replace(found, weights=self._least_on_the_way(still, found.weights))
         binds = any(note.kind == NoteKind.CAP_BINDS for note in found.notes)
-        if binds and not costs.free and now >= level:
+        # Risk parity weighs its costs already, and has no view on what a trade would earn.
+        by_return = self.choice.goal.objective != Objective.RISK_PARITY
+        if binds and by_return and not costs.free and now >= level:
             least = self._least_trade(search, still)
             if least is not None and self._worth(least) >= self._worth(found.weights):
                 return replace(found, weights=least)

@@ -174,7 +174,13 @@ class Plan:
     def forecast_key(self) -> str:
         """Equal for plans whose models make the same forecast every day, and can share it."""
         strategy, panel = self.strategy, self.panel
-        inputs = strategy.model, strategy.expected_returns, strategy.risk_free, panel.assets
+        inputs = (
+            strategy.model,
+            strategy.expected_returns,
+            strategy.risk_free,
+            panel.assets,
+            strategy.factors,
+        )
         covered = np.packbits(self.modelled[MIN_ROWS:]).tobytes().hex()
         series = panel.returns[:, -1].tobytes().hex() if BENCHMARK_COLUMN in panel.assets else ""
         return digest([strategy.fit_identity, describe(inputs, Detail.OBJECTS), covered, series])

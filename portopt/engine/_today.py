@@ -20,7 +20,9 @@ def warm_up(plan: Plan, tick: Tick | None) -> tuple[Outcomes, tuple[Note, ...]]:
         return (), remarks(TURNED_OFF)
     brief = replace(plan, strategy=replace(plan.strategy, exact=None), reference=None)
     # What given weights earn does not depend on the model, so the quickest will do.
-    model, notes = surrogate(plan.model, level) if plan.given is None else (ParametricModel(), ())
+    model, notes = surrogate(plan.model, level, len(plan.panel.assets))
+    if plan.given is not None and not plan.rules.needs_betas:
+        model, notes = ParametricModel(), ()
     brief = replace(brief, model=model)
     if plan.given is not None:  # nor on the fund's size
         brief = replace(brief, size=1.0, volumes=None)

@@ -156,7 +156,7 @@ class Trader:
         given = plan.given
         scope = adjusted.scope(offered) if given is None else adjusted.covering(given[adjusted.row])
         assets = scope.assets
-        rules = plan.rules_for(assets)
+        rules = adjusted.rules_for(assets)
         if self._strict and given is None and rules.waived:
             raise InfeasibleError(
                 f"No portfolio has {rules.waived[0]}: it has too little history or no recent "

@@ -89,7 +89,8 @@ class _Group(_Bounds):
 
 
 class _Exposure(_Section):
-    loadings: Annotated[dict[str, _Number], BeforeValidator(_mapping), Field(min_length=1)]
+    loadings: Annotated[dict[str, _Number], BeforeValidator(_mapping), Field(min_length=1)] = {}
+    factor: str | None = None
     min: _Number | None = None
     max: _Number | None = None
 
@@ -113,7 +114,10 @@ class Mandate(_Section):
         makes a group for each value in one of its columns.
     exposures : mapping
         For example ``{"duration": {"loadings": {"SHY": 1.9, "TLT": 16.8}, "max": 7}}``. An asset
-        without a loading counts as 0.
+        without a loading counts as 0. With a ``factor`` in their place, the loadings are each
+        day's betas under a factor model.
+    risk_budget : mapping
+        Shares of risk by asset or group, for ``risk-parity``. The others share the rest equally.
     max_turnover : float, optional
         Cap on the sum of absolute weight changes in one rebalance, from 0 to 2. Investing or
         raising money that flows in or out does not count.
@@ -156,6 +160,7 @@ class Mandate(_Section):
     assets: dict[str, _Asset] = {}
     groups: dict[str, _Group] = {}
     exposures: dict[str, _Exposure] = {}
+    risk_budget: Annotated[dict[str, _Weight], BeforeValidator(_mapping)] = {}
     max_turnover: Annotated[_Number, Field(ge=0, le=2)] | None = None
     cost_bps: _Cost = 0.0
     min_return: _Number | None = None
@@ -191,6 +196,11 @@ class Mandate(_Section):
             for name, rule in getattr(self, section).items():
                 if rule.min is None and rule.max is None:
                     raise InputError(f"Mandate table {section}.{name} needs a min or a max.")
+        for name, exposure in self.exposures.items():
+            if bool(exposure.loadings) == (exposure.factor is not None):
+                raise InputError(
+                    f"Mandate table exposures.{name} needs either `loadings` or a `factor`."
+                )
         for name, group in self.groups.items():
             if (group.assets is None) == (group.each is None and group.where is None):
                 raise InputError(

@@ -1,16 +1,19 @@
 """A mandate as it applies to one list of assets: its rules, its costs and its lots."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from estimators._base import Array
+from estimators.covariance._matrix import FactorMatrix
 from portopt._vocabulary import CASH
 from portopt.mandate import _rules as rules
+from portopt.mandate._budgets import budgets_of
 from portopt.mandate._constraints import Constraints
+from portopt.mandate._factor_exposure import FactorExposure
 from portopt.mandate._groups import Group, groups_of
 from portopt.mandate._rule import TOLERANCE, Kind, Limit, Portfolio, Rule
 from portopt.mandate._volume import MaxVolumeShare
@@ -40,6 +43,7 @@ class Rulebook:
     min_trade: float = 0.0
     groups: tuple[Group, ...] = ()
     cash: int | None = None
+    risk_budget: Mapping[str, float] = field(default_factory=dict)
 
     @classmethod
     def compile(
@@ -77,11 +81,27 @@ class Rulebook:
         costs = CostModel(each("cost_bps") / 1e4, mandate.holding_days, taxes, fees, mandate.impact)
         groups = groups_of(mandate, names, securities)
         found = (*_rules(mandate, names, groups, cash), *of_forecast)
-        return cls(names, found, costs, each("lot"), mandate.min_trade, groups, cash)
+        return cls(
+            names, found, costs, each("lot"), mandate.min_trade, groups, cash, mandate.risk_budget
+        )
 
     @property
     def assets(self) -> int:
         return len(self.names)
+
+    @cached_property
+    def budgets(self) -> Array:
+        """Each asset's share of risk under risk parity."""
+        risky = np.arange(self.assets) != self.cash
+        return budgets_of(self.risk_budget, self.names, self.groups, risky)
+
+    @cached_property
+    def needs_betas(self) -> bool:
+        return any(isinstance(rule, FactorExposure) for rule in self.rules)
+
+    def with_betas(self, model: FactorMatrix | None) -> "Rulebook":
+        """Give the limits on factors their loadings. Until then, they can judge no portfolio."""
+        return self.only(x.under(model) if isinstance(x, FactorExposure) else x for x in self.rules)
 
     @cached_property
     def kinds(self) -> frozenset[Kind]:
@@ -216,7 +236,10 @@ def _rules(
         for name, limit in stated(mandate.exposures, side).items():
             key, loadings = f"exposures.{name}.{side}", mandate.exposures[name].loadings
             on_cash = apart * loadings.get(CASH, 0.0)
-            yield rules.Exposure(limit, key, name, floor, row=row(loadings), on_cash=on_cash)
+            if (factor := mandate.exposures[name].factor) is None:
+                yield rules.Exposure(limit, key, name, floor, row=row(loadings), on_cash=on_cash)
+            else:
+                yield FactorExposure(limit, key, name, floor, row=np.empty(0), factor=factor)
     if mandate.max_assets is not None:
         yield rules.MaxAssets(mandate.max_assets, cash=cash)
     if mandate.min_position:

@@ -80,7 +80,7 @@ class WeightedSum(LinearRule):
     def constrain(self, limits: Constraints, *_: object) -> Constraints:
         ends = (self.limit, np.inf) if self.at_least else (-np.inf, self.limit)
         row, ends = self.row - self.on_cash, (ends[0] - self.on_cash, ends[1] - self.on_cash)
-        return limits.with_rows(row / self.scale, *(end / self.scale for end in ends))
+        return limits.with_rows(limits.pad(row / self.scale), *(end / self.scale for end in ends))
 
     def coefficients(self, limits: Constraints, mean: Array) -> Array:
         return limits.pad(self.row)

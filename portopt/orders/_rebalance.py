@@ -46,7 +46,7 @@ def trading_for(rebalance: Rebalance, study: Study) -> Trading | None:
     if position is None:
         return None
     shown = Subset(plan.panel, (np.array(plan.panel.assets) != BENCHMARK_COLUMN) & ~is_cash)
-    rules = plan.rules_for(shown)
+    rules = adjusted.rules_for(shown)
     if problem.position is None:  # the cap applies once something is held
         rules = rules.only(rule for rule in rules.rules if not isinstance(rule, MaxTurnover))
 
@@ -73,7 +73,7 @@ def trading_for(rebalance: Rebalance, study: Study) -> Trading | None:
     scope = adjusted.covering(weights)
     risk = adjusted.risk(weights, scope)
     after = problem.portfolio(scope.assets.narrow(weights), risk, orders.turnover, orders.cost)
-    return Trading(position, orders, weights, risk, plan.rules_for(scope.assets).limits(after))
+    return Trading(position, orders, weights, risk, adjusted.rules_for(scope.assets).limits(after))
 
 
 def _stands(rebalance: Rebalance, position: Position) -> bool:

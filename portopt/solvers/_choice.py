@@ -21,6 +21,7 @@ from portopt.solvers._infeasible import explain
 from portopt.solvers._problem import CONVEX_OBJECTIVES, RISKS, ZERO, Solution, Solver
 from portopt.solvers._tangents import descend
 from portopt.solvers.parametric._quadratic import checked_weights
+from portopt.solvers.parity._parity import Parity
 
 _UNPROVEN = note(NoteKind.UNPROVEN)
 
@@ -84,6 +85,8 @@ class Choice:
             return self.max_return(cap)
         if objective in RISKS:
             return self._least_risk(objective, cap)
+        if objective == Objective.RISK_PARITY:
+            return self._risk_parity(cap)
         if objective not in (Objective.MAX_RATIO, Objective.MAX_OMEGA):
             raise _unknown(f"--objective {objective}")
         if self.limits.cash is None:
@@ -237,6 +240,25 @@ class Choice:
         if found.status == Status.OPTIMAL and not safest.status == top.status == Status.OPTIMAL:
             return Solution(found.weights, Status.BEST_FOUND, None, (_UNPROVEN,))
         return found
+
+    @cached_property
+    def _parity(self) -> Parity:
+        return Parity(self.solver, self.penalised, self.rulebook)
+
+    def _risk_parity(self, cap: float | None) -> Solution:
+        weights, notes = self._parity.invested
+        if cap is not None and not self._within(cap, weights):
+            if (found := self._parity.under(cap)) is not None and self._within(cap, found):
+                weights, notes = found, ()
+            else:
+                weights = self._pull_under(weights, cap, self.min_var(cap).weights)
+                notes = (note(NoteKind.PULLED),)
+        if source := self._other_sample():
+            notes += (note(NoteKind.OTHER_SAMPLE, source),)
+        status = Status.BEST_FOUND if notes else Status.OPTIMAL
+        if self._penalty_rate:
+            notes += (note(NoteKind.COST_PENALTY, self._penalty_rate),)
+        return Solution(weights, status, None, notes)
 
     def _max_ratio(self, cap: float | None) -> Solution:
         objective = Objective.MAX_RATIO

@@ -20,7 +20,7 @@ GAP = 1e-4
 
 #: The objectives that minimise a risk, and those that are convex for every forecast.
 RISKS = (Objective.MIN_VAR, Objective.MIN_CVAR)
-CONVEX_OBJECTIVES = (Objective.MIN_CVAR, Objective.MAX_OMEGA)
+CONVEX_OBJECTIVES = (Objective.MIN_CVAR, Objective.MAX_OMEGA, Objective.RISK_PARITY)
 _METHODS = {x: x.name.lower() for x in (*RISKS, Objective.MAX_RATIO, Objective.MAX_OMEGA)}
 
 
@@ -74,6 +74,9 @@ class Solver(ABC):
     convex_set = True
     #: The kinds of rule that it keeps. `Choice` refuses any other.
     kinds = frozenset({Kind.LINEAR, Kind.VAR, Kind.CALIBRATED_VAR})
+
+    #: Yesterday's weights, for a solver that sets out from them.
+    start: Array | None = None
 
     def __init__(self, forecast: Forecast, goal: Goal) -> None:
         self.forecast = forecast

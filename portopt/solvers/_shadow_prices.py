@@ -13,11 +13,12 @@ def shadow_prices(choice: Choice, solution: Solution, keys: Collection[str]) -> 
 
     Where rules overlap, a solver's multipliers are not unique and can promise a gain that
     loosening one rule would not bring. A second solve gives the true slope. It needs a solver
-    that is exact, so the result is empty for a search, and for Omega, which is not reported.
+    that is exact, so the result is empty for a search, and for objectives that report no figure.
     """
     solver, objective, rulebook = choice.solver, choice.goal.objective, choice.rulebook
     exact = solver.convex_set and (solver.convex or objective == Objective.MIN_CVAR)
-    if solution.status != Status.OPTIMAL or not exact or objective == Objective.MAX_OMEGA:
+    unreported = objective in (Objective.MAX_OMEGA, Objective.RISK_PARITY)
+    if solution.status != Status.OPTIMAL or not exact or unreported:
         return {}
     sign = -1.0 if objective in RISKS else 1.0
     reached, prices = choice.measure(solution.weights, objective), {}

@@ -127,8 +127,8 @@ class Strategy:
     )
     objective: str = option(
         "max-ratio",
-        "max-ratio (excess return over VaR), min-var, max-return (under a cap), min-cvar or "
-        "max-omega.",
+        "max-ratio (excess return over VaR), min-var, max-return (under a cap), min-cvar, "
+        "max-omega or risk-parity (equal contributions to risk, or the mandate's risk_budget).",
         _CHOOSING,
         "str",
         "NAME",
@@ -195,6 +195,16 @@ class Strategy:
         "Your own forecasts, as fractions a day by asset, in place of the model's.",
         _LIMITING,
         "mapping, Series or path",
+        "FILE",
+        role=Role.INPUT,
+        is_file=True,
+    )
+    factors: Any = option(
+        None,
+        "Factors' returns by date for factor-normal and factor-t, such as Kenneth French's daily "
+        "file. By default they find factors in the data.",
+        _MODELLING,
+        "DataFrame or path",
         "FILE",
         role=Role.INPUT,
         is_file=True,
@@ -419,6 +429,12 @@ class Strategy:
             raise InputError(
                 "--drift-band is checked on the days of --rebalance, and never has none. For a "
                 "fund that trades on its band alone, leave --rebalance daily."
+            )
+        parity = self._aim == Objective.RISK_PARITY and self.weights is None
+        if parity and self.var_from == Origin.BENCHMARK:
+            raise InputError(
+                "--objective risk-parity cannot budget risk against a benchmark, where a holding "
+                "may add none. Drop --var-from benchmark; the benchmark is still compared with."
             )
         if self.var_from == Origin.BENCHMARK and self.benchmark is None:
             raise InputError("--var-from benchmark needs a benchmark. Add --benchmark.")

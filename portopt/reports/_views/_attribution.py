@@ -25,7 +25,7 @@ def budgets(result: Allocation, most: int) -> list[Table]:
     caption = "Shares of the risk, measured from the mean."
     if rows["size"].max() >= _SHOWN:
         columns |= {"Gap": f.percents(rows["gap"].round(4) + 0.0, 2, "+"), "Cause": [*rows["rule"]]}
-        caption += " A gap without a cause follows from the gaps of the others, or from drift."
+        caption += " A gap without a cause follows from the gaps of the others."
     table = Table("Risk budgets", columns, "risk_budget", caption, prose=["Cause"])
     return [table.head(most, "rows")]
 

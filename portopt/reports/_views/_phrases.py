@@ -15,6 +15,7 @@ _GOALS: Mapping[str | None, str] = {
     Objective.MAX_RETURN: "the highest expected return under the VaR cap",
     Objective.MIN_CVAR: "the least expected shortfall",
     Objective.MAX_OMEGA: "the highest Omega ratio",
+    Objective.RISK_PARITY: "contributions to risk as near to their budgets as the rules allow",
 }
 
 
@@ -38,7 +39,12 @@ def weighs_costs(portfolio: Allocation) -> bool:
     """Tell whether the least risk was sought with a charge for trading, and so is not the least."""
     mandate = derived.option(portfolio, "mandate") or {}
     costly = any(x.get("cost_bps") for x in (mandate, *mandate.get("assets", {}).values()))
-    seeks_least = aim(portfolio) in (Objective.MIN_VAR, Objective.MIN_CVAR, FRONTIER_POINT)
+    seeks_least = aim(portfolio) in (
+        Objective.MIN_VAR,
+        Objective.MIN_CVAR,
+        Objective.RISK_PARITY,
+        FRONTIER_POINT,
+    )
     return costly and seeks_least and mandate.get("holding_days") != 1
 
 

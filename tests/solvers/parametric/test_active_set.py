@@ -52,7 +52,7 @@ def test_every_objective_matches_cvxpy_with_and_without_a_cap(kind, seed):
     goal = Goal(0.99, risk_free=1.5e-4, from_mean=seed == 2)
     q, k = forecast.multipliers(0.99)
     drift = 0 * forecast.mean if goal.from_mean else forecast.mean
-    for objective in sorted(set(Objective) - {Objective.MAX_OMEGA}):
+    for objective in sorted(set(Objective) - {Objective.MAX_OMEGA, Objective.RISK_PARITY}):
         day = Choice(
             ParametricSolver(forecast, replace(goal, objective=objective)), rulebook, position(held)
         )

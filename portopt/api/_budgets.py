@@ -1,0 +1,70 @@
+"""A portfolio's risk against its budgets."""
+
+import numpy as np
+import pandas as pd
+
+from estimators._base import Array, Mask
+from portopt._vocabulary import Objective, Status
+from portopt.engine._plan import Plan
+from portopt.engine._rebalance import Rebalance
+from portopt.mandate._constraints import Constraints
+from portopt.mandate._rule import Kind
+from portopt.risk._scenario import ScenarioModel
+from portopt.solvers.parity._contributions import risk_shares
+
+#: A smaller difference between a share of risk and its budget is rounding.
+_GAP = 1e-6
+_OF_SHORTFALL = (
+    "A quantile of scenarios is not convex, so risk parity budgets their expected shortfall, and "
+    "not VaR."
+)
+
+
+def against_budgets(rebalance: Rebalance) -> pd.DataFrame | None:
+    """Return each group's and asset's budget, its share of risk, and the rules behind a gap."""
+    problem, weights = rebalance.problem, rebalance.solution.weights
+    rules, goal = problem.rules, problem.goal
+    if goal.objective != Objective.RISK_PARITY or problem.adjusted.plan.given is not None:
+        return None
+    budgets = rules.budgets
+    shares = risk_shares(problem.scope.forecast, weights, goal.confidence, budgets)
+    causes, rows = _causes(rebalance, weights), []
+    members = [("group", x.name, x.members) for x in rules.groups if x.name in rules.risk_budget]
+    members += [("asset", name, at) for at, name in enumerate(rules.names) if at != rules.cash]
+    for kind, name, at in members:
+        budget, share = budgets[at].sum(), shares[at].sum()
+        keys = (key for key, touched in causes.items() if touched[at].any())
+        rule = ", ".join(keys) if abs(share - budget) > _GAP else ""
+        rows.append((name, kind, budget, share, rule))
+    return pd.DataFrame(rows, columns=["name", "kind", "budget", "contribution", "rule"])
+
+
+def _causes(rebalance: Rebalance, weights: Array) -> dict[str, Mask]:
+    """Mark the assets on which each binding rule, and each other cause of a gap, acts directly."""
+    problem, n = rebalance.problem, len(weights)
+    rules, position, cash = problem.rules, problem.position, problem.rules.cash
+    binding = {x.rule for x in rebalance.limits if x.binding or x.breached}
+    held = rebalance.day.status == Status.HELD
+    mean, causes = problem.scope.forecast.mean, {}
+    # As long as there is room for cash, a cap on VaR scales all weights alike.
+    scaled = cash is not None and weights[cash] < rules.static.upper[cash] - 1e-7
+    for rule in (x for x in rules.rules if x.key in binding):
+        own = rule.constrain(Constraints.long_only(n), position, mean)
+        touched = own.rows[1:].reshape(-1, n).any(axis=0)
+        touched |= (own.lower[:n] > 0) & (weights < own.lower[:n] + 1e-7)
+        touched |= (own.upper[:n] < 1) & (weights > own.upper[:n] - 1e-7)
+        causes[rule.key] = touched | (rule.kind in (Kind.VAR, Kind.CALIBRATED_VAR) and not scaled)
+    if problem.frozen is not None:
+        causes["not traded"] = ~np.isnan(problem.frozen)
+    if position is not None and not rules.costs.free and rules.costs.penalty_rate:
+        causes["costs"] = np.ones(n, dtype=bool)
+    return {"not rebalanced": np.ones(n, dtype=bool)} if held else causes
+
+
+def budget_notes(plan: Plan) -> tuple[str, ...]:
+    if plan.given is not None:
+        return ()
+    if plan.goal.objective != Objective.RISK_PARITY:
+        unused = f"--objective {plan.goal.objective} makes no use of risk_budget; risk-parity does."
+        return (unused,) if getattr(plan.strategy.mandate, "risk_budget", None) else ()
+    return (_OF_SHORTFALL,) if isinstance(plan.model, ScenarioModel) else ()

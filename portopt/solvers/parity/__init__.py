@@ -1,0 +1,1 @@
+"""Risk parity: portfolios whose assets contribute to risk as their budgets say."""
