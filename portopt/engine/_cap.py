@@ -3,6 +3,7 @@
 Calibrated VaR is convex and could be a constraint itself. But an optimiser would then seek out
 the portfolios that have been calm of late, and the figure would come to understate their risk as
 the model's does. So the model chooses among portfolios, and calibration says only how far to go.
+A cap on the model's VaR over several days, in which the mean counts for more, is met alike.
 """
 
 import math
@@ -21,6 +22,7 @@ from portopt.solvers._problem import Solution
 _MOST_SOLVES = 10
 #: Two portfolios this near each other in calibrated VaR are blended; one this near is taken.
 _BLENDED, _NEAR = 0.08, 0.01
+_SOLVED = (Status.OPTIMAL, Status.BEST_FOUND)
 
 
 class _Trial(NamedTuple):
@@ -36,12 +38,15 @@ class CapSearch:
     choice: Choice
     under: Callable[[float | None], Solution]
     calibrated: Callable[[Array], float]
+    binds: NoteKind = NoteKind.CAP_BINDS
 
     def run(self, cap: float, level: float, held: Array | None) -> Solution:
         """Return the free choice if it is within ``cap``, and otherwise the best at ``level``.
 
         Where that is out of reach, return the minimum-VaR portfolio; the caller checks it.
         """
+        if (near := self._from_held(cap, level, held)) is not None:
+            return Solution(near, Status.BEST_FOUND, None, (note(self.binds),))
         free = self._trial(self.choice.cap)
         if free.calibrated <= cap:
             return free.solution
@@ -50,9 +55,33 @@ class CapSearch:
         weights = found.weights
         if under is not None and self.choice.solver.convex_set:
             weights = self.blend(weights, over.solution.weights, level)
-        if found.status in (Status.OPTIMAL, Status.BEST_FOUND):
-            return Solution(weights, Status.BEST_FOUND, None, (note(NoteKind.CAP_BINDS),))
+        if found.status in _SOLVED:
+            return Solution(weights, Status.BEST_FOUND, None, (note(self.binds),))
         return replace(found, weights=weights, bound=None)
+
+    def _from_held(self, cap: float, level: float, held: Array | None) -> Array | None:
+        """Look for the answer near what is held, or return None if the cap may not bind there.
+
+        Under limits on issuers, finding the free choice takes many times as long as this.
+        """
+        if held is None or not self.choice.limits.concentrations:
+            return None
+        var, calibrated = self.choice.solver.var(held), self.calibrated(held)
+        aim, model_cap = min(level, cap * (1 - _NEAR / 2)), self.choice.cap
+        for _ in range(_MOST_SOLVES // 2):
+            if min(var, calibrated, aim) <= 0:
+                break
+            bound = var * aim / calibrated
+            if model_cap is not None and bound >= model_cap:
+                break
+            found, var, calibrated = self._trial(bound)
+            if var < bound * (1 - _NEAR / 10) or found.status not in _SOLVED:
+                break
+            if calibrated <= cap and abs(calibrated / level - 1) <= _NEAR:
+                return found.weights
+            if var > bound + 1e-10 and calibrated >= aim:  # the model knows nothing safer
+                return found.weights
+        return None
 
     def _bracket(
         self, over: _Trial, level: float, held: Array | None
@@ -122,5 +151,7 @@ class CapSearch:
             blend = under + share * (over - under)
             if self.choice.cap is not None and self.choice.solver.var(blend) > self.choice.cap:
                 break
-            under, calibrated = blend, self.calibrated(blend)
+            if (calibrated := self.calibrated(blend)) > level + 1e-12:  # a quantile is not convex
+                break
+            under = blend
         return under

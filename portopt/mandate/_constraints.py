@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from estimators._base import Array
+from estimators._base import Array, Mask
+from portopt.mandate._issuers import Concentration, Issuers
 from portopt.position._costs import CostModel
 
 
@@ -37,7 +38,7 @@ class Constraints:
         How much risk one unit of ``cost`` counts as; see ``cost_penalty``.
     cash : int, optional
         The place of cash among the assets. The limits on holdings pass it over.
-    max_assets, min_position
+    max_assets, min_position, concentrations
         Limits on the holdings. They are not linear, so only a solver made for them keeps them.
     """
 
@@ -53,6 +54,7 @@ class Constraints:
     penalty_rate: float = 0.0
     max_assets: int | None = None
     min_position: float = 0.0
+    concentrations: tuple[Concentration, ...] = ()
     tilt: Array | None = None
     impact: Array | None = None
     floor: tuple[Array, float] | None = None
@@ -97,6 +99,13 @@ class Constraints:
             row_lower=np.concatenate((self.row_lower, np.full(len(rows), lower))),
             row_upper=np.concatenate((self.row_upper, np.full(len(rows), upper))),
         )
+
+    def with_issuer_cap(self, issuers: Issuers, which: Mask, cap: float) -> "Constraints":
+        """Cap the total weight of each of the ``issuers`` that ``which`` marks."""
+        n, caps = self.assets, issuers.by_asset(np.where(which, cap, 1.0), 1.0)
+        limits = self.with_bounds(self.lower[:n], np.minimum(self.upper[:n], caps))
+        rows = issuers.rows((which & issuers.several).nonzero()[0])
+        return limits.with_rows(self.pad(rows), -np.inf, cap) if len(rows) else limits
 
     def with_trading(
         self, held: Array, cost: Array | None = None, sunk: float = 0.0

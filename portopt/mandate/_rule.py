@@ -22,12 +22,18 @@ class Kind(IntEnum):
     CARDINALITY = auto()
     VAR = auto()
     CALIBRATED_VAR = auto()
+    CONCENTRATION = auto()
+
+
+#: The kinds that call for a choice among assets or issuers, and so are not convex.
+DISCRETE = frozenset({Kind.CARDINALITY, Kind.CONCENTRATION})
 
 
 class Portfolio(NamedTuple):
     """Weights, and those of their daily figures that are known. A rule on another is passed over.
 
     ``least_turnover`` is what forced sales take, and ``expected_return`` is net of costs.
+    The VaRs are over the days of their caps, and ``held`` are the weights before trading.
     ``participation`` is the share of its asset's usual daily volume that each trade takes.
     """
 
@@ -38,6 +44,7 @@ class Portfolio(NamedTuple):
     calibrated_var: float | None = None
     expected_return: float | None = None
     participation: Array | None = None
+    held: Array | None = None
     #: What orders leave in cash, where that is not among the weights; by default the rest of 1.
     cash: float | None = None
 

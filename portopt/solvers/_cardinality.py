@@ -1,4 +1,4 @@
-"""What ``max_assets`` and ``min_position`` ask of each asset, in the forms that solvers need."""
+"""What the rules that are not convex ask of the holdings, in the forms that solvers need."""
 
 import math
 from typing import NamedTuple
@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from estimators._base import Array, Mask
+from estimators._base import Array, Index, Mask
 from portopt.mandate._constraints import Constraints
+from portopt.solvers._concentration import IssuerRules
 from portopt.solvers._highs import Program, maximise
 
 #: A weight this small is a solver's rounding, and no holding.
@@ -25,35 +26,59 @@ def swept(weights: Array, dust: float = DUST) -> Array:
 class HoldingRules:
     """The limits on holdings within some constraints.
 
+    They are linear once N + M things are chosen: the assets that are held, and the issuers that
+    may be large. A *choice* is a mask over those.
+
     Attributes
     ----------
     most : int
-        How many assets may be held.
+        How many assets may be held. Cash has a place of its own, and always counts as held.
     floor, ceiling : ndarray, shape (N,)
         The bounds on each asset if it is held. A fixed weight is exempt from ``min_position``.
     required, allowed : ndarray of bool, shape (N,)
         The assets that must be held, and those that can be.
-    any : bool
-        Whether there is a rule to keep.
+    counts, any : bool
+        Whether there is a rule on which assets are held, and whether there is any rule to keep.
     """
 
     def __init__(self, limits: Constraints) -> None:
         n = limits.assets
         lower, self.ceiling, self._size = limits.lower[:n], limits.upper[:n], limits.size
         least, self._before = limits.min_position, limits.held
-        self.floor = np.where(lower == self.ceiling, lower, np.maximum(lower, least))
-        self.required = lower > 0
+        self._cash = cash = np.arange(n) == limits.cash
+        self.floor = np.where((lower == self.ceiling) | cash, lower, np.maximum(lower, least))
+        self.ceiling = np.maximum(self.ceiling, DUST * cash)
+        self.required = (lower > 0) | cash
         self.allowed = (self.ceiling > 0) & (self.floor <= self.ceiling)
-        self.most = min(limits.max_assets or n, n)
-        self.any = self.most < n or least > 0
+        self.most = min((limits.max_assets or n) + int(cash.any()), n)
+        self.counts = self.most < n or least > 0
+        self.large = IssuerRules(limits)
+        self.any = self.counts or self.large.any
+
+    def held(self, weights: Array) -> Mask:
+        return (weights > DUST) | self._cash
 
     def kept(self, weights: Array) -> bool:
-        held = weights > DUST
-        return bool(held.sum() <= self.most and (weights >= self.floor - DUST)[held].all())
+        held = self.held(weights)
+        counted = held.sum() <= self.most and (weights >= self.floor - DUST)[held].all()
+        return bool(counted) and self.large.kept(weights)
+
+    def choice(self, held: Mask, large: Mask) -> Mask:
+        """Where nothing limits which assets are held, all may be."""
+        return np.concatenate((held | self._cash if self.counts else np.ones_like(held), large))
+
+    def choice_of(self, weights: Array) -> Mask:
+        return self.choice(weights > 0, self.large.issuers.large(weights))
+
+    def choosing(self, limits: Constraints, choice: Mask) -> tuple[Index, Constraints]:
+        """Return the assets of ``choice``, and linear constraints on them that keep the rules."""
+        n = limits.assets
+        at = choice[:n].nonzero()[0]
+        return at, self.large.choosing(limits, choice[n:]).among(at, self.floor[at])
 
     def to_decide(self, weights: Array, undecided: Mask) -> int | None:
         """Return the asset to branch on, for ``weights`` that break a rule."""
-        held = weights > DUST
+        held = self.held(weights)
         if np.count_nonzero(held) <= self.most:
             held &= weights < self.floor - DUST
         # Leaving out the largest raises the bound most, and taking it fills a place.
@@ -94,15 +119,17 @@ def most_gain(limits: Constraints, gain: Array) -> Attempt:
     """Look for the weights with the highest ``gain @ x`` that keep the limits on holdings."""
     rules = HoldingRules(limits)
     program = Program.over(limits, -gain / (np.abs(gain).max() or 1.0))
-    held = rules.add_to(program)
+    held = rules.add_to(program) if rules.counts else None
+    large = rules.large.add_to(program)
     program.options(mip_max_nodes=_NODES, mip_rel_gap=1e-7, mip_feasibility_tolerance=1e-9)
     found = program.solve()
     if found.x is None:
         return Attempt(None, found.bound == -np.inf)
     # The binaries are whole only to a tolerance, so the weights are solved again without them.
-    at = (found.x[held] > 0.5).nonzero()[0]
+    chosen = np.ones(limits.assets, dtype=bool) if held is None else found.x[held] > 0.5
+    at, linear = rules.choosing(limits, rules.choice(chosen, found.x[large] > 0.5))
     columns = at if limits.held is None else np.concatenate((at, limits.assets + at))
-    x = maximise(limits.among(at, rules.floor[at]), gain[columns])
+    x = maximise(linear, gain[columns])
     if x is None:
         return Attempt(None)
     weights = np.zeros(limits.assets)
@@ -114,6 +141,7 @@ def fewest_assets(limits: Constraints) -> int:
     """Return a lower bound on the number of holdings. The exact one can take many seconds."""
     program = Program.over(limits, np.zeros(limits.size))
     held = HoldingRules(limits).add_to(program, cost=1.0)
+    IssuerRules(limits).add_to(program)
     program.options(solve_relaxation=True)
     x = program.solve().x
-    return 0 if x is None else math.ceil(x[held].sum() - 1e-6)
+    return 0 if x is None else math.ceil(x[held].sum() - 1e-6) - (limits.cash is not None)

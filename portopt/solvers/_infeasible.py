@@ -11,7 +11,7 @@ from estimators._base import Array
 from portopt._errors import InfeasibleError
 from portopt._wording import listed, percent
 from portopt.mandate._constraints import Constraints
-from portopt.mandate._rule import Kind, LinearRule, Portfolio, Rule
+from portopt.mandate._rule import DISCRETE, LinearRule, Portfolio, Rule
 from portopt.mandate._rulebook import Rulebook
 from portopt.mandate._rules import MaxAssets, WeightBound
 from portopt.position._position import Position
@@ -40,7 +40,7 @@ def explain(rulebook: Rulebook, position: Position | None, mean: Array | None) -
         conflict.sort(key=lambda rule: -len(rule.at) if isinstance(rule, WeightBound) else 0)
         reach = case.reach(conflict)
     else:
-        counting = [rule for rule in rulebook.rules if rule.kind == Kind.CARDINALITY]
+        counting = [rule for rule in rulebook.rules if rule.kind in DISCRETE]
         conflict = case.irreducible([*linear, *counting])
         reach = case.fewest(conflict)
     one = len(conflict) == 1
@@ -62,7 +62,7 @@ class _Case:
 
     def conflicts(self, rules: Sequence[Rule]) -> bool:
         limits = self.limits(rules)
-        if any(rule.kind == Kind.CARDINALITY for rule in rules):
+        if any(rule.kind in DISCRETE for rule in rules):
             return most_gain(limits, np.zeros(limits.size)).impossible
         return maximise(limits, np.zeros(limits.size)) is None
 

@@ -4,7 +4,7 @@ from functools import partial
 
 from estimators._base import Array
 from portopt._errors import InputError
-from portopt.mandate._rule import Kind
+from portopt.mandate._rule import DISCRETE, Kind
 from portopt.mandate._rulebook import Rulebook
 from portopt.risk._forecast import Forecast, ParametricForecast
 from portopt.risk._rules import Empirical
@@ -21,9 +21,11 @@ def solver_for(
     rulebook: Rulebook | None = None,
 ) -> Solver:
     """``start``, yesterday's weights, makes a search brief."""
-    if len(forecast.mean) == 1 and not isinstance(forecast, ParametricForecast):
+    kinds = frozenset() if rulebook is None else rulebook.kinds
+    alone = len(forecast.mean) == 1 and Kind.CONCENTRATION not in kinds
+    if alone and not isinstance(forecast, ParametricForecast):
         return OnlyAsset(forecast, goal)
-    if rulebook is None or Kind.CARDINALITY not in rulebook.kinds:
+    if kinds.isdisjoint(DISCRETE):
         return _ordinary(goal, seed, forecast, start, hurried=False)
     from portopt.solvers.holdings._solver import HoldingsSolver
 
@@ -34,7 +36,7 @@ def _ordinary(
     goal: Goal, seed: list[int], forecast: Forecast, start: Array | None, hurried: bool
 ) -> Solver:
     if isinstance(forecast, ParametricForecast):
-        return ParametricSolver(forecast, goal, start)
+        return ParametricSolver(forecast, goal, start, warm=hurried)
     if isinstance(forecast.rule, Empirical) and forecast.rule.quantile != "order":
         raise InputError(
             f"quantile={forecast.rule.quantile} only measures given weights. Drop it to optimise."

@@ -1,4 +1,4 @@
-"""Guesses what every change of one holding would gain, so that few need to be solved.
+"""Guesses what each change of a holding or a large issuer would gain, so that few need solving.
 
 The guess is the minimum of a quadratic model of the Lagrangian, in which the other holdings
 adjust. Rules that bind, and weights at a bound, act as stiff springs; unlike exact constraints,
@@ -12,6 +12,7 @@ import numpy as np
 
 from estimators._base import Array, Index
 from portopt._vocabulary import Objective
+from portopt.mandate._issuers import LARGE
 from portopt.risk._forecast import ParametricForecast
 from portopt.solvers.holdings._task import RATIOS, Candidate, Task, Tier, elliptical
 
@@ -25,11 +26,59 @@ _BUDGET, _RULE, _BOUND = 1e4, 30.0, 10.0
 _TIGHT = 1e-8
 
 
-def ranked_moves(task: Task, at: Candidate, count: int) -> Index:
-    """Return up to ``count`` rows (asset to drop, asset to add), the most promising first."""
-    weights, rules, limits = at.weights, task.rules, task.limits
-    held = weights.nonzero()[0]
+def ranked_moves(task: Task, at: Candidate, count: int, wander: bool) -> Index:
+    """Return rows of the places in a choice to drop and to add, the most promising first.
+
+    There are up to ``count`` of assets and as many of issuers, in turns. Unless the search is to
+    ``wander``, those of issuers all promise a gain.
+    """
+    held, rules = at.weights.nonzero()[0], task.rules
     model = _Model(task, at, held)
+    if not rules.large.any:
+        return _of_assets(task, at.weights, held, model, count)
+    moves = _of_issuers(task, at.weights, model, count, np.inf if wander else 0.0)
+    if rules.counts:
+        more = _of_assets(task, at.weights, held, model, count)
+        turns = np.concatenate((np.arange(len(moves)), np.arange(len(more))))
+        moves = np.vstack((moves, more))[turns.argsort(kind="stable")]
+    # An issuer that was chosen but stayed small takes up room, which choosing afresh frees.
+    return np.vstack(([NONE, NONE], moves))
+
+
+def _best(changes: Array, drops: Index, adds: Index, count: int, under: float = np.inf) -> Index:
+    """``changes`` has a row for each of ``drops``, a column for each of ``adds``, then NONE's."""
+    flat = changes.ravel()
+    best = flat.argpartition(count)[:count] if count < len(flat) else np.arange(len(flat))
+    best = best[flat[best].argsort(kind="stable")]
+    rows, columns = np.divmod(best[flat[best] < under], changes.shape[1])
+    return np.column_stack((np.append(drops, NONE)[rows], np.append(adds, NONE)[columns]))
+
+
+def _of_issuers(task: Task, weights: Array, model: "_Model", count: int, under: float) -> Index:
+    """Each issuer moves on its own, and pays a price for the room that it takes if large."""
+    rules, issuers = task.rules.large, task.rules.large.issuers
+    totals, large = issuers.totals(weights), issuers.large(weights)
+    rising, falling, curvature = (
+        issuers.totals(weights * x) / np.maximum(totals, _TIGHT) for x in model.alone
+    )
+    rent, basket = np.zeros(len(totals)), np.zeros(len(totals))
+    for at, (part, most) in enumerate(rules.parts):
+        basket[part], own = at, large[part]
+        if own.any() and totals[part].dot(own) > most - _TIGHT:
+            rent[part] = max(-rising[part][own].max(), 0.0)
+    drops = (large & ~rules.required).nonzero()[0]
+    adds = (rules.allowed & ~large & (totals > 0)).nonzero()[0]
+    cut = totals - LARGE
+    dropped = cut * (curvature * cut / 2 - falling) - rent * totals
+    step = (-(rising + rent) / np.maximum(curvature, 1e-9)).clip(-cut, rules.ceiling - totals)
+    added = step * (rising + curvature * step / 2) + rent * (totals + step)
+    changes = np.append(dropped[drops], 0.0)[:, None] + np.append(added[adds], 0.0)
+    changes[:-1, :-1][basket[drops, None] != basket[adds]] = changes[-1, -1] = np.inf
+    return _best(changes, len(weights) + drops, len(weights) + adds, count, under)
+
+
+def _of_assets(task: Task, weights: Array, held: Index, model: "_Model", count: int) -> Index:
+    rules, limits = task.rules, task.limits
     amounts = weights[held]
 
     # Each holding gives way to a new asset by `yielded`, and resists its own removal by `stiff`.
@@ -48,20 +97,14 @@ def ranked_moves(task: Task, at: Candidate, count: int) -> Index:
     changes[:, :-1][(added <= 0) | ~rules.allowed | (weights > 0)] = np.inf
     changes[:-1][rules.required[held]] = changes[-1, -1] = np.inf
     changes[:-1, -1][amounts > rules.floor[held] + _TIGHT] = np.inf
-    if len(held) >= rules.most:
+    if rules.held(weights).sum() >= rules.most:
         changes[-1] = np.inf
     if limits.held is not None:  # selling out can take more turnover than there is
         sales = np.append(limits.held[held], 0.0)[:, None] + limits.held[weights == 0].sum()
         sales = sales - np.append(limits.held, 0.0)
         turnover = limits.row_upper[limits.rows[:, limits.assets :].min(axis=1) >= 1]
         changes[2 * sales + 1 - limits.held.sum() > turnover.min(initial=np.inf) + 1e-9] = np.inf
-
-    flat = changes.ravel()
-    best = flat.argpartition(count)[:count] if count < len(flat) else np.arange(len(flat))
-    best = best[flat[best].argsort(kind="stable")]
-    rows, columns = np.divmod(best[flat[best] < np.inf], changes.shape[1])
-    drops, adds = np.append(held, NONE)[rows], np.where(columns < len(weights), columns, NONE)
-    return np.column_stack((drops, adds))
+    return _best(changes, held, np.arange(len(weights)), count)
 
 
 class _Model:
@@ -77,6 +120,8 @@ class _Model:
         The holdings that rest on no bound.
     removal : ndarray, shape (K,)
         What selling a whole holding changes, beyond the quadratic terms.
+    alone : tuple of ndarray, shape (N,)
+        Each weight's slope upwards and downwards, and its curvature, without springs.
     """
 
     def __init__(self, task: Task, at: Candidate, held: Index) -> None:
@@ -97,6 +142,9 @@ class _Model:
         if capped := capped and task.whole.var(weights) > (task.cap or 0.0) - 1e-3 * unit:
             rows = np.vstack((rows, limits.pad(slope / unit)))
         self.free = ((weights > rules.floor + _TIGHT) & (weights < rules.ceiling - _TIGHT))[held]
+        if rules.large.any:
+            issuers = rules.large.issuers
+            self.free &= issuers.by_asset(issuers.totals(weights) < LARGE - _TIGHT, 1)[held] > 0
         signed, gradient = rows[:, :n], linear[:n] + risk_weight * slope / unit
         if limits.held is not None:
             change = weights - limits.held
@@ -122,9 +170,13 @@ class _Model:
         self.hessian[np.arange(len(held)), held] += resting
         amounts = weights[held]
         self.removal = -amounts * (self.price[held] * ~self.free + resting * amounts / 2)
+        # The other holdings hedge about half of a change in one.
+        curvature = scale * (variances - exposure**2) / 2
+        self.alone = self.price, self.price, curvature
         if limits.held is not None:  # a sale that crosses what is held changes sides on the way
             fee = np.maximum(linear[n:] + multipliers.dot(rows[:, n:]), 0.0)
             self.removal += (fee * (limits.held - np.abs(change) + side * weights))[held]
+            self.alone = self.price + (1 - side) * fee, self.price - (1 + side) * fee, curvature
 
 
 def _objective(task: Task, at: Candidate, unit: float) -> tuple[float, Array]:

@@ -1,4 +1,4 @@
-"""Searches over which assets to hold, by swapping one at a time."""
+"""Searches over which assets to hold and which issuers may be large, one swap at a time."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ import numpy as np
 from estimators._base import Array, FitError, Index, Mask
 from portopt._errors import NumericalError
 from portopt._vocabulary import Objective
+from portopt.mandate._issuers import LARGE
 from portopt.solvers._cardinality import DUST
 from portopt.solvers._problem import ZERO
 from portopt.solvers.holdings._moves import NONE, ranked_moves
@@ -57,11 +58,14 @@ class Search:
     def round_off(self, weights: Array) -> None:
         """Drop the smallest holdings by halves, solving for the others each time, and try those."""
         task, rules = self._task, self._task.rules
+        if not rules.counts:
+            self.begin_at(weights)
+            return
         while True:
-            count = int((weights > DUST).sum())
+            count = int(rules.held(weights).sum())
             small = int(((weights > DUST) & (weights < rules.floor / 2)).sum())
             surplus = max(count - rules.most, small)
-            chosen = self._largest(weights, count - (surplus + 1) // 2)
+            chosen = self._largest(weights, count - (surplus + 1) // 2)[: len(weights)]
             if surplus <= 1 or chosen.sum() >= count:
                 break
             at, found = chosen.nonzero()[0], None
@@ -90,7 +94,7 @@ class Search:
         """Solve the best few sets from cold, as they were searched only in a hurry."""
         for leader in sorted(filter(None, self._tried.values()), key=Candidate.rank)[:3]:
             with suppress(FitError, NumericalError):
-                self.offer(self._task.holding(leader.weights.nonzero()[0], None))
+                self.offer(self._task.holding(self._task.rules.choice_of(leader.weights), None))
 
     @property
     def _spent(self) -> bool:
@@ -123,41 +127,54 @@ class Search:
         return self._after(current, chosen)
 
     def _ranked(self, current: Candidate) -> Index:
-        key = (current.weights > 0).tobytes()
+        key = self._task.rules.choice_of(current.weights).tobytes()
         if key not in self._moves:
             count = _KICKS_FROM if self.effort.wander else self.effort.width
-            self._moves[key] = ranked_moves(self._task, current, count)
+            self._moves[key] = ranked_moves(self._task, current, count, self.effort.wander)
         return self._moves[key]
 
     def _after(self, current: Candidate, moves: list[list[int]]) -> Candidate | None:
-        start, chosen = current.weights.copy(), current.weights > 0
+        rules, start = self._task.rules, current.weights.copy()
+        for drop, add in moves:
+            if NONE < add < len(start):  # it takes over the weight, and with it a large place
+                start[add] = 0.0 if drop == NONE else start[drop]
+            if NONE < drop < len(start):
+                start[drop] = 0.0
+        chosen = rules.choice(current.weights > 0, rules.large.issuers.large(start))
         for drop, add in moves:
             if add != NONE:
-                chosen[add], start[add] = True, 0.0 if drop == NONE else start[drop]
+                chosen[add] = True
             if drop != NONE:
                 chosen[drop] = False
         return self._try(chosen, start)
 
     def _largest(self, weights: Array, count: int) -> Mask:
-        """Return the required assets, and the largest holdings up to ``count`` in all."""
+        """Choose the required assets, the largest holdings up to ``count`` in all, and the
+        largest issuers."""
         rules = self._task.rules
+        large = rules.large.nearest(weights)
+        if not rules.counts:
+            return rules.choice(rules.allowed, large)
         merit = np.where(rules.required, np.inf, weights * rules.allowed)
         order = np.argsort(-merit, kind="stable")
         order = order[rules.allowed[order]]
         # However small they are, enough assets are needed to fill the portfolio.
-        needed = int(rules.ceiling[order].cumsum().searchsorted(1 - DUST)) + 1
+        ceiling = np.minimum(
+            rules.ceiling, rules.large.issuers.by_asset(np.where(large, 1, LARGE), 1)
+        )
+        needed = int(ceiling[order].cumsum().searchsorted(1 - DUST)) + 1
         count = min(max(min(count, int((merit > DUST).sum())), needed), rules.most)
         chosen = rules.required.copy()
         chosen[order[:count]] = True
-        return chosen
+        return rules.choice(chosen, large)
 
     def _try(self, chosen: Mask, start: Array) -> Candidate | None:
         key = chosen.tobytes()
         if key not in self._tried:
-            self._tried[key], at = None, chosen.nonzero()[0]
-            if 0 < len(at) <= self._task.rules.most:
+            self._tried[key] = None
+            if 0 < chosen[: len(start)].sum() <= self._task.rules.most:
                 try:
-                    self._tried[key] = self._task.holding(at, start)
+                    self._tried[key] = self._task.holding(chosen, start)
                 except (FitError, NumericalError) as error:
                     self.failure = error
             self.offer(self._tried[key])

@@ -1,4 +1,4 @@
-"""Keeps ``max_assets`` and ``min_position`` for any forecast, by choosing the assets to hold."""
+"""Keeps the rules that are not convex, by choosing the assets to hold and the large issuers."""
 
 import time
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ from estimators._base import Array
 from portopt._errors import NotFoundError, NumericalError
 from portopt._vocabulary import Objective
 from portopt.mandate._constraints import Constraints
-from portopt.mandate._rule import Kind
+from portopt.mandate._rule import DISCRETE
 from portopt.risk._forecast import Forecast, ParametricForecast, ScenarioForecast
 from portopt.risk._rules import Empirical
 from portopt.solvers._cardinality import DUST, HoldingRules, most_gain, swept
@@ -24,8 +24,8 @@ from portopt.solvers.parametric._solver import ParametricSolver
 #: A cold search ends with so many branches of a proof, if it has no more than so many assets.
 _BRANCHES, _SMALL = 80, 60
 _NOT_FOUND = (
-    "The search found no portfolio that keeps max_assets and min_position, though one may exist. "
-    "Loosen the tightest rule."
+    "The search found no portfolio that keeps the rules on holdings (max_assets, min_position, "
+    "diversification), though one may exist. Loosen the tightest rule."
 )
 
 
@@ -36,7 +36,7 @@ class HoldingsSolver(Solver):
     """
 
     convex_set = False
-    kinds = Solver.kinds | {Kind.CARDINALITY}
+    kinds = Solver.kinds | DISCRETE
 
     def __init__(
         self,
@@ -64,12 +64,13 @@ class HoldingsSolver(Solver):
         rules, known = HoldingRules(limits), self._start if limits.held is None else limits.held
         if known is None:
             return None
-        at = ((known > DUST) | rules.required).nonzero()[0]
+        choice = rules.choice((known > DUST) | rules.required, rules.large.nearest(known))
+        at, linear = rules.choosing(limits, choice)
         if not 0 < len(at) <= rules.most:
             return None
         # Feasibility does not depend on the forecast, so any will do.
         blank = ParametricForecast(np.zeros(len(at)), np.eye(len(at)))
-        found = ParametricSolver(blank, self.goal).any_feasible(limits.among(at, rules.floor[at]))
+        found = ParametricSolver(blank, self.goal).any_feasible(linear)
         if found is None:
             return None
         weights = np.zeros(limits.assets)
@@ -80,9 +81,22 @@ class HoldingsSolver(Solver):
         x = self._whole.highest(limits, gain)
         if x is None:
             return None
-        weights = swept(x[: limits.assets])
-        if HoldingRules(limits).kept(weights):
+        weights, rules = swept(x[: limits.assets]), HoldingRules(limits)
+        if rules.kept(weights):
             return limits.lift(weights)
+        if limits.concentrations and not rules.counts:
+            # Often many portfolios tie, as for the least cash, and one of them keeps the rules.
+            known = next(x for x in (limits.held, self._start, weights) if x is not None)
+            tied = self._whole.highest(
+                rules.large.choosing(limits, rules.large.nearest(known)), gain
+            )
+            if tied is not None and gain.dot(x - tied) <= 1e-10 * np.abs(gain).max():
+                return tied
+        daily = limits.concentrations and self._start is not None
+        if daily and np.array_equal(gain, limits.gain(self.forecast.mean)):
+            # A mixed-integer program each day would take longer than all the rest.
+            with suppress(NotFoundError):
+                return limits.lift(self._solve(Objective.MAX_RETURN, limits).weights)
         found, impossible = most_gain(limits, gain)
         if found is None and not impossible:
             raise NotFoundError(_NOT_FOUND)
@@ -128,9 +142,8 @@ class HoldingsSolver(Solver):
         """``known`` keep the limits on holdings, but need not keep the other rules."""
         task = Task(self._whole, self._ordinary, objective, limits, cap)
         asked = objective, cap is None
-        effort = self._effort(
-            objective, again=asked in self._searched or (cap is None and bool(known))
-        )
+        again = asked in self._searched or (cap is None and bool(known))
+        effort = self._effort(objective, again, task.rules.counts)
         search = Search(task, effort, self._random)
         for weights in known:
             if limits.violation(weights) <= DUST:
@@ -140,6 +153,14 @@ class HoldingsSolver(Solver):
             search.improve()
             if search.best is not None and search.best.tier == Tier.SOUND:
                 return self._answer(objective, search.best, proven=False)
+        elif limits.concentrations and limits.held is not None and not (known or effort.wander):
+            search.begin_at(limits.held)
+            best = search.best
+            # Where the limits bind, solving without them leads far from the holdings, and slowly.
+            if best and best.tier == Tier.SOUND and task.rules.large.bind(best.weights):
+                search.improve()
+                self._searched.add(asked)
+                return self._answer(objective, search.best or best, proven=False)
 
         if known and cap is None and not self._whole.convex:
             relaxed = task.judge(swept(self._whole.near(limits, list(known))))
@@ -201,9 +222,13 @@ class HoldingsSolver(Solver):
     def _is_convex(self, objective: Objective) -> bool:
         return self._whole.convex or objective in CONVEX_OBJECTIVES
 
-    def _effort(self, objective: Objective, again: bool) -> Effort:
+    def _effort(self, objective: Objective, again: bool, counts: bool) -> Effort:
         forecast, cold = self.forecast, self._start is None
         if isinstance(forecast, ParametricForecast):
+            if not counts:  # there are few issuers to choose among, but each solve has all assets
+                if cold:
+                    return Effort(12, 4) if again else Effort(30, 6, wander=True)
+                return Effort(1, 1) if again else Effort(4, 2)
             if cold and not again:
                 return Effort(250, 8, wander=True)
             return Effort(60, 6) if cold else Effort(8, 2) if again else Effort(24, 4)

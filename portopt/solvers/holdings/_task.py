@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 
-from estimators._base import Array, Index
+from estimators._base import Array, Index, Mask
 from portopt._errors import NumericalError
 from portopt._vocabulary import Objective
 from portopt.mandate._constraints import Constraints
@@ -87,21 +87,23 @@ class Task:
         weights, certain = self._optimum(self.whole, self.limits)
         return self.judge(swept(weights))._replace(certain=certain)
 
-    def holding(self, at: Index, start: Array | None) -> Candidate | None:
-        """Solve with the assets ``at``, each at its floor or more; None if they break a rule."""
-        return self.solve(at, self.limits.among(at, self.rules.floor[at]), start)
+    def holding(self, choice: Mask, start: Array | None) -> Candidate | None:
+        """Solve with a choice of assets and large issuers; None if it breaks a rule."""
+        return self.solve(*self.rules.choosing(self.limits, choice), start)
 
     def solve(self, at: Index, limits: Constraints, start: Array | None) -> Candidate | None:
         """Solve under ``limits`` on the assets ``at``, or return None if nothing meets them.
 
-        ``start`` (N,) makes a scenario search brief. It need not be feasible.
+        ``start`` (N,) makes the solve brief. It need not be feasible.
         """
         n = len(at)
         lower, upper = limits.lower[:n], limits.upper[:n]
         least, most = lower.sum(), upper.sum()
         if least > 1 + 1e-10 or most < 1 - 1e-10 or (lower > upper).any():
             return None
-        if start is not None:
+        if start is not None and isinstance(self.whole, ParametricSolver):
+            start = start[at]  # as it is, so that weights which rest on a bound stay there
+        elif start is not None:
             start = np.maximum(start[at], lower) + 1e-12
             start /= start.sum()
         solver = self.ordinary(_narrowed(self.whole.forecast, at), start, start is not None)
@@ -223,6 +225,8 @@ class Task:
 
 
 def _narrowed(forecast: Forecast, at: Index) -> Forecast:
+    if len(at) == len(forecast.mean):
+        return forecast
     mean = forecast.mean[at]
     if isinstance(forecast, ParametricForecast):
         return replace(forecast, mean=mean, matrix=forecast.matrix.subset(at))

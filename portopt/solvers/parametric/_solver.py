@@ -36,7 +36,7 @@ class ParametricSolver(Solver):
     Without rules, a closed form on the assets of ``start``, yesterday's weights, usually does.
     DAQP takes small quadratic programs. The active-set method takes trading, caps on VaR, riskless
     portfolios and many assets, warm from the holdings or from ``start``. cvxpy takes what is left.
-    ``q`` stands in for VaR's multiplier.
+    ``q`` stands in for VaR's multiplier. A ``warm`` start is nearer the answer than the holdings.
     """
 
     convex = True
@@ -49,9 +49,10 @@ class ParametricSolver(Solver):
         start: Array | None = None,
         *,
         q: float | None = None,
+        warm: bool = False,
     ) -> None:
         super().__init__(forecast, goal)
-        self.start = start
+        self.start, self._warm = start, warm
         self._q = forecast.multipliers(goal.confidence)[0] if q is None else q
         self._drift = 0 * forecast.mean if goal.from_mean else forecast.mean
         #: Where each kind of problem last ended, and under None the first feasible portfolio.
@@ -216,7 +217,8 @@ class ParametricSolver(Solver):
             return last
         if last is None and first is not None and first.limits.same_rules(limits):
             return first.fork()
-        start = limits.held if last is None else last.weights
+        start = None if self._warm else limits.held
+        start = start if last is None else last.weights
         start = self.start if start is None else start
         start = np.zeros(limits.assets) if start is None else start
         method = PivotingSet if limits.assets > _MANY else ActiveSet

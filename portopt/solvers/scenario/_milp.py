@@ -59,10 +59,11 @@ def solve_milp(
     ordered = losses @ start
     level = max(ordered[k], low) if 0 <= k < len(ordered) else low
     known = [limits.lift(start), np.full(1, level), ordered > level]
-    if (holdings := HoldingRules(limits)).any:
+    if (holdings := HoldingRules(limits)).counts:
         holdings.add_to(program)
-        known.append(start > 0)
-    program.start_from(np.concatenate(known))
+        known.append(holdings.held(start))
+    holdings.large.add_to(program)
+    program.start_from(np.concatenate((*known, holdings.large.columns(start))))
     program.options(mip_rel_gap=0.0, mip_abs_gap=gap, mip_feasibility_tolerance=1e-8)
     program.options(time_limit=max(deadline - time.monotonic(), 1e-3))
     return program.solve()
