@@ -13,6 +13,7 @@ from estimators._base import Array
 from portopt._errors import InputError, PortoptError
 from portopt.api import _benchmark, _return_attribution
 from portopt.api._calls import Call, public_call
+from portopt.api._cost_tables import daily_costs, yearly_costs
 from portopt.api._delisted import without_delisted
 from portopt.api._frontier import frontiers_of
 from portopt.api._reader import Reader
@@ -60,6 +61,7 @@ def run_backtest(data: Any, call: Call) -> Backtest:
     year = plans[0].panel.periods_per_year
     tables = [daily_table(x, request.lookback, year, two_sided=request.two_sided) for x in records]
     daily = pd.concat(tables, ignore_index=True).astype({"exception": np.int64})
+    daily = daily.join(daily_costs([day.charges for _, days in done for day in days]))
     held = [pd.DataFrame(record.weights, None, record.assets) for record in records]
     weights = pd.concat(held, ignore_index=True).fillna(0.0)
     # Equal weight is over the widest choice of assets, at the costs of the first plan that has it.
@@ -99,6 +101,7 @@ def run_backtest(data: Any, call: Call) -> Backtest:
             value=request.value,
             two_sided=request.two_sided,
         ),
+        _costs=partial(yearly_costs, year=year),
         _trace=_last_frontiers(optimised, request) if optimised else None,
     )
 

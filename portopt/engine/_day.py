@@ -47,6 +47,21 @@ class Target(NamedTuple):
     centre: float
 
 
+class Charges(NamedTuple):
+    """A day's cost by kind, the most that a trade took of its asset's usual volume, and the
+    fund's size before it. The last two are NaN unless the mandate needs them."""
+
+    spread_cost: float = 0.0
+    tax_cost: float = 0.0
+    impact_cost: float = 0.0
+    fee_cost: float = 0.0
+    volume_share: float = math.nan
+    value: float = math.nan
+
+
+NO_CHARGES = Charges()
+
+
 class Day(NamedTuple):
     """One forecast, and its outcome once that is known.
 
@@ -95,6 +110,7 @@ class Day(NamedTuple):
     benchmark_return: float = math.nan
     target: Target | None = None
     ordered_volatility: float | None = None
+    charges: Charges = NO_CHARGES
 
     @property
     def chosen(self) -> "Day":

@@ -1,15 +1,17 @@
 """A portfolio through time: its drift, its schedule and what it earns."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from estimators._base import Array
 from portopt._vocabulary import Schedule
+from portopt.engine._day import Charges
 from portopt.engine._fills import Fills, OpenOrder
 from portopt.engine._panel import GRACE, Panel
 from portopt.engine._plan import Plan
+from portopt.position._costs import NO_COSTS
 from portopt.position._position import Position, drift
 
 #: The weights that were held on a row, if any were.
@@ -75,6 +77,8 @@ class Ledger:
         self.weights = state.weights if state else None
         self.days = state.days if state else 0
         self._fills = state.fills if state else None
+        #: The fund's size as a multiple of the plan's, after its net returns so far.
+        self._growth = 1.0
 
     @property
     def state(self) -> LedgerState:
@@ -87,7 +91,11 @@ class Ledger:
         """Return the last target, drifted to the start of ``row``: all orders count as filled."""
         if self.weights is None:
             return None
-        return Position(drift(self.weights, self._plan.panel.returns[row - 1]))
+        drifted = Position(drift(self.weights, self._plan.panel.returns[row - 1]))
+        return self._plan.sized(drifted, row, self._growth_on(row))
+
+    def _growth_on(self, row: int) -> float:
+        return self._growth if row < self._plan.panel.rows else 1.0
 
     def is_due(self, row: int) -> bool:
         return self._periods[row] != self._period
@@ -103,7 +111,26 @@ class Ledger:
             fills = Fills(position.before_flow() / (1 - position.cash_buffer))
         else:
             fills = Fills(order.after)
-        return fills.with_order(order, self._plan.strategy.lag)
+        plan, lag = self._plan, self._plan.strategy.lag
+        fills = fills.with_order(order, lag)
+        # An order is priced by the volumes that were known when it was made.
+        filled = (
+            x._replace(before=x.before and plan.sized(x.before, row - lag, self._growth_on(row)))
+            for x in fills.filled
+        )
+        return fills._replace(filled=tuple(filled))
+
+    def charge(self, filled: Sequence[OpenOrder], earned: float) -> Charges:
+        """Pay for a day's orders, and let the fund grow by what it ``earned``."""
+        plan, costs, share = self._plan, np.array(NO_COSTS), 0.0
+        for before, after, _ in filled:
+            costs += plan.costs(before, after)
+            if before is not None and before.liquidity is not None:
+                share = max(share, before.liquidity.participation(after - before.weights).max())
+        value = plan.size * self._growth if plan.needs_size and plan.size else np.nan
+        # A fund that has lost everything still needs a size to divide by.
+        self._growth = max(self._growth * (1 - costs.sum()) * (1 + earned), 1e-12)
+        return Charges._make((*costs.tolist(), np.nan if plan.volumes is None else share, value))
 
     def enter(
         self, row: int, weights: Array, fills: Fills | None = None, *, settled: bool

@@ -15,6 +15,7 @@ from portopt.engine._universe import Subset
 from portopt.engine._volumes import Volumes
 from portopt.mandate._rulebook import Rulebook
 from portopt.mandate._rules import MaxCalibratedVar
+from portopt.mandate._volume import MaxVolumeShare
 from portopt.position._costs import NO_COSTS, Costs
 from portopt.position._liquidity import Liquidity
 from portopt.position._position import Position
@@ -81,7 +82,10 @@ class Plan:
     def reduces(self) -> bool:
         """Whether to trade towards rules that cannot be met, and not to hold."""
         stated = getattr(self.strategy.mandate, "on_breach", None)
-        return self.calibrated_cap is not None if stated is None else stated == "reduce"
+        if stated is not None:
+            return stated == "reduce"
+        # Under a limit on volume, a breach that takes two days to mend would be held for good.
+        return self.calibrated_cap is not None or self.rules.rule(MaxVolumeShare) is not None
 
     @cached_property
     def relative_to(self) -> Array | None:
@@ -107,6 +111,11 @@ class Plan:
     @cached_property
     def needs_size(self) -> bool:
         return self.volumes is not None or not self.rules.costs.proportional
+
+    @cached_property
+    def charges(self) -> bool:
+        """Whether a day has any cost or size to record."""
+        return self.needs_size or not self.rules.costs.free
 
     def sized(self, position: Position, row: int, growth: float = 1.0) -> Position:
         """Add the liquidity of ``row``, for a fund that has grown by that factor."""

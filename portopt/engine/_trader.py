@@ -82,6 +82,8 @@ class Trader:
     ) -> AdjustedForecast:
         real = self.plan.position if row == self.plan.panel.rows else None
         position, universe = real or drifted, forecaster.universe
+        if position is not None and position.liquidity is None:
+            position = self.plan.sized(position, row)
         return AdjustedForecast(self.plan, row, forecast, universe, self.calibration, position)
 
     def _day(self, adjusted: AdjustedForecast, forecaster: Forecaster, events: Events) -> Rebalance:
@@ -121,11 +123,17 @@ class Trader:
             np.nan if self._of_held else self.ledger.enter(row, weights, settled=settled),
             plan.benchmark_return(row),
         )
+        if not (self._of_held or plan.charges):
+            return Rebalance(problem, day, choice)
+        order = OpenOrder(adjusted.position if trades else None, weights, risk.volatility)
+        filled: tuple[OpenOrder, ...] = (order,)
         if self._of_held:
-            order = OpenOrder(adjusted.position if trades else None, weights, risk.volatility)
             fills = self.ledger.fills(row, adjusted.position, order)
             day = self._as_held(day, fills, adjusted.calibrated_by(self._of_held))
             day = day._replace(earned=self.ledger.enter(row, weights, fills, settled=settled))
+            filled = fills.filled
+        if plan.charges:
+            day = day._replace(charges=self.ledger.charge(filled, day.earned))
         return Rebalance(problem, day, choice)
 
     def _as_held(self, chosen: Day, fills: Fills, adjusted: AdjustedForecast) -> Day:
@@ -268,15 +276,17 @@ class Trader:
                 raise
             reason = str(error)
         except (InfeasibleError, NotFoundError) as error:
+            reason = str(error)
+            if days := problem.days_needed():
+                reason += f" At max_volume_share, meeting the rules takes {days} days."
             if self.plan.reduces:
                 found = nearest_with_trimming(problem)
                 if found.solution.status == Status.BREACH:
-                    events = Event(EventKind.BREACH, reason=str(error)), *events
+                    events = Event(EventKind.BREACH, reason=reason), *events
                 return found, events
-            remedy = f" {_REMEDY}" if problem.no_trade is not None else ""
+            reason += f" {_REMEDY}" if problem.no_trade is not None else ""
             if self._strict:
-                raise type(error)(f"{error}{remedy}") from None
-            reason = f"{error}{remedy}"
+                raise type(error)(reason) from None
         if problem.no_trade is None:
             return problem.min_var(), (Event(EventKind.STARTED_AT_MIN_VAR, reason=reason), *events)
         return problem.hold(), (Event(EventKind.HELD, reason=reason), *events)

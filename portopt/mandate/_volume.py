@@ -47,7 +47,7 @@ class MaxVolumeShare(LinearRule):
             return 0.0
         # What can be raised is linear in the days, between those on which an asset runs out.
         marks = np.unique(np.append(held / capacity, 0.0))[:, None]
-        raised = np.where(marks < held / capacity, marks * np.minimum(capacity, 1e300), held)
+        raised = np.where(marks < held / capacity, marks * np.minimum(capacity, 1e100), held)
         return float(np.interp(owed, raised.sum(axis=1), marks[:, 0]))
 
     def bounds(self, position: Position, limits: Constraints) -> tuple[Array, Array]:

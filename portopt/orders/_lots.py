@@ -10,6 +10,7 @@ import numpy as np
 from estimators._base import Array, Index, Mask
 from portopt.mandate._rule import TOLERANCE, Kind
 from portopt.mandate._rulebook import Rulebook
+from portopt.mandate._volume import MaxVolumeShare
 from portopt.position._costs import CostModel
 from portopt.position._position import Position
 
@@ -46,6 +47,8 @@ class Lots:
         The worth of the smallest order.
     may_buy, closes_small : ndarray of bool, shape (N,)
         Which may be bought, and which may be closed with an order below the smallest.
+    capacity : ndarray, shape (N,)
+        The worth of the largest order that the limit on volume allows.
     """
 
     assets: tuple[str, ...]
@@ -59,6 +62,7 @@ class Lots:
     smallest: float
     may_buy: Mask
     closes_small: Mask
+    capacity: Array
 
     @classmethod
     def of(cls, target: Array, position: Position, rulebook: Rulebook) -> "Lots":
@@ -70,10 +74,11 @@ class Lots:
         grain = np.where(lot > 0, np.minimum(lot, 1.0), 1.0)
         inferred = np.where(lot > 0, np.floor(held / unit / grain + 1e-6) * grain, held / unit)
         units, wanted = np.where(np.isnan(known), inferred, known), target > TOLERANCE
+        volume = rulebook.rule(MaxVolumeShare)
         lots = cls(
             rulebook.names,
             position,
-            rulebook.costs,
+            rulebook.costs.given(position.liquidity),
             position.stale,
             unit,
             units,
@@ -83,6 +88,7 @@ class Lots:
             wanted,
             # Otherwise a position too small to sell would break these rules for good.
             ~wanted & (Kind.CARDINALITY in rulebook.kinds),
+            np.full(len(held), np.inf) if volume is None else volume.capacity(position),
         )
         if lots.most_spare < -NOISE:
             return replace(lots, closes_small=np.ones(len(held), dtype=bool))
@@ -98,9 +104,18 @@ class Lots:
         return ~self.stale & (self.units > 0) & (large | self.closes_small)
 
     @cached_property
+    def most(self) -> Array:
+        """The ``capacity`` in units, and in whole lots."""
+        most = self.capacity / self.unit
+        lots = np.floor(most / np.where(self.lot > 0, self.lot, 1.0))
+        return np.multiply(lots, self.lot, out=most, where=self.lot > 0)
+
+    @cached_property
     def sell_all(self) -> Array:
         """The trades that raise the most cash."""
-        return np.where(self.may_close, -self.units, 0.0)
+        part = np.where(self.most * self.unit >= self.smallest, self.most, 0.0)
+        sold = np.where(self.units * self.unit <= self.capacity, self.units, part)
+        return np.where(self.may_close, -sold, 0.0)
 
     @cached_property
     def most_spare(self) -> float:
@@ -134,7 +149,7 @@ class Lots:
         if self.stale[at]:
             return spans
         held, unit, units, lot = self.held[at], self.unit[at], self.units[at], self.lot[at]
-        if self.may_close[at]:
+        if self.may_close[at] and units * unit <= self.capacity[at]:
             spans.append((-units, -units))
         least, most_bought, most_sold = self.smallest / unit, (1 - held) / unit, units
         cuts = sorted((mark - held) / unit for mark in marks)
@@ -145,6 +160,7 @@ class Lots:
             most_bought = np.floor(most_bought / lot + 1e-9) * lot
             most_sold = (np.ceil(units / lot - 1e-9) - 1) * lot
             ends = [(np.floor(c / lot + 1e-9) * lot, np.ceil(c / lot - 1e-9) * lot) for c in cuts]
+        most_bought, most_sold = min(most_bought, self.most[at]), min(most_sold, self.most[at])
         sides = [(-most_sold, -least), *([(least, most_bought)] if self.may_buy[at] else [])]
         for low, high in sides:
             for below, above in ends:

@@ -11,6 +11,7 @@ from portopt._notes import Note, NoteKind, note
 from portopt._wording import listed, percent
 from portopt.mandate._rule import TOLERANCE
 from portopt.mandate._rulebook import Rulebook
+from portopt.mandate._volume import MaxVolumeShare
 from portopt.orders._lots import NOISE, Effect, Lots
 from portopt.orders._rules import Measure, Miss, Rules
 from portopt.orders._search import reachable, search
@@ -69,7 +70,7 @@ def make_orders(
     if np.abs(target - lots.held).max() <= TOLERANCE and position.idle + buffer >= -NOISE:
         trades, misses = np.zeros(len(aim)), []
     else:
-        found = search(rules, aim)
+        found = search(rules, reachable(lots, target, today=True))
         trades, misses = found.trades, found.misses
 
     effects = lots.effects(trades)
@@ -93,6 +94,7 @@ def make_orders(
         (
             *position.warnings,
             *_stale_warning(lots, target),
+            *_volume_warning(lots, target, rulebook.rule(MaxVolumeShare)),
             *_cash_warning(lots, spare, buffer),
             *_rule_warnings(misses),
         ),
@@ -127,6 +129,15 @@ def _stale_warning(lots: Lots, target: Array) -> Iterator[str]:
         )
 
 
+def _volume_warning(lots: Lots, target: Array, rule: MaxVolumeShare | None) -> Iterator[str]:
+    trades = np.where(lots.stale, 0.0, target - lots.held)
+    if rule is not None and (slow := np.abs(trades) > lots.capacity + TOLERANCE).any():
+        yield (
+            f"max_volume_share holds back the orders in {_named(lots, slow)}. At that pace, "
+            f"reaching the target takes {rule.days(lots.position, trades)} days of trading."
+        )
+
+
 def _cash_warning(lots: Lots, spare: float, buffer: float) -> Iterator[str]:
     if spare >= 0:
         return
@@ -140,6 +151,8 @@ def _cash_warning(lots: Lots, spare: float, buffer: float) -> Iterator[str]:
         return
     stuck = lots.stale & (lots.held > 0)
     cause = f" without {_named(lots, stuck)}, for which there is no price" if any(stuck) else ""
+    if (lots.units * lots.unit > lots.capacity).any():
+        cause += " in one day, under max_volume_share"
     yield (
         f"The redemption cannot be raised{cause}. The orders sell all that can be sold, and still "
         f"leave {amount(-spare - buffer)} to pay. Do not send them before that is settled."

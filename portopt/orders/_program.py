@@ -120,7 +120,16 @@ class Choices:
             points.append(np.vstack((effects, cost)))
         change = 2 * (points[1] - points[0])
         change[Effect.HELD] = 0.0
-        return points[0] - change / 4, change / np.where(self.steps > 0, self.steps, 1.0)
+        start, lots = points[0] - change / 4, self.rules.lots
+        if not lots.costs.proportional:
+            # The cost of an order is convex, so its chord never counts on cash that is not there.
+            fees = lots.costs.fees[self.asset] * ((self.steps > 0) | (self.start != 0))
+            ends = (
+                np.array([self.start, self.start + self.steps * self.step]) * lots.unit[self.asset]
+            )
+            first, last = (x + np.maximum(lots.costs.each(x, self.asset), fees) for x in ends)
+            start[Effect.SPENT], change[Effect.SPENT] = first, last - first
+        return start, change / np.where(self.steps > 0, self.steps, 1.0)
 
     @cached_property
     def within_bounds(self) -> Mask:

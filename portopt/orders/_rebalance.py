@@ -45,6 +45,7 @@ def trading_for(rebalance: Rebalance, study: Study) -> Trading | None:
         position = position.with_cash(is_cash) if is_cash.any() else position
     if position is None:
         return None
+    position = plan.sized(position, adjusted.row)
     shown = Subset(plan.panel, (np.array(plan.panel.assets) != BENCHMARK_COLUMN) & ~is_cash)
     rules = adjusted.rules_for(shown)
     if problem.position is None:  # the cap applies once something is held

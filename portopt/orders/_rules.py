@@ -11,6 +11,7 @@ from portopt._errors import InputError
 from portopt.mandate import _rules as kinds
 from portopt.mandate._rule import TOLERANCE, Portfolio, Rule, allowance
 from portopt.mandate._rulebook import Rulebook
+from portopt.mandate._volume import MaxVolumeShare
 from portopt.orders._lots import Effect, Lots
 
 #: From weights to a VaR and its gradient.
@@ -129,7 +130,7 @@ class Rules:
             allowed = max(rule.sign * rule.limit, rule.sign * (rule.value(wanted) or 0.0))
             rows.append(Row(rule, effect, rule.sign * coefficients, allowed, offset))
 
-        for rule in rulebook.enforced.rules:
+        for rule in rulebook.enforced.without(MaxVolumeShare).rules:  # which `Lots` keeps
             if isinstance(rule, kinds.WeightedSum):
                 on_cash = rule.sign * rule.on_cash
                 row(rule, Effect.POSITION, rule.row, -on_cash * lots.position.idle)

@@ -29,16 +29,19 @@ class Found:
     cost: float
 
 
-def reachable(lots: Lots, target: Array) -> Array:
+def reachable(lots: Lots, target: Array, *, today: bool = False) -> Array:
     """Return the target with stale assets left as they are, and the other trades made to fit.
 
     Money that a stale sale would have raised comes off the purchases, in proportion, and then off
     what is left. Money that a stale purchase would have spent comes off the sales, or stays idle.
+    For ``today``, the same goes for the part of a trade that the limit on volume holds back.
     """
     held, stale = lots.held, lots.stale
     # A change within the tolerance is a solver's rounding, and no reason for an order.
     target = np.where(target > TOLERANCE, target, 0.0)
     aim = np.where(stale | (np.abs(target - held) <= TOLERANCE), held, target)
+    if today:
+        aim = aim.clip(held - lots.capacity, held + lots.capacity)
     short = float((aim - target).sum())
     if short < 0:
         # What the target drops altogether is sold all the same.

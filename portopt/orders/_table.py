@@ -13,7 +13,7 @@ def order_table(lots: Lots, target: Array, trades: Array, cash_left: float | Non
     """Return a row for each asset and a last one for cash.
 
     The current, target and trade in weight and value are before rounding and costs. Those in units
-    are the orders, and so are the last three columns.
+    are the orders, and so are the columns that follow them.
     """
     position = lots.position
     assert position.prices is not None
@@ -49,6 +49,9 @@ def order_table(lots: Lots, target: Array, trades: Array, cash_left: float | Non
             "order_value": with_cash(bought),
             "order_cost": with_cash(lots.costs.each(trades * lots.unit) * invested),
             "weight_after": with_cash(weights, round(1 - weights.sum(), 12)),
+            "days_to_sell": with_cash(
+                np.where(lots.capacity < np.inf, weights / lots.capacity, np.nan)
+            ),
         }
     )
 

@@ -42,7 +42,8 @@ class Backtest(Result):
         ``calibrated_zone``, ``cost``, ``net_return``, a ``note`` on a day that was held or fell
         back, ``calibrated_expected_shortfall``, the number of ``breaches``, the ``cap`` on VaR and
         ``cap_exceeded``, the ``outcome`` and ``calibrated_outcome`` that each VaR is judged
-        against, and ``benchmark_return``. With strategies, ``model`` holds the label.
+        against, and ``benchmark_return``. Then come the kinds of `costs`, the largest trade's
+        ``volume_share`` and the fund's ``value``. With strategies, ``model`` holds the label.
     weights : DataFrame
         The same rows: ``date``, ``model``, ``confidence``, then a column for each asset.
     equal_weight : DataFrame
@@ -71,6 +72,7 @@ class Backtest(Result):
     _notes: tuple[str, ...]
     _routine: tuple[str, ...] = ()  # the notes that ask nothing of the reader
     _evaluate: Callable[[pd.DataFrame], Evaluation]
+    _costs: Callable[[pd.DataFrame, pd.DataFrame], pd.DataFrame]
     _trace: Callable[[], Frontiers | str] | None
 
     @cached_property
@@ -115,6 +117,11 @@ class Backtest(Result):
         """Annual investment results of each run and of equal weight, before and after costs."""
         return self._evaluation.performance
 
+    @cached_property
+    def costs(self) -> pd.DataFrame:
+        """Annual trading costs by kind, of each run and of equal weight."""
+        return self._costs(self.daily, self.equal_weight)
+
     @property
     def differences(self) -> pd.DataFrame:
         """Each run's realised VaR, and excess return per unit of it, against each other's.
@@ -152,12 +159,15 @@ class Backtest(Result):
         dates = self.daily["date"]
         fields = {"start": dates.min(), "end": dates.max(), **self._evaluation.fields()}
         fields |= {"attribution": self.attribution, "group_attribution": self.group_attribution}
+        fields["costs"] = self.costs
         return fields | {"failures": self.failures, "notes": self.notes}
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         tables = {"daily": self.daily, "weights": self.weights, **self._evaluation.tables()}
         tables |= {"equal_weight": self.equal_weight, "contributions": self.contributions}
         tables["attribution"] = self.attribution
+        if self.costs["annual_cost"].any() or self.costs["first_value"].notna().any():
+            tables["costs"] = self.costs
         if len(self.group_attribution):
             tables["group_attribution"] = self.group_attribution
         tables["worst_days"] = worst_days(self.daily, ["model", "confidence"])

@@ -19,7 +19,7 @@ from portopt.reports._document import (
     Table,
 )
 from portopt.reports._views import _backtest_answer as answer
-from portopt.reports._views import _frontiers, _return_attribution, _strategies
+from portopt.reports._views import _costs, _frontiers, _return_attribution, _strategies
 from portopt.reports._views import _shared as shared
 from portopt.reports._views._backtest_investment import InvestmentTables, active_weights
 from portopt.reports._views._backtest_tables import LevelTables, guide_to_tests
@@ -43,9 +43,11 @@ def summary(result: Backtest) -> Summary:
         judged, earned = LevelTables(result, level), InvestmentTables(result, level)
         blocks += [*earned.limits(), judged.coverage(), *judged.two_sided()]
         blocks += [_verdict(result, level), earned.results(), earned.for_risk()]
+        blocks += _costs.by_kind(result, level)
     judged = LevelTables(result, lead.confidence)
     brief: list[Table | Prose] = [differences, judged.at_a_glance()]
     brief += InvestmentTables(result, lead.confidence).against_benchmark()
+    brief += _costs.by_kind(result, lead.confidence)
     if len(lead.findings.tails) > answer.MOST_TAILS:
         brief += judged.two_sided()
     count = result.summary["model"].nunique()
@@ -169,6 +171,9 @@ def _investment(result: Backtest, runs: Runs, earned: list[InvestmentTables]) ->
         Chart("Growth", "", growth, ("confidence",)),
         *shared.by_level({level.confidence: level.results() for level in earned}),
         *shared.by_level({level.confidence: level.for_risk() for level in earned}),
+        *shared.by_level(
+            {x: table for x in answer.levels(result) for table in _costs.by_kind(result, x)}
+        ),
         Switch(gaps, _BY),
         Chart("Drawdown", "", falls, _BY),
         *_return_attribution.blocks(result),

@@ -14,7 +14,11 @@ from portopt.results._allocation import Allocation
 
 
 def tables(result: Allocation) -> list[Table | Prose]:
-    return [] if result.orders is None else [_orders(result), *_reached(result)]
+    return (
+        []
+        if result.orders is None
+        else [_orders(result), *_reached(result), *_days_to_sell(result)]
+    )
 
 
 def brief(result: Allocation) -> Table | Prose:
@@ -76,6 +80,19 @@ def _orders(result: Allocation) -> Table | Prose:
         columns["Units after"] = f.units(rows["target_units"])
     caption = f"A plus is a purchase, and a minus a sale. {_cash(result)}".strip()
     return Table("Orders", columns, "orders", caption, extra=["Price", "Units after"])
+
+
+def _days_to_sell(result: Allocation) -> list[Table]:
+    assert result.orders is not None
+    rows = result.orders[result.orders["days_to_sell"] > 0]
+    rows = rows.sort_values("days_to_sell", ascending=False)
+    columns = {
+        "Asset": [str(name) for name in rows["asset"]],
+        "Weight": f.percents(rows["weight_after"], 2),
+        "Days": [f.number(x, 2) for x in rows["days_to_sell"]],
+    }
+    caption = "To sell each holding that the orders leave, at max_volume_share of its usual volume."
+    return [Table("Days to sell", columns, "orders", caption)] if len(rows) else []
 
 
 def _reached(result: Allocation) -> list[Table]:

@@ -1,0 +1,30 @@
+"""What a backtest's trading cost, by kind."""
+
+from typing import Any
+
+from portopt.reports import _format as f
+from portopt.reports._document import Table
+from portopt.reports._views._strategies import noun
+from portopt.results._backtest import Backtest
+
+_KINDS = {"Spread": "spread", "Tax": "tax", "Impact": "impact", "Fees": "fee"}
+
+
+def by_kind(result: Backtest, confidence: float) -> list[Table]:
+    """Return nothing where the costs are all of ``cost_bps``, which other tables show."""
+    rows = result.costs[result.costs["confidence"].fillna(confidence) == confidence]
+    sized = rows["first_value"].notna().any()
+    if not (sized or rows["annual_tax_cost"].any()):
+        return []
+    columns: dict[str, list[Any]] = {noun(result.context).capitalize(): list(rows["model"])}
+    columns |= {name: f.percents(rows[f"annual_{kind}_cost"], 2) for name, kind in _KINDS.items()}
+    columns["Total"] = f.percents(rows["annual_cost"], 2)
+    columns["Turnover"] = f.percents(rows["annual_turnover"], 0)
+    caption = "Yearly shares of the fund. Spread is cost_bps, and fees are what min_fee adds."
+    if rows["max_volume_share"].notna().any():
+        columns["Most of volume"] = f.percents(rows["max_volume_share"], 1)
+        caption += " Most of volume is the largest fill's share of a day's usual volume."
+    if sized:
+        columns["Last value"] = [f.number(x, 0) for x in rows["last_value"]]
+        caption += f" The fund starts at {f.number(rows['first_value'].max(), 0)}."
+    return [Table(f"Trading costs at {f.level(confidence)}", columns, "costs", caption)]
