@@ -49,7 +49,14 @@ def _reconciled(
     reader: Reader, request: Request, label: str, strategy: Strategy, known: Known = NOTHING_KNOWN
 ) -> Study:
     """Bind the strategy to holdings that are fit to trade from."""
+    if (flow := request.flow) in known.flows_shown:
+        request = replace(request, flow=None)
     study = study_of(reader, request, label, strategy, known)
+    if flow != request.flow:
+        study = study.warned(
+            f"The holdings show today's flow of {flow:+,.2f} already, so it is not taken again. "
+            "Enter another flow of that size in the holdings' cash."
+        )
     if (position := study.plan.position) is not None and position.valuation is not None:
         require_no_break(position.valuation.checks)
     return study

@@ -115,6 +115,7 @@ def _fund_columns(entries: Sequence[Entry], days: Days) -> dict[str, Any]:
         "fund_cap_exceeded": exceptions(capped, days.cap),
         "fund_net_return": returns - paid * (1 + returns),
         "fund_same_close_return": np.where(np.isnan(same_close + returns), returns, same_close),
+        "fund_unexplained": _numbers(x.get("unexplained") for x in statements),
     }
 
 

@@ -1,6 +1,6 @@
 """One run on a book: a new day, a second run on a stored one, or a restatement."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import chain, compress
@@ -13,11 +13,18 @@ from portopt._notes import remarks
 from portopt._version import __version__
 from portopt._wording import counted
 from portopt.book._daily_run import DailyRun, next_row, without_last_day
+from portopt.book._expected import Expected
 from portopt.book._file import BookPath
-from portopt.book._fund import as_given, discrepancies
+from portopt.book._fund import as_given
 from portopt.book._open_orders import cost_paid
 from portopt.book._records import Contents, Entry
-from portopt.book._revisions import Revisions, fingerprints, packed_returns, revisions
+from portopt.book._revisions import (
+    Revisions,
+    fingerprints,
+    packed_returns,
+    require_same_currencies,
+    revisions,
+)
 from portopt.book._snapshot import StrategySnapshot
 from portopt.book._store import Overtaken, read_book, write_book
 from portopt.engine._panel import Panel
@@ -26,6 +33,7 @@ from portopt.engine._study import Known, Study
 from portopt.engine._walk import Tick
 from portopt.mandate._rules import MaxTurnover
 from portopt.orders._rebalance import Trading, trading_for
+from portopt.position._checks import Check, Outcome, require_no_break, warnings_of
 from portopt.strategy._strategy import Strategy
 
 #: Holdings that differ by small change move the turnover by less than this.
@@ -54,12 +62,13 @@ class Keeper:
     start: Any
     restate: bool
     tick: Tick | None
+    flows_shown: Sequence[float] = ()
 
     def keep(self, path: BookPath) -> Booked:
         """Run on the book at ``path``, and store what that adds."""
         while True:
             stored = read_book(path, missing_ok=True)
-            booked = self._run(stored)
+            booked = self._run(stored, self._study(stored, self.label, self.strategy))
             with suppress(Overtaken):
                 backup = write_book(path, stored, booked.contents) if booked.changed else None
                 break
@@ -68,11 +77,14 @@ class Keeper:
         moved = f"The book is now in the current format. Its old form is kept as {backup.name}."
         return booked._replace(study=replace(booked.study, notes=(*booked.study.notes, moved)))
 
-    def _run(self, stored: Contents) -> Booked:
-        study = self._study(stored, self.label, self.strategy)
+    def _run(self, stored: Contents, study: Study) -> Booked:
         panel = study.plan.panel
         if panel.dates is None:
             raise InputError("A book records dates, and the data has none. Add a date column.")
+        require_same_currencies(stored.returns, study.market)
+        if not self.flows_shown and (shown := _flows_shown(stored, study)):
+            keeper = replace(self, flows_shown=shown)
+            return keeper._run(stored, keeper._study(stored, self.label, self.strategy))
         warnings = self.check(panel)
         as_of, seen = panel.label(panel.rows - 1), packed_returns(study.market)
         revised, contents = revisions(stored.returns, seen), stored
@@ -91,7 +103,9 @@ class Keeper:
             if self.restate:
                 warnings.append(f"--restate has no effect: the book has no forecast of {as_of}.")
         study, (contents, rebalance) = self._advanced(contents, study, revised, warnings)
-        booked = _booked(replace(contents, returns=seen), study.warned(*warnings), rebalance, False)
+        booked = self._booked(
+            replace(contents, returns=seen), study.warned(*warnings), rebalance, False
+        )
         return booked._replace(changed=True)
 
     def _study(self, contents: Contents, label: str, strategy: Strategy) -> Study:
@@ -105,7 +119,7 @@ class Keeper:
             watched = list(last.fund.weights) if last.fund else ()
             offered = {x.as_of: x.snapshot.assets for x in contents.entries if not x.reconstructed}
             known = Known(last.snapshot.assets, owned, watched, offered)
-        return self.bind(label, strategy, known)
+        return self.bind(label, strategy, replace(known, flows_shown=self.flows_shown))
 
     def _daily_run(self, study: Study) -> DailyRun:
         settings = {**study.context.settings, "periods_per_year": study.market.periods_per_year}
@@ -244,23 +258,44 @@ class Keeper:
         rebalance = self._daily_run(study).restored(contents)
         if current and _other_holdings(study, entries[-1]):
             warnings.append(_from_other_holdings(rebalance, as_of))
-        booked = _booked(contents, study.warned(*warnings), rebalance, not current)
+        booked = self._booked(contents, study.warned(*warnings), rebalance, not current)
         return booked if as_of == last else booked._replace(changed=False)
 
+    def _booked(
+        self, contents: Contents, study: Study, rebalance: Rebalance, outdated: bool
+    ) -> Booked:
+        """Make the last entry's orders and keep the holdings, unless its data is ``outdated``."""
+        *earlier, entry = contents.entries
+        plan, changed = study.plan, False
+        trading = None if outdated else trading_for(rebalance, study)
+        if trading is not None and plan.position is not None:
+            found: dict[str, Any] = {"paid": cost_paid(earlier, plan.position, plan.panel)}
+            found["flows_shown"] = self.flows_shown
+            if expected := Expected.after(earlier, plan.position, plan.panel):
+                found["unexplained"] = expected.unexplained(self.flows_shown)
+                checks = self._accepted(expected.checks(self.flows_shown))
+                study = study.warned(*warnings_of(checks))
+            fund = as_given(trading, rebalance.adjusted, found)
+            if changed := fund is not None and fund != entry.fund:
+                contents = replace(contents, entries=(*earlier, replace(entry, fund=fund)))
+        study = replace(study, context=replace(study.context, settings=entry.settings))
+        return Booked(contents, changed, study, rebalance, trading, outdated)
 
-def _booked(contents: Contents, study: Study, rebalance: Rebalance, outdated: bool) -> Booked:
-    """Make the last entry's orders and keep the holdings, unless its data is ``outdated``."""
-    *earlier, entry = contents.entries
-    plan, changed = study.plan, False
-    trading = None if outdated else trading_for(rebalance, study)
-    if trading is not None and plan.position is not None:
-        study = study.warned(*discrepancies(earlier, plan.position, study.market, plan.panel))
-        paid = cost_paid(earlier, plan.position, plan.panel)
-        fund = as_given(trading, rebalance.adjusted, paid)
-        if changed := fund is not None and fund != entry.fund:
-            contents = replace(contents, entries=(*earlier, replace(entry, fund=fund)))
-    study = replace(study, context=replace(study.context, settings=entry.settings))
-    return Booked(contents, changed, study, rebalance, trading, outdated)
+    def _accepted(self, checks: list[Check]) -> list[Check]:
+        """The book's own record may be what is wrong, so ``restate`` overrules it."""
+        if not self.restate:
+            require_no_break(checks)
+        return [
+            x._replace(outcome=Outcome.DOUBT) if x.outcome == Outcome.BREAK else x for x in checks
+        ]
+
+
+def _flows_shown(stored: Contents, study: Study) -> list[float]:
+    """Return the flows of earlier runs on this day that the holdings now show."""
+    position, panel = study.plan.position, study.plan.panel
+    today = [entry for entry in stored.entries if entry.as_of == panel.label(panel.rows - 1)]
+    expected = position and Expected.after(today, position, panel)
+    return expected.flows_shown() if expected else []
 
 
 def _with_corrected_rate(revised: Revisions, last: Entry, study: Study) -> Revisions:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimators._base import Array
+from portopt._errors import InputError
 from portopt._wording import listed
 from portopt.data import MarketData
 from portopt.engine._panel import Panel
@@ -25,15 +26,47 @@ def packed_returns(market: MarketData) -> bytes:
         assets=np.array(list(market.returns.columns)),
         returns=market.returns.to_numpy(dtype=np.float32),
         rounding=_rounding(market).astype(np.float32),
+        base_currency=np.array(market.base_currency or ""),
+        converted=np.array(_converted(market), dtype=str),
     )
     return packed.getvalue()
+
+
+def _converted(market: MarketData) -> list[str]:
+    """Name the assets whose prices are not base money for one unit."""
+    plain = market.base_currency, 1
+    quoted = ((name, market.quotation(name)) for name in market.returns)
+    return [
+        name
+        for name, x in quoted
+        if market.securities and name in market.securities and (x.currency, x.multiplier) != plain
+    ]
+
+
+def require_same_currencies(stored: bytes, market: MarketData) -> None:
+    """Refuse a run that would count the book's fund in other money than the last one did."""
+    old = np.load(io.BytesIO(stored)) if stored else {}
+    if (base := str(old.get("base_currency", ""))) not in ("", market.base_currency):
+        raise InputError(
+            f"The book counts in {base}, and this run in "
+            f"{market.base_currency or 'no named currency'}. Give --base-currency {base}, or "
+            "begin another book."
+        )
+    known = market.securities or {}
+    if lost := [x for x in old.get("converted", ()) if x in market.returns and x not in known]:
+        raise InputError(
+            f"The book converted the prices of {listed(lost)}, and nothing in this run says how "
+            "they are quoted. Give each one's currency and multiplier with --securities."
+        )
 
 
 def _rounding(market: MarketData) -> Array:
     """Rescaled prices are rounded afresh, which moves returns without revising them."""
     if market.prices is None:
         return np.zeros(market.returns.shape)
-    prices = market.prices.ffill().bfill().to_numpy()
+    # As they were written, since converted prices have no last decimal.
+    quoted = market.prices / market._unit_factors(market.prices.notna())
+    prices = quoted.ffill().bfill().to_numpy()
     step = np.zeros(prices.shape[1])
     for decimals in range(6, 1, -1):
         step[(np.abs(prices - prices.round(decimals)) < 1e-9).all(axis=0)] = 10.0**-decimals

@@ -29,12 +29,15 @@ class Known:
         Added if the data has them, such as those that the fund last held.
     offered : mapping
         The assets that were on offer, by the day of each run.
+    flows_shown : sequence of float
+        Flows that were given earlier in the day, and that the holdings now show.
     """
 
     order: Sequence[str] = ()
     owned: Sequence[str] = ()
     watched: Sequence[str] = ()
     offered: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    flows_shown: Sequence[float] = ()
 
 
 @dataclass(frozen=True, eq=False)

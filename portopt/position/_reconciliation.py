@@ -29,6 +29,7 @@ _REMEDY = (
     "currency, give --securities, with --base-currency and --fx. For an index or an adjusted "
     "series, give the traded closes."
 )
+_SPLITS = np.array([2.0, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50])
 #: A stated weight that is this far from the holding's is doubtful.
 _WEIGHT_DOUBT = 0.02
 
@@ -37,11 +38,13 @@ class Pricing(NamedTuple):
     """By row: the worth of a unit by the statement over that by the data, NaN if it has none.
 
     That ratio ``rescales`` a series at which nothing trades, and is a ``broken`` row's error.
+    ``splits`` are the factors by which the units have been split since the statement.
     """
 
     ratios: Array
     rescales: Mask
     broken: Mask
+    splits: Array
     checks: list[Check]
 
 
@@ -50,7 +53,7 @@ def against_market(money: Converter, unit_values: pd.DataFrame | None) -> Pricin
     rows, market, date = money.rows, money.market, statement_of(money.holdings).date
     nothing = np.zeros(len(rows), dtype=bool)
     if unit_values is None or not any(per_unit(x) > 0 or stated_price(x) > 0 for x in rows):
-        return Pricing(np.full(len(rows), np.nan), nothing, nothing, [])
+        return Pricing(np.full(len(rows), np.nan), nothing, nothing, np.ones(len(rows)), [])
     prices = recent(unit_values, rows)
     of_value, of_price = _gaps(money, prices)
     kinds = np.array([market.quotation(row.name).kind for row in rows])
@@ -72,7 +75,15 @@ def against_market(money: Converter, unit_values: pd.DataFrame | None) -> Pricin
     near = nearest(*gaps[max(found.day - 1, 0) : found.day + 2])
     sizes = np.where(rescales, 0.0, np.abs(near))
     broken = sizes > _limits(sizes, np.isnan(of_value[-1]), found)
-    doubtful = (sizes > found.doubt) & ~broken
+    # A value that is off by just a split's ratio is the worth of the new units.
+    misses = np.abs(np.abs(gap)[:, None] - np.log(_SPLITS))
+    split = (
+        broken
+        & np.isfinite(of_value[-1])
+        & (misses.min(axis=1) < (0.002 if found.pinned else 0.02))
+    )
+    splits = np.where(split, _SPLITS[misses.argmin(axis=1)] ** np.sign(gap), 1.0)
+    doubtful, broken = (sizes > found.doubt) & ~broken, broken & ~split
     day = prices.index[found.day]
     when = f"{day:%Y-%m-%d}" if isinstance(day, pd.Timestamp) else f"row {day}"
     checks = [
@@ -93,6 +104,13 @@ def against_market(money: Converter, unit_values: pd.DataFrame | None) -> Pricin
             f"ratios are {named}. The data's are used. Look for a split or another currency."
         )
         checks.append(Check("prices", Outcome.DOUBT, detail))
+    for at in np.flatnonzero(split):
+        detail = (
+            f"{rows[at].place}: a unit of {rows[at].name} is worth {splits[at]:.3g} times the "
+            "data's price, as before a split. The orders count new units; check them, and "
+            "correct the row."
+        )
+        checks.append(Check("prices", Outcome.DOUBT, detail))
     if not checks and (compared := int((np.isfinite(sizes) & ~rescales).sum())):
         fit = "are" if sizes[np.isfinite(sizes)].max() <= ROUNDING else "are near"
         detail = f"The prices of {counted(compared, 'holding')} {fit} the data's of {when}."
@@ -102,7 +120,7 @@ def against_market(money: Converter, unit_values: pd.DataFrame | None) -> Pricin
         detail = f"The data has no close for {names}, so the holdings' own prices are used."
         far = (rescales & adjusted & (gap > found.limit)).any()
         checks.append(Check("prices", Outcome.DOUBT if far else Outcome.AGREES, detail))
-    return Pricing(np.exp(gap), rescales, broken, checks)
+    return Pricing(np.exp(gap), rescales, broken, splits, checks)
 
 
 def _gaps(money: Converter, prices: pd.DataFrame) -> tuple[Array, Array]:

@@ -52,7 +52,7 @@ def position_of(
     for each in (prices, local):
         each[held] *= np.where(pricing.rescales, pricing.ratios, 1.0)
     worth, units = np.zeros((2, len(assets)))
-    units[held] = np.array([row.units for row in money.rows], dtype=float)
+    units[held] = np.array([row.units for row in money.rows], dtype=float) * pricing.splits
     # Units at today's price outrank a stated value, unless that price is not a unit's.
     worth[held] = units[held] * prices[held] * np.where(pricing.broken, pricing.ratios, 1.0)
     if money.unconverted:

@@ -25,6 +25,7 @@ class History(Result):
         weights and the strategy's. The fund is the holdings last given, held without trading.
         Then ``fund_cap_exceeded``, ``fund_net_return`` (after the estimated cost of the orders that
         the holdings show) and ``fund_same_close_return`` (with that day's orders filled at once).
+        ``fund_unexplained`` is the money that came or went without a flow, by ``as_of``.
     weights : DataFrame
         ``as_of``, ``date``, then a column for each asset that was ever in the book.
     changes : DataFrame

@@ -80,10 +80,7 @@ def test_sixty_days_of_a_fund_reconcile_to_the_cent(book):
         targets = allocation.orders.set_index("asset")["target_units"].dropna()
         assert +units == +Counter(targets.astype(int).to_dict())
 
-    assert [day for day, text in warned.items() if "holdings differ" in text] == [
-        skipped + 1,
-        split,
-    ]
+    assert [day for day, text in warned.items() if "holdings differ" in text] == [skipped + 1]
     assert min(units["SIM4"], units["SIM5"]) > 0
     history = portopt.read_history(book)
     daily = history.daily.set_index("as_of")
@@ -124,14 +121,6 @@ def test_a_books_only_day_can_be_restated_under_other_rules(book):
     history = portopt.read_history(book)
     assert (restated.objective, history.daily["var"].tolist()) == ("min-var", [restated.var])
     assert history.holdings.empty
-
-
-def test_a_split_that_the_holdings_have_not_booked_is_named(book):
-    first = run(book, 230, holdings=held())
-    units = Counter(UNITS)
-    units.update(trades(first))
-    later = run(book, 231, PRICES.assign(SIM1=PRICES["SIM1"] / 4), holdings=held(units))
-    assert "SIM1 by 4 to 1" in later.context.warnings[-1]
 
 
 @pytest.mark.parametrize("flow", [200_000, -200_000])

@@ -77,7 +77,12 @@ def test_units_at_the_last_price_outrank_a_stated_value():
 
 @pytest.mark.parametrize(
     ("stated", "worth", "units", "outcome"),
-    [(55, 55, np.nan, "break"), (11_000, 11_000, np.nan, "break"), (5200, 5500, 50, "doubt")],
+    [
+        (55, 55, np.nan, "break"),
+        (9000, 9000, np.nan, "break"),
+        (11_000, 11_000, 100, "doubt"),
+        (5200, 5500, 50, "doubt"),
+    ],
 )
 def test_a_price_that_does_not_fit_the_stated_value_is_named(stated, worth, units, outcome):
     values = pd.Series({"A": 4400.0, "C": stated})

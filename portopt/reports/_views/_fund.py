@@ -59,6 +59,14 @@ def sentences(result: History) -> list[str]:
                 f"close, as the strategy's are, they give {at_once}. For a run after the close, "
                 "--lag 1 puts both on the next."
             )
+    gaps = result.daily.set_index("as_of")["fund_unexplained"].dropna()
+    for verb, amounts in (("left", -gaps[gaps < 0]), ("entered", gaps[gaps > 0])):
+        if len(amounts):
+            each = [f"{x:,.0f} by {f.day(day)}" for day, x in amounts[::-1].items()]
+            found.append(
+                f"Value {verb} the fund without a stated flow, and is not in its return: "
+                f"{f.joined(each, 3)}."
+            )
     if f.known(drift := result.standing["drift"]):
         found.append(
             f"Before the latest orders, the fund's weights are {f.percent(drift, 1)} from the "
