@@ -72,6 +72,7 @@ def allocate(
     views: Any = None,
     benchmark: Any = None,
     reference: Any = None,
+    weights: Any = None,
     assets: Iterable[Any] | None = None,
     window: int | None = None,
     min_history: int = 500,

@@ -13,10 +13,12 @@ from portopt.api._progress import progress_bar
 from portopt.api._reader import Reader
 from portopt.api._request import Request
 from portopt.api._study import study_of
+from portopt.data import Holdings
 from portopt.engine._calibration import MEMORY
 from portopt.engine._parallel import one_thread
 from portopt.engine._study import Known, Study
 from portopt.position._checks import require_no_break
+from portopt.position._valuation import position_of
 from portopt.results._allocation import Allocation
 from portopt.strategy._strategy import Strategy
 
@@ -24,6 +26,8 @@ from portopt.strategy._strategy import Strategy
 @public_call("allocate")
 def allocate(data: Any, call: Call) -> Allocation:
     """Choose the long-only, fully invested portfolio for the day after the data ends.
+
+    With ``weights`` nothing is optimised: the orders lead to those, and the mandate is checked.
 
     Raises
     ------
@@ -57,9 +61,17 @@ def _reconciled(
             f"The holdings show today's flow of {flow:+,.2f} already, so it is not taken again. "
             "Enter another flow of that size in the holdings' cash."
         )
-    if (position := study.plan.position) is not None and position.valuation is not None:
-        require_no_break(position.valuation.checks)
-    return study
+    valued = [study.plan.position]
+    if isinstance(target := reader.portfolio(strategy.weights), Holdings):
+        value = study.value if target.kind == "weights" else None
+        valued.append(wanted := position_of(target, study.market, value))
+        if wanted.valuation and wanted.valuation.foreign_cash:
+            raise InputError(
+                "--weights holds foreign cash, which orders cannot buy. Call it 'cash'."
+            )
+    require_no_break(x for one in valued if one and one.valuation for x in one.valuation.checks)
+    # What the target is worth says nothing of the fund.
+    return study if study.plan.position else replace(study, value=request.value)
 
 
 def _in_book(reader: Reader, request: Request, label: str, strategy: Strategy) -> Allocation:

@@ -114,6 +114,8 @@ def resolve(command: str, arguments: dict[str, Any]) -> Call:
     if command in ("risk", "stress"):  # a portfolio that is given replaces the mandate's own
         given = any(arguments.get(name) is not None for name in _PORTFOLIOS)
         table = {name: x for name, x in table.items() if not (given and name in _PORTFOLIOS)}
+    if command == "allocate":  # a mandate's weights are there to be measured, not traded to
+        table.pop("weights", None)
     defaults = _among(table, OPTIONS)
     asked = _among(table, REQUEST) | _among(arguments, REQUEST)
     asked["reading"] = _among(table, READING) | dict(asked.get("reading") or {})

@@ -8,6 +8,7 @@ import pandas as pd
 
 from estimators._base import Array, FitError
 from portopt.api import _benchmark
+from portopt.data import major_unit
 from portopt.engine._adjusted import AdjustedForecast
 from portopt.engine._study import Study
 from portopt.results._allocation import Allocation
@@ -28,6 +29,7 @@ def with_details(
         allocation,
         marginal=_marginal(study, adjusted, weights, allocation.horizon),
         groups=_groups(study, allocation),
+        currencies=_currencies(study, allocation),
         means=_means(study, adjusted) if plan.strategy.views else None,
         benchmark=benchmark,
         stress=history_of(study, weights),
@@ -82,6 +84,20 @@ def _groups(study: Study, allocation: Allocation) -> pd.DataFrame | None:
         pd.Index(list(members), name="group"),
         ["weight", "var", "expected_shortfall"],
     )
+
+
+def _currencies(study: Study, allocation: Allocation) -> pd.DataFrame | None:
+    """Add up the assets by the currency in which they are quoted. Other cash is in the base."""
+    if (base := study.market.base_currency) is None:
+        return None
+    codes = [major_unit(study.market.quotation(x).currency or base)[0] for x in allocation._assets]
+    if set(codes) == {base}:
+        return None
+    parts = np.column_stack((allocation._weights, allocation._contributions))
+    parts = np.vstack((parts, [round(1 - allocation._weights.sum(), 9), 0, 0]))
+    index = pd.Index([*codes, base], name="currency")
+    table = pd.DataFrame(parts, index, ["weight", "var", "expected_shortfall"])
+    return table.groupby("currency").sum().sort_values("weight", ascending=False, kind="stable")
 
 
 def _means(study: Study, adjusted: AdjustedForecast) -> pd.DataFrame:

@@ -10,7 +10,9 @@ from portopt.api._promises import beyond_belief
 from portopt.engine._rebalance import Rebalance
 from portopt.engine._study import Study
 from portopt.mandate._rule import show
+from portopt.orders._blotter import blotter_of
 from portopt.orders._rebalance import Trading
+from portopt.position._checks import warnings_of
 from portopt.results._allocation import Allocation
 from portopt.risk._horizon import FUND_DAYS, NO_RELATIVE_LIMIT, fund_limit, over_horizon
 from portopt.solvers._problem import ZERO
@@ -94,7 +96,8 @@ def with_trading(
     allocation: Allocation, study: Study, trading: Trading, offset: float
 ) -> Allocation:
     """Add the orders, and the figures of the portfolio that they lead to."""
-    position, orders, weights, risk, limits = trading
+    position, orders, weights, risk, limits, checks = trading
+    valued = position.valuation.checks if position.valuation else ()
     gain, horizon = risk.expected_return - offset, allocation.horizon
     calibrated, context = None, allocation.context
     if allocation.calibrated_var is not None and risk.calibrated_var is not None:
@@ -102,6 +105,8 @@ def with_trading(
     return replace(
         noted(allocation, orders.notes),
         orders=orders.table,
+        blotter=blotter_of(orders.table, allocation.as_of, study.market.securities),
+        reconciliation=[check._asdict() for check in (*valued, *checks)],
         cash_left=orders.cash_left,
         value=position.invested,
         stress=allocation.stress and replace(allocation.stress, value=position.invested),
@@ -114,7 +119,7 @@ def with_trading(
             "calibrated_var": calibrated,
             "limits": [limit._asdict() for limit in limits],
         },
-        context=replace(context, warnings=context.warnings + orders.warnings),
+        context=replace(context, warnings=context.warnings + orders.warnings + warnings_of(checks)),
     )
 
 

@@ -8,10 +8,11 @@ import pandas as pd
 
 from estimators._base import Array
 from portopt._errors import InputError
-from portopt.api._reader import Reader
+from portopt.api._reader import Reader, with_column
 from portopt.api._request import Request
-from portopt.data import Holdings, MarketData
+from portopt.data import Holdings, MarketData, PriceKind, Quotation
 from portopt.engine._panel import Panel
+from portopt.position._money import Converter
 from portopt.position._position import Position
 from portopt.position._valuation import position_of
 from portopt.strategy._strategy import Strategy
@@ -47,7 +48,28 @@ def as_weights(
         return portfolio.amounts, Position(portfolio.amounts.to_numpy())
     position = position_of(portfolio, market, cash_buffer=buffer)
     weights = pd.Series(position.weights, market.returns.columns)
-    return weights[weights.index.isin(portfolio.amounts.index)], position
+    foreign = position.valuation.foreign_cash if position.valuation else {}
+    foreign = {code: x for code, x in foreign.items() if x > 0 and code in weights.index}
+    for code, worth in foreign.items():
+        weights[code] += worth / (position.invested or 1.0)
+    return weights[weights.index.isin([*portfolio.amounts.index, *foreign])], position
+
+
+def with_foreign_cash(market: MarketData, portfolio: Holdings | None) -> MarketData:
+    """Add each foreign currency in which ``portfolio`` has cash, since its rate is a risk."""
+    if portfolio is None or portfolio.kind == "weights" or (base := market.base_currency) is None:
+        return market
+    days = (market.returns if market.prices is None else market.prices).index
+    for code, worth in Converter(portfolio, (), market).cash().items():
+        if code and worth > 0 and code not in market.returns:
+            rates = pd.DataFrame({code: market.fx.history(code, base, days)[0]}, days)
+            quoted = {code: Quotation(PriceKind.TRADED, code)}
+            cash = MarketData(
+                rates.pct_change().iloc[1:], rates, periods_per_year=market.periods_per_year
+            )
+            cash = replace(cash, closes=rates / rates, quotations=quoted, base_currency=base)
+            market = with_column(market, code, cash)
+    return market
 
 
 def notes_on(portfolios: Mapping[str, Holdings], holds_cash: bool) -> tuple[str, ...]:

@@ -13,7 +13,7 @@ from portopt.api._budgets import budget_notes
 from portopt.api._factors import give_factors
 from portopt.api._markets import NOTHING_KNOWN, offered_market, panel_of, with_others
 from portopt.api._option_files import spelt_as
-from portopt.api._portfolios import aligned, as_weights, by_row, notes_on
+from portopt.api._portfolios import aligned, as_weights, by_row, notes_on, with_foreign_cash
 from portopt.api._reader import Reader, with_column
 from portopt.api._request import Request
 from portopt.api._settings import settings_of
@@ -55,6 +55,7 @@ def study_of(
     fixed = {role: x for role, x in sources.items() if isinstance(x, Holdings)}
     portfolios = [*fixed.values(), *([] if holdings is None else [holdings])]
     market, warnings = with_others(reader, market, portfolios, known, strategy._holds_cash)
+    market = with_foreign_cash(market, fixed.get("weights"))
     if isinstance(benchmark, MarketData):
         market = with_column(market, BENCHMARK_COLUMN, benchmark)
     if until is not None:
@@ -75,6 +76,7 @@ def study_of(
         position = position_of(holdings, market, request.value, request.flow, buffer)
         rules = Rulebook.compile(strategy.mandate, panel.assets, securities=market.securities)
         position = with_unsellable(position, rules)
+        warnings += position.warnings
         position = position.with_cash(panel.is_cash) if strategy._holds_cash else position
         value = position.invested or value
 

@@ -33,7 +33,7 @@ from portopt.engine._study import Known, Study
 from portopt.engine._walk import Tick
 from portopt.mandate._rules import MaxTurnover
 from portopt.orders._rebalance import Trading, trading_for
-from portopt.position._checks import Check, Outcome, require_no_break, warnings_of
+from portopt.position._checks import Check, Outcome, require_no_break
 from portopt.strategy._strategy import Strategy
 
 #: Holdings that differ by small change move the turnover by less than this.
@@ -274,7 +274,7 @@ class Keeper:
             if expected := Expected.after(earlier, plan.position, plan.panel):
                 found["unexplained"] = expected.unexplained(self.flows_shown)
                 checks = self._accepted(expected.checks(self.flows_shown))
-                study = study.warned(*warnings_of(checks))
+                trading = trading._replace(checks=(*checks, *trading.checks))
             fund = as_given(trading, rebalance.adjusted, found)
             if changed := fund is not None and fund != entry.fund:
                 contents = replace(contents, entries=(*earlier, replace(entry, fund=fund)))

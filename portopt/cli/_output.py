@@ -34,10 +34,11 @@ def check_output(output: Output, inputs: Sequence[str]) -> None:
 
 def withdraw_orders(output: Output, inputs: Sequence[str]) -> list[str]:
     """Move an earlier run's orders from where a failed run's were due, and say what was done."""
-    from portopt.reports._csv import holds_orders
+    from portopt.reports._csv import ORDER_FILES, holds_orders
     from portopt.reports._files import is_among, set_aside
 
-    places = {} if output.out is None else {Path(str(output.out), "orders.csv"): holds_orders}
+    names = () if output.out is None else ORDER_FILES
+    places = {Path(str(output.out), name): holds_orders for name in names}
     if output.excel is not None:
         places[Path(str(output.excel))] = _has_orders_sheet
     said = []

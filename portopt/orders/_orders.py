@@ -92,7 +92,6 @@ def make_orders(
         tuple(dict.fromkeys(broken)),
         tuple(_notes(lots, trades, np.abs(weights - aim).sum())),
         (
-            *position.warnings,
             *_stale_warning(lots, target),
             *_volume_warning(lots, target, rulebook.rule(MaxVolumeShare)),
             *_cash_warning(lots, spare, buffer),

@@ -16,8 +16,11 @@ from portopt.engine._study import Study
 from portopt.engine._universe import Subset
 from portopt.mandate._rule import Limit
 from portopt.mandate._rules import MaxCalibratedVar, MaxTurnover, MaxVar
+from portopt.orders._check import check_orders, check_rules
 from portopt.orders._orders import Orders, make_orders
+from portopt.orders._quotes import with_quotes
 from portopt.orders._rules import Measure
+from portopt.position._checks import Check
 from portopt.position._position import Position
 from portopt.position._valuation import position_of
 
@@ -30,6 +33,7 @@ class Trading(NamedTuple):
     weights: Array
     risk: Risk
     limits: list[Limit]
+    checks: tuple[Check, ...]
 
 
 def trading_for(rebalance: Rebalance, study: Study) -> Trading | None:
@@ -74,7 +78,12 @@ def trading_for(rebalance: Rebalance, study: Study) -> Trading | None:
     scope = adjusted.covering(weights)
     risk = adjusted.risk(weights, scope)
     after = problem.portfolio(scope.assets.narrow(weights), risk, orders.turnover, orders.cost)
-    return Trading(position, orders, weights, risk, adjusted.rules_for(scope.assets).limits(after))
+    limits = adjusted.rules_for(scope.assets).limits(after)
+    announced = {*orders.broken, *(limit.rule for limit in rebalance.limits if limit.breached)}
+    assert position.valuation is not None
+    orders = with_quotes(orders, position.valuation, study.market)
+    checks = *check_orders(orders.table, own), *check_rules(limits, announced)
+    return Trading(position, orders, weights, risk, limits, checks)
 
 
 def _stands(rebalance: Rebalance, position: Position) -> bool:

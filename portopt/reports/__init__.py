@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from portopt._errors import InputError
-from portopt.reports._csv import csv_text, holds_orders
+from portopt.reports._csv import ORDER_FILES, csv_text, holds_orders
 from portopt.reports._files import (
     check_workbook,
     encoded,
@@ -91,7 +91,7 @@ def save(
     folder, keep = Path(os.path.expanduser(folder)), list(keep)
     tables = result.tables()
     sheets = {folder / f"{stem}.csv": table for stem, table in tables.items()}
-    report, document, orders = (folder / x for x in ("report.html", "result.json", "orders.csv"))
+    report, document = folder / "report.html", folder / "result.json"
     for path in (report, document, *sheets):
         if is_among(path, keep):
             raise InputError(
@@ -104,8 +104,9 @@ def save(
     if workbook is not None:
         files[Path(workbook)] = _checked_workbook(tables, Path(workbook), keep)
     # Someone could trade from an earlier run's orders, so they go even if this run has none.
-    if orders in files or (not is_among(orders, keep) and holds_orders(orders)):
-        files[orders] = files.pop(orders, None)  # last, so they never stand in a partial folder
+    for path in (folder / name for name in ORDER_FILES):
+        if path in files or (not is_among(path, keep) and holds_orders(path)):
+            files[path] = files.pop(path, None)  # last, so they never stand in a partial folder
     write_files(files)
     return list(texts)
 

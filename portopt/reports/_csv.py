@@ -12,7 +12,12 @@ _FORMULA = ("=", "+", "-", "@", "\t", "\r")
 # All but tab and the line breaks, which quoting makes harmless.
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f]")
 # A spreadsheet that saves the file again may add quotes or change the separator.
-_ORDERS_HEADER = re.compile(rb"\W*asset\W+price\W+current_weight\W+target_weight\W+trade_weight\W")
+_ORDERS_HEADER = re.compile(
+    rb"\W*(asset\W+price\W+current_weight\W+target_weight\W+trade_weight"
+    rb"|date\W+side\W+asset\W+units\W+local_price\W+currency\W+value)\W"
+)
+#: The files from which someone could trade.
+ORDER_FILES = ("orders.csv", "blotter.csv")
 
 
 def csv_text(table: pd.DataFrame) -> str:

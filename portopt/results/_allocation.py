@@ -65,6 +65,12 @@ class Allocation(Result):
         twice a reference portfolio's VaR, and not 20% rescaled from 99%.
     orders : DataFrame or None
         Current, target and trade for each asset, then a row ``(cash)``.
+    blotter : DataFrame or None
+        Only the orders to send, with their side and the securities' identifiers.
+    reconciliation : list of mappings
+        Each ``check`` of the holdings and of the orders, its ``outcome`` and a ``detail``.
+    currencies : DataFrame or None
+        The ``weight``, ``var`` and ``expected_shortfall`` in each currency, if any is foreign.
     cash_left : float or None
         Money left after buying whole units and paying costs.
     history : History or None
@@ -129,6 +135,9 @@ class Allocation(Result):
     stress: "Stress | None" = None
     factors: pd.DataFrame | None = None
     risk_budget: pd.DataFrame | None = None
+    blotter: pd.DataFrame | None = None
+    reconciliation: list[dict[str, Any]] = field(default_factory=list)
+    currencies: pd.DataFrame | None = None
     context: Context = field(default_factory=Context)
     _routine: tuple[str, ...] = ()  # the notes that ask nothing of the reader
     _outdated: bool = False  # the data has changed since a book stored it
@@ -189,6 +198,8 @@ class Allocation(Result):
             **{name: None if x is None else x.to_dict() for name, x in self._by_row().items()},
             "benchmark": self.benchmark,
             "before": None if self.before is None else self.before._fields(),
+            "blotter": self.blotter,
+            "reconciliation": self.reconciliation,
             "stress": None if self.stress is None else self.stress._overview(),
         }
 
@@ -197,7 +208,12 @@ class Allocation(Result):
         return {name: table for name, table in tables.items() if table is not None}
 
     def _by_row(self) -> dict[str, pd.DataFrame | None]:
-        return {"marginal": self.marginal, "groups": self.groups, "means": self.means}
+        return {
+            "marginal": self.marginal,
+            "groups": self.groups,
+            "means": self.means,
+            "currencies": self.currencies,
+        }
 
     def _remarks(self) -> list[tuple[str, str]]:
         book = () if self.history is None else self.history.notes
@@ -235,6 +251,10 @@ class Allocation(Result):
         }
         if self.orders is not None:
             tables["orders"] = self.orders
+        if self.blotter is not None:
+            tables["blotter"] = self.blotter
+        if self.reconciliation:
+            tables["reconciliation"] = pd.DataFrame(self.reconciliation)
         if self.limits:
             tables["limits"] = pd.DataFrame(self.limits)
         if self.after_trading and self.after_trading["limits"]:

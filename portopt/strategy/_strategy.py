@@ -241,7 +241,7 @@ class Strategy:
         None,
         "Hold these instead of optimising: weights, values or quantities by asset. In a dated "
         "table, each date is the first day on which its weights are held.",
-        "backtest risk stress",
+        "allocate backtest risk stress",
         _PORTFOLIO,
         "FILE",
         role=Role.TRADING,

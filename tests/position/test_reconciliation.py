@@ -298,3 +298,20 @@ def test_clean_statements_are_never_refused(seed):
             position = position_of(holdings, market)
             assert position.value == pytest.approx(counts @ market.prices.iloc[-1] + cash)
             assert {x.outcome for x in position.valuation.checks} <= {"agrees", noise and "doubt"}
+
+
+def test_the_risk_of_foreign_cash_is_that_of_its_rate(risk):
+    yen = 150 * (1 + portopt.simulate_market(1, 120, seed=9).iloc[:, 0].to_numpy()).cumprod()
+    text = f"asset,value\nA,1000\nJPY,{3000 * yen[-1]}"
+    found = risk(text, base_currency="USD", fx=rates(USDJPY=yen))
+    by_hand = risk("asset,value\nA,1000\nB,3000", PRICES.assign(B=1 / yen))
+    assert found.var == pytest.approx(by_hand.var)
+    assert found.currencies["weight"].to_dict() == pytest.approx({"JPY": 0.75, "USD": 0.25})
+
+
+def test_units_without_a_traded_price_are_named(allocate):
+    index, adjusted = (
+        long_form(x, 1).drop(columns="Close") for x in ("Total Return Index", "Adj Close")
+    )
+    assert "A, B, C rest on an index" in said(allocate(CLEAN, index))
+    assert any("may not be tradable" in x for x in allocate(CLEAN, adjusted).notes)

@@ -61,6 +61,7 @@ def summary(result: Allocation) -> Summary:
             tables.marginal(result) + tables.active_weights(result) + tables.means(result),
         ),
         *tables.groups(result),
+        *tables.currencies(result),
         *attribution.budgets(result, SCREEN_ROWS),
         *attribution.factors(result, _BRIEF_ROWS),
         *_stress(result),
@@ -74,7 +75,7 @@ def summary(result: Allocation) -> Summary:
         cautions += book.cautions(result.history)
         blocks.append(book.standing(result.history, "book_standing"))
         of_the_book = result.history.notes
-    title = "Portfolio risk" if result.objective is None else "Allocation"
+    title = "Portfolio risk" if _is_measured(result) else "Allocation"
     return Summary(
         title=title if result.before is None else "What if",
         subtitle=(
@@ -107,8 +108,17 @@ def _brief(result: Allocation) -> list[Table | Prose]:
     if result.orders is not None:
         return [orders.brief(result)]
     if result.objective is None and (parts := tables.marginal(result, held_only=True)):
-        return [parts[0].head(SCREEN_ROWS, "holdings"), *tables.groups(result)]
+        return [
+            parts[0].head(SCREEN_ROWS, "holdings"),
+            *tables.groups(result),
+            *tables.currencies(result),
+        ]
     return [tables.weights(result).head(SCREEN_ROWS, "holdings", "--verbose shows")]
+
+
+def _is_measured(result: Allocation) -> bool:
+    """Whether the weights are only measured, and are no target."""
+    return result.objective is None and result.orders is None
 
 
 def _first(most: int, by_asset: list[Table]) -> list[Table]:
@@ -179,7 +189,7 @@ def _headline(result: Allocation) -> str:
             f"{f.percent(result.var)}."
         )
     holdings = f.joined(f.holdings(result.weights, 4))
-    return f"{'The portfolio holds' if result.objective is None else 'Hold'} {holdings}."
+    return f"{'The portfolio holds' if _is_measured(result) else 'Hold'} {holdings}."
 
 
 def _sentences(result: Allocation) -> list[str]:

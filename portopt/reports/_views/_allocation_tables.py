@@ -135,6 +135,18 @@ def groups(result: Allocation, most: int = SCREEN_ROWS) -> list[Table]:
     return [Table("Risk by group", columns, "groups", caption).head(most, "groups")]
 
 
+def currencies(result: Allocation) -> list[Table]:
+    if (rows := result.currencies) is None:
+        return []
+    columns = {
+        "Currency": list(rows.index),
+        "Weight": f.percents(rows["weight"], 2),
+        "Part of VaR": f.percents(rows["var"]),
+    }
+    caption = "By the currency in which each asset is quoted. Nothing is hedged."
+    return [Table("Exposure by currency", columns, "currencies", caption)]
+
+
 def active_weights(result: Allocation) -> list[Table]:
     if result.benchmark is None or result.benchmark["active_weights"] is None:
         return []

@@ -30,6 +30,10 @@ def _keys(limits: Sequence[Limit], state: str) -> list[str]:
 def sentences(result: Allocation) -> list[str]:
     if breached := _keys(result.limits, "breached"):
         return [f"The portfolio BREACHES {f.joined(breached, 5)}."]
+    if breached := _keys(
+        result.after_trading["limits"] if result.after_trading else (), "breached"
+    ):
+        return [f"The target keeps every rule, but the orders BREACH {f.joined(breached, 5)}."]
     if binding := _keys(result.limits, "binding"):
         return [f"Every rule is kept, with {f.joined(binding, 5)} at the limit."]
     return ["Every rule is kept."] if result.limits else []
@@ -38,7 +42,9 @@ def sentences(result: Allocation) -> list[str]:
 def cards(result: Allocation) -> list[Card]:
     if not result.limits:
         return []
-    breached, binding = (len(_keys(result.limits, x)) for x in ("breached", "binding"))
+    after = result.after_trading["limits"] if result.after_trading else ()
+    breached = len({*_keys(result.limits, "breached"), *_keys(after, "breached")})
+    binding = len(_keys(result.limits, "binding"))
     detail = f"of {len(result.limits):,}; {binding:,} at the limit"
     return [Card("Rules breached", f.count(breached), detail, "bad" if breached else "good")]
 

@@ -7,7 +7,7 @@ import numpy as np
 from portopt.reports import _format as f
 from portopt.reports._charts._style import floats
 from portopt.reports._derived import DUST
-from portopt.reports._document import Prose, Table
+from portopt.reports._document import Cell, Prose, Table
 from portopt.reports._views._phrases import amount, name_of_var, outside_buffer
 from portopt.reports._views._shared import SCREEN_ROWS
 from portopt.results._allocation import Allocation
@@ -17,7 +17,7 @@ def tables(result: Allocation) -> list[Table | Prose]:
     return (
         []
         if result.orders is None
-        else [_orders(result), *_reached(result), *_days_to_sell(result)]
+        else [_orders(result), *_reached(result), *_checks(result), *_days_to_sell(result)]
     )
 
 
@@ -67,7 +67,10 @@ def _orders(result: Allocation) -> Table | Prose:
     if rows["trade_units"].notna().any():
         columns["Trade units"] = f.units(rows["trade_units"], "+")
         columns["Price"] = [
-            f.number(x, 4 if x < 1 else 2) if f.known(x) else "" for x in rows["price"]
+            f"{f.number(x, 4 if x < 1 else 2)} {code if f.known(code) else ''}".strip()
+            if f.known(x)
+            else ""
+            for x, code in zip(rows["local_price"], rows["currency"], strict=True)
         ]
     if result.value is None:
         columns["Trade"] = f.percents(size[kept], 2, "+")
@@ -112,3 +115,16 @@ def _reached(result: Allocation) -> list[Table]:
     }
     caption = "Orders come in the sizes that can be traded, so they end near the target, not on it."
     return [Table("What the orders reach", columns, "summary", caption)]
+
+
+def _checks(result: Allocation) -> list[Table]:
+    if not (rows := result.reconciliation):
+        return []
+    columns: dict[str, list[str | Cell]] = {
+        "Check": [x["check"].capitalize() for x in rows],
+        "Outcome": [
+            Cell(str(x["outcome"]), "good" if x["outcome"] == "agrees" else "warn") for x in rows
+        ],
+        "Finding": [x["detail"] for x in rows],
+    }
+    return [Table("What was reconciled", columns, "reconciliation", prose=["Outcome", "Finding"])]

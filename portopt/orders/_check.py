@@ -1,0 +1,71 @@
+"""The last check of finished orders. It reads their table alone, as a broker would, and shares no
+arithmetic with the search that chose them."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+import pandas as pd
+
+from estimators._base import Array
+from portopt._errors import NumericalError
+from portopt._wording import counted, listed
+from portopt.mandate._rule import Limit, show
+from portopt.position._checks import Check, Outcome
+from portopt.position._position import Position
+
+#: Sums of money that differ by this share of the fund are the same.
+_ROUNDING = 1e-9
+
+
+def check_orders(table: pd.DataFrame, position: Position) -> list[Check]:
+    """Raise unless the orders can be filled from ``position``, and lead where ``table`` says."""
+    rows, invested = table.iloc[:-1], position.invested
+
+    def column(name: str) -> Array:
+        return rows[name].to_numpy(dtype=float, na_value=np.nan)
+
+    def require(sound: object, fault: str) -> None:
+        if not np.all(sound):
+            names = f": {listed(rows['asset'][~np.asarray(sound)])}" if np.ndim(sound) else ""
+            raise NumericalError(
+                f"No orders were made: those chosen failed their last check, as they {fault}"
+                f"{names}. This is a fault of portopt's; please report it."
+            )
+
+    after = column("weight_after")
+    require(after >= -_ROUNDING, "sell more than is held")
+    require(~(position.stale & (np.abs(after - position.weights) > _ROUNDING)), "have no price")
+    if invested is None or position.cash is None:
+        return []
+    assert position.prices is not None and position.units is not None
+    units, worth, slack = column("trade_units"), position.weights * invested, _ROUNDING * invested
+    amounts = np.where(np.isnan(units), column("order_value"), units * position.prices)
+    # Units that are inferred from a value may exceed it by the rounding of that value.
+    held = np.where(np.isnan(position.units), worth / position.prices + 1e-6, position.units)
+    require(~(-units > held * (1 + _ROUNDING)), "sell more units than are held")
+    require(np.abs(amounts - column("order_value")) <= slack, "are not worth their units")
+    closed = (amounts < 0) & (column("target_units") == 0)
+    reached = np.where(closed, 0.0, worth + amounts)
+    require(np.abs(reached - after * invested) <= slack, "do not lead to the weights stated")
+    cash = position.cash + position.flow - amounts.sum() - column("order_cost").sum()
+    require(cash >= -max(slack, 0.01) or not (amounts > 0).any(), "spend cash that is not there")
+    sales = f"No sale is above what is held, in {counted(int((amounts < 0).sum()), 'sale')}."
+    checks = [Check("orders' units", Outcome.AGREES, sales)]
+    if cash >= -max(slack, 0.01):  # otherwise the orders warn of the redemption that is not raised
+        left = f"At traded prices and after costs, the orders leave {abs(cash):,.2f} in cash."
+        checks.append(Check("orders' cash", Outcome.AGREES, left))
+    return checks
+
+
+def check_rules(limits: Sequence[Limit], announced: Collection[str]) -> list[Check]:
+    """Report ``limits``, those of the checked weights, unless every breach is ``announced``."""
+    breaches = [limit for limit in limits if limit.breached]
+    if new := [x for x in breaches if x.rule not in announced]:
+        found = listed(
+            f"{x.rule} ({show(x.value, x.unit)} against {show(x.limit, x.unit)})" for x in new
+        )
+        return [
+            Check("orders' rules", Outcome.DOUBT, f"After these orders the fund breaks {found}.")
+        ]
+    kept = f"At traded prices the orders keep {counted(len(limits), 'rule')}."
+    return [Check("orders' rules", Outcome.AGREES, kept)] if limits and not breaches else []
