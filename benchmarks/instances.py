@@ -6,6 +6,7 @@ Gaps are the worst of five seeds against the listed best; a negative one beats i
 """
 
 import sys
+import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -85,6 +86,26 @@ def holdings(seconds: float) -> None:
         row([case.model, case.assets, case.max_assets, case.days, gap, slowest, ours, theirs])
 
 
+def diversification(seconds: float) -> None:
+    header("rule", "assets", "VaR gap", "search, s of CPU", "proof, s of CPU", "SCIP, s")
+    for case in pd.read_csv(reference_data() / "diversification_instances.csv").itertuples():
+        solve = partial(
+            portopt.allocate,
+            window(case.file, case),
+            model="equal-normal",
+            objective="min-var",
+            var_from="mean",
+            mandate={"diversification": case.rule},
+            calibrate=False,
+        )
+        worst, began = max(solve(seed=seed).var for seed in range(5)), time.process_time()
+        solve()
+        searched, proven = time.process_time(), solve(exact=seconds).status == "optimal"
+        ours = f"{time.process_time() - searched:.2f}" if proven else "unproven"
+        gap, search = share(worst / case.min_var - 1), f"{searched - began:.2f}"
+        row([case.rule, case.assets, gap, search, ours, case.scip_seconds])
+
+
 def days() -> None:
     """Time two walks from one day, so that the cold first day drops out of their difference."""
     returns = portopt.read_returns(reference_data() / "markets" / "sp500_471.csv.gz")
@@ -128,4 +149,5 @@ if __name__ == "__main__":
     portopt.allocate(portopt.simulate_market(2, 200), model="historical", exact=1)
     quantiles(limit)
     holdings(limit)
+    diversification(limit)
     days()

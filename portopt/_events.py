@@ -15,6 +15,7 @@ class EventKind(StrEnum):
     WAIVED = "waived"
     SOLD = "sold"
     KEPT = "kept"
+    GAVE_WAY = "turnover-gave-way"
     #: From a book of format 1, which stored the sentence alone.
     UNTYPED = "untyped"
 
@@ -30,13 +31,14 @@ _SENTENCES = {
     EventKind.WAIVED: "Waived {subject}.",
     EventKind.SOLD: "Sold {subject}, out of the universe, whatever the turnover.",
     EventKind.KEPT: "Kept {subject}, which the model cannot cover: {reason}",
+    EventKind.GAVE_WAY: "Turned over {subject}: max_turnover gave way to the cap on VaR.",
     EventKind.UNTYPED: "{reason}",
 }
 
 #: No portfolio was chosen on such a day.
 UNSOLVED = frozenset({EventKind.HELD, EventKind.STARTED_AT_MIN_VAR})
 #: The mandate asks for these, so they are no fallback.
-BY_THE_RULES = frozenset({EventKind.BREACH, EventKind.CUT})
+BY_THE_RULES = frozenset({EventKind.BREACH, EventKind.CUT, EventKind.GAVE_WAY})
 
 
 class Event(NamedTuple):

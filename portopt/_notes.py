@@ -44,6 +44,10 @@ class NoteKind(StrEnum):
         "The cap on calibrated VaR binds. It is met by tightening the model's VaR, so the "
         "portfolio is efficient for the model, but not proven the best under that cap."
     )
+    HORIZON_CAP_BINDS = (
+        "The cap over cap_days binds. It is met by tightening the daily VaR, so the portfolio is "
+        "efficient for one day, but not proven the best under that cap."
+    )
     CAUTIOUS_CAP = (
         "Until there is a record to calibrate on, the cap takes calibrated VaR to be a cautious "
         "{:.3g} times the portfolio's recent volatility."
@@ -84,6 +88,7 @@ _ROUTINE = frozenset(
         NoteKind.LEAST_CASH,
         NoteKind.CAP_BINDS,
         NoteKind.CAP_SCALES,
+        NoteKind.HORIZON_CAP_BINDS,
         NoteKind.AT_LAST_PRICES,
     }
 )

@@ -76,6 +76,10 @@ class CovarianceMatrix(ABC):
 
     def mapped(self, to: LinearMap) -> "CovarianceMatrix":
         """The covariance of the new assets."""
+        if not to.loadings.any():  # as when cash is added, every day
+            values, none = self.dense().take(to.sources, 0).take(to.sources, 1), to.sources < 0
+            values[none] = values[:, none] = 0.0
+            return DenseMatrix(values)
         values = to(to(self.dense()).T)
         values = (values + values.T) / 2
         # Rounding can leave the variance of a benchmark against itself just below zero.

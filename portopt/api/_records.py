@@ -10,7 +10,7 @@ from portopt.engine._calibration import TURNED_OFF, why_missing
 from portopt.engine._day import Day, columns_of
 from portopt.engine._plan import BENCHMARK_COLUMN
 from portopt.engine._study import Study
-from portopt.mandate._rules import MaxVar
+from portopt.risk._horizon import daily_cap
 from portopt.risk._lag import mean_lag
 from portopt.validation import Record
 
@@ -23,7 +23,7 @@ def record_of(study: Study, rows: range, days: list[Day]) -> Record:
             kinds = {event.kind for event in day.events}
             held[at], fell_back[at] = bool(kinds & UNSOLVED), bool(kinds - BY_THE_RULES)
     weights, columns = np.array([day.weights for day in days]), columns_of(days)
-    cap = plan.rules.limit(MaxVar) if plan.calibrated_cap is None else plan.calibrated_cap
+    cap = plan.strategy._limit("max_var") if plan.calibrated_cap is None else plan.calibrated_cap
     benchmark_weights, reference_var = None, None
     if plan.benchmark is None:
         del columns["benchmark_returns"]
@@ -36,7 +36,7 @@ def record_of(study: Study, rows: range, days: list[Day]) -> Record:
         confidence=plan.goal.confidence,
         dates=panel.index[rows.start : rows.stop],
         **columns,
-        cap=np.full(len(days), np.nan if cap is None else cap),
+        cap=np.full(len(days), np.nan if cap is None else daily_cap(cap, plan.cap_days)),
         cap_is_calibrated=plan.calibrated_cap is not None,
         held=held,
         fell_back=fell_back & ~held,

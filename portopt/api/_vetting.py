@@ -7,7 +7,7 @@ from portopt.api._reader import Reader
 from portopt.data import MarketData
 from portopt.engine._study import Known
 from portopt.mandate._budgets import check_budgets
-from portopt.mandate._groups import check_columns, check_names, groups_of, unlisted
+from portopt.mandate._groups import check_columns, check_names, groups_of, names_issuers, unlisted
 from portopt.risk._views import check_views
 from portopt.strategy._strategy import Strategy
 
@@ -27,7 +27,7 @@ def vetted(reader: Reader, strategy: Strategy, market: MarketData, known: Known)
     check_columns(mandate, offered, market.securities)
     try:
         former = set(market.securities or ()).union(*known.offered.values())
-        check_names(mandate, [*names, *[CASH] * strategy._holds_cash], former)
+        check_names(mandate, [*names, *[CASH] * strategy._holds_cash], former, reader.known)
         if mandate.risk_budget and strategy.weights is None:
             groups = groups_of(mandate, names, market.securities)
             check_budgets(mandate.risk_budget, names, groups, former - {CASH})
@@ -35,6 +35,11 @@ def vetted(reader: Reader, strategy: Strategy, market: MarketData, known: Known)
         if strategy.weights is None:
             raise
         warnings.append(f"{error} It counts as not held.")
+    if mandate.diversification and not names_issuers(market.securities):
+        warnings.append(
+            "diversification counts each asset as its own issuer. So that two listings or share "
+            "classes add up, give --securities a column `issuer`."
+        )
     # A second run on a day must warn as the first did, so the day itself is passed over.
     today = str(market.returns.index[-1])[:10]
     earlier = [assets for day, assets in known.offered.items() if day < today]

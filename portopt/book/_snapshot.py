@@ -10,6 +10,7 @@ import pandas as pd
 from portopt._errors import InputError
 from portopt.engine._plan import BENCHMARK_COLUMN, Plan
 from portopt.results._base import plain, plain_option
+from portopt.risk._horizon import daily_cap
 from portopt.strategy._identity import Detail, describe, digest
 from portopt.strategy._strategy import OPTIONS, SHARED_LIMITS, Strategy
 
@@ -114,9 +115,11 @@ class StrategySnapshot:
 
     @property
     def cap(self) -> tuple[float | None, bool]:
-        """The cap on VaR, and whether it is on the calibrated VaR."""
+        """The cap on one day's VaR, and whether it is on the calibrated VaR."""
         calibrated = self.options["max_calibrated_var"]
-        return (self.options["max_var"], False) if calibrated is None else (calibrated, True)
+        cap = self.options["max_var"] if calibrated is None else calibrated
+        days = (self.options["mandate"] or {}).get("cap_days", 1)
+        return cap and daily_cap(cap, days), calibrated is not None
 
 
 def _stored(value: Any) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 
 from estimators._base import Array
 from portopt._errors import InfeasibleError, NotFoundError
-from portopt._notes import NoteKind, note
+from portopt._notes import NoteKind
 from portopt._vocabulary import Objective
 from portopt.engine._cap import CapSearch
 from portopt.mandate._rule import TOLERANCE, Portfolio
@@ -39,15 +39,25 @@ def level_to_keep(cap: float, now: float | None, cost: float) -> float:
 
 @dataclass(frozen=True)
 class CappedChoice:
-    """Where the cap is out of reach its answers have the least VaR found; the caller checks."""
+    """Where the cap is out of reach its answers have the least VaR found; the caller checks.
+
+    Only a cap that ``is_calibrated`` has a band under it, as the model's VaR moves far less.
+    """
 
     choice: Choice
     cap: float
     calibrated: Callable[[Array], float]
+    is_calibrated: bool = True
+
+    @property
+    def _binds(self) -> NoteKind:
+        if self.choice.goal.objective == Objective.RISK_PARITY:
+            return NoteKind.CAP_SCALES
+        return NoteKind.CAP_BINDS if self.is_calibrated else NoteKind.HORIZON_CAP_BINDS
 
     def max_return(self) -> Solution:
         """Return the highest return under both caps, which ends a frontier."""
-        search = CapSearch(self.choice, self.choice.max_return, self.calibrated)
+        search = CapSearch(self.choice, self.choice.max_return, self.calibrated, self._binds)
         return search.run(self.cap, self.cap, None)
 
     def best(self, still: Array | None) -> Solution:
@@ -61,25 +71,17 @@ class CappedChoice:
                     found = self.choice.under(min(end, self.choice.cap or end))
                     if self.calibrated(found.weights) <= self.cap:
                         return found
-        found = self._best(still)
-        if self.choice.goal.objective != Objective.RISK_PARITY:
-            return found
-        notes = (
-            note(NoteKind.CAP_SCALES) if x.kind == NoteKind.CAP_BINDS else x for x in found.notes
-        )
-        return replace(found, notes=tuple(notes))
-
-    def _best(self, still: Array | None) -> Solution:
-        search = CapSearch(self.choice, self.choice.under, self.calibrated)
+        search = CapSearch(self.choice, self.choice.under, self.calibrated, self._binds)
         if still is None:
             return search.run(self.cap, self.cap, None)
         now, position = self.calibrated(still), self.choice.position
         costs = self.choice.rulebook.costs.given(position and position.liquidity)
         level = level_to_keep(self.cap, now, costs.between(0 * still, _USUAL * still) / _USUAL)
+        level = level if self.is_calibrated else self.cap
         found = search.run(self.cap, level, still)
         if self.calibrated(found.weights) > self.cap and self.choice.solver.convex_set:
             return replace(found, weights=self._least_on_the_way(still, found.weights))
-        binds = any(note.kind == NoteKind.CAP_BINDS for note in found.notes)
+        binds = any(note.kind == self._binds for note in found.notes)
         # Risk parity weighs its costs already, and has no view on what a trade would earn.
         by_return = self.choice.goal.objective != Objective.RISK_PARITY
         if binds and by_return and not costs.free and now >= level:

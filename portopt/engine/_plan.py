@@ -79,6 +79,10 @@ class Plan:
         return self.rules.limit(MaxCalibratedVar)
 
     @cached_property
+    def cap_days(self) -> int:
+        return getattr(self.strategy.mandate, "cap_days", 1)
+
+    @cached_property
     def reduces(self) -> bool:
         """Whether to trade towards rules that cannot be met, and not to hold."""
         stated = getattr(self.strategy.mandate, "on_breach", None)

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
 from estimators._base import Array, Mask
 from portopt._errors import InfeasibleError, NotFoundError, NumericalError
 from portopt._notes import Note, NoteKind, note
@@ -13,12 +15,14 @@ from portopt._wording import percent
 from portopt.engine._adjusted import AdjustedForecast, Scope
 from portopt.engine._capped_choice import CappedChoice
 from portopt.engine._day import Risk
+from portopt.mandate._restrictions import NoSell
 from portopt.mandate._rule import TOLERANCE, Portfolio
 from portopt.mandate._rulebook import Rulebook
-from portopt.mandate._rules import MaxCalibratedVar, MaxTurnover, MaxVar
+from portopt.mandate._rules import MaxCalibratedVar, MaxTurnover, MaxVar, SearchedCap
 from portopt.mandate._volume import MaxVolumeShare
 from portopt.position._costs import CostModel
 from portopt.position._position import Position
+from portopt.risk._horizon import over_horizon
 from portopt.solvers._breach import deepened, nearest, relaxed
 from portopt.solvers._choice import Choice
 from portopt.solvers._problem import Goal, Solution, Solver
@@ -76,7 +80,8 @@ class Problem:
         """Marks the frozen holdings that have a price today."""
         assert self.frozen is not None
         priced = self.adjusted.plan.panel.days_without_price[self.adjusted.row] == 0
-        return (self.frozen > 0) & priced[self.scope.assets.mask]
+        sellable, kept = (self.frozen > 0) & priced[self.scope.assets.mask], self.rules.rule(NoSell)
+        return sellable if kept is None else sellable & ~kept.members
 
     def with_frozen(self, frozen: Array) -> "Problem":
         assert self.position is not None
@@ -95,23 +100,54 @@ class Problem:
         if position is not None and position.liquidity is not None:
             trades = weights - position.weights if turnover or position.flowing else 0 * weights
             participation = position.liquidity.participation(trades)
+        held = None if position is None else position.weights
+        if held is None and self.adjusted.plan.given is None:
+            held = np.zeros(len(weights))
+        elif not (turnover or position is None or position.flowing):  # nothing is traded
+            held = weights
         return Portfolio(
             weights,
             None if self.position is None else turnover,
             self.least_turnover,
-            risk.var,
-            self.adjusted.multiple * risk.volatility,
+            self._over_cap_days(risk.var, weights, not self.goal.from_mean),
+            self._over_cap_days(self.adjusted.multiple * risk.volatility, weights),
             risk.expected_return - self.rules.costs.daily(cost),
             participation,
+            held if self.rules.restrictions else None,
         )
 
-    def calibrated_var(self, weights: Array) -> float:
-        return self.adjusted.capped_var(self.scope.assets.widen(weights))
+    def _over_cap_days(self, var: float, weights: Array, counts_mean: bool = True) -> float:
+        if (days := self.adjusted.plan.cap_days) == 1:
+            return var
+        return over_horizon(var, counts_mean * float(self.scope.forecast.mean.dot(weights)), days)
+
+    @cached_property
+    def searched_caps(self) -> list[SearchedCap]:
+        return [rule for rule in self.rules.rules if isinstance(rule, SearchedCap)]
+
+    def _capped_var(self, cap: SearchedCap, weights: Array) -> float:
+        if isinstance(cap, MaxCalibratedVar):
+            var = self.adjusted.capped_var(self.scope.assets.widen(weights))
+            return self._over_cap_days(var, weights)
+        return self._over_cap_days(self.solver.var(weights), weights, not self.goal.from_mean)
+
+    def _over(self, weights: Array) -> list[SearchedCap]:
+        caps = self.searched_caps
+        return [cap for cap in caps if self._capped_var(cap, weights) > cap.limit + TOLERANCE]
+
+    def capped(self, choice: Choice) -> CappedChoice:
+        """Return ``choice`` under the `searched_caps`, which count as the last of them."""
+        *_, last = caps = self.searched_caps
+
+        def worst(weights: Array) -> float:
+            return max(self._capped_var(cap, weights) + (last.limit - cap.limit) for cap in caps)
+
+        return CappedChoice(choice, last.limit, worst, isinstance(last, MaxCalibratedVar))
 
     def is_over_a_cap(self, weights: Array) -> bool:
-        cap, calibrated_cap = self.rules.limit(MaxVar), self.adjusted.plan.calibrated_cap
-        if calibrated_cap is not None and self.calibrated_var(weights) > calibrated_cap + TOLERANCE:
+        if self._over(weights):
             return True
+        cap = self.rules.limit(MaxVar)
         return cap is not None and self.solver.var(weights) > cap + TOLERANCE
 
     def best(self) -> Answer:
@@ -124,14 +160,16 @@ class Problem:
                     "to that takes more than max_turnover. Loosen one of them."
                 )
         choice = Choice(self.solver, self.rules, self.position)
-        if (cap := self.adjusted.plan.calibrated_cap) is None:
+        if not self.searched_caps:
             return Answer(self, choice.solve(), choice)
-        found = CappedChoice(choice, cap, self.calibrated_var).best(self.no_trade)
+        found = self.capped(choice).best(self.no_trade)
         if self.is_over_a_cap(found.weights):
             choice.min_var(choice.cap)  # raises if the model's own cap is out of reach
+            cap = (self._over(found.weights) or self.searched_caps)[-1]
+            figure = "calibrated VaR" if isinstance(cap, MaxCalibratedVar) else "VaR"
             raise NotFoundError(
-                f"The cap on calibrated VaR is {percent(cap)} a day (max_calibrated_var), and the "
-                f"minimum-VaR portfolio found has {percent(self.calibrated_var(found.weights))}. "
+                f"The cap on {figure} is {percent(cap.limit)} {cap.period} ({cap.key}), and the "
+                f"minimum-VaR portfolio found has {percent(self._capped_var(cap, found.weights))}. "
                 f"{choice.remedy}"
             )
         return Answer(self, found, choice)
@@ -159,16 +197,15 @@ class Problem:
     def nearest(self) -> Answer:
         """Return the portfolio nearest to rules that cannot all be met."""
         found = nearest(self.solver, self.rules, self.position)
-        cap, still = self.adjusted.plan.calibrated_cap, self.no_trade
-        if cap is None or self.calibrated_var(found.weights) <= cap + TOLERANCE:
+        if not self._over(found.weights):
             return Answer(self, found)
-        choice = relaxed(self.solver, self.rules, self.position)
-        weights = CappedChoice(choice, cap, self.calibrated_var).best(still).weights
+        choice, still = relaxed(self.solver, self.rules, self.position), self.no_trade
+        weights = self.capped(choice).best(still).weights
         notes: list[Note] = []
-        if still is not None:
-            rules = self.rules.only([MaxCalibratedVar(cap)])
-            both = (Portfolio(x, calibrated_var=self.calibrated_var(x)) for x in (still, weights))
-            notes = deepened(*map(rules.limits, both))
+        for cap in self.searched_caps if still is not None else ():
+            figures = ((x, self._capped_var(cap, x)) for x in (still, weights))
+            both = (Portfolio(x, var=var, calibrated_var=var) for x, var in figures)
+            notes += deepened(*map(self.rules.only([cap]).limits, both))
         return Answer(self, Solution(weights, Status.BREACH, None, tuple(notes)))
 
     def hold(self) -> Answer:
@@ -186,7 +223,9 @@ class Problem:
     def min_var(self) -> Answer:
         """Return the least VaR under the static rules, which raise if they conflict."""
         goal = Goal(self.goal.confidence, Objective.MIN_VAR, from_mean=self.goal.from_mean)
-        static = self.rules.only(rule for rule in self.rules.rules if rule.static)
+        static = self.rules.only(
+            x for x in self.rules.rules if x.static or x in self.rules.restrictions
+        )
         rules = replace(static, costs=CostModel(0 * static.costs.rates))
         solver = solver_for(self.scope.forecast, goal, self.seed[:1], None, rules)
         found = Choice(solver, rules, self.position).solve()

@@ -8,7 +8,6 @@ import numpy as np
 
 from estimators._base import Array
 from portopt.engine._adjusted import AdjustedForecast
-from portopt.engine._capped_choice import CappedChoice
 from portopt.engine._day import Day
 from portopt.engine._problem import Problem
 from portopt.mandate._rule import Limit
@@ -52,9 +51,9 @@ class Rebalance(NamedTuple):
         problem, choice, chosen = self.problem, self.choice, replace(self.solution, bound=None)
         if choice is None:
             return [chosen]
-        if (cap := self.adjusted.plan.calibrated_cap) is None:
+        if not problem.searched_caps:
             return trace(choice, count, chosen.weights)
-        top = CappedChoice(choice, cap, problem.calibrated_var).max_return()
+        top = problem.capped(choice).max_return()
         if problem.is_over_a_cap(top.weights):
             return [chosen]
         line = trace(choice, count, chosen.weights, choice.solver.var(top.weights) + 1e-12)

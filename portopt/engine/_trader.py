@@ -10,17 +10,21 @@ from portopt._errors import InfeasibleError, InputError, NotFoundError, Numerica
 from portopt._events import UNSOLVED, Event, EventKind
 from portopt._notes import NoteKind, note, remarks
 from portopt._vocabulary import Status
+from portopt._wording import percent
 from portopt.engine._adjusted import AdjustedForecast
 from portopt.engine._calibration import Calibration
 from portopt.engine._day import Day, Target
 from portopt.engine._fills import Fills, OpenOrder
 from portopt.engine._forecaster import Forecaster
+from portopt.engine._giving_way import obstacles, with_turnover_for_caps
 from portopt.engine._ledger import Ledger, within_band
 from portopt.engine._panel import GRACE
 from portopt.engine._plan import Plan
 from portopt.engine._problem import Answer, Problem
 from portopt.engine._rebalance import Rebalance
 from portopt.engine._trimming import best_once_priced, best_with_trimming, nearest_with_trimming
+from portopt.mandate._restrictions import NoSell
+from portopt.mandate._rule import TOLERANCE
 from portopt.mandate._rules import MaxTurnover
 from portopt.position._position import Position
 from portopt.risk._forecast import Forecast, ScenarioForecast
@@ -175,6 +179,8 @@ class Trader:
         if rate != self._goal.risk_free or plan.relative_to is not None:
             self._goal = replace(self._goal, risk_free=rate, offset=adjusted.offset)
         start = self.ledger.weights
+        if position is not None and plan.rules.restrictions:
+            position = plan.rules.marking(position)
         if not assets.whole:
             position = position and position.among(assets.mask, plan.rules.costs)
             start = None if start is None else assets.narrow(start)
@@ -186,14 +192,18 @@ class Trader:
         """Return the weights that are not the solver's to choose, with NaN for the others.
 
         A holding that is too young to model is kept. So is a real one that has no price to trade
-        at; one on paper is sold, and is charged the move across the gap later.
+        at; one on paper is sold, and is charged the move across the gap later. One that may not
+        be sold is kept even if it leaves the universe.
         """
         plan, panel, held = self.plan, self.plan.panel, position.weights
-        if panel.complete or plan.given is not None:
+        no_sell = plan.rules.rule(NoSell)
+        if (panel.complete and no_sell is None) or plan.given is not None:
             return None
         gap, eligible = panel.days_without_price[row], panel.eligible[row]
         young = (held > 0) & ~eligible & ~panel.barred & (gap <= GRACE)
         stale = (gap > 0) & (eligible | (held > 0)) & (position.stale is not None)
+        if no_sell is not None:
+            stale |= no_sell.members & (held > 0) & ~plan.offered[row]
         if not (young.any() or stale.any()):
             return None
         kept = held / max(held.sum(), 1.0)  # a young holding pays its share of a redemption
@@ -263,6 +273,16 @@ class Trader:
             return other
 
     def _rebalance(self, problem: Problem, events: Events) -> tuple[Answer, Events]:
+        position, cap = problem.position, problem.rules.rule(MaxTurnover)
+        if not (position and cap and getattr(self.plan.strategy.mandate, "risk_over_turnover", 0)):
+            return self._under_rules(problem, events)
+        answer, events = self._under_rules(with_turnover_for_caps(problem), events)
+        turnover = position.turnover(answer.solution.weights)
+        if turnover > cap.applied(problem.least_turnover).limit + TOLERANCE:
+            events += (Event(EventKind.GAVE_WAY, percent(turnover)),)
+        return answer, events
+
+    def _under_rules(self, problem: Problem, events: Events) -> tuple[Answer, Events]:
         whole, position = problem.adjusted.position, problem.position
         for rule in problem.rules.waived:
             events += (Event(EventKind.WAIVED, rule),)
@@ -284,6 +304,8 @@ class Trader:
                 if found.solution.status == Status.BREACH:
                     events = Event(EventKind.BREACH, reason=reason), *events
                 return found, events
+            if self._strict:
+                reason = " ".join((reason, *obstacles(problem)))
             reason += f" {_REMEDY}" if problem.no_trade is not None else ""
             if self._strict:
                 raise type(error)(reason) from None

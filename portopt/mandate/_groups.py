@@ -71,6 +71,8 @@ def check_columns(
     mandate: "Mandate", assets: Sequence[str], securities: "Securities | None"
 ) -> None:
     """Refuse a table that would let one of ``assets`` escape a rule."""
+    if mandate.diversification and securities is not None and names_issuers(securities):
+        filled(securities, "issuer", assets, "diversification")
     for name, own in mandate.groups.items():
         key, wanted = f"groups.{name}", own.where or {}
         for column in (*wanted, *([own.each] if own.each else [])):
@@ -80,6 +82,10 @@ def check_columns(
                     f"Mandate table {key} asks for {unknown[0]!r}, which no security has in the "
                     f"column {column!r}. {suggest(unknown[0], sorted(values))}"
                 )
+
+
+def names_issuers(securities: "Securities | None") -> bool:
+    return any(row.issuer for row in (securities or {}).values())
 
 
 def filled(
@@ -102,17 +108,24 @@ def filled(
     return texts
 
 
-def check_names(mandate: "Mandate", assets: Sequence[str], former: Collection[str] = ()) -> None:
-    """Refuse a name that is among neither ``assets`` nor the ``former``, which are no typos."""
+def check_names(
+    mandate: "Mandate", assets: Sequence[str], former: Collection[str], in_data: Collection[str]
+) -> None:
+    """Refuse a name that is among neither ``assets`` nor the ``former``, which are no typos.
+
+    A restricted asset need only be ``in_data``, since it may be held without being on offer.
+    """
     places = {
         "assets": mandate.assets,
+        "no_buy": mandate.no_buy,
+        "no_sell": mandate.no_sell,
         **{f"groups.{name}": group.assets for name, group in mandate.groups.items()},
         **{f"exposures.{name}": rule.loadings for name, rule in mandate.exposures.items()},
     }
     known = {*assets, *former}
     for place, names in places.items():
         for name in names or ():
-            if name not in known:
+            if name not in known and not (place in ("no_buy", "no_sell") and name in in_data):
                 raise InputError(
                     f"The mandate names {name!r} under {place}, but the assets in use do not "
                     f"include it. {suggest(name, assets)} A name that has left the data may stay "

@@ -61,6 +61,7 @@ _ADVICE = {
     "impact": "It multiplies volatility times the root of the share of volume; 0.5 to 1 is usual.",
     "max_volume_share": "Write 10% as 0.10, or leave it out for no limit.",
     "holding_days": "It is the number of days over which a trade's cost is spread.",
+    "cap_days": "It is the number of days over which a cap on VaR is stated, such as 20.",
     "max_assets": "Leave it out to allow any number.",
     "max_turnover": "Write 10% as 0.10; selling everything and buying anew is 2.",
     "cash_buffer": "Write 1% as 0.01.",
@@ -145,6 +146,10 @@ class Mandate(_Section):
     cash : mapping, optional
         For example ``{"min": 0.02, "max": 0.8}``, or ``{}`` for any amount. The fund may then hold
         the asset "cash", which earns the risk-free rate. Without it the fund is fully invested.
+    diversification : {"ucits", "ric", "1940-act"}, optional
+        A law's limits on issuers, by the securities table's columns ``issuer`` and ``type``.
+    no_buy, no_sell : sequence of str
+        Assets that are never bought, and that are never sold.
     cash_buffer : float
         Share of the value that orders leave in cash. Weights are shares of the rest.
     min_trade : float
@@ -178,6 +183,9 @@ class Mandate(_Section):
     impact: Annotated[_Finite, Field(ge=0, le=10), _not_percent("it is a factor, such as 1")] = 0.0
     max_volume_share: Annotated[_Number, Field(gt=0, le=1)] | None = None
     run: dict[str, Any] = {}
+    diversification: Literal["ucits", "ric", "1940-act"] | None = None
+    no_buy: Annotated[tuple[str, ...], BeforeValidator(_several)] = ()
+    no_sell: Annotated[tuple[str, ...], BeforeValidator(_several)] = ()
     cash: _Bounds | None = None
 
     def __init__(self, /, **rules: Any) -> None:

@@ -13,8 +13,10 @@ from portopt._vocabulary import CASH
 from portopt.mandate import _rules as rules
 from portopt.mandate._budgets import budgets_of
 from portopt.mandate._constraints import Constraints
+from portopt.mandate._diversification import diversification
 from portopt.mandate._factor_exposure import FactorExposure
 from portopt.mandate._groups import Group, groups_of
+from portopt.mandate._restrictions import NoBuy, NoSell, Restriction, restrictions
 from portopt.mandate._rule import TOLERANCE, Kind, Limit, Portfolio, Rule
 from portopt.mandate._volume import MaxVolumeShare
 from portopt.position._costs import CostModel
@@ -59,7 +61,8 @@ class Rulebook:
         """
         names, stated = tuple(assets), stated or {}
         limits = ((x, stated.get(x.key, getattr(mandate, x.key, None))) for x in _OF_THE_FORECAST)
-        of_forecast = tuple(kind(limit) for kind, limit in limits if limit is not None)
+        days = getattr(mandate, "cap_days", 1)
+        of_forecast = tuple(_over(days, kind(x)) for kind, x in limits if x is not None)
         if mandate is None and securities is None:
             return cls(names, of_forecast, CostModel(np.zeros(len(names))), np.ones(len(names)))
         if mandate is None:
@@ -80,7 +83,9 @@ class Rulebook:
         taxes, fees = (x if x.any() else None for x in (each("buy_tax_bps") / 1e4, each("min_fee")))
         costs = CostModel(each("cost_bps") / 1e4, mandate.holding_days, taxes, fees, mandate.impact)
         groups = groups_of(mandate, names, securities)
-        found = (*_rules(mandate, names, groups, cash), *of_forecast)
+        law = mandate.diversification
+        of_issuers = () if law is None else diversification(law, names, securities, cash)
+        found = (*of_issuers, *_rules(mandate, names, groups, cash), *of_forecast)
         return cls(
             names, found, costs, each("lot"), mandate.min_trade, groups, cash, mandate.risk_budget
         )
@@ -146,9 +151,26 @@ class Rulebook:
             limits = rule.constrain(limits, None, None) if rule.static else limits
         return limits
 
+    @cached_property
+    def restrictions(self) -> tuple[Restriction, ...]:
+        return tuple(rule for rule in self.rules if isinstance(rule, Restriction))
+
+    def restricted(self, limits: Constraints, position: Position | None) -> Constraints:
+        for rule in self.restrictions:
+            limits = rule.constrain(limits, position, None)
+        return limits
+
+    def marking(self, position: Position) -> Position:
+        """Mark the assets that may not be bought, and those that may not be sold."""
+        no_buy, no_sell = self.rule(NoBuy), self.rule(NoSell)
+        return position._replace(
+            no_buy=no_buy and no_buy.members, no_sell=no_sell and no_sell.members
+        )
+
     def around(self, position: Position | None) -> Constraints:
-        """Return the static constraints, in which a frozen weight overrides its own bounds."""
-        limits = self.static
+        """Return the static constraints, in which a restriction or a frozen weight overrides
+        its asset's own bounds."""
+        limits = self.restricted(self.static, position)
         if position is None or (frozen := position.frozen) is None:
             return limits
         free = np.isnan(frozen)
@@ -183,7 +205,7 @@ class Rulebook:
 
     @cached_property
     def _daily(self) -> list[Rule]:
-        return [rule for rule in self.rules if not rule.static]
+        return [x for x in self.rules if not (x.static or isinstance(x, Restriction))]
 
     @cached_property
     def _screen(self) -> tuple[float, list[Rule]]:
@@ -191,6 +213,14 @@ class Rulebook:
         scales = (rule.scale for rule in self.rules if isinstance(rule, rules.WeightedSum))
         others = [rule for rule in self.rules if not (rule.static and rule.kind == Kind.LINEAR)]
         return max([1.0, *scales]), others
+
+
+def _over(days: int, rule: Rule) -> Rule:
+    """Return a cap on VaR as one over ``days``, and any other rule as it is."""
+    if days == 1 or not isinstance(rule, rules.MaxVar):
+        return rule
+    kind = type(rule) if isinstance(rule, rules.SearchedCap) else rules.SearchedCap
+    return kind(rule.limit, days=days)
 
 
 def _rules(
@@ -245,5 +275,6 @@ def _rules(
     if mandate.min_position:
         yield rules.MinPosition(mandate.min_position, assets=assets, cash=cash)
     yield from waived
+    yield from restrictions(mandate.no_buy, mandate.no_sell, assets)
     if mandate.max_turnover is not None:
         yield rules.MaxTurnover(mandate.max_turnover)

@@ -205,6 +205,7 @@ class MaxVar(Rule):
 
     key: str = "max_var"
     name: str = "VaR"
+    days: int = 1
     kind, static, step = Kind.VAR, False, _DAILY_STEP
 
     @property
@@ -214,20 +215,34 @@ class MaxVar(Rule):
     def value(self, portfolio: Portfolio) -> float | None:
         return portfolio.var
 
+    def subject(self, portfolio: Portfolio) -> str:
+        return "" if self.days == 1 else f"VaR {self.period}"
+
+    @property
+    def period(self) -> str:
+        return "a day" if self.days == 1 else f"over {self.days} days"
+
     def constrain(self, limits: Constraints, *_: object) -> Constraints:
         return limits
 
 
 @dataclass(frozen=True, eq=False)
-class MaxCalibratedVar(MaxVar):
-    """The engine meets this cap by tightening the solver's, and stops within 1% of it."""
+class SearchedCap(MaxVar):
+    """A cap on another figure than the daily VaR that a solver sees, such as that over 20 days.
 
-    key: str = "max_calibrated_var"
+    The engine meets it by tightening the solver's cap, and stops within 1% of it.
+    """
+
     kind = Kind.CALIBRATED_VAR
 
     @property
     def near(self) -> float:
         return 0.01 * abs(self.limit)
+
+
+@dataclass(frozen=True, eq=False)
+class MaxCalibratedVar(SearchedCap):
+    key: str = "max_calibrated_var"
 
     def value(self, portfolio: Portfolio) -> float | None:
         return portfolio.calibrated_var

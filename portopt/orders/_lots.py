@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -45,8 +46,9 @@ class Lots:
         The units in a lot; 0 for any fraction.
     smallest : float
         The worth of the smallest order.
-    may_buy, closes_small : ndarray of bool, shape (N,)
-        Which may be bought, and which may be closed with an order below the smallest.
+    wanted, may_buy, may_sell, closes_small : ndarray of bool, shape (N,)
+        Which the target has, which may be bought, which sold, and which closed with an order
+        below the smallest.
     capacity : ndarray, shape (N,)
         The worth of the largest order that the limit on volume allows.
     """
@@ -60,7 +62,9 @@ class Lots:
     remainder: Array
     lot: Array
     smallest: float
+    wanted: Mask
     may_buy: Mask
+    may_sell: Mask
     closes_small: Mask
     capacity: Array
 
@@ -75,6 +79,7 @@ class Lots:
         inferred = np.where(lot > 0, np.floor(held / unit / grain + 1e-6) * grain, held / unit)
         units, wanted = np.where(np.isnan(known), inferred, known), target > TOLERANCE
         volume = rulebook.rule(MaxVolumeShare)
+        marked = rulebook.marking(position)
         lots = cls(
             rulebook.names,
             position,
@@ -86,6 +91,8 @@ class Lots:
             lot,
             rulebook.min_trade / position.invested if position.invested else 0.0,
             wanted,
+            wanted if marked.no_buy is None else wanted & ~marked.no_buy,
+            np.ones_like(wanted) if marked.no_sell is None else ~marked.no_sell,
             # Otherwise a position too small to sell would break these rules for good.
             ~wanted & (Kind.CARDINALITY in rulebook.kinds),
             np.full(len(held), np.inf) if volume is None else volume.capacity(position),
@@ -101,7 +108,7 @@ class Lots:
     @cached_property
     def may_close(self) -> Mask:
         large = self.units * self.unit >= self.smallest - NOISE
-        return ~self.stale & (self.units > 0) & (large | self.closes_small)
+        return ~self.stale & self.may_sell & (self.units > 0) & (large | self.closes_small)
 
     @cached_property
     def most(self) -> Array:
@@ -161,8 +168,8 @@ class Lots:
             most_sold = (np.ceil(units / lot - 1e-9) - 1) * lot
             ends = [(np.floor(c / lot + 1e-9) * lot, np.ceil(c / lot - 1e-9) * lot) for c in cuts]
         most_bought, most_sold = min(most_bought, self.most[at]), min(most_sold, self.most[at])
-        sides = [(-most_sold, -least), *([(least, most_bought)] if self.may_buy[at] else [])]
-        for low, high in sides:
+        sides = (-most_sold, -least), (least, most_bought)
+        for low, high in compress(sides, (self.may_sell[at], self.may_buy[at])):
             for below, above in ends:
                 if low <= below < high:
                     spans.append((low, below))

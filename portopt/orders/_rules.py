@@ -9,6 +9,8 @@ import numpy as np
 from estimators._base import Array, Index, Mask
 from portopt._errors import InputError
 from portopt.mandate import _rules as kinds
+from portopt.mandate._diversification import IssuerCap, LargeIssuers
+from portopt.mandate._restrictions import Restriction
 from portopt.mandate._rule import TOLERANCE, Portfolio, Rule, allowance
 from portopt.mandate._rulebook import Rulebook
 from portopt.mandate._volume import MaxVolumeShare
@@ -16,6 +18,10 @@ from portopt.orders._lots import Effect, Lots
 
 #: From weights to a VaR and its gradient.
 Measure = Callable[[Array], tuple[float, Array]]
+#: Far above any weight, but finite for the arithmetic.
+_NO_CAP = 1e3
+#: Orders in whole lots may cost so many times what reaching the target would.
+_COST_ROOM = 2.0
 
 
 @dataclass(frozen=True)
@@ -130,8 +136,11 @@ class Rules:
             allowed = max(rule.sign * rule.limit, rule.sign * (rule.value(wanted) or 0.0))
             rows.append(Row(rule, effect, rule.sign * coefficients, allowed, offset))
 
+        of_issuers = []
         for rule in rulebook.enforced.without(MaxVolumeShare).rules:  # which `Lots` keeps
-            if isinstance(rule, kinds.WeightedSum):
+            if isinstance(rule, IssuerCap | LargeIssuers):
+                of_issuers += rule.around(target)
+            elif isinstance(rule, kinds.WeightedSum):
                 on_cash = rule.sign * rule.on_cash
                 row(rule, Effect.POSITION, rule.row, -on_cash * lots.position.idle)
                 rows[-1] = replace(rows[-1], on_spent=-on_cash)
@@ -144,10 +153,15 @@ class Rules:
                     risks[rule.key], target
                 )
                 caps[replace(plane, allowed=max(rule.limit, value))] = risks[rule.key]
-            elif not isinstance(rule, kinds.WeightBound | kinds.MinPosition | kinds.MinReturn):
+            elif not isinstance(
+                rule, kinds.WeightBound | kinds.MinPosition | kinds.MinReturn | Restriction
+            ):
                 raise InputError(f"Orders cannot keep {rule.key}. Drop it, or give no holdings.")
+        bounds = list(_bounds(rulebook.without(IssuerCap), target))
+        for limit in _net_of_costs(of_issuers, target, lots.costs.between(lots.held, target)):
+            (rows if isinstance(limit, Row) else bounds).append(limit)
         rows.sort(key=lambda row: row.effect)
-        return cls(lots, (*_bounds(rulebook, target),), (*rows,), caps)
+        return cls(lots, (*bounds,), (*rows,), caps)
 
     def misses(self, effects: Array) -> list[Miss]:
         weights = effects[Effect.POSITION]
@@ -174,10 +188,27 @@ class Rules:
                 yield replace(row, offset=row.offset - caution * (value - row.allowed))
 
 
+def _net_of_costs(rules: list[Rule], target: Array, cost: float) -> Iterator[Row | Bound]:
+    """Yield caps on issuers so that they hold of what is left after about ``cost`` is paid.
+
+    An issuer that the costs lifted a hair over 5% would count whole against the law's limit.
+    """
+    for rule in rules:
+        net = replace(rule, limit=rule.limit * (1 - _COST_ROOM * cost))
+        if isinstance(net, kinds.WeightedSum):
+            value = net.row.dot(target)
+            allowed = value if value > rule.limit + TOLERANCE else net.limit
+            yield Row(net, Effect.POSITION, net.row, allowed)
+        elif isinstance(net, kinds.WeightBound):
+            limit = np.full(len(target), _NO_CAP)
+            limit[net.at] = net.limit
+            allowed = np.where(target > rule.limit + TOLERANCE, np.maximum(target, limit), limit)
+            yield Bound(dict.fromkeys(net.at.tolist(), net), limit, allowed, 1)
+
+
 def _bounds(rulebook: Rulebook, target: Array) -> Iterator[Bound]:
     count, each = len(target), [x for x in rulebook.rules if isinstance(x, kinds.WeightBound)]
-    # The loosest cap is far above any weight, but finite for the arithmetic.
-    for sign, loosest in ((-1, 0.0), (1, 1e3)):
+    for sign, loosest in ((-1, 0.0), (1, _NO_CAP)):
         if rules := {at: rule for rule in each if rule.sign == sign for at in rule.at.tolist()}:
             limit = np.array([rules[at].limit if at in rules else loosest for at in range(count)])
             yield Bound(rules, limit, sign * np.maximum(sign * limit, sign * target), sign)

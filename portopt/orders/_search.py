@@ -45,7 +45,7 @@ def reachable(lots: Lots, target: Array, *, today: bool = False) -> Array:
     short = float((aim - target).sum())
     if short < 0:
         # What the target drops altogether is sold all the same.
-        sales = np.where(lots.may_buy, np.maximum(held - aim, 0.0), 0.0)
+        sales = np.where(lots.wanted, np.maximum(held - aim, 0.0), 0.0)
         return aim + _up_to(sales, -short)
     cut = _up_to(np.maximum(aim - held, 0.0), short)
     aim = aim - cut

@@ -11,7 +11,17 @@ from portopt.position._liquidity import Liquidity
 
 #: Less cash than this, which is left by dividends and rounding, can wait for the next rebalance.
 _SPARE_CASH = 0.01
-_BY_ASSET = ("weights", "frozen", "units", "prices", "stale", "unsellable", "is_cash")
+_BY_ASSET = (
+    "weights",
+    "frozen",
+    "units",
+    "prices",
+    "stale",
+    "unsellable",
+    "no_buy",
+    "no_sell",
+    "is_cash",
+)
 
 
 class Position(NamedTuple):
@@ -45,6 +55,8 @@ class Position(NamedTuple):
         The share of ``value`` that is not to be invested.
     valuation : Valuation, optional
         What was found in valuing a statement.
+    no_buy, no_sell : ndarray of bool, optional
+        The assets that a mandate forbids to buy, and to sell.
     liquidity : Liquidity, optional
         Given where a cost or a rule depends on the fund's size.
     """
@@ -66,6 +78,8 @@ class Position(NamedTuple):
     warnings: tuple[str, ...] = ()
     valuation: Valuation | None = None
     liquidity: Liquidity | None = None
+    no_buy: Mask | None = None
+    no_sell: Mask | None = None
     is_cash: Mask | None = None
     idle_cash: float = 0.0
 
@@ -125,11 +139,16 @@ class Position(NamedTuple):
         return 0 if self.is_cash is None or abs(flow) < 1e-12 else int(np.sign(flow))
 
     def no_trade(self) -> Array:
-        """Return the full portfolio that keeps the assets that are not frozen in proportion."""
-        held = self.weights
-        if self.frozen is None:
+        """Return the full portfolio that keeps the assets that may be traded in proportion."""
+        held, frozen = self.weights, self.frozen
+        if self.no_buy is not None or self.no_sell is not None:
+            frozen = np.full(len(held), np.nan) if frozen is None else frozen
+            kept = np.where(np.isnan(frozen), held, frozen)
+            if (barred := self.no_buy if kept.sum() < 1 else self.no_sell) is not None:
+                frozen = np.where(barred, kept, frozen)
+        if frozen is None:
             return held / total if (total := held.sum()) else np.full(len(held), 1 / len(held))
-        pinned, free = np.nan_to_num(self.frozen), np.isnan(self.frozen) * 1.0
+        pinned, free = np.nan_to_num(frozen), np.isnan(frozen) * 1.0
         shares = held * free if held.dot(free) > 0 else free
         return pinned + shares * ((1 - pinned.sum()) / (shares.sum() or 1.0))
 

@@ -18,6 +18,11 @@ def over_horizon(risk: Any, gain: Any, days: int) -> Any:
     return risk if days == 1 else math.sqrt(days) * (risk + gain) - days * gain
 
 
+def daily_cap(cap: float, days: int) -> float:
+    """Return the one-day loss that corresponds to a cap over ``days``, leaving the mean aside."""
+    return cap / math.sqrt(days)
+
+
 def absolute_limit(confidence: float) -> float | None:
     """Return the limit on 20-day VaR, rescaled as UCITS allows; None below its floor of 95%."""
     if confidence < 0.95 - 1e-12:

@@ -8,20 +8,20 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from estimators._base import Array
+from estimators._base import Array, Mask
 from portopt._errors import InfeasibleError, NotFoundError, NumericalError
 from portopt._notes import Note, NoteKind, note
 from portopt._vocabulary import Status
 from portopt._wording import listed
 from portopt.mandate._constraints import Constraints
-from portopt.mandate._rule import TOLERANCE, Kind, Limit, Portfolio, show
+from portopt.mandate._rule import DISCRETE, TOLERANCE, Kind, Limit, Portfolio, show
 from portopt.mandate._rulebook import Rulebook
 from portopt.mandate._rules import MinReturn
 from portopt.mandate._volume import MaxVolumeShare
 from portopt.position._position import Position
 from portopt.solvers._choice import Choice
+from portopt.solvers._concentration import IssuerRules
 from portopt.solvers._greedy import fill
 from portopt.solvers._highs import Program, maximise
 from portopt.solvers._infeasible import explain
@@ -54,16 +54,23 @@ def relaxed(solver: Solver, rulebook: Rulebook, position: Position | None) -> Ch
     if not _reachable(solver, limits):
         if maximise(rulebook.static, np.zeros(rulebook.assets)) is None:
             raise explain(rulebook, None, None)
-        before = (position or Position(np.zeros(rulebook.assets))).no_trade()
+        before = rulebook.marking(position or Position(np.zeros(rulebook.assets))).no_trade()
         if before.min() < -TOLERANCE or abs(before.sum() - 1) > TOLERANCE:
             raise explain(rulebook, position, None)
-        reach = None
+        allowed = rulebook.restricted(Constraints.long_only(rulebook.assets), position)
+        reach = (allowed.lower, allowed.upper) if rulebook.restrictions else None
         if position is not None and (volume := rulebook.rule(MaxVolumeShare)) is not None:
-            reach = volume.bounds(position, rulebook.around(position))
+            ends = volume.bounds(position, rulebook.around(position))
+            reach = (
+                ends[0].clip(allowed.lower, allowed.upper),
+                ends[1].clip(allowed.lower, allowed.upper),
+            )
             limits = rulebook.without(MaxVolumeShare).constraints(position)
             before = before.clip(*reach)
             missing = 1 - before.sum()
             before = fill(before, reach[int(missing > 0)], np.argsort(-before), missing)
+            if abs(before.sum() - 1) > TOLERANCE:
+                raise explain(rulebook, position, None)
         limits = _least_breached(_aimed(solver, rulebook, position, limits, before), before, reach)
     return Choice(solver, rulebook, position, limits=limits)
 
@@ -102,32 +109,37 @@ def _aimed(
 
     A count says nothing of progress, but the weight that is left in unwanted assets does.
     """
-    if Kind.CARDINALITY not in rulebook.kinds:
+    if rulebook.kinds.isdisjoint(DISCRETE):
         return limits
     n, least, frozen = limits.assets, limits.min_position, position and position.frozen
     free = np.ones(n, dtype=bool) if frozen is None else np.isnan(frozen)
+    cash, issuers = np.arange(n) == limits.cash, IssuerRules(limits)
+    free &= ~cash & (Kind.CARDINALITY in rulebook.kinds)
 
-    def holding(wanted: NDArray[np.bool_], limits: Constraints) -> Constraints:
+    def holding(wanted: Mask, large: Mask, limits: Constraints) -> Constraints:
         lower, upper = limits.lower[:n], limits.upper[:n]
         limits = limits.with_bounds(
             np.where(free & wanted, np.maximum(lower, least), lower),
             np.where(free & ~wanted, 0.0, upper),
         )
-        return replace(limits, max_assets=None, min_position=0.0)
+        limits = issuers.choosing(limits, large)
+        return replace(limits, max_assets=None, min_position=0.0, concentrations=())
 
     # Keeping the largest holdings usually does, and spares a mixed-integer program.
     around = rulebook.around(position)
-    sizes = np.where(around.lower > 0, np.inf, before)
+    sizes = np.where(cash, 0.0, np.where(around.lower > 0, np.inf, before))
     wanted = np.zeros(n, dtype=bool)
     wanted[np.argsort(-sizes, kind="stable")[: limits.max_assets]] = True
     wanted &= sizes > max(least / 2, TOLERANCE)
-    if maximise(holding(wanted, around), np.zeros(n)) is None:
-        goal = around if frozen is not None and _reachable(solver, around) else rulebook.static
+    large = issuers.nearest(before)
+    if maximise(holding(wanted, large, around), np.zeros(n)) is None:
+        pinned = around is not rulebook.static
+        goal = around if pinned and _reachable(solver, around) else rulebook.static
         x = solver.highest(goal.with_trading(before), np.repeat([0.0, -1.0], n))
         if x is None:
             raise explain(rulebook, None, None)
-        wanted = x[:n] > TOLERANCE
-    return holding(wanted, limits)
+        wanted, large = x[:n] > TOLERANCE, issuers.nearest(x[:n])
+    return holding(wanted, large, limits)
 
 
 def _least_breached(
