@@ -57,6 +57,7 @@ class NoteKind(StrEnum):
         "allocate judges it on the strategy's record, which can give the same weights a higher "
         "figure."
     )
+    UNTIL_FILLED = "Until the orders are filled, the portfolio held has a daily VaR of {}."
     FLOW_ONLY = "Only the flow of money is traded."
     TRIMMED = "A holding that the model cannot cover is cut, as far as the rules call for."
     WAITING = "The rules can be met only by trading an asset that has no price today, so not yet."

@@ -45,8 +45,28 @@ def allocate(data: Any, call: Call) -> Allocation:
     if request.restate:
         raise InputError("--restate redoes a book's latest day. Add --book, or leave it out.")
     study = _reconciled(reader, request, label, strategy)
+    _check_no_open_orders(study, reader.holdings(request.holdings))
     study = study.warned(*last_row_warnings(study.plan.panel, request))
     return next_day(study, request.horizon, request.progress, orders=True)
+
+
+def _check_no_open_orders(study: Study, holdings: Holdings | None) -> None:
+    """Without a book, nothing tells of earlier orders that the holdings cannot show yet."""
+    lag, panel = study.plan.strategy.lag, study.plan.panel
+    if holdings is None or not lag:
+        return
+    if lag > 1:
+        raise InputError(
+            f"With --lag {lag}, --holdings cannot show the orders that are still open, and today's "
+            "could repeat them. Add --book, which keeps them."
+        )
+    date = holdings.statement and holdings.statement.date
+    if date is not None and panel.dates is not None and date < panel.index[-1].normalize():
+        raise InputError(
+            f"The holdings are of {date:%Y-%m-%d}. With --lag 1 they cannot show the fills of "
+            f"{panel.label(panel.rows - 1)}, and today's orders could repeat those. Give that "
+            "day's holdings, or add --book."
+        )
 
 
 def _reconciled(

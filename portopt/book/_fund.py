@@ -57,6 +57,7 @@ def as_given(
     if (fund := _measured(position.before_flow(), adjusted)) is None:
         return None
     table = orders.table.iloc[:-1].set_index("asset")
+    moved = (table["weight_after"] - table["current_weight"]).abs() > 1e-12
     statement = {
         "value": position.value,
         "cash": position.cash,
@@ -66,6 +67,7 @@ def as_given(
         "expected_units": table["target_units"].astype(float),
         "expected_weights": pd.Series(orders.weights, table.index),
         "cost": orders.cost * (1 - position.cash_buffer),
+        "orders": table["trade_units"][moved].astype(float),
         "cash_left": orders.cash_left,
         **found,
     }

@@ -16,7 +16,7 @@ from portopt.book._daily_run import DailyRun, next_row, without_last_day
 from portopt.book._expected import Expected
 from portopt.book._file import BookPath
 from portopt.book._fund import as_given
-from portopt.book._open_orders import cost_paid
+from portopt.book._open_orders import cost_paid, with_open_orders
 from portopt.book._records import Contents, Entry
 from portopt.book._revisions import (
     Revisions,
@@ -119,7 +119,8 @@ class Keeper:
             watched = list(last.fund.weights) if last.fund else ()
             offered = {x.as_of: x.snapshot.assets for x in contents.entries if not x.reconstructed}
             known = Known(last.snapshot.assets, owned, watched, offered)
-        return self.bind(label, strategy, replace(known, flows_shown=self.flows_shown))
+        study = self.bind(label, strategy, replace(known, flows_shown=self.flows_shown))
+        return with_open_orders(study, contents.entries, self.restate)
 
     def _daily_run(self, study: Study) -> DailyRun:
         settings = {**study.context.settings, "periods_per_year": study.market.periods_per_year}
@@ -275,7 +276,8 @@ class Keeper:
                 found["unexplained"] = expected.unexplained(self.flows_shown)
                 checks = self._accepted(expected.checks(self.flows_shown))
                 trading = trading._replace(checks=(*checks, *trading.checks))
-            fund = as_given(trading, rebalance.adjusted, found)
+            stated = (study.stated or plan.position)._replace(value=plan.position.value)
+            fund = as_given(trading._replace(position=stated), rebalance.adjusted, found)
             if changed := fund is not None and fund != entry.fund:
                 contents = replace(contents, entries=(*earlier, replace(entry, fund=fund)))
         study = replace(study, context=replace(study.context, settings=entry.settings))

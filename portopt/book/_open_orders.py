@@ -1,15 +1,18 @@
 """Which of a book's earlier orders today's holdings show, so that none is sent twice."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from estimators._base import Array
 from portopt._errors import InputError
 from portopt._wording import listed
 from portopt.book._records import Entry
 from portopt.engine._panel import Panel
-from portopt.engine._plan import Plan
+from portopt.engine._study import Study
 from portopt.orders._table import CASH
 from portopt.position._position import Position, drift
 
@@ -17,18 +20,18 @@ from portopt.position._position import Position, drift
 _WEIGHT_SLACK = 0.01
 
 
+def _by_asset(statement: Mapping[str, Any], key: str, panel: Panel) -> Array:
+    return np.array([statement[key].get(name, 0.0) for name in panel.assets], dtype=float)
+
+
 def _share_filled(entry: Entry, position: Position, panel: Panel) -> pd.DataFrame:
     """Return the ``size`` of each order of ``entry``, and the share that ``position`` shows."""
     assert entry.detail is not None
     statement = (entry.fund and entry.fund.statement) or {}
-
-    def stored(key: str, default: float) -> np.ndarray:
-        return np.array([statement.get(key, {}).get(x, default) for x in panel.assets], dtype=float)
-
     held, after = entry.detail.held, entry.over(panel.assets, entry.day.chosen.weights)
     before = 0 * after if held is None else entry.over(panel.assets, held)
     if statement:
-        after = stored("expected_weights", 0.0)
+        after = _by_asset(statement, "expected_weights", panel)
     size, now = np.abs(after - before), position.before_flow() / (1 - position.cash_buffer)
     if np.abs(now - before).max() < 1e-9:  # the same statement again
         ordered, filled = size > 1e-6, 0 * size
@@ -38,8 +41,8 @@ def _share_filled(entry: Entry, position: Position, panel: Panel) -> pd.DataFram
         ordered = (size > _WEIGHT_SLACK) & (held is not None)
         filled = (now - before) / np.where(ordered, after - before, np.nan)
     if statement and position.units is not None:
-        units = stored("units", 0.0)
-        trades = stored("expected_units", 0.0) - units
+        units = _by_asset(statement, "units", panel)
+        trades = _by_asset(statement, "expected_units", panel) - units
         counted = ~np.isnan(trades + position.units)
         ordered = np.where(counted, np.abs(trades) > 1e-9 * np.maximum(units, 1.0), ordered)
         shown = (position.units - units) / np.where(ordered, trades, np.nan)
@@ -62,15 +65,75 @@ def cost_paid(entries: Sequence[Entry], position: Position, panel: Panel) -> flo
     return cost * float(np.average(orders["filled"], weights=orders["size"]) if len(orders) else 1)
 
 
-def check_filled(entries: Sequence[Entry], plan: Plan) -> None:
-    """Refuse holdings that lack the last run's orders, which may be open or not yet booked."""
-    last = _last_run(entries, plan.panel)
-    if plan.position is None or last is None or not last.snapshot.options["lag"]:
-        return
-    orders = _share_filled(last, plan.position, plan.panel)
-    if len(missing := orders.index[orders["filled"] < 0.5]):
-        raise InputError(
-            f"The holdings do not show the orders of {last.as_of} in {listed(missing, 6)}, and "
-            "today's would repeat them. Give holdings from after those fills. If the orders were "
-            "cancelled or never sent, add --orders-cancelled."
+def with_open_orders(study: Study, entries: Sequence[Entry], accept: bool) -> Study:
+    """Add to the holdings the orders that are still open, and refuse if any may be repeated.
+
+    A statement shows the orders whose fill has passed, which with a lag of 1 are all of them.
+    With ``accept``, holdings that show something else are taken to be complete.
+    """
+    position, panel = study.plan.position, study.plan.panel
+    if position is None or panel.dates is None or (last := _last_run(entries, panel)) is None:
+        return study
+    if waiting := [x for x in entries if _is_open(x, panel)]:
+        if (completed := _completed(position, last, waiting, panel)) is not None:
+            return replace(study, plan=replace(study.plan, position=completed), stated=position)
+        finding = (
+            f"The orders of {listed(x.as_of for x in waiting)} are still open, and the holdings "
+            "do not show, in units, that only those are missing"
         )
+        remedy = "Add to the holdings what is still to be filled, and run with --restate."
+    else:
+        orders = _share_filled(last, position, panel)
+        if not last.snapshot.options["lag"] or (orders["filled"] >= 0.5).all():
+            return study
+        missing = listed(orders.index[orders["filled"] < 0.5], 6)
+        finding = f"The holdings do not show the orders of {last.as_of} in {missing}"
+        remedy = "Give holdings from after the fills, or add --restate if the orders are cancelled."
+    if not accept:
+        raise InputError(f"No orders were made. {finding}, so today's could repeat them. {remedy}")
+    return study.warned(f"{finding}. Today's orders start from the holdings as given.")
+
+
+def _is_open(entry: Entry, panel: Panel) -> bool:
+    """Whether an earlier run made orders whose fill comes after the data's last close."""
+    if entry.detail is None or (lag := entry.snapshot.options["lag"]) < 2:
+        return False
+    if not panel.label(max(panel.rows - lag, 0)) <= entry.as_of < panel.label(panel.rows - 1):
+        return False
+    if entry.fund is not None and entry.fund.statement is not None:
+        return bool(entry.fund.statement["orders"])
+    return entry.detail.held is None or entry.day.chosen.turnover > 0
+
+
+def _completed(
+    position: Position, last: Entry, waiting: Sequence[Entry], panel: Panel
+) -> Position | None:
+    """Return the position once the ``waiting`` orders are filled; None if that is not known."""
+    statements = [x.fund.statement for x in (last, *waiting) if x.fund and x.fund.statement]
+    if len(statements) <= len(waiting) or position.units is None or position.prices is None:
+        return None
+    latest, *ordered = statements
+    expected = _by_asset(latest, "expected_units", panel)
+    trades = np.sum([_by_asset(x, "orders", panel) for x in ordered], axis=0)
+
+    def gives_expected(units: Array) -> bool:
+        alike = np.isclose(units, expected, rtol=1e-6, atol=1e-6)
+        return bool((alike | (np.isnan(units + expected) & (trades == 0))).all())
+
+    if gives_expected(position.units):  # they were filled early, or are booked already
+        return position
+    worth = np.where(trades == 0, 0.0, trades * position.prices)
+    if not gives_expected(position.units + trades) or np.isnan(worth).any():
+        return None
+    cost, own = sum(x["cost"] * x["value"] for x in ordered), position.without_cash()
+    assert own.value is not None and own.cash is not None and own.invested is not None
+    weights = (own.weights * own.invested + worth) / (own.invested - cost * (1 - own.cash_buffer))
+    after = own._replace(
+        weights=np.where(position.units + trades == 0, 0.0, weights),
+        idle=1 - float(weights.sum()),
+        idle_cash=0.0,
+        units=position.units + trades,
+        value=own.value - cost,
+        cash=own.cash - float(worth.sum()) - cost,
+    )
+    return after if own.is_cash is None else after.with_cash(own.is_cash)

@@ -11,6 +11,7 @@ from portopt._errors import InputError
 from portopt.data import MarketData, parse_day
 from portopt.engine._panel import MIN_ROWS
 from portopt.engine._plan import Plan
+from portopt.position._position import Position
 from portopt.results._base import Context
 from portopt.strategy import _checks as check
 
@@ -52,6 +53,8 @@ class Study:
         The assets that results show, under the caller's own labels.
     value, flow : float or None
         The money that weights are shares of, and the money that comes in or goes out.
+    stated : Position, optional
+        The holdings as they were given, where the plan's position adds orders that are still open.
     """
 
     plan: Plan
@@ -62,6 +65,7 @@ class Study:
     flow: float | None
     context: Context
     notes: tuple[str, ...]
+    stated: Position | None = None
 
     def row(self, day: Any, side: str) -> int:
         """Return the first row on or after ``day`` (side "left"), or after it ("right")."""

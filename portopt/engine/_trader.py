@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from estimators._base import Array, FitError
-from portopt._errors import InfeasibleError, InputError, NotFoundError, NumericalError
+from portopt._errors import InfeasibleError, NotFoundError, NumericalError
 from portopt._events import UNSOLVED, Event, EventKind
 from portopt._notes import NoteKind, note, remarks
 from portopt._vocabulary import Status
@@ -56,11 +56,6 @@ class Trader:
     ) -> None:
         self.plan, self.ledger, self.calibration, self._strict = plan, ledger, calibration, strict
         self._goal, self._of_held = plan.goal, of_held
-        if plan.position is not None and plan.strategy.lag > 1:
-            raise InputError(
-                f"With --lag {plan.strategy.lag}, --holdings cannot show the orders that are still "
-                "open, and those would be sent twice. Leave --holdings out, or use --lag 1."
-            )
 
     def trade(self, row: int, forecast: Forecast, forecaster: Forecaster) -> Rebalance:
         """Choose the portfolio for ``row``, and then learn from its outcome if that is known."""
@@ -148,7 +143,11 @@ class Trader:
         centre = risk.expected_return - adjusted.offset
         if self._goal.from_mean:
             centre = float(scope.forecast.centre.dot(scope.assets.narrow(fills.held)))
+        notes = chosen.notes
+        if adjusted.row == self.plan.panel.rows and abs(risk.var - chosen.risk.var) > TOLERANCE:
+            notes += (note(NoteKind.UNTIL_FILLED, percent(risk.var)),)
         return chosen._replace(
+            notes=notes,
             weights=fills.held,
             risk=risk,
             turnover=turnover,
@@ -233,7 +232,7 @@ class Trader:
         return problem.hold(), ()
 
     def _stays(self, problem: Problem, target: Array) -> bool:
-        """Whether the drift band spares the portfolio a rebalance to ``target``."""
+        """Whether the drift band spares a rebalance to ``target``, as it never does a breach."""
         plan, band, position = self.plan, self.plan.strategy.drift_band, problem.position
         if band is None or position is None or position.must_sell:
             return False
@@ -241,7 +240,8 @@ class Trader:
             return False
         if plan.given is not None:
             return True
-        if plan.reduces and problem.is_over_a_cap(still):
+        risk = problem.adjusted.risk(problem.scope.assets.widen(still), problem.scope)
+        if problem.rules.breached(problem.portfolio(still, risk, 0.0, 0.0)):
             return False
         if problem.rules.limit(MaxTurnover) is not None:
             # The cap keeps each step short, however far the target is.

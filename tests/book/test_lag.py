@@ -85,3 +85,60 @@ def test_the_funds_own_days_over_the_cap_and_its_costs_are_counted(book):
 def holdings_after(allocation):
     units = allocation.orders.iloc[:-1].set_index("asset")["target_units"]
     return pd.Series({**units.astype(float), "cash": allocation.cash_left}, name="quantity")
+
+
+QUICK = {"model": "ewma-normal", "calibrate": False, "objective": "min-var", "window": 40}
+START = pd.Series({**dict.fromkeys(PRICES.columns, 2000.0), "cash": 0.0}, name="quantity")
+
+
+@pytest.mark.parametrize("lag", [1, 2, 3])
+@pytest.mark.parametrize("rules", [{"cost_bps": 1}, {"cash": {"min": 0.1, "max": 0.2}}], ids=str)
+def test_a_fund_that_is_filled_late_ends_with_the_units_that_it_ordered(book, lag, rules):
+    held, sent = START.copy(), {}
+    for day in range(450, 457):
+        if (due := sent.pop(day - lag, None)) is not None:
+            held[due.index] += due
+            held["cash"] -= due @ PRICES.iloc[day]
+        if day == 453:  # a missed day
+            continue
+        made = run(book, day, holdings=held, lag=lag, mandate=rules, **QUICK)
+        sent[day] = made.orders.iloc[:-1].set_index("asset")["trade_units"].astype(float)
+        assert (held[:-1] + sum(sent.values()) == holdings_after(made)[:-1]).all()
+        worth = holdings_after(made)[:-1] * PRICES.iloc[day] / made.value
+        np.testing.assert_allclose(worth, made.weights[worth.index], atol=2e-3)
+    stated = made.history.holdings.query("as_of == as_of.max()").set_index("asset")["units"]
+    np.testing.assert_allclose(stated.iloc[:-1].drop("cash", errors="ignore"), held[:-1])
+
+
+@pytest.mark.parametrize("kind", ["quantity", "value", "weight"])
+def test_holdings_from_before_the_last_orders_give_no_orders(book, kind):
+    worth = (START[:-1] * PRICES.iloc[450]).rename("value")
+    held = {"quantity": START, "value": worth, "weight": (worth / worth.sum()).rename("weight")}
+    options = {"holdings": held[kind], "lag": 1, **QUICK}
+    run(book, 450, **options)
+    with pytest.raises(portopt.InputError, match=r"do not show the orders of .* in SIM"):
+        run(book, 451, **options)
+    assert len(portopt.read_history(book).daily) == 1
+    assert "do not show" in " ".join(run(book, 451, restate=True, **options).context.warnings)
+
+
+def test_open_orders_are_added_only_to_holdings_that_lack_exactly_those(book):
+    options = {"lag": 2, **QUICK}
+    after = holdings_after(run(book, 450, holdings=START, **options))
+    with pytest.raises(portopt.InputError, match="are still open"):
+        run(book, 451, holdings=((START + after) / 2).round(), **options)
+    early = run(book, 451, holdings=after, **options)
+    assert early.orders["current_weight"].iloc[:-1].tolist() == pytest.approx(
+        list(after[:-1] * PRICES.iloc[451] / early.value)
+    )
+
+
+def test_without_a_book_a_longer_lag_cannot_know_the_open_orders():
+    with pytest.raises(portopt.InputError, match="Add --book"):
+        portopt.allocate(PRICES, holdings=START, lag=2, **QUICK)
+
+
+def test_without_a_book_a_statement_must_be_of_the_last_close(tmp_path):
+    (path := tmp_path / "held.csv").write_text(f"date,asset,quantity\n{DAYS[-2]:%F},SIM1,100\n")
+    with pytest.raises(portopt.InputError, match="cannot show the fills"):
+        portopt.allocate(PRICES, holdings=path, lag=1, **QUICK)

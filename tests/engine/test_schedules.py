@@ -82,6 +82,12 @@ def test_a_drift_band_does_not_delay_a_cut_in_risk():
     assert 0 < len(trading_days(result.daily)) < 30
 
 
+def test_a_drift_band_does_not_leave_a_rule_broken():
+    result = backtest(drift_band=0.2, mandate={"max_weight": 0.3}, **QUICK)
+    assert weights_of(result).max() <= 0.3 + 1e-7
+    assert 0 < len(trading_days(result.daily)) < 39
+
+
 def test_a_book_with_a_band_is_the_backtest(tmp_path):
     from tests.book.test_daily_run import DAYS, run
 

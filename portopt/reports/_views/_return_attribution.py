@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from portopt.reports import _format as f
+from portopt.reports._derived import DUST
 from portopt.reports._document import Block, Switch, Table
 from portopt.results._backtest import Backtest
 
@@ -29,6 +30,7 @@ def blocks(result: Backtest) -> list[Block]:
 
 def _table(rows: pd.DataFrame, kind: str, source: str) -> Table:
     parts, costs = rows.iloc[:-1], rows["contribution"].iloc[-1]
+    parts = parts[(parts["mean_weight"] > DUST) | (parts["contribution"].abs() > DUST)]
     shown = parts.loc[parts["contribution"].abs().nlargest(_MOST_ROWS).index]
     shown = shown.sort_values("contribution", ascending=False, kind="stable")
     lines: list[Any] = shown[[kind, "mean_weight", "contribution"]].to_numpy().tolist()
