@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from portopt._events import EventKind
+from portopt._events import UNSOLVED, EventKind
 from portopt._notes import Note
 from portopt._vocabulary import Origin, Status
+from portopt._wording import counted
 from portopt.api._promises import beyond_belief
+from portopt.engine._giving_way import obstacles
 from portopt.engine._rebalance import Rebalance
 from portopt.engine._study import Study
 from portopt.mandate._rule import show
@@ -27,15 +29,15 @@ def label_day(
     plan, risk, origin = study.plan, day.risk, study.plan.strategy.var_from
     # The mean that is part of each figure, which grows with the horizon and not with its root.
     gain = risk.expected_return - (day.hurdle if origin == Origin.BENCHMARK else 0.0)
-    counted = origin != Origin.MEAN
+    has_mean = origin != Origin.MEAN
     scaled = {
-        "var": over_horizon(risk.var, counted * gain, horizon),
-        "expected_shortfall": over_horizon(risk.expected_shortfall, counted * gain, horizon),
+        "var": over_horizon(risk.var, has_mean * gain, horizon),
+        "expected_shortfall": over_horizon(risk.expected_shortfall, has_mean * gain, horizon),
     }
     for name in ("calibrated_var", "calibrated_expected_shortfall"):
         figure = getattr(risk, name)
         scaled[name] = None if figure is None else over_horizon(figure, gain, horizon)
-    shares = over_horizon(shares[:, :2], shares[:, 2:] if counted else 0.0, horizon)
+    shares = over_horizon(shares[:, :2], shares[:, 2:] if has_mean else 0.0, horizon)
     context, notes = study.context, [*map(str, (*day.events, *day.remarks)), *notes]
     if origin != Origin.BENCHMARK and any(x is not None and x > 1 for x in scaled.values()):
         shares = shares / [max(scaled["var"], 1.0), max(scaled["expected_shortfall"], 1.0)]
@@ -47,12 +49,15 @@ def label_day(
         context = replace(context, warnings=(*context.warnings, warning))
     elif horizon > FUND_DAYS:
         notes.append(f"Scaling by the square root of time is rough beyond {FUND_DAYS} days.")
-    if horizon > 1 and any(limit.rule in _CAPS for limit in limits):
-        notes.append(f"The cap is on daily VaR, though the figures are over {horizon} days.")
+    if horizon != plan.cap_days and any(limit.rule in _CAPS for limit in limits):
+        capped = "daily VaR" if plan.cap_days == 1 else f"VaR over {plan.cap_days} days"
+        notes.append(
+            f"The cap is on {capped}, though the figures are over {counted(horizon, 'day')}."
+        )
     regulated = study.market.daily and origin != Origin.BENCHMARK
     if origin == Origin.BENCHMARK and plan.reference is not None:
         notes.append(NO_RELATIVE_LIMIT)
-    both = (risk.var, counted * gain), (risk.calibrated_var, gain)
+    both = (risk.var, has_mean * gain), (risk.calibrated_var, gain)
     excess = risk.expected_return - day.daily_cost - day.hurdle
     return Allocation(
         as_of=plan.panel.label(plan.panel.rows - 1),
@@ -132,6 +137,9 @@ def alerts(study: Study, rebalance: Rebalance) -> list[str]:
         subject = f"{limit.subject} is" if limit.subject else "it is"
         side = "at least" if limit.side == "min" else "at most"
         found.append(f"Breach of {limit.rule}: {subject} {value}, and should be {side} {bound}.")
+    unsolved = any(event.kind in UNSOLVED for event in day.events)
+    if plan.given is None and (unsolved or any(limit.breached for limit in limits)):
+        found += obstacles(rebalance.problem)
     waiting = day.status == Status.HELD and not day.events and plan.given is None
     if waiting and any(limit.breached for limit in limits):
         remedy = ' With on_breach = "reduce", a VaR over its cap is cut at once.'

@@ -105,31 +105,30 @@ class Problem:
             held = np.zeros(len(weights))
         elif not (turnover or position is None or position.flowing):  # nothing is traded
             held = weights
+        gain, days = risk.expected_return - self.adjusted.offset, self.adjusted.plan.cap_days
         return Portfolio(
             weights,
             None if self.position is None else turnover,
             self.least_turnover,
-            self._over_cap_days(risk.var, weights, not self.goal.from_mean),
-            self._over_cap_days(self.adjusted.multiple * risk.volatility, weights),
+            over_horizon(risk.var, 0.0 if self.goal.from_mean else gain, days),
+            over_horizon(self.adjusted.multiple * risk.volatility, gain, days),
             risk.expected_return - self.rules.costs.daily(cost),
             participation,
             held if self.rules.restrictions else None,
         )
-
-    def _over_cap_days(self, var: float, weights: Array, counts_mean: bool = True) -> float:
-        if (days := self.adjusted.plan.cap_days) == 1:
-            return var
-        return over_horizon(var, counts_mean * float(self.scope.forecast.mean.dot(weights)), days)
 
     @cached_property
     def searched_caps(self) -> list[SearchedCap]:
         return [rule for rule in self.rules.rules if isinstance(rule, SearchedCap)]
 
     def _capped_var(self, cap: SearchedCap, weights: Array) -> float:
+        gain = float(self.scope.forecast.mean.dot(weights))
         if isinstance(cap, MaxCalibratedVar):
             var = self.adjusted.capped_var(self.scope.assets.widen(weights))
-            return self._over_cap_days(var, weights)
-        return self._over_cap_days(self.solver.var(weights), weights, not self.goal.from_mean)
+            return over_horizon(var, gain, cap.days)
+        return over_horizon(
+            self.solver.var(weights), 0.0 if self.goal.from_mean else gain, cap.days
+        )
 
     def _over(self, weights: Array) -> list[SearchedCap]:
         caps = self.searched_caps

@@ -150,6 +150,10 @@ class Mandate(_Section):
         A law's limits on issuers, by the securities table's columns ``issuer`` and ``type``.
     no_buy, no_sell : sequence of str
         Assets that are never bought, and that are never sold.
+    cap_days : int
+        The days over which the caps on VaR are stated.
+    risk_over_turnover : bool
+        Whether ``max_turnover`` gives way as far as a cap on VaR needs.
     cash_buffer : float
         Share of the value that orders leave in cash. Weights are shares of the rest.
     min_trade : float
@@ -186,6 +190,8 @@ class Mandate(_Section):
     diversification: Literal["ucits", "ric", "1940-act"] | None = None
     no_buy: Annotated[tuple[str, ...], BeforeValidator(_several)] = ()
     no_sell: Annotated[tuple[str, ...], BeforeValidator(_several)] = ()
+    cap_days: Annotated[int, Field(ge=1, le=260), _not_percent("it is a number of days")] = 1
+    risk_over_turnover: bool = False
     cash: _Bounds | None = None
 
     def __init__(self, /, **rules: Any) -> None:

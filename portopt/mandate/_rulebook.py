@@ -61,7 +61,7 @@ class Rulebook:
         """
         names, stated = tuple(assets), stated or {}
         limits = ((x, stated.get(x.key, getattr(mandate, x.key, None))) for x in _OF_THE_FORECAST)
-        days = getattr(mandate, "cap_days", 1)
+        days = 1 if mandate is None else mandate.cap_days
         of_forecast = tuple(_over(days, kind(x)) for kind, x in limits if x is not None)
         if mandate is None and securities is None:
             return cls(names, of_forecast, CostModel(np.zeros(len(names))), np.ones(len(names)))

@@ -112,7 +112,7 @@ def _notes(lots: Lots, trades: Array, distance: float) -> Iterator[Note]:
         yield note(NoteKind.AT_LAST_PRICES if priced else NoteKind.NO_UNITS)
     if distance > _FAR:
         yield note(NoteKind.FAR_FROM_TARGET, percent(distance))
-    unwanted = ~lots.may_buy & ~lots.stale & (lots.held > TOLERANCE)
+    unwanted = ~lots.wanted & ~lots.stale & (lots.held > TOLERANCE)
     if (left := unwanted & ~lots.may_close).any():
         yield note(NoteKind.TOO_SMALL_TO_SELL, _named(lots, left))
     if (small := (trades < 0) & (-trades * lots.unit < lots.smallest - NOISE)).any():

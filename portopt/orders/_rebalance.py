@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from estimators._base import Array
+from portopt._events import EventKind
 from portopt._vocabulary import Status
 from portopt.data import Holdings
 from portopt.engine._day import Risk
@@ -23,6 +24,7 @@ from portopt.orders._rules import Measure
 from portopt.position._checks import Check
 from portopt.position._position import Position
 from portopt.position._valuation import position_of
+from portopt.risk._horizon import over_horizon
 
 
 class Trading(NamedTuple):
@@ -59,25 +61,39 @@ def trading_for(rebalance: Rebalance, study: Study) -> Trading | None:
         """Cash gets no order: it is what the orders leave."""
         return shown.widen(weights) + is_cash * max(1 - weights.sum() - cost, 0.0)
 
-    def measure(figure: Callable[[Array], float], slopes: Callable[[Array], Array]) -> Measure:
+    def measure(
+        figure: Callable[[Array], float], slopes: Callable[[Array], Array], has_mean: bool = True
+    ) -> Measure:
         def at(weights: Array) -> tuple[float, Array]:
-            gradient = slopes(whole(weights))
-            return figure(whole(weights)), shown.narrow(gradient) - gradient.dot(is_cash)
+            assets, forecast = adjusted.covering(weights := whole(weights))
+            mean = has_mean * assets.widen(forecast.mean)
+            gradient = over_horizon(slopes(weights), mean, plan.cap_days)
+            value = over_horizon(figure(weights), float(mean.dot(weights)), plan.cap_days)
+            return value, shown.narrow(gradient) - gradient.dot(is_cash)
 
         return at
 
     risks = {
-        MaxVar.key: measure(lambda weights: adjusted.risk(weights).var, adjusted.slopes),
+        MaxVar.key: measure(
+            lambda weights: adjusted.risk(weights).var, adjusted.slopes, not plan.goal.from_mean
+        ),
         MaxCalibratedVar.key: measure(adjusted.capped_var, adjusted.capped_var_slopes),
     }
     target = position.weights if _stands(rebalance, position) else rebalance.day.weights
+    # Where max_turnover gave way, it also gives what rounding to lots adds.
+    gave_way = any(event.kind == EventKind.GAVE_WAY for event in rebalance.day.events)
+    least = 2.0 if gave_way else problem.least_turnover
     own = position.without_cash().among(shown.mask, plan.rules.costs)
-    orders = make_orders(shown.narrow(target), own, rules, risks, problem.least_turnover)
+    orders = make_orders(shown.narrow(target), own, rules, risks, least)
 
     weights = whole(orders.weights, orders.cost)
     scope = adjusted.covering(weights)
     risk = adjusted.risk(weights, scope)
     after = problem.portfolio(scope.assets.narrow(weights), risk, orders.turnover, orders.cost)
+    after = after._replace(
+        least_turnover=orders.turnover if gave_way else after.least_turnover,
+        held=scope.assets.narrow(position.weights),
+    )
     limits = adjusted.rules_for(scope.assets).limits(after)
     announced = {*orders.broken, *(limit.rule for limit in rebalance.limits if limit.breached)}
     assert position.valuation is not None

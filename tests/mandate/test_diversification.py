@@ -151,6 +151,8 @@ def test_a_breach_is_mended_within_the_turnover_and_risk_reports_it():
     }
     found = allocate(returns, rules={"max_turnover": 0.2, "on_breach": "reduce"}, holdings=held)
     assert (found.status, found.turnover) == ("breach", pytest.approx(0.2))
+    # Six of the ten must fall to 5%, and what they give up is bought elsewhere.
+    assert any("turnover at 60" in text for text in found.context.warnings)
 
 
 def test_too_few_issuers_and_a_missing_one_are_errors():

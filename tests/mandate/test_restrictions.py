@@ -56,6 +56,9 @@ def test_a_first_portfolio_has_nothing_that_may_not_be_bought():
 def test_a_holding_that_may_not_be_sold_is_named_as_the_cause_of_its_breach():
     found = allocate({"no_sell": ["A"], "max_weight": 0.25}, holdings=HELD)
     assert found.weights["A"] == pytest.approx(0.3) and found.weights.drop("A").max() < 0.25 + 1e-9
+    assert any(
+        "no_sell stands in the way" in x and "sale at 5" in x for x in found.context.warnings
+    )
 
 
 def test_a_redemption_that_needs_a_forbidden_sale_gives_no_orders():
