@@ -29,6 +29,7 @@ def against_budgets(rebalance: Rebalance) -> pd.DataFrame | None:
     budgets = rules.budgets
     shares = risk_shares(problem.scope.forecast, weights, goal.confidence, budgets)
     causes, rows = _causes(rebalance, weights), []
+    members: list[tuple[str, str, Mask | int]]
     members = [("group", x.name, x.members) for x in rules.groups if x.name in rules.risk_budget]
     members += [("asset", name, at) for at, name in enumerate(rules.names) if at != rules.cash]
     for kind, name, at in members:

@@ -50,11 +50,9 @@ def check_budgets(
             )
     masks = {x: members.get(x, np.array(assets) == x) for x in stated}
     named = sorted((x for x in stated if masks[x].any()), key=lambda x: masks[x].sum())
+    wholes = [(x, masks[x], stated[x]) for x in named] + [("", np.ones(len(assets), bool), 1.0)]
     inner: list[str] = []  # those that lie in no larger one seen so far
-    for name in (*named, None):
-        mask, share = (
-            (np.ones(len(assets), bool), 1.0) if name is None else (masks[name], stated[name])
-        )
+    for name, mask, share in wholes:
         within = [x for x in inner if (masks[x] & mask).any()]
         if crossing := [x for x in within if (masks[x] & ~mask).any()]:
             raise InputError(
@@ -64,9 +62,9 @@ def check_budgets(
         given = sum(stated[x] for x in within)
         full = sum(masks[x].sum() for x in within) == mask.sum() and len(named) == len(stated)
         if given > share + _ROUNDING or (full and given < share - 1e-4):
-            whole = "the portfolio" if name is None else f"the group {name}"
+            whole = f"the group {name}" if name else "the portfolio"
             raise InputError(
                 f"Under risk_budget, the parts of {whole} add up to {percent(given)}, and it has "
                 f"{percent(share)}. Change them, or leave some out to share the rest."
             )
-        inner = [x for x in inner if x not in within] + ([] if name is None else [name])
+        inner = [x for x in inner if x not in within] + [name]

@@ -167,7 +167,7 @@ class InteriorPoint:
         size, rows, of_rows, trades = self._size, self._rows, self._parts[-1], len(self._held)
         stiffness = dual / slack
         low, high, above, below, _ = (stiffness[part] for part in self._parts)
-        diagonal = np.bincount(self._low, low, rows.shape[1])
+        diagonal = np.bincount(self._low, low, rows.shape[1]).astype(float)
         diagonal[self._high] += high
         diagonal[self._trades] += of_impact
         own, both = diagonal[size:], above + below

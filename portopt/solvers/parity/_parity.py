@@ -173,15 +173,17 @@ class Parity:
         forecast, goal, n = self._solver.forecast, self._solver.goal, limits.assets
         budgets = self._budgets * held
         budgets /= budgets.sum() or 1.0
-        start = start if limits.held is None else limits.held
-        start = 0.9 * start.clip(limits.lower[:n], limits.upper[:n]) + 0.1 / n
+        near = (start if limits.held is None else limits.held).clip(
+            limits.lower[:n], limits.upper[:n]
+        )
+        start = 0.9 * near + 0.1 / n
         with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
             if isinstance(forecast, ParametricForecast):
                 risk = Variance(forecast.matrix, forecast.multipliers(goal.confidence)[0], start)
                 return InteriorPoint(risk, budgets, limits, whole).solve(gap)
             losses, p = -demean(forecast.scenarios)[1], 1 - goal.confidence
             unit, tail = Empirical()._shortfall(losses.dot(start), p)[0], p * len(losses)
-            losses = losses[np.argsort(-losses.dot(start))] / unit
+            losses = losses[np.argsort(-losses.dot(near + 1e-3 * start))] / unit
             # Only the worst scenarios matter. All are used if any other turns out to be among them.
             for count in sorted({min(math.ceil(5 * tail) + 4 * n, len(losses)), len(losses)}):
                 worst = Shortfall(losses[:count], tail, unit, start)
