@@ -58,6 +58,7 @@ class NoteKind(StrEnum):
         "figure."
     )
     UNTIL_FILLED = "Until the orders are filled, the portfolio held has a daily VaR of {}."
+    PROMISE = "Over the last {:,} days, the strategy promised {:z.1%} a year and delivered {:z.1%}."
     FLOW_ONLY = "Only the flow of money is traded."
     TRIMMED = "A holding that the model cannot cover is cut, as far as the rules call for."
     WAITING = "The rules can be met only by trading an asset that has no price today, so not yet."

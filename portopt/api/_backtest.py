@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial, reduce
+from functools import partial
 from operator import attrgetter
 from typing import Any
 
@@ -11,17 +11,16 @@ import pandas as pd
 
 from estimators._base import Array
 from portopt._errors import InputError, PortoptError
-from portopt.api import _benchmark, _return_attribution
+from portopt.api import _return_attribution
 from portopt.api._calls import Call, public_call
 from portopt.api._cost_tables import daily_costs, yearly_costs
-from portopt.api._delisted import without_delisted
 from portopt.api._frontier import frontiers_of
 from portopt.api._reader import Reader
 from portopt.api._records import record_of, walk_notes
 from portopt.api._request import Request
 from portopt.api._settings import shared_context
-from portopt.api._study import study_of
-from portopt.api._tasks import for_each_plan, is_searched
+from portopt.api._span import on_common_days, rows_from
+from portopt.api._tasks import for_each_plan, is_light
 from portopt.engine._day import Day, outcomes_of
 from portopt.engine._equal_weight import equal_weight
 from portopt.engine._plan import Plan
@@ -41,23 +40,21 @@ def run_backtest(data: Any, call: Call) -> Backtest:
     run covers the same days.
     """
     request = call.request
-    studies, first_day = _on_common_days(Reader(data, request), call)
+    studies, first_day = on_common_days(Reader(data, request), call)
     plans = [study.plan for study in studies]
     if request.two_sided:
         _check_two_sided(plans)
-    length = len(_rows(plans[0], first_day))
-    size = length * sum(len(plan.panel.assets) for plan in plans)
-    slow = any(is_searched(plan) or plan.calibrated_cap is not None for plan in plans)
+    length = len(rows_from(plans[0], first_day))
     runs, failures = for_each_plan(
         plans,
         partial(_walked, first_day=first_day),
         request,
         steps=length,
-        light=size < (4_000 if slow else 40_000),
+        light=is_light(plans, length),
         description="Walking forward",
     )
     done = [(studies[at], days) for at, (days, _) in runs.items()]
-    records = [record_of(study, _rows(study.plan, first_day), days) for study, days in done]
+    records = [record_of(study, rows_from(study.plan, first_day), days) for study, days in done]
     year = plans[0].panel.periods_per_year
     tables = [daily_table(x, request.lookback, year, two_sided=request.two_sided) for x in records]
     daily = pd.concat(tables, ignore_index=True).astype({"exception": np.int64})
@@ -77,7 +74,7 @@ def run_backtest(data: Any, call: Call) -> Backtest:
     return Backtest(
         daily=daily,
         weights=pd.concat([daily[["date", "model", "confidence"]], weights], axis=1),
-        equal_weight=partial(equal_weight, widest, _rows(widest, first_day)),
+        equal_weight=partial(equal_weight, widest, rows_from(widest, first_day)),
         contributions=_contributions(studies, runs),
         attribution=partial(_return_attribution.by_asset, held_by),
         group_attribution=partial(_return_attribution.by_group, held_by),
@@ -106,54 +103,6 @@ def run_backtest(data: Any, call: Call) -> Backtest:
     )
 
 
-def _on_common_days(reader: Reader, call: Call) -> tuple[list[Study], Any]:
-    """Return the studies, with their data cut at the last day forecast, and the first such day."""
-    request = call.request
-
-    def read(until: Any = None) -> list[Study]:
-        return [study_of(reader, request, *x, until=until) for x in call.strategies]
-
-    studies = read()
-    calendars = [study.plan.panel.index for study in studies]
-    if not all(calendar.equals(calendars[0]) for calendar in calendars):
-        reader.calendar = reduce(pd.Index.union, calendars)
-        studies = read()
-    spans = [_span(study, request) for study in studies]
-    first, last = max(span[0] for span in spans), min(span[1] for span in spans)
-    if first > last:
-        raise InputError("The strategies have no day to forecast in common. Check their assets.")
-    if any(study.plan.panel.index[-1] != last for study in studies):
-        studies = read(until=last)
-    return [without_delisted(study) for study in studies], first
-
-
-def _span(study: Study, request: Request) -> tuple[Any, Any]:
-    """Return the first and last day that the study would forecast alone."""
-    plan, panel = study.plan, study.plan.panel
-    stop = panel.rows if request.end is None else study.row(request.end, "right")
-    if request.start is None:
-        first = plan.first_row()
-        if first >= stop and plan.given is None:
-            first = panel.default_start(stop)
-    else:
-        first = study.first_forecast(request.start)
-    if first >= stop:
-        cause = "From --start on" if request.start is not None else "Too little history:"
-        raise InputError(
-            f"{cause} there is no day to forecast. The returns run from {panel.label(0)} to "
-            f"{panel.label(panel.rows - 1)}. Check --start and --end."
-        )
-    if plan.given is not None and np.isnan(plan.given[first, 0]):
-        begin = plan.strategy.weights.index[0]
-        raise InputError(f"The weights begin on {begin:%Y-%m-%d}, after --start. Start then.")
-    _benchmark.check_start(plan, first)
-    return panel.index[first], panel.index[stop - 1]
-
-
-def _rows(plan: Plan, first_day: Any) -> range:
-    return range(int(plan.panel.index.searchsorted(first_day)), plan.panel.rows)
-
-
 def _check_two_sided(plans: Sequence[Plan]) -> None:
     for plan in plans:
         if not isinstance(plan.model, ParametricModel):
@@ -167,7 +116,7 @@ def _walked(
     plans: Sequence[Plan], *, first_day: Any, tick: Tick | None
 ) -> list[tuple[list[Day], Array]]:
     """Return each plan's days, and each asset's shares of the last one's risk."""
-    runs = walk(plans, _rows(plans[0], first_day), tick=tick)
+    runs = walk(plans, rows_from(plans[0], first_day), tick=tick)
     return [(run.days, run.last.adjusted.shares(run.days[-1].weights[None])[0]) for run in runs]
 
 

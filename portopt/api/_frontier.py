@@ -9,6 +9,7 @@ import pandas as pd
 
 from portopt._vocabulary import Objective, Status
 from portopt.api._calls import Call, public_call
+from portopt.api._delivered import with_delivered
 from portopt.api._labelling import alerts, label_day
 from portopt.api._next_day import attributed
 from portopt.api._reader import Reader
@@ -30,11 +31,12 @@ def efficient_frontier(data: Any, call: Call) -> Frontiers:
 
     ``model`` may be a list, or a mapping from label to model, and ``confidence`` a list. A
     frontier is in sample, and is calibrated only under a cap on the calibrated VaR. A strategy of
-    given weights is a single point.
+    given weights is a single point. ``delivered`` adds what the frontiers earned out of sample.
     """
     reader = Reader(data, call.request)
     studies = [study_of(reader, call.request, *labelled) for labelled in call.strategies]
-    return frontiers_of(studies, call.request, {})
+    result = frontiers_of(studies, call.request, {})
+    return with_delivered(result, reader, call) if call.request.delivered else result
 
 
 def frontiers_of(

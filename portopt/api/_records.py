@@ -6,9 +6,10 @@ import numpy as np
 
 from portopt._events import BY_THE_RULES, UNSOLVED
 from portopt._notes import Note, NoteKind
+from portopt.api._promises import beyond_belief
 from portopt.engine._calibration import TURNED_OFF, why_missing
 from portopt.engine._day import Day, columns_of
-from portopt.engine._plan import BENCHMARK_COLUMN
+from portopt.engine._plan import BENCHMARK_COLUMN, Plan
 from portopt.engine._study import Study
 from portopt.risk._horizon import daily_cap
 from portopt.risk._lag import mean_lag
@@ -55,7 +56,7 @@ def record_of(study: Study, rows: range, days: list[Day]) -> Record:
 
 def walk_notes(runs: list[tuple[Study, list[Day]]]) -> dict[str, bool]:
     """Return what there is to say of the runs, and for each note whether it calls for action."""
-    notes = {note: True for study, days in runs for note in _events(study, days)}
+    notes = {note: True for study, days in runs for note in event_notes(study.plan, days)}
     notes |= _daily_notes(runs)
     for study, days in runs:
         strategy, first = study.plan.strategy, study.plan.panel.rows - len(days)
@@ -89,12 +90,14 @@ def _daily_notes(runs: list[tuple[Study, list[Day]]]) -> dict[str, bool]:
     return notes
 
 
-def _events(study: Study, days: list[Day]) -> list[str]:
-    plan, eventful = study.plan, [at for at, day in enumerate(days) if day.events]
-    if not eventful:
-        return []
+def event_notes(plan: Plan, days: list[Day]) -> list[str]:
+    """Say whether the run's promises were beyond belief, and on which days it fell back."""
+    notes = [f"{plan.label}: {warning}" for warning in beyond_belief(plan, days)]
+    if not (eventful := [at for at, day in enumerate(days) if day.events]):
+        return notes
     first = plan.panel.label(plan.panel.rows - len(days) + eventful[0])
     return [
+        *notes,
         f"{plan.label} at {100 * plan.goal.confidence:g}% was held, fell back or had to trade on "
-        f"{len(eventful):,} of {len(days):,} days, first on {first}. {days[eventful[0]].story}"
+        f"{len(eventful):,} of {len(days):,} days, first on {first}. {days[eventful[0]].story}",
     ]

@@ -87,9 +87,9 @@ class Request:
     )
     start: Any = option(
         None,
-        "The first day to forecast. By default a backtest starts after 500 rows, or half of them "
-        "if there are under 1,000, and a new book starts with the next day.",
-        "allocate backtest",
+        "The first day to forecast. By default a walk-forward starts after 500 rows, or half of "
+        "them if there are under 1,000, and a new book starts with the next day.",
+        "allocate frontier backtest",
         _DATE,
         "DATE",
     )
@@ -216,6 +216,15 @@ class Request:
         "int",
         "N",
         partial(check.whole, least=1, most=10_000),
+    )
+    delivered: bool = option(
+        False,
+        "Also walk five points of each frontier and the chosen one forward, under --start, "
+        "--rebalance and --lag, and set what they delivered beside what they promised.",
+        "frontier",
+        "bool",
+        None,
+        check.switch,
     )
     period: Any = option(
         None,

@@ -78,6 +78,12 @@ def _groups(plans: Sequence[Plan], together: bool) -> list[list[int]]:
     return list(groups.values())
 
 
+def is_light(plans: Sequence[Plan], days: int) -> bool:
+    """Whether walking the plans forward takes less time than starting processes."""
+    slow = any(is_searched(plan) or plan.calibrated_cap is not None for plan in plans)
+    return days * sum(len(plan.panel.assets) for plan in plans) < (4_000 if slow else 40_000)
+
+
 def is_searched(plan: Plan) -> bool:
     """Whether the plan optimises a scenario model, which costs far more than a parametric one."""
     return plan.given is None and not isinstance(plan.model, ParametricModel)

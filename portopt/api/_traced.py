@@ -57,6 +57,7 @@ def trace_plans(
 ) -> list[Traced]:
     """A cap on calibrated VaR needs a record: the plan's among ``records``, or else a warm-up."""
     end = plans[0].panel.rows
+    plans = [_unbanded(plan) for plan in plans]
     plain = [plan for plan in plans if plan.calibrated_cap is None]
     runs = iter(walk(plain, range(end, end + 1), strict=True) if plain else ())
     traced = []
@@ -71,6 +72,13 @@ def trace_plans(
         if tick is not None:
             tick(1)
     return traced
+
+
+def _unbanded(plan: Plan) -> Plan:
+    """A drift band would keep the holdings, and leave no frontier to trace."""
+    if plan.strategy.drift_band is None:
+        return plan
+    return replace(plan, strategy=replace(plan.strategy, drift_band=None))
 
 
 def _trace(best: Rebalance, count: int) -> Traced:

@@ -1,4 +1,4 @@
-"""``portopt demo``: three strategies on built-in data, whose settings were fixed beforehand."""
+"""``portopt demo``: four strategies on built-in data, whose settings were fixed beforehand."""
 
 import inspect
 from dataclasses import replace
@@ -14,17 +14,26 @@ from portopt.cli._output import check_output, say, show
 from portopt.strategy._option import at_home
 
 _SPAN: dict[str, Any] = {"window": 1000, "start": "2007-01-01"}
-_RISKY, _BILLS = ["S&P 500", "NASDAQ", "WTI oil"], "T-bills"
-# Return over VaR has no maximum once cash is on offer, so only the capped strategy may hold bills.
+_COSTS = {"cost_bps": 5}
+_WITH_CASH = _COSTS | {"cash": {}}
 _STRATEGIES = {
-    "default": {"assets": _RISKY},
-    "robust": {"model": "robust-t", "assets": _RISKY},
-    "capped": {"model": "robust-t", "objective": "max-return", "max_calibrated_var": "1.5%"},
+    "default": {},
+    "robust": {"model": "robust-t"},
+    "capped": {
+        "model": "robust-t",
+        "objective": "max-return",
+        "max_calibrated_var": "1.5%",
+        "mandate": _WITH_CASH,
+    },
+    # The fair rival of a fund that may hold cash is one that always does.
+    "fixed": {
+        "weights": {"S&P 500": 0.2, "NASDAQ": 0.2, "WTI oil": 0.2, "cash": 0.4},
+        "mandate": _WITH_CASH,
+    },
 }
-_COST_BPS = 5
 _ABOUT = (
-    "The prices are real, and come with the arch package. Oil lacks a few days, and its move then "
-    "counts on the next. The risk-free rate is that of one-month Treasury bills.",
+    "The prices are real, and come with the arch package. Cash earns the rate of one-month "
+    "Treasury bills.",
 )
 
 
@@ -38,22 +47,15 @@ def demo(models: bool | None, jobs: int | None, **options: Any) -> None:
         say("Backtesting seven VaR models on the S&P 500, NASDAQ and WTI oil, 2007 to 2018.")
         result = portopt.run_backtest(prices, risk_free=rate, jobs=jobs, **_SPAN)
     else:
-        say("Backtesting three strategies on the S&P 500, NASDAQ, oil and T-bills, 2007 to 2018.")
-        result = portopt.run_backtest(
-            _with_bills(prices, rate),
-            strategies=_STRATEGIES,
-            mandate={"cost_bps": _COST_BPS},
-            risk_free=rate,
-            jobs=jobs,
-            **_SPAN,
+        say("Backtesting four strategies on the S&P 500, NASDAQ, oil and cash, 2007 to 2018.")
+        shared: dict[str, Any] = {"mandate": _COSTS, "rebalance": "monthly", "lag": 1}
+        shared |= {"risk_free": rate, "jobs": jobs, **_SPAN}
+        result = portopt.run_backtest(prices, strategies=_STRATEGIES, **shared)
+        frontier = portopt.efficient_frontier(
+            prices, strategies={"default": {}}, delivered=True, **shared
         )
+        result = replace(result, _delivered=frontier)
     show(replace(result, context=replace(result.context, data_notes=_ABOUT)), output, [])
-
-
-def _with_bills(prices: Any, rate: Any) -> Any:
-    """Add an asset that earns each day the annual ``rate`` that was known on the day before."""
-    known = rate.reindex(prices.index, method="ffill").shift(fill_value=0.0)
-    return prices.assign(**{_BILLS: 100 * (1 + known / 252).cumprod()})
 
 
 _MODELS = typer.Option("--models", help="Compare seven VaR models instead.", show_default=False)

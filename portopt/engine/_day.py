@@ -169,6 +169,7 @@ def columns_of(days: Sequence[Day]) -> dict[str, Any]:
     risk = dict(zip(Risk._fields, risks, strict=True))
     del risk["expected_return"], risk["volatility"]
     return risk | {
+        "expected_return": np.array([day.promise for day in days]),
         "returns": np.array([day.earned for day in days]),
         "outcomes": np.array([day.outcome for day in days]),
         "calibrated_outcomes": np.array([day.calibrated_outcome for day in days]),

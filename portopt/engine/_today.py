@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from portopt._errors import PortoptError
-from portopt._notes import Note, remarks
+from portopt._notes import Note, NoteKind, note, remarks
 from portopt._wording import counted
 from portopt.engine._calibration import MEMORY, TURNED_OFF, days_needed, why_missing
 from portopt.engine._day import Day, outcomes_of
@@ -36,19 +36,26 @@ def warm_up(plan: Plan, tick: Tick | None) -> tuple[Outcomes, tuple[Note, ...]]:
     outcomes = outcomes_of(run.days)
     if not Past(outcomes=outcomes).calibration(level).ready:
         return outcomes, remarks(why_missing(level, len(rows)))
-    return outcomes, remarks(*_account_of(brief, run.days), *notes, routine=True)
+    account = remarks(*_account_of(brief, run.days), *notes, routine=True)
+    return outcomes, (*account, _promise(brief, run.days)) if plan.given is None else account
+
+
+def _promise(plan: Plan, days: list[Day]) -> Note:
+    year = plan.panel.periods_per_year / len(days)
+    delivered = sum(day.earned - day.cost * (1 + day.earned) for day in days)
+    return note(NoteKind.PROMISE, len(days), year * sum(x.promise for x in days), year * delivered)
 
 
 def _account_of(plan: Plan, days: list[Day]) -> tuple[str, ...]:
-    note = f"Calibrated on the last {len(days):,} days out of sample"
+    text = f"Calibrated on the last {len(days):,} days out of sample"
     if plan.given is None:
         exceptions = sum(-day.outcome > day.risk.var for day in days)
-        note += f", where the model's VaR had {counted(exceptions, 'exception')}"
-        note += f" against {(1 - plan.goal.confidence) * len(days):.3g} expected"
+        text += f", where the model's VaR had {counted(exceptions, 'exception')}"
+        text += f" against {(1 - plan.goal.confidence) * len(days):.3g} expected"
     if eventful := [day for day in days if day.events]:
         first = eventful[0].story
-        return f"{note}.", f"Days among those with a note: {len(eventful)}. The first: {first}"
-    return (f"{note}.",)
+        return f"{text}.", f"Days among those with a note: {len(eventful)}. The first: {first}"
+    return (f"{text}.",)
 
 
 def today(plan: Plan, outcomes: Outcomes) -> Run:

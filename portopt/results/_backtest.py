@@ -42,8 +42,9 @@ class Backtest(Result):
         ``calibrated_zone``, ``cost``, ``net_return``, a ``note`` on a day that was held or fell
         back, ``calibrated_expected_shortfall``, the number of ``breaches``, the ``cap`` on VaR and
         ``cap_exceeded``, the ``outcome`` and ``calibrated_outcome`` that each VaR is judged
-        against, and ``benchmark_return``. Then come the kinds of `costs`, the largest trade's
-        ``volume_share`` and the fund's ``value``. With strategies, ``model`` holds the label.
+        against, ``benchmark_return`` and ``expected_return``. Then come the kinds of `costs`, the
+        largest trade's ``volume_share`` and the fund's ``value``. With strategies, ``model`` holds
+        the label.
     weights : DataFrame
         The same rows: ``date``, ``model``, ``confidence``, then a column for each asset.
     equal_weight : DataFrame
@@ -74,6 +75,7 @@ class Backtest(Result):
     _evaluate: Callable[[pd.DataFrame], Evaluation]
     _costs: Callable[[pd.DataFrame, pd.DataFrame], pd.DataFrame]
     _trace: Callable[[], Frontiers | str] | None
+    _delivered: Frontiers | None = None  # a delivered frontier to show beside the runs
 
     @cached_property
     def _evaluation(self) -> Evaluation:
@@ -160,6 +162,7 @@ class Backtest(Result):
         fields = {"start": dates.min(), "end": dates.max(), **self._evaluation.fields()}
         fields |= {"attribution": self.attribution, "group_attribution": self.group_attribution}
         fields["costs"] = self.costs
+        fields |= self._delivered._delivery() if self._delivered else {}
         return fields | {"failures": self.failures, "notes": self.notes}
 
     def _tables(self) -> dict[str, pd.DataFrame]:
@@ -171,4 +174,5 @@ class Backtest(Result):
         if len(self.group_attribution):
             tables["group_attribution"] = self.group_attribution
         tables["worst_days"] = worst_days(self.daily, ["model", "confidence"])
+        tables |= self._delivered._delivery() if self._delivered else {}
         return tables if self.frontiers is None else tables | self.frontiers._tables()

@@ -77,6 +77,18 @@ class Frontiers(Result):
     failures : mapping
         Why a model has no frontier, by model and confidence.
     notes : tuple of str
+    delivered : DataFrame or None
+        If asked for, each ``point`` (NaN for the chosen one) of each ``model`` and ``confidence``
+        out of sample: ``promised_return``, ``promised_var``, ``delivered_return`` with its 95%
+        interval from ``delivered_low`` to ``delivered_high``, ``delivered_var`` and ``turnover``.
+        Returns are yearly arithmetic means.
+    delivered_yardsticks : DataFrame or None
+        The delivered figures of equal weight and of any benchmark.
+    delivered_summary : DataFrame or None
+        For each frontier, over its points: the ``share_delivered`` of its promised excess return,
+        realised VaR as a ``var_multiple`` of the forecast, the ``promised_gain`` and
+        ``delivered_gain`` (``gain_low`` to ``gain_high``) from point 0 to point 1, its
+        ``return_per_var``, and whether by that it ``could_be_best``.
     """
 
     as_of: str
@@ -84,6 +96,9 @@ class Frontiers(Result):
     failures: Mapping[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     context: Context = field(default_factory=Context)
+    delivered: pd.DataFrame | None = None
+    delivered_yardsticks: pd.DataFrame | None = None
+    delivered_summary: pd.DataFrame | None = None
     _measure: Callable[[str], list[tuple[Any, ...]]]
     _routine: tuple[str, ...] = ()  # the notes that ask nothing of the reader
     _holdings: np.ndarray | None = None
@@ -184,7 +199,12 @@ class Frontiers(Result):
             "benchmark": self.benchmark,
             "failures": self.failures,
             "notes": self.notes,
+            **self._delivery(),
         }
+
+    def _delivery(self) -> dict[str, pd.DataFrame]:
+        names = "delivered", "delivered_yardsticks", "delivered_summary"
+        return {} if self.delivered is None else {name: getattr(self, name) for name in names}
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         def keyed(frontier: Frontier, frame: pd.DataFrame) -> pd.DataFrame:
@@ -206,6 +226,7 @@ class Frontiers(Result):
             "cross_check": self.cross_check,
             "redrawn": self.redrawn,
             "assets": self.assets,
+            **self._delivery(),
         }
         limits = [keyed(f, pd.DataFrame(f.best.limits)) for f in self if f.best.limits]
         if limits:

@@ -244,8 +244,13 @@ def _performance(
     main = 0.99 if 0.99 in levels else levels[0]
     rows = [(record.keys, run, record.confidence) for record, run in runs.items()]
     rows += [({"model": label, "confidence": np.nan}, x, main) for label, x in yardsticks.items()]
-    return pd.DataFrame(
+    table = pd.DataFrame(
         [keys | x.yearly(periods) | x.realised(1 - level, periods) for keys, x, level in rows]
+    )
+    promises = [np.nan if x.expected_return is None else x.expected_return.mean() for x in runs]
+    return table.assign(
+        promised_return=pd.Series(promises) * periods,
+        delivered_return=[x.net.mean() * periods for _, x, _ in rows],
     )
 
 

@@ -131,9 +131,9 @@ class Investing:
         return f"{_HELD[None]}."
 
     def _cost(self, label: str) -> str:
-        """Set a capped run beside equal weight and the uncapped run that moved most like it."""
+        """Set a capped run beside equal weight and the uncapped run that it tracked best."""
         free = [other for other in self.runs if self.results[other]["cap"] is None]
-        nearest = sorted(free, key=lambda other: -_likeness(self.net[label], self.net[other]))[:1]
+        nearest = sorted(free, key=lambda other: np.std(self.net[label] - self.net[other]))[:1]
         ours, rivals = self.results[label], [*nearest, EQUAL_WEIGHT]
 
         def beside(figure: str) -> str:
@@ -147,11 +147,6 @@ class Investing:
             f"{rivals[0]} {'could be' if chance else 'is more than'} chance. Its maximum drawdown "
             f"was {_percent(ours['net_max_drawdown'])}, against {falls}."
         )
-
-
-def _likeness(a: Array, b: Array) -> float:
-    size = float(np.linalg.norm(a) * np.linalg.norm(b))
-    return float(a @ b) / size if size else 0.0
 
 
 def _percent(value: float | None) -> str:

@@ -35,7 +35,7 @@ class Days:
         Whether that limit is on the calibrated VaR.
     centre : ndarray, optional
         The outcome that the forecast expected, about which VaR is mirrored for two-sided tests.
-    benchmark_returns : ndarray, optional
+    benchmark_returns, expected_return : ndarray, optional
     """
 
     label: str | Sequence[str]
@@ -57,6 +57,7 @@ class Days:
     cap_is_calibrated: bool | Mask = False
     centre: Array | None = None
     benchmark_returns: Array | None = None
+    expected_return: Array | None = None
 
     @property
     def capped_outcomes(self) -> Array:
@@ -167,4 +168,5 @@ def daily_table(
     if two_sided:
         columns["upper_bound"] = days.upper_bound
         columns["upper_exception"] = flagged(days.outcomes, days.upper_bound)
+    columns.setdefault("expected_return", days.expected_return)
     return pd.DataFrame(columns)

@@ -23,6 +23,7 @@ from portopt.reports._views import _costs, _frontiers, _return_attribution, _str
 from portopt.reports._views import _shared as shared
 from portopt.reports._views._backtest_investment import InvestmentTables, active_weights
 from portopt.reports._views._backtest_tables import LevelTables, guide_to_tests
+from portopt.reports._views._delivered import Delivered
 from portopt.reports._views._record import Runs, record_charts, worst_by_run
 from portopt.results._backtest import Backtest
 from portopt.results._base import worst_days
@@ -43,6 +44,7 @@ def summary(result: Backtest) -> Summary:
         judged, earned = LevelTables(result, level), InvestmentTables(result, level)
         blocks += [*earned.limits(), judged.coverage(), *judged.two_sided()]
         blocks += [_verdict(result, level), earned.results(), earned.for_risk()]
+        blocks.append(earned.promises())
         blocks += _costs.by_kind(result, level)
     judged = LevelTables(result, lead.confidence)
     brief: list[Table | Prose] = [differences, judged.at_a_glance()]
@@ -50,6 +52,9 @@ def summary(result: Backtest) -> Summary:
     brief += _costs.by_kind(result, lead.confidence)
     if len(lead.findings.tails) > answer.MOST_TAILS:
         brief += judged.two_sided()
+    if result._delivered is not None:
+        delivered = Delivered(result._delivered).tables()
+        brief, blocks = [*brief, *delivered], [*blocks, *delivered]
     count = result.summary["model"].nunique()
     runs = f"{count:,} strategies" if lead.of_strategies and count > 1 else counted(count, "model")
     relative = result.context.settings.get("var_from") == Origin.BENCHMARK
@@ -130,6 +135,10 @@ def body(result: Backtest) -> Body:
         )
     if differences := _strategies.differences_table(context):
         sections.insert(0, Section("Strategies", differences))
+    if result._delivered is not None:
+        delivered = Delivered(result._delivered)
+        opening = " ".join([delivered.headline(), *delivered.sentences()])
+        sections.append(replace(delivered.section(), intro=opening))
     sections += _last_frontiers(result)
     traced = [(x.model, x.confidence) for x in result.frontiers or ()]
     controls = shared.run_controls([*runs, *traced], lead.model, lead.confidence)
@@ -174,6 +183,7 @@ def _investment(result: Backtest, runs: Runs, earned: list[InvestmentTables]) ->
         *shared.by_level(
             {x: table for x in answer.levels(result) for table in _costs.by_kind(result, x)}
         ),
+        *shared.by_level({level.confidence: level.promises() for level in earned}),
         Switch(gaps, _BY),
         Chart("Drawdown", "", falls, _BY),
         *_return_attribution.blocks(result),

@@ -66,6 +66,16 @@ class InvestmentTables:
         extra = ["Gross Sharpe", "Costs"]
         return Table(f"Investment results {self.at}", columns, "performance", caption, extra=extra)
 
+    def promises(self) -> Table:
+        rows = self.result.performance[self.result.performance["confidence"] == self.confidence]
+        columns: dict[str, list[Any]] = {
+            self.heading: self.names[: len(rows)],
+            "Promised": f.percents(rows["promised_return"]),
+            "Delivered": f.percents(rows["delivered_return"]),
+        }
+        caption = "Yearly means of the expected return and of the net return, without compounding."
+        return Table(f"Promised and delivered return {self.at}", columns, "performance", caption)
+
     def for_risk(self) -> Table:
         columns: dict[str, list[Any]] = {
             self.heading: self.names,

@@ -29,13 +29,33 @@ from portopt.reports._document import (
 from portopt.reports._views import _phrases as phrases
 from portopt.reports._views import _shared as shared
 from portopt.reports._views import _strategies as strategies
+from portopt.reports._views._delivered import Delivered
 from portopt.results._allocation import Allocation
 from portopt.results._frontiers import Frontier, Frontiers
 
 _BY = ("model", "confidence")
+_IN_SAMPLE = (
+    "These figures are in sample: returns are usually overstated, and VaR understated. "
+    "--delivered shows what each frontier went on to earn."
+)
 
 
 def summary(result: Frontiers) -> Summary:
+    promised = _promised(result)
+    if result.delivered is None:
+        return replace(promised, cautions=[*promised.cautions, _IN_SAMPLE])
+    delivered = Delivered(result)
+    return replace(
+        promised,
+        headline=delivered.headline(),
+        sentences=[*delivered.sentences(), f"Today: {promised.headline}"],
+        cards=delivered.cards(),
+        blocks=[*delivered.tables(), *promised.blocks],
+        brief=delivered.tables(),
+    )
+
+
+def _promised(result: Frontiers) -> Summary:
     lead, levels = _lead(result), _levels(result)
     best, over = lead.best, f"of value over {phrases.span(lead.best)}"
     differences = strategies.differences_in_words(result.context)
@@ -100,10 +120,20 @@ def body(result: Frontiers) -> Body:
     )
     controls["model"] = replace(controls["model"], label=_noun(result))
     differences = Section("Strategies", strategies.differences_table(result.context))
-    return Body([differences, *sections(result, "", more)], controls)
+    if result.delivered is None:
+        return Body([differences, *sections(result, "", more)], controls)
+    delivered, intro = Delivered(result), f"In sample, on data up to {f.day(result.as_of)}."
+    controls["model"] = replace(controls["model"], default=delivered.lead["model"])
+    return Body([delivered.section(), differences, *sections(result, intro, more)], controls)
 
 
 def chart(result: Frontiers) -> Figure:
+    if result.delivered is not None:
+        delivered = Delivered(result)
+        figure = delivered.figure(delivered.lead["model"], delivered.level)
+        return titled(
+            figure, f"Promised and delivered: {delivered.lead['model']}, {delivered.span}"
+        )
     lead = _lead(result)
     figure = FrontierCharts(result, lead.confidence).overview(lead)
     return titled(
@@ -188,11 +218,7 @@ def _cautions(result: Frontiers, lead: Frontier) -> list[str]:
             f"{whose}{harshest['measured_by']} puts this portfolio's VaR at "
             f"{f.percent(harshest['var'])}, {harshest['var'] / lead.best.var:.1f} times as much."
         )
-    return [
-        *cautions,
-        "These figures are in sample, and an optimiser favours the risks that its model "
-        "understates. A backtest shows which model holds up.",
-    ]
+    return cautions
 
 
 def _composition(frontier: Frontier) -> Figure:
