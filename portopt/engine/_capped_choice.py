@@ -97,8 +97,10 @@ class CappedChoice:
         """
         weights = still
         if self.calibrated(still) > self.cap:
+            if not self.choice.solver.convex_set:
+                return None
             least_risky = self.choice.min_var().weights
-            if not self.choice.solver.convex_set or self.calibrated(least_risky) > self.cap:
+            if self.calibrated(least_risky) > self.cap:
                 return None
             weights = search.blend(least_risky, still, self.cap)
         breached = self.choice.rulebook.enforced.breached(Portfolio(weights))

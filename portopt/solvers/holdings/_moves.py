@@ -24,6 +24,8 @@ NONE = -1
 #: Stiffness, against the curvature of risk.
 _BUDGET, _RULE, _BOUND = 1e4, 30.0, 10.0
 _TIGHT = 1e-8
+#: The least gain, as a share of the risk or of the range of returns, that is worth a solve.
+_GAIN = 2e-4
 
 
 def ranked_moves(task: Task, at: Candidate, count: int, wander: bool) -> Index:
@@ -36,7 +38,7 @@ def ranked_moves(task: Task, at: Candidate, count: int, wander: bool) -> Index:
     model = _Model(task, at, held)
     if not rules.large.any:
         return _of_assets(task, at.weights, held, model, count)
-    moves = _of_issuers(task, at.weights, model, count, np.inf if wander else 0.0)
+    moves = _of_issuers(task, at.weights, model, count, np.inf if wander else -_GAIN)
     if rules.counts:
         more = _of_assets(task, at.weights, held, model, count)
         turns = np.concatenate((np.arange(len(moves)), np.arange(len(more))))

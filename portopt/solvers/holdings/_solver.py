@@ -154,13 +154,18 @@ class HoldingsSolver(Solver):
             if search.best is not None and search.best.tier == Tier.SOUND:
                 return self._answer(objective, search.best, proven=False)
         elif limits.concentrations and limits.held is not None and not (known or effort.wander):
+            # Solving without the limits on issuers leads far from the holdings, and slowly.
             search.begin_at(limits.held)
-            best = search.best
-            # Where the limits bind, solving without them leads far from the holdings, and slowly.
-            if best and best.tier == Tier.SOUND and task.rules.large.bind(best.weights):
-                search.improve()
-                self._searched.add(asked)
-                return self._answer(objective, search.best or best, proven=False)
+            if (best := search.best) is not None and best.tier == Tier.SOUND:
+                if task.rules.large.bind(best.weights):
+                    search.improve()
+                    self._searched.add(asked)
+                    return self._answer(objective, search.best or best, proven=False)
+                # If no constraint that the choice added binds, the relaxation has the same answer.
+                large = task.rules.large
+                same = np.array_equal(large.nearest(limits.held), large.nearest(best.weights))
+                if best.certain and same and not task.rules.counts:
+                    return self._answer(objective, best, proven=True)
 
         if known and cap is None and not self._whole.convex:
             relaxed = task.judge(swept(self._whole.near(limits, list(known))))
