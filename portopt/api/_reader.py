@@ -105,6 +105,8 @@ class Reader:
         request = self._request
         if (holdings := self.holdings(request.holdings)) is None:
             return None, []
+        if holdings.kind == "weights" and not (request.value or request.base_currency):
+            return None, []  # no units are counted
         held = [x for x in holdings.amounts.index[holdings.amounts > 0] if x in self.known]
         if not set(held) <= set(market.returns.columns):
             try:

@@ -118,7 +118,8 @@ def study_of(
         warnings.append(f"{label} is no factor model, so it makes no use of --factors.")
     warnings += doubts + _benchmark.checked(plan)
     context = Context(
-        settings_of(plan, offered, rate.description),
+        settings_of(plan, offered, rate.description)
+        | ({"base_currency": market.base_currency} if market.base_currency else {}),
         tuple(dict.fromkeys(data_notes)),
         (*map(str, (*market.warnings, *rate.warnings)), *warnings),
         market.periods_per_year,

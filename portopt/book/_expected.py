@@ -110,11 +110,20 @@ class Expected:
         dated = self._worth_after * assets["units"].isna()
         return _VALUE_SLACK * then["value"] + traded @ (moves + _FILL_SLACK) + dated @ moves
 
+    @property
+    def _flows(self) -> list[float]:
+        """The flows that were given on the entry's day, in order."""
+        return [*self._then.get("flows_shown", ()), *filter(None, [self._then["flow"]])]
+
+    @property
+    def _repeats_flow(self) -> bool:
+        return self.position.flow in self._flows
+
     def flows_shown(self) -> list[float]:
         """Return the flows given on the entry's day that holdings of that same day now show."""
         if not self._in_money:
             return []
-        flows = [*self._then.get("flows_shown", ()), *filter(None, [self._then["flow"]])]
+        flows = self._flows
         assert self.position.value is not None
         unchanged = (
             self._then["value"] - self._then["flow"] - self.position.value + self.position.flow
@@ -130,6 +139,8 @@ class Expected:
         if not self._in_money:
             return None
         gap = self._gap - sum(shown)
+        if self._repeats_flow and abs(gap + self.position.flow) <= self._slack:
+            return 0.0  # it is given again because it has yet to be paid
         if gap < 0:  # negative cash is how holdings state a redemption
             gap = min(gap - min(self.position.cash or 0.0, 0.0), 0.0)
         return gap if abs(gap) > self._slack else 0.0
@@ -173,11 +184,11 @@ class Expected:
         for x in held.itertuples():
             more, rescaled = x.units / x.units_after, x.rescaled
             moved = x.units * x.price - self._worth_after[x.Index] * x.growth
-            # A trade or a spin-off puts the value elsewhere, and a split's ratio is a simple one.
+            # A trade is paid for, and a corrected price is seldom off by a simple ratio.
             unpaid = abs(self._gap - moved) < abs(moved) / 2
             if abs(np.log(rescaled)) > _SMALLEST_SPLIT:
                 same = x.units in (x.units_before, x.units_after) or abs(np.log(more)) < 0.05
-                if same and not x.split_booked and (unpaid or _is_simple(rescaled)):
+                if same and not x.split_booked and _is_simple(rescaled):
                     detail = (
                         f"The price of {as_of} has been rescaled, but not the units held: "
                         f"{x.Index} by {rescaled:.3g} to 1. Book the split in the holdings. "
@@ -203,16 +214,14 @@ class Expected:
                 f"flow of {flow:+,.2f} already. {remedy}"
             )
             yield Check("book flow", Outcome.BREAK, detail)
-        again = flow and flow in (then["flow"], *then.get("flows_shown", ()))
-        if again and abs(self._gap) < abs(self._gap + flow):  # otherwise it is still to be paid
+        if self._repeats_flow and abs(self._gap) < abs(self._gap + flow):
             large = abs(flow) > _REGULAR_FLOW * then["value"]
             detail = f"A flow of {flow:+,.2f} was taken on {as_of} already. {remedy}"
             yield Check("book flow", Outcome.BREAK if large else Outcome.DOUBT, detail)
 
     def _value(self, unexplained: float) -> Check:
         left = f"what the orders of {self.entry.as_of} left"
-        # A flow that is given again until it is paid explains its own absence.
-        if abs(unexplained + self.position.flow) <= self._slack or not unexplained:
+        if not unexplained:
             return Check(
                 "book value", Outcome.AGREES, f"The fund is worth {left}, at today's prices."
             )
@@ -234,4 +243,4 @@ class Expected:
 def _is_simple(ratio: float) -> bool:
     """Whether this is the ratio of a usual split, such as 3 for 2 or 1 for 10."""
     ratio = max(ratio, 1 / ratio)
-    return abs(Fraction(ratio).limit_denominator(4) / ratio - 1) < 1e-3
+    return abs(Fraction(ratio).limit_denominator(4) / ratio - 1) < 0.003

@@ -48,8 +48,11 @@ class Pricing(NamedTuple):
     checks: list[Check]
 
 
-def against_market(money: Converter, unit_values: pd.DataFrame | None) -> Pricing:
-    """Compare what each row makes a unit worth with the data, on the day that fits best."""
+def against_market(money: Converter, unit_values: pd.DataFrame | None, stale: Mask) -> Pricing:
+    """Compare what each row makes a unit worth with the data, on the day that fits best.
+
+    A ``stale`` row gets no order, and may well have been marked down since its last price.
+    """
     rows, market, date = money.rows, money.market, statement_of(money.holdings).date
     nothing = np.zeros(len(rows), dtype=bool)
     if unit_values is None or not any(per_unit(x) > 0 or stated_price(x) > 0 for x in rows):
@@ -79,6 +82,7 @@ def against_market(money: Converter, unit_values: pd.DataFrame | None) -> Pricin
     misses = np.abs(np.abs(gap)[:, None] - np.log(_SPLITS))
     split = (
         broken
+        & ~stale
         & np.isfinite(of_value[-1])
         & (misses.min(axis=1) < (0.002 if found.pinned else 0.02))
     )
@@ -89,22 +93,24 @@ def against_market(money: Converter, unit_values: pd.DataFrame | None) -> Pricin
     checks = [
         Check(
             "prices",
-            Outcome.BREAK,
+            Outcome.DOUBT if stale[at] else Outcome.BREAK,
             f"{rows[at].place}: a unit of {rows[at].name} is worth {np.exp(gap[at]):.3g} times "
             f"what the data's price of {when} makes it. {_REMEDY}",
         )
-        for at in np.flatnonzero(broken)
+        for at in np.flatnonzero(broken).tolist()
     ]
     if not (found.pinned or checks or rescales.any()):
         checks += _common_factor(gaps[-25:], money)
     if doubtful.any() and not checks:
-        named = listed(f"{rows[at].name} {np.exp(gap[at]):.3g}" for at in np.flatnonzero(doubtful))
+        named = listed(
+            f"{rows[at].name} {np.exp(gap[at]):.3g}" for at in np.flatnonzero(doubtful).tolist()
+        )
         detail = (
             f"The holdings' prices are not the data's of {when}, the day that fits best; their "
             f"ratios are {named}. The data's are used. Look for a split or another currency."
         )
         checks.append(Check("prices", Outcome.DOUBT, detail))
-    for at in np.flatnonzero(split):
+    for at in np.flatnonzero(split).tolist():
         detail = (
             f"{rows[at].place}: a unit of {rows[at].name} is worth {splits[at]:.3g} times the "
             "data's price, as before a split. The orders count new units; check them, and "

@@ -45,10 +45,8 @@ def position_of(
         valuation = Valuation(tuple(checks), dict(zip(assets, local.tolist(), strict=True)), {})
         return position._replace(**known, valuation=valuation, warnings=warnings_of(checks))
 
-    held, pricing = (
-        assets.get_indexer([x.name for x in money.rows]),
-        against_market(money, unit_values),
-    )
+    held = assets.get_indexer([row.name for row in money.rows])
+    pricing = against_market(money, unit_values, stale[held])
     for each in (prices, local):
         each[held] *= np.where(pricing.rescales, pricing.ratios, 1.0)
     worth, units = np.zeros((2, len(assets)))

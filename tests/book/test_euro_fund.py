@@ -26,11 +26,14 @@ def europe():
     """Return the closes, the adjusted closes, each one's currency, and its units for a euro."""
     codes = pd.read_csv(DATA / "reference/europe_securities.csv", index_col=0)["currency"]
     files = {
-        x: pd.read_csv(DATA / f"europe/{x}.csv.gz", index_col=0, parse_dates=True)
+        x: pd.read_csv(DATA / f"europe/{x}.csv.gz", index_col=0, parse_dates=True, dayfirst=True)
         for x in codes.index
     }
     close, adjusted = (
-        pd.DataFrame({name: x[column] for name, x in files.items()})["2019-06":].ffill().dropna()
+        pd.DataFrame({name: x[column] for name, x in files.items()})
+        .sort_index()["2019-06":]
+        .ffill()
+        .dropna()
         for column in ("Close", "Adj Close")
     )
     ecb = pd.read_csv(ECB, index_col=0, parse_dates=True).sort_index().assign(EUR=1.0)

@@ -315,3 +315,11 @@ def test_units_without_a_traded_price_are_named(allocate):
     )
     assert "A, B, C rest on an index" in said(allocate(CLEAN, index))
     assert any("may not be tradable" in x for x in allocate(CLEAN, adjusted).notes)
+
+
+def test_a_halted_holding_that_is_marked_down_stops_no_other_order(allocate):
+    halted = PRICES.assign(C=PRICES["C"][:-3])
+    found = allocate(
+        "asset,quantity,value\nA,6000,600000\nB,6000,300000\nC,5000,7000", halted, mandate={}
+    )
+    assert (found.value, units(found)[2]) == (pytest.approx(907_000), 0)
