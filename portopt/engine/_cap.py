@@ -68,6 +68,7 @@ class CapSearch:
             return None
         var, calibrated = self.choice.solver.var(held), self.calibrated(held)
         aim, model_cap = min(level, cap * (1 - _NEAR / 2)), self.choice.cap
+        near = _NEAR if level >= cap else 3 * _NEAR  # in the band under the cap, any level will do
         for _ in range(_MOST_SOLVES // 2):
             if min(var, calibrated, aim) <= 0:
                 break
@@ -77,7 +78,7 @@ class CapSearch:
             found, var, calibrated = self._trial(bound)
             if var < bound * (1 - _NEAR / 10) or found.status not in _SOLVED:
                 break
-            if calibrated <= cap and abs(calibrated / level - 1) <= _NEAR:
+            if calibrated <= cap and abs(calibrated / level - 1) <= near:
                 return found.weights
             if var > bound + 1e-10 and calibrated >= aim:  # the model knows nothing safer
                 return found.weights

@@ -1,7 +1,7 @@
 """What the limits on large issuers ask of a portfolio, in the forms that solvers need."""
 
 from collections.abc import Sequence
-from itertools import accumulate, pairwise
+from itertools import accumulate, chain, pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,7 +29,7 @@ class IssuerRules:
 
     def __init__(self, limits: Constraints) -> None:
         n, self._rules = limits.assets, limits.concentrations
-        names = tuple(name for rule in self._rules for name in rule.issuers.names)
+        names = tuple(chain.from_iterable(rule.issuers.names for rule in self._rules))
         ends = pairwise(accumulate((len(rule.issuers) for rule in self._rules), initial=0))
         self.parts = [(slice(*x), rule.limit) for x, rule in zip(ends, self._rules, strict=True)]
         of, most = np.full(n, len(names)), np.empty(len(names))
