@@ -18,6 +18,7 @@ METHODS = {
     "`historical`": {"model": "historical", "objective": "min-var"},
     "`smoothed`": {"model": "smoothed", "objective": "min-var"},
     "`cornish-fisher`": {"model": "cornish-fisher", "objective": "min-var"},
+    "risk parity": {"model": "equal-normal", "objective": "risk-parity"},
 }
 
 
