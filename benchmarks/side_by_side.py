@@ -20,6 +20,7 @@ from typing import Any
 import _mandates
 import numpy as np
 import pandas as pd
+import parity
 from _common import header, row, timed
 
 import portopt
@@ -100,6 +101,7 @@ def main(peers_python: str) -> None:
     print(f"\nA day of a walk under a mandate, on {source}:")
     agreed &= _mandates.compare(panel, mandated, peers["mandates"])
     _mandates.time_full_mandate(panel)
+    parity.main(peers_python)
     if not agreed:
         sys.exit("Some answers do not agree.")
 

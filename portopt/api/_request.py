@@ -236,8 +236,8 @@ class Request:
     )
     shock: Any = option(
         None,
-        "A move of one asset, as in SPY=-20%. Repeatable; together they make one scenario, in "
-        "which the other assets move as the model expects.",
+        "A move of one asset or factor, as in SPY=-20%. Repeatable; together they make one "
+        "scenario, in which the other assets move as the model expects.",
         "stress",
         "str, list of them, or mapping from asset to return",
         "ASSET=MOVE",
