@@ -100,7 +100,7 @@ class Keeper:
             study = self._study(contents, self.label, self.strategy)
         else:
             warnings += revised.warnings
-            if self.restate:
+            if self.restate and study.plan.position is None:  # otherwise it accepts the holdings
                 warnings.append(f"--restate has no effect: the book has no forecast of {as_of}.")
         study, (contents, rebalance) = self._advanced(contents, study, revised, warnings)
         booked = self._booked(

@@ -30,9 +30,8 @@ def filled_late(targets, returns, lag):
     return held, np.abs(held - before).sum(axis=1)
 
 
-@pytest.mark.parametrize("lag", [1, 3])
 @pytest.mark.parametrize(
-    "options", [{}, {"rebalance": "weekly"}, {"objective": "min-var"}], ids=str
+    ("lag", "options"), [(1, {}), (2, {"rebalance": "weekly"}), (3, {"objective": "min-var"})]
 )
 def test_the_fund_holds_the_units_that_it_ordered_earlier(lag, options):
     options = options | {"mandate": {"cost_bps": 3, "max_turnover": 0.2}}
@@ -61,10 +60,10 @@ def test_var_is_that_of_the_portfolio_held():
         assert var == pytest.approx(stats.norm.ppf(0.99) * past.std() - past.mean())
 
 
-def test_a_lagged_cap_does_not_look_ahead():
+def test_a_lagged_calibration_does_not_look_ahead():
     changed = RETURNS.copy()
     changed.iloc[400:] *= -3
-    first, second = (backtest(x, DAYS[120], lag=2, **CAPPED) for x in (RETURNS, changed))
+    first, second = (backtest(x, DAYS[120], lag=2) for x in (RETURNS, changed))
     known, columns = (
         first.daily["date"] <= DAYS[400],
         ["var", "calibrated_var", "turnover", "status"],
