@@ -56,6 +56,10 @@ def with_delivered(result: Frontiers, reader: Reader, call: Call) -> Frontiers:
     if not kept:
         raise InputError(" ".join(f"{run}: {why}" for run, why in failures.items()))
     walks = [runs[at][0]._replace(model=plan.label, point=x) for at, (plan, x) in kept.items()]
+    # A frontier's points tend to have the same to say, so the first with notes speaks for all.
+    notes = {
+        (_key(x), p is None): runs[at][1] for at, (x, p) in reversed(kept.items()) if runs[at][1]
+    }
     widest = max(studies, key=lambda study: len(study.offered)).plan
     panel, levels = widest.panel, dict.fromkeys(walk.confidence for walk in walks)
     delivery = Delivery(len(rows), panel.periods_per_year, widest.strategy.seed)
@@ -68,7 +72,7 @@ def with_delivered(result: Frontiers, reader: Reader, call: Call) -> Frontiers:
         delivered_summary=delivery.summary(walks),
         delivered_yardsticks=beside.drop(columns=["point", "promised_return", "promised_var"]),
         failures={**result.failures, **{f"{x}, walked forward": y for x, y in failures.items()}},
-        notes=(*result.notes, *(note for at in kept for note in runs[at][1])),
+        notes=(*result.notes, *(note for own in reversed(notes.values()) for note in own)),
         context=replace(result.context, settings={**result.context.settings, **span}),
     )
 

@@ -43,9 +43,9 @@ def explain(rulebook: Rulebook, position: Position | None, mean: Array | None) -
         counting = [rule for rule in rulebook.rules if rule.kind in DISCRETE]
         conflict = case.irreducible([*linear, *counting])
         reach = case.fewest(conflict)
-    one = len(conflict) == 1
+    one, invested = len(conflict) == 1, ", fully invested" if rulebook.cash is None else ""
     return InfeasibleError(
-        f"No long-only, fully invested portfolio meets "
+        f"No long-only{invested} portfolio meets "
         f"{'this rule' if one else 'these rules together'}: {'; '.join(map(str, conflict))}."
         f"{pinned} {reach}Loosen {'it' if one else 'one of them'}."
     )

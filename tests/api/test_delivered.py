@@ -100,8 +100,8 @@ def test_the_report_names_the_better_frontier_only_beyond_chance(returns):
     good, bad = {"assets": ["A", "B"]}, {"assets": ["a", "b"]}
     strategies = {"good": good, "bad": bad, "twin": good}
     options = {"strategies": strategies, "rebalance": "never", "start": returns.index[START]}
-    data = (returns + np.array([0.001, 0.007, 0])).join(returns.rename(columns=str.lower) - 0.005)
-    result = portopt.efficient_frontier(data, delivered=True, confidence=0.9, **options, **WALK)
+    data = (returns + np.array([0, 0.004, 0])).join(returns.rename(columns=str.lower) - 0.02)
+    result = portopt.efficient_frontier(data, delivered=True, **options, **WALK)
     assert result.delivered_summary["could_be_best"].tolist() == [True, False, True]
     text = " ".join(str(result).split())
     assert "lead over twin could be chance" in text

@@ -56,6 +56,15 @@ def test_blanket_rules_pass_cash_over(prices):
     np.testing.assert_allclose(weights, [0.15, 0.15, 0.15, 0.15, 0.4], atol=1e-8)
 
 
+@pytest.mark.parametrize("model", ["equal-t", "historical"])
+def test_limits_on_the_holdings_do_not_count_cash(prices, model):
+    mandate = {"cash": {"min": 0.02}, "max_assets": 2, "min_position": 0.2}
+    found = portopt.allocate(prices, model=model, window=300, mandate=mandate, **QUICK)
+    assert found.weights["cash"] == pytest.approx(0.02)
+    assert (found.weights[:-1] > 0).sum() == 2
+    assert not any(limit["breached"] for limit in found.limits)
+
+
 def test_cash_alone_earns_the_rate_known_the_day_before(prices):
     rates = pd.Series(np.linspace(0.05, 0.01, len(prices)), prices.index)
     options = {"objective": "min-var", "mandate": {"cash": {}}, "start": prices.index[-20]}

@@ -177,7 +177,8 @@ class ParametricSolver(Solver):
         return minimise(self.forecast.matrix, limits, start, aim, rules, per)
 
     def _as_yesterday(self, limits: Constraints, rate: float | None) -> Array | None:
-        if self.start is None or limits.constrained:
+        # Yesterday's point of the frontier holds other assets than its minimum-VaR end.
+        if self.start is None or limits.constrained or self.goal.point:
             return None
         mean, slope = self.forecast.mean, 0.0 if self.goal.from_mean else 1 / self._q
         found = on_support(mean, self.forecast.matrix, slope, rate, self.start)
