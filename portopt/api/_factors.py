@@ -23,7 +23,9 @@ def read_factors(source: Any, options: ReadOptions) -> tuple[pd.DataFrame, list[
             "as simple returns in fractions."
         ) from None
     returns = market.returns
-    notes = [x.split("; if they are log returns")[0] for x in market.notes]
+    notes = [
+        x.replace("; if they are log returns, give --input log-returns", "") for x in market.notes
+    ]
     if not isinstance(returns.index, pd.DatetimeIndex):
         raise InputError("--factors are matched by date, and these have none. Add a date column.")
     if rates := [name for name in returns if name.casefold() == "rf"]:

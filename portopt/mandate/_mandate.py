@@ -34,6 +34,16 @@ def _mapping(value: Any) -> Any:
     return value.to_dict() if hasattr(value, "to_dict") else value  # a Series
 
 
+def _dotted(value: Any) -> Any:
+    """TOML makes a table of an unquoted name with a dot, such as ``sectors.Energy``."""
+    if not isinstance(value := _mapping(value), Mapping):
+        return value
+    flat = {}
+    for key, own in value.items():
+        flat |= {f"{key}.{x}": own[x] for x in own} if isinstance(own, Mapping) else {key: own}
+    return flat
+
+
 def _several(value: Any) -> Any:
     return [value] if isinstance(value, str | int | float) else value
 
@@ -169,7 +179,7 @@ class Mandate(_Section):
     assets: dict[str, _Asset] = {}
     groups: dict[str, _Group] = {}
     exposures: dict[str, _Exposure] = {}
-    risk_budget: Annotated[dict[str, _Weight], BeforeValidator(_mapping)] = {}
+    risk_budget: Annotated[dict[str, _Weight], BeforeValidator(_dotted)] = {}
     max_turnover: Annotated[_Number, Field(ge=0, le=2)] | None = None
     cost_bps: _Cost = 0.0
     min_return: _Number | None = None
@@ -208,7 +218,10 @@ class Mandate(_Section):
             raise InputError("Move the min and max of [assets.cash] to [cash]. It trades freely.")
         for section in ("groups", "exposures"):
             for name, rule in getattr(self, section).items():
-                if rule.min is None and rule.max is None:
+                budgeted = section == "groups" and any(
+                    f"{key}.".startswith(f"{name}.") for key in self.risk_budget
+                )
+                if rule.min is None and rule.max is None and not budgeted:
                     raise InputError(f"Mandate table {section}.{name} needs a min or a max.")
         for name, exposure in self.exposures.items():
             if bool(exposure.loadings) == (exposure.factor is not None):

@@ -71,6 +71,13 @@ def test_budgets_that_cannot_be_given_are_refused(stated, message):
         allocate(mandate={"groups": GROUPS, "risk_budget": stated})
 
 
+def test_a_group_from_the_securities_needs_only_a_budget():
+    securities = {f"A{at}": {"sector": "Oil" if at < 2 else "Banks"} for at in range(5)}
+    mandate = {"groups": {"by": {"each": "sector"}}, "risk_budget": {"by": {"Oil": 0.1}}}
+    first = allocate(mandate=mandate, securities=securities).risk_budget.iloc[0]
+    assert (first["name"], first["contribution"]) == ("by.Oil", pytest.approx(0.1))
+
+
 def test_a_gap_names_its_rule_and_an_unused_budget_is_noted(tmp_path):
     free = allocate().weights
     groups = {"pair": {"assets": ["A0", "A1"], "max": 0.8 * free[:2].sum()}}

@@ -90,6 +90,11 @@ def summary(result: Allocation) -> Summary:
         brief=[
             *_brief(result),
             *attribution.budgets(result, _BRIEF_ROWS),
+            *(
+                attribution.factors(result, _BRIEF_ROWS)
+                if derived.option(result, "factors")
+                else ()
+            ),
             *_first(_BRIEF_ROWS, tables.means(result)),
         ],
         routine=of_the_book,
