@@ -66,5 +66,5 @@ $(LOWEST)/.installed: pyproject.toml
 # skfolio brings cvxpy-base, which overwrites cvxpy's files, so the peers live apart.
 $(PEERS)/.installed:
 	$(PYTHON) -m venv $(PEERS)
-	$(call install,$(PEERS),skfolio cvxcla PyPortfolioOpt Riskfolio-Lib cvxcovariance)
+	$(call install,$(PEERS),skfolio cvxcla PyPortfolioOpt Riskfolio-Lib cvxcovariance cvxportfolio)
 	touch $@

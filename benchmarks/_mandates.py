@@ -26,7 +26,10 @@ JOBS = {
     "costs": ("max-ratio", True, False),
     "VaR cap": ("max-return", False, True),
     "costs and VaR cap": ("max-return", True, True),
+    (IMPACT_JOB := "impact, volume limit and VaR cap"): ("max-return", True, True),
 }
+#: That job's fund. The assets' volumes are made up, and mostly between a tenth of it and all of it.
+VALUE, IMPACT, VOLUME_SHARE = 1e9, 1.0, 0.05
 
 
 @dataclass(frozen=True)
@@ -46,9 +49,19 @@ def stocks() -> tuple[str, pd.DataFrame]:
     return "simulated assets", portopt.simulate_market(max(SIZES), WINDOW + DAYS)
 
 
-def _backtest(returns: pd.DataFrame, **options: Any) -> Any:
+def _backtest(returns: pd.DataFrame, volumes: pd.DataFrame | None = None, **options: Any) -> Any:
     options |= {"model": "shrunk-t", "window": WINDOW, "start": returns.index[WINDOW]}
-    return portopt.run_backtest(returns, jobs=1, progress=False, **options)
+    data: Any = returns
+    if volumes is not None:
+        data = portopt.MarketData(returns, closes=1 + 0 * returns, volumes=volumes)
+        options["value"] = VALUE
+    return portopt.run_backtest(data, jobs=1, progress=False, **options)
+
+
+def _volumes(returns: pd.DataFrame) -> pd.DataFrame:
+    random = np.random.default_rng(0)
+    usual = 0.3 * VALUE * random.lognormal(0, 1, returns.shape[1])
+    return 0 * returns + usual * random.lognormal(0, 0.3, returns.shape)
 
 
 def _binding_cap(returns: pd.DataFrame) -> float:
@@ -64,22 +77,36 @@ def walks(panel: pd.DataFrame) -> dict[tuple[str, int], Walk]:
         for job, (objective, costly, capped) in JOBS.items():
             mandate = {"cost_bps": COST_BPS * costly, "holding_days": HOLDING_DAYS}
             mandate |= {"max_var": cap} if capped else {}
+            volumes = _volumes(returns) if job == IMPACT_JOB else None
+            if volumes is not None:
+                # A fund that trades slowly needs more room to meet the cap on most days.
+                mandate |= {"max_var": 1.3 * cap, "impact": IMPACT, "max_volume_share": VOLUME_SHARE}
             walk = partial(
-                _backtest, returns, objective=objective, mandate=mandate, var_from="mean"
+                _backtest, returns, volumes, objective=objective, mandate=mandate, var_from="mean"
             )
             seconds, result = timed(walk, 3)
             weights, problems = result.weights[returns.columns].to_numpy(), []
-            for day in SAMPLED:
+            # A peer has no answer on a day in breach, though our time includes those.
+            days = [day for day in SAMPLED if result.daily["status"].iloc[day] != "breach"]
+            for day in days:
                 held = weights[day - 1] * (1 + values[WINDOW + day - 1])
                 volatility = _figures(returns.iloc[day : WINDOW + day], weights[day])[1]
                 problem = {"job": job, "assets": size, "end": WINDOW + day}
                 problem["held"] = (held / held.sum()).tolist()
                 problem["cost"] = costly * COST_BPS / 1e4 / HOLDING_DAYS
                 problem["cap"] = (
-                    cap * volatility / result.daily["var"].iloc[day] if capped else None
+                    mandate["max_var"] * volatility / result.daily["var"].iloc[day] if capped else None
                 )
+                if volumes is not None:
+                    end, value = WINDOW + day, result.daily["value"].iloc[day]
+                    problem["market"] = {
+                        "volumes": (volumes.iloc[end - 20 : end].median() / value).tolist(),
+                        "volatilities": np.sqrt((values[end - 60 : end] ** 2).mean(axis=0)).tolist(),
+                        "impact": IMPACT / HOLDING_DAYS,
+                        "share": VOLUME_SHARE,
+                    }
                 problems.append(problem)
-            found[job, size] = Walk(seconds / DAYS, problems, list(weights[SAMPLED]))
+            found[job, size] = Walk(seconds / DAYS, problems, list(weights[days]))
     return found
 
 
@@ -91,7 +118,10 @@ def _figures(past: pd.DataFrame, weights: Any) -> tuple[float, float]:
 def _objective(panel: pd.DataFrame, problem: dict[str, Any], weights: Any) -> float:
     past = panel.iloc[problem["end"] - WINDOW : problem["end"], : problem["assets"]]
     gain, volatility = _figures(past, np.asarray(weights))
-    gain -= problem["cost"] * np.abs(np.subtract(weights, problem["held"])).sum()
+    trades = np.abs(np.subtract(weights, problem["held"]))
+    gain -= problem["cost"] * trades.sum()
+    if market := problem.get("market"):
+        gain -= market["impact"] * trades * np.sqrt(trades / market["volumes"]) @ market["volatilities"]
     return gain if problem["cap"] else gain / volatility
 
 

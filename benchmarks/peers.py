@@ -13,6 +13,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import cvxportfolio as cvx
 import numpy as np
 import pandas as pd
 import riskfolio
@@ -103,6 +104,42 @@ def cvxcla_mandate(past: pd.DataFrame, held: Any, cost: float, cap: float) -> An
     return start + np.roots(parabola).max() * step
 
 
+def cvxportfolio_days(pasts: list[pd.DataFrame], problems: list[dict[str, Any]]) -> list[Any]:
+    """Time one policy over the days. It is compiled once, and its estimates are made for it."""
+    days, assets = pd.date_range("2000", periods=len(pasts), tz="UTC"), pasts[0].columns
+    market, universe = problems[0]["market"], pd.Index([*assets, "cash"])
+
+    def by_day(key: str) -> pd.DataFrame:
+        return pd.DataFrame([problem["market"][key] for problem in problems], days, assets)
+
+    # Each covariance is in units of its cap, and returns are in basis points, for the tolerances.
+    risks = {
+        day: pd.DataFrame(ledoit_wolf(past)[0] / problem["cap"] ** 2, assets, assets)
+        for day, past, problem in zip(days, pasts, problems, strict=True)
+    }
+    gain = cvx.ReturnsForecast(pd.DataFrame([1e4 * past.mean() for past in pasts], days))
+    cost = cvx.TransactionCost(
+        1e4 * problems[0]["cost"], 1e4 * market["impact"], by_day("volumes"), by_day("volatilities")
+    )
+    volume = cvx.ParticipationRateLimit(by_day("volumes"), max_fraction_of_volumes=market["share"])
+    rules = [cvx.FullCovariance(pd.concat(risks)) <= 1, cvx.LongOnly(), cvx.NoCash(), volume]
+    policy = cvx.SinglePeriodOptimization(gain - cost, rules, include_cash_return=False)
+    policy.initialize_estimator_recursive(universe=universe, trading_calendar=days)
+
+    def solve(day: pd.Timestamp, held: list[float]) -> Any:
+        return policy.values_in_time_recursive(
+            t=day,
+            current_weights=pd.Series([*held, 0.0], universe),
+            current_portfolio_value=1.0,
+            past_returns=None,
+            past_volumes=None,
+            current_prices=None,
+        ).iloc[:-1]
+
+    solve(days[0], problems[0]["held"])
+    return [timed(partial(solve, day, x["held"])) for day, x in zip(days, problems, strict=True)]
+
+
 #: Of these peers, only skfolio has a ratio with costs, and cvxcla has no costs at all.
 MANDATES = {
     "costs": {"skfolio": skfolio_mandate},
@@ -137,13 +174,17 @@ def under_mandates(folder: Path) -> list[dict[str, Any]]:
     panel, results = pd.DataFrame(np.load(folder / "panel.npy")), []
     for problems in json.loads((folder / "problems.json").read_text()):
         job, assets = problems[0]["job"], problems[0]["assets"]
-        for peer, solve in MANDATES[job].items():
-            runs = []
-            for day in problems:
-                past = panel.iloc[day["end"] - WINDOW : day["end"], :assets]
-                runs.append(
-                    timed(partial(solve, past, np.array(day["held"]), day["cost"], day["cap"]))
-                )
+        pasts = [panel.iloc[day["end"] - WINDOW : day["end"], :assets] for day in problems]
+        by_peer = {
+            peer: [
+                timed(partial(solve, past, np.array(day["held"]), day["cost"], day["cap"]))
+                for past, day in zip(pasts, problems, strict=True)
+            ]
+            for peer, solve in MANDATES.get(job, {}).items()
+        }
+        if "market" in problems[0]:
+            by_peer["cvxportfolio"] = cvxportfolio_days(pasts, problems)
+        for peer, runs in by_peer.items():
             results.append(
                 {
                     "job": job,

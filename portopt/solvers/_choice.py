@@ -149,6 +149,10 @@ class Choice:
         if cap is None:
             weights = checked_weights(self.highest, self.limits)
             return self._judge(weights, solver.convex_set, objective, None)
+        if self.limits.impact is not None and (held := self.limits.held) is not None:
+            # Impact keeps trades small, so the holdings are a better start than a linear answer.
+            if (found := solver.with_impact(self.limits, objective, cap, held)) is not None:
+                return Solution(found, Status.OPTIMAL, self.earns(found))
         found = solver.try_max_return(self.limits, cap)
         if found is not None and self._within(cap, found):
             return self._judge(found, solver.is_optimal(objective, found), objective, cap)

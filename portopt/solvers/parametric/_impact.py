@@ -65,10 +65,12 @@ def minimise(
             if (risk := per.dot(point)) <= 0:
                 return None
             table[0] = objective + max(-objective.dot(point) / risk, 0.0) * per
-        values, lagrangian = table.dot(point), factors.dot(table)
+        values, first = table.dot(point), budget is None
+        if first and rules:
+            factors[1] = _multiplier(table[:2, :n] + table[:2, -3:-2] * exposure, weights)
+        lagrangian = factors.dot(table)
         slopes = lagrangian[:n] + lagrangian[-3] * exposure
         rates, steepness = lagrangian[n:-3], lagrangian[-2] * impact
-        first = budget is None
         slopes += -slopes.dot(weights) if budget is None else budget
 
         # The trade at which each asset's marginal impact uses up what trading it gains.
@@ -103,8 +105,12 @@ def minimise(
             block.ravel()[:: len(block) + 1] += curvature[at]
             return block
 
-        moving = (ideal != trades) | ((trades > floor) & (trades < ceiling)) | first
+        moving = (ideal != trades) | ((trades > floor) & (trades < ceiling))
         found = step.solve(hessian, moving) or step.solve(hessian, low < high)
+        if found is None and first and rules:  # the guess was too low to pick the right sides
+            factors[1] = 4 * factors[1] + 1
+            budget = -factors.dot(table[:, :n] + table[:, -3:-2] * exposure).dot(weights)
+            continue
         if found is None:
             return None
         change, budget, factors[1:] = found
@@ -113,6 +119,12 @@ def minimise(
             np.copyto(trades, edge, where=np.abs(trades - edge) <= 1e-13)
         trades = np.minimum(np.maximum(trades, floor), ceiling)
     return None
+
+
+def _multiplier(slopes: Array, weights: Array) -> float:
+    """Guess a rule's multiplier, by regressing the objective's slopes on its own."""
+    objective, rule = slopes - slopes.dot(weights)[:, None]
+    return max(-(weights * rule).dot(objective) / ((weights * rule).dot(rule) + 1e-12), 0.0)
 
 
 class _Step(NamedTuple):
