@@ -80,7 +80,11 @@ def walks(panel: pd.DataFrame) -> dict[tuple[str, int], Walk]:
             volumes = _volumes(returns) if job == IMPACT_JOB else None
             if volumes is not None:
                 # A fund that trades slowly needs more room to meet the cap on most days.
-                mandate |= {"max_var": 1.3 * cap, "impact": IMPACT, "max_volume_share": VOLUME_SHARE}
+                mandate |= {
+                    "max_var": 1.3 * cap,
+                    "impact": IMPACT,
+                    "max_volume_share": VOLUME_SHARE,
+                }
             walk = partial(
                 _backtest, returns, volumes, objective=objective, mandate=mandate, var_from="mean"
             )
@@ -95,13 +99,17 @@ def walks(panel: pd.DataFrame) -> dict[tuple[str, int], Walk]:
                 problem["held"] = (held / held.sum()).tolist()
                 problem["cost"] = costly * COST_BPS / 1e4 / HOLDING_DAYS
                 problem["cap"] = (
-                    mandate["max_var"] * volatility / result.daily["var"].iloc[day] if capped else None
+                    mandate["max_var"] * volatility / result.daily["var"].iloc[day]
+                    if capped
+                    else None
                 )
                 if volumes is not None:
                     end, value = WINDOW + day, result.daily["value"].iloc[day]
                     problem["market"] = {
                         "volumes": (volumes.iloc[end - 20 : end].median() / value).tolist(),
-                        "volatilities": np.sqrt((values[end - 60 : end] ** 2).mean(axis=0)).tolist(),
+                        "volatilities": np.sqrt(
+                            (values[end - 60 : end] ** 2).mean(axis=0)
+                        ).tolist(),
                         "impact": IMPACT / HOLDING_DAYS,
                         "share": VOLUME_SHARE,
                     }
@@ -121,7 +129,9 @@ def _objective(panel: pd.DataFrame, problem: dict[str, Any], weights: Any) -> fl
     trades = np.abs(np.subtract(weights, problem["held"]))
     gain -= problem["cost"] * trades.sum()
     if market := problem.get("market"):
-        gain -= market["impact"] * trades * np.sqrt(trades / market["volumes"]) @ market["volatilities"]
+        gain -= (
+            market["impact"] * trades * np.sqrt(trades / market["volumes"]) @ market["volatilities"]
+        )
     return gain if problem["cap"] else gain / volatility
 
 

@@ -105,19 +105,20 @@ def cvxcla_mandate(past: pd.DataFrame, held: Any, cost: float, cap: float) -> An
 
 
 def cvxportfolio_days(pasts: list[pd.DataFrame], problems: list[dict[str, Any]]) -> list[Any]:
-    """Time one policy over the days. It is compiled once, and its estimates are made for it."""
+    """Time one policy over the days. It is compiled once, which is not timed."""
     days, assets = pd.date_range("2000", periods=len(pasts), tz="UTC"), pasts[0].columns
     market, universe = problems[0]["market"], pd.Index([*assets, "cash"])
 
     def by_day(key: str) -> pd.DataFrame:
         return pd.DataFrame([problem["market"][key] for problem in problems], days, assets)
 
+    estimating, estimates = timed(lambda: [(past.mean(), ledoit_wolf(past)[0]) for past in pasts])
     # Each covariance is in units of its cap, and returns are in basis points, for the tolerances.
     risks = {
-        day: pd.DataFrame(ledoit_wolf(past)[0] / problem["cap"] ** 2, assets, assets)
-        for day, past, problem in zip(days, pasts, problems, strict=True)
+        day: pd.DataFrame(covariance / problem["cap"] ** 2, assets, assets)
+        for day, (_, covariance), problem in zip(days, estimates, problems, strict=True)
     }
-    gain = cvx.ReturnsForecast(pd.DataFrame([1e4 * past.mean() for past in pasts], days))
+    gain = cvx.ReturnsForecast(pd.DataFrame([1e4 * mean for mean, _ in estimates], days))
     cost = cvx.TransactionCost(
         1e4 * problems[0]["cost"], 1e4 * market["impact"], by_day("volumes"), by_day("volatilities")
     )
@@ -137,7 +138,8 @@ def cvxportfolio_days(pasts: list[pd.DataFrame], problems: list[dict[str, Any]])
         ).iloc[:-1]
 
     solve(days[0], problems[0]["held"])
-    return [timed(partial(solve, day, x["held"])) for day, x in zip(days, problems, strict=True)]
+    runs = [timed(partial(solve, day, x["held"])) for day, x in zip(days, problems, strict=True)]
+    return [(seconds + estimating / len(days), weights) for seconds, weights in runs]
 
 
 #: Of these peers, only skfolio has a ratio with costs, and cvxcla has no costs at all.

@@ -180,7 +180,8 @@ class Lots:
 
 
 def with_unsellable(position: Position, rulebook: Rulebook) -> Position:
-    """Mark the holdings that no order could close."""
+    """Mark the holdings that no order could close, however many days it took."""
+    rulebook = replace(rulebook, costs=replace(rulebook.costs, min_fees=None, impact=0.0))
     return position._replace(
         unsellable=~Lots.of(0 * position.weights, position, rulebook).may_close
     )

@@ -66,8 +66,10 @@ def test_a_larger_fund_pays_more_and_trades_more_slowly():
 @pytest.mark.parametrize("lag", [0, 1])
 def test_volumes_do_not_look_ahead(lag):
     volumes = MARKET.volumes.copy()
-    volumes.iloc[308:] /= 100
-    first, second = (backtest(x, lag=lag, value=1e8) for x in (MARKET, replace(MARKET, volumes=volumes)))
+    volumes.iloc[308:] *= np.where(TRADED.iloc[288] > TRADED.iloc[308], 100, 0.01)
+    first, second = (
+        backtest(x, lag=lag, value=1e8) for x in (MARKET, replace(MARKET, volumes=volumes))
+    )
     assert_frame_equal(first.daily[: 9 + lag], second.daily[: 9 + lag], check_exact=True)
     assert_frame_equal(first.weights[: 9 + lag], second.weights[: 9 + lag], check_exact=True)
     assert first.daily["cost"][9 + lag] != second.daily["cost"][9 + lag]
@@ -78,7 +80,7 @@ def test_volumes_do_not_look_ahead(lag):
     [
         ("historical", "max-ratio", {}),
         ("historical", "max-omega", {"max_var": 0.03}),
-        ("kernel", "min-var", {}),
+        ("smoothed", "min-var", {}),
         ("ewma-t", "max-return", {"max_calibrated_var": 0.015, "cash": {"max": 1}}),
         ("equal-t", "min-cvar", {"max_assets": 3}),
         ("equal-t", "risk-parity", {}),

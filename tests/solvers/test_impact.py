@@ -69,7 +69,9 @@ def best(w, aim, rules, found):
 
 
 @pytest.mark.parametrize("seed", range(6))
-@pytest.mark.parametrize("objective", ["max-return", "min-var", "min-cvar", "max-ratio", "max-omega"])
+@pytest.mark.parametrize(
+    "objective", ["max-return", "min-var", "min-cvar", "max-ratio", "max-omega"]
+)
 def test_a_parametric_answer_is_the_exact_optimum(objective, seed):
     case = Case(seed)
     extras = {"max_var": 0.99 * case.var(case.held)}, {"min_return": case.mean @ case.held}
