@@ -151,7 +151,8 @@ class Choice:
             return self._judge(weights, solver.convex_set, objective, None)
         if self.limits.impact is not None and (held := self.limits.held) is not None:
             # Impact keeps trades small, so the holdings are a better start than a linear answer.
-            if (found := solver.with_impact(self.limits, objective, cap, held)) is not None:
+            found = solver.with_impact(self.limits, objective, cap, held)
+            if found is not None:
                 return Solution(found, Status.OPTIMAL, self.earns(found))
         found = solver.try_max_return(self.limits, cap)
         if found is not None and self._within(cap, found):

@@ -103,7 +103,7 @@ def test_an_assets_own_entry_wins_then_the_securities_table():
 
 
 def test_a_missing_size_or_volume_is_named():
-    with pytest.raises(portopt.InputError, match="size is needed for min_fee.*--value"):
+    with pytest.raises(portopt.InputError, match=r"size is needed for min_fee.*--value"):
         backtest(value=None)
     volumes = MARKET.volumes.assign(**{NAMES[1]: np.nan})
     with pytest.raises(portopt.InputError, match=f"max_volume_share, and {NAMES[1]} had none"):

@@ -20,11 +20,23 @@ def by_kind(result: Backtest, confidence: float) -> list[Table]:
     columns |= {name: f.percents(rows[f"annual_{kind}_cost"], 2) for name, kind in _KINDS.items()}
     columns["Total"] = f.percents(rows["annual_cost"], 2)
     columns["Turnover"] = f.percents(rows["annual_turnover"], 0)
-    caption = "Yearly shares of the fund. Spread is cost_bps, and fees are what min_fee adds."
+    columns["Bps"] = [f.number(x, 0) for x in 1e4 * rows["annual_cost"] / rows["annual_turnover"]]
+    caption = (
+        "Yearly shares of the fund. Spread is cost_bps, fees are what min_fee adds, and bps is the "
+        "total for each unit of turnover."
+    )
     if rows["max_volume_share"].notna().any():
-        columns["Most of volume"] = f.percents(rows["max_volume_share"], 1)
-        caption += " Most of volume is the largest fill's share of a day's usual volume."
+        columns["Volume"] = f.percents(rows["max_volume_share"], 1)
+        caption += " Volume is the largest fill's share of a day's usual volume."
     if sized:
         columns["Last value"] = [f.number(x, 0) for x in rows["last_value"]]
         caption += f" The fund starts at {f.number(rows['first_value'].max(), 0)}."
-    return [Table(f"Trading costs at {f.level(confidence)}", columns, "costs", caption)]
+    return [
+        Table(
+            f"Trading costs at {f.level(confidence)}",
+            columns,
+            "costs",
+            caption,
+            extra=["Last value"],
+        )
+    ]
