@@ -85,7 +85,7 @@ class Rulebook:
         groups = groups_of(mandate, names, securities)
         law = mandate.diversification
         of_issuers = () if law is None else diversification(law, names, securities, cash)
-        found = (*of_issuers, *_rules(mandate, names, groups, cash), *of_forecast)
+        found = (*_rules(mandate, names, groups, cash), *of_issuers, *of_forecast)
         return cls(
             names, found, costs, each("lot"), mandate.min_trade, groups, cash, mandate.risk_budget
         )
