@@ -74,7 +74,7 @@ class Rulebook:
 
         def each(key: str) -> Array:
             """An asset's own entry wins, then the securities table, then the general key."""
-            sources = mandate.assets, securities or {}
+            sources: tuple[Mapping[str, Any], ...] = mandate.assets, securities or {}
             found = ([getattr(x.get(name), key, None) for x in sources] for name in names)
             general = getattr(mandate, key)
             values = [next((x for x in own if x is not None), general) for own in found]

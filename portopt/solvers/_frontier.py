@@ -28,12 +28,12 @@ def trace(choice: Choice, count: int, chosen: Array, cap: float | None = None) -
     targets = np.linspace(low, high, count)
     solver = choice.solver
     if choice.limits.impact is not None:  # a floor on return is not linear, so caps step instead
-        line = [least_risky]
+        points = [least_risky]
         for level in np.linspace(solver.var(least_risky.weights), solver.var(top), count)[1:]:
-            point = choice.max_return(level, line[-1].weights)
-            if choice.earns(point.weights) > choice.earns(line[-1].weights) + ZERO:
-                line.append(replace(point, bound=None))
-        return line
+            point = choice.max_return(level, points[-1].weights)
+            if choice.earns(point.weights) > choice.earns(points[-1].weights) + ZERO:
+                points.append(replace(point, bound=None))
+        return points
     if not (solver.convex and solver.convex_set):
         # The very top is a single point, which rounding could put out of reach.
         return _Sweep(choice, least_risky, [chosen, top], cap).run(
