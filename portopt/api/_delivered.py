@@ -82,7 +82,8 @@ def _key(plan: Plan) -> tuple[str, float]:
 
 
 def _at(plan: Plan, point: float) -> Plan:
-    strategy = replace(plan.strategy, frontier_point=point, exact=None)
+    capped = plan.calibrated_cap is not None  # otherwise calibration changes no figure here
+    strategy = replace(plan.strategy, frontier_point=point, calibrate=capped)
     return replace(plan, label=f"Point {point:g} of {plan.label}", strategy=strategy)
 
 

@@ -68,6 +68,8 @@ class Trader:
             adjusted.read_by_quantile()
             event = Event(EventKind.QUANTILE_FALLBACK, reason=str(error))
             rebalance = self._day(adjusted, forecaster, (event,))
+        if not self.plan.strategy.calibrate:
+            return rebalance
         day = rebalance.day
         loss, volatility = -day.calibrated_outcome, day.risk.volatility
         if self._of_held is not None and day.ordered_volatility is not None:

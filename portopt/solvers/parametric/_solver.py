@@ -89,6 +89,8 @@ class ParametricSolver(Solver):
         return self._conic.min_risk(limits) if weights is None else weights
 
     def line(self, limits: Constraints, targets: Array) -> list[Array]:
+        if len(targets) == 1 and (x := self._as_yesterday(limits, None, targets[0])) is not None:
+            return [x]
         whole = isinstance(self.forecast.matrix, DenseMatrix)
         if (limits.constrained or not whole) and not self._is_plain(limits):
             return super().line(limits, targets)
@@ -176,12 +178,14 @@ class ParametricSolver(Solver):
                 per = (Convex(0 * gain, self._q) if centred else risk).row(unit)
         return minimise(self.forecast.matrix, limits, start, aim, rules, per)
 
-    def _as_yesterday(self, limits: Constraints, rate: float | None) -> Array | None:
+    def _as_yesterday(
+        self, limits: Constraints, rate: float | None, target: float | None = None
+    ) -> Array | None:
         # Yesterday's point of the frontier holds other assets than its minimum-VaR end.
-        if self.start is None or limits.constrained or self.goal.point:
+        if self.start is None or limits.constrained or (self.goal.point and target is None):
             return None
         mean, slope = self.forecast.mean, 0.0 if self.goal.from_mean else 1 / self._q
-        found = on_support(mean, self.forecast.matrix, slope, rate, self.start)
+        found = on_support(mean, self.forecast.matrix, slope, rate, self.start, target)
         if found is None:
             return None
         weights, deviation = found

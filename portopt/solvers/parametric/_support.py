@@ -17,12 +17,17 @@ _TRIES = 5
 
 
 def on_support(
-    mean: Array, covariance: CovarianceMatrix, slope: float, rate: float | None, start: Array
+    mean: Array,
+    covariance: CovarianceMatrix,
+    slope: float,
+    rate: float | None,
+    start: Array,
+    target: float | None = None,
 ) -> tuple[Array, float] | None:
     """Minimise ``deviation - slope * mean`` or, given a ``rate``, its ratio to the excess return.
 
-    Return the weights and their deviation, or None if a few changes to the assets that ``start``
-    holds do not reach the optimum.
+    Given a ``target``, minimise the deviation at that mean. Return the weights and their deviation,
+    or None if a few changes to the assets that ``start`` holds do not reach the optimum.
     """
     at = start.nonzero()[0]
     for _ in range(_TRIES if len(at) else 0):
@@ -37,12 +42,17 @@ def on_support(
         # The least variance is 1 / ones, at the mean ``centre``; ``spread`` says how dear more is.
         centre = mixed / ones
         spread = max(means - mixed * centre, 0.0)
-        gain, tilt = centre - (rate or 0.0), slope * spread
-        face = Face(1 / ones, slope * centre, gain, slope * tilt, tilt, spread, 1.0, 1.0)
-        step = least_risk(face) if rate is None else best_ratio(face)
-        if step.ray or step.partial:
+        if target is None:
+            gain, tilt = centre - (rate or 0.0), slope * spread
+            face = Face(1 / ones, slope * centre, gain, slope * tilt, tilt, spread, 1.0, 1.0)
+            step = least_risk(face) if rate is None else best_ratio(face)
+            if step.ray or step.partial:
+                break
+            lean = step.a * slope + step.b
+        elif spread > 1e-9 * means and target > centre:
+            lean = (target - centre) / spread
+        else:
             break
-        lean = step.a * slope + step.b
         held = solved.dot(((1 - lean * mixed) / ones, lean))
         if min(shares := held.tolist()) <= 0:
             at = at[held > 0]
@@ -53,7 +63,7 @@ def on_support(
         weights[at] = held
         variance, earned = float(weights.dot(exposure)), float(weights.dot(mean))
         deviation = math.sqrt(max(variance, 0.0))
-        lean = slope * deviation
+        lean = slope * deviation if target is None else lean
         if rate is not None:
             if earned <= rate or deviation <= slope * earned:
                 break
