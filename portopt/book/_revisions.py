@@ -52,7 +52,7 @@ def require_same_currencies(stored: bytes, market: MarketData) -> None:
             f"{market.base_currency or 'no named currency'}. Give --base-currency {base}, or "
             "begin another book."
         )
-    known = market.securities or {}
+    known = set(market.securities or ())
     if lost := [x for x in old.get("converted", ()) if x in market.returns and x not in known]:
         raise InputError(
             f"The book converted the prices of {listed(lost)}, and nothing in this run says how "

@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 import pandas as pd
 
-from estimators._base import Array
+from estimators._base import Array, Mask
 from portopt._errors import NumericalError
 from portopt._wording import counted, listed
 from portopt.mandate._rule import Limit, show
@@ -24,7 +24,7 @@ def check_orders(table: pd.DataFrame, position: Position) -> list[Check]:
     def column(name: str) -> Array:
         return rows[name].to_numpy(dtype=float, na_value=np.nan)
 
-    def require(sound: object, fault: str) -> None:
+    def require(sound: Mask | bool, fault: str) -> None:
         if not np.all(sound):
             names = f": {listed(rows['asset'][~np.asarray(sound)])}" if np.ndim(sound) else ""
             raise NumericalError(
@@ -32,6 +32,7 @@ def check_orders(table: pd.DataFrame, position: Position) -> list[Check]:
                 f"{names}. This is a fault of portopt's; please report it."
             )
 
+    assert position.stale is not None
     after = column("weight_after")
     require(after >= -_ROUNDING, "sell more than is held")
     require(~(position.stale & (np.abs(after - position.weights) > _ROUNDING)), "have no price")

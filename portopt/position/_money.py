@@ -1,7 +1,7 @@
 """Brings a statement's values and cash into the fund's currency."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from estimators._base import Array
-from portopt._wording import listed
+from portopt._wording import counted, listed
 from portopt.data import (
     OLD_RATE,
     CurrencyError,
@@ -176,8 +176,34 @@ class Converter:
             )
             for row in self.unconverted
         ]
-        doubts = [*self._other_currencies(), *self._doubtful_cash()]
-        return found + [Check("currencies", Outcome.DOUBT, doubt) for doubt in doubts]
+        doubts = [*self._other_currencies(), *self._doubtful_values(), *self._doubtful_cash()]
+        found += [Check("currencies", Outcome.DOUBT, doubt) for doubt in doubts]
+        named = sum(row.currency is not None for row in self.rows)
+        if named and self.market.base_currency and not found:
+            detail = f"Nothing contradicts the currencies of {counted(named, 'holding')}."
+            found.append(Check("currencies", Outcome.AGREES, detail))
+        return found
+
+    def _doubtful_values(self) -> Iterator[str]:
+        """Question the foreign rows' own rates, and values whose currency is only assumed."""
+        base, last = self.market.base_currency, self.market.returns.index[-1:]
+        foreign = [
+            x for x in self.rows if base and x.currency and not agree(_major(x.currency), base)
+        ]
+        bare = [x.name for x in foreign if x.value and not (x.units or x.value_currency)]
+        if bare and not self._summed:
+            yield (
+                f"The values of {listed(bare)} are taken to be in their rows' currencies. If they "
+                f"are in {base}, head their column 'value ({base})'."
+            )
+        for row in foreign:
+            rate = self.rates(_major(row.currency or ""), last)[0]
+            # Statements write a rate either way round.
+            if row.rate and row.rate > 0 and abs(abs(np.log(row.rate)) - abs(np.log(rate))) > 0.1:
+                yield (
+                    f"{row.place} has an exchange rate of {row.rate:.6g}, and --fx gives "
+                    f"{rate:.6g} {base} for one {row.currency}. That is used; check the rates."
+                )
 
     def _other_currencies(self) -> list[str]:
         """Compare the currencies of rows that have no figure to compare."""

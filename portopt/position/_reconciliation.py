@@ -76,6 +76,7 @@ def against_market(money: Converter, unit_values: pd.DataFrame | None, stale: Ma
     gap = np.where(rescales, own, gaps[found.day])
     # A price may be of the day before or after, where markets close at different times.
     near = nearest(*gaps[max(found.day - 1, 0) : found.day + 2])
+    near = np.where(np.abs(near) <= 2 * ROUNDING, near, gap) if found.pinned else near
     sizes = np.where(rescales, 0.0, np.abs(near))
     broken = sizes > _limits(sizes, np.isnan(of_value[-1]), found)
     # A value that is off by just a split's ratio is the worth of the new units.

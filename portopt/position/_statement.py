@@ -131,4 +131,5 @@ def dating(
         np.clip(multiple * 1.5 * moves, least, LARGEST_MOVE)
         for least, multiple in (_DOUBT, _BREAK_IF_PINNED if pinned[day] else _BREAK)
     )
+    doubt = np.full(len(doubt), _DOUBT[0]) if pinned[day] else doubt
     return Dating(day, bool(pinned[day]), doubt, limit)

@@ -140,7 +140,11 @@ def test_foreign_cash_and_values_need_rates(allocate, risk):
         risk(marked)
     money = {"base_currency": "USD", "fx": rates(USDJPY=150.0)}
     assert allocate(cash, **money).value == pytest.approx(325_000)
-    assert risk(marked, **money).weights["C"] == pytest.approx(1 / 3)
+    measured = risk(marked, **money)
+    assert measured.weights["C"] == pytest.approx(1 / 3)
+    assert "values of C are taken" in said(measured)
+    rated = "asset,value,currency,fx rate\nA,100000,USD,1\nC,15000000,JPY,110"
+    assert "exchange rate of 110" in said(risk(rated, **money))
 
 
 def test_a_value_of_unknown_currency_waits_for_the_units(allocate):

@@ -24,7 +24,7 @@ from portopt.data.portfolios._listing import price_column
 from portopt.data.portfolios._statement import Money, Row, RowKind
 from portopt.data.tables._cells import is_date, is_number
 from portopt.data.tables._dates import parse_day, read_dates
-from portopt.data.tables._numbers import read_numbers
+from portopt.data.tables._numbers import holds_numbers, read_numbers
 from portopt.data.tables._options import ReadOptions
 from portopt.data.tables._rows import Line
 from portopt.data.tables._words import clean_name, meaning, says_percent, squash
@@ -73,6 +73,13 @@ def table_rows(
         cells["currency"] = currency_code(cell) or currency_mark(cell)
         made.append(_row(sheet, sheet.lines[row], names[row], kind, **cells))
     return made
+
+
+def other_figures(sheet: Sheet, read: list[int | None]) -> tuple[str, ...]:
+    """Return the headers of the columns of numbers that are neither ``read`` nor known."""
+    read = [*read, _column(sheet, _RATE), _column(sheet, _WEIGHT)]
+    others = (at for at in range(len(sheet.columns)) if at not in read and holds_numbers(sheet, at))
+    return tuple(name for name in map(sheet.name, others) if not meaning(name))
 
 
 def _column(sheet: Sheet, pattern: str) -> int | None:

@@ -15,13 +15,17 @@ from portopt.data.portfolios._cash import (
     is_dollar_fund,
     is_money_fund,
 )
-from portopt.data.portfolios._evidence import date_of, rows_above, table_rows, with_balance
+from portopt.data.portfolios._evidence import (
+    date_of,
+    other_figures,
+    rows_above,
+    table_rows,
+    with_balance,
+)
 from portopt.data.portfolios._layout import Sheet
 from portopt.data.portfolios._row_reader import RowReader
 from portopt.data.portfolios._statement import Row, RowKind, Statement
-from portopt.data.tables._numbers import holds_numbers
 from portopt.data.tables._options import ReadOptions
-from portopt.data.tables._words import meaning
 
 
 @dataclass(frozen=True)
@@ -123,9 +127,7 @@ def _statement(
     # The name that the manual asks for takes no decision.
     if {x.name for x in taken} - {"cash"}:
         table.note(f"took {listed(map(_described, taken), 8)} as cash.")
-    numeric = (table.name(c) for c in range(len(table.columns)) if holds_numbers(table, c))
-    read = {table.name(c) for c in (source.column, *columns.values()) if c is not None}
-    unknown = tuple(name for name in numeric if name not in read and not meaning(name))
+    unknown = other_figures(table, [source.column, *columns.values()])
     return Statement(table.origin, tuple(rows), date_of(table, options), unknown)
 
 

@@ -159,6 +159,7 @@ def body(result: Allocation) -> Body:
                 [
                     *risk,
                     *tables.groups(result, PAGE_ROWS),
+                    *tables.currencies(result),
                     *_first(PAGE_ROWS, tables.marginal(result)),
                 ],
             ),
