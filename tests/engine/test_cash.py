@@ -136,6 +136,16 @@ def test_given_weights_keep_their_cash_at_the_rate(prices, daily_rate):
     assert shock["return"] == pytest.approx(-0.12)
 
 
+@pytest.mark.parametrize("mandate", [None, {"cash": {}}])
+def test_dated_weights_may_have_a_column_of_cash(prices, daily_rate, mandate):
+    table = pd.DataFrame({"A": [0.5, 0, 0.9], "cash": [0.5, 1, 0.1]}, prices.index[-3:])
+    daily = portopt.run_backtest(
+        prices, weights=table, model="equal-t", mandate=mandate, **QUICK
+    ).daily
+    earned = table["A"] * prices["A"].pct_change()[-3:] + table["cash"] * daily_rate * bool(mandate)
+    np.testing.assert_allclose(daily["return"], earned, atol=1e-15)
+
+
 def test_a_book_follows_its_backtest_and_survives_a_new_rate(prices, tmp_path):
     options = {"model": "ewma-t", "mandate": {"cash": {}, "max_var": 0.005, "cost_bps": 5}}
     options |= {"calibrate": False, "start": prices.index[-6]}

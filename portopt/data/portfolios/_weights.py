@@ -12,6 +12,7 @@ from portopt.data.market._days import by_day
 from portopt.data.market._market import MarketData, label
 from portopt.data.market._panel import read_panels
 from portopt.data.market._read import market_from
+from portopt.data.portfolios._cash import is_cash
 from portopt.data.portfolios._holdings import (
     EXACT,
     Holdings,
@@ -53,7 +54,8 @@ def read_portfolio(
     """
     table = open_listing(source, options)
     if _is_dated(table):
-        return _dated_weights(table, options)
+        weights = _dated_weights(table, options)
+        return weights.drop(columns=[x for x in weights if x not in assets and is_cash(str(x))])
     return _one_portfolio(table, options, assets)
 
 
