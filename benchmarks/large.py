@@ -31,10 +31,11 @@ def allocation(prices: Path, model: str) -> tuple[float, float, float]:
         command = [sys.executable, "-m", "portopt", "allocate", prices, *options]
         command += ["--mandate", mandate, "--out", Path(folder, "out")]
         began = time.perf_counter()
-        with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
+        log = Path(folder, "log.txt")
+        with log.open("w") as out, subprocess.Popen(command, stdout=out, stderr=out) as process:
             usage = os.wait4(process.pid, 0)[2]
         if not Path(folder, "out", "orders.csv").is_file():
-            sys.exit(f"{model} gave no orders.")
+            sys.exit(f"{model} gave no orders.\n{log.read_text()}")
     return time.perf_counter() - began, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
 
 

@@ -18,7 +18,7 @@ class NoteKind(StrEnum):
     )
     BY_TANGENTS = "Market impact is optimised by its tangents, so this is not proven optimal."
     COST_PENALTY = "Costs count as risk here: {:g} times their daily share is added to it."
-    CAP_SCALES = "The cap on calibrated VaR binds, so the portfolio takes less risk than it could."
+    CAP_SCALES = "A cap on VaR binds, and a search has brought the risk down to it."
     OUT_OF_PROPORTION = (
         "Under these rules even the assets that no rule touches cannot contribute to risk in "
         "proportion to their budgets. This is a compromise that keeps the rules."

@@ -55,8 +55,8 @@ class Parity:
     def invested(self) -> tuple[Array, tuple[Note, ...]]:
         """The portfolio with the least cash, with a note if no level makes the weights sum to 1.
 
-        Then, as where a floor on an exposure calls for more than all the money, their sum
-        is one more rule that binds.
+        That happens where the hedge of a minimum weight calls for more than all the money. The
+        sum is then one more rule that binds.
         """
         limits, cash = self._limits, self._cash
         if (found := self._diluted(0.0 if cash is None else limits.lower[cash])) is not None:
