@@ -38,7 +38,7 @@ def _dotted(value: Any) -> Any:
     """TOML makes a table of an unquoted name with a dot, such as ``sectors.Energy``."""
     if not isinstance(value := _mapping(value), Mapping):
         return value
-    flat = {}
+    flat: dict[Any, Any] = {}
     for key, own in value.items():
         flat |= {f"{key}.{x}": own[x] for x in own} if isinstance(own, Mapping) else {key: own}
     return flat
