@@ -1,4 +1,4 @@
-"""``portopt demo``: four strategies on built-in data, whose settings were fixed beforehand."""
+"""``portopt demo``: three strategies on built-in data, whose settings were fixed beforehand."""
 
 import inspect
 from dataclasses import replace
@@ -14,11 +14,12 @@ from portopt.cli._output import check_output, say, show
 from portopt.strategy._option import at_home
 
 _SPAN: dict[str, Any] = {"window": 1000, "start": "2007-01-01"}
+#: Six portfolios over all twelve years would double the demo's time.
+_FRONTIER_START = "2015-01-01"
 _COSTS = {"cost_bps": 5}
 _WITH_CASH = _COSTS | {"cash": {}}
 _STRATEGIES = {
     "default": {},
-    "robust": {"model": "robust-t"},
     "capped": {
         "model": "robust-t",
         "objective": "max-return",
@@ -47,14 +48,15 @@ def demo(models: bool | None, jobs: int | None, **options: Any) -> None:
         say("Backtesting seven VaR models on the S&P 500, NASDAQ and WTI oil, 2007 to 2018.")
         result = portopt.run_backtest(prices, risk_free=rate, jobs=jobs, **_SPAN)
     else:
-        say("Backtesting four strategies on the S&P 500, NASDAQ, oil and cash, 2007 to 2018.")
+        say("Backtesting three strategies on the S&P 500, NASDAQ, oil and cash, 2007 to 2018.")
         shared: dict[str, Any] = {"mandate": _COSTS, "rebalance": "monthly", "lag": 1}
         shared |= {"risk_free": rate, "jobs": jobs, **_SPAN}
         result = portopt.run_backtest(prices, strategies=_STRATEGIES, **shared)
+        shared["start"] = _FRONTIER_START
         frontier = portopt.efficient_frontier(
             prices, strategies={"default": {}}, delivered=True, **shared
         )
-        result = replace(result, _delivered=frontier)
+        result = replace(result, _delivered=frontier, _routine=result._notes)
     show(replace(result, context=replace(result.context, data_notes=_ABOUT)), output, [])
 
 

@@ -142,7 +142,9 @@ class Rules:
                 of_issuers += rule.around(target)
             elif isinstance(rule, kinds.WeightedSum):
                 on_cash = rule.sign * rule.on_cash
-                row(rule, Effect.POSITION, rule.row, -on_cash * lots.position.idle)
+                # What closing a position frees beyond its units counts against a ceiling only.
+                cash = lots.position.idle + (on_cash > 0) * lots.remainder[~lots.wanted].sum()
+                row(rule, Effect.POSITION, rule.row, -on_cash * cash)
                 rows[-1] = replace(rows[-1], on_spent=-on_cash)
             elif isinstance(rule, kinds.MaxTurnover):
                 row(rule, Effect.TRADED, ones, lots.position.uncounted())
@@ -165,7 +167,8 @@ class Rules:
 
     def misses(self, effects: Array) -> list[Miss]:
         weights = effects[Effect.POSITION]
-        after = Portfolio(weights, self.lots.turnover(effects), cash=self.lots.spare(effects))
+        cash = self.lots.spare(effects) + float(self.lots.remainder[weights == 0].sum())
+        after = Portfolio(weights, self.lots.turnover(effects), cash=cash)
         misses = [row.miss(row.rule.value(after) or 0.0) for row in self.rows]
         misses += [cap.miss(measure(weights)[0]) for cap, measure in self.risks.items()]
         for bound in self.bounds:

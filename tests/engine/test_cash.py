@@ -109,6 +109,13 @@ def test_limits_are_shares_of_net_assets_after_lots_and_costs(prices, objective)
     assert not any(limit["breached"] for limit in found.after_trading["limits"])
 
 
+def test_a_ceiling_allows_for_the_fractions_of_closed_positions(prices):
+    held = pd.Series({"A": 3000.0, "B": 3000.0, "C": 3000.0}, name="value")
+    mandate = {"cash": {"max": 0.3}, "max_assets": 1}
+    found = portopt.allocate(prices, holdings=held, objective="min-var", mandate=mandate, **QUICK)
+    assert 2500 < found.cash_left <= 2700
+
+
 def test_a_late_price_is_named_and_cash_takes_its_place(prices, daily_rate):
     late = prices.assign(bills=100 * (1 + daily_rate) ** np.arange(len(prices)))
     late.iloc[-1, -1] = np.nan

@@ -117,7 +117,7 @@ class Delivered:
             "Turnover": f.percents(rows["turnover"], 0),
         }
         caption = "Point 0 is the least VaR, 1 the highest return. Returns are yearly net means."
-        title = f"Promised and delivered: {model} at {f.level(level)}"
+        title = f"Promised and delivered: {model} at {f.level(level)}, {self.span}"
         return Table(title, columns, "delivered delivered_yardsticks", caption, extra=["Turnover"])
 
     def comparison(self, level: float) -> Table:
