@@ -201,8 +201,9 @@ class Problem:
         choice, still = relaxed(self.solver, self.rules, self.position), self.no_trade
         weights = self.capped(choice).best(still).weights
         notes: list[Note] = []
-        for cap in self.searched_caps if still is not None else ():
-            figures = ((x, self._capped_var(cap, x)) for x in (still, weights))
+        compared = [] if still is None else [still, weights]
+        for cap in self.searched_caps if compared else ():
+            figures = ((x, self._capped_var(cap, x)) for x in compared)
             both = (Portfolio(x, var=var, calibrated_var=var) for x, var in figures)
             notes += deepened(*map(self.rules.only([cap]).limits, both))
         return Answer(self, Solution(weights, Status.BREACH, None, tuple(notes)))

@@ -276,7 +276,8 @@ class Trader:
 
     def _rebalance(self, problem: Problem, events: Events) -> tuple[Answer, Events]:
         position, cap = problem.position, problem.rules.rule(MaxTurnover)
-        if not (position and cap and getattr(self.plan.strategy.mandate, "risk_over_turnover", 0)):
+        mandate = self.plan.strategy.mandate
+        if position is None or cap is None or not (mandate and mandate.risk_over_turnover):
             return self._under_rules(problem, events)
         answer, events = self._under_rules(with_turnover_for_caps(problem), events)
         turnover = position.turnover(answer.solution.weights)

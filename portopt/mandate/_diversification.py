@@ -113,7 +113,7 @@ def diversification(
     law: str, assets: tuple[str, ...], securities: Securities | None, cash: int | None
 ) -> Iterator[Rule]:
     """Yield the rules of ``law``. An asset with no issuer in the table is its own."""
-    rows = [(securities or {}).get(name, Security()) for name in assets]
+    rows = [securities.get(x, Security()) if securities else Security() for x in assets]
     names = [None if at == cash else row.issuer or assets[at] for at, row in enumerate(rows)]
     types = [row.type for row in rows]
     if law != "ucits":  # the US laws know no covered bonds

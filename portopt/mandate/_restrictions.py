@@ -26,6 +26,7 @@ class Restriction(LinearRule):
     static = False
 
     def _traded(self, portfolio: Portfolio) -> Array:
+        assert portfolio.held is not None
         return np.maximum(self.side * (portfolio.weights - portfolio.held), 0.0) * self.members
 
     def value(self, portfolio: Portfolio) -> float | None:

@@ -162,10 +162,8 @@ class Rulebook:
 
     def marking(self, position: Position) -> Position:
         """Mark the assets that may not be bought, and those that may not be sold."""
-        no_buy, no_sell = self.rule(NoBuy), self.rule(NoSell)
-        return position._replace(
-            no_buy=no_buy and no_buy.members, no_sell=no_sell and no_sell.members
-        )
+        members = {type(rule): rule.members for rule in self.restrictions}
+        return position._replace(no_buy=members.get(NoBuy), no_sell=members.get(NoSell))
 
     def around(self, position: Position | None) -> Constraints:
         """Return the static constraints, in which a restriction or a frozen weight overrides
@@ -261,7 +259,7 @@ def _rules(
             if (limit := getattr(group, side)) is not None:
                 key, name = f"groups.{group.name}.{side}", f"group {group.name}"
                 named = getattr(mandate.groups.get(group.name), "assets", None) or ()
-                marks, on_cash = group.members * 1.0, float(apart and CASH in named)
+                marks, on_cash = group.members.astype(float), float(apart and CASH in named)
                 yield rules.WeightedSum(limit, key, name, floor, row=marks, on_cash=on_cash)
         for name, limit in stated(mandate.exposures, side).items():
             key, loadings = f"exposures.{name}.{side}", mandate.exposures[name].loadings

@@ -136,7 +136,7 @@ class Rules:
             allowed = max(rule.sign * rule.limit, rule.sign * (rule.value(wanted) or 0.0))
             rows.append(Row(rule, effect, rule.sign * coefficients, allowed, offset))
 
-        of_issuers = []
+        of_issuers: list[Rule] = []
         for rule in rulebook.enforced.without(MaxVolumeShare).rules:  # which `Lots` keeps
             if isinstance(rule, IssuerCap | LargeIssuers):
                 of_issuers += rule.around(target)
@@ -161,7 +161,10 @@ class Rules:
                 raise InputError(f"Orders cannot keep {rule.key}. Drop it, or give no holdings.")
         bounds = list(_bounds(rulebook.without(IssuerCap), target))
         for limit in _net_of_costs(of_issuers, target, lots.costs.between(lots.held, target)):
-            (rows if isinstance(limit, Row) else bounds).append(limit)
+            if isinstance(limit, Row):
+                rows.append(limit)
+            else:
+                bounds.append(limit)
         rows.sort(key=lambda row: row.effect)
         return cls(lots, (*bounds,), (*rows,), caps)
 

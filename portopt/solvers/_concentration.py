@@ -101,7 +101,7 @@ class IssuerRules:
         program.add_rows(rows, -np.inf, LARGE, (large, np.minimum(LARGE - self.ceiling, 0.0)))
         program.add_rows(rows, -np.inf, LARGE, (large, LARGE), (counts, -1.0))
         for part, most in self.parts:
-            program.add_rows(np.bincount(counts[part]) * 1.0, -np.inf, most)
+            program.add_rows(np.bincount(counts[part]).astype(float), -np.inf, most)
         return large
 
     def columns(self, weights: Array) -> Array:

@@ -233,7 +233,7 @@ class HoldingsSolver(Solver):
             if not counts:  # there are few issuers to choose among, but each solve has all assets
                 if cold:
                     return Effort(12, 4) if again else Effort(30, 6, wander=True)
-                return Effort(1, 1) if again else Effort(4, 2)
+                return Effort(1, 1) if again else Effort(3, 1)
             if cold and not again:
                 return Effort(250, 8, wander=True)
             return Effort(60, 6) if cold else Effort(8, 2) if again else Effort(24, 4)
