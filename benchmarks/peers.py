@@ -112,7 +112,9 @@ def cvxportfolio_days(pasts: list[pd.DataFrame], problems: list[dict[str, Any]])
     def by_day(key: str) -> pd.DataFrame:
         return pd.DataFrame([problem["market"][key] for problem in problems], days, assets)
 
-    estimating, estimates = timed(lambda: [(past.mean(), ledoit_wolf(past)[0]) for past in pasts])
+    estimating, estimates = timed(
+        lambda: [(past.mean(), ledoit_wolf(past)[0]) for past in pasts], 5
+    )
     # Each covariance is in units of its cap, and returns are in basis points, for the tolerances.
     risks = {
         day: pd.DataFrame(covariance / problem["cap"] ** 2, assets, assets)
