@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from portopt._vocabulary import Origin, Status
+from portopt._vocabulary import CASH, Origin, Status
 from portopt.reports import _derived as derived
 from portopt.reports import _format as f
 from portopt.reports._charts import _portfolio as charts
@@ -182,6 +182,8 @@ def _weights_chart(result: Allocation) -> Figure:
     current = None if result.before is None else with_cash(result.before.weights)
     if result.orders is not None and result.orders["current_weight"].iloc[:-1].any():
         current = with_cash(result.orders.iloc[:-1].set_index("asset")["current_weight"])
+        if CASH in result.weights and CASH not in current:  # orders do not list it as an asset
+            current = current.rename({derived.CASH: CASH})
     colour = model_colour(result.model, result.context)
     return charts.weights(with_cash(result.weights), colour, current)
 

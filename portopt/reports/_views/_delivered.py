@@ -1,5 +1,6 @@
 """What the frontiers delivered out of sample: a committee's questions, and the figures behind."""
 
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -161,9 +162,10 @@ class Delivered:
         # A page has controls only where there is something to choose.
         by, keys = (_BY, runs) if len(runs) > 1 else ((), [()])
         figures = {key: self.figure(*run) for key, run in zip(keys, runs, strict=True)}
+        tables = {run: replace(self.table(*run), title="Point by point") for run in runs}
         blocks: list[Block] = [
             Chart("Promised against delivered", caption, figures, by),
-            Switch({run: self.table(*run) for run in runs}, _BY) if by else self.table(*runs[0]),
+            Switch(tables, _BY) if by else tables[runs[0]],
         ]
         if compared := [level for level in self.levels if len(_at(self.totals, level)) > 1]:
             together = {

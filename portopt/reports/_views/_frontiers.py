@@ -48,7 +48,7 @@ def summary(result: Frontiers) -> Summary:
     return replace(
         promised,
         headline=delivered.headline(),
-        sentences=[*delivered.sentences(), f"Today: {promised.headline}"],
+        sentences=[*delivered.sentences(), promised.headline],
         cards=delivered.cards(),
         blocks=[*delivered.tables(), *promised.blocks],
         brief=delivered.tables(),
@@ -123,7 +123,6 @@ def body(result: Frontiers) -> Body:
     if result.delivered is None:
         return Body([differences, *sections(result, "", more)], controls)
     delivered, intro = Delivered(result), f"In sample, on data up to {f.day(result.as_of)}."
-    controls["model"] = replace(controls["model"], default=delivered.lead["model"])
     return Body([delivered.section(), differences, *sections(result, intro, more)], controls)
 
 
@@ -192,7 +191,9 @@ def _at(result: Frontiers, level: float) -> list[Frontier]:
 
 
 def _lead(result: Frontiers) -> Frontier:
-    return _at(result, shared.main_level(_levels(result)))[0]
+    peers = _at(result, shared.main_level(_levels(result)))
+    best = None if result.delivered is None else Delivered(result).lead["model"]
+    return next((frontier for frontier in peers if frontier.model == best), peers[0])
 
 
 def _cautions(result: Frontiers, lead: Frontier) -> list[str]:
