@@ -16,7 +16,7 @@ from portopt.strategy._option import at_home
 _SPAN: dict[str, Any] = {"window": 1000, "start": "2007-01-01"}
 #: Six portfolios over all twelve years would double the demo's time.
 _FRONTIER_START = "2015-01-01"
-_COSTS = {"cost_bps": 5}
+_COSTS: dict[str, Any] = {"cost_bps": 5}
 _WITH_CASH = _COSTS | {"cash": {}}
 _STRATEGIES = {
     "default": {},
