@@ -63,9 +63,8 @@ def frontiers_of(
         best = attributed(label(result.best, (*_outdone(result), *study.notes)), result.best)
         frontiers.append(Frontier(name, level, best, partial(_points, result, label)))
         warnings += [f"{name}: {x}" for x in alerts(study, result.best)]
-        cautions = partial(result.best.problem.scope.forecast.cautions, level)
-        said = {x for point in result.points for x in cautions(point.weights)} - set(best.notes)
-        notes += [f"{name} at {100 * level:g}%, on part of its frontier: {x}" for x in sorted(said)]
+        said = sorted(result.cautions() - set(best.notes))
+        notes += [f"{name} at {100 * level:g}%, on part of its frontier: {x}" for x in said]
         if len(result.points) < points and study.plan.given is None and len(study.offered) > 1:
             short.append(f"{name} at {100 * level:g}% has {len(result.points)}")
     if short:

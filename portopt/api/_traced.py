@@ -16,6 +16,7 @@ from portopt.engine._plan import Plan
 from portopt.engine._rebalance import Rebalance
 from portopt.engine._today import today, warm_up
 from portopt.engine._walk import Outcomes, Tick, blame_input, walk
+from portopt.risk._forecast import ScenarioForecast
 from portopt.risk._horizon import over_horizon
 from portopt.solvers._problem import Solution
 
@@ -28,6 +29,12 @@ class Traced:
     points: list[Solution]
     weights: Array
     shares: Array
+
+    def cautions(self) -> set[str]:
+        """Return what scenarios have to say of any of the points."""
+        forecast, level = self.best.problem.scope.forecast, self.best.problem.goal.confidence
+        points = self.points if isinstance(forecast, ScenarioForecast) else ()
+        return {text for point in points for text in forecast.cautions(level, point.weights)}
 
     def point(self, at: int) -> Rebalance:
         """Return a point, counted from 0."""

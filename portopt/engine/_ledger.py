@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from operator import add
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from portopt.engine._day import Charges
 from portopt.engine._fills import Fills, OpenOrder
 from portopt.engine._panel import GRACE, Panel
 from portopt.engine._plan import Plan
-from portopt.position._costs import NO_COSTS
+from portopt.position._costs import NO_COSTS, Costs
 from portopt.position._position import Position, drift
 
 #: The weights that were held on a row, if any were.
@@ -92,6 +93,8 @@ class Ledger:
         if self.weights is None:
             return None
         drifted = Position(drift(self.weights, self._plan.panel.returns[row - 1]))
+        if not self._plan.needs_size:
+            return drifted
         return self._plan.sized(drifted, row, self._growth_on(row))
 
     def _growth_on(self, row: int) -> float:
@@ -122,15 +125,15 @@ class Ledger:
 
     def charge(self, filled: Sequence[OpenOrder], earned: float) -> Charges:
         """Pay for a day's orders, and let the fund grow by what it ``earned``."""
-        plan, costs, share = self._plan, np.array(NO_COSTS), 0.0
+        plan, costs, share = self._plan, NO_COSTS, 0.0
         for before, after, _ in filled:
-            costs += plan.costs(before, after)
+            costs = Costs(*map(add, costs, plan.costs(before, after)))
             if before is not None and before.liquidity is not None:
                 share = max(share, before.liquidity.participation(after - before.weights).max())
         value = plan.size * self._growth if plan.needs_size and plan.size else np.nan
         # A fund that has lost everything still needs a size to divide by.
-        self._growth = max(self._growth * (1 - costs.sum()) * (1 + earned), 1e-12)
-        return Charges._make((*costs.tolist(), np.nan if plan.volumes is None else share, value))
+        self._growth = max(self._growth * (1 - sum(costs)) * (1 + earned), 1e-12)
+        return Charges._make((*costs, np.nan if plan.volumes is None else share, value))
 
     def enter(
         self, row: int, weights: Array, fills: Fills | None = None, *, settled: bool

@@ -145,7 +145,8 @@ class Plan:
         if self.panel.cash is not None:
             position = position._replace(is_cash=self.panel.is_cash)
         cash = 0.0 if self.given is None else 1 - float(weights.sum())
-        return position.turnover(weights, cash), sum(self.costs(position, weights))
+        cost = sum(self.costs(position, weights)) if self.charges else 0.0
+        return position.turnover(weights, cash), cost
 
     def costs(self, position: Position | None, weights: Array) -> Costs:
         if position is None:

@@ -117,10 +117,6 @@ class Problem:
             held if self.rules.restrictions else None,
         )
 
-    @cached_property
-    def searched_caps(self) -> list[SearchedCap]:
-        return [rule for rule in self.rules.rules if isinstance(rule, SearchedCap)]
-
     def _capped_var(self, cap: SearchedCap, weights: Array) -> float:
         gain = float(self.scope.forecast.mean.dot(weights))
         if isinstance(cap, MaxCalibratedVar):
@@ -131,12 +127,12 @@ class Problem:
         )
 
     def _over(self, weights: Array) -> list[SearchedCap]:
-        caps = self.searched_caps
+        caps = self.rules.searched_caps
         return [cap for cap in caps if self._capped_var(cap, weights) > cap.limit + TOLERANCE]
 
     def capped(self, choice: Choice) -> CappedChoice:
         """Return ``choice`` under the `searched_caps`, which count as the last of them."""
-        *_, last = caps = self.searched_caps
+        *_, last = caps = self.rules.searched_caps
 
         def worst(weights: Array) -> float:
             return max(self._capped_var(cap, weights) + (last.limit - cap.limit) for cap in caps)
@@ -159,12 +155,12 @@ class Problem:
                     "to that takes more than max_turnover. Loosen one of them."
                 )
         choice = Choice(self.solver, self.rules, self.position)
-        if not self.searched_caps:
+        if not self.rules.searched_caps:
             return Answer(self, choice.solve(), choice)
         found = self.capped(choice).best(self.no_trade)
         if self.is_over_a_cap(found.weights):
             choice.min_var(choice.cap)  # raises if the model's own cap is out of reach
-            cap = (self._over(found.weights) or self.searched_caps)[-1]
+            cap = (self._over(found.weights) or self.rules.searched_caps)[-1]
             figure = "calibrated VaR" if isinstance(cap, MaxCalibratedVar) else "VaR"
             raise NotFoundError(
                 f"The cap on {figure} is {percent(cap.limit)} {cap.period} ({cap.key}), and the "
@@ -202,7 +198,7 @@ class Problem:
         weights = self.capped(choice).best(still).weights
         notes: list[Note] = []
         compared = [] if still is None else [still, weights]
-        for cap in self.searched_caps if compared else ():
+        for cap in self.rules.searched_caps if compared else ():
             figures = ((x, self._capped_var(cap, x)) for x in compared)
             both = (Portfolio(x, var=var, calibrated_var=var) for x, var in figures)
             notes += deepened(*map(self.rules.only([cap]).limits, both))

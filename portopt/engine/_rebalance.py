@@ -51,7 +51,7 @@ class Rebalance(NamedTuple):
         problem, choice, chosen = self.problem, self.choice, replace(self.solution, bound=None)
         if choice is None:
             return [chosen]
-        if not problem.searched_caps:
+        if not problem.rules.searched_caps:
             return trace(choice, count, chosen.weights)
         top = problem.capped(choice).max_return()
         if problem.is_over_a_cap(top.weights):

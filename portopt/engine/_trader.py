@@ -83,7 +83,7 @@ class Trader:
     ) -> AdjustedForecast:
         real = self.plan.position if row == self.plan.panel.rows else None
         position, universe = real or drifted, forecaster.universe
-        if position is not None and position.liquidity is None:
+        if self.plan.needs_size and position is not None and position.liquidity is None:
             position = self.plan.sized(position, row)
         return AdjustedForecast(self.plan, row, forecast, universe, self.calibration, position)
 
@@ -197,9 +197,9 @@ class Trader:
         be sold is kept even if it leaves the universe.
         """
         plan, panel, held = self.plan, self.plan.panel, position.weights
-        no_sell = plan.rules.rule(NoSell)
-        if (panel.complete and no_sell is None) or plan.given is not None:
+        if (panel.complete and not plan.rules.restrictions) or plan.given is not None:
             return None
+        no_sell = plan.rules.rule(NoSell)
         gap, eligible = panel.days_without_price[row], panel.eligible[row]
         young = (held > 0) & ~eligible & ~panel.barred & (gap <= GRACE)
         stale = (gap > 0) & (eligible | (held > 0)) & (position.stale is not None)

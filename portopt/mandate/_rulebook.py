@@ -18,6 +18,7 @@ from portopt.mandate._factor_exposure import FactorExposure
 from portopt.mandate._groups import Group, groups_of
 from portopt.mandate._restrictions import NoBuy, NoSell, Restriction, restrictions
 from portopt.mandate._rule import TOLERANCE, Kind, Limit, Portfolio, Rule
+from portopt.mandate._rules import SearchedCap
 from portopt.mandate._volume import MaxVolumeShare
 from portopt.position._costs import CostModel
 from portopt.position._position import Position
@@ -115,6 +116,11 @@ class Rulebook:
     @cached_property
     def _by_type(self) -> dict[type[Rule], Any]:
         return {type(rule): rule for rule in self.rules}
+
+    @cached_property
+    def searched_caps(self) -> list[SearchedCap]:
+        """The caps that the engine meets by a search over the solver's own."""
+        return [rule for rule in self.rules if isinstance(rule, SearchedCap)]
 
     def rule(self, kind: type[_R]) -> _R | None:
         """Return a rule that a mandate states once at most, such as `MaxVar`."""
@@ -217,7 +223,7 @@ def _over(days: int, rule: Rule) -> Rule:
     """Return a cap on VaR as one over ``days``, and any other rule as it is."""
     if days == 1 or not isinstance(rule, rules.MaxVar):
         return rule
-    kind = type(rule) if isinstance(rule, rules.SearchedCap) else rules.SearchedCap
+    kind = type(rule) if isinstance(rule, SearchedCap) else rules.SearchedCap
     return kind(rule.limit, days=days)
 
 

@@ -1,7 +1,7 @@
 """What a trade costs: one price for the optimiser, the ledger and the orders."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -86,27 +86,29 @@ class CostModel:
         assert self.liquidity is not None
         return self.impact * self.liquidity.volatilities / np.sqrt(self.liquidity.volumes)
 
-    def _kinds(self, trades: Array, at: Index | slice) -> list[Array]:
+    def _kinds(self, trades: Array, at: Index | slice) -> dict[str, Array]:
+        """Return the cost of each trade, for each field of `Costs` that applies."""
         sizes = np.abs(trades)
-        none = np.zeros(sizes.shape)
-        spread = self.rates[at] * sizes
-        tax = none if self.taxes is None else self.taxes[at] * np.maximum(trades, 0.0)
-        impact = none if self.impacts is None else self.impacts[at] * sizes**1.5
-        fee = none
+        kinds = {"spread": self.rates[at] * sizes}
+        if self.taxes is not None:
+            kinds["tax"] = self.taxes[at] * np.maximum(trades, 0.0)
+        if self.impacts is not None:
+            kinds["impact"] = self.impacts[at] * sizes**1.5
         if self.min_fees is not None:
-            fee = np.maximum(self.fees[at] - spread - tax - impact, 0.0) * (sizes > _ROUNDING)
-        return [spread, tax, impact, fee]
+            short = self.fees[at] - sum(kinds.values())
+            kinds["fee"] = np.maximum(short, 0.0) * (sizes > _ROUNDING)
+        return kinds
 
     def each(self, trades: Array, at: Index | slice = slice(None)) -> Array:
         """Return the cost of each of ``trades``, which are in the assets ``at``."""
-        spread, tax, impact, fee = self._kinds(trades, at)
-        return spread + tax + impact + fee
+        return reduce(np.add, self._kinds(trades, at).values())
 
     def by_kind(self, before: Array, after: Array) -> Costs:
         """Return the costs of trading from some weights to others."""
         if self.free:
             return NO_COSTS
-        return Costs(*(sum(kind.tolist()) for kind in self._kinds(after - before, slice(None))))
+        kinds = self._kinds(after - before, slice(None))
+        return Costs(**{kind: sum(costs.tolist()) for kind, costs in kinds.items()})
 
     def between(self, before: Array, after: Array) -> float:
         """Return the total of `by_kind`."""

@@ -70,11 +70,10 @@ def check_options(frozen: Any, options: dict[str, Option]) -> None:
     """Put each option of a new frozen dataclass in its proper form."""
     for name, declared in options.items():
         value = getattr(frozen, name)
-        if declared.is_file:
-            value = at_home(value)
-        if declared.check is not None and value is not declared.default:
-            value = declared.check(name, value)
-        object.__setattr__(frozen, name, value)
+        if value is not declared.default:
+            value = at_home(value) if declared.is_file else value
+            value = value if declared.check is None else declared.check(name, value)
+            object.__setattr__(frozen, name, value)
 
 
 def at_home(value: Any) -> Any:

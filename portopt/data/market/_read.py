@@ -14,6 +14,7 @@ from portopt._errors import InputError
 from portopt._wording import listed
 from portopt.data.market import _calendar as calendar
 from portopt.data.market._assemble import assemble
+from portopt.data.market._closing_times import with_closing_times
 from portopt.data.market._market import MarketData, asset_list, require_assets
 from portopt.data.market._open import open_panels
 from portopt.data.market._panel import Columns, drop_empty
@@ -81,7 +82,7 @@ def read_market(
     )
     market = market_from(source, options)
     if securities is None and base_currency is None and fx is None:
-        return market
+        return market if isinstance(source, MarketData) else with_closing_times(market)
     return in_base_currency(
         market,
         None if securities is None else read_securities(securities, assets=market.returns.columns),

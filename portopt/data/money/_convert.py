@@ -46,7 +46,7 @@ def in_base_currency(
     names = market.returns.columns.tolist()
     marks = {x: mark for x in names if (mark := market.quotation(x).currency)}
     if securities is None and base is None and fx is None and agree(*marks.values()):
-        return with_closing_times(market)
+        return market
 
     warnings = [warning for warning in market.warnings if warning.kind != "currency"]
     rows = {name: (securities or {}).get(name, Security()) for name in names}
