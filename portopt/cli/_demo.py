@@ -17,7 +17,7 @@ _SPAN: dict[str, Any] = {"window": 1000, "start": "2007-01-01"}
 #: Six portfolios over all twelve years would double the demo's time.
 _FRONTIER_START = "2015-01-01"
 _COSTS: dict[str, Any] = {"cost_bps": 5}
-_WITH_CASH = _COSTS | {"cash": {}}
+_WITH_CASH: dict[str, object] = {**_COSTS, "cash": {}}
 _STRATEGIES = {
     "default": {},
     "capped": {

@@ -142,7 +142,7 @@ class Constraints:
         return linear if self.floor is None else linear.with_floor(*self.floor)
 
     def impact_of(self, weights: Array) -> float:
-        if self.impact is None:
+        if self.impact is None or self.held is None:
             return 0.0
         return float(self.impact.dot(np.abs(weights - self.held) ** 1.5))
 
@@ -206,7 +206,9 @@ class Constraints:
     @property
     def idle_penalty(self) -> float:
         """What `cost_penalty` comes to with no trade: a constant, and no cost."""
-        return 0.0 if self.tilt is None else self.penalty_rate * float(self.tilt.dot(self.held))
+        if self.tilt is None or self.held is None:
+            return 0.0
+        return self.penalty_rate * float(self.tilt.dot(self.held))
 
     def pad(self, values: Array) -> Array:
         """Extend coefficients of the weights with zeros for the trade variables."""

@@ -32,7 +32,7 @@ class Issuers:
         return len(self.names)
 
     def totals(self, weights: Array) -> Array:
-        return np.bincount(self.of, weights, len(self) + 1)[:-1]
+        return np.bincount(self.of, weights, len(self) + 1)[:-1].astype(float, copy=False)
 
     def by_asset(self, values: Array | Mask, otherwise: float = 0.0) -> Array:
         """Give each asset its issuer's value."""

@@ -17,7 +17,7 @@ from portopt.mandate._rules import MaxVar
 from portopt.position._position import Position
 from portopt.risk._forecast import ScenarioForecast, measure
 from portopt.risk._rules import Empirical
-from portopt.solvers._infeasible import explain
+from portopt.solvers._infeasible import cap_error, cap_remedy, explain
 from portopt.solvers._problem import CONVEX_OBJECTIVES, RISKS, ZERO, Solution, Solver
 from portopt.solvers._tangents import descend
 from portopt.solvers.parametric._quadratic import checked_weights
@@ -140,7 +140,8 @@ class Choice:
     def min_var(self, cap: float | None = None) -> Solution:
         """Return the minimum-VaR portfolio, whatever it costs; raise if it is over ``cap``."""
         if not self._within(cap, self._min_var.weights):
-            raise self._cap_error(cap or 0.0)
+            least = self._min_var, self.solver.var(self._min_var.weights)
+            raise cap_error(cap or 0.0, *least, self._has_rules, self.remedy)
         return self._min_var
 
     def max_return(self, cap: float | None, safe: Array | None = None) -> Solution:
@@ -228,10 +229,10 @@ class Choice:
         top = self.max_return(cap)
         if share == 1:
             return replace(top, bound=None)
-        safest, solver = self._least_risk(Objective.MIN_VAR, cap), self.solver
-        low, high = self.earns(safest.weights), self.earns(top.weights)
+        lowest, solver = self._least_risk(Objective.MIN_VAR, cap), self.solver
+        low, high = self.earns(lowest.weights), self.earns(top.weights)
         if high - low <= ZERO:
-            return safest
+            return lowest
         target = low + share * (high - low)
         if solver.convex and solver.convex_set and self.limits.held is None:
             (weights,) = solver.line(self.limits, np.array([target]))
@@ -242,7 +243,7 @@ class Choice:
             found = choice._least_risk(Objective.MIN_VAR, cap)
         except (InfeasibleError, NotFoundError):  # a search may miss what the top shows to exist
             return Solution(top.weights, Status.BEST_FOUND, None, (_UNPROVEN,))
-        if found.status == Status.OPTIMAL and not safest.status == top.status == Status.OPTIMAL:
+        if found.status == Status.OPTIMAL and not lowest.status == top.status == Status.OPTIMAL:
             return Solution(found.weights, Status.BEST_FOUND, None, (_UNPROVEN,))
         return found
 
@@ -446,33 +447,11 @@ class Choice:
 
     @property
     def remedy(self) -> str:
-        """What to do about a cap on VaR that is out of reach."""
-        position, ways = self.position, ["Raise the cap"]
-        if self.limits.constrained or not self.solver.convex_set:
-            ways.append("loosen the other rules")
-        if self.rulebook.cash is None:
-            ways.append("let the fund hold cash with a [cash] table in the mandate")
-        remedy = f"{', or '.join(ways)}."
-        if position is None or position.stale is None or not position.stale.any():
-            return remedy
-        names = listed(self.rulebook.names[at] for at in np.flatnonzero(position.stale))
-        return f"{names} cannot be traded without a price on the last day: add that first. {remedy}"
+        return cap_remedy(self.rulebook, self.position, self._has_rules)
 
-    def _cap_error(self, cap: float) -> Exception:
-        least_risky, limits = self._min_var, self.limits
-        least = percent(self.solver.var(least_risky.weights))
-        stated = f"The VaR cap is {percent(cap)} a day (max_var)"
-        constrained = limits.constrained or not self.solver.convex_set
-        scope = " under the other rules" if constrained else ""
-        remedy = self.remedy
-        proven = least_risky.status == Status.OPTIMAL
-        if proven or (least_risky.bound is not None and least_risky.bound > cap):
-            reach = least if proven else f"over {percent(least_risky.bound or 0)}"
-            return InfeasibleError(f"{stated} and the least reachable{scope} is {reach}. {remedy}")
-        return NotFoundError(
-            f"{stated} and the least that the search found{scope} is {least}; a lower one may "
-            f"exist. {remedy} For a sample quantile, --exact SECONDS can settle it."
-        )
+    @property
+    def _has_rules(self) -> bool:
+        return self.limits.constrained or not self.solver.convex_set
 
 
 def _unknown(what: str) -> InputError:

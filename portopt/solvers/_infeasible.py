@@ -8,7 +8,8 @@ from math import comb
 import numpy as np
 
 from estimators._base import Array
-from portopt._errors import InfeasibleError
+from portopt._errors import InfeasibleError, NotFoundError
+from portopt._vocabulary import Status
 from portopt._wording import listed, percent
 from portopt.mandate._constraints import Constraints
 from portopt.mandate._rule import DISCRETE, LinearRule, Portfolio, Rule
@@ -17,6 +18,7 @@ from portopt.mandate._rules import MaxAssets, WeightBound
 from portopt.position._position import Position
 from portopt.solvers._cardinality import fewest_assets, most_gain
 from portopt.solvers._highs import maximise
+from portopt.solvers._problem import Solution
 
 _TRIALS = 500
 
@@ -107,3 +109,30 @@ class _Case:
             return ""
         fewest = max(fewest_assets(self.limits(others)), (self.rulebook.limit(MaxAssets) or 0) + 1)
         return f"The others need at least {fewest:.0f} assets. "
+
+
+def cap_remedy(rulebook: Rulebook, position: Position | None, has_rules: bool) -> str:
+    """Say what to do about a cap on VaR that is out of reach."""
+    ways = ["Raise the cap"]
+    if has_rules:
+        ways.append("loosen the other rules")
+    if rulebook.cash is None:
+        ways.append("let the fund hold cash with a [cash] table in the mandate")
+    remedy = f"{', or '.join(ways)}."
+    if position is None or position.stale is None or not position.stale.any():
+        return remedy
+    names = listed(rulebook.names[at] for at in np.flatnonzero(position.stale))
+    return f"{names} cannot be traded without a price on the last day: add that first. {remedy}"
+
+
+def cap_error(cap: float, least: Solution, var: float, has_rules: bool, remedy: str) -> Exception:
+    """Return the error for a ``cap`` under the ``var`` of the ``least`` risky portfolio found."""
+    stated = f"The VaR cap is {percent(cap)} a day (max_var)"
+    scope, proven = " under the other rules" if has_rules else "", least.status == Status.OPTIMAL
+    if proven or (least.bound is not None and least.bound > cap):
+        reach = percent(var) if proven else f"over {percent(least.bound or 0)}"
+        return InfeasibleError(f"{stated} and the least reachable{scope} is {reach}. {remedy}")
+    return NotFoundError(
+        f"{stated} and the least that the search found{scope} is {percent(var)}; a lower one may "
+        f"exist. {remedy} For a sample quantile, --exact SECONDS can settle it."
+    )

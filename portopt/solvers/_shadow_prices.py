@@ -17,7 +17,9 @@ def shadow_prices(choice: Choice, solution: Solution, keys: Collection[str]) -> 
     """
     solver, objective, rulebook = choice.solver, choice.goal.objective, choice.rulebook
     exact = solver.convex_set and (solver.convex or objective == Objective.MIN_CVAR)
-    unreported = objective in (Objective.MAX_OMEGA, Objective.RISK_PARITY)
+    # A point of the frontier moves with the rules, so its VaR is no measure of a gain.
+    moves = choice.goal.point is not None
+    unreported = moves or objective in (Objective.MAX_OMEGA, Objective.RISK_PARITY)
     if solution.status != Status.OPTIMAL or not exact or unreported:
         return {}
     sign = -1.0 if objective in RISKS else 1.0

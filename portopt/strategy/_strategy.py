@@ -1,7 +1,6 @@
 """`Strategy`, and the declaration of every option that is part of one."""
 
 import re
-from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 from portopt._errors import InputError
 from portopt._vocabulary import FRONTIER_POINT, Objective, Origin, Schedule
 from portopt.strategy import _checks as check
+from portopt.strategy import _values as values
 from portopt.strategy._identity import Detail, describe, digest
 from portopt.strategy._option import Role, check_options, documented, option, options_of
 
@@ -34,57 +34,6 @@ _LONGEST_LAG = 20
 SHARED_LIMITS = {"min_return": max, "max_var": min, "max_calibrated_var": min}
 #: The keys of a mandate that shape the orders or the call, but not the portfolio chosen.
 _NOT_RULES = {"run", "lot", "min_trade", "cash_buffer"}
-
-
-def _model(name: str, value: Any) -> "str | RiskModel":
-    from portopt.risk._model import RiskModel
-    from portopt.risk._names import make_model
-
-    if isinstance(value, str):
-        make_model(value)
-        return value.strip()
-    if isinstance(value, list | tuple | Mapping):
-        raise InputError("A strategy has one model. Make a strategy for each of them.")
-    if not isinstance(value, RiskModel):
-        raise InputError(
-            f"{type(value).__name__!r} is not a kind of model. Give a name, or wrap a "
-            "covariance as ParametricModel(...) and scenarios as ScenarioModel(...)."
-        )
-    value._check()
-    return deepcopy(value)
-
-
-def _confidence(name: str, value: Any) -> float:
-    level, *others = check.confidences(value)
-    if others:
-        raise InputError("A strategy has one confidence. Make a strategy for each of them.")
-    return level
-
-
-def _band(name: str, value: Any) -> float:
-    if not 0 <= (share := check.number(name, value)) < 1:
-        raise InputError(f"--drift-band is a share of the fund, as in 5% or 0.05; got {value!r}.")
-    return share
-
-
-def _point(name: str, value: Any) -> float:
-    if not 0 <= (share := check.number(name, value)) <= 1:
-        raise InputError(
-            f"--frontier-point runs from 0 (minimum VaR) to 1 (maximum return); got {value!r}."
-        )
-    return share
-
-
-def _mandate(name: str, value: Any) -> "Mandate":
-    from portopt.mandate._mandate import Mandate
-
-    return Mandate._of(value)
-
-
-def _views(name: str, value: Any) -> Any:
-    from portopt.risk._views import read_views
-
-    return read_views(value) or None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -111,7 +60,7 @@ class Strategy:
         _MODELLING,
         "str, ParametricModel or ScenarioModel",
         "NAME",
-        _model,
+        values.model,
         Role.FIT,
         repeatable=True,
     )
@@ -121,7 +70,7 @@ class Strategy:
         f"{_LIMITING} validate",
         "float or str",
         "LEVEL",
-        _confidence,
+        values.confidence,
         Role.TRADING,
         repeatable=True,
     )
@@ -142,7 +91,7 @@ class Strategy:
         _CHOOSING,
         "float or str",
         "X",
-        _point,
+        values.point,
         Role.TRADING,
     )
     min_return: float | None = option(
@@ -215,7 +164,7 @@ class Strategy:
         _LIMITING,
         "list of dicts, or path",
         "FILE",
-        _views,
+        values.views,
         Role.INPUT,
         is_file=True,
     )
@@ -280,7 +229,7 @@ class Strategy:
         _MODELLING,
         "Mandate, mapping or path",
         "FILE",
-        _mandate,
+        values.mandate,
         Role.TRADING,
         is_file=True,
     )
@@ -300,7 +249,7 @@ class Strategy:
         _CHOOSING,
         "float or str",
         "SHARE",
-        _band,
+        values.band,
         Role.TRADING,
     )
     lag: int = option(

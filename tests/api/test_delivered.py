@@ -130,3 +130,10 @@ def test_an_allocation_says_what_its_record_promised(returns):
 def test_a_point_off_the_frontier_is_refused(point):
     with pytest.raises(portopt.InputError, match="runs from 0"):
         portopt.Strategy(frontier_point=point)
+
+
+def test_a_point_under_a_binding_rule_has_no_shadow_price(returns):
+    options = {"mandate": {"max_weight": 0.4}, "calibrate": False}
+    result = portopt.allocate(returns, frontier_point=0.5, **options)
+    assert [(x["binding"], x["shadow_price"]) for x in result.limits] == [(True, None)]
+    assert "max_weight" in result.to_html()

@@ -237,4 +237,4 @@ def test_a_euro_fund_of_european_stocks(reference_data):
 def test_an_asset_that_a_book_owns_is_not_taken_as_gone_for_want_of_a_rate(walk, rates, money):
     reader = Reader(walk, Request(**money | {"fx": rates[["EURGBP"]]}))
     with pytest.raises(InputError, match="no exchange rate for USDEUR"):
-        with_others(reader, reader.market(["A", "B"]), [], Known(owned=["C"]))
+        with_others(reader, reader.market(["A", "B"]), [], Known(owned=["C"]), False)
