@@ -77,6 +77,7 @@ class NoteKind(StrEnum):
         "sizes that can be traded and the rules that must be kept."
     )
     TOO_SMALL_TO_SELL = "The target has no {}, but what is held is too small to sell."
+    MAY_NOT_SELL = "The target has no {}, but no_sell forbids the sale."
     CLOSED_SMALL = "Closing {} takes less than min_trade, but cannot wait."
 
     #: Text that comes worded, as from an estimator or a book; the second asks nothing of a reader.

@@ -113,7 +113,9 @@ def _notes(lots: Lots, trades: Array, distance: float) -> Iterator[Note]:
     if distance > _FAR:
         yield note(NoteKind.FAR_FROM_TARGET, percent(distance))
     unwanted = ~lots.wanted & ~lots.stale & (lots.held > TOLERANCE)
-    if (left := unwanted & ~lots.may_close).any():
+    if (barred := unwanted & ~lots.may_sell).any():
+        yield note(NoteKind.MAY_NOT_SELL, _named(lots, barred))
+    if (left := unwanted & lots.may_sell & ~lots.may_close).any():
         yield note(NoteKind.TOO_SMALL_TO_SELL, _named(lots, left))
     if (small := (trades < 0) & (-trades * lots.unit < lots.smallest - NOISE)).any():
         yield note(NoteKind.CLOSED_SMALL, _named(lots, small))
@@ -150,6 +152,8 @@ def _cash_warning(lots: Lots, spare: float, buffer: float) -> Iterator[str]:
         return
     stuck = lots.stale & (lots.held > 0)
     cause = f" without {_named(lots, stuck)}, for which there is no price" if any(stuck) else ""
+    if (barred := ~lots.may_sell & (lots.held > 0)).any():
+        cause += f" without {_named(lots, barred)}, which no_sell lists"
     if (lots.units * lots.unit > lots.capacity).any():
         cause += " in one day, under max_volume_share"
     yield (

@@ -200,3 +200,11 @@ def test_without_a_value_or_without_prices_there_are_no_units(market, value):
 def test_the_same_fund_gets_the_same_orders():
     fund = random_fund(np.random.default_rng(0), 100, 1e7)
     pd.testing.assert_frame_equal(fund.orders().table, fund.orders().table, check_exact=True)
+
+
+def test_a_holding_that_may_not_be_sold_is_named_as_such():
+    orders = Fund(PRICES, THIRDS, 0, {"A": 1}, {"no_sell": ["C"]}).orders()
+    assert trades_of(orders)[2] == 0
+    assert "no C, but no_sell forbids" in str(orders.notes[-1])
+    short = Fund(PRICES, THIRDS, -500_000, {"A": 1}, {"no_sell": ["C"]}).orders()
+    assert "without C, which no_sell lists" in " ".join(short.warnings)
