@@ -31,6 +31,8 @@ from portopt.engine._panel import Panel
 from portopt.engine._rebalance import Rebalance
 from portopt.engine._study import Known, Study
 from portopt.engine._walk import Tick
+from portopt.mandate._restrictions import restrictions
+from portopt.mandate._rule import Portfolio
 from portopt.mandate._rules import MaxTurnover
 from portopt.orders._rebalance import Trading, trading_for
 from portopt.position._checks import Check, Outcome, require_no_break
@@ -255,11 +257,13 @@ class Keeper:
                 f"The portfolio of {as_of} was chosen on data that has changed since, so there are "
                 f"no orders. {remedy}"
             )
-        study = self._as_stored(contents, study) or study
+        today, study = study, self._as_stored(contents, study) or study
         rebalance = self._daily_run(study).restored(contents)
         if current and _other_holdings(study, entries[-1]):
             warnings.append(_from_other_holdings(rebalance, as_of))
         booked = self._booked(contents, study.warned(*warnings), rebalance, not current)
+        if booked.trading is not None and as_of == last:
+            _refuse_restricted(booked.trading, study, today)
         return booked if as_of == last else booked._replace(changed=False)
 
     def _booked(
@@ -290,6 +294,19 @@ class Keeper:
         return [
             x._replace(outcome=Outcome.DOUBT) if x.outcome == Outcome.BREAK else x for x in checks
         ]
+
+
+def _refuse_restricted(trading: Trading, stored: Study, today: Study) -> None:
+    """A name that is listed during the day must not be traded, though other changes can wait."""
+    if (mandate := today.plan.strategy.mandate) is None:
+        return
+    after = Portfolio(trading.weights, held=trading.position.weights)
+    for rule in restrictions(mandate.no_buy, mandate.no_sell, stored.plan.panel.assets):
+        if (limit := rule.judge(after)) is not None and limit.breached:
+            raise InputError(
+                f"No orders were made. The stored portfolio would have {limit.subject}, which "
+                f"{rule.key} now forbids. To choose it again under today's mandate, add --restate."
+            )
 
 
 def _flows_shown(stored: Contents, study: Study) -> list[float]:

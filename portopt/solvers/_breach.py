@@ -69,8 +69,8 @@ def relaxed(solver: Solver, rulebook: Rulebook, position: Position | None) -> Ch
             before = before.clip(*reach)
             missing = 1 - before.sum()
             before = fill(before, reach[int(missing > 0)], np.argsort(-before), missing)
-            if abs(before.sum() - 1) > TOLERANCE:
-                raise explain(rulebook, position, None)
+            if abs(before.sum() - 1) > TOLERANCE:  # any other rule could give way
+                raise explain(rulebook.only((volume, *rulebook.restrictions)), position, None)
         limits = _least_breached(_aimed(solver, rulebook, position, limits, before), before, reach)
     return Choice(solver, rulebook, position, limits=limits)
 

@@ -100,7 +100,8 @@ class _Case:
         assert x is not None
         weights = x[: limits.assets]
         turnover = None if position is None else position.turnover(weights)
-        value = rule.value(Portfolio(weights, turnover, expected_return=limits.gain(mean).dot(x)))
+        held, earned = 0 * weights if position is None else position.weights, limits.gain(mean) @ x
+        value = rule.value(Portfolio(weights, turnover, expected_return=float(earned), held=held))
         return f"{rule.reach(value or 0.0)} "
 
     def fewest(self, conflict: list[Rule]) -> str:

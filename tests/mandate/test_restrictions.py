@@ -62,7 +62,7 @@ def test_a_holding_that_may_not_be_sold_is_named_as_the_cause_of_its_breach():
 
 
 def test_a_redemption_that_needs_a_forbidden_sale_gives_no_orders():
-    with pytest.raises(InfeasibleError, match="no sale of A, C"):
+    with pytest.raises(InfeasibleError, match=r"no sale of A, C.*a sale of 25%"):
         allocate(LISTS | {"on_breach": "reduce"}, holdings=HELD, flow=-6e5)
 
 
@@ -80,3 +80,12 @@ def test_a_walk_never_sells_what_it_may_not():
 def test_a_misspelt_name_is_an_error():
     with pytest.raises(InputError, match="'AA' under no_buy"):
         allocate({"no_buy": ["AA"]})
+
+
+@pytest.mark.parametrize(("key", "side"), [("no_buy", 1), ("no_sell", -1)])
+def test_a_name_that_is_listed_during_the_day_gets_no_order_from_a_second_run(key, side, tmp_path):
+    options = {"holdings": HELD, "book": tmp_path / "b.db"}
+    name = (side * moved(allocate({}, **options))[1]).idxmax()
+    with pytest.raises(InputError, match=f"{name} .* {key} now forbids"):
+        allocate({key: [name]}, **options)
+    assert side * moved(allocate({key: [name]}, restate=True, **options))[1][name] <= 1e-6
