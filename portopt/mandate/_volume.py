@@ -38,7 +38,9 @@ class MaxVolumeShare(LinearRule):
 
     def days_to_raise(self, position: Position) -> float:
         """Return the days, or the part of one, in which sales can pay for a redemption."""
-        free = np.isnan(position.frozen) if position.frozen is not None else slice(None)
+        free = np.ones(len(position.weights), dtype=bool)
+        free &= True if position.frozen is None else np.isnan(position.frozen)
+        free &= True if position.no_sell is None else ~position.no_sell
         held, capacity = position.weights[free], self.capacity(position)[free]
         owed = position.weights.sum() - 1
         if position.frozen is not None:

@@ -78,18 +78,19 @@ class Lots:
         grain = np.where(lot > 0, np.minimum(lot, 1.0), 1.0)
         inferred = np.where(lot > 0, np.floor(held / unit / grain + 1e-6) * grain, held / unit)
         units, wanted = np.where(np.isnan(known), inferred, known), target > TOLERANCE
-        volume = rulebook.rule(MaxVolumeShare)
+        volume, costs = rulebook.rule(MaxVolumeShare), rulebook.costs.given(position.liquidity)
+        smallest = rulebook.min_trade / position.invested if position.invested else 0.0
         marked = rulebook.marking(position)
         lots = cls(
             rulebook.names,
             position,
-            rulebook.costs.given(position.liquidity),
+            costs,
             position.stale,
             unit,
             units,
             np.where(np.isnan(known) & (lot > 0), np.maximum(held - units * unit, 0.0), 0.0),
             lot,
-            rulebook.min_trade / position.invested if position.invested else 0.0,
+            max(smallest, costs.fees.max()),  # no order is worth less than its fee
             wanted,
             wanted if marked.no_buy is None else wanted & ~marked.no_buy,
             np.ones_like(wanted) if marked.no_sell is None else ~marked.no_sell,

@@ -151,11 +151,10 @@ def _cash_warning(lots: Lots, spare: float, buffer: float) -> Iterator[str]:
         yield f"After these orders the cash is {amount(-spare)} short of cash_buffer."
         return
     stuck = lots.stale & (lots.held > 0)
-    cause = f" without {_named(lots, stuck)}, for which there is no price" if any(stuck) else ""
+    cause = " in one day under max_volume_share" * bool((lots.held > lots.capacity).any())
+    cause += f" without {_named(lots, stuck)}, for which there is no price" * bool(stuck.any())
     if (barred := ~lots.may_sell & (lots.held > 0)).any():
         cause += f" without {_named(lots, barred)}, which no_sell lists"
-    if (lots.units * lots.unit > lots.capacity).any():
-        cause += " in one day, under max_volume_share"
     yield (
         f"The redemption cannot be raised{cause}. The orders sell all that can be sold, and still "
         f"leave {amount(-spare - buffer)} to pay. Do not send them before that is settled."

@@ -1,6 +1,7 @@
 """From a day's rebalance to its orders, and the portfolio that those really lead to."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -56,6 +57,7 @@ def trading_for(rebalance: Rebalance, study: Study) -> Trading | None:
     rules = adjusted.rules_for(shown)
     if problem.position is None:  # the cap applies once something is held
         rules = rules.only(rule for rule in rules.rules if not isinstance(rule, MaxTurnover))
+    own = position.without_cash().among(shown.mask, plan.rules.costs)
 
     def whole(weights: Array, cost: float = 0.0) -> Array:
         """Cash gets no order: it is what the orders leave."""
@@ -83,15 +85,17 @@ def trading_for(rebalance: Rebalance, study: Study) -> Trading | None:
     # Where max_turnover gave way, it also gives what rounding to lots adds.
     gave_way = any(event.kind == EventKind.GAVE_WAY for event in rebalance.day.events)
     least = 2.0 if gave_way else problem.least_turnover
-    own = position.without_cash().among(shown.mask, plan.rules.costs)
     orders = make_orders(shown.narrow(target), own, rules, risks, least)
 
     weights = whole(orders.weights, orders.cost)
     scope = adjusted.covering(weights)
-    risk = adjusted.risk(weights, scope)
-    after = problem.portfolio(scope.assets.narrow(weights), risk, orders.turnover, orders.cost)
+    risk = adjusted.risk(whole(orders.weights), scope)  # before costs, as the search measures it
+    # What the orders leave unsold may lie outside the assets that the day chose from.
+    before = problem.position and position.among(scope.assets.mask, plan.rules.costs)
+    traded = replace(problem, scope=scope, position=before)
+    after = traded.portfolio(scope.assets.narrow(weights), risk, orders.turnover, orders.cost)
     after = after._replace(
-        least_turnover=orders.turnover if gave_way else after.least_turnover,
+        least_turnover=orders.turnover if gave_way else problem.least_turnover,
         held=scope.assets.narrow(position.weights),
     )
     limits = adjusted.rules_for(scope.assets).limits(after)

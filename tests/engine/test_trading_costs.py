@@ -142,3 +142,33 @@ def test_a_cut_beyond_the_volume_is_a_breach_with_its_days():
     assert result.status == "breach"
     assert f"meeting the rules takes {days} days" in " ".join(result.notes)
     assert result.orders["order_value"][0] == pytest.approx(-0.1 * USUAL[0], rel=2e-3)
+
+
+def test_given_weights_may_leave_out_what_cannot_be_sold_in_a_day():
+    result = allocate({"max_volume_share": 0.1}, weights={"SIM3": 0.5, "SIM4": 0.5})
+    sold = -result.orders.set_index("asset")["order_value"]["SIM1"]
+    assert sold == pytest.approx(0.1 * USUAL[0], rel=1e-3)
+
+
+def test_a_redemption_beyond_the_volume_is_begun_around_what_may_not_be_sold():
+    result = allocate({"max_volume_share": 0.1, "no_sell": ["SIM4"]}, flow=-4e6)
+    assert -result.orders["order_value"][:4].to_numpy() == pytest.approx(
+        [*0.1 * USUAL[:3], 0], rel=1e-3
+    )
+    assert "cannot be raised in one day" in " ".join(result.context.warnings)
+
+
+def test_no_order_is_worth_less_than_its_fee():
+    weights = dict(zip(NAMES, [0.251, 0.249, 0.3, 0.2], strict=True))
+    orders = allocate({"min_fee": 150, "lot": 0}, (2.5e4,) * 4, weights=weights).orders[:4]
+    sent = orders["order_value"].abs()
+    assert sent[sent > 0].min() >= 150 - 1e-6
+
+
+def test_orders_keep_a_binding_cap_with_cash_that_earns_and_pays_costs():
+    rules = {"cash": {}, "cost_bps": 50, "max_var": 0.005, "lot": 0}
+    result = allocate(
+        rules, objective="max-return", risk_free="10%", expected_returns=dict.fromkeys(NAMES, 0.003)
+    )
+    assert result.var == pytest.approx(0.005)
+    assert not any(limit["breached"] for limit in result.after_trading["limits"])
