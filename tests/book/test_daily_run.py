@@ -173,7 +173,8 @@ def test_a_held_day_trades_nothing(book):
     held = run(book, 401, holdings={"SIM1": 0.7, "SIM2": 0.295}, **rules)
     assert (held.status, held.turnover) == ("held", pytest.approx(0, abs=1e-12))
     assert (held.orders["trade_units"].dropna() == 0).all()
-    assert "max_weight" in held.context.warnings[-1]
+    assert "Breach of max_weight" in held.context.warnings[-2]
+    assert "max_turnover stands in the way" in held.context.warnings[-1]
 
 
 def test_a_rerun_from_other_holdings_cannot_break_the_turnover_cap(book):

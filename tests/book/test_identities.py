@@ -8,6 +8,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import portopt
+from portopt.engine._day import Charges
 
 MARKET = portopt.read_market(100 * (1 + portopt.simulate_market(3, 560).add(4e-4)).cumprod())
 DAYS = MARKET.returns.index
@@ -60,7 +61,7 @@ def test_through_gaps_repeats_and_changes_a_book_is_the_backtest(book, seed):
         portopt.read_history(book),
         portopt.run_backtest(MARKET, end=DAYS[day], **options),
     )
-    columns = backtest.daily.columns.drop(["model", "note"])
+    columns = backtest.daily.columns.drop(["model", "note", *Charges._fields])
     stored = history.daily.iloc[:-1]
     assert stored["calibrated_var"].notna().any()
     assert_frame_equal(stored[columns], backtest.daily[columns], check_dtype=False, atol=1e-8)

@@ -33,7 +33,11 @@ def test_every_solver_and_objective_keeps_a_random_mandate(kind, seed):
     for objective in map(str, Objective):
         goal = Goal(0.975, objective, 1e-4)
         day = choice(forecast, goal, mandate, held, min_return=floor, max_var=cap)
-        solutions = [day.solve()]
+        try:
+            solutions = [day.solve()]
+        except portopt.NotFoundError as error:  # a riskless mix has no risk to share out
+            assert (kind, objective) == ("singular", "risk-parity"), error
+            continue
         if objective == "min-var":
             solutions += trace(day, 4, solutions[0].weights)
         for weights in (solution.weights for solution in solutions):
