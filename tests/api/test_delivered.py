@@ -70,6 +70,13 @@ def test_each_row_is_that_strategy_backtested_alone(returns):
         assert ours == pytest.approx([*means, alone["var"].mean()], rel=1e-12)
 
 
+@pytest.mark.parametrize(("lag", "when"), [(0, "the same close"), (1, "the next close")])
+def test_the_report_says_when_orders_are_filled(returns, tmp_path, lag, when):
+    options = {"start": returns.index[-40], "rebalance": "monthly", "lag": lag, **WALK}
+    portopt.efficient_frontier(returns, delivered=True, **options).save(tmp_path)
+    assert f"filled at {when}" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
 @pytest.mark.parametrize("model", ["ewma-t", "historical"])
 @pytest.mark.parametrize("rules", [{}, {"max_assets": 2}, {"cash": {}, "max_var": 0.015}])
 def test_a_point_is_that_share_of_the_way_up(returns, model, rules):

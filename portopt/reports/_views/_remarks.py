@@ -8,6 +8,7 @@ from portopt.reports._document import Block, Prose, Section, Summary, Table
 from portopt.results._allocation import Allocation
 from portopt.results._backtest import Backtest
 from portopt.results._base import Result
+from portopt.results._frontiers import Frontiers
 from portopt.results._history import History
 from portopt.results._inspection import Inspection
 
@@ -28,7 +29,8 @@ def with_remarks(summary: Summary, result: Result) -> Summary:
 def _fills(result: Result) -> list[str]:
     """Say when orders are taken to be filled, in a result that has any."""
     trades = isinstance(result, Allocation) and (result.objective or result.orders is not None)
-    if not (trades or isinstance(result, Backtest | History)):
+    delivered = isinstance(result, Frontiers) and result.delivered is not None
+    if not (trades or delivered or isinstance(result, Backtest | History)):
         return []
     lag = result.context.settings.get("lag", 0)
     if lag is None:
