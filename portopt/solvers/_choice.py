@@ -198,6 +198,13 @@ class Choice:
         rate = self._penalty_rate
         return replace(self.limits, penalty_rate=rate) if rate else self.limits
 
+    def _limits_for(self, objective: Objective, penalised: bool = True) -> Constraints:
+        return self.penalised if penalised and objective in RISKS else self.limits
+
+    def _figure(self, weights: Array, objective: Objective, penalised: bool) -> float:
+        """Return the objective's figure, or the bare VaR where costs do not count."""
+        return self.measure(weights, objective) if penalised else self.solver.var(weights)
+
     @cached_property
     def _min_var(self) -> Solution:
         weights = self.solver.min_var(self.limits)
@@ -207,8 +214,7 @@ class Choice:
     def _free(self, objective: Objective) -> tuple[Array, bool]:
         """Return the objective's portfolio with no cap on VaR, and whether it is optimal."""
         if objective not in self._optima:
-            limits = self.penalised if objective in RISKS else self.limits
-            weights = self.solver.optimum(objective, limits)
+            weights = self.solver.optimum(objective, self._limits_for(objective))
             self._optima[objective] = weights, self.solver.is_optimal(objective, weights)
         return self._optima[objective]
 
@@ -333,10 +339,6 @@ class Choice:
         penalised: bool = True,
     ) -> Solution:
         """Give a solver's answer its status and bound, trying for a proof if one was asked for."""
-
-        def figure(weights: Array) -> float:
-            return self.measure(weights, objective) if penalised else self.solver.var(weights)
-
         if self._feels_impact(weights, penalised):
             weights, optimal = self._with_impact(weights, objective, cap, penalised)
             if not optimal:
@@ -347,11 +349,11 @@ class Choice:
                 weights, Status.BEST_FOUND, None, (note(NoteKind.OTHER_SAMPLE, source),)
             )
         if optimal:
-            return Solution(weights, Status.OPTIMAL, figure(weights) if bounded else None)
+            figure = self._figure(weights, objective, penalised) if bounded else None
+            return Solution(weights, Status.OPTIMAL, figure)
         if self.goal.exact is None or not self._proves:
             return Solution(weights, Status.BEST_FOUND, None, (_UNPROVEN,))
-        least_risk = penalised and objective in RISKS
-        limits = self.penalised if least_risk else self.limits
+        limits = self._limits_for(objective, penalised)
         proof = self.solver.prove(limits, objective, cap, weights)
         if proof is None:
             return Solution(weights, Status.BEST_FOUND, None, (_UNPROVEN, note(NoteKind.NO_PROOF)))
@@ -359,7 +361,7 @@ class Choice:
         if proof.proven:
             return Solution(proof.weights, Status.OPTIMAL, bound)
         unproven = note(NoteKind.PROOF_TIMED_OUT, self.goal.exact)
-        if bound is not None and (reached := figure(proof.weights)):
+        if bound is not None and (reached := self._figure(proof.weights, objective, penalised)):
             unproven = note(NoteKind.PROOF_GAP, self.goal.exact, abs(bound / reached - 1))
         return Solution(proof.weights, Status.BEST_FOUND, bound, (_UNPROVEN, unproven))
 
@@ -373,7 +375,7 @@ class Choice:
         self, weights: Array, objective: Objective, cap: float | None, penalised: bool
     ) -> tuple[Array, bool]:
         """Go on from an answer that leaves impact out, and say whether the new one is optimal."""
-        limits = self.penalised if penalised and objective in RISKS else self.limits
+        limits = self._limits_for(objective, penalised)
         if (found := self.solver.with_impact(limits, objective, cap, weights)) is not None:
             return found, True
         if limits.under_floor(weights):
@@ -406,7 +408,7 @@ class Choice:
             if limits.under_floor(weights) or not self._within(cap, weights):
                 return math.inf
             if objective in RISKS:
-                return self.measure(weights, objective) if penalised else self.solver.var(weights)
+                return self._figure(weights, objective, penalised)
             excess = self.earns(weights) - self.goal.risk_free
             if objective == Objective.MAX_RETURN or excess <= 0:
                 return -excess
