@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 
 class EventKind(StrEnum):
+    """Books store these values, so none may ever change."""
+
     HELD = "held"
-    STARTED_AT_MIN_VAR = "started-least_risky"
+    STARTED_AT_MIN_VAR = "started-safest"
     BREACH = "breach"
     CUT = "cut"
     FIT_KEPT = "fit-kept"

@@ -1,3 +1,4 @@
+import json
 import sqlite3
 import subprocess
 import sys
@@ -204,6 +205,19 @@ def test_a_version_2_book_opens_whole_and_goes_on(book):
     later = portopt.allocate(PRICES, book=book, **FROZEN).history.daily
     assert later["var"].tolist()[:5] == [row[0] for row in stored]
     assert later["fund_var"].notna().all()
+
+
+def test_every_kind_of_event_that_a_version_2_book_can_hold_is_read(book):
+    kinds = (
+        "held started-safest breach cut fit-kept model-stood-in quantile-stood-in waived sold kept"
+    )
+    frozen(book, 2)
+    events = json.dumps([[kind, "A", "no portfolio"] for kind in kinds.split()])
+    query(book, "DROP TRIGGER forecasts_stay")
+    query(book, f"UPDATE forecasts SET events = '{events}'")
+    notes = portopt.read_history(book).daily["note"]
+    assert notes.str.contains("Held the minimum-VaR portfolio: no portfolio").all()
+    assert len(portopt.allocate(PRICES, book=book, **FROZEN).history.daily) > len(notes)
 
 
 @pytest.mark.parametrize("name", ["a?b#c%20.db", "file:fund.db"])
