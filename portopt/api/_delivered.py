@@ -18,10 +18,10 @@ from portopt.engine._day import Day
 from portopt.engine._equal_weight import equal_weight
 from portopt.engine._plan import Plan
 from portopt.engine._walk import Tick, walk
+from portopt.position._costs import after_costs
 from portopt.results._frontiers import Frontiers
 from portopt.validation._delivery import Delivery, Walked
 from portopt.validation._investing import BENCHMARK, EQUAL_WEIGHT
-from portopt.validation._performance import after_costs
 
 POINTS = (0.0, 0.25, 0.5, 0.75, 1.0)
 #: The bootstrap needs a record of more than two of its blocks.

@@ -11,6 +11,7 @@ from portopt.api import _benchmark
 from portopt.data import major_unit
 from portopt.engine._adjusted import AdjustedForecast
 from portopt.engine._study import Study
+from portopt.mandate._groups import with_rest
 from portopt.results._allocation import Allocation
 from portopt.risk._forecast import ParametricForecast, measure
 from portopt.risk._horizon import over_horizon
@@ -76,9 +77,7 @@ def _groups(study: Study, allocation: Allocation) -> pd.DataFrame | None:
     if not (groups := study.plan.rules.groups):
         return None
     parts = np.column_stack((allocation._weights, allocation._contributions))
-    members = {group.name: group.members[study.plan.shown] for group in groups}
-    if (rest := ~np.any(list(members.values()), axis=0)).any():
-        members["(no group)"] = rest
+    members = with_rest({group.name: group.members[study.plan.shown] for group in groups})
     return pd.DataFrame(
         [parts[member].sum(axis=0) for member in members.values()],
         pd.Index(list(members), name="group"),

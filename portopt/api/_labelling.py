@@ -7,7 +7,7 @@ from portopt._events import UNSOLVED, EventKind
 from portopt._notes import Note
 from portopt._vocabulary import Origin, Status
 from portopt._wording import counted
-from portopt.api._promises import beyond_belief
+from portopt.api._promises import implausible_promise
 from portopt.engine._giving_way import obstacles
 from portopt.engine._rebalance import Rebalance
 from portopt.engine._study import Study
@@ -144,7 +144,7 @@ def alerts(study: Study, rebalance: Rebalance) -> list[str]:
     if waiting and any(limit.breached for limit in limits):
         remedy = ' With on_breach = "reduce", a VaR over its cap is cut at once.'
         found.append(f"A breach waits for the next rebalance.{'' if plan.reduces else remedy}")
-    found += beyond_belief(plan, [day])
+    found += implausible_promise(plan, [day])
     # Orders say this themselves.
     unpriced = ~plan.panel.priced[-1] & (day.weights > 0)
     if plan.position is None and study.value is None and unpriced.any():

@@ -17,7 +17,7 @@ _HIGHEST_SHARPE = 3.0
 _LEAST_EXCESS = 0.02
 
 
-def beyond_belief(plan: Plan, days: Sequence[Day]) -> list[str]:
+def implausible_promise(plan: Plan, days: Sequence[Day]) -> list[str]:
     """Return a warning if the mean forecast of ``days`` implies too high a Sharpe ratio."""
     # VaR is measured from the mean and turned into a deviation as if returns were normal.
     figures = [
@@ -30,7 +30,7 @@ def beyond_belief(plan: Plan, days: Sequence[Day]) -> list[str]:
         return []
     hurdle = "risk-free rate" if plan.relative_to is None else "benchmark"
     return [
-        f"The promise is beyond belief: {percent(round(excess * year, 3))} a year over the "
+        f"The expected return is implausible: {percent(round(excess * year, 3))} a year over the "
         f"{hurdle} at a volatility of {percent(round(max(deviation, 0.0), 3))}, a Sharpe ratio "
         f"above {_HIGHEST_SHARPE:g}. Check --risk-free, and look for hedged pairs, stale prices or "
         "too short a window."

@@ -6,7 +6,7 @@ import numpy as np
 
 from portopt._events import BY_THE_RULES, UNSOLVED
 from portopt._notes import Note, NoteKind
-from portopt.api._promises import beyond_belief
+from portopt.api._promises import implausible_promise
 from portopt.engine._calibration import TURNED_OFF, why_missing
 from portopt.engine._day import Day, columns_of
 from portopt.engine._plan import BENCHMARK_COLUMN, Plan
@@ -91,8 +91,8 @@ def _daily_notes(runs: list[tuple[Study, list[Day]]]) -> dict[str, bool]:
 
 
 def event_notes(plan: Plan, days: list[Day]) -> list[str]:
-    """Say whether the run's promises were beyond belief, and on which days it fell back."""
-    notes = [f"{plan.label}: {warning}" for warning in beyond_belief(plan, days)]
+    """Say whether the run's promises were implausible, and on which days it fell back."""
+    notes = [f"{plan.label}: {warning}" for warning in implausible_promise(plan, days)]
     if not (eventful := [at for at, day in enumerate(days) if day.events]):
         return notes
     first = plan.panel.label(plan.panel.rows - len(days) + eventful[0])

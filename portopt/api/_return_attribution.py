@@ -9,9 +9,10 @@ import pandas as pd
 from estimators._base import Array, Mask
 from portopt.engine._ledger import moves_across_gaps
 from portopt.engine._plan import Plan
+from portopt.mandate._groups import with_rest
 from portopt.validation import Record
 
-_COSTS, _NO_GROUP = "(costs)", "(no group)"
+_COSTS = "(costs)"
 _RUN, _FIGURES = ["model", "confidence"], ["mean_weight", "contribution"]
 
 Runs = Sequence[tuple[Plan, Record]]
@@ -32,9 +33,8 @@ def by_group(runs: Runs) -> pd.DataFrame:
         figures, costs = _contributions(plan, record)
         for grouping, groups in _groupings(plan):
             run = record.label, record.confidence, grouping
-            if (rest := ~np.any(list(groups.values()), axis=0)).any():
-                groups[_NO_GROUP] = rest
-            rows += [(*run, name, *figures[mask].sum(axis=0)) for name, mask in groups.items()]
+            members = with_rest(groups).items()
+            rows += [(*run, name, *figures[mask].sum(axis=0)) for name, mask in members]
             rows.append((*run, _COSTS, np.nan, costs))
     return pd.DataFrame(rows, columns=[*_RUN, "grouping", "group", *_FIGURES])
 

@@ -188,7 +188,7 @@ class Expected:
             unpaid = abs(self._gap - moved) < abs(moved) / 2
             if abs(np.log(rescaled)) > _SMALLEST_SPLIT:
                 same = x.units in (x.units_before, x.units_after) or abs(np.log(more)) < 0.05
-                if same and not x.split_booked and _is_simple(rescaled):
+                if same and not x.split_booked and _is_split_ratio(rescaled):
                     detail = (
                         f"The price of {as_of} has been rescaled, but not the units held: "
                         f"{x.Index} by {rescaled:.3g} to 1. Book the split in the holdings. "
@@ -197,7 +197,7 @@ class Expected:
                     yield Check("book splits", Outcome.BREAK, detail)
             elif abs(np.log(more)) > _SMALLEST_SPLIT and x.units != x.units_before:
                 opposite = abs(np.log(more * x.growth)) < abs(np.log(more)) / 2.5
-                if opposite and (unpaid or _is_simple(more)):
+                if opposite and (unpaid or _is_split_ratio(more)):
                     detail = (
                         f"{x.Index} has {more:.3g} times the units that the orders of {as_of} "
                         f"left, and a return of {x.growth - 1:+.1%} since, so its price is "
@@ -227,8 +227,8 @@ class Expected:
             )
         if unexplained < 0:
             detail = (
-                f"{-unexplained:,.0f} has left the fund without a flow, against {left}. Look for a "
-                "missing row, a write-off, or a redemption that was not entered."
+                f"The fund is {-unexplained:,.0f} below {left}, and no flow explains it. Look for "
+                "a missing row, a dividend that is not yet paid, or a redemption not entered."
             )
         else:
             in_cash = (self.position.cash or 0.0) - self._cash_left > unexplained / 2
@@ -240,7 +240,7 @@ class Expected:
         return Check("book value", Outcome.DOUBT, detail)
 
 
-def _is_simple(ratio: float) -> bool:
+def _is_split_ratio(ratio: float) -> bool:
     """Whether this is the ratio of a usual split, such as 3 for 2 or 1 for 10."""
     ratio = max(ratio, 1 / ratio)
     return abs(Fraction(ratio).limit_denominator(4) / ratio - 1) < 0.003

@@ -15,7 +15,8 @@ from portopt._wording import counted, listed
 from portopt.book._records import Contents, Entry
 from portopt.data import is_daily
 from portopt.engine._day import columns_of
-from portopt.orders._table import CASH
+from portopt.orders._table import CASH_ROW
+from portopt.position._costs import after_costs
 from portopt.results._base import Context, plain
 from portopt.results._history import History
 from portopt.validation import AVERAGED_DAYS, Days, cap_figures, capital_obstacle, daily_table
@@ -71,7 +72,7 @@ def _days(entries: Sequence[Entry]) -> Days:
 
 def _daily(entries: Sequence[Entry], days: Days, lookback: int, periods: int) -> pd.DataFrame:
     own = {
-        "expected_return": [x.day.risk.expected_return - x.day.daily_cost for x in entries],
+        "expected_return": [x.day.promise for x in entries],
         "revised_return": _numbers(x.revised for x in entries),
         "reconstructed": [x.reconstructed for x in entries],
         "version": [x.version for x in entries],
@@ -113,7 +114,7 @@ def _fund_columns(entries: Sequence[Entry], days: Days) -> dict[str, Any]:
         "fund_calibrated_exception": exceptions(active, calibrated),
         "drift": _numbers(map(_drift, entries)),
         "fund_cap_exceeded": exceptions(capped, days.cap),
-        "fund_net_return": returns - paid * (1 + returns),
+        "fund_net_return": after_costs(returns, paid),
         "fund_same_close_return": np.where(np.isnan(same_close + returns), returns, same_close),
         "fund_unexplained": _numbers(x.get("unexplained") for x in statements),
     }
@@ -164,7 +165,8 @@ def _holdings(entries: Sequence[Entry]) -> pd.DataFrame:
         for name, weight in entry.fund.weights.items():
             units, price = statement["units"].get(name), statement["prices"].get(name)
             rows.append((entry.as_of, name, weight, units, price))
-        rows.append((entry.as_of, CASH, 1 - sum(entry.fund.weights.values()), statement["cash"], 1))
+        cash = 1 - sum(entry.fund.weights.values())
+        rows.append((entry.as_of, CASH_ROW, cash, statement["cash"], 1))
     return pd.DataFrame(rows, columns=["as_of", "asset", "weight", "units", "price"])
 
 

@@ -12,12 +12,13 @@ from portopt._errors import InputError
 from portopt._notes import remarks
 from portopt._version import __version__
 from portopt._wording import counted
+from portopt.book import _second_run as second_run
 from portopt.book._daily_run import DailyRun, next_row, without_last_day
 from portopt.book._expected import Expected
 from portopt.book._file import BookPath
 from portopt.book._fund import as_given
 from portopt.book._open_orders import cost_paid, with_open_orders
-from portopt.book._records import Contents, Entry
+from portopt.book._records import Contents
 from portopt.book._revisions import (
     Revisions,
     fingerprints,
@@ -31,15 +32,9 @@ from portopt.engine._panel import Panel
 from portopt.engine._rebalance import Rebalance
 from portopt.engine._study import Known, Study
 from portopt.engine._walk import Tick
-from portopt.mandate._restrictions import restrictions
-from portopt.mandate._rule import Portfolio
-from portopt.mandate._rules import MaxTurnover
 from portopt.orders._rebalance import Trading, trading_for
 from portopt.position._checks import Check, Outcome, require_no_break
 from portopt.strategy._strategy import Strategy
-
-#: Holdings that differ by small change move the turnover by less than this.
-_SMALL_CHANGE = 1e-4
 
 
 class Booked(NamedTuple):
@@ -84,14 +79,14 @@ class Keeper:
         if panel.dates is None:
             raise InputError("A book records dates, and the data has none. Add a date column.")
         require_same_currencies(stored.returns, study.market)
-        if not self.flows_shown and (shown := _flows_shown(stored, study)):
+        if not self.flows_shown and (shown := second_run.flows_shown(stored, study)):
             keeper = replace(self, flows_shown=shown)
             return keeper._run(stored, keeper._study(stored, self.label, self.strategy))
         warnings = self.check(panel)
         as_of, seen = panel.label(panel.rows - 1), packed_returns(study.market)
         revised, contents = revisions(stored.returns, seen), stored
         if stored.entries and stored.entries[-1].as_of >= as_of:
-            revised = _with_corrected_rate(revised, stored.entries[-1], study)
+            revised = second_run.with_corrected_rate(revised, stored.entries[-1], study)
             reason = self._reason_to_restate(stored, study, revised)
             if reason is None and self.restate:
                 warnings.append(f"--restate has no effect: nothing behind {as_of} has changed.")
@@ -220,7 +215,7 @@ class Keeper:
         reasons = list(revised.changes)
         if changed := self._daily_run(study).changes_from(last):
             reasons.append(f"Changed: {', '.join(changed)}.")
-        if not reasons and _other_holdings(study, last):
+        if not reasons and second_run.has_other_holdings(study, last):
             reasons.append("Other holdings were given.")
         return " ".join(reasons) or None
 
@@ -259,11 +254,11 @@ class Keeper:
             )
         today, study = study, self._as_stored(contents, study) or study
         rebalance = self._daily_run(study).restored(contents)
-        if current and _other_holdings(study, entries[-1]):
-            warnings.append(_from_other_holdings(rebalance, as_of))
+        if current and second_run.has_other_holdings(study, entries[-1]):
+            warnings.append(second_run.check_other_holdings(rebalance, as_of))
         booked = self._booked(contents, study.warned(*warnings), rebalance, not current)
         if booked.trading is not None and as_of == last:
-            _refuse_restricted(booked.trading, study, today)
+            second_run.refuse_restricted(booked.trading, study, today)
         return booked if as_of == last else booked._replace(changed=False)
 
     def _booked(
@@ -294,60 +289,3 @@ class Keeper:
         return [
             x._replace(outcome=Outcome.DOUBT) if x.outcome == Outcome.BREAK else x for x in checks
         ]
-
-
-def _refuse_restricted(trading: Trading, stored: Study, today: Study) -> None:
-    """A name that is listed during the day must not be traded, though other changes can wait."""
-    if (mandate := today.plan.strategy.mandate) is None:
-        return
-    after = Portfolio(trading.weights, held=trading.position.weights)
-    for rule in restrictions(mandate.no_buy, mandate.no_sell, stored.plan.panel.assets):
-        if (limit := rule.judge(after)) is not None and limit.breached:
-            raise InputError(
-                f"No orders were made. The stored portfolio would have {limit.subject}, which "
-                f"{rule.key} now forbids. To choose it again under today's mandate, add --restate."
-            )
-
-
-def _flows_shown(stored: Contents, study: Study) -> list[float]:
-    """Return the flows of earlier runs on this day that the holdings now show."""
-    position, panel = study.plan.position, study.plan.panel
-    today = [entry for entry in stored.entries if entry.as_of == panel.label(panel.rows - 1)]
-    expected = position and Expected.after(today, position, panel)
-    return expected.flows_shown() if expected else []
-
-
-def _with_corrected_rate(revised: Revisions, last: Entry, study: Study) -> Revisions:
-    """A dated series of rates is data too, unlike a constant one, which is a setting."""
-    panel = study.plan.panel
-    same_day = last.as_of == panel.label(panel.rows - 1)
-    if same_day and np.ptp(panel.rates) and abs(panel.rates[-1] - last.risk_free) > 1e-12:
-        return replace(revised, changes=(*revised.changes, "The day's risk-free rate changed."))
-    return revised
-
-
-def _other_holdings(study: Study, entry: Entry) -> bool:
-    """Whether today's holdings are not those from which the stored portfolio was chosen."""
-    if (position := study.plan.position) is None:
-        return False
-    if entry.detail is None or entry.detail.held is None:
-        return True
-    then = entry.over(study.plan.panel.assets, entry.detail.held)
-    return bool(np.abs(position.weights - then).sum() >= 1e-9)
-
-
-def _from_other_holdings(rebalance: Rebalance, as_of: str) -> str:
-    """Return a warning, or refuse orders that would break the turnover cap."""
-    problem, plan = rebalance.problem, rebalance.adjusted.plan
-    turnover = plan.trading(plan.position, rebalance.day.weights)[0]
-    finding = (
-        f"The portfolio of {as_of} is already stored, and was chosen from other holdings. "
-        f"Reaching it from these turns over {turnover:.1%}"
-    )
-    if (cap := plan.rules.limit(MaxTurnover)) is not None:
-        cap = MaxTurnover(cap).applied(problem.least_turnover).limit
-        if turnover > cap + _SMALL_CHANGE:
-            raise InputError(
-                f"{finding}, above the cap of {cap:.1%}. To choose it from these, add --restate."
-            )
-    return f"{finding}. To choose it from these, add --restate."

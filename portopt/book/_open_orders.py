@@ -13,7 +13,6 @@ from portopt._wording import listed
 from portopt.book._records import Entry
 from portopt.engine._panel import Panel
 from portopt.engine._study import Study
-from portopt.orders._table import CASH
 from portopt.position._position import Position, drift
 
 #: Without units, a change of weight under this cannot be told from a day's drift.
@@ -48,7 +47,7 @@ def _share_filled(entry: Entry, position: Position, panel: Panel) -> pd.DataFram
         shown = (position.units - units) / np.where(ordered, trades, np.nan)
         filled = np.where(counted, shown, filled)
     table = pd.DataFrame({"size": size, "filled": np.clip(filled, 0.0, 1.0)}, panel.assets)
-    return table[ordered].drop(CASH, errors="ignore")
+    return table[ordered & ~panel.is_cash]
 
 
 def _last_run(entries: Sequence[Entry], panel: Panel) -> Entry | None:

@@ -71,7 +71,7 @@ class StrategySnapshot:
         )
 
     def lost_inputs(self, today: "StrategySnapshot") -> list[str]:
-        """Name the inputs that are not stored, and that today's snapshot no longer have."""
+        """Name the inputs that are not stored, and that today's snapshot no longer has."""
         return [
             name
             for name, mark in self.unstored.items()

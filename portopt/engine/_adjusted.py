@@ -201,6 +201,13 @@ class AdjustedForecast:
         calibrated = self._calibrated.var(volatility), self._calibrated.shortfall(volatility)
         return Risk(gain + self.offset, var, shortfall, volatility, *calibrated)
 
+    def centre(self, weights: Array, risk: Risk, scope: Scope) -> float:
+        """Return the mean of the distribution that VaR is read from."""
+        if not self.plan.goal.from_mean:
+            return risk.expected_return - self.offset
+        # Scenarios have a mean of their own, whatever is expected.
+        return float(scope.forecast.centre.dot(scope.assets.narrow(weights)))
+
     def shares(self, portfolios: Array) -> Array:
         """Return each asset's share of VaR, shortfall and the return that VaR is about.
 

@@ -21,7 +21,7 @@ _RESHUFFLE_DAYS = 5
 #: Width of the band under the cap in which no risk is added, at a cost of 5 bps, and at most.
 _BAND, _WIDEST_BAND = 0.18, 0.4
 #: The share of the fund that such a trade moves, on which impact and fees depend.
-_USUAL = 1 / 16
+_USUAL_TRADE = 1 / 16
 
 
 def level_to_keep(cap: float, now: float | None, cost: float) -> float:
@@ -60,8 +60,8 @@ class CappedChoice:
         search = CapSearch(self.choice, self.choice.max_return, self.calibrated, self._binds)
         return search.run(self.cap, self.cap, None)
 
-    def best(self, still: Array | None) -> Solution:
-        """Return the objective's choice under both caps, from the portfolio ``still`` held."""
+    def best(self, no_trade: Array | None) -> Solution:
+        """Return the objective's choice under both caps, from the ``no_trade`` portfolio."""
         if self.choice.goal.point and self.choice.goal.point < 1:
             # This cap ends the frontier, and the point lies a share of the way to that end.
             top = self.max_return().weights
@@ -72,37 +72,37 @@ class CappedChoice:
                     if self.calibrated(found.weights) <= self.cap:
                         return found
         search = CapSearch(self.choice, self.choice.under, self.calibrated, self._binds)
-        if still is None:
+        if no_trade is None:
             return search.run(self.cap, self.cap, None)
-        now, position = self.calibrated(still), self.choice.position
+        now, position = self.calibrated(no_trade), self.choice.position
         costs = self.choice.rulebook.costs.given(position and position.liquidity)
-        level = level_to_keep(self.cap, now, costs.between(0 * still, _USUAL * still) / _USUAL)
-        level = level if self.is_calibrated else self.cap
-        found = search.run(self.cap, level, still)
+        rate = costs.between(0 * no_trade, _USUAL_TRADE * no_trade) / _USUAL_TRADE
+        level = level_to_keep(self.cap, now, rate) if self.is_calibrated else self.cap
+        found = search.run(self.cap, level, no_trade)
         if self.calibrated(found.weights) > self.cap and self.choice.solver.convex_set:
-            return replace(found, weights=self._least_on_the_way(still, found.weights))
+            return replace(found, weights=self._least_on_the_way(no_trade, found.weights))
         binds = any(note.kind == self._binds for note in found.notes)
         # Risk parity weighs its costs already, and has no view on what a trade would earn.
         by_return = self.choice.goal.objective != Objective.RISK_PARITY
         if binds and by_return and not costs.free and now >= level:
-            least = self._least_trade(search, still)
+            least = self._least_trade(search, no_trade)
             if least is not None and self._worth(least) >= self._worth(found.weights):
                 return replace(found, weights=least)
         return found
 
-    def _least_trade(self, search: CapSearch, still: Array) -> Array | None:
+    def _least_trade(self, search: CapSearch, no_trade: Array) -> Array | None:
         """Return what is held or, if that is over the cap, a cut towards the minimum-VaR portfolio.
 
         That is None if it breaks a rule.
         """
-        weights = still
-        if self.calibrated(still) > self.cap:
+        weights = no_trade
+        if self.calibrated(no_trade) > self.cap:
             if not self.choice.solver.convex_set:
                 return None
-            least_risky = self.choice.min_var().weights
-            if self.calibrated(least_risky) > self.cap:
+            min_var = self.choice.min_var().weights
+            if self.calibrated(min_var) > self.cap:
                 return None
-            weights = search.blend(least_risky, still, self.cap)
+            weights = search.blend(min_var, no_trade, self.cap)
         breached = self.choice.rulebook.enforced.breached(Portfolio(weights))
         return weights if self._keeps_rules(weights) and not breached else None
 
@@ -112,10 +112,10 @@ class CappedChoice:
         spread = max(self.choice.rulebook.costs.holding_days / _RESHUFFLE_DAYS, 1.0)
         return gross - spread * (gross - self.choice.earns(weights))
 
-    def _least_on_the_way(self, start: Array, least_risky: Array) -> Array:
+    def _least_on_the_way(self, start: Array, min_var: Array) -> Array:
         """The model's least VaR can come with more calibrated VaR than a part of the way there."""
-        way = [start + share * (least_risky - start) for share in np.linspace(0, 1, 9)[:-1]]
-        return min([least_risky, *filter(self._keeps_rules, way)], key=self.calibrated)
+        way = [start + share * (min_var - start) for share in np.linspace(0, 1, 9)[:-1]]
+        return min([min_var, *filter(self._keeps_rules, way)], key=self.calibrated)
 
     def _keeps_rules(self, weights: Array) -> bool:
         """Check the constraints and the model's own cap."""

@@ -8,6 +8,7 @@ from portopt.engine._fills import OpenOrder
 from portopt.engine._ledger import Ledger, within_band
 from portopt.engine._plan import Plan
 from portopt.mandate._volume import MaxVolumeShare
+from portopt.position._costs import after_costs
 
 
 def equal_weight(plan: Plan, rows: range) -> pd.DataFrame:
@@ -39,7 +40,7 @@ def equal_weight(plan: Plan, rows: range) -> pd.DataFrame:
             "return": earned,
             "turnover": turnover,
             "cost": cost,
-            "net_return": earned - cost * (1 + earned),
+            "net_return": after_costs(earned, cost),
             **dict(zip(Charges._fields, np.array(charges).T, strict=True)),
         }
     )

@@ -23,22 +23,22 @@ _UNSOLVED = InfeasibleError, NotFoundError, NumericalError, FitError
 
 def with_turnover_for_caps(problem: Problem) -> Problem:
     """Loosen ``max_turnover`` just enough to meet the caps on VaR, or to come nearest to them."""
-    rule, position, still = problem.rules.rule(MaxTurnover), problem.position, problem.no_trade
-    if rule is None or position is None or still is None or not problem.is_over_a_cap(still):
+    rule, position, no_trade = problem.rules.rule(MaxTurnover), problem.position, problem.no_trade
+    if rule is None or position is None or no_trade is None or not problem.is_over_a_cap(no_trade):
         return problem
 
     def within(limit: float) -> Problem:
         return replace(problem, rules=problem.rules.with_rule(replace(rule, limit=limit)))
 
     def enough(limit: float) -> bool:
-        return not problem.is_over_a_cap(_least_risky(within(limit)))
+        return not problem.is_over_a_cap(_min_var(within(limit)))
 
     with suppress(*_UNSOLVED):  # the day's own solve then says what is wrong
         if enough(rule.limit):
             return problem
-        least_risky = _least_risky(within(2.0))
-        if (most := position.turnover(least_risky)) > rule.limit:
-            reachable = not problem.is_over_a_cap(least_risky)
+        min_var = _min_var(within(2.0))
+        if (most := position.turnover(min_var)) > rule.limit:
+            reachable = not problem.is_over_a_cap(min_var)
             return within(_bisect(enough, rule.limit, most) if reachable else most)
     return problem
 
@@ -56,7 +56,7 @@ def _suspects(problem: Problem) -> Iterator[Rule]:
     rules = problem.rules.enforced.rules
     yield from (rule for rule in rules if isinstance(rule, MaxTurnover | Restriction))
     with suppress(*_UNSOLVED):
-        portfolio = Portfolio(_least_risky(problem))
+        portfolio = Portfolio(_min_var(problem))
         judged = ((x, x.judge(portfolio)) for x in rules if x.static and isinstance(x, LinearRule))
         yield from islice((rule for rule, limit in judged if limit and limit.binding), _TRIED)
 
@@ -81,7 +81,7 @@ def _obstacle(problem: Problem, rule: Rule) -> str:
     )
 
 
-def _least_risky(problem: Problem) -> Array:
+def _min_var(problem: Problem) -> Array:
     return relaxed(problem.solver, problem.rules, problem.position).min_var().weights
 
 

@@ -97,14 +97,12 @@ class Problem:
     def portfolio(self, weights: Array, risk: Risk, turnover: float, cost: float) -> Portfolio:
         """Return what the rules measure of ``weights``, reached with that turnover and cost."""
         position, participation = self.position, None
-        if position is not None and position.liquidity is not None:
-            trades = weights - position.weights if turnover or position.flowing else 0 * weights
-            participation = position.liquidity.participation(trades)
-        held = None if position is None else position.weights
-        if held is None and self.adjusted.plan.given is None:
-            held = np.zeros(len(weights))
-        elif not (turnover or position is None or position.flowing):  # nothing is traded
-            held = weights
+        if position is None:  # a first portfolio is bought, unless it is only measured
+            held = np.zeros(len(weights)) if self.adjusted.plan.given is None else None
+        else:
+            held = position.weights if turnover or position.flowing else weights
+            if position.liquidity is not None:
+                participation = position.liquidity.participation(weights - held)
         gain, days = risk.expected_return - self.adjusted.offset, self.adjusted.plan.cap_days
         return Portfolio(
             weights,
@@ -194,10 +192,10 @@ class Problem:
         found = nearest(self.solver, self.rules, self.position)
         if not self._over(found.weights):
             return Answer(self, found)
-        choice, still = relaxed(self.solver, self.rules, self.position), self.no_trade
-        weights = self.capped(choice).best(still).weights
+        choice, no_trade = relaxed(self.solver, self.rules, self.position), self.no_trade
+        weights = self.capped(choice).best(no_trade).weights
         notes: list[Note] = []
-        compared = [] if still is None else [still, weights]
+        compared = [] if no_trade is None else [no_trade, weights]
         for cap in self.rules.searched_caps if compared else ():
             figures = ((x, self._capped_var(cap, x)) for x in compared)
             both = (Portfolio(x, var=var, calibrated_var=var) for x, var in figures)

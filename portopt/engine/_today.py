@@ -9,6 +9,7 @@ from portopt.engine._calibration import MEMORY, TURNED_OFF, days_needed, why_mis
 from portopt.engine._day import Day, outcomes_of
 from portopt.engine._plan import Plan
 from portopt.engine._walk import Outcomes, Past, Run, Tick, walk
+from portopt.position._costs import after_costs
 from portopt.risk._parametric import ParametricModel
 from portopt.risk._surrogate import surrogate
 
@@ -19,12 +20,12 @@ def warm_up(plan: Plan, tick: Tick | None) -> tuple[Outcomes, tuple[Note, ...]]:
     if not plan.strategy.calibrate:
         return (), remarks(TURNED_OFF)
     brief = replace(plan, strategy=replace(plan.strategy, exact=None), reference=None)
-    # What given weights earn does not depend on the model, so the quickest will do.
     model, notes = surrogate(plan.model, level, len(plan.panel.assets))
+    # What given weights earn depends on neither the model nor the fund's size.
     if plan.given is not None and not plan.rules.needs_betas:
         model, notes = ParametricModel(), ()
     brief = replace(brief, model=model)
-    if plan.given is not None:  # nor on the fund's size
+    if plan.given is not None:
         brief = replace(brief, size=1.0, volumes=None)
     rows = range(max(brief.first_row(), end - MEMORY), end)
     if len(rows) < days_needed(level):
@@ -42,7 +43,7 @@ def warm_up(plan: Plan, tick: Tick | None) -> tuple[Outcomes, tuple[Note, ...]]:
 
 def _promise(plan: Plan, days: list[Day]) -> Note:
     year = plan.panel.periods_per_year / len(days)
-    delivered = sum(day.earned - day.cost * (1 + day.earned) for day in days)
+    delivered = sum(after_costs(day.earned, day.cost) for day in days)
     return note(NoteKind.PROMISE, len(days), year * sum(x.promise for x in days), year * delivered)
 
 

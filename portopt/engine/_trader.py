@@ -99,9 +99,6 @@ class Trader:
             notes += remarks(*texts)
         if plan.calibrated_cap is not None and not adjusted.is_calibrated:
             notes += (note(NoteKind.CAUTIOUS_CAP, adjusted.multiple),)
-        centre = risk.expected_return - adjusted.offset
-        if self._goal.from_mean:  # scenarios have a mean of their own, whatever is expected
-            centre = float(forecast.centre.dot(solution.weights))
         unsolved = bool(happened) and happened[0].kind in UNSOLVED
         settled = not unsolved and solution.status != Status.BREACH
         rules, figures = problem.rules, (solution.weights, risk, turnover, cost)
@@ -114,37 +111,38 @@ class Trader:
             solution.status,
             solution.bound,
             adjusted.hurdle,
-            centre,
+            adjusted.centre(weights, risk, problem.scope),
             plan.strategy.var_from,
             notes + forecaster.notes + adjusted.universe.notes(row),
-            happened + self._kept(problem) + forecaster.events + events,
+            happened + self._unmodelled(problem) + forecaster.events + events,
             rules.breached(problem.portfolio(*figures)) if rules.rules else (),
             adjusted.universe.unpriced(row),
             None,
             np.nan if self._of_held else self.ledger.enter(row, weights, settled=settled),
             plan.benchmark_return(row),
         )
-        if not (self._of_held or plan.charges):
-            return Rebalance(problem, day, choice)
-        order = OpenOrder(adjusted.position if trades else None, weights, risk.volatility)
+        if self._of_held or plan.charges:
+            order = OpenOrder(adjusted.position if trades else None, weights, risk.volatility)
+            day = self._filled(day, order, adjusted, settled)
+        return Rebalance(problem, day, choice)
+
+    def _filled(self, day: Day, order: OpenOrder, adjusted: AdjustedForecast, settled: bool) -> Day:
+        """Fill the orders that are due, which without a lag is the day's own, and pay for them."""
         filled: tuple[OpenOrder, ...] = (order,)
         if self._of_held:
-            fills = self.ledger.fills(row, adjusted.position, order)
+            fills = self.ledger.fills(adjusted.row, adjusted.position, order)
             day = self._as_held(day, fills, adjusted.calibrated_by(self._of_held))
-            day = day._replace(earned=self.ledger.enter(row, weights, fills, settled=settled))
-            filled = fills.filled
-        if plan.charges:
+            earned = self.ledger.enter(adjusted.row, order.after, fills, settled=settled)
+            day, filled = day._replace(earned=earned), fills.filled
+        if self.plan.charges:
             day = day._replace(charges=self.ledger.charge(filled, day.earned))
-        return Rebalance(problem, day, choice)
+        return day
 
     def _as_held(self, chosen: Day, fills: Fills, adjusted: AdjustedForecast) -> Day:
         """Return the day of the portfolio that is held while the ``chosen`` one is on order."""
         scope = adjusted.covering(fills.held)
         risk = adjusted.risk(fills.held, scope)
         turnover, cost = fills.trading(self.plan)
-        centre = risk.expected_return - adjusted.offset
-        if self._goal.from_mean:
-            centre = float(scope.forecast.centre.dot(scope.assets.narrow(fills.held)))
         notes = chosen.notes
         if adjusted.row == self.plan.panel.rows and abs(risk.var - chosen.risk.var) > TOLERANCE:
             notes += (note(NoteKind.UNTIL_FILLED, percent(risk.var)),)
@@ -155,7 +153,7 @@ class Trader:
             turnover=turnover,
             cost=cost,
             daily_cost=self.plan.rules.costs.daily(cost),
-            centre=centre,
+            centre=adjusted.centre(fills.held, risk, scope),
             target=Target._make(getattr(chosen, name) for name in Target._fields),
             ordered_volatility=(fills.filled[-1] if fills.filled else risk).volatility,
         )
@@ -210,7 +208,8 @@ class Trader:
         kept = held / max(held.sum(), 1.0)  # a young holding pays its share of a redemption
         return np.where(stale, held, np.where(young, kept, np.nan))
 
-    def _kept(self, problem: Problem) -> Events:
+    def _unmodelled(self, problem: Problem) -> Events:
+        """Name the holdings that are kept although the model does not cover them."""
         assets, universe = problem.scope.assets, problem.adjusted.universe
         same = assets.key == universe.key
         names = "" if same else self.plan.panel.named(problem.adjusted.proxied(assets.mask))
@@ -219,40 +218,40 @@ class Trader:
     def _answer(self, problem: Problem) -> tuple[Answer, Events]:
         plan, row, position = self.plan, problem.adjusted.row, problem.position
         due = self.ledger.is_due(row) or position is None or position.must_sell
-        still = None if due else problem.no_trade
+        no_trade = None if due else problem.no_trade
         if (given := plan.given) is not None:
-            if still is None or not np.array_equal(given[row], given[row - 1]):
+            if no_trade is None or not np.array_equal(given[row], given[row - 1]):
                 weights = problem.scope.assets.narrow(given[row])
-                if not self._stays(problem, weights):
-                    return Answer(problem, Solution(weights, Status.HELD)), self._left(problem)
-        elif still is None:
+                if not self._within_band(problem, weights):
+                    return Answer(problem, Solution(weights, Status.HELD)), self._delisted(problem)
+        elif no_trade is None:
             answer, events = self._rebalance(problem, ())
-            if answer.choice is None or not self._stays(problem, answer.solution.weights):
+            if answer.choice is None or not self._within_band(problem, answer.solution.weights):
                 return answer, events
-        elif plan.reduces and problem.is_over_a_cap(still):
+        elif plan.reduces and problem.is_over_a_cap(no_trade):
             return self._rebalance(problem, (Event(EventKind.CUT),))
         return problem.hold(), ()
 
-    def _stays(self, problem: Problem, target: Array) -> bool:
+    def _within_band(self, problem: Problem, target: Array) -> bool:
         """Whether the drift band spares a rebalance to ``target``, as it never does a breach."""
         plan, band, position = self.plan, self.plan.strategy.drift_band, problem.position
         if band is None or position is None or position.must_sell:
             return False
-        if (still := problem.no_trade) is None or not within_band(still, target, band):
+        if (no_trade := problem.no_trade) is None or not within_band(no_trade, target, band):
             return False
         if plan.given is not None:
             return True
-        risk = problem.adjusted.risk(problem.scope.assets.widen(still), problem.scope)
-        if problem.rules.breached(problem.portfolio(still, risk, 0.0, 0.0)):
+        risk = problem.adjusted.risk(problem.scope.assets.widen(no_trade), problem.scope)
+        if problem.rules.breached(problem.portfolio(no_trade, risk, 0.0, 0.0)):
             return False
         if problem.rules.limit(MaxTurnover) is not None:
             # The cap keeps each step short, however far the target is.
-            rules = problem.rules.only(x for x in problem.rules.rules if x.key != MaxTurnover.key)
+            rules = problem.rules.without(MaxTurnover)
             with suppress(InfeasibleError, NotFoundError, NumericalError):
                 target = replace(problem, rules=rules).best().solution.weights
-        return within_band(still, target, band)
+        return within_band(no_trade, target, band)
 
-    def _left(self, problem: Problem) -> Events:
+    def _delisted(self, problem: Problem) -> Events:
         """Name the given weights that are sold because they have no price any more."""
         panel, position = self.plan.panel, problem.adjusted.position
         if panel.complete or position is None:

@@ -95,7 +95,8 @@ class LargeIssuers(Rule):
     def around(self, target: Array) -> Iterator[Rule]:
         """Yield bounds and weighted sums that keep the rule, with ``target``'s large issuers."""
         large = self._concentration.nearest(target)
-        yield from _caps(self.key, self.issuers, ~large, LARGE, self.assets)
+        for cap in _caps(self.key, self.issuers, ~large, LARGE, self.assets):
+            yield replace(cap, limit_name="the large-issuer threshold")
         yield WeightedSum(self.limit, self.key, self.name, row=self.issuers.by_asset(large))
 
 

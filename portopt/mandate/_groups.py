@@ -35,6 +35,12 @@ def groups_of(
     return tuple(groups)
 
 
+def with_rest(members: dict[str, Mask]) -> dict[str, Mask]:
+    """Add a group of the assets that are in no other, if there are any."""
+    rest = ~np.any(list(members.values()), axis=0)
+    return members | {"(no group)": rest} if rest.any() else members
+
+
 def _groups(
     mandate: "Mandate", assets: Sequence[str], securities: "Securities | None"
 ) -> Iterator[Group]:

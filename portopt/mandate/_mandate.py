@@ -148,7 +148,7 @@ class Mandate(_Section):
         on the calibrated one, as fractions.
     on_breach : {"hold", "reduce"}, optional
         On a day when no portfolio meets every rule, keep the holdings or trade towards the rules.
-        The default is to hold, but to reduce under ``max_calibrated_var``.
+        The default is to hold, but to reduce under ``max_calibrated_var`` or ``max_volume_share``.
     max_assets : int, optional
         Cap on the number of assets held.
     min_position : float, optional

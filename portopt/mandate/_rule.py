@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import IntEnum, auto
 from typing import ClassVar, NamedTuple, Self
 
@@ -94,6 +94,8 @@ class Rule(ABC):
     key: str
     name: str
     at_least: bool = False
+    #: What messages call the limit.
+    limit_name: str = field(default="its limit", kw_only=True)
 
     kind: ClassVar[Kind]
     unit: ClassVar[str] = "fraction"
@@ -130,7 +132,7 @@ class Rule(ABC):
 
     @property
     def step(self) -> float:
-        """A hair, in the rule's own units."""
+        """By how much the rule is loosened to find its shadow price."""
         return 1e-6
 
     def loosened(self) -> Self:

@@ -63,7 +63,7 @@ class Rulebook:
         names, stated = tuple(assets), stated or {}
         limits = ((x, stated.get(x.key, getattr(mandate, x.key, None))) for x in _OF_THE_FORECAST)
         days = 1 if mandate is None else mandate.cap_days
-        of_forecast = tuple(_over(days, kind(x)) for kind, x in limits if x is not None)
+        of_forecast = tuple(_over_days(days, kind(x)) for kind, x in limits if x is not None)
         if mandate is None and securities is None:
             return cls(names, of_forecast, CostModel(np.zeros(len(names))), np.ones(len(names)))
         if mandate is None:
@@ -202,7 +202,7 @@ class Rulebook:
     def breached(self, portfolio: Portfolio) -> tuple[str, ...]:
         """Return the keys of those `limits` that are breached."""
         # One product with the constraints clears hundreds of rules on most days.
-        scale, others = self._screen
+        scale, others = self._shortcut
         cleared = self.static.violation(portfolio.weights) * scale <= TOLERANCE
         judged = (rule.judge(portfolio) for rule in (others if cleared else self.rules))
         return tuple(limit.rule for limit in judged if limit is not None and limit.breached)
@@ -212,14 +212,14 @@ class Rulebook:
         return [x for x in self.rules if not (x.static or isinstance(x, Restriction))]
 
     @cached_property
-    def _screen(self) -> tuple[float, list[Rule]]:
+    def _shortcut(self) -> tuple[float, list[Rule]]:
         """The most by which a row was scaled down, and the rules that `static` leaves out."""
         scales = (rule.scale for rule in self.rules if isinstance(rule, rules.WeightedSum))
         others = [rule for rule in self.rules if not (rule.static and rule.kind == Kind.LINEAR)]
         return max([1.0, *scales]), others
 
 
-def _over(days: int, rule: Rule) -> Rule:
+def _over_days(days: int, rule: Rule) -> Rule:
     """Return a cap on VaR as one over ``days``, and any other rule as it is."""
     if days == 1 or not isinstance(rule, rules.MaxVar):
         return rule

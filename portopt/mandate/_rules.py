@@ -12,8 +12,10 @@ from portopt.mandate._constraints import Constraints
 from portopt.mandate._rule import TOLERANCE, Kind, LinearRule, Portfolio, Rule
 from portopt.position._position import Position
 
-#: A hair of a daily return or VaR.
+#: The `Rule.step` of a daily return or VaR.
 _DAILY_STEP = 1e-8
+#: A turnover this small is an error of floating point.
+_NOISE = 1e-14
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -109,7 +111,7 @@ class MaxTurnover(LinearRule):
         return portfolio.turnover
 
     def applied(self, least_turnover: float) -> Self:
-        return replace(self, limit=least_turnover) if least_turnover > self.limit else self
+        return replace(self, limit=least_turnover) if least_turnover > self.limit + _NOISE else self
 
     def constrain(self, limits: Constraints, position: Position | None, _: object) -> Constraints:
         if position is None:

@@ -56,7 +56,7 @@ def trading_for(rebalance: Rebalance, study: Study) -> Trading | None:
     shown = Subset(plan.panel, (np.array(plan.panel.assets) != BENCHMARK_COLUMN) & ~is_cash)
     rules = adjusted.rules_for(shown)
     if problem.position is None:  # the cap applies once something is held
-        rules = rules.only(rule for rule in rules.rules if not isinstance(rule, MaxTurnover))
+        rules = rules.without(MaxTurnover)
     own = position.without_cash().among(shown.mask, plan.rules.costs)
 
     def whole(weights: Array, cost: float = 0.0) -> Array:
@@ -81,7 +81,7 @@ def trading_for(rebalance: Rebalance, study: Study) -> Trading | None:
         ),
         MaxCalibratedVar.key: measure(adjusted.capped_var, adjusted.capped_var_slopes),
     }
-    target = position.weights if _stands(rebalance, position) else rebalance.day.weights
+    target = position.weights if _is_no_trade(rebalance, position) else rebalance.day.weights
     # Where max_turnover gave way, it also gives what rounding to lots adds.
     gave_way = any(event.kind == EventKind.GAVE_WAY for event in rebalance.day.events)
     least = 2.0 if gave_way else problem.least_turnover
@@ -106,7 +106,7 @@ def trading_for(rebalance: Rebalance, study: Study) -> Trading | None:
     return Trading(position, orders, weights, risk, limits, checks)
 
 
-def _stands(rebalance: Rebalance, position: Position) -> bool:
+def _is_no_trade(rebalance: Rebalance, position: Position) -> bool:
     """Whether the day's portfolio is what is held, so that spare cash too stays as it is."""
     problem = rebalance.problem
     if rebalance.day.status != Status.HELD or problem.position is None or problem.no_trade is None:

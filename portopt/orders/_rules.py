@@ -41,9 +41,9 @@ class Miss:
         side = "below" if self.rule.at_least else "above"
         value, limit = self.rule.show(self.value), self.rule.show(self.rule.limit)
         if value == limit:
-            return f"{self.subject} is just {side} its limit of {limit}"
+            return f"{self.subject} is just {side} {self.rule.limit_name} of {limit}"
         further = " and further out than at the target" if self.inherited else ""
-        return f"{self.subject} is {value}, {side} its limit of {limit}{further}"
+        return f"{self.subject} is {value}, {side} {self.rule.limit_name} of {limit}{further}"
 
 
 @dataclass(frozen=True, eq=False)

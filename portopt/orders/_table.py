@@ -6,7 +6,7 @@ import pandas as pd
 from estimators._base import Array
 from portopt.orders._lots import Effect, Lots
 
-CASH = "(cash)"
+CASH_ROW = "(cash)"
 
 
 def order_table(lots: Lots, target: Array, trades: Array, cash_left: float | None) -> pd.DataFrame:
@@ -35,7 +35,7 @@ def order_table(lots: Lots, target: Array, trades: Array, cash_left: float | Non
 
     return pd.DataFrame(
         {
-            "asset": [*lots.assets, CASH],
+            "asset": [*lots.assets, CASH_ROW],
             "price": with_cash(position.prices),
             **before_and_after(
                 "weight", with_cash(lots.held, idle), with_cash(target, round(1 - target.sum(), 8))

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from portopt.position._liquidity import Liquidity
 PRICE_OF_RISK = 0.05
 #: A trade this small is a solver's rounding, and no order.
 _ROUNDING = 1e-8
+_Figures = TypeVar("_Figures", float, Array)
 
 
 class Costs(NamedTuple):
@@ -126,3 +127,8 @@ class CostModel:
 
 
 NO_COSTS = Costs()
+
+
+def after_costs(returns: _Figures, costs: _Figures) -> _Figures:
+    """Return the net returns. Costs are paid first, and so miss the period's move."""
+    return returns - costs * (1.0 + returns)

@@ -76,9 +76,8 @@ class Converter:
         # Rates that begin late still serve the last day.
         for start in (0, len(days) - 1) if base else ():
             try:
-                rates[start:] = self.market.fx.history(possible_codes(mark)[0], own, days[start:])[
-                    0
-                ]
+                history, _ = self.market.fx.history(possible_codes(mark)[0], own, days[start:])
+                rates[start:] = history
                 break
             except CurrencyError:
                 continue

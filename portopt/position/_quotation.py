@@ -19,7 +19,7 @@ from portopt.data import (
     possible_codes,
 )
 from portopt.position._statement import (
-    HUNDRED,
+    LOG_100,
     ROUNDING,
     adds_up,
     dating,
@@ -60,7 +60,7 @@ def quotations_in(holdings: Holdings, market: MarketData) -> list[Quoted]:
             np.log(np.array(list(map(x, rows))) / prices.to_numpy())
             for x in (per_unit, stated_price)
         )
-        gaps = nearest(values, quotes, values + HUNDRED, quotes + HUNDRED, quotes - HUNDRED)
+        gaps = nearest(values, quotes, values + LOG_100, quotes + LOG_100, quotes - LOG_100)
         found = dating(gaps, prices, market, statement.date)
         of_value, of_price = values[found.day], quotes[found.day]
         slack = np.minimum(found.doubt, _FIXING) if found.pinned else found.doubt
@@ -73,7 +73,9 @@ def _quoted(row: Row, of_value: float, of_price: float, slack: float, summed: bo
     own = row.price_currency or row.currency
     major, size = major_unit(own or "")
     differ = abs(of_value - of_price) > ROUNDING
-    if abs(of_value) <= slack and not (differ and abs(of_price) < abs(of_value)):
+    value_fits = abs(of_value) <= slack and not (differ and abs(of_price) < abs(of_value))
+    if value_fits:
+        # The data is then in the currency of the values, which may not be the row's.
         if row.value_currency or differ or (summed and row.rate in (None, 1)):
             return Quoted(row, row.value_currency)
         if size != 1 and np.isnan(of_price):
@@ -82,12 +84,13 @@ def _quoted(row: Row, of_value: float, of_price: float, slack: float, summed: bo
                 f"price, so both may be in {major}. Give its currency in the data with "
                 "--securities."
             )
-    elif size != 1:
-        return Quoted(row, major if abs(of_price - HUNDRED) <= slack else own)
-    elif (abs(of_value - of_price + HUNDRED) <= 1e-3 and abs(of_price) <= 1) or abs(
-        (of_price if np.isnan(of_value) else of_value) + HUNDRED
-    ) <= slack:
-        return Quoted(row, own or row.value_currency, True)
+        return Quoted(row, own)
+    if size != 1:  # the row is in pence, and the data may be in pounds
+        return Quoted(row, major if abs(of_price - LOG_100) <= slack else own)
+    of_own_price = abs(of_value - of_price + LOG_100) <= 1e-3 and abs(of_price) <= 1
+    of_the_data = abs((of_price if np.isnan(of_value) else of_value) + LOG_100) <= slack
+    if of_own_price or of_the_data:  # a unit is worth a hundredth of that price
+        return Quoted(row, own or row.value_currency, hundredths=True)
     return Quoted(row, own)
 
 

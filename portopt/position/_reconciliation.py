@@ -1,6 +1,7 @@
-"""Compares a statement with the market data, and with itself."""
+"""Compares a statement with the market data."""
 
 from collections.abc import Iterator, Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -8,12 +9,12 @@ import pandas as pd
 
 from estimators._base import Array, Mask
 from portopt._wording import counted, listed
-from portopt.data import PriceKind, Row, RowKind, Statement
+from portopt.data import PriceKind, Row
 from portopt.position._checks import Check, Outcome
 from portopt.position._money import Converter
 from portopt.position._statement import (
-    HUNDRED,
     LARGEST_MOVE,
+    LOG_100,
     ROUNDING,
     Dating,
     dating,
@@ -30,8 +31,6 @@ _REMEDY = (
     "series, give the traded closes."
 )
 _SPLITS = np.array([2.0, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50])
-#: A stated weight that is this far from the holding's is doubtful.
-_WEIGHT_DOUBT = 0.02
 
 
 class Pricing(NamedTuple):
@@ -63,71 +62,93 @@ def against_market(money: Converter, unit_values: pd.DataFrame | None, stale: Ma
     index, adjusted = kinds == PriceKind.INDEX, kinds == PriceKind.ADJUSTED
     found = dating(np.where(index, np.nan, nearest(of_value, of_price)), prices, market, date)
     gaps = np.where(np.isnan(of_value), of_price, of_value)
-    last = len(prices) - 1
-    if date is not None and isinstance(prices.index, pd.DatetimeIndex):
-        stated_day = max(int(prices.index.searchsorted(date, side="right")) - 1, 0)
-    else:
-        stated_day = found.day if found.pinned else last
+    own, current = _on_stated_day(gaps, prices.index, found, date)
     # Since an earlier statement a dividend may have gone, and the last adjusted price is the close.
-    own = gaps[stated_day]
-    current = stated_day == last and (date is None or date <= prices.index[-1])
     rescales = index | (adjusted & current & (own > 0) & (own < LARGEST_MOVE))
     rescales &= np.isfinite(own) & (np.abs(own) > 1e-4)
     gap = np.where(rescales, own, gaps[found.day])
     # A price may be of the day before or after, where markets close at different times.
     near = nearest(*gaps[max(found.day - 1, 0) : found.day + 2])
     near = np.where(np.abs(near) <= 2 * ROUNDING, near, gap) if found.pinned else near
-    sizes = np.where(rescales, 0.0, np.abs(near))
-    broken = sizes > _limits(sizes, np.isnan(of_value[-1]), found)
-    # A value that is off by just a split's ratio is the worth of the new units.
-    misses = np.abs(np.abs(gap)[:, None] - np.log(_SPLITS))
-    split = (
-        broken
-        & ~stale
-        & np.isfinite(of_value[-1])
-        & (misses.min(axis=1) < (0.002 if found.pinned else 0.02))
-    )
-    splits = np.where(split, _SPLITS[misses.argmin(axis=1)] ** np.sign(gap), 1.0)
-    doubtful, broken = (sizes > found.doubt) & ~broken, broken & ~split
+    sizes = np.where(rescales, np.nan, np.abs(near))
+    off = sizes > _limits(np.where(rescales, 0.0, sizes), np.isnan(of_value[-1]), found)
+    splits = np.where(off & ~stale & np.isfinite(of_value[-1]), _split_ratios(gap, found), 1.0)
+    pricing = Pricing(np.exp(gap), rescales, off & (splits == 1), splits, [])
+
     day = prices.index[found.day]
     when = f"{day:%Y-%m-%d}" if isinstance(day, pd.Timestamp) else f"row {day}"
-    checks = [
+    checks = _breaks(rows, pricing, stale, when)
+    if not (checks or found.pinned or rescales.any()):
+        checks = _common_factor(gaps[-25:], money)
+    checks = checks or _doubts(rows, pricing, (sizes > found.doubt) & ~off, when)
+    checks = [*checks, *_splits(rows, splits)] or _agreement(sizes[np.isfinite(sizes)], when)
+    if rescales.any():
+        names = listed(compress((row.name for row in rows), rescales))
+        detail = f"The data has no close for {names}, so the holdings' own prices are used."
+        far = (rescales & adjusted & (gap > found.limit)).any()
+        checks.append(Check("prices", Outcome.DOUBT if far else Outcome.AGREES, detail))
+    return pricing._replace(checks=checks)
+
+
+def _on_stated_day(
+    gaps: Array, days: pd.Index, found: Dating, date: pd.Timestamp | None
+) -> tuple[Array, bool]:
+    """Return the gaps of the day that the statement is of, and whether that is the last."""
+    last = len(days) - 1
+    if date is not None and isinstance(days, pd.DatetimeIndex):
+        day = max(int(days.searchsorted(date, side="right")) - 1, 0)
+    else:
+        day = found.day if found.pinned else last
+    return gaps[day], day == last and (date is None or date <= days[-1])
+
+
+def _split_ratios(gap: Array, found: Dating) -> Array:
+    """Return 1, or the usual split by which a value is off. It is then that of the new units."""
+    misses = np.abs(np.abs(gap)[:, None] - np.log(_SPLITS))
+    exact = misses.min(axis=1) < (0.002 if found.pinned else 0.02)
+    return np.where(exact, _SPLITS[misses.argmin(axis=1)] ** np.sign(gap), 1.0)
+
+
+def _breaks(rows: Sequence[Row], pricing: Pricing, stale: Mask, when: str) -> list[Check]:
+    return [
         Check(
             "prices",
             Outcome.DOUBT if stale[at] else Outcome.BREAK,
-            f"{rows[at].place}: a unit of {rows[at].name} is worth {np.exp(gap[at]):.3g} times "
+            f"{rows[at].place}: a unit of {rows[at].name} is worth {pricing.ratios[at]:.3g} times "
             f"what the data's price of {when} makes it. {_REMEDY}",
         )
-        for at in np.flatnonzero(broken).tolist()
+        for at in np.flatnonzero(pricing.broken).tolist()
     ]
-    if not (found.pinned or checks or rescales.any()):
-        checks += _common_factor(gaps[-25:], money)
-    if doubtful.any() and not checks:
-        named = listed(
-            f"{rows[at].name} {np.exp(gap[at]):.3g}" for at in np.flatnonzero(doubtful).tolist()
-        )
-        detail = (
-            f"The holdings' prices are not the data's of {when}, the day that fits best; their "
-            f"ratios are {named}. The data's are used. Look for a split or another currency."
-        )
-        checks.append(Check("prices", Outcome.DOUBT, detail))
-    for at in np.flatnonzero(split).tolist():
+
+
+def _doubts(rows: Sequence[Row], pricing: Pricing, doubtful: Mask, when: str) -> list[Check]:
+    if not doubtful.any():
+        return []
+    ratios = (f"{row.name} {x:.3g}" for row, x in zip(rows, pricing.ratios, strict=True))
+    detail = (
+        f"The holdings' prices are not the data's of {when}, the day that fits best; their "
+        f"ratios are {listed(compress(ratios, doubtful))}. The data's are used. Look for a split "
+        "or another currency."
+    )
+    return [Check("prices", Outcome.DOUBT, detail)]
+
+
+def _splits(rows: Sequence[Row], splits: Array) -> Iterator[Check]:
+    for at in np.flatnonzero(splits != 1).tolist():
         detail = (
             f"{rows[at].place}: a unit of {rows[at].name} is worth {splits[at]:.3g} times the "
             "data's price, as before a split. The orders count new units; check them, and "
             "correct the row."
         )
-        checks.append(Check("prices", Outcome.DOUBT, detail))
-    if not checks and (compared := int((np.isfinite(sizes) & ~rescales).sum())):
-        fit = "are" if sizes[np.isfinite(sizes)].max() <= ROUNDING else "are near"
-        detail = f"The prices of {counted(compared, 'holding')} {fit} the data's of {when}."
-        checks.append(Check("prices", Outcome.AGREES, detail))
-    if rescales.any():
-        names = listed(row.name for row, x in zip(rows, rescales, strict=True) if x)
-        detail = f"The data has no close for {names}, so the holdings' own prices are used."
-        far = (rescales & adjusted & (gap > found.limit)).any()
-        checks.append(Check("prices", Outcome.DOUBT if far else Outcome.AGREES, detail))
-    return Pricing(np.exp(gap), rescales, broken, splits, checks)
+        yield Check("prices", Outcome.DOUBT, detail)
+
+
+def _agreement(sizes: Array, when: str) -> list[Check]:
+    if not len(sizes):
+        return []
+    fit = "are" if sizes.max() <= ROUNDING else "are near"
+    detail = f"The prices of {counted(len(sizes), 'holding')} {fit} the data's of {when}."
+    return [Check("prices", Outcome.AGREES, detail)]
 
 
 def _gaps(money: Converter, prices: pd.DataFrame) -> tuple[Array, Array]:
@@ -150,7 +171,7 @@ def _gaps(money: Converter, prices: pd.DataFrame) -> tuple[Array, Array]:
         marks = {row.price_currency} - {None} or {*marks, quotation.currency}
         quote = gap(stated_price(row) * quotation.multiplier, marks, data)
         # Statements write pence without saying so.
-        quotes.append(np.where(np.abs(quote - HUNDRED) < 0.2, quote - HUNDRED, quote))
+        quotes.append(np.where(np.abs(quote - LOG_100) < 0.2, quote - LOG_100, quote))
     return np.array(values).T, np.array(quotes).T
 
 
@@ -179,45 +200,3 @@ def _common_factor(gaps: Array, money: Converter) -> list[Check]:
         "--securities, the fund's with --base-currency, and exchange rates with --fx."
     )
     return [Check("prices", Outcome.BREAK if any(money.cash().values()) else Outcome.DOUBT, detail)]
-
-
-def against_itself(
-    statement: Statement, rows: Sequence[Row], values: Array, cash: float
-) -> Iterator[Check]:
-    """Compare the rows' ``values``, in one currency, with their weights and with the total."""
-    weights = np.array([row.weight for row in rows], dtype=float)
-    if len(rows) > 1 and weights.sum() > 0 and values.sum() > 0:
-        yield _weights(rows, values / values.sum(), weights / weights.sum())
-    totals = [row for row in statement.of(RowKind.TOTAL) if row.value]
-    if totals and len(rows) == len({x.name for x in statement.of(RowKind.POSITION) if x.value}):
-        # The largest, since the others are subtotals. Any cost or gain is smaller, or says so.
-        total = max(totals, key=lambda row: (row.value or 0) * ("cost" not in row.name.casefold()))
-        stated, whole = total.value or 0.0, values.sum() + cash
-        if np.isclose([whole, values.sum(), whole - min(cash, 0)], stated, rtol=2 * ROUNDING).any():
-            yield Check("total", Outcome.AGREES, f"The rows add up to the stated {stated:,.2f}.")
-        elif stated > whole:
-            detail = (
-                f"{total.place} states {stated:,.2f}, but the rows and the cash add up to "
-                f"{whole:,.2f}. Look for a missing row, or values in another currency."
-            )
-            yield Check("total", Outcome.DOUBT, detail)
-
-
-def _weights(rows: Sequence[Row], held: Array, stated: Array) -> Check:
-    worst = int(np.abs(held - stated).argmax())
-    if abs(held[worst] - stated[worst]) <= _WEIGHT_DOUBT:
-        return Check("weights", Outcome.AGREES, "The rows' values give their stated weights.")
-    # The weights may be targets. But then no two rows would be in exact proportion to them.
-    with np.errstate(divide="ignore", invalid="ignore"):
-        gaps = np.log(held / stated)
-        alike = np.abs(gaps[:, None] - gaps) <= 1e-3
-        agreed = alike.sum(axis=1).argmax()
-        off = np.nan_to_num(np.abs(gaps - gaps[agreed]), posinf=0.0)
-    broken = 2 * alike[agreed].sum() >= max(len(rows), 4) and off.max() > LARGEST_MOVE
-    at = int(off.argmax()) if broken else worst
-    detail = (
-        f"{rows[at].place}: {rows[at].name} has a stated weight of {stated[at]:.1%}, but its value "
-        f"makes it {held[at]:.1%}. If that is in another currency, add a column 'currency', and "
-        "give --base-currency and --fx. If the weights are targets, give --columns weight=."
-    )
-    return Check("weights", Outcome.BREAK if broken else Outcome.DOUBT, detail)

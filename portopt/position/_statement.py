@@ -20,7 +20,8 @@ _SAME_PRICE = 2e-4
 _DOUBT, _BREAK_IF_PINNED, _BREAK = (0.03, 3), (0.08, 4), (0.2, 6)
 #: Just short of a 3-for-2 split, which no volatility excuses.
 LARGEST_MOVE = float(np.log(1.45))
-HUNDRED = float(np.log(100))
+#: The gap between pence and pounds, or a price in percent of nominal and its worth.
+LOG_100 = float(np.log(100))
 #: Totals and weights agree with the rows within this share.
 ROUNDING = 0.005
 

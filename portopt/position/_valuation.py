@@ -13,8 +13,9 @@ from portopt.data import Holdings, MarketData, RowKind
 from portopt.position._checks import Check, Outcome, Valuation, require_no_break, warnings_of
 from portopt.position._money import Converter
 from portopt.position._position import Position
-from portopt.position._reconciliation import against_itself, against_market
+from portopt.position._reconciliation import Pricing, against_market
 from portopt.position._statement import held_rows, statement_of
+from portopt.position._totals import against_itself
 
 #: A stated value outside these multiples of the holdings' worth is more often a slip than meant.
 _LIKELY_VALUES = (0.75, 5.0)
@@ -50,18 +51,7 @@ def position_of(
     for each in (prices, local):
         each[held] *= np.where(pricing.rescales, pricing.ratios, 1.0)
     worth, units = np.zeros((2, len(assets)))
-    units[held] = np.array([row.units for row in money.rows], dtype=float) * pricing.splits
-    # Units at today's price outrank a stated value, unless that price is not a unit's.
-    worth[held] = units[held] * prices[held] * np.where(pricing.broken, pricing.ratios, 1.0)
-    if money.unconverted:
-        worth[held] = np.nan
-    stated = np.array(
-        [x.value and money.value(x, worth[at]) for x, at in zip(money.rows, held, strict=True)],
-        dtype=float,
-    )
-    priced = worth[held] > 0
-    worth[held] = np.where(priced, worth[held], stated)
-    units[held[~priced | pricing.broken]] = np.nan
+    worth[held], units[held], stated = _valued(money, pricing, prices[held])
     if np.isnan(worth).any():
         require_no_break(checks)
         raise InputError(
@@ -79,16 +69,29 @@ def position_of(
     unshown = 0.0 if value is None or agrees else value - shown
     cash, flow = cash + max(unshown, 0.0), (flow or 0.0) + min(unshown, 0.0)
     value = _after_flow(float(worth.sum()), cash, flow)
-    position = Position.of(worth / (value * (1 - cash_buffer)))._replace(**known, units=units)
     valuation = Valuation(
         tuple(checks),
         dict(zip(assets, local.tolist(), strict=True)),
         {code: amount for code, amount in balances.items() if code},
-        True,
-        frozenset(assets[held[np.isfinite(pricing.ratios)]]),
+        in_money=True,
+        priced=frozenset(assets[held[np.isfinite(pricing.ratios)]]),
     )
-    position = position._replace(valuation=valuation, warnings=warnings_of(checks))
-    return position._replace(value=value, cash=cash, flow=flow)
+    known |= {"units": units, "value": value, "cash": cash, "flow": flow}
+    position = Position.of(worth / (value * (1 - cash_buffer)))
+    return position._replace(**known, valuation=valuation, warnings=warnings_of(checks))
+
+
+def _valued(money: Converter, pricing: Pricing, prices: Array) -> tuple[Array, Array, Array]:
+    """Return each row's worth, its units and the value that it states, each NaN if not known."""
+    units = np.array([row.units for row in money.rows], dtype=float) * pricing.splits
+    # Units at today's price outrank a stated value, unless that price is not a unit's.
+    worth = units * prices * np.where(pricing.broken, pricing.ratios, 1.0)
+    if money.unconverted:
+        worth[:] = np.nan
+    values = (row.value and money.value(row, x) for row, x in zip(money.rows, worth, strict=True))
+    stated, priced = np.array(list(values), dtype=float), worth > 0
+    units[~priced | pricing.broken] = np.nan
+    return np.where(priced, worth, stated), units, stated
 
 
 def _last_prices(market: MarketData, unit_values: pd.DataFrame | None) -> tuple[Array, Array, Mask]:

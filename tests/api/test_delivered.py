@@ -116,13 +116,13 @@ def test_the_report_names_the_better_frontier_only_beyond_chance(returns):
     assert "--delivered" in str(portopt.efficient_frontier(returns, **WALK))
 
 
-def test_a_promise_beyond_belief_is_questioned(returns):
+def test_an_implausible_promise_is_questioned(returns):
     hedged = returns.assign(D=4e-4 - returns["B"] + 0.01 * returns["C"])
     for model in ("equal-t", "historical"):
         found = portopt.allocate(hedged, model=model, calibrate=False)
-        assert any("beyond belief" in warning for warning in found.context.warnings)
+        assert any("is implausible" in warning for warning in found.context.warnings)
     modest = portopt.allocate(returns - returns.mean() + 2e-4, calibrate=False)
-    assert not any("beyond belief" in warning for warning in modest.context.warnings)
+    assert not any("is implausible" in warning for warning in modest.context.warnings)
 
 
 def test_an_allocation_says_what_its_record_promised(returns):

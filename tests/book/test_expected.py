@@ -88,7 +88,7 @@ def test_value_that_leaves_without_a_flow_shows_in_the_history(run):
     first = run(70, FIRST)
     lost = after(first)["SIM4"] * PRICES["SIM4"].iloc[71]
     second = run(71, after(first).drop("SIM4"), first.cash_left)
-    assert "has left the fund without a flow" in said(second)
+    assert "no flow explains it" in said(second)
     assert second.history.daily["fund_unexplained"].iloc[-1] == pytest.approx(-lost)
     assert f"{lost:,.0f}"[:5] in str(second.history)
 

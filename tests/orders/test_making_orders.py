@@ -6,7 +6,7 @@ from portopt import Mandate, MarketData
 from portopt.data import Holdings
 from portopt.mandate._rulebook import Rulebook
 from portopt.orders._orders import make_orders
-from portopt.orders._table import CASH
+from portopt.orders._table import CASH_ROW
 from portopt.position._valuation import position_of
 from tests.orders.funds import Fund, market_at, quantities, random_fund, trades_of
 
@@ -40,7 +40,7 @@ def towards(target, position, **rules):
 def test_orders_worked_by_hand(holdings):
     orders = towards([0.5, 0.5, 0], position_of(holdings, MARKET, value=10_000))
     table = orders.table.set_index("asset")
-    assert table.index.tolist() == ["A", "B", "C", CASH]
+    assert table.index.tolist() == ["A", "B", "C", CASH_ROW]
     assert table["current_weight"].tolist() == pytest.approx([0.3, 0, 0.55, 0.15])
     assert table["trade_value"].tolist() == pytest.approx([2000, 5000, -5500, -1480])
     assert table["target_units"].tolist()[:3] == [167, 71, 0]
@@ -48,7 +48,7 @@ def test_orders_worked_by_hand(holdings):
     assert table["trade_units"].dtype == "Int64"
     assert table["order_value"].tolist()[:3] == pytest.approx([2010, 4970, -5500])
     assert table["weight_after"].tolist() == pytest.approx([0.501, 0.497, 0, 0.002])
-    assert orders.cash_left == table.loc[CASH, "target_value"] == pytest.approx(20)
+    assert orders.cash_left == table.loc[CASH_ROW, "target_value"] == pytest.approx(20)
     assert orders.turnover == pytest.approx(1.248 - 0.15)
     assert not orders.warnings
 
