@@ -25,7 +25,7 @@ from portopt.solvers._concentration import IssuerRules
 from portopt.solvers._greedy import fill
 from portopt.solvers._highs import Program, maximise
 from portopt.solvers._infeasible import explain
-from portopt.solvers._problem import Solution, Solver
+from portopt.solvers._problem import Solution, Solver, best_found
 
 #: The room that each step leaves the next, lest rounding empty the set of its answers.
 _ROOM = 1e-10
@@ -41,7 +41,7 @@ def nearest(solver: Solver, rulebook: Rulebook, position: Position | None) -> So
     after = _judged(choice, weights)
     missed = [limit.rule for limit in after if limit.breached]
     if not missed:  # a search can find on this second try what it missed on the first
-        return Solution(weights, Status.BEST_FOUND)
+        return best_found(weights)
     notes = [note(NoteKind.NEAREST, listed(missed))]
     if position is not None and position.weights.any():
         notes += deepened(_judged(choice, position.no_trade()), after)
@@ -94,7 +94,7 @@ def _within_reach(choice: Choice) -> Array:
     if choice.earns(top) + choice.goal.offset > floor:
         with suppress(InfeasibleError, NotFoundError):
             floored = choice.limits.with_floor(choice.total_mean, floor)
-            return Choice(solver, choice.rulebook, choice.position, limits=floored).solve().weights
+            return choice.constrained_by(floored).solve().weights
     return top
 
 

@@ -1,6 +1,5 @@
-"""Chooses the portfolio for an objective, and says what is known of its optimality."""
+"""Reduces each objective to the few problems that a solver knows."""
 
-import math
 from dataclasses import replace
 from functools import cached_property
 
@@ -10,26 +9,25 @@ from estimators._base import Array
 from portopt._errors import InfeasibleError, InputError, NotFoundError
 from portopt._notes import NoteKind, note
 from portopt._vocabulary import Objective, Status
-from portopt._wording import listed, percent
+from portopt._wording import listed
 from portopt.mandate._constraints import Constraints
 from portopt.mandate._rulebook import Rulebook
 from portopt.mandate._rules import MaxVar
 from portopt.position._position import Position
-from portopt.risk._forecast import ScenarioForecast, measure
-from portopt.risk._rules import Empirical
+from portopt.solvers._criterion import Criterion
+from portopt.solvers._impact import feels_impact, with_impact
 from portopt.solvers._infeasible import cap_error, cap_remedy, explain
-from portopt.solvers._problem import CONVEX_OBJECTIVES, RISKS, ZERO, Solution, Solver
-from portopt.solvers._tangents import descend
+from portopt.solvers._problem import RISKS, ZERO, Solution, Solver, best_found
+from portopt.solvers._verdict import UNPROVEN, other_sample, verdict
 from portopt.solvers.parametric._quadratic import checked_weights
 from portopt.solvers.parity._parity import Parity
-
-_UNPROVEN = note(NoteKind.UNPROVEN)
 
 
 class Choice:
     """One day's decision. Creating it raises ``InfeasibleError`` if the rules conflict.
 
     ``limits`` replaces the constraints that the rulebook would give for trading from ``position``.
+    Unless it ``proves``, it spends none of the goal's time on a proof.
     """
 
     def __init__(
@@ -39,6 +37,7 @@ class Choice:
         position: Position | None = None,
         *,
         limits: Constraints | None = None,
+        proves: bool = True,
     ) -> None:
         self.solver, self.goal, mean = solver, solver.goal, solver.forecast.mean
         self.rulebook, self.position, self.cap = rulebook, position, rulebook.limit(MaxVar)
@@ -48,17 +47,19 @@ class Choice:
         self.total_mean = mean + self.goal.offset if self.goal.offset else mean
         if limits is None:
             limits = rulebook.constraints(position, self.total_mean)
-        self.limits, self.gain = limits, limits.gain(mean)
+        self.limits, self.gain, self._proves = limits, limits.gain(mean), proves
         self._penalty_rate = 0.0 if limits.cost is None else rulebook.costs.penalty_rate
         self._optima: dict[Objective, tuple[Array, bool]] = {}
         self._highest: Array | None = None
-        #: Solvers prove their answers for linear costs only.
-        self._proves = limits.impact is None
         #: The return of some feasible portfolio, which often spares the search for the highest.
         self._reachable = max(mean.tolist())
         if limits.constrained:
             some = solver.any_feasible(limits)
             self._reachable = self.gain.dot(self.highest) if some is None else self.earns(some)
+
+    def constrained_by(self, limits: Constraints) -> "Choice":
+        """Return the same decision under other constraints."""
+        return Choice(self.solver, self.rulebook, self.position, limits=limits, proves=self._proves)
 
     @property
     def highest(self) -> Array:
@@ -71,7 +72,7 @@ class Choice:
 
     def earns(self, weights: Array) -> float:
         """Return the expected return of ``weights``, net of the daily share of costs."""
-        return float(self.gain.dot(self.limits.lift(weights))) - self.limits.impact_of(weights)
+        return self.limits.net_return(self.solver.forecast.mean, weights)
 
     def solve(self) -> Solution:
         return self.under(self.cap)
@@ -94,20 +95,21 @@ class Choice:
         found = self._diluted(cap)
         if found.status == Status.NO_EXCESS_RETURN:
             return found
-        return replace(found, bound=None, notes=(*found.notes, note(NoteKind.LEAST_CASH)))
+        return replace(found, bound=None).noted(note(NoteKind.LEAST_CASH))
 
     def _diluted(self, cap: float | None) -> Solution:
         """Return the best ratio with the least cash, and more cash only as far as ``cap`` needs.
 
         Cash lowers the excess return and the risk alike, so a ratio alone cannot say how much.
         """
-        if (found := self._fully_invested) is not None and self._within(cap, found.weights):
+        found = self._fully_invested
+        if found is not None and self.solver.within(cap, found.weights):
             return found
         safe = None
         if found is not None and cap is not None and not self.solver.convex:
             safe = self._pull_under(found.weights, cap, self.min_var(cap).weights)
             if self.goal.objective == Objective.MAX_OMEGA and self._beats_rate(self.earns(safe)):
-                return Solution(safe, Status.BEST_FOUND, None, (note(NoteKind.PULLED),))
+                return best_found(safe, note(NoteKind.PULLED))
         top = self.max_return(cap, safe)  # at the cap, the highest return is the highest ratio
         return top if self._beats_rate(self.earns(top.weights)) else self._no_excess(cap)
 
@@ -119,13 +121,9 @@ class Choice:
             raise explain(self.rulebook, self.position, self.total_mean)
         upper = limits.upper.copy()
         # Where other rules set the least, rounding must not leave them without a portfolio.
-        upper[cash] = (
-            x[cash] + 1e-10 if x[cash] > limits.lower[cash] + 1e-10 else limits.lower[cash]
-        )
-        choice = Choice(
-            self.solver, self.rulebook, self.position, limits=replace(limits, upper=upper)
-        )
-        found = choice._best_ratio(None)
+        least = limits.lower[cash]
+        upper[cash] = x[cash] + 1e-10 if x[cash] > least + 1e-10 else least
+        found = self.constrained_by(replace(limits, upper=upper))._best_ratio(None)
         return found if self._beats_rate(self.earns(found.weights)) else None
 
     def _best_ratio(self, cap: float | None) -> Solution:
@@ -139,7 +137,7 @@ class Choice:
 
     def min_var(self, cap: float | None = None) -> Solution:
         """Return the minimum-VaR portfolio, whatever it costs; raise if it is over ``cap``."""
-        if not self._within(cap, self._min_var.weights):
+        if not self.solver.within(cap, self._min_var.weights):
             least = self._min_var, self.solver.var(self._min_var.weights)
             raise cap_error(cap or 0.0, *least, self._has_rules, self.remedy)
         return self._min_var
@@ -147,17 +145,18 @@ class Choice:
     def max_return(self, cap: float | None, safe: Array | None = None) -> Solution:
         """Return the highest-return portfolio under ``cap``. ``safe`` is one that is under it."""
         solver, objective = self.solver, Objective.MAX_RETURN
+        criterion = self._criterion(objective, cap)
         if cap is None:
             weights = checked_weights(self.highest, self.limits)
-            return self._judge(weights, solver.convex_set, objective, None)
+            return self._judge(criterion, weights, solver.convex_set)
         if self.limits.impact is not None and (held := self.limits.held) is not None:
             # Impact keeps trades small, so the holdings are a better start than a linear answer.
             found = solver.with_impact(self.limits, objective, cap, held)
             if found is not None:
                 return Solution(found, Status.OPTIMAL, self.earns(found))
         found = solver.try_max_return(self.limits, cap)
-        if found is not None and self._within(cap, found):
-            return self._judge(found, solver.is_optimal(objective, found), objective, cap)
+        if found is not None and solver.within(cap, found):
+            return self._judge(criterion, found, solver.is_optimal(objective, found))
         safe = self.min_var(cap).weights if safe is None else safe
         if self.limits.cash is not None and not solver.convex and solver.convex_set:
             # VaR has no slope at a portfolio of cash alone, so a search must start elsewhere.
@@ -165,32 +164,10 @@ class Choice:
             safe = max(safe, risky, key=self.earns)
         found = solver.max_return(self.limits, cap, safe)
         weights, optimal = self._settle(found, objective, cap, safe)
-        return self._judge(max(weights, safe, key=self.earns), optimal, objective, cap)
+        return self._judge(criterion, max(weights, safe, key=self.earns), optimal)
 
     def measure(self, weights: Array, objective: Objective) -> float:
-        """Return the figure that ``objective`` optimises; for Omega, one that rises with it."""
-        if objective == Objective.MAX_RETURN:
-            return self.earns(weights)
-        if objective == Objective.MAX_RATIO:
-            return (self.earns(weights) - self.goal.risk_free) / self.solver.var(weights)
-        if objective == Objective.MAX_OMEGA:
-            return (self.earns(weights) - self.goal.risk_free) / max(self._downside(weights), ZERO)
-        if objective == Objective.MIN_VAR:
-            risk = self.solver.var(weights)
-        else:
-            goal = self.goal
-            risk = measure(self.solver.forecast, weights, goal.confidence, goal.from_mean)[1]
-        if not self._penalty_rate:
-            return risk
-        limits = self.penalised
-        penalty = float(limits.cost_penalty.dot(limits.lift(weights))) - limits.idle_penalty
-        return risk + penalty + self._penalty_rate * limits.impact_of(weights)
-
-    def _downside(self, weights: Array) -> float:
-        forecast = self.solver.forecast
-        if isinstance(forecast, ScenarioForecast):
-            return float(np.maximum(self.goal.risk_free - forecast.scenarios @ weights, 0).mean())
-        return math.sqrt(max(weights.dot(forecast.matrix.product(weights)), 0.0))
+        return self._criterion(objective).measure(weights)
 
     @cached_property
     def penalised(self) -> Constraints:
@@ -198,37 +175,36 @@ class Choice:
         rate = self._penalty_rate
         return replace(self.limits, penalty_rate=rate) if rate else self.limits
 
-    def _limits_for(self, objective: Objective, penalised: bool = True) -> Constraints:
-        return self.penalised if penalised and objective in RISKS else self.limits
-
-    def _figure(self, weights: Array, objective: Objective, penalised: bool) -> float:
-        """Return the objective's figure, or the bare VaR where costs do not count."""
-        return self.measure(weights, objective) if penalised else self.solver.var(weights)
+    def _criterion(self, objective: Objective, cap: float | None = None) -> Criterion:
+        limits = self.penalised if objective in RISKS else self.limits
+        return Criterion(self.solver, limits, objective, cap)
 
     @cached_property
     def _min_var(self) -> Solution:
         weights = self.solver.min_var(self.limits)
         optimal = self.solver.is_optimal(Objective.MIN_VAR, weights)
-        return self._judge(weights, optimal, Objective.MIN_VAR, None, penalised=False)
+        return self._judge(Criterion(self.solver, self.limits, Objective.MIN_VAR), weights, optimal)
 
-    def _free(self, objective: Objective) -> tuple[Array, bool]:
+    def _uncapped(self, objective: Objective) -> tuple[Array, bool]:
         """Return the objective's portfolio with no cap on VaR, and whether it is optimal."""
         if objective not in self._optima:
-            weights = self.solver.optimum(objective, self._limits_for(objective))
+            weights = self.solver.optimum(objective, self._criterion(objective).limits)
             self._optima[objective] = weights, self.solver.is_optimal(objective, weights)
         return self._optima[objective]
 
     def _least_risk(self, objective: Objective, cap: float | None) -> Solution:
-        penalised = bool(self._penalty_rate)
-        if objective == Objective.MIN_VAR and not penalised:
+        if objective == Objective.MIN_VAR and not self._penalty_rate:
             return self.min_var(cap)
-        weights, optimal = self._free(objective)
-        if cap is None or self._within(cap, weights):
-            found = self._judge(weights, optimal, objective, cap)
+        weights, optimal = self._uncapped(objective)
+        if cap is None or self.solver.within(cap, weights):
+            found = self._judge(self._criterion(objective, cap), weights, optimal)
         else:
-            found = self._capped(self.penalised, objective, cap, self.min_var(cap).weights)
-        penalty = note(NoteKind.COST_PENALTY, self._penalty_rate)
-        return replace(found, notes=(*found.notes, penalty)) if penalised else found
+            found = self._capped(objective, cap, self.min_var(cap).weights)
+        return self._noting_penalty(found)
+
+    def _noting_penalty(self, found: Solution) -> Solution:
+        rate = self._penalty_rate
+        return found.noted(note(NoteKind.COST_PENALTY, rate)) if rate else found
 
     def _on_frontier(self, share: float, cap: float | None) -> Solution:
         """Return the least VaR at that share of the way from its own return to the highest."""
@@ -245,12 +221,11 @@ class Choice:
             return Solution(weights, Status.OPTIMAL, solver.var(weights))
         limits = self.limits.with_floor(solver.forecast.mean, target)
         try:
-            choice = Choice(solver, self.rulebook, self.position, limits=limits)
-            found = choice._least_risk(Objective.MIN_VAR, cap)
+            found = self.constrained_by(limits)._least_risk(Objective.MIN_VAR, cap)
         except (InfeasibleError, NotFoundError):  # a search may miss what the top shows to exist
-            return Solution(top.weights, Status.BEST_FOUND, None, (_UNPROVEN,))
+            return best_found(top.weights, UNPROVEN)
         if found.status == Status.OPTIMAL and not lowest.status == top.status == Status.OPTIMAL:
-            return Solution(found.weights, Status.BEST_FOUND, None, (_UNPROVEN,))
+            return best_found(found.weights, UNPROVEN)
         return found
 
     @cached_property
@@ -259,25 +234,22 @@ class Choice:
 
     def _risk_parity(self, cap: float | None) -> Solution:
         weights, notes = self._parity.invested
-        if cap is not None and not self._within(cap, weights):
-            if (found := self._parity.under(cap)) is not None and self._within(cap, found):
+        if cap is not None and not self.solver.within(cap, weights):
+            if (found := self._parity.under(cap)) is not None and self.solver.within(cap, found):
                 weights, notes = found, ()
             else:
                 weights = self._pull_under(weights, cap, self.min_var(cap).weights)
                 notes = (note(NoteKind.PULLED),)
-        if source := self._other_sample():
-            notes += (note(NoteKind.OTHER_SAMPLE, source),)
+        notes += other_sample(self.solver.forecast)
         status = Status.BEST_FOUND if notes else Status.OPTIMAL
-        if self._penalty_rate:
-            notes += (note(NoteKind.COST_PENALTY, self._penalty_rate),)
-        return Solution(weights, status, None, notes)
+        return self._noting_penalty(Solution(weights, status, None, notes))
 
     def _max_ratio(self, cap: float | None) -> Solution:
         objective = Objective.MAX_RATIO
-        weights, optimal = self._free(objective)
+        weights, optimal = self._uncapped(objective)
         var = self.solver.var(weights)
         if var <= ZERO:
-            safe = weights if self._within(cap, weights) else self.min_var(cap).weights
+            safe = weights if self.solver.within(cap, weights) else self.min_var(cap).weights
             found = self.max_return(min(0.0, cap or 0.0), safe)
             notes = note(NoteKind.UNBOUNDED), *found.notes
             return Solution(found.weights, Status.UNBOUNDED_RATIO, None, notes)
@@ -291,147 +263,61 @@ class Choice:
                 weights, optimal = self._settle(capped, objective, cap, safe)
             if not self._beats_rate(self.earns(weights)):
                 return self._no_excess(cap)
-        return self._judge(weights, optimal, objective, cap)
+        return self._judge(self._criterion(objective, cap), weights, optimal)
 
     def _max_omega(self, cap: float | None) -> Solution:
-        weights, optimal = self._free(Objective.MAX_OMEGA)
-        if cap is None or self._within(cap, weights):
-            return self._judge(weights, optimal, Objective.MAX_OMEGA, cap)
+        weights, optimal = self._uncapped(Objective.MAX_OMEGA)
+        if cap is None or self.solver.within(cap, weights):
+            return self._judge(self._criterion(Objective.MAX_OMEGA, cap), weights, optimal)
         top = self.max_return(cap).weights
         if not self._beats_rate(self.earns(top)):
             return self._no_excess(cap)
-        return self._capped(self.limits, Objective.MAX_OMEGA, cap, top)
+        return self._capped(Objective.MAX_OMEGA, cap, top)
 
-    def _capped(
-        self, limits: Constraints, objective: Objective, cap: float, safe: Array
-    ) -> Solution:
-        found = self.solver.capped(limits, objective, cap, safe)
-        if found is None:
-            weights = self._pull_under(self._free(objective)[0], cap, safe)
-            if self._feels_impact(weights, penalised=True):
-                weights = self._with_impact(weights, objective, cap, penalised=True)[0]
-            return Solution(weights, Status.BEST_FOUND, None, (note(NoteKind.PULLED),))
-        return self._judge(*self._settle(found, objective, cap, safe), objective, cap)
+    def _capped(self, objective: Objective, cap: float, safe: Array) -> Solution:
+        criterion = self._criterion(objective, cap)
+        if (found := self.solver.capped(criterion.limits, objective, cap, safe)) is not None:
+            return self._judge(criterion, *self._settle(found, objective, cap, safe))
+        weights = self._pull_under(self._uncapped(objective)[0], cap, safe)
+        if feels_impact(criterion, weights):
+            weights = with_impact(criterion, weights, self._solve_linear)[0]
+        return best_found(weights, note(NoteKind.PULLED))
 
     def _no_excess(self, cap: float | None) -> Solution:
         """Answer for a ratio whose numerator is nowhere positive after costs."""
         if self.limits.cost is not None:
-            gross = Choice(
-                self.solver,
-                self.rulebook,
-                limits=replace(self.limits, cost=None, tilt=None, impact=None, floor=None),
+            gross = self.constrained_by(
+                replace(self.limits, cost=None, tilt=None, impact=None, floor=None)
             )
             if self._beats_rate(gross.earns(gross.max_return(cap).weights)):
                 # As costs rise to this point, the ratio's optimum tends to this very portfolio.
-                notes = (note(NoteKind.ONLY_BEFORE_COSTS),)
-                return Solution(self.max_return(cap).weights, Status.BEST_FOUND, None, notes)
+                return best_found(self.max_return(cap).weights, note(NoteKind.ONLY_BEFORE_COSTS))
         found = self._least_risk(Objective.MIN_VAR, cap)
         why = note(NoteKind.NO_EXCESS)
         return replace(found, status=Status.NO_EXCESS_RETURN, notes=(why, *found.notes))
 
-    def _judge(
-        self,
-        weights: Array,
-        optimal: bool,
-        objective: Objective,
-        cap: float | None,
-        *,
-        penalised: bool = True,
-    ) -> Solution:
-        """Give a solver's answer its status and bound, trying for a proof if one was asked for."""
-        if self._feels_impact(weights, penalised):
-            weights, optimal = self._with_impact(weights, objective, cap, penalised)
+    def _judge(self, criterion: Criterion, weights: Array, optimal: bool) -> Solution:
+        """Finish a solver's answer: add market impact, and give it its status."""
+        if feels_impact(criterion, weights):
+            weights, optimal = with_impact(criterion, weights, self._solve_linear)
             if not optimal:
-                return Solution(weights, Status.BEST_FOUND, None, (note(NoteKind.BY_TANGENTS),))
-        bounded = objective not in CONVEX_OBJECTIVES
-        if not bounded and (source := self._other_sample()):
-            return Solution(
-                weights, Status.BEST_FOUND, None, (note(NoteKind.OTHER_SAMPLE, source),)
-            )
-        if optimal:
-            figure = self._figure(weights, objective, penalised) if bounded else None
-            return Solution(weights, Status.OPTIMAL, figure)
-        if self.goal.exact is None or not self._proves:
-            return Solution(weights, Status.BEST_FOUND, None, (_UNPROVEN,))
-        limits = self._limits_for(objective, penalised)
-        proof = self.solver.prove(limits, objective, cap, weights)
-        if proof is None:
-            return Solution(weights, Status.BEST_FOUND, None, (_UNPROVEN, note(NoteKind.NO_PROOF)))
-        bound = None if proof.bound is None or not bounded else proof.bound - limits.idle_penalty
-        if proof.proven:
-            return Solution(proof.weights, Status.OPTIMAL, bound)
-        unproven = note(NoteKind.PROOF_TIMED_OUT, self.goal.exact)
-        if bound is not None and (reached := self._figure(proof.weights, objective, penalised)):
-            unproven = note(NoteKind.PROOF_GAP, self.goal.exact, abs(bound / reached - 1))
-        return Solution(proof.weights, Status.BEST_FOUND, bound, (_UNPROVEN, unproven))
+                return best_found(weights, note(NoteKind.BY_TANGENTS))
+        return verdict(criterion, weights, optimal, self._proves)
 
-    def _feels_impact(self, weights: Array, penalised: bool) -> bool:
-        """Whether impact may move an answer that was found without it."""
-        if penalised and self.limits.impact_of(weights) > 0:
-            return True
-        return self.limits.under_floor(weights)
-
-    def _with_impact(
-        self, weights: Array, objective: Objective, cap: float | None, penalised: bool
-    ) -> tuple[Array, bool]:
-        """Go on from an answer that leaves impact out, and say whether the new one is optimal."""
-        limits = self._limits_for(objective, penalised)
-        if (found := self.solver.with_impact(limits, objective, cap, weights)) is not None:
-            return found, True
-        if limits.under_floor(weights):
-            weights = self._by_tangents(weights, Objective.MAX_RETURN, cap, True)
-            if limits.under_floor(weights):
-                earned = percent(self.earns(weights) + self.goal.offset)
-                raise NotFoundError(
-                    f"The highest return found after market impact is {earned} a day, which is "
-                    "under min_return. Lower it, or spread costs over more holding_days."
-                )
-        return self._by_tangents(weights, objective, cap, penalised), False
-
-    def _by_tangents(
-        self, start: Array, objective: Objective, cap: float | None, penalised: bool
-    ) -> Array:
-        limits = self.limits
+    def _solve_linear(self, criterion: Criterion, safe: Array) -> Array:
+        """Solve one round of the search by tangents, of which a proof would show nothing."""
+        solver, limits, objective, cap = criterion
+        bare = replace(limits, penalty_rate=0.0)
+        choice = Choice(solver, self.rulebook, self.position, limits=bare, proves=False)
         if objective == Objective.MAX_RETURN:
-            limits = replace(limits, floor=None)
-
-        def solve(linear: Constraints, near: Array) -> Array:
-            choice = Choice(self.solver, self.rulebook, self.position, limits=linear)
-            choice._proves = False
-            if objective == Objective.MAX_RETURN:
-                return choice.max_return(cap, near).weights
-            if objective not in RISKS:
-                return choice.under(cap).weights
-            return (choice._least_risk(objective, cap) if penalised else choice.min_var()).weights
-
-        def loss(weights: Array) -> float:
-            if limits.under_floor(weights) or not self._within(cap, weights):
-                return math.inf
-            if objective in RISKS:
-                return self._figure(weights, objective, penalised)
-            excess = self.earns(weights) - self.goal.risk_free
-            if objective == Objective.MAX_RETURN or excess <= 0:
-                return -excess
-            if objective == Objective.MAX_RATIO:
-                return -excess / max(self.solver.var(weights), ZERO)
-            return -self.measure(weights, objective)
-
-        return descend(limits, start, solve, loss, convex_set=self.solver.convex_set)
-
-    def _other_sample(self) -> str:
-        """Name what the reported figures are read from, if not from the optimised scenarios."""
-        forecast = self.solver.forecast
-        if not isinstance(forecast, ScenarioForecast) or self.limits.assets == 1:
-            return ""
-        if not isinstance(forecast.rule, Empirical):
-            return "the fitted tail"
-        return "" if forecast.fresh is None else "fresh draws"
+            return choice.max_return(cap, safe).weights
+        if objective == Objective.MIN_VAR and not limits.penalty_rate:
+            return choice.min_var().weights
+        found = choice._least_risk(objective, cap) if objective in RISKS else choice.under(cap)
+        return found.weights
 
     def _beats_rate(self, earned: float) -> bool:
         return earned - self.goal.risk_free > ZERO
-
-    def _within(self, cap: float | None, weights: Array) -> bool:
-        return cap is None or self.solver.var(weights) <= cap + 1e-10
 
     def _settle(
         self, found: Array, objective: Objective, cap: float, safe: Array
@@ -443,7 +329,7 @@ class Choice:
 
     def _pull_under(self, weights: Array, cap: float, safe: Array) -> Array:
         """Move towards ``safe`` until the reported VaR meets the cap; the other rules stay met."""
-        if self._within(cap, weights):
+        if self.solver.within(cap, weights):
             return weights
         return self.solver.pulled_under(cap, weights, safe, 40) if self.solver.convex_set else safe
 

@@ -3,6 +3,7 @@
 from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from estimators._base import Array, FitError
 from portopt._errors import InfeasibleError, NotFoundError
 from portopt._vocabulary import Status
 from portopt.solvers._choice import Choice
-from portopt.solvers._problem import ZERO, Solution
+from portopt.solvers._problem import CAP_SLACK, ZERO, Solution, best_found
 
 
 def trace(choice: Choice, count: int, chosen: Array, cap: float | None = None) -> list[Solution]:
@@ -47,6 +48,12 @@ def trace(choice: Choice, count: int, chosen: Array, cap: float | None = None) -
     return [least_risky, *(Solution(weights, Status.OPTIMAL) for weights in line)]
 
 
+class _Point(NamedTuple):
+    earned: float
+    var: float
+    weights: Array
+
+
 class _Sweep:
     """A frontier that is not convex, whose points seed their neighbours."""
 
@@ -56,30 +63,28 @@ class _Sweep:
         self._choice, self._min_var, self._cap = choice, least_risky, cap
         self._found = [self._point(weights) for weights in (least_risky.weights, *seeds)]
 
-    def _point(self, weights: Array) -> tuple[float, float, Array]:
-        return self._choice.earns(weights), self._choice.solver.var(weights), weights
+    def _point(self, weights: Array) -> _Point:
+        return _Point(self._choice.earns(weights), self._choice.solver.var(weights), weights)
 
-    def _best(self, target: float) -> tuple[float, float, Array] | None:
-        enough = [point for point in self._found if point[0] >= target - ZERO]
-        return min(enough, key=lambda point: (round(point[1], 13), -point[0]), default=None)
+    def _best(self, target: float) -> _Point | None:
+        enough = [point for point in self._found if point.earned >= target - ZERO]
+        return min(enough, key=lambda point: (round(point.var, 13), -point.earned), default=None)
 
     def _search(self, target: float) -> None:
-        below = [point for point in self._found if point[0] < target - ZERO]
-        nearest = max(below, key=lambda point: (round(point[0], 13), -point[1]), default=None)
-        starts = [point[2] for point in (self._best(target), nearest) if point is not None]
+        below = [point for point in self._found if point.earned < target - ZERO]
+        nearest = max(below, key=lambda point: (round(point.earned, 13), -point.var), default=None)
+        starts = [point.weights for point in (self._best(target), nearest) if point is not None]
         solver = self._choice.solver
         limits = self._choice.limits.with_floor(solver.forecast.mean, target)
         # A tail without a fit, or a search without a find, leaves a gap that the caller reports.
         with suppress(FitError, InfeasibleError, NotFoundError):
             self._found.append(self._point(solver.near(limits, starts)))
 
-    def _efficient(self, targets: list[float]) -> list[tuple[float, float, Array]]:
-        cap = self._cap
-        points: list[tuple[float, float, Array]] = []
+    def _efficient(self, targets: list[float]) -> list[_Point]:
+        cap = np.inf if self._cap is None else self._cap + CAP_SLACK
+        points: list[_Point] = []
         for point in filter(None, map(self._best, sorted(targets))):
-            if (not points or point[0] > points[-1][0] + ZERO) and (
-                cap is None or point[1] <= cap + 1e-10
-            ):
+            if (not points or point.earned > points[-1].earned + ZERO) and point.var <= cap:
                 points.append(point)
         return points
 
@@ -92,18 +97,18 @@ class _Sweep:
         for _ in grid:
             if len(points) >= len(grid) or len(points) < 2:
                 break
-            marks = sorted({*targets, *(point[0] for point in points)})
-            ends = {point[0] for point in points}
+            marks = sorted({*targets, *(point.earned for point in points)})
+            ends = {point.earned for point in points}
             low, high = max(
                 (gap for gap in pairwise(marks) if gap[0] in ends), key=lambda gap: gap[1] - gap[0]
             )
             targets.append((low + high) / 2)
             self._search(targets[-1])
             points = self._efficient(targets)
-        return [self._solution(point[2]) for point in points[: len(grid)]]
+        return [self._solution(point.weights) for point in points[: len(grid)]]
 
     def _solution(self, weights: Array) -> Solution:
         if np.array_equal(weights, self._min_var.weights):
             return self._min_var
         # Time for proofs goes to the minimum-VaR and the chosen portfolio only.
-        return Solution(weights, Status.BEST_FOUND)
+        return best_found(weights)

@@ -1,7 +1,8 @@
 """What is asked of a solver, what it must be able to do, and what it answers."""
 
+import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,18 +11,19 @@ from portopt._notes import Note
 from portopt._vocabulary import Objective, Status
 from portopt.mandate._constraints import Constraints
 from portopt.mandate._rule import Kind
-from portopt.risk._forecast import Forecast
+from portopt.risk._forecast import Forecast, ScenarioForecast, measure
 from portopt.solvers._highs import maximise
 
 #: Daily returns and VaRs below this are rounding.
 ZERO = 1e-12
 #: A portfolio is proven when no other can be better by this share of its objective.
 GAP = 1e-4
+#: A VaR that is over its cap by no more than this meets it.
+CAP_SLACK = 1e-10
 
 #: The objectives that minimise a risk, and those that are convex for every forecast.
 RISKS = (Objective.MIN_VAR, Objective.MIN_CVAR)
 CONVEX_OBJECTIVES = (Objective.MIN_CVAR, Objective.MAX_OMEGA, Objective.RISK_PARITY)
-_METHODS = {x: x.name.lower() for x in (*RISKS, Objective.MAX_RATIO, Objective.MAX_OMEGA)}
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,6 +53,14 @@ class Solution:
     bound: float | None = None
     notes: tuple[Note, ...] = ()
 
+    def noted(self, *notes: Note) -> "Solution":
+        return replace(self, notes=(*self.notes, *notes))
+
+
+def best_found(weights: Array, *notes: Note) -> Solution:
+    """Return an answer that is neither proven nor bounded."""
+    return Solution(weights, Status.BEST_FOUND, None, notes)
+
 
 @dataclass(frozen=True, slots=True)
 class Proof:
@@ -70,7 +80,7 @@ class Solver(ABC):
 
     #: Whether ``min_var``, ``max_ratio`` and ``max_return`` are certain to be optimal.
     convex = False
-    #: Whether a blend of two feasible portfolios is feasible.
+    #: Whether a mix of two feasible portfolios is feasible.
     convex_set = True
     #: The kinds of rule that it keeps. `Choice` refuses any other.
     kinds = frozenset({Kind.LINEAR, Kind.VAR, Kind.CALIBRATED_VAR})
@@ -87,8 +97,23 @@ class Solver(ABC):
         var = self.forecast.risk(weights, self.goal.confidence)[0]
         return var + float(self.forecast.centre @ weights) if self.goal.from_mean else var
 
+    def shortfall(self, weights: Array) -> float:
+        """Return the expected shortfall that would be reported for ``weights``."""
+        return measure(self.forecast, weights, self.goal.confidence, self.goal.from_mean)[1]
+
+    def downside(self, weights: Array) -> float:
+        """Return the risk in Omega: the mean shortfall below the risk-free rate or, since that
+        ranks the portfolios of a parametric forecast alike, the standard deviation."""
+        forecast = self.forecast
+        if isinstance(forecast, ScenarioForecast):
+            return float(np.maximum(self.goal.risk_free - forecast.scenarios @ weights, 0).mean())
+        return math.sqrt(max(weights.dot(forecast.matrix.product(weights)), 0.0))
+
+    def within(self, cap: float | None, weights: Array) -> bool:
+        return cap is None or self.var(weights) <= cap + CAP_SLACK
+
     def pulled_under(self, cap: float, over: Array, safe: Array, halvings: int) -> Array:
-        """Return the blend nearest to ``over`` whose VaR meets the cap, as ``safe``'s does."""
+        """Return the mix nearest to ``over`` whose VaR meets the cap, as ``safe``'s does."""
         for _ in range(halvings):
             middle = (safe + over) / 2
             safe, over = (middle, over) if self.var(middle) <= cap else (safe, middle)
@@ -117,7 +142,12 @@ class Solver(ABC):
 
     def optimum(self, objective: Objective, limits: Constraints) -> Array:
         """Return the objective's portfolio, with no cap on VaR."""
-        return getattr(self, _METHODS[objective])(limits)
+        return {
+            Objective.MIN_VAR: self.min_var,
+            Objective.MIN_CVAR: self.min_cvar,
+            Objective.MAX_RATIO: self.max_ratio,
+            Objective.MAX_OMEGA: self.max_omega,
+        }[objective](limits)
 
     @abstractmethod
     def min_var(self, limits: Constraints) -> Array: ...

@@ -47,7 +47,7 @@ class HoldingsSolver(Solver):
         ordinary: Ordinary,
     ) -> None:
         super().__init__(forecast, goal)
-        self._seed, self._start, self._ordinary = seed, start, ordinary
+        self._seed, self.start, self._ordinary = seed, start, ordinary
         self._whole = ordinary(forecast, start, False)
         self._random = np.random.default_rng(seed)
         self._answers: dict[Objective, Candidate] = {}
@@ -61,7 +61,7 @@ class HoldingsSolver(Solver):
         return answer is not None and answer.certain and np.array_equal(answer.weights, weights)
 
     def any_feasible(self, limits: Constraints) -> Array | None:
-        rules, known = HoldingRules(limits), self._start if limits.held is None else limits.held
+        rules, known = HoldingRules(limits), self.start if limits.held is None else limits.held
         if known is None:
             return None
         choice = rules.choice((known > DUST) | rules.required, rules.large.nearest(known))
@@ -86,13 +86,13 @@ class HoldingsSolver(Solver):
             return limits.lift(weights)
         if limits.concentrations and not rules.counts:
             # Often many portfolios tie, as for the least cash, and one of them keeps the rules.
-            known = next(x for x in (limits.held, self._start, weights) if x is not None)
+            known = next(x for x in (limits.held, self.start, weights) if x is not None)
             tied = self._whole.highest(
                 rules.large.choosing(limits, rules.large.nearest(known)), gain
             )
             if tied is not None and gain.dot(x - tied) <= 1e-10 * np.abs(gain).max():
                 return tied
-        daily = limits.concentrations and self._start is not None
+        daily = limits.concentrations and self.start is not None
         if daily and np.array_equal(gain, limits.gain(self.forecast.mean)):
             # A mixed-integer program each day would take longer than all the rest.
             with suppress(NotFoundError):
@@ -124,7 +124,7 @@ class HoldingsSolver(Solver):
         return self._solve(objective, limits, cap, known=[safe]).weights
 
     def try_max_return(self, limits: Constraints, cap: float) -> Array | None:
-        if self._start is None and Objective.MAX_RETURN not in self._answers:
+        if self.start is None and Objective.MAX_RETURN not in self._answers:
             return None
         found = self._solve(Objective.MAX_RETURN, limits, cap)
         return found.weights if found.tier == Tier.SOUND else None
@@ -191,7 +191,7 @@ class HoldingsSolver(Solver):
     ) -> Candidate:
         """Start from every portfolio at hand, and improve the best."""
         limits = task.limits
-        for start in (*known, self._start, limits.held):
+        for start in (*known, self.start, limits.held):
             if start is not None:
                 search.begin_at(start)
         search.round_off(relaxed)
@@ -228,7 +228,7 @@ class HoldingsSolver(Solver):
         return self._whole.convex or objective in CONVEX_OBJECTIVES
 
     def _effort(self, objective: Objective, again: bool, counts: bool) -> Effort:
-        forecast, cold = self.forecast, self._start is None
+        forecast, cold = self.forecast, self.start is None
         if isinstance(forecast, ParametricForecast):
             if not counts:  # there are few issuers to choose among, but each solve has all assets
                 if cold:

@@ -16,7 +16,7 @@ from portopt.risk._forecast import Forecast, ParametricForecast
 from portopt.risk._rules import Empirical
 from portopt.solvers._cardinality import HoldingRules, swept
 from portopt.solvers._greedy import greedy
-from portopt.solvers._problem import RISKS, ZERO, Solver
+from portopt.solvers._problem import CAP_SLACK, RISKS, ZERO, Solver
 from portopt.solvers.parametric._quadratic import checked_weights
 from portopt.solvers.parametric._solver import ParametricSolver
 
@@ -155,7 +155,7 @@ class Task:
             if direct is not None:
                 return direct, False
         free = None if objective == Objective.MAX_RETURN else solver.optimum(objective, limits)
-        if free is not None and solver.var(free) <= cap + 1e-10:
+        if free is not None and solver.within(cap, free):
             return free, solver.is_optimal(objective, free)
         # On a convex frontier the ratio rises all the way to the cap.
         direct_route = solver.convex and objective in (Objective.MAX_RETURN, Objective.MAX_RATIO)
@@ -166,7 +166,7 @@ class Task:
             return safe, solver.convex
         if objective == Objective.MAX_OMEGA:  # it starts from the most return under the cap
             top = solver.max_return(limits, cap, safe)
-            safe = top if solver.var(top) <= cap + 1e-10 else safe
+            safe = top if solver.within(cap, top) else safe
             if not self._beats_rate(solver, limits, safe):
                 return safe, solver.convex
         capped: Array | None
@@ -176,14 +176,14 @@ class Task:
             capped = solver.capped_ratio(limits, cap, safe)
         else:
             capped = solver.capped(limits, objective, cap, safe)
-        if capped is not None and solver.var(capped) <= cap + 1e-10:
+        if capped is not None and solver.within(cap, capped):
             return capped, solver.convex
         over = free if capped is None else capped
         assert over is not None
         return solver.pulled_under(cap, over, safe, halvings=20), False
 
     def _rank(self, solver: Solver, limits: Constraints, weights: Array) -> tuple[Tier, float]:
-        if self.cap is not None and (var := solver.var(weights)) > self.cap + 1e-10:
+        if self.cap is not None and (var := solver.var(weights)) > self.cap + CAP_SLACK:
             return Tier.OVER_CAP, var
         x = limits.lift(weights)
         if self.objective in RISKS:
@@ -204,17 +204,12 @@ class Task:
 
         Choosing assets by the fresh draws would spoil them as a report.
         """
-        forecast, goal = solver.forecast, solver.goal
-        if isinstance(forecast, ParametricForecast):
-            if self.objective == Objective.MAX_OMEGA:
-                return max(float(forecast.matrix.product(weights).dot(weights)), 0.0) ** 0.5
-            if self.objective != Objective.MIN_CVAR:
-                return solver.var(weights)
-            shortfall = forecast.risk(weights, goal.confidence)[1]
-            return shortfall + goal.from_mean * float(forecast.centre.dot(weights))
-        sampled = cast("ScenarioSolver", solver)
         if self.objective == Objective.MAX_OMEGA:
-            return float(np.maximum(goal.risk_free - forecast.scenarios @ weights, 0.0).mean())
+            return solver.downside(weights)
+        if isinstance(solver.forecast, ParametricForecast):
+            by_shortfall = self.objective == Objective.MIN_CVAR
+            return solver.shortfall(weights) if by_shortfall else solver.var(weights)
+        sampled = cast("ScenarioSolver", solver)
         if self.objective == Objective.MIN_CVAR:
             return Empirical()._shortfall(sampled.losses @ weights, sampled.p)[0]
         return sampled.optimised_var(weights)

@@ -69,7 +69,7 @@ class Parity:
             limits = replace(limits, lower=lower, upper=upper)
         if (found := self._solve(limits, self._rough, _excess_weight)) is not None:
             return found, ()
-        return self._surely(limits, None), (note(NoteKind.OUT_OF_PROPORTION),)
+        return self._solve_or_raise(limits, None), (note(NoteKind.OUT_OF_PROPORTION),)
 
     def under(self, cap: float) -> Array | None:
         """Return the portfolio at the level where VaR is ``cap``, which `invested` is over."""
@@ -79,11 +79,11 @@ class Parity:
         if cash is None and not smooth:  # a quantile need not fall with the shortfall
             return None
         if cash is not None and not self._limits.penalty_rate:
-            whole = solver.var(self._unruled)
+            whole = solver.var(self._unconstrained)
             none = 0.0 if goal.from_mean else -forecast.mean[cash]
             # VaR is linear in the share of cash.
             found = self._diluted((whole - cap) / (whole - none)) if none < cap < whole else None
-            if found is not None and solver.var(found) <= cap + 1e-10:
+            if found is not None and solver.within(cap, found):
                 return found
         centre, near = forecast.centre if goal.from_mean else 0.0, 2e-9 if smooth else 1e-6
 
@@ -98,14 +98,14 @@ class Parity:
         """Return the portfolio without rules beside a ``share`` of cash, if that is the answer."""
         if self._limits.penalty_rate:
             return None
-        weights = self._unruled
+        weights = self._unconstrained
         if self._cash is not None:
             weights = (1 - share) * weights
             weights[self._cash] = share
         return weights if self._limits.violation(weights) <= 1e-12 else None
 
     @cached_property
-    def _unruled(self) -> Array:
+    def _unconstrained(self) -> Array:
         """The portfolio without rules or cash. It holds an asset without a budget as a hedge."""
         forecast, weights = self._solver.forecast, self._rough
         if isinstance(forecast, ParametricForecast) and (
@@ -114,9 +114,9 @@ class Parity:
             return weights
         limits = Constraints.long_only(len(weights))
         limits = replace(limits, upper=1.0 * (np.arange(limits.size) != self._cash))
-        return self._surely(limits, _excess_weight)
+        return self._solve_or_raise(limits, _excess_weight)
 
-    def _surely(self, limits: Constraints, gap: Gap | None) -> Array:
+    def _solve_or_raise(self, limits: Constraints, gap: Gap | None) -> Array:
         if (found := self._solve(limits, self._rough, gap, whole=gap is None)) is None:
             raise NumericalError(
                 "The risk parity solver did not converge. Look for assets that hedge each other "

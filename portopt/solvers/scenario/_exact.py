@@ -10,7 +10,7 @@ from portopt._vocabulary import Objective
 from portopt.mandate._constraints import Constraints
 from portopt.solvers._cardinality import DUST, HoldingRules, swept
 from portopt.solvers._highs import maximise
-from portopt.solvers._problem import GAP, Proof
+from portopt.solvers._problem import CAP_SLACK, GAP, Proof
 from portopt.solvers.parametric._quadratic import checked_weights
 from portopt.solvers.scenario._conflicts import MARGIN, MAX_DEPTH, ConflictTree
 from portopt.solvers.scenario._local_search import admit
@@ -61,7 +61,7 @@ class _Attempt:
 
     def _score(self, weights: Array) -> float:
         x, var = self.limits.lift(weights), self.solver.var(weights)
-        if self.cap is not None and var > self.cap + 1e-10:
+        if self.cap is not None and var > self.cap + CAP_SLACK:
             return np.inf
         if not self.holdings.kept(weights):
             return np.inf

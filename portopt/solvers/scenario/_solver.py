@@ -120,7 +120,7 @@ class ScenarioSolver(Solver):
 
     def try_max_return(self, limits: Constraints, cap: float) -> Array | None:
         weights = self.towards_cap(Objective.MAX_RETURN, limits, cap)
-        return None if weights is None or self.var(weights) > cap + 1e-10 else weights
+        return weights if weights is not None and self.within(cap, weights) else None
 
     def towards_cap(self, objective: Objective, limits: Constraints, cap: float) -> Array | None:
         """Search with no safe portfolio, paying for VaR above ``cap``; the answer may be above it.
