@@ -3,6 +3,11 @@
 numba's own cache notices a change to a function's file only, though the machine code also holds
 the functions and constants that it uses, and it outlives an upgrade of the package. Here each
 entry is sealed with a digest of all that went into it, and a faulty cache only costs time.
+
+That takes numba's private classes, since a cache folder for each version would not do. numba
+checks no entry: it raises on a damaged index or a full disk, and runs damaged machine code. An
+edit in a checkout changes no version. And the folder is a setting of the whole process, so the
+user's own cache would move with ours.
 """
 
 import gc
