@@ -126,6 +126,8 @@ class ScenarioForecast:
     floor : float, optional
         Generated scenarios are centred on ``mean`` and go no lower than this, a total loss.
         None marks observed or given scenarios, which never move.
+    rough : bool
+        Whether a roughly optimal portfolio will do, so that a search may be short.
     """
 
     mean: Array
@@ -134,6 +136,7 @@ class ScenarioForecast:
     fresh: Array | None = None
     bandwidth: float | None = None
     floor: float | None = None
+    rough: bool = False
 
     @property
     def centre(self) -> Array:

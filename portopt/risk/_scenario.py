@@ -39,6 +39,8 @@ class ScenarioModel(RiskModel):
         Days between estimations in a walk-forward.
     """
 
+    _rough = False
+
     def __init__(
         self,
         scenarios: Any = None,
@@ -108,7 +110,7 @@ class _ScenarioTracker(Tracker):
         self._mean_of = model._mean_estimator()._start()
         self._mean = self._mean_of(window)
         self._rule = rule
-        self._bandwidth = model.bandwidth
+        self._bandwidth, self._rough = model.bandwidth, model._rough
 
     def advance(self, window: Window) -> None:
         self._stream.advance(window)
@@ -119,5 +121,5 @@ class _ScenarioTracker(Tracker):
         width = self._bandwidth
         if isinstance(width, str):
             width = 0.6 * (len(scenarios) / 1000) ** -0.2
-        fresh = self._stream.fresh(self._mean)
-        return ScenarioForecast(self._mean, scenarios, self._rule, fresh, width, self._stream.floor)
+        fresh, floor = self._stream.fresh(self._mean), self._stream.floor
+        return ScenarioForecast(self._mean, scenarios, self._rule, fresh, width, floor, self._rough)

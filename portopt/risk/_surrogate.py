@@ -1,52 +1,32 @@
-"""A quicker model for the walk that only calibrates another.
+"""A quicker model for the walk-forward that only calibrates another.
 
 Calibration learns how a strategy's losses compare with its portfolios' recent volatility. That
 needs portfolios like the model's own, not the very same ones.
 """
 
 from copy import copy
-from dataclasses import fields
 
-from estimators._base import Parameters, Window
 from estimators.covariance import FactorCovariance
-from portopt.risk._forecast import ScenarioForecast
-from portopt.risk._model import RiskModel, Tracker
+from portopt.risk._model import RiskModel
 from portopt.risk._parametric import ParametricModel
 from portopt.risk._scenario import ScenarioModel
 from scenarios import CopulaScenarios, MonteCarloScenarios
 
 #: With fewer draws than this beyond VaR, a search would chase their noise.
 _TAIL_DRAWS = 40
-#: Beyond this many assets, refits are half of a factor model's walk. Its betas and volatilities
+#: Beyond this many assets, refits are half of a factor model's time. Its betas and volatilities
 #: follow the returns every day without them.
 _MANY_ASSETS, _RARE_REFIT = 1000, 250
 
 
-class Sketch(ScenarioForecast):
-    """A forecast for which a roughly optimal portfolio will do."""
-
-
-class _Sketcher(ScenarioModel):
-    def _start(self, window: Window, parameters: Parameters) -> Tracker:
-        return _SketchTracker(super()._start(window, parameters))
-
-
-class _SketchTracker(Tracker):
-    def __init__(self, tracker: Tracker) -> None:
-        self._tracker = tracker
-
-    def advance(self, window: Window) -> None:
-        self._tracker.advance(window)
-
-    def forecast(self) -> Sketch:
-        forecast = self._tracker.forecast()
-        return Sketch(*(getattr(forecast, field.name) for field in fields(forecast)))
+class _RoughModel(ScenarioModel):
+    _rough = True
 
 
 def surrogate(
     model: RiskModel, confidence: float, assets: int = 0
 ) -> tuple[RiskModel, tuple[str, ...]]:
-    """Return the model to walk with, which may be ``model``, and a note if it is another."""
+    """Return the model to calibrate with, which may be ``model``, and a note if it is another."""
     by_factors = type(model) is ParametricModel and type(model.covariance) is FactorCovariance
     if by_factors and assets > _MANY_ASSETS and model.refit < _RARE_REFIT:
         why = f"Those days had a refit every {_RARE_REFIT} days in place of {model.refit}."
@@ -54,7 +34,7 @@ def surrogate(
     if type(model) is not ScenarioModel:
         return model, ()
     if model.tail is not None:
-        return _Sketcher(**model.get_params(deep=False)), ("Those days had a shorter search.",)
+        return _RoughModel(**model.get_params(deep=False)), ("Those days had a shorter search.",)
     source = model.scenarios
     if type(source) is MonteCarloScenarios:
         exact = ParametricModel(

@@ -8,7 +8,6 @@ from portopt.mandate._rule import DISCRETE, Kind
 from portopt.mandate._rulebook import Rulebook
 from portopt.risk._forecast import Forecast, ParametricForecast
 from portopt.risk._rules import Empirical
-from portopt.risk._surrogate import Sketch
 from portopt.solvers._problem import Goal, OnlyAsset, Solver
 from portopt.solvers.parametric._solver import ParametricSolver
 
@@ -48,4 +47,4 @@ def _ordinary(
         return ScenarioSolver(forecast, goal, seed, start, hurried)
     from portopt.solvers.scenario._smooth import SmoothSolver
 
-    return SmoothSolver(forecast, goal, seed, start, hurried or isinstance(forecast, Sketch))
+    return SmoothSolver(forecast, goal, seed, start, hurried or forecast.rough)
