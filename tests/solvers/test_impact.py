@@ -36,12 +36,12 @@ class Case:
     def var(self, w):
         return Z * np.sqrt(w @ self.covariance @ w) - self.mean @ w
 
-    def choice(self, objective, forecast=None):
+    def choice(self, objective, forecast=None, exact=None):
         forecast = forecast or ParametricForecast(self.mean, self.covariance)
         rules = Rulebook.compile(Mandate(**self.rules), self.names)
         position = Position(self.held, liquidity=Liquidity(1.0, self.volumes, self.volatilities))
-        solver = solver_for(forecast, Goal(0.95, Objective(objective)), [0], self.held, rules)
-        return Choice(solver, rules, position)
+        goal = Goal(0.95, Objective(objective), exact=exact)
+        return Choice(solver_for(forecast, goal, [0], self.held, rules), rules, position)
 
     def stated(self):
         """Return the weights, their deviation, the daily cost and the rules, in percent."""
@@ -103,6 +103,24 @@ def test_tangents_come_near_the_least_shortfall_and_claim_no_more(seed):
     least, reached = best(w, aim, rules, found.weights)
     assert reached == pytest.approx(least, rel=2e-3)
     assert found.status == Status.BEST_FOUND
+
+
+def test_impact_leaves_the_least_shortfall_proven_where_costs_do_not_count_against_risk():
+    case = Case(0, holding_days=1)
+    found = case.choice("min-cvar", ScenarioForecast(case.mean, case.returns)).solve()
+    w, _, _, rules = case.stated()
+    least, reached = best(w, cp.sum_largest(-100 * case.returns @ w, 10), rules, found.weights)
+    assert reached == pytest.approx(least, rel=1e-6)
+    assert found.status == Status.OPTIMAL
+
+
+def test_no_round_of_tangents_spends_time_on_a_proof(monkeypatch):
+    case = Case(0, cash={"max": 0.5})
+    case.names[-1], case.returns[:, -1], case.mean[-1] = "cash", 0.0, 0.0
+    del case.rules["assets"]
+    choice = case.choice("max-ratio", ScenarioForecast(case.mean, case.returns), exact=60)
+    monkeypatch.setattr(choice.solver, "prove", lambda *_: pytest.fail("A proof was tried."))
+    assert choice.solve().status == Status.BEST_FOUND
 
 
 def test_a_floor_that_only_impact_puts_out_of_reach_is_refused():
