@@ -27,8 +27,9 @@ from estimators.covariance._volatility import COLUMNS, LEVEL, ewma_margins, stal
 # thousandth of the weight, and are skipped.
 _MEMORIES = 2 * MEMORIES
 _REACH = 10 * _MEMORIES[-1]
-# With more assets than this, and than days, the days are less to read than an (N, N) matrix.
+# With more assets than this, and than days, the returns are smaller than an (N, N) matrix.
 _MANY_ASSETS = 1500
+# The stored returns grow by so many days at a time, which spares a copy on each.
 _SPARE_DAYS = 64
 
 

@@ -26,6 +26,7 @@ REDUCED_NOTE = (
 )
 NO_RISK: DofFit = (DOF_BOUNDS[1], ("No asset moves, so the degrees of freedom have no effect.",))
 _DAYS_PER_ASSET = 5
+# So many distances fit in the processor's cache. It is a multiple of 8.
 _PIECE = 8 * 1536
 
 
@@ -83,7 +84,7 @@ def maximize_dof(loglikelihood: Callable[[float], float]) -> DofFit:
 
 def fit_dof(distances: Array, dimension: int, notes: tuple[str, ...] = ()) -> DofFit:
     """Fit to squared Mahalanobis distances in ``dimension`` dimensions; extend ``notes``."""
-    # One logarithm serves a product of eight terms, and a piece at a time stays in the cache.
+    # Logarithms take most of the time, so one is taken of each product of eight terms.
     padded = np.append(distances.ravel("K"), np.zeros(-distances.size % 8))
     pieces = [padded[at : at + _PIECE].reshape(8, -1) for at in range(0, len(padded), _PIECE)]
 

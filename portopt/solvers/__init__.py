@@ -1,1 +1,1 @@
-"""Mandates, and the solvers that turn a forecast into a portfolio."""
+"""Solvers, which turn a forecast and its rules into a portfolio."""

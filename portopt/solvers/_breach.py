@@ -1,7 +1,7 @@
 """Finds the portfolio nearest to rules that cannot all be met today.
 
-The caps on turnover and volume are kept. Within them the rules are mended in order, each with the
-freedom that those before it leave: the rules on positions, the cap on VaR, and the floor on return.
+The caps on turnover and volume are kept. Within them the rules are restored in order, each with
+the freedom that earlier ones leave: the rules on positions, the cap on VaR, the floor on return.
 """
 
 from contextlib import suppress
@@ -38,13 +38,13 @@ def nearest(solver: Solver, rulebook: Rulebook, position: Position | None) -> So
     """
     choice = relaxed(solver, rulebook, position)
     weights = _within_reach(choice)
-    after = _judged(choice, weights)
+    after = _rule_values(choice, weights)
     missed = [limit.rule for limit in after if limit.breached]
     if not missed:  # a search can find on this second try what it missed on the first
         return best_found(weights)
     notes = [note(NoteKind.NEAREST, listed(missed))]
     if position is not None and position.weights.any():
-        notes += deepened(_judged(choice, position.no_trade()), after)
+        notes += deepened(_rule_values(choice, position.no_trade()), after)
     return Solution(weights, Status.BREACH, None, tuple(notes))
 
 
@@ -60,6 +60,7 @@ def relaxed(solver: Solver, rulebook: Rulebook, position: Position | None) -> Ch
         allowed = rulebook.restricted(Constraints.long_only(rulebook.assets), position)
         reach = (allowed.lower, allowed.upper) if rulebook.restrictions else None
         if position is not None and (volume := rulebook.rule(MaxVolumeShare)) is not None:
+            # The volume cap never gives way, so it bounds the weights and the point of comparison.
             ends = volume.bounds(position, rulebook.around(position))
             reach = (
                 ends[0].clip(allowed.lower, allowed.upper),
@@ -71,7 +72,8 @@ def relaxed(solver: Solver, rulebook: Rulebook, position: Position | None) -> Ch
             before = fill(before, reach[int(missing > 0)], np.argsort(-before), missing)
             if abs(before.sum() - 1) > TOLERANCE:  # any other rule could give way
                 raise explain(rulebook.only((volume, *rulebook.restrictions)), position, None)
-        limits = _least_breached(_aimed(solver, rulebook, position, limits, before), before, reach)
+        limits = _holdings_as_bounds(solver, rulebook, position, limits, before)
+        limits = _least_breached(limits, before, reach)
     return Choice(solver, rulebook, position, limits=limits)
 
 
@@ -84,7 +86,7 @@ def _reachable(solver: Solver, limits: Constraints) -> bool:
 
 
 def _within_reach(choice: Choice) -> Array:
-    """Mend VaR, then the return floor, and spend any freedom that is left on the objective."""
+    """Meet the cap, then the return floor, and spend any freedom that is left on the objective."""
     solver, cap, floor = choice.solver, choice.cap, choice.rulebook.limit(MinReturn)
     if cap is not None and solver.var(least_risky := choice.min_var().weights) >= cap:
         return least_risky
@@ -98,7 +100,7 @@ def _within_reach(choice: Choice) -> Array:
     return top
 
 
-def _aimed(
+def _holdings_as_bounds(
     solver: Solver,
     rulebook: Rulebook,
     position: Position | None,
@@ -147,7 +149,7 @@ def _least_breached(
 ) -> Constraints:
     """Return constraints that hold just the portfolios whose breaches add up to the least.
 
-    No breach may grow beyond what it is at ``before``. That never stalls the mending: on the way
+    No breach may grow beyond what it is at ``before``. That never stalls progress: on the way
     to any portfolio that keeps the rules, all breaches shrink together. No weight leaves the
     bounds of ``reach``.
     """
@@ -190,7 +192,7 @@ def _least_breached(
     return between(lower, upper).with_rows(total, -np.inf, total.dot(least[:size]) + _ROOM)
 
 
-def _judged(choice: Choice, weights: Array) -> list[Limit]:
+def _rule_values(choice: Choice, weights: Array) -> list[Limit]:
     var = None if choice.cap is None else choice.solver.var(weights)
     earned = choice.earns(weights) + choice.goal.offset
     return choice.rulebook.enforced.limits(Portfolio(weights, var=var, expected_return=earned))

@@ -1,13 +1,12 @@
 """The highest return under bounds and costs alone, which needs only a sort."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from estimators._base import Array
+from estimators._base import Array, Index
 from portopt.mandate._constraints import Constraints
 
 
-def fill(start: Array, end: Array, order: NDArray[np.intp], amount: float) -> Array:
+def fill(start: Array, end: Array, order: Index, amount: float) -> Array:
     """Move values from ``start`` to ``end``, in ``order``, till their sum moves by ``amount``."""
     rooms = np.abs(end - start)[order].cumsum()
     whole = int(rooms.searchsorted(abs(amount)))

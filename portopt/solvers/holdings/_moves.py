@@ -63,19 +63,19 @@ def _of_issuers(task: Task, weights: Array, model: "_Model", count: int, under: 
     rising, falling, curvature = (
         issuers.totals(weights * x) / np.maximum(totals, _TIGHT) for x in model.alone
     )
-    rent, basket = np.zeros(len(totals)), np.zeros(len(totals))
+    room_price, rule_of = np.zeros(len(totals)), np.zeros(len(totals))
     for at, (part, most) in enumerate(rules.parts):
-        basket[part], own = at, large[part]
+        rule_of[part], own = at, large[part]
         if own.any() and totals[part].dot(own) > most - _TIGHT:
-            rent[part] = max(-rising[part][own].max(), 0.0)
+            room_price[part] = max(-rising[part][own].max(), 0.0)
     drops = (large & ~rules.required).nonzero()[0]
     adds = (rules.allowed & ~large & (totals > 0)).nonzero()[0]
     cut = totals - LARGE
-    dropped = cut * (curvature * cut / 2 - falling) - rent * totals
-    step = (-(rising + rent) / np.maximum(curvature, 1e-9)).clip(-cut, rules.ceiling - totals)
-    added = step * (rising + curvature * step / 2) + rent * (totals + step)
+    dropped = cut * (curvature * cut / 2 - falling) - room_price * totals
+    step = (-(rising + room_price) / np.maximum(curvature, 1e-9)).clip(-cut, rules.ceiling - totals)
+    added = step * (rising + curvature * step / 2) + room_price * (totals + step)
     changes = np.append(dropped[drops], 0.0)[:, None] + np.append(added[adds], 0.0)
-    changes[:-1, :-1][basket[drops, None] != basket[adds]] = changes[-1, -1] = np.inf
+    changes[:-1, :-1][rule_of[drops, None] != rule_of[adds]] = changes[-1, -1] = np.inf
     return _best(changes, len(weights) + drops, len(weights) + adds, count, under)
 
 

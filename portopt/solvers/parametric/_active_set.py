@@ -15,9 +15,8 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
-from estimators._base import Array
+from estimators._base import Array, Index
 from estimators.covariance._matrix import FactorMatrix, as_matrix
 from portopt.mandate._constraints import Constraints
 from portopt.risk._forecast import ParametricForecast
@@ -64,7 +63,7 @@ class ActiveSet:
         self._table = np.concatenate((np.zeros((BUDGET, limits.size)), limits.rows[:1], rows))
         self._ends = np.concatenate((_HEAD, ends))
         self._working = [BUDGET]
-        self._patience = 200 + 20 * n
+        self._most_steps = 200 + 20 * n
 
         lower, upper = limits.lower[:n], limits.upper[:n]
         rests: tuple[Array, ...] = (lower, upper)
@@ -104,24 +103,24 @@ class ActiveSet:
             return self._bounded
         broken: list[int] = []
         self._values = self._table.dot(self.limits.lift(self.weights))
-        for _ in range(self._patience):
+        for _ in range(self._most_steps):
             over = (self._values > self._ends + FEASIBLE).tolist()
             still = [row for row in range(BUDGET + 1, len(over)) if over[row]]
             if not still:
                 return True
             if still != broken:
                 broken = still
-                self._pose(0.0, -self._table[broken].sum(axis=0))
+                self._set_objective(0.0, -self._table[broken].sum(axis=0))
             if self._advance(most_gain, broken) is not None:
                 break
         return False
 
     def most_gain(self, gain: Array) -> Array | None:
-        self._pose(0.0, gain)
+        self._set_objective(0.0, gain)
         return self._optimum(most_gain)
 
     def least_risk(self, drift: Array) -> Array | None:
-        self._pose(drift, np.zeros(1))
+        self._set_objective(drift, np.zeros(1))
         return self._optimum(least_risk)
 
     def most_gain_under(self, drift: Array, gain: Array, cap: float) -> Array | None:
@@ -131,7 +130,7 @@ class ActiveSet:
             return step.a * abs(risk - cap) if step.a and step.b else (risk - cap) * step.b
 
         self._capped = True
-        self._pose(drift, gain)
+        self._set_objective(drift, gain)
         if len(self._free) > 1 or abs(self._deviation - self._values[_DRIFT] - cap) > 1e-11:
             return self._optimum(partial(most_gain_under, cap), misfit)
         # From holdings that are just at the cap, steps have no length and can go round in circles.
@@ -146,12 +145,12 @@ class ActiveSet:
         def misfit(step: Step, risk: float, gained: float) -> float:
             return abs(step.a * risk - step.b * gained)
 
-        self._pose(drift, gain)
+        self._set_objective(drift, gain)
         return self._optimum(best_ratio, misfit)
 
     def _optimum(self, aim: Aim, misfit: Misfit | None = None) -> Array | None:
         checks = 0
-        for _ in range(self._patience):
+        for _ in range(self._most_steps):
             if (end := self._advance(aim)) is None:
                 continue
             if self._confirmed(*end, misfit):
@@ -160,7 +159,7 @@ class ActiveSet:
                 break
         return None
 
-    def _pose(self, drift: Array | float, gain: Array) -> None:
+    def _set_objective(self, drift: Array | float, gain: Array) -> None:
         """Enter an objective in the table, and work out the table's slopes on each stretch."""
         table, n = self._table, len(self.weights)
         table[_DRIFT], table[_GAIN] = drift, gain / (np.abs(gain).max() or 1.0)
@@ -222,7 +221,7 @@ class ActiveSet:
         self,
         step: Step,
         direction: Array,
-        assets: NDArray[np.intp],
+        assets: Index,
         slopes: Array,
         times_rows: Callable[[Array], Array],
         broken: Sequence[int],
@@ -255,7 +254,7 @@ class ActiveSet:
         if len(self._table) > BUDGET + len(self._working):
             rates, rooms = slopes.dot(direction).tolist(), (self._ends - self._values).tolist()
             for at in range(BUDGET + 1, len(rates)):
-                # A broken row stops the step where it is mended, another where it would break.
+                # A broken row stops the step where it is met, another where it would break.
                 rate, room = (-rates[at], -rooms[at]) if at in broken else (rates[at], rooms[at])
                 room = max(room, 0.0)
                 if rate > fastest * (room + _SLACK) and at not in self._working:

@@ -15,11 +15,11 @@ import numpy as np
 from estimators._base import Array, Mask
 from estimators.covariance._matrix import CovarianceMatrix, as_matrix
 from portopt.mandate._constraints import Constraints
+from portopt.solvers.parametric._quadratic import EQUALITY
 
 _STEPS, _FEASIBLE, _OPTIMAL = 40, 1e-11, 1e-9
 #: Keeps a step's Hessian definite. It damps the step, and does not move the point where steps end.
 _RIDGE = 1e-7
-_EQUALITY = 5
 
 
 class Convex(NamedTuple):
@@ -148,7 +148,7 @@ class _Step(NamedTuple):
         upper = np.concatenate((self.upper[at], -self.values))
         lower = np.concatenate((self.lower[at], np.full(len(rows), -np.inf)))
         sense = np.zeros(len(upper), dtype=np.intc)
-        upper[count], lower[count], sense[count] = self.missing, self.missing, _EQUALITY
+        upper[count], lower[count], sense[count] = self.missing, self.missing, EQUALITY
         x, _, flag, info = daqp.solve(
             hessian(at), objective, rows, upper, lower, sense, primal_tol=1e-12, cycle_tol=1000
         )

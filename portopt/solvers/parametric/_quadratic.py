@@ -7,11 +7,12 @@ import daqp
 import numpy as np
 from numpy.typing import NDArray
 
-from estimators._base import Array
+from estimators._base import Array, Mask
 from portopt._errors import NumericalError
 from portopt.mandate._constraints import Constraints
 
-_EQUALITY = 5
+#: DAQP's mark for an equality constraint.
+EQUALITY = 5
 # A projection can move so little that DAQP, by default, takes its progress for cycling.
 _SETTINGS = {"primal_tol": 1e-11, "eta_prox": 1e-12, "cycle_tol": 1000}
 #: Beyond this many variables it pays to solve on those in use and price the rest.
@@ -23,7 +24,7 @@ _FEASIBLE, _OPTIMAL = 1e-10, 1e-7  # tolerances of the check on a solution
 def _layout(size: int, rows: int) -> tuple[Array, NDArray[np.intc], Array]:
     """Return DAQP's lower limits, its kinds of constraint, and the upper limits before the rows."""
     lower = np.concatenate((np.zeros(size), (1.0,), np.full(rows, -np.inf)))
-    sense = np.where(lower == 1, _EQUALITY, 0).astype(np.intc)
+    sense = np.where(lower == 1, EQUALITY, 0).astype(np.intc)
     return lower, sense, np.append(np.full(size, np.inf), 1.0)
 
 
@@ -91,7 +92,7 @@ class Quadratic:
         worst = max(-misses[0], max(misses), -min(amounts))
         return worst <= _FEASIBLE * total and gap <= _OPTIMAL * variance
 
-    def sweep(self, limits: Array) -> tuple[Array, NDArray[np.bool_]]:
+    def sweep(self, limits: Array) -> tuple[Array, Mask]:
         """Minimise ``x'Hx`` as the last row's limit takes each value, every solve warm-started.
 
         Return the solutions, shape (K, D), and which of them pass the check of ``_is_optimal``.

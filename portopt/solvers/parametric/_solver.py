@@ -36,7 +36,7 @@ class ParametricSolver(Solver):
     Without rules, a closed form on the assets of ``start``, yesterday's weights, usually does.
     DAQP takes small quadratic programs. The active-set method takes trading, caps on VaR, riskless
     portfolios and many assets, warm from the holdings or from ``start``. cvxpy takes what is left.
-    ``q`` stands in for VaR's multiplier. A ``warm`` start is nearer the answer than the holdings.
+    ``q`` replaces VaR's multiplier. A ``warm`` start is nearer the answer than the holdings.
     """
 
     convex = True
@@ -69,12 +69,12 @@ class ParametricSolver(Solver):
     def any_feasible(self, limits: Constraints) -> Array | None:
         if limits.held is None and len(limits.rows) == 1:
             return None  # a sort gives the highest return
-        return self._walk(None, limits, lambda point: point.weights)
+        return self._by_active_set(None, limits, lambda point: point.weights)
 
     def highest(self, limits: Constraints, gain: Array) -> Array | None:
         if (x := greedy(limits, gain)) is not None:
             return x
-        weights = self._walk("highest", limits, lambda point: point.most_gain(gain))
+        weights = self._by_active_set("highest", limits, lambda point: point.most_gain(gain))
         return super().highest(limits, gain) if weights is None else limits.lift(weights)
 
     def min_var(self, limits: Constraints) -> Array:
@@ -85,7 +85,9 @@ class ParametricSolver(Solver):
             problem = Quadratic(self._hessian, limits.rows[0], *limits.inequalities)
             if (x := problem.solve_norm(-drift)) is not None:
                 return checked_weights(x, limits)
-        weights = self._walk(Objective.MIN_VAR, limits, lambda point: point.least_risk(drift))
+        weights = self._by_active_set(
+            Objective.MIN_VAR, limits, lambda point: point.least_risk(drift)
+        )
         return self._conic.min_risk(limits) if weights is None else weights
 
     def line(self, limits: Constraints, targets: Array) -> list[Array]:
@@ -120,7 +122,7 @@ class ParametricSolver(Solver):
             problem = Quadratic(self._hessian, scaled, cone, np.zeros(len(cone)))
             if (y := problem.solve_norm(linear / self._unit)) is not None:
                 return checked_weights(y, limits)
-        weights = self._walk(
+        weights = self._by_active_set(
             Objective.MAX_RATIO, limits, lambda point: point.best_ratio(drift / self._unit, excess)
         )
         return self._conic.max_ratio(limits, excess) if weights is None else weights
@@ -200,11 +202,11 @@ class ParametricSolver(Solver):
 
     def _under(self, limits: Constraints, gain: Array, cap: float) -> Array | None:
         drift, scaled = limits.pad(self._drift / self._unit), cap / self._unit
-        return self._walk(
+        return self._by_active_set(
             Objective.MAX_RETURN, limits, lambda point: point.most_gain_under(drift, gain, scaled)
         )
 
-    def _walk(
+    def _by_active_set(
         self, kind: str | None, limits: Constraints, solve: Callable[[ActiveSet], Array | None]
     ) -> Array | None:
         """Run the active-set method from where the problem of ``kind`` last ended."""

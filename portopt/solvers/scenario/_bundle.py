@@ -11,24 +11,24 @@ that region's boundary, and is corrected where the boundary curves away from it.
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
 import daqp
 import numpy as np
-from numpy.typing import NDArray
 
-from estimators._base import Array, FitError
+from estimators._base import Array, FitError, Index
 from estimators.tails._base import Measure
 from portopt._vocabulary import Objective
 from portopt.mandate._constraints import Constraints
+from portopt.solvers.parametric._quadratic import EQUALITY
 
 _MOVING = 40  # assets whose weights one descent may change, unless more are held
 _CUTS = 30  # how many are remembered
 #: VaR can fall as a tail's shape rises to 1, where it has no fit. A descent stops short of that
 #: edge, or rounding could put its answer beyond it.
 _HEAVIEST = 0.99
-_EQUALITY = 5  # DAQP's mark for one
 #: Steps aim at this slack inside VaR's region, and are taken if they have the smaller one, which
 #: rounding cannot use up.
 _AIMED_SLACK, _LEAST_SLACK = 1e-4, 1e-6
@@ -138,18 +138,11 @@ class Descent:
             found = step(min(_AIMED_SLACK - best.slack, 0.0))
             if found is not None and found[1] < tolerance:
                 break
-            try:
-                tried = None if found is None else self._corrected(best, found[0], step)
-                trial = tried and self.under_cap(tried)
-            except FitError:
-                tried = trial = None
-            if (
-                found is None
-                or tried is None
-                or trial is None
-                or trial.outside
-                or trial.xi > max(_HEAVIEST, best.xi)
-            ):
+            trial = None
+            if found is not None:
+                with suppress(FitError):
+                    trial = self.under_cap(tried := self._corrected(best, found[0], step))
+            if not (found and trial) or trial.outside or trial.xi > max(_HEAVIEST, best.xi):
                 reach /= 5
                 continue
             cuts.append(tried.slope)
@@ -257,7 +250,7 @@ class _Step:
             planes = np.vstack((planes, boundary))
             lower, upper = np.append(lower, rise), np.append(upper, np.inf)
         sense = np.zeros(len(upper), dtype=np.intc)
-        sense[size] = _EQUALITY
+        sense[size] = EQUALITY
         linear = np.append(cost[self._columns], var_cost)
         rows = np.concatenate((self._rows, planes))
         change, _, flag, _ = daqp.solve(
@@ -273,7 +266,7 @@ class _Step:
         return weights, -float(linear.dot(change))
 
 
-def _promising(limits: Constraints, start: Point, cost: Array) -> NDArray[np.intp]:
+def _promising(limits: Constraints, start: Point, cost: Array) -> Index:
     """Return the assets that may move: the largest holdings, then those that gain most."""
     n, weights = limits.assets, start.weights
     free = (limits.lower[:n] < limits.upper[:n]).nonzero()[0]
