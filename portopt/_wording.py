@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 #: The note on data from the simulator, which a report raises to a caution.
 SIMULATED = "these data are simulated, not a real market."
+_PERIODS = {52: "week", 26: "fortnight", 12: "month", 4: "quarter", 1: "year"}
 
 
 def percent(fraction: float) -> str:
@@ -13,6 +14,11 @@ def percent(fraction: float) -> str:
 def counted(number: int, noun: str) -> str:
     """Write "1 row" or "2 rows"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def period_name(periods_per_year: float) -> str:
+    """Name the time that a row of the data covers."""
+    return "day" if periods_per_year >= 200 else _PERIODS.get(round(periods_per_year), "period")
 
 
 def listed(items: Iterable[object], most: int = 5) -> str:

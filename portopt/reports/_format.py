@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from portopt._wording import listed
+from portopt._wording import listed, period_name
 from portopt.reports._derived import cash_of
 from portopt.results._base import Context
 
@@ -17,7 +17,6 @@ MISSING = "n/a"
 _SHOWN_WEIGHT = 5e-4
 # Control characters, lone surrogates, and the marks that reverse the text after them.
 _UNSAFE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
-_PERIODS = {252: "day", 365: "day", 52: "week", 12: "month", 4: "quarter", 1: "year"}
 
 
 def clean(text: object) -> str:
@@ -96,8 +95,7 @@ def day(value: Any) -> str:
 
 
 def period(context: Context) -> str:
-    """Name the time that a row of the data covers."""
-    return _PERIODS.get(context.periods_per_year, "period")
+    return period_name(context.periods_per_year)
 
 
 def joined(items: Iterable[object], most: int | None = None) -> str:

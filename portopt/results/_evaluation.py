@@ -1,10 +1,21 @@
 """The statistics of a backtest."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
+
+#: A test fails where its p-value is below this.
+SIGNIFICANCE = 0.05
+#: Below this many expected exceptions, the tests miss most wrong models.
+FEW_EXCEPTIONS = 5
+
+
+def main_level(levels: Iterable[float]) -> float:
+    """Return the confidence to lead with: 99%, which regulators ask for, or else the first."""
+    levels = list(levels)
+    return 0.99 if 0.99 in levels else levels[0]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,10 +7,10 @@ import numpy as np
 
 from estimators._base import Array, Mask
 from portopt._errors import InputError
+from portopt.results._evaluation import FEW_EXCEPTIONS
 from portopt.risk._horizon import absolute_limit
 from portopt.validation import _clustering, _coverage
 from portopt.validation._base import (
-    FEW_EXCEPTIONS,
     Outcome,
     carried_forward,
     check_lookback,

@@ -12,9 +12,6 @@ from portopt._errors import InputError
 
 # With the observed sample these make 500, so a test at 5% or 1% has exactly that size.
 REPLICATIONS = 499
-SIGNIFICANCE = 0.05
-#: Below this many expected exceptions, the tests miss most wrong models.
-FEW_EXCEPTIONS = 5
 _CELLS_AT_ONCE = 2_000_000
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from estimators._base import Array, tail_count
-from portopt.validation._base import SIGNIFICANCE
+from portopt.results._evaluation import SIGNIFICANCE
 from portopt.validation._differences import LEAST_DAYS
 from portopt.validation._performance import LEAST_RISK
 

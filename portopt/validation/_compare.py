@@ -10,14 +10,8 @@ import pandas as pd
 from estimators._base import Array
 from portopt._errors import InputError
 from portopt._wording import counted
-from portopt.validation._base import (
-    SIGNIFICANCE,
-    check_lookback,
-    first_known,
-    pinball,
-    series,
-    tail_probability,
-)
+from portopt.results._evaluation import SIGNIFICANCE
+from portopt.validation._base import check_lookback, first_known, pinball, series, tail_probability
 from portopt.validation._capital import AVERAGED_DAYS, YEAR, capital, capital_obstacle
 from portopt.validation._coverage import conditional_coverage, kupiec, too_many_p
 from portopt.validation._differences import confidence_set_p_values, diebold_mariano

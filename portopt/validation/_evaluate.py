@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from estimators._base import Array
-from portopt._wording import counted
+from portopt._wording import counted, period_name
 from portopt.data import is_daily
-from portopt.results._evaluation import Evaluation, Findings
+from portopt.results._evaluation import Evaluation, Findings, main_level
 from portopt.validation._base import exceptions_of, first_known
 from portopt.validation._bootstrap import COLUMNS, Resamples, differences
 from portopt.validation._capital import YEAR
@@ -40,7 +40,6 @@ _ACTIVE_WEIGHTS = [
     "active_weight",
     "mean_active_weight",
 ]
-_PERIODS = {52: "week", 26: "fortnight", 12: "month", 4: "quarter", 1: "year"}
 
 
 @dataclass(frozen=True)
@@ -84,7 +83,7 @@ def evaluate(
     ``equal_weight`` has that portfolio's ``return``, ``cost`` and ``turnover`` on the same days.
     """
     periods, daily = periods_per_year, is_daily(periods_per_year)
-    period = "day" if daily else _PERIODS.get(round(periods), "period")
+    period = period_name(periods)
     judged = {x: judge_run(x, periods, lookback, seed, value, two_sided) for x in records}
     if daily:
         _decide_desk_tests(judged)
@@ -122,7 +121,7 @@ def evaluate(
         notes.append(note)
     if stress:
         notes.append("Capital follows the Basel VaR rules. Full FRTB capital is out of scope.")
-    # Less than the year that every rule asks for is the one thing here for the reader to mend.
+    # Of these notes, only a history of under a year calls for action.
     too_short = {short_history(x.window, periods) for x in records if x.window < year_of(periods)}
     pressing = {shown for note, shown in scoped.items() if note in too_short}
     return Evaluation(
@@ -239,9 +238,8 @@ def _summary(
 def _performance(
     runs: Mapping[Record, _Portfolio], yardsticks: Mapping[str, _Portfolio], periods: float
 ) -> pd.DataFrame:
-    """A yardstick has one row, whose VaR is at 99% if any run is, or else at the first level."""
-    levels = [record.confidence for record in runs]
-    main = 0.99 if 0.99 in levels else levels[0]
+    """Equal weight and each benchmark have one row, whose VaR is at the main confidence."""
+    main = main_level(record.confidence for record in runs)
     rows = [(record.keys, run, record.confidence) for record, run in runs.items()]
     rows += [({"model": label, "confidence": np.nan}, x, main) for label, x in yardsticks.items()]
     table = pd.DataFrame(

@@ -25,10 +25,10 @@ from portopt.reports._views._backtest_investment import InvestmentTables, active
 from portopt.reports._views._backtest_tables import LevelTables, guide_to_tests
 from portopt.reports._views._delivered import Delivered
 from portopt.reports._views._record import Runs, record_charts, worst_by_run
+from portopt.reports._views._shared import RUN
 from portopt.results._backtest import Backtest
 from portopt.results._base import worst_days
 
-_BY = ("model", "confidence")
 _CALIBRATION = (
     "Model VaR is the model's own forecast. Calibrated VaR is learnt from the strategy's earlier "
     "out-of-sample losses, and moves the weights only under a cap on it. It corrects its count of "
@@ -92,13 +92,13 @@ def body(result: Backtest) -> Body:
     context, lead = result.context, answer.lead_of(result)
     runs = {
         key: (daily, style.model_colour(key[0], context))
-        for key, daily in result.daily.groupby(list(_BY), sort=False)
+        for key, daily in result.daily.groupby(list(RUN), sort=False)
     }
     levels = sorted(answer.levels(result), key=lambda level: level != lead.confidence)
     tables = [LevelTables(result, level) for level in levels]
     earned = [InvestmentTables(result, level) for level in levels]
-    stressed = dict(iter(result.stress.groupby(list(_BY))["stressed_capital"]))
-    record = record_charts(runs, _BY, context, stressed)
+    stressed = dict(iter(result.stress.groupby(list(RUN))["stressed_capital"]))
+    record = record_charts(runs, RUN, context, stressed)
     tests = (
         "A test fails where its p-value is below 0.05, which befalls a sound VaR one time in "
         "twenty."
@@ -107,7 +107,7 @@ def body(result: Backtest) -> Body:
     limits = [table for level in earned for table in level.limits()]
     daily = Section(
         f"{f.period(context).capitalize()} by {f.period(context)}",
-        [*limits, *record, worst_by_run(worst_days(result.daily, _BY), context)],
+        [*limits, *record, worst_by_run(worst_days(result.daily, RUN), context)],
     )
     invested = Section("Investment results", _investment(result, runs, earned))
     judged = [
@@ -184,8 +184,8 @@ def _investment(result: Backtest, runs: Runs, earned: list[InvestmentTables]) ->
             {x: table for x in answer.levels(result) for table in _costs.by_kind(result, x)}
         ),
         *shared.by_level({level.confidence: level.promises() for level in earned}),
-        Switch(gaps, _BY),
-        Chart("Drawdown", "", falls, _BY),
+        Switch(gaps, RUN),
+        Chart("Drawdown", "", falls, RUN),
         *_return_attribution.blocks(result),
         *active_weights(result),
     ]
@@ -198,13 +198,13 @@ def _investment(result: Backtest, runs: Runs, earned: list[InvestmentTables]) ->
             key: _portfolio.composition(dates, style.time_axis(dates), names, held[daily.index])
             for key, (daily, _) in runs.items()
         }
-        blocks.append(Chart("Weights through time", "", mixes, _BY))
+        blocks.append(Chart("Weights through time", "", mixes, RUN))
     shares = {
         key: _portfolio.contributions(rows.set_index("asset"), runs[key][1], span)
-        for key, rows in result.contributions.groupby(list(_BY))
+        for key, rows in result.contributions.groupby(list(RUN))
     }
     caption = "Of the last portfolio. They add up to its figure, and a negative one is a hedge."
-    return [*blocks, Chart("Contributions to risk", caption, shares, _BY)]
+    return [*blocks, Chart("Contributions to risk", caption, shares, RUN)]
 
 
 def _last_frontiers(result: Backtest) -> list[Section]:

@@ -19,7 +19,7 @@ from portopt.reports._views._backtest_tables import fails_coverage, series_of
 from portopt.reports._views._record import regulatory_cautions
 from portopt.reports._views._strategies import differing
 from portopt.results._backtest import Backtest
-from portopt.results._evaluation import Findings
+from portopt.results._evaluation import FEW_EXCEPTIONS, SIGNIFICANCE, Findings, main_level
 
 _FAILS: tuple[str, Tone] = ("fails coverage", "bad")
 _UNSURE: tuple[str, Tone] = ("too few to be sure", "")
@@ -57,7 +57,7 @@ def levels(result: Backtest) -> list[float]:
 
 
 def lead_of(result: Backtest) -> Lead:
-    level = shared.main_level(levels(result))
+    level = main_level(levels(result))
     findings, of_strategies = result._evaluation.findings[level], bool(differing(result.context))
     ranked = result.comparison[result.comparison["confidence"] == level]
     ranked = ranked.sort_values("accuracy_rank", kind="stable")
@@ -164,7 +164,7 @@ def _var_cautions(result: Backtest, lead: Lead) -> list[str]:
     rejecting = [
         shared.name_of_test(test)
         for test in result.tests["test"].unique()
-        if f.known(p := figures.get(f"{test}_p", math.nan)) and p < shared.SIGNIFICANCE
+        if f.known(p := figures.get(f"{test}_p", math.nan)) and p < SIGNIFICANCE
     ]
     if rejecting and (lead.recommended or not lead.is_about_var):
         sentences.append(f"Tests that reject the {name}: {f.joined(rejecting)}.")
@@ -174,7 +174,7 @@ def _var_cautions(result: Backtest, lead: Lead) -> list[str]:
         )
     sentences += regulatory_cautions(figures, f"The {name}")
     days = int(lead.compared["days"])
-    if (expected := days * (1 - lead.confidence)) < shared.FEW - 1e-9:
+    if (expected := days * (1 - lead.confidence)) < FEW_EXCEPTIONS - 1e-9:
         sentences.append(
             f"With {expected:.1f} exceptions expected in the {counted(days, period)} compared, "
             "passing a test is weak evidence."
@@ -250,7 +250,7 @@ def _var_cards(result: Backtest, lead: Lead) -> list[Card]:
     series, period = series_of(lead.run), f.period(result.context)
     cards = []
     for name, figures in series.items():
-        finding, tone = _UNSURE if figures["expected_exceptions"] < shared.FEW else _PASSES
+        finding, tone = _UNSURE if figures["expected_exceptions"] < FEW_EXCEPTIONS else _PASSES
         if fails_coverage(figures):
             finding, tone = _FAILS
         detail = f"of {counted(int(figures['observations']), period)}: {finding}"

@@ -7,10 +7,10 @@ import pandas as pd
 from portopt.reports import _format as f
 from portopt.reports._document import Block, Cell, Switch, Table
 from portopt.reports._views import _shared as shared
+from portopt.reports._views._shared import RUN
 from portopt.reports._views._strategies import noun
 from portopt.results._backtest import Backtest
 
-_BY = ("model", "confidence")
 _MOST_ASSETS = 12
 _COMPARED = {
     "Return per VaR": "return_per_var",
@@ -178,7 +178,7 @@ def _gap_cells(gaps: pd.DataFrame, figure: str) -> list[Cell]:
 
 def active_weights(result: Backtest) -> list[Block]:
     tables = {}
-    for key, rows in result._evaluation.active_weights.groupby(list(_BY), sort=False):
+    for key, rows in result._evaluation.active_weights.groupby(list(RUN), sort=False):
         size = rows["active_weight"].abs() + rows["mean_active_weight"].abs()
         shown = rows.loc[size.nlargest(min(max((size >= 5e-4).sum(), 1), _MOST_ASSETS)).index]
         columns: dict[str, list[Any]] = {
@@ -190,4 +190,4 @@ def active_weights(result: Backtest) -> list[Block]:
         }
         caption = f"The {len(shown)} largest of {len(rows):,}." if len(shown) < len(rows) else ""
         tables[key] = Table("Active weights", columns, "active_weights", caption)
-    return [Switch(tables, _BY)] if tables else []
+    return [Switch(tables, RUN)] if tables else []

@@ -10,6 +10,7 @@ from portopt.reports._views import _shared as shared
 from portopt.reports._views._backtest_investment import InvestmentTables
 from portopt.reports._views._strategies import noun
 from portopt.results._backtest import Backtest
+from portopt.results._evaluation import SIGNIFICANCE
 
 _PREFIX = "calibrated_"
 _TWO_SIDED = ("lower_tail", "upper_tail", "both_tails", "symmetry")
@@ -28,7 +29,7 @@ def series_of(run: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
 
 def fails_coverage(figures: Mapping[str, Any]) -> bool:
     p_values = figures["kupiec_p"], figures["conditional_coverage_p"]
-    return any(f.known(p) and p < shared.SIGNIFICANCE for p in p_values)
+    return any(f.known(p) and p < SIGNIFICANCE for p in p_values)
 
 
 class LevelTables:

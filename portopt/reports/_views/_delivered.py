@@ -14,9 +14,9 @@ from portopt.reports._charts._style import model_colour
 from portopt.reports._document import Block, Card, Cell, Chart, Figure, Section, Switch, Table
 from portopt.reports._views import _shared as shared
 from portopt.reports._views import _strategies as strategies
+from portopt.reports._views._shared import RUN
+from portopt.results._evaluation import main_level
 from portopt.results._frontiers import Frontiers
-
-_BY = ("model", "confidence")
 
 
 class Delivered:
@@ -28,7 +28,7 @@ class Delivered:
         self.context, self.rows = result.context, result.delivered
         self.totals, self.yardsticks = result.delivered_summary, result.delivered_yardsticks
         self.levels = list(self.totals["confidence"].unique())
-        self.level = shared.main_level(self.levels)
+        self.level = main_level(self.levels)
         self.ranked = self._ranked(self.level)
         self.lead = self.ranked.iloc[0]
         self.relative = all(derived.origin(x.best) == Origin.BENCHMARK for x in result)
@@ -160,12 +160,12 @@ class Delivered:
             "The bars are 95% intervals, by a block bootstrap."
         )
         # A page has controls only where there is something to choose.
-        by, keys = (_BY, runs) if len(runs) > 1 else ((), [()])
+        by, keys = (RUN, runs) if len(runs) > 1 else ((), [()])
         figures = {key: self.figure(*run) for key, run in zip(keys, runs, strict=True)}
         tables = {run: replace(self.table(*run), title="Point by point") for run in runs}
         blocks: list[Block] = [
             Chart("Promised against delivered", caption, figures, by),
-            Switch(tables, _BY) if by else tables[runs[0]],
+            Switch(tables, RUN) if by else tables[runs[0]],
         ]
         if compared := [level for level in self.levels if len(_at(self.totals, level)) > 1]:
             together = {

@@ -30,10 +30,11 @@ from portopt.reports._views import _phrases as phrases
 from portopt.reports._views import _shared as shared
 from portopt.reports._views import _strategies as strategies
 from portopt.reports._views._delivered import Delivered
+from portopt.reports._views._shared import RUN
 from portopt.results._allocation import Allocation
+from portopt.results._evaluation import main_level
 from portopt.results._frontiers import Frontier, Frontiers
 
-_BY = ("model", "confidence")
 _IN_SAMPLE = (
     "These figures are in sample: returns are usually overstated, and VaR understated. "
     "--delivered shows what each frontier went on to earn."
@@ -116,7 +117,7 @@ def body(result: Frontiers) -> Body:
     }
     caption = "Of the chosen portfolio. They add up to its figure, and a negative one is a hedge."
     more = (
-        [Chart("Contributions to risk", caption, shares, _BY)] if len(lead.best.weights) > 1 else []
+        [Chart("Contributions to risk", caption, shares, RUN)] if len(lead.best.weights) > 1 else []
     )
     controls["model"] = replace(controls["model"], label=_noun(result))
     differences = Section("Strategies", strategies.differences_table(result.context))
@@ -149,12 +150,12 @@ def sections(result: Frontiers, intro: str, more: Sequence[Block] = ()) -> list[
             "and grey marks are under the one named. Hover for weights, and for an asset that has "
             "no room for its name.",
             {(x.model, x.confidence): drawn[x.confidence].overview(x) for x in result},
-            _BY,
+            RUN,
         )
     ]
     if len(result[0].best.weights) > 1:
         mixes = {(x.model, x.confidence): _composition(x) for x in result}
-        blocks.append(Chart("Composition along the frontier", "", mixes, _BY))
+        blocks.append(Chart("Composition along the frontier", "", mixes, RUN))
     blocks += more
     for table in (_chosen, _holdings):
         blocks += shared.by_level({level: table(result, level) for level in drawn})
@@ -166,7 +167,7 @@ def sections(result: Frontiers, intro: str, more: Sequence[Block] = ()) -> list[
         "Suppose the model named is right. The further a frontier lies below or to the right of "
         "that model's own broad one, the more it costs to have trusted another.",
         {(x.model, x.confidence): drawn[x.confidence].under(x) for x in result},
-        _BY,
+        RUN,
     )
     checks = shared.by_level({level: _cross_check(result, level) for level in compared})
     # With one asset, every frontier would be redrawn as the same dot.
@@ -191,7 +192,7 @@ def _at(result: Frontiers, level: float) -> list[Frontier]:
 
 
 def _lead(result: Frontiers) -> Frontier:
-    peers = _at(result, shared.main_level(_levels(result)))
+    peers = _at(result, main_level(_levels(result)))
     best = None if result.delivered is None else Delivered(result).lead["model"]
     return next((frontier for frontier in peers if frontier.model == best), peers[0])
 

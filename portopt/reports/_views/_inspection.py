@@ -21,7 +21,8 @@ from portopt.reports._document import (
     Switch,
     Table,
 )
-from portopt.reports._views._shared import PAGE_ROWS, SCREEN_ROWS, SIGNIFICANCE, outcome
+from portopt.reports._views._shared import PAGE_ROWS, SCREEN_ROWS, outcome
+from portopt.results._evaluation import SIGNIFICANCE
 from portopt.results._inspection import Inspection
 
 _BY = ("asset",)

@@ -9,7 +9,7 @@ from portopt._wording import counted
 from portopt.reports import _format as f
 from portopt.reports._charts import _record as charts
 from portopt.reports._document import Block, Cell, Chart, Switch, Table
-from portopt.reports._views._shared import lookback
+from portopt.reports._views._shared import RUN, lookback
 from portopt.results._base import Context
 
 #: Each run's rows and colour, by its values of the controls.
@@ -77,9 +77,8 @@ def worst_table(worst: pd.DataFrame, context: Context, source: str = "worst_days
 
 
 def worst_by_run(worst: pd.DataFrame, context: Context) -> Switch:
-    by = ("model", "confidence")
-    groups = worst.groupby(list(by), sort=False)
-    return Switch({key: worst_table(rows, context) for key, rows in groups}, by)
+    groups = worst.groupby(list(RUN), sort=False)
+    return Switch({key: worst_table(rows, context) for key, rows in groups}, RUN)
 
 
 def regulatory_cautions(figures: Mapping[str, Any], name: str) -> list[str]:

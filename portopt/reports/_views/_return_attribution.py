@@ -7,9 +7,9 @@ import pandas as pd
 from portopt.reports import _format as f
 from portopt.reports._derived import DUST
 from portopt.reports._document import Block, Switch, Table
+from portopt.reports._views._shared import RUN
 from portopt.results._backtest import Backtest
 
-_BY = ("model", "confidence")
 _MOST_ROWS = 15
 _CAPTION = "In points of the starting value, over the whole backtest. The total is compounded."
 
@@ -20,8 +20,8 @@ def blocks(result: Backtest) -> list[Block]:
         tables.append(("group", "group_attribution", rows))
     return [
         Switch(
-            {run: _table(own, kind, source) for run, own in rows.groupby(list(_BY), sort=False)},
-            _BY,
+            {run: _table(own, kind, source) for run, own in rows.groupby(list(RUN), sort=False)},
+            RUN,
             half=len(tables) > 1,
         )
         for kind, source, rows in tables

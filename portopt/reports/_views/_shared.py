@@ -16,10 +16,10 @@ from portopt.reports._document import (
     Tone,
 )
 from portopt.results._base import Context
+from portopt.results._evaluation import SIGNIFICANCE
 
-SIGNIFICANCE = 0.05
-#: With fewer exceptions than this expected, the tests miss most wrong models.
-FEW = 5
+#: The columns that identify a run, and the controls that choose one on a page.
+RUN = ("model", "confidence")
 #: The rows of one table that the short text has room for, and a page.
 SCREEN_ROWS, PAGE_ROWS = 18, 50
 ZONE_TONES: Mapping[str, Tone] = {"green": "good", "yellow": "warn", "red": "bad"}
@@ -65,12 +65,6 @@ def model_cell(model: str, context: Context) -> Cell:
 
 def lookback(context: Context) -> int:
     return int(context.settings.get("lookback", 250))
-
-
-def main_level(levels: Iterable[float]) -> float:
-    """Regulators ask for 99%, so a report leads with it where it has it."""
-    levels = list(levels)
-    return 0.99 if 0.99 in levels else levels[0]
 
 
 def run_controls(runs: Iterable[tuple[str, float]], model: str, level: float) -> dict[str, Control]:

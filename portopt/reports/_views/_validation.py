@@ -10,6 +10,7 @@ from portopt.reports._document import Body, Card, Figure, Prose, Section, Summar
 from portopt.reports._views import _shared as shared
 from portopt.reports._views._record import record_charts, regulatory_cautions, worst_table
 from portopt.results._base import worst_days
+from portopt.results._evaluation import FEW_EXCEPTIONS, SIGNIFICANCE
 from portopt.results._validation import Validation
 
 _COVERAGE = {"kupiec", "conditional_coverage"}
@@ -35,7 +36,7 @@ def summary(result: Validation) -> Summary:
     failed = [
         name
         for name, test in result.tests.items()
-        if test["p_value"] is not None and test["p_value"] < shared.SIGNIFICANCE
+        if test["p_value"] is not None and test["p_value"] < SIGNIFICANCE
     ]
     expected = result.figures["expected_exceptions"]
     headline = (
@@ -65,7 +66,7 @@ def summary(result: Validation) -> Summary:
         )
     if failed:
         cautions.insert(0, f"Tests that reject it: {f.joined(map(shared.name_of_test, failed))}.")
-    if expected < shared.FEW:
+    if expected < FEW_EXCEPTIONS:
         cautions.append("With so few exceptions expected, passing a test is weak evidence.")
     return Summary(
         title="VaR validation",
