@@ -11,21 +11,23 @@ from portopt._toml import read_toml
 from portopt.api._option_files import EVERY_OPTION, read_strategies, run_table
 from portopt.api._request import OUTPUT, READING, Output
 from portopt.cli._options import parameters_of
-from portopt.cli._output import check_output, show, withdraw_orders
+from portopt.cli._output import check_output, show, withdraw_orders, write
 from portopt.strategy._option import at_home
 
 
 class Command(NamedTuple):
-    """``call`` names a public function, and ``source`` describes the command's one argument."""
+    """``call`` names a public function, and ``source`` describes the command's one argument.
+
+    The first paragraph of ``about`` is its line in the list of commands.
+    """
 
     name: str
     call: str
     about: str
+    example: str
     source: Any = Annotated[
         list[str],
-        typer.Argument(
-            metavar="FILE...", help="Prices or returns: CSV, text, Parquet or a workbook."
-        ),
+        typer.Argument(metavar="FILE", help="Prices or returns: CSV, text, Parquet or a workbook."),
     ]
 
 
@@ -33,30 +35,51 @@ COMMANDS = (
     Command(
         "allocate",
         "allocate",
-        "Choose the next day's portfolio; with --book, keep the daily record.",
+        "Choose the next day's portfolio, and make the orders.\n\n"
+        "Orders need --holdings or --value. With --book, each day's run is recorded.",
+        "prices.csv --holdings statement.csv --mandate fund.toml --out today",
     ),
     Command(
         "frontier",
         "efficient_frontier",
-        "Trace efficient frontiers, one for each model or strategy, and confidence.",
+        "Trace efficient frontiers of expected return against VaR.\n\n"
+        "There is one for each model or strategy, and each confidence level.",
+        "prices.csv --model equal-t --delivered --rebalance monthly",
     ),
     Command(
         "backtest",
         "run_backtest",
-        "Walk each model or strategy forward day by day, and compare their records.",
+        "Compare models or strategies in a walk-forward backtest.\n\n"
+        "Each day's portfolio and VaR come from earlier data alone.",
+        "prices.csv --model ewma-t --model historical --out backtest",
     ),
-    Command("risk", "measure_risk", "Measure a portfolio's risk, or what a change would do to it."),
-    Command("stress", "stress_test", "Hold a portfolio through past crises, and through shocks."),
+    Command(
+        "risk",
+        "measure_risk",
+        "Measure a portfolio's VaR, and check it against a mandate.\n\n"
+        "Give --holdings or --weights. With both, it shows the effect of trading from the holdings "
+        "to the weights.",
+        "prices.csv --holdings statement.csv --horizon 10",
+    ),
+    Command(
+        "stress",
+        "stress_test",
+        "Stress a portfolio with past crises and your own shocks.\n\nGive --holdings or --weights.",
+        "prices.csv --holdings statement.csv --shock SPY=-20%",
+    ),
     Command(
         "validate",
         "validate_var",
-        "Test any system's VaR series, and work out its zone and capital.",
+        "Backtest a VaR series from any system.\n\n"
+        "It gives coverage tests, the Basel traffic-light zone and capital.",
+        "var.csv --confidence 99%",
         Annotated[str, typer.Argument(metavar="FILE", help="Columns date, return and var.")],
     ),
     Command(
         "history",
         "read_history",
-        "Show a book's daily record: weights, exceptions and capital.",
+        "Show a book's daily weights, VaR exceptions and capital.",
+        "fund.db --out history",
         Annotated[
             str, typer.Argument(metavar="BOOK", help="The file that `allocate --book` keeps.")
         ],
@@ -64,7 +87,8 @@ COMMANDS = (
     Command(
         "inspect",
         "inspect_data",
-        "Show what was read, likely faults in the data, statistics and tails.",
+        "Show how data is read, its likely faults and its statistics.",
+        "prices.csv",
     ),
 )
 
@@ -103,12 +127,13 @@ def _run(command: Command, sources: list[str], options: dict[str, Any]) -> None:
         if reading := {name: options[name] for name in READING if name in options}:
             arguments["reading"] = reading
         result = function(sources[0] if len(sources) == 1 else sources, **arguments)
+        written = write(result, _output(table | options), inputs)
     except BaseException as error:
         if command.name == "allocate":
             for note in withdraw_orders(_output(table | options), inputs + _files_among(table)):
                 error.add_note(note)
         raise
-    show(result, _output(table | options), inputs)
+    show(result, _output(table | options), written)
 
 
 def _run_table_as_written(mandate: str) -> dict[str, Any]:

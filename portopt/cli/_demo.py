@@ -10,7 +10,7 @@ import portopt
 from portopt.api._request import Output
 from portopt.cli._commands import with_parameters
 from portopt.cli._options import parameters_of
-from portopt.cli._output import check_output, say, show
+from portopt.cli._output import check_output, say, show, write
 from portopt.strategy._option import at_home
 
 _SPAN: dict[str, Any] = {"window": 1000, "start": "2007-01-01"}
@@ -26,7 +26,7 @@ _STRATEGIES = {
         "max_calibrated_var": "1.5%",
         "mandate": _WITH_CASH,
     },
-    # The fair rival of a fund that may hold cash is one that always does.
+    # A fund that may hold cash is fairly compared only with one that holds some too.
     "fixed": {
         "weights": {"S&P 500": 0.2, "NASDAQ": 0.2, "WTI oil": 0.2, "cash": 0.4},
         "mandate": _WITH_CASH,
@@ -39,7 +39,10 @@ _ABOUT = (
 
 
 def demo(models: bool | None, jobs: int | None, **options: Any) -> None:
-    """Run the whole job on built-in data, and write a report to portopt-demo or --out."""
+    """Backtest three strategies on built-in data.
+
+    The report is written to the folder portopt-demo, or to --out.
+    """
     output = Output(**{name: x for name, x in options.items() if x is not None})
     output = replace(output, out=at_home(output.out or "portopt-demo"))
     check_output(output, [])
@@ -57,7 +60,8 @@ def demo(models: bool | None, jobs: int | None, **options: Any) -> None:
             prices, strategies={"default": {}}, delivered=True, **shared
         )
         result = replace(result, _delivered=frontier, _routine=result._notes)
-    show(replace(result, context=replace(result.context, data_notes=_ABOUT)), output, [])
+    result = replace(result, context=replace(result.context, data_notes=_ABOUT))
+    show(result, output, write(result, output, []))
 
 
 _MODELS = typer.Option("--models", help="Compare seven VaR models instead.", show_default=False)

@@ -24,7 +24,10 @@ app = typer.Typer(
 )
 app.command()(demo)
 for command in COMMANDS:
-    app.command(command.name, help=command.about)(callback(command))
+    # The \b keeps the example on one line.
+    about = f"{command.about}\n\n\b\nExample:\n  portopt {command.name} {command.example}"
+    summary = command.about.partition("\n")[0]
+    app.command(command.name, help=about, short_help=summary)(callback(command))
 
 
 def _version(asked: bool) -> None:
@@ -41,7 +44,10 @@ def _about(
 ) -> None:
     """Value-at-Risk portfolio optimisation, with a VaR that holds out of sample.
 
-    Exit status: 0 done; 2 bad input or usage; 3 no feasible portfolio; 1 a fault of portopt's.
+    Start with `portopt demo`, or with `portopt allocate prices.csv`, where the file has a column
+    of dates and a column of prices for each asset. `portopt COMMAND --help` lists the options.
+
+    Exit status: 0 done; 1 internal error; 2 bad input or usage; 3 no feasible portfolio.
     """
 
 

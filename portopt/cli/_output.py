@@ -59,11 +59,10 @@ def _has_orders_sheet(path: Path) -> bool:
         return False
 
 
-def show(result: "Result", output: Output, inputs: Sequence[str]) -> None:
+def write(result: "Result", output: Output, inputs: Sequence[str]) -> list[str]:
+    """Write the files that were asked for, all or none, and describe them."""
     from portopt import reports
 
-    for warning in _warnings(result, output.verbose):
-        say(f"Warning: {warning}")
     keep, written = list(map(Path, inputs)), []
     workbook = None if output.excel is None else Path(str(output.excel))
     if output.out is not None:
@@ -71,11 +70,19 @@ def show(result: "Result", output: Output, inputs: Sequence[str]) -> None:
         written.append(f"{files[0]} and {len(files) - 1} data files beside it")
     elif workbook is not None:
         reports.save_workbook(result, workbook, keep)
+    return written if workbook is None else [*written, str(workbook)]
+
+
+def show(result: "Result", output: Output, written: Sequence[str]) -> None:
+    from portopt import reports
+
+    for warning in _warnings(result, output.verbose):
+        say(f"Warning: {warning}")
     if output.json:
         print(result.to_json())
     else:
         reports.show(result, output.verbose)
-    if written := [*written, *([] if workbook is None else [str(workbook)])]:
+    if written:
         say(f"Wrote {', and '.join(written)}.")
 
 

@@ -225,6 +225,10 @@ def test_a_failed_run_leaves_no_earlier_orders_in_place(run, folder):
         for path, content in zip(paths, before, strict=True):
             assert not path.exists()
             assert path.with_name(f"{path.name}.old").rename(path).read_bytes() == content
+    # A run that fails only in writing its files has failed too.
+    line = "allocate prices.csv --mandate fund.toml --holdings today/weights.csv"
+    assert "orders.csv.old" in run(line, 2)
+    paths[0].with_name("orders.csv.old").rename(paths[0])
     # Neither an input nor a file of someone else's is moved.
     run("allocate absent.csv --holdings today/orders.csv --out today", 2)
     paths[0].write_text("someone else's")
