@@ -17,12 +17,12 @@ _DATE = "date or str"
 
 @dataclass(frozen=True)
 class Reading:
-    """How the files are spelt. Python takes these together, as ``reading``."""
+    """How the files are read. Python takes these together, as ``reading``."""
 
     field: str | None = option(
-        None, "The column to read. By default, the adjusted close.", _MARKET, "str", "NAME"
+        None, "The price column to read. By default, the adjusted close.", _MARKET, "str", "NAME"
     )
-    sheet: str | None = option(None, "The sheet of a workbook.", _ANY_TABLE, "str", "NAME")
+    sheet: str | None = option(None, "The workbook sheet to read.", _ANY_TABLE, "str", "NAME")
     dayfirst: bool | None = option(
         None, "How to read 01/02/2024.", _ANY_TABLE, "bool", flag="--dayfirst/--monthfirst"
     )
@@ -30,13 +30,13 @@ class Reading:
         None, "The decimal mark, if it cannot be detected.", _ANY_TABLE, "str", ".|,"
     )
     encoding: str | None = option(
-        None, "The text's encoding, if it cannot be detected.", _ANY_TABLE, "str", "NAME"
+        None, "The file's text encoding, if it cannot be detected.", _ANY_TABLE, "str", "NAME"
     )
     timezone: str | None = option(
-        None, "The zone in which times of day form dates.", _MARKET, "str", "NAME"
+        None, "The time zone in which intraday data is split into days.", _MARKET, "str", "NAME"
     )
     bar_minutes: int | None = option(
-        None, "The grid of realised covariance, 15 by default.", _MARKET, "int", "N"
+        None, "Minutes in a bar for realised covariance; 15 by default.", _MARKET, "int", "N"
     )
 
 
@@ -44,12 +44,14 @@ class Reading:
 class Output:
     """What the command line does with a result."""
 
-    json: bool = option(False, "Print one JSON document.", _SHOWN, "bool")
+    json: bool = option(False, "Print the result as JSON.", _SHOWN, "bool")
     verbose: bool = option(False, "Print every table and note.", _SHOWN, "bool")
     out: str | None = option(
-        None, "Write the report, JSON and CSV files here.", _SHOWN, "path", "DIR"
+        None, "Write the HTML report, JSON and CSV files to this folder.", _SHOWN, "path", "DIR"
     )
-    excel: str | None = option(None, "Write the tables as one workbook.", _SHOWN, "path", "FILE")
+    excel: str | None = option(
+        None, "Write the tables to this .xlsx workbook.", _SHOWN, "path", "FILE"
+    )
 
 
 READING, OUTPUT = options_of(Reading), options_of(Output)
@@ -96,7 +98,7 @@ class Request:
     end: Any = option(None, "The last day to forecast.", "backtest", _DATE, "DATE")
     holdings: Any = option(
         None,
-        "What is held now, as weights, values or quantities, with any cash.",
+        "What is held now, such as a broker's statement: quantities, values or weights, with cash.",
         "allocate frontier risk stress",
         "mapping, Series, DataFrame or path",
         "FILE",
@@ -104,8 +106,9 @@ class Request:
     )
     columns: Any = option(
         None,
-        "The headers of the holdings, as in asset=Navn,quantity=Antall. The roles are asset, "
-        "quantity, price, value, weight, currency and rate; sheet names a workbook's sheet.",
+        "Name the columns of the holdings if they are not recognised: asset=Navn,quantity=Antall. "
+        "The roles are asset, quantity, price, value, weight, currency and rate; sheet=NAME picks "
+        "a workbook's sheet.",
         "allocate frontier risk stress",
         "str, list of them, or mapping from role to header",
         "ROLE=HEADER",
@@ -113,7 +116,7 @@ class Request:
     )
     securities: Any = option(
         None,
-        "A row for each asset, with its currency, multiplier and any other columns.",
+        "A table with a row for each asset: its currency, lot, issuer, sector and so on.",
         _MARKET,
         "mapping, DataFrame or path",
         "FILE",
@@ -146,8 +149,7 @@ class Request:
     )
     flow: float | None = option(
         None,
-        "Money that comes in (plus) or goes out (minus) before trading, beyond what the holdings "
-        "show.",
+        "A subscription (positive) or redemption (negative) that the holdings do not show yet.",
         "allocate",
         "float",
         "AMOUNT",
@@ -155,7 +157,7 @@ class Request:
     )
     horizon: int = option(
         1,
-        "Days over which return and risk are reported. Weights and caps stay daily.",
+        "Days over which return and risk are reported. Weights and caps do not depend on it.",
         "allocate frontier risk",
         "int",
         "DAYS",
@@ -163,7 +165,7 @@ class Request:
     )
     book: Any = option(
         None,
-        "An SQLite file that keeps the daily record. It is created if it does not exist.",
+        "Record each day's forecast, orders and outcome in this SQLite file, created if need be.",
         "allocate",
         "path",
         "PATH",
@@ -172,7 +174,7 @@ class Request:
     )
     restate: bool = option(
         False,
-        "Redo the book's latest day, as after a corrected price. The old forecast stays on record.",
+        "Redo the book's latest day, as after a corrected price. The old forecast is kept.",
         "allocate",
         "bool",
         None,
@@ -188,7 +190,7 @@ class Request:
     )
     lookback: int = option(
         250,
-        "Days over which exceptions are counted for the zone and for capital.",
+        "Days over which VaR exceptions are counted for the Basel traffic light and capital.",
         "allocate backtest validate history",
         "int",
         "N",
@@ -196,7 +198,7 @@ class Request:
     )
     two_sided: bool = option(
         False,
-        "Also count and test the gains beyond VaR's mirror image.",
+        "Also test the upper tail: gains as unlikely as a loss beyond VaR.",
         "backtest validate",
         "bool",
         None,
@@ -204,14 +206,14 @@ class Request:
     )
     sign: str | None = option(
         None,
-        "How the file writes a loss, if it cannot be detected.",
+        "The sign of a VaR in the file, if it cannot be detected.",
         "validate",
         "str",
         "positive|negative",
     )
     points: int = option(
         50,
-        "Portfolios on each frontier, from the least VaR to the highest feasible return.",
+        "Portfolios on each frontier, from minimum VaR to maximum return.",
         "frontier backtest",
         "int",
         "N",
@@ -219,8 +221,8 @@ class Request:
     )
     delivered: bool = option(
         False,
-        "Also walk five points of each frontier and the chosen one forward, under --start, "
-        "--rebalance and --lag, and set what they delivered beside what they promised.",
+        "Also backtest five points of each frontier and the chosen one, under --start, "
+        "--rebalance and --lag, and compare what they delivered with what they promised.",
         "frontier",
         "bool",
         None,
@@ -228,7 +230,7 @@ class Request:
     )
     period: Any = option(
         None,
-        "Days to hold the portfolio through, both included. Repeatable.",
+        "A past period to hold the portfolio through, both dates included. Repeatable.",
         "stress",
         "str, pair of dates, or a list of them",
         "START:END",
@@ -245,7 +247,7 @@ class Request:
     )
     jobs: int | None = option(
         None,
-        "Processes to use. By default, all cores where the work is worth starting them.",
+        "Processes to use. By default, all cores for a large run and one for a small one.",
         "frontier backtest demo",
         "int",
         "N",
@@ -261,7 +263,7 @@ class Request:
         "prices|returns|log-returns",
     )
     percent: bool | None = option(
-        None, "Returns are in percent.", _ANY_TABLE, "bool", flag="--percent/--no-percent"
+        None, "Whether returns are in percent.", _ANY_TABLE, "bool", flag="--percent/--no-percent"
     )
     periods_per_year: int | None = option(
         None,

@@ -53,10 +53,10 @@ class Strategy:
     _stated: frozenset[str] | None = field(default=None)
     model: "str | RiskModel" = option(
         DEFAULT_MODEL,
-        "equal, ewma, robust, factor, bekk, dcc, shrunk, single-index or realized, each with "
-        "-normal or -t; historical, smoothed, filtered, monte-carlo, copula; evt-hill, evt-gpd, "
-        "evt-gev, cornish-fisher. Settings follow a colon: ewma-t:decay=0.97,dof=5. A comparison "
-        "takes several.",
+        "The risk model. Parametric: equal, ewma, robust, factor, bekk, dcc, shrunk, single-index "
+        "or realized, followed by -normal or -t. Scenarios: historical, smoothed, filtered, "
+        "monte-carlo, copula. Fitted tails: evt-hill, evt-gpd, evt-gev, cornish-fisher. Settings "
+        "follow a colon: ewma-t:decay=0.97,dof=5. frontier and backtest take several.",
         _MODELLING,
         "str, ParametricModel or ScenarioModel",
         "NAME",
@@ -66,7 +66,7 @@ class Strategy:
     )
     confidence: float = option(
         0.99,
-        "0.99, 99 or 99%. A comparison takes several.",
+        "The confidence level of VaR: 0.99, 99 or 99%. frontier and backtest take several.",
         f"{_LIMITING} validate",
         "float or str",
         "LEVEL",
@@ -76,8 +76,9 @@ class Strategy:
     )
     objective: str = option(
         "max-ratio",
-        "max-ratio (excess return over VaR), min-var, max-return (under a cap), min-cvar, "
-        "max-omega or risk-parity (equal contributions to risk, or the mandate's risk_budget).",
+        "What to optimise: max-ratio (excess return over VaR), min-var, max-return (under a cap on "
+        "VaR), min-cvar (expected shortfall), max-omega or risk-parity (equal contributions to "
+        "risk, or the mandate's risk_budget).",
         _CHOOSING,
         "str",
         "NAME",
@@ -86,8 +87,8 @@ class Strategy:
     )
     frontier_point: float | None = option(
         None,
-        "In place of the objective, the frontier's portfolio at this share of the way, in expected "
-        "return, from minimum VaR (0) to maximum return (1).",
+        "Hold a point of the efficient frontier instead of the objective's choice: 0 is minimum "
+        "VaR, 1 is maximum return, and 0.5 is halfway in expected return.",
         _CHOOSING,
         "float or str",
         "X",
@@ -114,7 +115,8 @@ class Strategy:
     )
     max_calibrated_var: float | None = option(
         None,
-        "Cap on the calibrated daily VaR, which is the one that holds out of sample.",
+        "Cap on the calibrated daily VaR, which is learnt from the strategy's own losses out of "
+        "sample: 0.01 or 1%.",
         _LIMITING,
         "float or str",
         "VAR",
@@ -132,7 +134,7 @@ class Strategy:
     )
     risk_free: Any = option(
         None,
-        "A rate a year, 4% or 0.04, or a dated series of them. 0 if not given.",
+        "The risk-free rate a year, 4% or 0.04, or a file of dated rates. 0 if not given.",
         _LIMITING,
         "float, str, Series or path",
         "RATE|FILE",
@@ -141,7 +143,7 @@ class Strategy:
     )
     expected_returns: Any = option(
         None,
-        "Your own forecasts, as fractions a day by asset, in place of the model's.",
+        "Your own expected daily returns by asset, as fractions, in place of the model's.",
         _LIMITING,
         "mapping, Series or path",
         "FILE",
@@ -150,8 +152,8 @@ class Strategy:
     )
     factors: Any = option(
         None,
-        "Factors' returns by date for factor-normal and factor-t, such as Kenneth French's daily "
-        "file. By default they find factors in the data.",
+        "Factor returns by date for factor-normal and factor-t, such as Kenneth French's daily "
+        "file. By default, those models use principal components.",
         _MODELLING,
         "DataFrame or path",
         "FILE",
@@ -160,7 +162,7 @@ class Strategy:
     )
     views: Any = option(
         None,
-        "Views in annual terms, each with a confidence, that move the expected returns.",
+        "Your views on annual returns, each with a confidence (Black-Litterman); a TOML file.",
         _LIMITING,
         "list of dicts, or path",
         "FILE",
@@ -170,7 +172,7 @@ class Strategy:
     )
     benchmark: Any = option(
         None,
-        "What to compare with: a column of the data, or weights, or a series of prices.",
+        "The benchmark: a column of the data, a file of weights, or a file of its prices.",
         _MODELLING,
         f"str, {_PORTFOLIO}",
         "NAME|FILE",
@@ -179,7 +181,7 @@ class Strategy:
     )
     reference: Any = option(
         None,
-        "Weights of a portfolio whose VaR, doubled, is the fund's limit.",
+        "Weights of the reference portfolio. Twice its VaR is the fund's regulatory limit.",
         "allocate backtest risk",
         _PORTFOLIO,
         "FILE",
@@ -188,8 +190,8 @@ class Strategy:
     )
     weights: Any = option(
         None,
-        "Hold these instead of optimising: weights, values or quantities by asset. In a dated "
-        "table, each date is the first day on which its weights are held.",
+        "A given portfolio, used without optimising: weights, values or quantities by asset. In a "
+        "dated table, each date is the first day on which its weights are held.",
         "allocate backtest risk stress",
         _PORTFOLIO,
         "FILE",
@@ -207,7 +209,7 @@ class Strategy:
     )
     window: int | None = option(
         None,
-        "Use only this many latest rows. By default, all.",
+        "Estimate from only the last N rows of data. By default, all.",
         _MODELLING,
         "int",
         "N",
@@ -216,7 +218,7 @@ class Strategy:
     )
     min_history: int = option(
         500,
-        "Rows that an asset needs before it may be bought, unless the data is short.",
+        "Rows of history that an asset needs before it may be bought; fewer if the data is short.",
         _MODELLING,
         "int",
         "N",
@@ -225,7 +227,7 @@ class Strategy:
     )
     mandate: "Mandate | None" = option(
         None,
-        "Limits and costs. Its [run] table fills the options that are not given.",
+        "The fund's limits and costs; a TOML file. Its [run] table can hold the other options.",
         _MODELLING,
         "Mandate, mapping or path",
         "FILE",
@@ -254,8 +256,8 @@ class Strategy:
     )
     lag: int = option(
         0,
-        "Orders made from a day's close are filled at the close this many rows later. A run "
-        "after the close needs 1.",
+        "Days from the close that orders are made from to the close at which they fill. Use 1 if "
+        "you run after the close and trade the next day.",
         _CHOOSING,
         "int",
         "N",
@@ -264,7 +266,7 @@ class Strategy:
     )
     exact: float | None = option(
         None,
-        "Seconds to spend on each proof of an optimum that a search found.",
+        "Where a portfolio comes from a search, spend up to this long on proving it optimal.",
         _CHOOSING,
         "float",
         "SECONDS",
@@ -273,7 +275,8 @@ class Strategy:
     )
     calibrate: bool = option(
         True,
-        "Learn the calibrated VaR from up to 1,000 recent days out of sample.",
+        "Also report a VaR calibrated on the strategy's losses in up to 1,000 recent days out of "
+        "sample. On by default.",
         _LIMITING,
         "bool",
         None,
