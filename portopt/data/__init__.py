@@ -25,9 +25,9 @@ from portopt.data.money._currencies import (
 from portopt.data.money._exchange import OLD_RATE, ExchangeRates, Rate
 from portopt.data.money._fx_files import read_fx
 from portopt.data.money._securities import Securities, Security, SecurityType, read_securities
-from portopt.data.portfolios._holdings import Holdings, read_holdings
+from portopt.data.portfolios._holdings import read_holdings
 from portopt.data.portfolios._layout import named_columns
-from portopt.data.portfolios._statement import Money, Row, RowKind, Statement
+from portopt.data.portfolios._statement import Holdings, Money, Row, RowKind, Statement
 from portopt.data.portfolios._var_series import read_var_series
 from portopt.data.portfolios._weights import (
     read_benchmark,
@@ -36,8 +36,7 @@ from portopt.data.portfolios._weights import (
 )
 from portopt.data.tables._dates import parse_day
 from portopt.data.tables._options import ReadOptions, Source
-from portopt.data.tables._rows import is_workbook
-from portopt.data.tables._sources import as_pandas
+from portopt.data.tables._sources import as_pandas, is_workbook
 
 __all__ = [
     "EXCHANGE_RATE",

@@ -40,7 +40,7 @@ def held_rows(holdings: Holdings, assets: Sequence[str] | pd.Index) -> list[Row]
     for name, amount in holdings.amounts.items():
         if name not in known or not (amount or units.get(name)):
             continue
-        first, *others = own = lots.get(name) or [Row(None, "The holdings", name, RowKind.POSITION)]
+        first, *others = own = lots.get(name) or [Row("The holdings", name, RowKind.POSITION)]
         marks = {(x.currency, x.value_currency) for x in own}
         if len(marks) > 1 and name not in units and holdings.kind == "values":
             raise CurrencyError(

@@ -10,7 +10,7 @@ from portopt.data.market._calendar import LONGEST_GAP, day_numbers, nearest_freq
 from portopt.data.market._halts import CASH_MOVE
 from portopt.data.market._market import DataWarning, label
 from portopt.data.market._panel import Columns
-from portopt.data.tables._cells import CODE_OF
+from portopt.data.money._currencies import possible_codes
 
 Finding = tuple[str, int, str]
 
@@ -47,7 +47,7 @@ def currency_warnings(panels: list[Columns]) -> list[DataWarning]:
     marked: dict[str, tuple[str, str]] = {}
     for panel in panels:
         for name, mark in (panel.currencies or {}).items():
-            marked.setdefault(CODE_OF.get(mark, mark), (name, mark))
+            marked.setdefault(possible_codes(mark)[0], (name, mark))
     if len(marked) < 2:
         return []
     examples = listed(f"{name} in {mark}" for name, mark in marked.values())

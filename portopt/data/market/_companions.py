@@ -5,18 +5,14 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 
-import numpy as np
-
 from portopt._errors import InputError
 from portopt.data.market._headers import name_columns
 from portopt.data.market._quotes import PriceKind, price_kind
-from portopt.data.tables._numbers import glance, read_numbers
 from portopt.data.tables._options import ReadOptions
 from portopt.data.tables._table import Table
 from portopt.data.tables._words import SERIES, bare_name, meaning
 
 _VOLUME = re.compile(r"(px)?vol(ume|umen|ym)?|wolumen|объем|成交量|出来高")
-_SCALES = {"K": 1e3, "M": 1e6, "B": 1e9}
 _DERIVED = ("total return", "adjusted", "return", "log return")
 
 
@@ -53,20 +49,3 @@ def companion_columns(
             beside = name_columns(quiet, values, keys, asked)[0]
             found[role] = {own[name]: column for column, name in beside.items() if name in own}
     return found
-
-
-def read_leniently(
-    table: Table, columns: list[int], decimal: str | None, rows: np.ndarray
-) -> np.ndarray:
-    """Read numbers that no return depends on, with NaN for a faulty cell and 1.5M as 1,500,000."""
-    quiet = replace(table, decisions=[])
-    with suppress(InputError):
-        return read_numbers(quiet, columns, decimal, rows)[0]
-    values = np.empty((len(rows), len(columns)))
-    for at, column in enumerate(columns):
-        cells = table.columns[column][rows]
-        scales = np.array([_SCALES.get(str(cell)[-1:], 1.0) for cell in cells])
-        bare = [c if scale == 1 else c[:-1] for c, scale in zip(cells, scales, strict=True)]
-        alone = replace(quiet, columns=[np.array(bare, dtype=object)])
-        values[:, at] = scales * glance(alone, 0, np.arange(len(rows)))
-    return values

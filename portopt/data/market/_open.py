@@ -22,9 +22,9 @@ def open_panels(source: object, options: ReadOptions) -> list[Columns]:
 
 
 def _named_sources(source: object) -> list[tuple[str | None, Source]]:
+    named: list[tuple[str | None, Source]]
     if isinstance(source, Mapping):
-        items = [(clean_name(name), _as_source(item)) for name, item in source.items()]
-        named: list[tuple[str | None, Source]] = list(items)
+        named = [(clean_name(name), _as_source(item)) for name, item in source.items()]
     elif isinstance(source, Sequence) and not isinstance(source, str | bytes):
         if source and not isinstance(source[0], Source):
             return [(None, _as_source(source))]

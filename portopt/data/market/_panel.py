@@ -9,7 +9,7 @@ import pandas as pd
 
 from portopt._errors import InputError
 from portopt._wording import counted, listed
-from portopt.data.market._companions import companion_columns, companion_fields, read_leniently
+from portopt.data.market._companions import companion_columns, companion_fields
 from portopt.data.market._headers import choose_field, name_columns, note_field
 from portopt.data.market._market import label
 from portopt.data.market._quotes import PriceKind, price_kind
@@ -17,7 +17,7 @@ from portopt.data.market._roles import clock_column, is_series, label_column, pa
 from portopt.data.money._currencies import currency_code, currency_mark
 from portopt.data.tables._dates import Stamps, date_columns, main_date_column, read_dates
 from portopt.data.tables._limits import check_size
-from portopt.data.tables._numbers import blank_missing_codes, read_numbers
+from portopt.data.tables._numbers import blank_missing_codes, read_leniently, read_numbers
 from portopt.data.tables._options import ReadOptions
 from portopt.data.tables._table import Table
 from portopt.data.tables._words import clean_name, meaning

@@ -1,6 +1,7 @@
 """Currency codes, their hundredths, and the signs that stand for them."""
 
 import re
+import unicodedata
 
 from portopt._errors import InputError
 from portopt.data.tables._cells import currency_of
@@ -61,7 +62,7 @@ def currency_code(text: str) -> str | None:
     """Return the code that ``text`` is a spelling of. ``GBp`` is pence, and ``gbp`` pounds."""
     if text in _HUNDREDTHS:
         return text
-    upper = text.strip().upper()
+    upper = unicodedata.normalize("NFKC", text).strip().upper()
     return upper if upper in CODES else _SPELLINGS.get(upper)
 
 

@@ -1,9 +1,11 @@
-"""Tell cash, accruals and money funds from securities by what a row calls them."""
+"""Know cash, accruals and money funds by what a row calls them, and say what they are worth."""
 
 import re
 import unicodedata
+from dataclasses import replace
 
-from portopt.data.money._currencies import CODES
+from portopt.data.money._currencies import CODES, currency_mark, possible_codes
+from portopt.data.portfolios._statement import Money, Row, RowKind
 from portopt.data.tables._cells import CURRENCY_CODES
 
 _CASH = (
@@ -94,6 +96,23 @@ def currency_named(text: str) -> str | None:
         return next(code for name, code in _CURRENCY_NAMES.items() if re.fullmatch(name, found[0]))
     found = _CODE.search(text)
     return found[0] if found and is_cash(text) else None
+
+
+def with_balance(row: Row, *, fund: bool = False) -> Row:
+    """Say how much money a row of cash or an accrual is. A money ``fund`` has units of its own."""
+    named = currency_named(row.name) or currency_mark(row.name)
+    if row.value is not None:
+        amount, mark, own = row.value, row.value_currency, row.currency or named
+    else:
+        price = row.price if row.price and row.price > 0 else 1.0
+        amount, own = (row.units or 0.0) * price, named or row.currency
+        mark = None if price == 1 else row.price_currency
+    # Cash whose worth differs from its units has been converted by the statement itself.
+    if not fund and row.units and abs(amount / row.units - 1) > 1e-4:
+        own = None
+    currency = own if mark is None or own in possible_codes(mark) else mark
+    amount = -abs(amount) if row.kind is RowKind.ACCRUAL and is_payable(row.name) else amount
+    return replace(row, currency=named or row.currency, balance=Money(amount, currency))
 
 
 def _words(text: str) -> str:

@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -17,43 +17,14 @@ from portopt.data.portfolios._listing import (
     open_listing,
     sized_columns,
 )
-from portopt.data.portfolios._positions import Positions, read_positions
-from portopt.data.portfolios._statement import Statement
+from portopt.data.portfolios._positions import read_positions
+from portopt.data.portfolios._statement import Holdings
 from portopt.data.tables._cells import is_date
 from portopt.data.tables._options import ReadOptions
 from portopt.data.tables._words import meaning, says_percent
 
 EXACT = 1e-9
 _LEFT_OUT = 0.005  # funds publish weights without their accruals, which come to less than this
-
-
-@dataclass(frozen=True, eq=False)
-class Holdings:
-    """What a portfolio holds now.
-
-    Attributes
-    ----------
-    kind
-        ``"weights"`` (fractions), ``"values"`` (money) or ``"quantities"`` (shares or units).
-    amounts
-        The amount of each asset, with its lots added up. Cash is not among them.
-    notes
-        What was read and decided.
-    units
-        The quantities, where they are given beside values; NaN for an asset without one.
-    cash
-        Cash and accruals, negative if owed, and NaN if they are in several currencies. Beside
-        weights it is the fraction that makes their sum 1.
-    statement
-        The rows that these figures add up, with all else that the source says.
-    """
-
-    kind: str
-    amounts: pd.Series
-    notes: tuple[str, ...] = ()
-    units: pd.Series | None = None
-    cash: float = 0.0
-    statement: Statement | None = None
 
 
 def read_holdings(
@@ -75,10 +46,8 @@ def read_holdings(
             raise InputError(f"{table.origin} has holdings of several dates. Keep the latest only.")
         return holdings_in(table, sized_columns(table), options, assets)
     except InputError as error:
-        is_file = isinstance(source, str | os.PathLike) and os.path.isfile(
-            os.path.expanduser(source)
-        )
-        if is_file or isinstance(source, pd.DataFrame):
+        path = os.path.expanduser(source) if isinstance(source, str | os.PathLike) else ""
+        if os.path.isfile(path) or isinstance(source, pd.DataFrame):
             raise InputError(f"{error} {HOW_TO_NAME}") from None
         raise
 
@@ -99,26 +68,23 @@ def holdings_in(
     kind = next(iter(sized), "weights")
     column = amount_column(table, sized.get(kind, []), "'value', 'quantity' or 'weight'")
     name, counts = table.name(column), sized.get("quantities", [None])[0]
-    positions = read_positions(table, column, kind, options, assets, counts)
-    if kind == "weights" or positions.percent_signs:
-        return _as_weights(table, positions, name)
-    if not (positions.amounts.any() or positions.cash):
+    found, signs = read_positions(table, column, kind, options, assets, counts)
+    if kind == "weights" or signs:
+        return _as_weights(table, found, signs, name)
+    if not (found.amounts.any() or found.cash):
         raise InputError(f"The holdings in {table.origin} are all zero. Leave them out.")
     if re.search(r"(?i)000|thousand|million", name):
         raise InputError(f"{table.origin} gives {name!r} in multiples. Give whole amounts.")
     table.note(f"read {name!r} as {kind}.")
-    if positions.units is not None:
+    if found.units is not None:
         table.note("the quantities are valued at the data's last prices, where it has them.")
-    notes = tuple(table.notes)
-    return Holdings(
-        kind, positions.amounts, notes, positions.units, positions.cash, positions.statement
-    )
+    return replace(found, notes=tuple(table.notes))
 
 
-def _as_weights(table: Sheet, positions: Positions, header: str) -> Holdings:
+def _as_weights(table: Sheet, found: Holdings, signs: bool, header: str) -> Holdings:
     """Turn weights into fractions, of which any shortfall from 1 is cash."""
-    parts, total = np.append(positions.amounts, positions.cash), positions.total
-    signs, labelled, slack = positions.percent_signs, says_percent(header), tolerance(parts)
+    parts, total = np.append(found.amounts, found.cash), found.amounts.sum() + found.cash
+    labelled, slack = says_percent(header), tolerance(parts)
     if not signs and meaning(header) != "weight" and total > 1 + slack:
         raise InputError(
             f"The holdings in {table.origin} sum to {total:g}, and nothing says what they are. "
@@ -137,7 +103,7 @@ def _as_weights(table: Sheet, positions: Positions, header: str) -> Holdings:
             f"The weights in {table.origin} sum to {total:g}, which is more than 1. "
             "Write them as fractions, or with percent signs."
         )
-    owing = positions.cash < 0
+    owing = found.cash < 0
     if owing and total < 1 - slack:
         # Taking the shortfall as cash would cancel the debt.
         raise InputError(
@@ -150,14 +116,14 @@ def _as_weights(table: Sheet, positions: Positions, header: str) -> Holdings:
     elif total < 1 - EXACT:
         parts[-1] += 1 - total
         table.note(f"the weights sum to {total:.6g}; the rest is taken as cash.")
-    return weights_with_cash(table, positions, parts)
+    return weights_with_cash(table, found, parts)
 
 
-def weights_with_cash(table: Sheet, positions: Positions, fractions: np.ndarray) -> Holdings:
-    """Label ``fractions``, which are those of the positions' assets and then of their cash."""
-    amounts = pd.Series(fractions[:-1], positions.amounts.index, name="weight")
+def weights_with_cash(table: Sheet, found: Holdings, fractions: np.ndarray) -> Holdings:
+    """Label ``fractions``, which are those of the assets ``found`` and then of the cash."""
+    amounts = pd.Series(fractions[:-1], found.amounts.index, name="weight")
     cash = float(fractions[-1])
-    return Holdings("weights", amounts, tuple(table.notes), None, cash, positions.statement)
+    return Holdings("weights", amounts, tuple(table.notes), None, cash, found.statement)
 
 
 def tolerance(fractions: np.ndarray) -> float:

@@ -13,21 +13,24 @@ from portopt._wording import listed
 from portopt.data.tables._grid import find_table
 from portopt.data.tables._numbers import read_numbers
 from portopt.data.tables._options import ReadOptions, Source
-from portopt.data.tables._rows import Line, open_rows
-from portopt.data.tables._table import Table
+from portopt.data.tables._sources import open_lines
+from portopt.data.tables._table import Line, Table
 from portopt.data.tables._words import clean_name, meaning, squash
 
-#: What a column can be named as, and the meanings of the headers that it then replaces.
+#: What a column can be named as, and the meanings of the headers that it then replaces. It takes
+#: the first of them.
 _ROLES = {
     "asset": ("ticker",),
     "quantity": ("quantity",),
     "price": ("price", "close", "level", "unit price"),
     "value": ("value", "holding value"),
-    "weight": ("weight",),
+    "weight": ("weight", "stated weight"),
     "currency": ("currency",),
-    "rate": ("rate",),
+    "rate": ("exchange rate",),
 }
 _KEYS = (*_ROLES, "sheet")
+#: The second cell of each header, in a statement whose first cells name its sections.
+SECTION_HEADER = "Header"
 HOW_TO_NAME = (
     'If the layout is misread, name it, as in --columns "asset=HEADER,quantity=HEADER", with any '
     f"of {listed(_KEYS, 10)}."
@@ -66,7 +69,7 @@ def open_sheet(source: Source, options: ReadOptions, columns: Mapping[str, str])
     """Read the table of positions. An empty header in ``columns`` leaves that role out."""
     options = replace(options, sheet=columns.get("sheet", options.sheet))
     columns = {role: header for role, header in columns.items() if role != "sheet"}
-    table, lines = open_rows(source, options)
+    table, lines = open_lines(source, options, "amounts")
     sheet = Sheet(**vars(table), named=tuple(role for role in columns if columns[role]))
     if lines is None:
         if columns:
@@ -82,7 +85,7 @@ def open_sheet(source: Source, options: ReadOptions, columns: Mapping[str, str])
             header = _header(sheet, rows, columns)
             cells = _renamed(header.cells, columns)
             rows = [x._replace(cells=cells) if x.cells == header.cells else x for x in rows]
-        find_table([x.cells for x in rows], [x.number for x in rows], sheet, by_asset=True)
+        find_table(rows, sheet, by_asset=True)
         sheet.above = [line for line in lines if line.number < sheet.lines[0]]
         sheet.below = [line for line in lines if line.number > sheet.lines[-1]]
     for role in {"quantity", "value"} & set(sheet.named):
@@ -92,7 +95,7 @@ def open_sheet(source: Source, options: ReadOptions, columns: Mapping[str, str])
 
 def _positions_section(lines: list[Line], table: Sheet) -> list[Line]:
     """Of a file whose rows begin with their section and a tag, keep the section of positions."""
-    if not lines or lines[0].cells[1:2] != ["Header"]:
+    if not lines or lines[0].cells[1:2] != [SECTION_HEADER]:
         return lines
     sections = [list(rows) for _, rows in groupby(lines, key=lambda line: line.cells[0])]
     if table.named:
@@ -130,7 +133,7 @@ def _places(cells: list[Any], header: str) -> list[int]:
 
 
 def _header(table: Table, lines: list[Line], columns: Mapping[str, str]) -> Line:
-    """Return the first line that has all the headers that were named."""
+    """Return the first line with all the named headers, or if none is named, with known ones."""
     wanted = [header for header in columns.values() if header]
 
     def score(line: Line) -> tuple[int, bool]:
@@ -147,12 +150,12 @@ def _header(table: Table, lines: list[Line], columns: Mapping[str, str]) -> Line
 
 def _renamed(cells: list[Any], columns: Mapping[str, str]) -> list[str]:
     """Head each named column with its role. Its own name stays, in brackets, for the messages."""
-    roles = {at: role for role, name in columns.items() if name for at in _places(cells, name)}
+    words = {at: _ROLES[role][0] for role, x in columns.items() if x for at in _places(cells, x)}
     replaced = {word for role in columns for word in _ROLES[role]}
     names = list(map(clean_name, cells))
     for at, name in enumerate(names):
-        if at in roles or meaning(name) in replaced:
-            names[at] = f"{roles.get(at, 'unused')} [{name.replace('[', '(').replace(']', ')')}]"
+        if at in words or meaning(name) in replaced:
+            names[at] = f"{words.get(at, 'unused')} [{name.replace('[', '(').replace(']', ')')}]"
     return names
 
 

@@ -101,10 +101,10 @@ def amount_column(table: Table, found: list[int], wanted: str) -> int:
     return column
 
 
-def price_column(table: Table) -> int | None:
-    """Return the column with the price of one unit, if there is one."""
+def price_columns(table: Table) -> list[int]:
+    """Return the columns with the price of one unit, the likeliest first."""
     found = table.find("price", "close", "level", "unit price")
-    return next((c for c in found if table.sample(c, 1) and holds_numbers(table, c)), None)
+    return [c for c in found if table.sample(c, 1) and holds_numbers(table, c)]
 
 
 def sized_columns(table: Table) -> dict[str, list[int]]:
@@ -150,4 +150,4 @@ def _worth_of(table: Table, counts: int) -> int | None:
 
 
 def _could_be_units(table: Table, column: int) -> bool:
-    return price_column(table) is not None and not any(map(currency_of, table.sample(column)))
+    return bool(price_columns(table)) and not any(map(currency_of, table.sample(column)))

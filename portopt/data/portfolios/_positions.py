@@ -1,47 +1,24 @@
-"""Sort the rows of a positions file into assets, cash, totals and headings, and add up lots."""
+"""Turn a table of positions into a statement, and add up its lots and its cash."""
 
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from portopt._errors import InputError
 from portopt._wording import listed
-from portopt.data.money._currencies import agree
-from portopt.data.portfolios._cash import (
-    is_accrual,
-    is_cash,
-    is_dollar_fund,
-    is_money_fund,
-)
-from portopt.data.portfolios._evidence import (
-    date_of,
-    other_figures,
-    rows_above,
-    table_rows,
-    with_balance,
-)
+from portopt.data.money._currencies import agree, currency_code, currency_mark
+from portopt.data.portfolios._cash import is_cash, is_dollar_fund, is_money_fund, with_balance
 from portopt.data.portfolios._layout import Sheet
 from portopt.data.portfolios._row_reader import RowReader
-from portopt.data.portfolios._statement import Row, RowKind, Statement
+from portopt.data.portfolios._statement import Holdings, Row, RowKind, Statement
+from portopt.data.portfolios._summary import date_of, rows_above
+from portopt.data.tables._numbers import holds_numbers
 from portopt.data.tables._options import ReadOptions
+from portopt.data.tables._words import clean_name, meaning, says_percent
 
-
-@dataclass(frozen=True)
-class Positions:
-    """Amounts by asset and the cash beside them, in the unit in which they were written."""
-
-    amounts: pd.Series
-    units: pd.Series | None
-    cash: float
-    percent_signs: bool
-    statement: Statement
-
-    @property
-    def total(self) -> float:
-        """The sum of the assets and the cash."""
-        return float(self.amounts.sum()) + self.cash
+_MONEY = (RowKind.CASH, RowKind.ACCRUAL)
 
 
 def read_positions(
@@ -51,94 +28,83 @@ def read_positions(
     options: ReadOptions,
     assets: Collection[str],
     counts: int | None = None,
-) -> Positions:
-    """Read ``column``, which holds "values", "quantities", "weights" or "forecasts".
+) -> tuple[Holdings, bool]:
+    """Return the amounts in ``column`` as written, and whether they have percent signs.
 
-    ``counts`` is a column of quantities. Forecasts may be negative, and have no cash or lots.
-    Cash in several currencies has no sum, and is NaN.
+    ``kind`` is "values", "quantities", "weights" or "forecasts", which may be negative and have
+    no cash or lots. ``counts`` is a column of quantities.
     """
-    rows = RowReader(table, column, options.decimal, assets, counts)
-    cash = np.zeros(len(rows.names), dtype=bool) if kind == "forecasts" else rows.cash()
-    if kind == "values":
-        rows.count_cash_at_par(cash)
-    kept = ~rows.headings(cash)
-    kept &= ~rows.dated_lots(kept)
-    totals = rows.totals(kept, cash)
-    kept &= ~totals
-    cash &= kept
-    held = np.flatnonzero(kept & ~cash)
-    rows.check(np.flatnonzero(kept), cash, signed=kind == "forecasts")
-    rows.check_lots(held, kind)
-    statement = _statement(rows, kind, kept, cash, totals, options)
-    names = pd.Index([rows.names[row] for row in held], name="asset", dtype=object)
+    reader = RowReader(table, column, kind, options.decimal, assets, counts)
+    kinds = reader.kinds()
+    rows = list(_rows(reader, kinds))
+    if not reader.relative:
+        rows = rows_above(table, rows, options.decimal) + rows
+    taken = [row for row in rows if row.kind in _MONEY]
+    # The name that the manual asks for takes no decision.
+    if {row.name for row in taken} - {"cash"}:
+        table.note(f"took {listed(map(_described, taken), 8)} as cash.")
+    others = (c for c in range(len(table.columns)) if c != column and holds_numbers(table, c))
+    unknown = tuple(name for name in map(table.name, others) if not meaning(name))
+    statement = Statement(table.origin, tuple(rows), date_of(table, options.dayfirst), unknown)
+    if reader.relative:
+        cash = float(reader.amounts[[at for at in kinds if kinds[at] in _MONEY]].sum())
+    else:
+        cash = _cash(table, statement)
+
+    held = [at for at in kinds if kinds[at] is RowKind.POSITION]
+    names = pd.Index([reader.names[at] for at in held], name="asset", dtype=object)
 
     def by_asset(cells: np.ndarray) -> pd.Series:
         lots = pd.Series(cells[held], names)
         complete = lots.notna().groupby(level=0, sort=False).all()
         return lots.groupby(level=0, sort=False).sum().where(complete)
 
-    return Positions(
-        by_asset(rows.amounts),
-        by_asset(rows.units) if kind == "values" and counts is not None else None,
-        float(rows.amounts[cash].sum()) if rows.are_shares(kind) else _cash_of(table, statement),
-        rows.percent_signs,
-        statement,
-    )
+    units = by_asset(reader.units) if kind == "values" and counts is not None else None
+    found = Holdings(kind, by_asset(reader.amounts), (), units, cash, statement)
+    return found, reader.percent_signs
 
 
-def _cash_of(table: Sheet, statement: Statement) -> float:
+def _rows(reader: RowReader, kinds: dict[int, RowKind]) -> Iterator[Row]:
+    """Yield the table's rows with their figures and currencies."""
+    table, columns = reader.table, reader.columns
+    figures = reader.figures | {"weight": _fractions(reader, kinds)}
+    headed = {x: currency_mark(table.name(columns[x])) for x in ("price", "value") if x in columns}
+    currencies = table.find("currency")[:1]
+    for at, kind in kinds.items():
+        stated: dict[str, Any] = {x: float(y[at]) for x, y in figures.items() if np.isfinite(y[at])}
+        for field, mark in headed.items():
+            stated[f"{field}_currency"] = currency_mark(table.columns[columns[field]][at]) or mark
+        for cell in (clean_name(table.columns[column][at]) for column in currencies):
+            stated["currency"] = currency_code(cell) or currency_mark(cell)
+        row = Row(table.row_place(table.lines[at]), reader.title(at), kind, **stated)
+        if kind in _MONEY and not reader.relative:
+            fund = any(map(is_money_fund, reader.texts(at))) and not is_cash(row.name)
+            if fund and row.value is None and row.price is None and not is_dollar_fund(row.name):
+                raise InputError(
+                    f"{row.place}: {row.name!r} is a money fund without a price. Add a column "
+                    "'value', or give its worth as a row 'cash'."
+                )
+            row = with_balance(row, fund=fund)
+        yield row
+
+
+def _fractions(reader: RowReader, kinds: dict[int, RowKind]) -> np.ndarray:
+    """Return the stated weights as fractions."""
+    table, weights = reader.table, reader.figures["weight"]
+    if (column := reader.columns.get("weight")) is None:
+        return weights
+    total = np.nansum(weights[[at for at in kinds if kinds[at] is not RowKind.TOTAL]])
+    marked = any(says_percent(str(text)) for text in (table.name(column), *table.sample(column)))
+    return weights / 100 if total > 2 or (marked and abs(total - 1) > 0.02) else weights
+
+
+def _cash(table: Sheet, statement: Statement) -> float:
+    """Add up cash and accruals. In several currencies they have no sum, and give NaN."""
     balances = {currency: x for currency, x in statement.balances().items() if x}
     named = [currency for currency in balances if currency]
     if named and None in balances:
         table.note(f"has cash in {listed(named)} beside cash that names no currency.")
     return sum(balances.values(), 0.0) if agree(*named) else np.nan
-
-
-def _statement(
-    source: RowReader,
-    kind: str,
-    kept: np.ndarray,
-    cash: np.ndarray,
-    totals: np.ndarray,
-    options: ReadOptions,
-) -> Statement:
-    """Gather the evidence of the rows that were kept, of the totals, and of the lines above."""
-    table, names = source.table, list(map(source.title, range(len(kept))))
-    kinds = {
-        row: RowKind.TOTAL if totals[row] else RowKind.POSITION
-        for row in np.flatnonzero(kept | totals).tolist()
-    }
-    for row in np.flatnonzero(cash).tolist():
-        kinds[row] = RowKind.ACCRUAL if is_accrual(names[row]) else RowKind.CASH
-    others = [c for c in table.find("holding value", "value") if c != source.counts]
-    columns = {
-        "units": source.counts,
-        "value": source.column if kind == "values" else next(iter(others), None),
-        "weight": source.column
-        if source.are_shares(kind)
-        else next(iter(table.find("weight")), None),
-    }
-    rows = table_rows(table, names, kinds, columns, options.decimal)
-    if not source.are_shares(kind):
-        for at, row in enumerate(kinds):
-            rows[at] = _with_balance(source, row, rows[at]) if cash[row] else rows[at]
-        rows = rows_above(table, rows, options.decimal) + rows
-    taken = [x for x in rows if x.kind in (RowKind.CASH, RowKind.ACCRUAL)]
-    # The name that the manual asks for takes no decision.
-    if {x.name for x in taken} - {"cash"}:
-        table.note(f"took {listed(map(_described, taken), 8)} as cash.")
-    unknown = other_figures(table, [source.column, *columns.values()])
-    return Statement(table.origin, tuple(rows), date_of(table, options), unknown)
-
-
-def _with_balance(source: RowReader, at: int, row: Row) -> Row:
-    fund = any(map(is_money_fund, source.texts(at))) and not is_cash(row.name)
-    if fund and row.value is None and row.price is None and not is_dollar_fund(row.name):
-        raise InputError(
-            f"{row.place}: {row.name!r} is a money fund without a price. Add a column "
-            "'value', or give its worth as a row 'cash'."
-        )
-    return with_balance(row, fund=fund)
 
 
 def _described(row: Row) -> str:

@@ -7,16 +7,13 @@ import numpy as np
 
 from portopt._errors import InputError
 from portopt._wording import listed
-from portopt.data.portfolios._cash import (
-    is_accrual,
-    is_cash,
-    is_money_fund,
-    is_payable,
-)
+from portopt.data.money._currencies import currency_mark
+from portopt.data.portfolios._cash import is_accrual, is_cash, is_money_fund, is_payable
 from portopt.data.portfolios._layout import Sheet
-from portopt.data.portfolios._listing import label_columns, price_column
+from portopt.data.portfolios._listing import label_columns, price_columns
+from portopt.data.portfolios._statement import RowKind
 from portopt.data.tables._cells import is_date, is_gap
-from portopt.data.tables._numbers import glance, read_numbers
+from portopt.data.tables._numbers import glance, read_leniently, read_numbers
 from portopt.data.tables._words import clean_name, meaning
 
 _TICKER = re.compile(r"[A-Z0-9.^=/-]{1,8}")
@@ -32,17 +29,22 @@ def refuse_short(place: str, name: str, value: float) -> InputError:
 
 
 class RowReader:
-    """Each row's name, other texts, amount, units and price. What a row lacks is "" or NaN."""
+    """Each row's name, other texts, amount and figures. What a row lacks is "" or NaN.
+
+    The arguments are those of `read_positions`. ``columns`` and ``figures`` go by the fields of a
+    statement's `Row`.
+    """
 
     def __init__(
         self,
         table: Sheet,
         column: int,
+        kind: str,
         decimal: str | None,
         assets: Collection[str],
         counts: int | None,
     ) -> None:
-        self.table, self.column, self.counts, self.assets = table, column, counts, assets
+        self.table, self.column, self.kind, self.assets = table, column, kind, assets
         texts = {c: list(map(_text, table.columns[c])) for c in label_columns(table, [column])}
         if not texts:
             raise InputError(f"{table.origin} names no assets. Add a column 'asset'.")
@@ -58,23 +60,34 @@ class RowReader:
         self.lone: np.ndarray = (filled <= 1) & (len(table.columns) > 2)
         self.lone &= np.isnan(glance(table, column, everything))
         self.amounts, self.units = np.full((2, len(everything)), np.nan)
-        cells, signs = read_numbers(table, [column], decimal, everything[~self.lone])
-        self.amounts[~self.lone], self.percent_signs = cells[:, 0], bool(signs[0])
-        self.prices = np.full(len(everything), np.nan)
-        if (price := price_column(table)) is not None and price != column:
-            self.prices = glance(table, price, everything)
+        rows = everything[~self.lone]
+        cells, signs = read_numbers(table, [column], decimal, rows)
+        self.amounts[rows], self.percent_signs = cells[:, 0], bool(signs[0])
+        #: Whether the amounts are shares of something, and so not money or units.
+        self.relative = kind in ("weights", "forecasts") or self.percent_signs
         if counts is not None:
             # The word "Total" may stand in any column to the left of its amount.
-            titled = [meaning(_text(cell)) == "total" for cell in table.columns[counts]]
-            counted = everything[~self.lone & ~np.array(titled)]
+            counted = rows[[meaning(_text(x)) != "total" for x in table.columns[counts][rows]]]
             self.units[counted] = read_numbers(table, [counts], decimal, counted)[0][:, 0]
         #: Rows without a quantity among rows that have one, as cash and totals are.
         self.uncounted = np.isnan(self.units) & (counts is not None)
-        #: A unit's value by the file's own figures, which unlike a price cannot be a cost.
+
+        values = [c for c in table.find("holding value", "value") if c != counts]
+        found = {
+            "price": [c for c in price_columns(table) if c != column],
+            "value": [column] if kind == "values" else values,
+            "weight": [column] if self.relative else table.find("weight", "stated weight"),
+            "rate": table.find("exchange rate"),
+        }
+        self.columns = {field: columns[0] for field, columns in found.items() if columns}
+        self.figures = {field: np.full(len(everything), np.nan) for field in found}
+        for field, at in self.columns.items():
+            self.figures[field][rows] = read_leniently(table, [at], decimal, rows)[:, 0]
+        self.figures["units"] = self.units
+        #: A unit's value by a column that is called a value, which unlike a price is no cost.
         self.unit_values = np.full(len(everything), np.nan)
-        for worth in [c for c in table.find("holding value", "value") if c != counts][:1]:
-            values = glance(table, worth, everything)
-            np.divide(values, self.units, out=self.unit_values, where=self.units != 0)
+        if values:
+            np.divide(self.figures["value"], self.units, self.unit_values, where=self.units != 0)
 
     def _best_labels(self, texts: dict[int, list[str]]) -> int:
         """Choose the column that names most known assets, passing over one that never varies."""
@@ -93,9 +106,26 @@ class RowReader:
         """Return a row's name, or else its longest text, which describes it best."""
         return self.names[row] or max(self.texts(row), key=len, default="")
 
-    def cash(self) -> np.ndarray:
+    def kinds(self) -> dict[int, RowKind]:
+        """Say what each row stands for, leaving out those that hold nothing."""
+        cash = np.zeros(len(self.names), dtype=bool) if self.kind == "forecasts" else self._cash()
+        if self.kind == "values":
+            # Cash may leave its value empty, since that is its quantity.
+            bare = cash & np.isnan(self.amounts) & [is_cash(x) or is_accrual(x) for x in self.names]
+            self.amounts[bare] = self.units[bare]
+        kept = ~self._headings(cash)
+        kept &= ~self._dated_lots(kept)
+        totals = self._totals(kept, cash)
+        self._check(np.flatnonzero(kept & ~totals), cash)
+        self._check_lots(np.flatnonzero(kept & ~totals & ~cash))
+        kinds = dict.fromkeys(np.flatnonzero(kept).tolist(), RowKind.POSITION)
+        for row in np.flatnonzero(kept & cash).tolist():
+            kinds[row] = RowKind.ACCRUAL if is_accrual(self.title(row)) else RowKind.CASH
+        return kinds | dict.fromkeys(np.flatnonzero(totals).tolist(), RowKind.TOTAL)
+
+    def _cash(self) -> np.ndarray:
         """Mark cash, accruals and money funds. An asset of the market data is never one."""
-        price = np.where(np.isnan(self.unit_values), self.prices, self.unit_values)
+        price = np.where(np.isnan(self.unit_values), self.figures["price"], self.unit_values)
         off_par = np.abs(price - 1) > 0.01
         named = np.array([is_cash(name) or is_money_fund(name) for name in self.names])
         # CASH and USD are tickers too, and then have a price and a company's name.
@@ -125,12 +155,7 @@ class RowReader:
             found |= fund
         return found
 
-    def count_cash_at_par(self, cash: np.ndarray) -> None:
-        """Take the quantity of cash as its value, where that is left empty."""
-        bare = cash & np.isnan(self.amounts) & [is_cash(x) or is_accrual(x) for x in self.names]
-        self.amounts[bare] = self.units[bare]
-
-    def headings(self, cash: np.ndarray) -> np.ndarray:
+    def _headings(self, cash: np.ndarray) -> np.ndarray:
         """Mark rows that hold nothing: the title of an account or a section, or a nameless 0."""
         found = self.lone.copy()
         for row in np.flatnonzero(found & ~cash):
@@ -139,7 +164,7 @@ class RowReader:
         self._note_skipped("the heading", found)
         return found | (self.nameless & (self.amounts == 0))
 
-    def dated_lots(self, kept: np.ndarray) -> np.ndarray:
+    def _dated_lots(self, kept: np.ndarray) -> np.ndarray:
         """Mark rows that are named by a date, if they add up to the holding above them."""
         found = kept & [is_date(name) and name not in self.assets for name in self.names]
         holding = np.maximum.accumulate(np.where(found, 0, np.arange(len(found))))
@@ -148,7 +173,7 @@ class RowReader:
         self._note_skipped("the dated lots", found)
         return found
 
-    def totals(self, kept: np.ndarray, cash: np.ndarray) -> np.ndarray:
+    def _totals(self, kept: np.ndarray, cash: np.ndarray) -> np.ndarray:
         """Mark totals and subtotals. Total is also a company, so the row must add up as well."""
         called = self._called_totals() & kept
         if not (cash & kept & ~called).any():
@@ -156,9 +181,10 @@ class RowReader:
         amounts = np.where(kept & ~called, np.nan_to_num(self.amounts), 0.0)
         payable = cash & [is_accrual(name) and is_payable(name) for name in self.names]
         ways = (amounts, amounts * ~cash, np.where(payable, -np.abs(amounts), amounts))
-        # Rows in several currencies add up only once they are converted.
+        # Rows in several currencies add up only once they are converted, as the header may say.
         columns = (self.table.columns[c] for c in self.table.find("currency"))
         mixed = any(len(set(map(_text, cells[kept])) - {""}) > 1 for cells in columns)
+        mixed &= not currency_mark(self.table.name(self.column))
         edges = np.flatnonzero(called | ~kept)
         found = np.zeros(len(kept), dtype=bool)
         for row in np.flatnonzero(called).tolist():
@@ -170,7 +196,7 @@ class RowReader:
             halves = bool(name) and amount in (0.5, 50) and np.isclose(amounts.sum(), amount)
             if np.isnan(amount) or np.isclose(sums, amount, rtol=_TOTAL_TOLERANCE).any():
                 found[row] = not halves
-            elif mixed and self.texts(row) and np.isnan(self.prices[row]):
+            elif mixed and self.texts(row) and np.isnan(self.figures["price"][row]):
                 found[row] = True
             elif name and not cash[row] and len(self.assets):
                 raise InputError(
@@ -199,7 +225,7 @@ class RowReader:
             table = self.table
             table.note(f"skipped {what} in {table.row_word} {listed(table.lines[found])}.")
 
-    def check(self, rows: np.ndarray, cash: np.ndarray, *, signed: bool) -> None:
+    def _check(self, rows: np.ndarray, cash: np.ndarray) -> None:
         """Refuse a row without a name or an amount, and a short position."""
         for row in rows:
             texts, amount = self.texts(row), self.amounts[row]
@@ -210,12 +236,12 @@ class RowReader:
             place = self.table.place(row, self.column)
             if np.isnan(amount):
                 raise InputError(f"{place}: {texts[0]!r} has no amount. Write 0 for none.")
-            if amount < 0 and not signed and not cash[row]:
+            if amount < 0 and self.kind != "forecasts" and not cash[row]:
                 raise refuse_short(place, texts[0], amount)
 
-    def check_lots(self, rows: np.ndarray, kind: str) -> None:
+    def _check_lots(self, rows: np.ndarray) -> None:
         """Refuse rows of one name that are not lots of one asset, and note those that are."""
-        table, lots = self.table, dict[str, list[int]]()
+        table, kind, lots = self.table, self.kind, dict[str, list[int]]()
         for row in rows:
             lots.setdefault(self.names[row], []).append(row)
         lots = {name: found for name, found in lots.items() if len(found) > 1}
@@ -240,10 +266,6 @@ class RowReader:
                 )
         if lots:
             table.note(f"added up the rows of {listed(lots)}.")
-
-    def are_shares(self, kind: str) -> bool:
-        """Whether the amounts are shares of something, and so not money or units."""
-        return kind in ("weights", "forecasts") or self.percent_signs
 
 
 def _text(cell: object) -> str:

@@ -1,8 +1,8 @@
-"""All that a statement says, row by row, before anything is valued or judged."""
+"""Holdings, and the statement that they come from, before anything is valued or judged."""
 
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -32,8 +32,8 @@ class Row:
 
     Attributes
     ----------
-    line, place
-        The row's number as the user sees it, and words such as "held.csv, line 3".
+    place
+        Words such as "held.csv, line 3".
     weight
         A fraction, also where the statement has percent.
     rate
@@ -46,7 +46,6 @@ class Row:
         What a row of cash or an accrual adds to the fund, which is negative if it is owed.
     """
 
-    line: Any
     place: str
     name: str
     kind: RowKind
@@ -55,7 +54,6 @@ class Row:
     value: float | None = None
     weight: float | None = None
     rate: float | None = None
-    multiplier: float | None = None
     currency: str | None = None
     price_currency: str | None = None
     value_currency: str | None = None
@@ -78,11 +76,38 @@ class Statement:
         """Return the rows of one kind."""
         return tuple(row for row in self.rows if row.kind is kind)
 
-    def balances(self, kind: RowKind | None = None) -> dict[str | None, float]:
-        """Add up cash and accruals, or those of one ``kind``, by currency."""
+    def balances(self) -> dict[str | None, float]:
+        """Add up cash and accruals by currency."""
         sums: dict[str | None, float] = {}
-        for row in self.rows if kind is None else self.of(kind):
-            if row.balance is not None:
-                amount, currency = row.balance
-                sums[currency] = sums.get(currency, 0.0) + amount
+        for amount, currency in (row.balance for row in self.rows if row.balance):
+            sums[currency] = sums.get(currency, 0.0) + amount
         return sums
+
+
+@dataclass(frozen=True, eq=False)
+class Holdings:
+    """What a portfolio holds now.
+
+    Attributes
+    ----------
+    kind
+        ``"weights"`` (fractions), ``"values"`` (money) or ``"quantities"`` (shares or units).
+    amounts
+        The amount of each asset, with its lots added up. Cash is not among them.
+    notes
+        What was read and decided.
+    units
+        The quantities, where they are given beside values; NaN for an asset without one.
+    cash
+        Cash and accruals, negative if owed, and NaN if they are in several currencies. Beside
+        weights it is the fraction that makes their sum 1.
+    statement
+        The rows that these figures add up, with all else that the source says.
+    """
+
+    kind: str
+    amounts: pd.Series
+    notes: tuple[str, ...] = ()
+    units: pd.Series | None = None
+    cash: float = 0.0
+    statement: Statement | None = None

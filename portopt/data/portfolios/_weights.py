@@ -15,7 +15,6 @@ from portopt.data.market._read import market_from
 from portopt.data.portfolios._cash import is_cash
 from portopt.data.portfolios._holdings import (
     EXACT,
-    Holdings,
     has_several_dates,
     holdings_in,
     tolerance,
@@ -32,6 +31,7 @@ from portopt.data.portfolios._listing import (
 )
 from portopt.data.portfolios._positions import read_positions
 from portopt.data.portfolios._row_reader import refuse_short
+from portopt.data.portfolios._statement import Holdings
 from portopt.data.tables._dates import date_columns
 from portopt.data.tables._options import ReadOptions, Source
 from portopt.data.tables._sources import as_pandas
@@ -90,8 +90,8 @@ def read_expected_returns(source: Source, options: ReadOptions = DETECT) -> pd.S
     """Read a forecast for each asset, as fractions or with percent signs."""
     table = open_listing(source, options)
     column = amount_column(table, table.find("return"), "'return'")
-    found = read_positions(table, column, "forecasts", options, ())
-    percent = found.percent_signs or says_percent(table.name(column))
+    found, signs = read_positions(table, column, "forecasts", options, ())
+    percent = signs or says_percent(table.name(column))
     return found.amounts / 100 if percent else found.amounts
 
 
@@ -126,16 +126,16 @@ def _one_portfolio(table: Sheet, options: ReadOptions, assets: Collection[str]) 
         )
     counts = sized.get("quantities", [None])[0]
     try:
-        positions = read_positions(trial, column, "weights", options, assets, counts)
-        parts = np.append(positions.amounts, positions.cash)[None]
-        fractions = _normalise(trial, parts, positions.percent_signs, [""])[0]
+        found, signs = read_positions(trial, column, "weights", options, assets, counts)
+        parts = np.append(found.amounts, found.cash)[None]
+        fractions = _normalise(trial, parts, signs, [""])[0]
     except InputError:
         if not others:
             raise
         if "weights" in sized:
             table.note(f"the column {table.name(column)!r} does not make one whole portfolio.")
         return holdings_in(table, others, options, assets)
-    return weights_with_cash(trial, positions, fractions)
+    return weights_with_cash(trial, found, fractions)
 
 
 def _dated_weights(table: Table, options: ReadOptions) -> pd.DataFrame:

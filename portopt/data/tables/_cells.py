@@ -18,8 +18,6 @@ _CODES = (
     "|ZAR|TRY|RUB"
 )
 CURRENCY_CODES = _CODES.split("|")
-#: Other ways to write a code. GBp is pence.
-CODE_OF = {"$": "USD", "US$": "USD", "€": "EUR", "£": "GBP", "GBX": "GBp", "¥": "JPY", "円": "JPY"}
 CURRENCY = re.compile(rf"(?:US|HK|NZ|[RCASU])?\$|[€£¥₹₩₽₺₪円元]|{_CODES}|zł|kr\.?|Fr\.|Rs\.?")
 _NUMBER = {
     mark: re.compile(

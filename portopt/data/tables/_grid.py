@@ -12,7 +12,7 @@ from portopt._errors import InputError
 from portopt._wording import counted, listed
 from portopt.data.tables._cells import is_date, is_gap, is_number, to_number
 from portopt.data.tables._limits import check_table
-from portopt.data.tables._table import Table
+from portopt.data.tables._table import Line, Table
 from portopt.data.tables._words import clean_name, meaning
 
 Row = list[Any]
@@ -24,23 +24,19 @@ _COUNT = re.compile(r"\d{4,}([.,]\d*)?")
 _MONTH = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])")
 
 
-def find_table(rows: list[Row], lines: Sequence[int], table: Table, *, by_asset: bool) -> Table:
-    """Fill ``table`` from raw rows. ``by_asset`` says that a row may be an asset, not a date."""
-    filled = [at for at, row in enumerate(rows) if any(cell != "" for cell in row)]
-    rows, lines = [rows[at] for at in filled], [lines[at] for at in filled]
+def find_table(found: Sequence[Line], table: Table, *, by_asset: bool) -> None:
+    """Fill ``table`` from a file's lines. ``by_asset`` says that a row may be an asset."""
+    rows, lines = [line.cells for line in found], [line.number for line in found]
     anchor = _asset_header(rows) if by_asset else None
     keys, numeric = ([], None) if anchor is not None else _date_columns(rows)
     if keys:
         dated = [any(_is_key(_at(row, key), numeric) for key in keys) for row in rows]
         start = _first_dated(rows, dated, keys[0], table)
         body = _dated_body(rows, lines, dated, start, keys[0], table)
+        top, end = _dated_header(rows, lines, start, keys[0])
     else:
         start = _first_undated(rows, anchor, table)
         body = _undated_body(rows, lines, start, anchor, table)
-
-    if keys:
-        top, end = _dated_header(rows, lines, start, keys[0])
-    else:
         top, end = anchor if anchor is not None else max(start - 1, 0), start
     header = [[clean_name(cell) for cell in row] for row in rows[top:end]]
     table.title = " ".join(clean_name(cell) for row in rows[:start] for cell in row[:1])
@@ -53,7 +49,6 @@ def find_table(rows: list[Row], lines: Sequence[int], table: Table, *, by_asset:
         )
     table.lines = np.array([lines[at] for at in body])
     _fill(table, header, [rows[at] for at in body])
-    return table
 
 
 def _at(row: Row, column: int) -> Any:

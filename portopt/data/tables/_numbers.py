@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,7 @@ from portopt.data.tables._cells import is_date, is_gap, is_number, to_number
 from portopt.data.tables._table import Table
 
 _MISSING_CODES = (-99.99, -999.0, -9999.0, -999.99)
+_SCALES = {"K": 1e3, "M": 1e6, "B": 1e9}
 
 
 def holds_numbers(table: Table, column: int) -> bool:
@@ -49,12 +52,32 @@ def read_numbers(
     return values, signs
 
 
+def read_leniently(
+    table: Table, columns: Sequence[int], decimal: str | None, rows: np.ndarray
+) -> np.ndarray:
+    """Read numbers that may be done without, with NaN for a faulty cell and 1.5M as 1,500,000."""
+    with suppress(InputError):
+        return read_numbers(replace(table, decisions=[]), columns, decimal, rows)[0]
+    values = np.empty((len(rows), len(columns)))
+    for at, column in enumerate(columns):
+        cells = table.columns[column][rows]
+        scales = np.array([_SCALES.get(str(cell)[-1:], 1.0) for cell in cells])
+        bare = [c if scale == 1 else c[:-1] for c, scale in zip(cells, scales, strict=True)]
+        mark = decimal or _vote(bare) or _vote(_text_cells(table))
+        values[:, at] = scales * _numbers_or_nan(table, np.array(bare, dtype=object), mark)
+    return values
+
+
 def glance(table: Table, column: int, rows: np.ndarray) -> np.ndarray:
     """Read some cells to learn what a column is, with NaN for any that is no number."""
     cells = table.columns[column][rows]
     if cells.dtype != object:
         return cells if cells.dtype.kind == "f" else np.full(len(rows), np.nan)
-    mark = _vote(cells) or ("," if table.separator == ";" else ".")
+    return _numbers_or_nan(table, cells, _vote(cells))
+
+
+def _numbers_or_nan(table: Table, cells: np.ndarray, mark: str | None) -> np.ndarray:
+    mark = mark or ("," if table.separator == ";" else ".")
     if (plain := _read_plain(cells, mark)) is not None:
         return plain
     return np.array([_read_cell(cell, mark) for cell in cells], dtype=float)
@@ -82,7 +105,7 @@ def _read_column(table: Table, column: int, rows: np.ndarray, mark: str) -> tupl
             continue
         value, signed[at] = _read_cell(cell, mark), isinstance(cell, str) and "%" in cell
         if value is None:
-            remedy = "Correct it, or for a day without a value leave it empty."
+            remedy = "Correct it, or leave it empty if there is no value."
             if isinstance(cell, str) and is_number(cell):
                 remedy = f"The decimal mark was taken as {mark!r}; correct it or set --decimal."
             raise InputError(
@@ -126,11 +149,10 @@ def _decimal_mark(table: Table, columns: Sequence[int]) -> str:
     text = [column for column in columns if table.columns[column].dtype == object]
     if not text:
         return "."
-    others = [c for c, cells in enumerate(table.columns) if cells.dtype == object]
     for cells in (
         (cell for column in text[:50] for cell in table.sample(column)),
         (cell for column in text for cell in table.columns[column]),
-        (cell for column in others for cell in table.sample(column, 200)),
+        _text_cells(table),
     ):
         if mark := _vote(cells):
             if mark == ",":
@@ -141,6 +163,11 @@ def _decimal_mark(table: Table, columns: Sequence[int]) -> str:
             if isinstance(cell, str) and to_number(cell, ".") != to_number(cell, ","):
                 return _mark_by_custom(table, row, column)
     return "."
+
+
+def _text_cells(table: Table) -> Iterable[object]:
+    text = [column for column, cells in enumerate(table.columns) if cells.dtype == object]
+    return (cell for column in text for cell in table.sample(column, 200))
 
 
 def _vote(cells: Iterable[object]) -> str | None:

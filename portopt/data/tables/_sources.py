@@ -1,10 +1,11 @@
 """Open any source as a `Table`, telling formats apart by content and not by suffix."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from portopt._errors import InputError
@@ -12,17 +13,30 @@ from portopt.data.tables._files import decode, read_bytes, stem_of
 from portopt.data.tables._grid import find_table
 from portopt.data.tables._limits import check_bytes, check_table
 from portopt.data.tables._options import ReadOptions, Source
-from portopt.data.tables._table import Table, table_from_pandas
-from portopt.data.tables._text import table_from_text
+from portopt.data.tables._table import Line, Table, table_from_pandas
+from portopt.data.tables._text import Content, split_text
 from portopt.data.tables._workbooks import SIGNATURES, read_workbook
 
 
-def open_table(source: Source, options: ReadOptions, *, by_asset: bool = False) -> Table:
-    """Read a file or a frame. ``by_asset`` says that a row may be an asset, not a date."""
+def open_table(source: Source, options: ReadOptions) -> Table:
+    """Read a file or a frame of series in time."""
+    table, lines = open_lines(source, options, "series")
+    if lines is not None:
+        find_table(lines, table, by_asset=False)
+    return table
+
+
+def open_lines(
+    source: Source, options: ReadOptions, content: Content
+) -> tuple[Table, list[Line] | None]:
+    """Return an empty table and the lines to fill it from, without blank ones.
+
+    A source whose header needs no search, such as a frame, gives a full table and None.
+    """
     source = as_pandas(source)
     if isinstance(source, pd.DataFrame | pd.Series):
         kind = "DataFrame" if isinstance(source, pd.DataFrame) else "Series"
-        return table_from_pandas(source, f"the {kind}")
+        return table_from_pandas(source, f"the {kind}"), None
     if not isinstance(source, str | os.PathLike):
         lazy = "Call its collect() first." if hasattr(source, "collect") else None
         remedy = lazy or "Give a path, a DataFrame or a Series."
@@ -32,15 +46,23 @@ def open_table(source: Source, options: ReadOptions, *, by_asset: bool = False) 
     if data.startswith(b"PAR1"):
         table = table_from_pandas(_read_parquet(data, path.name), path.name)
         table.stem = stem_of(path)
-        return table
-    table = Table(path.name, [], [], lines=pd.RangeIndex(0).to_numpy(), stem=stem_of(path))
+        return table, None
+    table = Table(path.name, [], [], lines=np.arange(0), stem=stem_of(path))
+    rows: Iterable[tuple[int, list[Any]]] | None
     if data.startswith(SIGNATURES):
         table.row_word = "row"
-        rows = read_workbook(data, options.sheet, table)
-        return find_table(rows, range(1, len(rows) + 1), table, by_asset=by_asset)
-    text = decode(data, options.encoding, path.name, table.note)
-    del data
-    return table_from_text(text, table, by_asset=by_asset, decimal=options.decimal)
+        rows = enumerate(read_workbook(data, options.sheet, table), 1)
+    else:
+        text = decode(data, options.encoding, path.name, table.note)
+        del data
+        if (rows := split_text(text, table, content, options.decimal)) is None:
+            return table, None
+    return table, [Line(number, cells) for number, cells in rows if any(c != "" for c in cells)]
+
+
+def is_workbook(path: str | os.PathLike) -> bool:
+    """Whether a file has sheets."""
+    return read_bytes(Path(os.path.expanduser(path))).startswith(SIGNATURES)
 
 
 def as_pandas(source: Any) -> Any:

@@ -1,7 +1,7 @@
 """A rectangle of cells under its header, whatever format it came from."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,13 @@ import pandas as pd
 from portopt._errors import InputError
 from portopt.data.tables._limits import check_table
 from portopt.data.tables._words import clean_name, meaning
+
+
+class Line(NamedTuple):
+    """A row of a file: its number as the user sees it, and its cells."""
+
+    number: int
+    cells: list[Any]
 
 
 @dataclass
@@ -54,8 +61,11 @@ class Table:
         """Say where a cell is."""
         labels = [line[column] for line in self.header if line[column].strip("-")]
         name = repr(" ".join(labels[-2:])) if labels else str(column + 1)
-        line = str(self.lines[row]).removesuffix(" 00:00:00")
-        return f"{self.subject}, {self.row_word} {line}, column {name}"
+        return f"{self.row_place(self.lines[row])}, column {name}"
+
+    def row_place(self, line: object) -> str:
+        """Say where the row of this number or label is."""
+        return f"{self.subject}, {self.row_word} {str(line).removesuffix(' 00:00:00')}"
 
     def note(self, text: str) -> None:
         """Record a decision about this source, once."""

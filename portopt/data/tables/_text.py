@@ -5,15 +5,18 @@ import io
 import re
 from collections.abc import Iterator
 from itertools import islice
+from typing import Literal
 
 import numpy as np
 
 from portopt._errors import InputError
 from portopt.data.tables._cells import is_date, is_gap, is_number
-from portopt.data.tables._grid import find_table
 from portopt.data.tables._limits import check_table
 from portopt.data.tables._table import Table
 from portopt.data.tables._words import clean_name, meaning
+
+#: What a table holds: series in time, amounts by asset, or text that may have no number at all.
+Content = Literal["series", "amounts", "text"]
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _SPACED_CELL = re.compile(r'"([^"]*)"|(\S+(?: +\d\d?:\d\d\S*)?|\S+)')
@@ -22,8 +25,10 @@ _ISO_DATE = r"^\d{4}-\d\d-\d\d"
 _PLAIN_NUMBER = re.compile(r"(-?\d+\.?\d*([eE][+-]?\d+)?)?")
 
 
-def table_from_text(text: str, table: Table, *, by_asset: bool, decimal: str | None) -> Table:
-    """Fill ``table`` from the text of a CSV, TSV or space-separated file."""
+def split_text(
+    text: str, table: Table, content: Content, decimal: str | None
+) -> list[tuple[int, list[str]]] | None:
+    """Return each line's number and cells, or None if clean text has filled ``table``."""
     if re.match(r"\s*(<(!doctype|html|\?xml|table)|\{|\[\s*[\[{])", text[:200], re.IGNORECASE):
         raise InputError(
             f"{table.origin} holds a web page, XML or JSON, not a table. Save it as CSV or xlsx."
@@ -31,17 +36,16 @@ def table_from_text(text: str, table: Table, *, by_asset: bool, decimal: str | N
     head = text[:1_000_000].split("\n", 100)[:100]
     declared = re.fullmatch(r'"?sep=(.)"?\s*', head[0], re.IGNORECASE)
     try:
-        table.separator = declared[1] if declared else _separator(head)
+        usual = _commonest(head) if content == "text" else None
+        table.separator = declared[1] if declared else usual or _separator(head)
         check_table(text.count("\n"), head[0].count(table.separator) + 1, table.origin)
-        if not by_asset and decimal != "," and _read_clean(text, head, table):
-            return table
-        numbered = list(_split(text, table.separator))[bool(declared) :]
+        if content == "series" and decimal != "," and _read_clean(text, head, table):
+            return None
+        return list(_split(text, table.separator))[bool(declared) :]
     except csv.Error as error:
         raise InputError(
             f"{table.origin} cannot be split into cells ({error}). Look for an unclosed quote."
         ) from None
-    rows, lines = [row for _, row in numbered], [line for line, _ in numbered]
-    return find_table(rows, lines, table, by_asset=by_asset)
 
 
 def _split(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
@@ -69,6 +73,13 @@ def _cuts_data(row: list[str], separator: str) -> bool:
     """Whether a line, split like this, yields numbers or dates. Spaces also find them in prose."""
     found = (is_number(cell.strip()) or is_date(cell) for cell in row)
     return len(row) > 1 and (3 * sum(found) >= len(row) if separator == " " else any(found))
+
+
+def _commonest(head: list[str]) -> str | None:
+    """Return the separator that most lines have. Commas also occur in text, so they come last."""
+    counts = {mark: sum(mark in line for line in head) for mark in _SEPARATORS[:-1]}
+    most = max(counts.values())
+    return next((mark for mark, count in counts.items() if count and count >= 0.8 * most), None)
 
 
 def _separator(head: list[str]) -> str:

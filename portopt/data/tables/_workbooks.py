@@ -67,6 +67,7 @@ def _sheets(book: Any, names: list[str], data: bytes, origin: str) -> dict[str, 
             vast[name] = cells
         else:
             sheets[name] = cells.to_python(skip_empty_area=False) if cells.height else []
+    # The vast sheets hold no table if nearly all the rows that the file stores are on the others.
     read = sum(len(row) - row.count("") > 1 for rows in sheets.values() for row in rows)
     if vast and read > 1 and 0 <= _stored_rows(data) - read <= max(read / 20, 1):
         return sheets

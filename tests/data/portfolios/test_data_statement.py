@@ -24,10 +24,11 @@ def test_each_row_keeps_its_figures_marks_and_line(write):
     statement = read_holdings(write(text), assets=ASSETS).statement
     above, a, b, cash, total = statement.rows
     assert statement.date == pd.Timestamp("2026-12-18")
-    assert (above.kind, above.line, above.value, above.value_currency) == ("total", 2, 1100, "GBP")
+    assert (above.kind, above.value, above.value_currency) == ("total", 1100, "GBP")
+    assert above.place == "data.csv, line 2"
     assert (a.place, a.units, a.price, a.value) == ("data.csv, line 5", 10, 6000, 600)
     assert (a.currency, a.price_currency, a.value_currency) == ("GBp", "GBp", "GBP")
-    assert (b.currency, b.price_currency, b.rate, b.multiplier) == ("USD", "$", 0.8, 0.01)
+    assert (b.currency, b.price_currency, b.rate) == ("USD", "$", 0.8)
     assert b.weight == pytest.approx(0.3636)
     assert (cash.balance, cash.units) == (Money(100, "GBP"), None)
     assert (total.kind, total.value) == (RowKind.TOTAL, 1100)
@@ -77,12 +78,14 @@ def test_accruals_are_kept_apart_from_cash(write):
         Accrued interest,2"""
     statement = read_holdings(write(text), assets=ASSETS).statement
     assert [row.balance.amount for row in statement.of(RowKind.ACCRUAL)] == [-200, 30, 5, 2]
-    assert statement.balances(RowKind.CASH) == {None: 900}
+    assert [row.balance.amount for row in statement.of(RowKind.CASH)] == [900]
 
 
 def test_a_total_over_several_currencies_need_not_add_up_as_written(write):
     text = "asset,currency,value\nA,USD,100\nB,JPY,15000\nTotal,USD,200"
     assert read_holdings(write(text), assets=ASSETS).statement.rows[-1].kind is RowKind.TOTAL
+    with pytest.raises(InputError, match="Look for a missing row"):
+        read_holdings(write(text.replace("value", "value (USD)")), assets=ASSETS)
 
 
 def test_dated_lots_that_do_not_add_up_are_not_skipped(write):
@@ -116,6 +119,33 @@ def test_named_columns_replace_those_that_would_be_taken(write):
 def test_a_refusal_shows_how_to_name_the_columns(write, given, message):
     with pytest.raises(InputError, match=message):
         read_holdings(write("Navn,Antall,Verdi\nA,1,2\nB,3,4"), columns=named_columns(given))
+
+
+def test_any_column_that_is_read_can_be_left_out(write):
+    path = write("Symbol,Value,% of NAV,FX rate\nA,30,50,2\nB,10,50,2")
+    for given, figures in (({}, (0.5, 2)), ({"weight": "", "rate": ""}, (None, None))):
+        row = read_holdings(path, columns=given).statement.rows[0]
+        assert (row.weight, row.rate) == figures
+
+
+def test_all_figures_are_read_with_the_tables_decimal_mark(write):
+    text = "Symbol\tQuantity\tValue\tCost\nA\t9\t900\t81,25\nA\t18\t1.800\t90,5"
+    assert read_holdings(write(text), assets=ASSETS).amounts.to_dict() == {"A": 2700}
+
+
+@pytest.mark.parametrize(
+    ("title", "day"),
+    [
+        ("[Account 12] as of 2026/3/4", "2026-03-04"),
+        ("Depot am 04.03.2026", "2026-03-04"),
+        ("Depot am 4. März 2026", "2026-03-04"),
+        ("As of 04/03/2026", None),
+        ("From 2026-03-02 to 2026-03-04", None),
+    ],
+)
+def test_a_title_dates_the_statement_if_it_is_clear(write, title, day):
+    found = read_holdings(write(f"{title}\nasset,value\nA,1\nB,2")).statement.date
+    assert found == (day and pd.Timestamp(day))
 
 
 def test_the_sheet_of_the_holdings_can_be_chosen(tmp_path, walk):
