@@ -14,8 +14,8 @@ from portopt.data.money._currencies import currency_code
 from portopt.data.tables._cells import is_gap
 from portopt.data.tables._numbers import read_numbers
 from portopt.data.tables._options import ReadOptions
-from portopt.data.tables._rows import Line, open_rows
-from portopt.data.tables._table import Table
+from portopt.data.tables._sources import open_lines
+from portopt.data.tables._table import Line, Table
 from portopt.data.tables._words import clean_name, meaning, squash
 
 _NUMBERS = ("multiplier", "lot", "cost_bps", "buy_tax_bps")
@@ -88,10 +88,10 @@ def read_securities(
     if isinstance(source, Mapping):
         rows = [x if isinstance(x, Mapping) else {"currency": x} for x in source.values()]
         source = pd.DataFrame(rows, pd.Index(list(map(str, source)), name="asset"), dtype=object)
-    table, lines = open_rows(source, options, numbers=False)
+    table, lines = open_lines(source, options, "text")
     if lines is not None:
         _fill(table, lines, assets)
-    texts = [list(map(_text, cells)) for cells in table.columns]
+    texts = [[_text(cell, assets) for cell in cells] for cells in table.columns]
     order = dict.fromkeys([*table.find("ticker"), *range(len(texts))])
     key = max(order, key=lambda column: sum(name in assets for name in set(texts[column])))
     names = {c: table.name(c) or f"column {c + 1}" for c in range(len(texts)) if c != key}
@@ -125,10 +125,10 @@ def _role(header: str) -> str | None:
     return "currency" if meaning(header) == "currency" else _KNOWN.get(squash(header))
 
 
-def _text(cell: object) -> str:
-    """Return a cell's text, or "" for a dash or "n/a". NA is a ticker, and North America."""
+def _text(cell: object, assets: Collection[str]) -> str:
+    """Return a cell's text, or "" for a dash or "n/a". NAT is a ticker, and NA North America."""
     text = clean_name(cell.date() if isinstance(cell, pd.Timestamp) else cell)
-    return "" if is_gap(text) and text != "NA" else text
+    return "" if is_gap(text) and text != "NA" and text not in assets else text
 
 
 def _fill(table: Table, lines: list[Line], assets: Collection[str]) -> None:
@@ -138,19 +138,15 @@ def _fill(table: Table, lines: list[Line], assets: Collection[str]) -> None:
         filled = [clean_name(cell) for cell in line.cells if cell != ""]
         return len(filled) > 1 or filled[0] in assets
 
-    def is_header(line: Line) -> bool:
-        return any(_role(x) or meaning(x) == "ticker" for x in map(clean_name, line.cells))
-
     rows = [line for line in lines if is_row(line)]
     if len(rows) < 2:
         raise InputError(
             f"{table.origin} needs a header, such as asset,currency,sector, and a row for each "
             "asset."
         )
-    first = next((at for at, x in enumerate(rows) if any(c in assets for c in x.cells)), 0)
-    top = next((at for at in reversed(range(first)) if is_header(rows[at])), 0)
+    top = _header_row([list(map(clean_name, line.cells)) for line in rows], assets)
     header = [clean_name(cell) for cell in rows[top].cells]
-    if rows[top].cells[0] in assets and not is_header(rows[top]):
+    if header[0] in assets and not any(_role(x) or meaning(x) == "ticker" for x in header):
         raise InputError(f"{table.origin} has no header. Add one, such as asset,currency,sector.")
     body = [line for line in rows[top + 1 :] if line.cells != rows[top].cells]
     cells = np.full((len(body), len(header)), "", dtype=object)
@@ -163,6 +159,21 @@ def _fill(table: Table, lines: list[Line], assets: Collection[str]) -> None:
         cells[at, : len(line.cells)] = line.cells[: len(header)]
     table.header, table.columns = [header], list(cells.T)
     table.lines = np.array([line.number for line in body])
+
+
+def _header_row(rows: list[list[str]], assets: Collection[str]) -> int:
+    """Find the row with most known headers above the first of ``assets``, or else the first row.
+
+    Rows of other assets may lie between the two, with such words as "fund" among their cells.
+    """
+    found = ((at, c) for at, row in enumerate(rows) for c, x in enumerate(row) if x in assets)
+    first, key = next(found, (0, 0))
+
+    def merit(at: int) -> tuple[int, bool]:
+        heads_assets = any(meaning(cell) == "ticker" for cell in rows[at][key : key + 1])
+        return heads_assets + sum(bool(_role(cell)) for cell in rows[at]), heads_assets
+
+    return max((at for at in reversed(range(first)) if merit(at)[0]), key=merit, default=0)
 
 
 def _values(

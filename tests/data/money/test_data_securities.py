@@ -49,6 +49,19 @@ def test_a_table_of_text_under_a_title(write):
     assert (list(found), found.column("Sektor")) == (["A", "B"], {"A": "Olje, gass"})
 
 
+def test_a_ticker_that_is_spelt_like_a_gap(write):
+    text = "asset,currency,issuer\nA,EUR,null\nNAT,USD,n/a\nNAN,USD,"
+    found = read_securities(write(text), assets=["A", "NAT", "NAN"])
+    assert {x: row.issuer for x, row in found.items()} == dict.fromkeys(["A", "NAT", "NAN"])
+
+
+@pytest.mark.parametrize("title", ["", "Fund,Sample\n\n"])
+@pytest.mark.parametrize("kind", ["fund", "stock", "Currency"])
+def test_the_row_of_another_asset_is_never_the_header(write, title, kind):
+    found = read_securities(write(f"{title}asset,ccy,class\nX,USD,{kind}\nA,GBp,x"), assets=["A"])
+    assert {name: row.currency for name, row in found.items()} == {"X": "USD", "A": "GBp"}
+
+
 def test_mappings_and_frames():
     rows = {"A": {"currency": "USD", "lot": 100, "cost_bps": 0}, 7203: {"issuer": "Toyota"}}
     for source in (rows, pd.DataFrame(rows).T):
