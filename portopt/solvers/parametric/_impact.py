@@ -6,13 +6,13 @@ multipliers. Those same trades give the duality gap, by which the answer is conf
 """
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import daqp
 import numpy as np
 
-from estimators._base import Array, Mask
+from estimators._base import Array, Index, Mask
+from estimators.covariance._dense import outer
 from estimators.covariance._matrix import CovarianceMatrix, as_matrix
 from portopt.mandate._constraints import Constraints
 from portopt.solvers.parametric._quadratic import EQUALITY
@@ -51,6 +51,8 @@ def minimise(
     assert held is not None and impact is not None
     rows, ends = limits.one_sided
     linear = np.column_stack((rows, np.zeros((len(ends), 2)), -ends))
+    # A row for each function. Its columns are the weights, the trades' sizes, and then the
+    # deviation (-3), the impact (-2) and the constant, as in `Convex`.
     table = np.vstack((objective, *rules, linear))
     low, high = limits.lower[:n] - held, limits.upper[:n] - held
     trades = np.minimum(np.maximum(start - held, low), high)
@@ -92,21 +94,10 @@ def minimise(
         gradients += table[:, -3:-1].dot((exposure, 1.5 * impact * roots * sides))
         floor = np.where(sides > 0, np.maximum(low, 0.0), low)
         ceiling = np.where(sides > 0, high, np.minimum(high, 0.0))
-        step = _Step(gradients, values, missing, floor - trades, ceiling - trades)
-
-        def hessian(
-            at: Mask,
-            scale: float = lagrangian[-3] / deviation,
-            exposure: Array = exposure,
-            curvature: Array = curvature,
-        ) -> Array:
-            block = as_matrix(matrix.block(np.flatnonzero(at))[0]).dense()
-            block = scale * (block - np.outer(exposure[at], exposure[at]))
-            block.ravel()[:: len(block) + 1] += curvature[at]
-            return block
-
+        hessian = _Hessian(matrix, lagrangian[-3] / deviation, exposure, curvature)
+        step = _Step(hessian, gradients, values, missing, floor - trades, ceiling - trades)
         moving = (ideal != trades) | ((trades > floor) & (trades < ceiling))
-        found = step.solve(hessian, moving) or step.solve(hessian, low < high)
+        found = step.solve(moving) or step.solve(low < high)
         if found is None and first and rules:  # the guess was too low to pick the right sides
             factors[1] = 4 * factors[1] + 1
             budget = -factors.dot(table[:, :n] + table[:, -3:-2] * exposure).dot(weights)
@@ -127,33 +118,47 @@ def _multiplier(slopes: Array, weights: Array) -> float:
     return max(-(weights * rule).dot(objective) / ((weights * rule).dot(rule) + 1e-12), 0.0)
 
 
-class _Step(NamedTuple):
-    """The objective and the rules to first order, and how far each weight may move."""
+class _Hessian(NamedTuple):
+    """The Lagrangian's: ``scale * (matrix - outer(exposure)) + diag(curvature)``."""
 
+    matrix: CovarianceMatrix
+    scale: float
+    exposure: Array
+    curvature: Array
+
+    def among(self, at: Index) -> Array:
+        block = as_matrix(self.matrix.block(at)[0]).dense()
+        block = self.scale * (block - outer(self.exposure[at]))
+        block.ravel()[:: len(at) + 1] += self.curvature[at]
+        return block
+
+
+class _Step(NamedTuple):
+    """A step's quadratic program: the rules to first order, and how far each weight may move."""
+
+    hessian: _Hessian
     gradients: Array
     values: Array
     missing: float
     lower: Array
     upper: Array
 
-    def solve(
-        self, hessian: Callable[[Mask], Array], at: Mask
-    ) -> tuple[Array, float, Array] | None:
-        """Move the weights ``at``. Return the change, and the multipliers of budget and rules."""
-        rows = self.gradients.compress(at, axis=1)
-        count, objective = rows.shape[1], rows[0].copy()
-        if not count:
+    def solve(self, moving: Mask) -> tuple[Array, float, Array] | None:
+        """Return the change of the ``moving`` weights, and the multipliers of budget and rules."""
+        at = moving.nonzero()[0]
+        if not (count := len(at)):
             return None
-        rows[0] = 1.0
+        hessian, rows = self.hessian.among(at), self.gradients.take(at, axis=1)
+        objective, rows[0] = rows[0].copy(), 1.0  # the budget takes the objective's row
         upper = np.concatenate((self.upper[at], -self.values))
         lower = np.concatenate((self.lower[at], np.full(len(rows), -np.inf)))
         sense = np.zeros(len(upper), dtype=np.intc)
         upper[count], lower[count], sense[count] = self.missing, self.missing, EQUALITY
         x, _, flag, info = daqp.solve(
-            hessian(at), objective, rows, upper, lower, sense, primal_tol=1e-12, cycle_tol=1000
+            hessian, objective, rows, upper, lower, sense, primal_tol=1e-12, cycle_tol=1000
         )
         if flag != 1:
             return None
-        change = np.zeros(len(at))
+        change = np.zeros(len(moving))
         change[at] = x
         return change, info["lam"][count], np.maximum(info["lam"][count + 1 :], 0.0)
