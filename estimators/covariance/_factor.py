@@ -80,7 +80,7 @@ class FactorCovariance(CovarianceEstimator):
         notes: tuple[str, ...] = ()
         if hasattr(self.factors, "columns"):
             _check_regression(FactorReturns(self.factors).on(window, len(returns)))
-        elif (count := self._count(returns)) < self._wanted(count):
+        elif (count := self._count(returns)) < (self._wanted() or 0):
             notes = (f"The assets and days allow only {count} of the {self.factors} factors.",)
         fit = fit_volatilities(returns, self.half_life, student, dof)
         return replace(fit, notes=fit.notes + notes)
@@ -103,12 +103,13 @@ class FactorCovariance(CovarianceEstimator):
 
     def _count(self, returns: Array) -> int:
         assets, most = int(moving(returns).sum()), max(len(returns) // _DAYS_PER_FACTOR, 1)
-        return min(self._wanted(min(_MOST_FACTORS, (assets + 1) // 2)), assets, most)
+        return min(self._wanted() or min(_MOST_FACTORS, (assets + 1) // 2), assets, most)
 
-    def _wanted(self, auto: int) -> int:
+    def _wanted(self) -> int | None:
+        """The number of factors that was asked for; None for "auto"."""
         factors = self.factors
         if isinstance(factors, str) and factors == "auto":
-            return auto
+            return None
         if not isinstance(factors, Integral) or isinstance(factors, bool) or int(factors) < 1:
             given = repr(factors) if np.ndim(factors) == 0 else f"a {type(factors).__name__}"
             raise Refusal(
