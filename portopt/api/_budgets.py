@@ -57,7 +57,7 @@ def _causes(rebalance: Rebalance, weights: Array) -> dict[str, Mask]:
         causes[rule.key] = touched | (rule.kind in (Kind.VAR, Kind.CALIBRATED_VAR) and not scaled)
     if problem.frozen is not None:
         causes["not traded"] = ~np.isnan(problem.frozen)
-    if position is not None and not rules.costs.free and rules.costs.penalty_rate:
+    if problem.has_cost_penalty:
         causes["costs"] = np.ones(n, dtype=bool)
     return {"not rebalanced": np.ones(n, dtype=bool)} if held else causes
 

@@ -82,6 +82,7 @@ def label_day(
         context=context,
         # The warnings have the events.
         _routine=tuple(map(str, (*day.events, *(x for x in day.notes if x.routine)))),
+        _cost_penalty=rebalance.problem.has_cost_penalty,
         _assets=plan.panel.assets[plan.shown],
         _labels=study.labels,
         _weights=day.weights[plan.shown],

@@ -76,6 +76,12 @@ class Problem:
         return None if self.position is None else self.position.frozen
 
     @property
+    def has_cost_penalty(self) -> bool:
+        """Whether an objective that minimises risk would add the cost of trading to it."""
+        costs = self.rules.costs
+        return self.position is not None and not costs.free and costs.penalty_rate > 0
+
+    @property
     def sellable(self) -> Mask:
         """Marks the frozen holdings that have a price today."""
         assert self.frozen is not None

@@ -142,6 +142,7 @@ class Allocation(Result):
     _routine: tuple[str, ...] = ()  # the notes that ask nothing of the reader
     _outdated: bool = False  # the data has changed since a book stored it
     _data_warnings: tuple[str, ...] = ()  # the warnings that `inspect_data` would give too
+    _cost_penalty: bool = False  # an objective that minimises risk adds trading costs to it
     _assets: tuple[str, ...]
     _labels: tuple[Any, ...] = ()  # the caller's own, which need not be text
     _weights: np.ndarray

@@ -10,6 +10,7 @@ import pandas as pd
 from estimators._base import Array
 from portopt._wording import counted, period_name
 from portopt.data import is_daily
+from portopt.position._costs import after_costs
 from portopt.results._evaluation import Evaluation, Findings, main_level
 from portopt.validation._base import exceptions_of, first_known
 from portopt.validation._bootstrap import COLUMNS, Resamples, differences
@@ -17,7 +18,7 @@ from portopt.validation._capital import YEAR
 from portopt.validation._compare import Comparison, compare
 from portopt.validation._investing import ACTIVE_FIGURES, BENCHMARK, EQUAL_WEIGHT, Investing
 from portopt.validation._limits import cap_figures
-from portopt.validation._performance import active_results, after_costs, performance, return_for_var
+from portopt.validation._performance import active_results, performance, return_for_var
 from portopt.validation._record import Record
 from portopt.validation._runs import PREFIXES, JudgedRun, judge_run, series_of
 from portopt.validation._supervision import (

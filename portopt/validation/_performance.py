@@ -7,6 +7,7 @@ import numpy as np
 
 from estimators._base import Array
 from portopt._errors import InputError
+from portopt.position._costs import after_costs
 from portopt.validation._base import realised_var, series
 
 #: A risk this small is rounding, and nothing is divided by it.
@@ -49,11 +50,6 @@ def performance(
         "annual_turnover": float(turnover.mean() * periods_per_year),
         "annual_cost": float(costs.mean() * periods_per_year),
     }
-
-
-def after_costs(returns: Array, costs: Array) -> Array:
-    """Return the net returns. Costs are paid first, and so miss the period's move."""
-    return returns - costs * (1.0 + returns)
 
 
 def return_for_var(net: Array, risk_free: Array, p: float) -> dict[str, float | None]:

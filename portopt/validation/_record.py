@@ -9,8 +9,8 @@ import pandas as pd
 
 from estimators._base import Array, Index, Mask
 from portopt.data import is_daily
+from portopt.position._costs import after_costs
 from portopt.validation._daily import flagged, judge_days
-from portopt.validation._performance import after_costs
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

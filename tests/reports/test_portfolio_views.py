@@ -71,6 +71,10 @@ def test_the_least_var_is_not_claimed_where_costs_held_the_portfolio_back(market
     assert costly.var > free.var
     assert "has the least VaR." in short(free)
     assert "has the least VaR, allowing for the cost of trading." in short(costly)
+    taxed = portopt.allocate(market, mandate={"buy_tax_bps": 50}, **options)
+    assert "has the least VaR, allowing for the cost of trading." in short(taxed)
+    first = portopt.allocate(market, mandate={"cost_bps": 50}, objective="min-var", **QUICK)
+    assert "has the least VaR." in short(first)
 
 
 def test_risk_is_shown_by_asset_and_by_group(market, short):
@@ -235,3 +239,8 @@ def test_a_book_shows_its_fund_its_cap_and_what_was_superseded(market, short, tm
     assert set(traces(history, "Returns against VaR")["Cap"]["y"]) == {-0.03}
     assert traces(history, "Growth")["Fund"]["y"][-1] == pytest.approx(1 + held)
     assert "Superseded forecasts" in page(history, tmp_path / "out")
+
+
+def test_a_frontier_point_s_bound_is_on_its_var(market):
+    result = portopt.allocate(market, frontier_point=0.5, **QUICK)
+    assert f"no portfolio with this return has a 1-day VaR below {result.var:.2%}" in full(result)

@@ -4,7 +4,7 @@ from typing import TypeVar
 
 import pandas as pd
 
-from portopt._vocabulary import Objective, Status
+from portopt._vocabulary import FRONTIER_POINT, Objective, Status
 from portopt.reports import _derived as derived
 from portopt.reports import _format as f
 from portopt.reports._derived import DUST, with_cash
@@ -209,10 +209,11 @@ def _bound(result: Allocation, period: str) -> str | None:
     if result.bound is None:
         return "none proven" if result.status == Status.BEST_FOUND else None
     aim = phrases.aim(result)
-    if aim in (Objective.MIN_VAR, Objective.MIN_CVAR):
-        figure = "VaR" if aim == Objective.MIN_VAR else "shortfall"
-        costs = ", with the charge for trading," if phrases.weighs_costs(result) else ""
-        return f"no portfolio has a 1-{period} {figure}{costs} below {f.percent(result.bound)}"
+    if aim in (Objective.MIN_VAR, Objective.MIN_CVAR, FRONTIER_POINT):
+        rival = "portfolio with this return" if aim == FRONTIER_POINT else "portfolio"
+        figure = "shortfall" if aim == Objective.MIN_CVAR else "VaR"
+        costs = ", with the cost penalty," if phrases.weighs_costs(result) else ""
+        return f"no {rival} has a 1-{period} {figure}{costs} below {f.percent(result.bound)}"
     if aim == Objective.MAX_RETURN:
         return f"no portfolio expects more than {f.percent(result.bound)} a {period}"
     return f"no portfolio has a ratio above {f.number(result.bound, 4)}"

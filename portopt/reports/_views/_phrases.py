@@ -36,16 +36,9 @@ def aim(portfolio: Allocation) -> str | None:
 
 
 def weighs_costs(portfolio: Allocation) -> bool:
-    """Tell whether the least risk was sought with a charge for trading, and so is not the least."""
-    mandate = derived.option(portfolio, "mandate") or {}
-    costly = any(x.get("cost_bps") for x in (mandate, *mandate.get("assets", {}).values()))
-    seeks_least = aim(portfolio) in (
-        Objective.MIN_VAR,
-        Objective.MIN_CVAR,
-        Objective.RISK_PARITY,
-        FRONTIER_POINT,
-    )
-    return costly and seeks_least and mandate.get("holding_days") != 1
+    """Tell whether risk was minimised with a cost penalty, and so is not the least possible."""
+    risks = Objective.MIN_VAR, Objective.MIN_CVAR, Objective.RISK_PARITY, FRONTIER_POINT
+    return portfolio._cost_penalty and aim(portfolio) in risks
 
 
 def goal(portfolio: Allocation) -> str:
