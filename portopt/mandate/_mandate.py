@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from portopt._errors import InputError, suggest
+from portopt._numbers import read_number
 from portopt._toml import read_toml
 from portopt._vocabulary import CASH
 
@@ -14,9 +15,7 @@ from portopt._vocabulary import CASH
 def _number(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError("it should be a number")
-    if isinstance(value, str) and value.strip().endswith("%"):
-        return float(value.strip().removesuffix("%")) / 100
-    return value
+    return read_number(value) if isinstance(value, str) and "%" in value else value
 
 
 def _not_percent(advice: str) -> BeforeValidator:

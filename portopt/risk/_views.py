@@ -13,6 +13,7 @@ import numpy as np
 
 from estimators._base import Array
 from portopt._errors import InputError, suggest
+from portopt._numbers import read_number
 from portopt._toml import read_toml
 
 _EXAMPLES = {
@@ -178,9 +179,8 @@ def _number(value: Any, what: str) -> float:
     if isinstance(value, Real) and not isinstance(value, bool):
         number = float(value)
     elif isinstance(value, str):
-        # In decimal, so that "7%" is the very same number as 0.07.
-        with suppress(ArithmeticError):
-            number = float(Decimal(value.strip().removesuffix("%")).scaleb(-2 * ("%" in value)))
+        with suppress(ValueError, ArithmeticError):
+            number = read_number(value, exact=True)
     if not math.isfinite(number):
         raise InputError(f'{what} must be a number, such as 0.5 or "50%"; got {value!r}.')
     return number

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar
 
 from portopt._errors import InputError, suggest
+from portopt._numbers import read_number
 
 Word = TypeVar("Word", bound=str)
 
@@ -23,8 +24,7 @@ def as_list(value: Any) -> list[Any]:
 def number(name: str, value: Any) -> float:
     """Read a finite number, or text such as ``"2%"``."""
     try:
-        text = str(value).strip()
-        read = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+        read = read_number(str(value))
     except ValueError:
         read = math.nan
     if not math.isfinite(read):
