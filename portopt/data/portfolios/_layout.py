@@ -62,6 +62,9 @@ def named_columns(given: Any) -> dict[str, str]:
         if role not in _KEYS:
             raise InputError(f"--columns has no role {key!r}. {suggest(role, _KEYS)}")
         columns[role] = header.strip()
+    headers = [header for role, header in columns.items() if header and role != "sheet"]
+    if twice := [header for header in headers if headers.count(header) > 1]:
+        raise InputError(f"--columns gives {twice[0]!r} two roles. Give each column one.")
     return columns
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from portopt._errors import InputError
 from portopt._wording import listed
-from portopt.data.money._currencies import currency_code, currency_mark
+from portopt.data.money._currencies import CODES, currency_code, currency_mark
 from portopt.data.portfolios._cash import (
     currency_named,
     is_accrual,
@@ -26,6 +26,7 @@ from portopt.data.tables._table import Table
 from portopt.data.tables._words import clean_name, meaning
 
 _BALANCE = re.compile(r"(?i)((current|closing|ending) )?total")
+_ACCOUNT_NUMBER = re.compile(r"(?i)(account|konto) \d( ?\d){5,}$")
 _WITH_SECURITIES = re.compile(r"(?i)(&|\+|and) (securities|investments|stocks?|shares|holdings)")
 _DAY = re.compile(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}|\w{3,9} \d\d?, \d{4}|\d\d?\.? \w{3,9} \d{4}")
 _SERIAL = re.compile(r"[45]\d{4}")  # a spreadsheet's number for a day from 2009 to 2064
@@ -66,10 +67,18 @@ def _labelled_amounts(sheet: Sheet, decimal: str | None) -> Iterator[Row]:
         labels = [clean_name(cell) for cell in cells[: min(numbers, default=0)] if cell != ""]
         if len(numbers) > 1 or SECTION_HEADER in header:
             numbers = [at for at, x in enumerate(header) if at in numbers and _BALANCE.fullmatch(x)]
-        if not labels or not numbers or not (kind := _kind(name := labels[-1].rstrip(": "))):
+        # A currency may have a cell of its own, as in "Cash,EUR,500".
+        name = " ".join(labels[-2:] if labels and labels[-1] in CODES else labels[-1:]).rstrip(": ")
+        if not numbers or not (kind := _kind(name)):
             continue
         amount, beside, *_ = [*cells[numbers[-1] :], ""]
         if "%" in str(amount):
+            continue
+        if kind is RowKind.CASH and _ACCOUNT_NUMBER.search(f"{name} {clean_name(amount)}"):
+            sheet.note(
+                f"took {clean_name(amount)} in {sheet.row_word} {number} for the number of an "
+                "account; if it is cash, add a row 'cash' to the table."
+            )
             continue
         # With the table's cells beside it, which show the decimal mark.
         columns = [np.array([amount], dtype=object), *sheet.columns]

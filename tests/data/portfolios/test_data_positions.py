@@ -120,6 +120,8 @@ FILES = {
     "total cash is the only cash": PLAIN + "Total cash,,,500\n,,Totals,10000",
     "cash above the table": 'Stock value:,"9,500.00"\nCash available:,300\nTotal cash:,500\n'
     "Cash and securities:,10000\nUSD,1.08\n\n" + PLAIN,
+    "cash above, beside its currency": "Cash,USD,500\n\n" + PLAIN,
+    "the number of a cash account": "Cash account:,12345678\nCash balance:,500\n" + PLAIN,
     "cash in a title": "Cash balance: $500.00\n" + PLAIN,
     "cash above and in the table": "Cash,500\n\n" + PLAIN + "Cash,,,500",
     "lots under each holding": """

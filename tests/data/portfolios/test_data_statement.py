@@ -67,6 +67,13 @@ def test_cash_that_the_statement_has_converted_is_added(write, text):
     assert [row.currency for row in found.statement.of(RowKind.CASH)] == ["USD", "JPY"]
 
 
+@pytest.mark.parametrize("title", ["Verrechnungskonto;123 456 789", "Cash account: 0012345"])
+def test_the_number_of_an_account_is_no_cash(write, title):
+    found = read_holdings(write(f"{title}\n\nasset;value\nA;1\nB;2"), assets=ASSETS)
+    assert found.cash == 0
+    assert "for the number of an account" in " ".join(found.notes)
+
+
 def test_accruals_are_kept_apart_from_cash(write):
     text = """
         asset,quantity
@@ -114,6 +121,7 @@ def test_named_columns_replace_those_that_would_be_taken(write):
         ("quantity=Antal", "no column 'Antal'.*Did you mean 'Antall'"),
         ("units=Antall", "no role 'units'"),
         ("Antall", "each role once"),
+        ("quantity=Antall,value=Antall", "two roles"),
     ],
 )
 def test_a_refusal_shows_how_to_name_the_columns(write, given, message):
