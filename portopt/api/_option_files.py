@@ -1,6 +1,7 @@
 """Options as files give them: a mandate's ``[run]`` table, and a file of strategies."""
 
 import os
+import unicodedata
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -81,7 +82,7 @@ def _strategy(table: Mapping[str, Any], folder: Path | None) -> Strategy:
 
 
 def spelt_as(strategy: Strategy, assets: Collection[str]) -> Strategy:
-    """Give the strategy's names the data's kind of space, since a no-break one looks the same."""
+    """Give the strategy's names the data's kind of space and accent, which all look the same."""
 
     def respelt(value: Any) -> Any:
         if isinstance(value, Mapping):
@@ -89,8 +90,10 @@ def spelt_as(strategy: Strategy, assets: Collection[str]) -> Strategy:
             return found if len(found) == len(value) else value  # never merge two rules
         if isinstance(value, list | tuple):
             return type(value)(map(respelt, value))
-        if not isinstance(value, str) or len(words := value.split()) < 2 or value in assets:
+        # One word in ASCII has no other spelling, and the data need not be opened for it.
+        if not isinstance(value, str) or (value.isascii() and " " not in value) or value in assets:
             return value
+        words = unicodedata.normalize("NFC", value).split()
         alike = [name for name in assets if str(name).split() == words]
         return alike[0] if len(alike) == 1 else value
 

@@ -9,7 +9,7 @@ from portopt.data.market._calendar import (
 from portopt.data.market._demo import demo_data
 from portopt.data.market._halts import halted
 from portopt.data.market._market import DataWarning, MarketData, is_daily
-from portopt.data.market._quotes import PriceKind, Quotation, Quote
+from portopt.data.market._quotes import PriceKind, Quotation
 from portopt.data.market._rates import RiskFree, read_risk_free
 from portopt.data.market._read import assets_in, read_market, read_returns
 from portopt.data.market._simulate import simulate_market
@@ -35,7 +35,7 @@ from portopt.data.portfolios._weights import (
     read_portfolio,
 )
 from portopt.data.tables._dates import parse_day
-from portopt.data.tables._options import ReadOptions, Source
+from portopt.data.tables._options import ReadOptions
 from portopt.data.tables._sources import as_pandas, is_workbook
 
 __all__ = [
@@ -50,7 +50,6 @@ __all__ = [
     "Money",
     "PriceKind",
     "Quotation",
-    "Quote",
     "Rate",
     "ReadOptions",
     "RiskFree",
@@ -59,7 +58,6 @@ __all__ = [
     "Securities",
     "Security",
     "SecurityType",
-    "Source",
     "Statement",
     "agree",
     "as_pandas",

@@ -106,7 +106,7 @@ def filled(
         )
     spellings: dict[str, str] = {}
     for text in () if column.casefold() == "currency" else texts.values():  # GBp is not GBP
-        if (first := spellings.setdefault(text.casefold(), text)) != text:
+        if (first := spellings.setdefault(" ".join(text.casefold().split()), text)) != text:
             raise InputError(
                 f"The column {column!r} of {securities.origin} has both {first!r} and {text!r}, "
                 f"which {key} would count apart. Spell them alike."

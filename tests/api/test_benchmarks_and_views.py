@@ -154,3 +154,9 @@ def test_names_match_whichever_space_they_have(tmp_path, in_data, in_rules):
     data = RETURNS.rename(columns={"SIM1": name})
     chosen = portopt.allocate(data, mandate=tmp_path / "fund.toml", views=views)
     assert chosen.weights[name] >= 0.9 - 1e-9
+
+
+def test_names_match_with_accents_as_separate_characters():
+    data, rules = RETURNS.rename(columns={"SIM1": "Nestl\xe9"}), {"Nestle\u0301": {"min": 0.9}}
+    chosen = portopt.allocate(data, mandate={"assets": rules}, calibrate=False)
+    assert chosen.weights["Nestl\xe9"] >= 0.9 - 1e-9

@@ -90,3 +90,10 @@ def test_a_long_limits_table_has_every_breach_first_and_then_the_nearest_rules()
     assert table.columns["Rule"] == [f"groups.g{at}.max" for at in (*range(76, 100), 75)]
     assert "Only 25 of 100" in table.caption
     assert tables(found, 30)[0].columns["Rule"][25:27] == ["groups.g74.max", "groups.g73.max"]
+
+
+@pytest.mark.parametrize("other", ["oil and gas", "Oil\xa0and gas"])
+def test_two_spellings_of_a_value_cannot_split_a_group(other):
+    sectors = {"A": {"sector": "Oil and gas"}, "B": {"sector": other}}
+    with pytest.raises(InputError, match="Spell them alike"):
+        allocate(SECTORS, SECURITIES | sectors)

@@ -105,7 +105,9 @@ def read_securities(
         if _role(role)
     }
     found: dict[str, Security] = {}
-    for row, asset in enumerate(texts[key]):
+    spelt = {tuple(name.split()): name for name in assets}  # a no-break space looks like any other
+    for row, text in enumerate(texts[key]):
+        asset = text if text in assets else spelt.get(tuple(text.split()), text)
         stated = {role: cells[row] for role, cells in known.items() if cells[row] is not None}
         security = Security(**stated, cells={name: texts[c][row] for c, name in names.items()})
         if not asset:

@@ -74,7 +74,7 @@ _WORDS = {
         weight pct, weight percent, percent, of portfolio, of net assets, of fund,
         gewicht, gewichtung, poids,
         pondération, peso, вес, доля, 权重, 比率, 비중""",
-    # Statements give these beside amounts, for which they are too rounded to stand in.
+    # A statement's amounts are checked against these, which are too rounded to replace them.
     "stated weight": """percent of nav, pct of nav, of nav, percent of account, pct of account,
         of account, percent of total, pct of total, of total""",
     "value": """value, values, market value, mkt value, current value, position value, amount,

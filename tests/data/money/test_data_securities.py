@@ -62,6 +62,11 @@ def test_the_row_of_another_asset_is_never_the_header(write, title, kind):
     assert {name: row.currency for name, row in found.items()} == {"X": "USD", "A": "GBp"}
 
 
+def test_a_name_matches_whichever_space_it_has(write):
+    found = read_securities(write("asset,lot\nA,1\nLong\xa0Bond,1000"), assets=["A", "Long Bond"])
+    assert found["Long Bond"].lot == 1000
+
+
 def test_mappings_and_frames():
     rows = {"A": {"currency": "USD", "lot": 100, "cost_bps": 0}, 7203: {"issuer": "Toyota"}}
     for source in (rows, pd.DataFrame(rows).T):
