@@ -187,7 +187,8 @@ def _mark_by_custom(table: Table, row: int, column: int) -> str:
     if (table.separator == ";") != (mark == ","):
         raise InputError(
             f"{table.place(row, column)}: {cell!r} could have a decimal mark or a thousands "
-            "separator. Say which mark is the decimal one, with --decimal . or --decimal ,"
+            "separator. Write it plainly, as 1200 or 1.2 for 1.200, or give the decimal mark of "
+            'all the files with --decimal "." or --decimal ",".'
         )
     table.note(f"read the {mark!r} in {cell!r} as the decimal mark; --decimal overrides that.")
     return mark
