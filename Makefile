@@ -9,6 +9,10 @@ install = $(if $(UV),"$(UV)" pip install -q --python $(1)/bin/python $(2) ||) \
 	$(1)/bin/python -m pip install -q $(2)
 PEERS := .venv-peers
 LOWEST := .venv-lowest
+# Many tests start a process, and without bytecode files each would compile all that it imports.
+PYTEST_ENV := OMP_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE=
+# Two workers take whole files, in the order that tests/conftest.py gives them.
+PYTEST_FLAGS := -q -n 2 --dist loadfile --no-loadscope-reorder
 QUICK := tests/release tests/data tests/strategy tests/book/test_fund.py tests/api/test_strategies.py \
 	tests/api/test_estimator.py tests/api/test_stress_and_what_if.py tests/cli
 
@@ -18,10 +22,10 @@ demo: $(VENV)/.installed
 	$(BIN)/portopt demo
 
 test: $(VENV)/.installed-test
-	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
+	$(PYTEST_ENV) $(BIN)/pytest $(PYTEST_FLAGS)
 
 test-lowest: $(LOWEST)/.installed
-	OMP_NUM_THREADS=1 $(LOWEST)/bin/pytest -q -n 2 --dist worksteal $(QUICK)
+	$(PYTEST_ENV) $(LOWEST)/bin/pytest $(PYTEST_FLAGS) $(QUICK)
 
 lint: $(VENV)/.installed-lint
 	$(BIN)/ruff check .
