@@ -2,10 +2,10 @@
 
 from itertools import combinations
 
+import highspy
 import numpy as np
 import pandas as pd
 from scipy import stats
-from scipy.optimize import linprog
 
 from portopt import Mandate, MarketData, simulate_market
 from portopt.mandate._rulebook import Rulebook
@@ -110,12 +110,20 @@ def brute_force(returns, k, objective, rows, limits, rate=0.0, cap=None):
         cone = np.vstack([cone, np.append(np.full(n, -100 * cap), 1)])
     cost = np.append(-mean, 0) if objective == "max-return" else np.append(np.zeros(n), 1)
     scale = mean - 100 * rate if objective == "max-ratio" else np.ones(n)
-    for kept in combinations(range(days), days - k):
-        tail = np.column_stack([-100 * returns[list(kept)], -np.ones(days - k)])
-        upper = np.vstack([tail, cone])
-        bounds = [(0, None)] * n + [(-1e3, None)]
-        found = linprog(cost, upper, np.zeros(len(upper)), [np.append(scale, 0)], [1], bounds)
-        best = min(best, found.fun if found.success else np.inf)
+    columns = np.arange(n + 1, dtype=np.int32)
+    lp = highspy.Highs()
+    lp.setOptionValue("output_flag", False)
+    lp.addVars(n + 1, np.append(np.zeros(n), -1e3), np.full(n + 1, np.inf))
+    lp.changeColsCost(n + 1, columns, cost)
+    for row in np.vstack([np.column_stack([-100 * returns, -np.ones(days)]), cone]):
+        lp.addRow(-np.inf, 0, n + 1, columns, row)
+    lp.addRow(1, 1, n + 1, columns, np.append(scale, 0))
+    for aside in combinations(range(days), k):
+        for day in range(days):
+            lp.changeRowBounds(day, -np.inf, np.inf if day in aside else 0)
+        lp.run()
+        if lp.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+            best = min(best, lp.getObjectiveValue())
     if objective == "max-ratio":
         return 1 / best
     return best / 100 if objective == "min-var" else -best / 100

@@ -1,7 +1,7 @@
 import json
 import sqlite3
-import subprocess
 import sys
+from concurrent.futures import BrokenExecutor
 from contextlib import closing
 from pathlib import Path
 
@@ -11,36 +11,12 @@ import pytest
 import portopt
 from portopt.book import _keeper
 from portopt.book._file import transaction
+from tests.book.faults import launch
 
 HERE = Path(__file__).parent
 PRICES = HERE / "version_1_prices.csv"
-RUN = """
-import os, resource, signal, sqlite3, sys
-import portopt
-
-book, days, fault = sys.argv[1], int(sys.argv[2]), sys.argv[3]
-returns, connect = portopt.simulate_market(3, 400).iloc[:days], sqlite3.connect
-
-def doomed(*arguments, **options):
-    connection = connect(*arguments, **options)
-    connection.execute("PRAGMA cache_size = 1")  # so that unfinished pages reach the file
-    connection.set_trace_callback(lambda sql: "REPLACE INTO state" in sql and os._exit(9))
-    return connection
-
-if fault == "kill":
-    sqlite3.connect = doomed
-if fault == "full":
-    signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (os.path.getsize(book),) * 2)
-if fault == "no room for a copy":
-    signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (os.path.getsize(book) // 2,) * 2)
-if days:
-    portopt.allocate(returns, book=book, start=returns.index[100])
-else:
-    portopt.allocate(sys.argv[4], book=book, calibrate=False)
-"""
 RETURNS = portopt.simulate_market(3, 400)
+START = RETURNS.index[100]
 FROZEN = {"model": "bekk-t", "confidence": 0.95, "mandate": {"max_weight": 0.7, "cost_bps": 2}}
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX resource limits")
 
@@ -50,13 +26,8 @@ def book(tmp_path):
     return tmp_path / "fund.db"
 
 
-def launch(book, days, fault="none"):
-    command = [sys.executable, "-c", RUN, str(book), str(days), fault, str(PRICES)]
-    return subprocess.Popen(command, stderr=subprocess.PIPE, text=True)
-
-
 def run(book, days):
-    return portopt.allocate(RETURNS.iloc[:days], book=book, start=RETURNS.index[100])
+    return portopt.allocate(RETURNS.iloc[:days], book=book, start=START)
 
 
 def query(book, sql):
@@ -75,9 +46,8 @@ def assert_completes(book):
 def test_a_run_killed_during_its_write(book, exists):
     before = run(book, 110).history.daily if exists else None
     size = book.stat().st_size if exists else 0
-    process = launch(book, 400, "kill")
-    process.communicate()
-    assert process.returncode == 9
+    with pytest.raises(BrokenExecutor):
+        launch(book, RETURNS, "kill", start=START).result()
     assert book.stat().st_size > size, "the kill came before anything was written"
     if exists:
         pd.testing.assert_frame_equal(portopt.read_history(book).daily, before)
@@ -87,15 +57,16 @@ def test_a_run_killed_during_its_write(book, exists):
 @posix
 def test_a_write_that_fails(book):
     before = run(book, 110).history.daily
-    assert "Cannot write the book" in launch(book, 400, "full").communicate()[1]
+    with pytest.raises(portopt.InputError, match="Cannot write the book"):
+        launch(book, RETURNS, "full", start=START).result()
     pd.testing.assert_frame_equal(portopt.read_history(book).daily, before)
     assert_completes(book)
 
 
 @posix
 def test_two_runs_at_once(book):
-    processes = [launch(book, 400), launch(book, 400)]
-    assert [process.communicate()[1] for process in processes] == ["", ""]
+    runs = [launch(book, RETURNS, start=START) for _ in range(2)]
+    assert [future.exception() for future in runs] == [None, None]
     assert_completes(book)
 
 
@@ -184,8 +155,9 @@ def test_the_last_day_of_a_version_1_book_can_be_restated(book):
 def test_a_migration_that_fails_loses_nothing(book, fault):
     frozen(book, 1)
     before = everything(book)
-    process = launch(book, 0, fault)
-    assert "Cannot write the book" in process.communicate()[1] or process.returncode == 9
+    error = launch(book, PRICES, fault, calibrate=False).exception()
+    assert isinstance(error, BrokenExecutor if fault == "kill" else portopt.InputError)
+    assert fault == "kill" or "Cannot write the book" in str(error)
     assert everything(book) == before
     assert len(portopt.allocate(PRICES, book=book, **FROZEN).history.daily) == 9
     assert sorted(path.name for path in book.parent.iterdir()) == [

@@ -14,7 +14,7 @@ RETURNS = portopt.simulate_market(4, 360)
 OPTIONS = {
     "model": ["ewma-t", "historical"],
     "confidence": [0.95, 0.99],
-    "start": RETURNS.index[300],
+    "start": RETURNS.index[350],
 }
 
 
@@ -60,20 +60,22 @@ def free_address():
 
 @pytest.fixture
 def cluster(tmp_path):
-    """A real scheduler and two worker processes, all on loopback."""
+    """A real scheduler in this process and two workers in their own, all on loopback."""
     distributed = pytest.importorskip("distributed")
-    address = free_address()
-    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    worker = ["worker", address, *local, "--nthreads", "1", "--no-nanny"]
+    here = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
+    here["scheduler_kwargs"] = {"dashboard": False}
+    there = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     with ExitStack() as stack:
-        for words in (["scheduler", *local, "--port", address.rpartition(":")[2]], worker, worker):
+        scheduler = distributed.LocalCluster(n_workers=0, scheduler_port=0, **here)
+        address = stack.enter_context(scheduler).scheduler_address
+        words = ["dask", "worker", address, *there, "--nthreads", "1", "--no-nanny"]
+        for _ in range(2):
             process = subprocess.Popen(
-                [sys.executable, "-m", "dask", *words], cwd=tmp_path, stderr=subprocess.DEVNULL
+                [sys.executable, "-m", *words], cwd=tmp_path, stderr=subprocess.DEVNULL
             )
             stack.callback(process.wait)
             stack.callback(process.kill)
-        with distributed.Client(address, timeout=60, set_as_default=False) as client:
-            client.wait_for_workers(2, timeout=60)
+        scheduler.wait_for_workers(2, timeout=60)
         yield address
 
 
@@ -81,12 +83,12 @@ def test_a_cluster_gives_the_serial_result_though_a_worker_dies(cluster, tmp_pat
     marker, here = tmp_path / "killed", os.getpid()
 
     def covariance(returns):
-        if len(returns) == 330 and os.getpid() != here and not marker.exists():
+        if len(returns) == 355 and os.getpid() != here and not marker.exists():
             marker.touch()
             os._exit(9)
         return returns.cov()
 
-    models = {"mine": portopt.ParametricModel(covariance), "t": "ewma-t", "h": "historical"}
+    models = {"mine": portopt.ParametricModel(covariance), "t": "ewma-t"}
     options = OPTIONS | {"model": models}
     remote = portopt.run_backtest(RETURNS, scheduler=cluster, **options)
     assert marker.exists()

@@ -10,6 +10,9 @@ FLAGS = [
     "--disable-sync",
     "--no-first-run",
     "--disable-quic",
+    # Without a graphics card Chromium emulates one, which costs more than drawing the charts.
+    "--disable-gpu",
+    "--disable-software-rasterizer",
 ]
 LAPTOP, PHONE = {"width": 1280, "height": 800}, {"width": 390, "height": 800}
 
