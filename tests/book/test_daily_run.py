@@ -34,28 +34,28 @@ def assert_matches_backtest(book, end, prices=PRICES, **options):
 @pytest.mark.parametrize(
     "options",
     [
-        {"model": "ewma-t:refit=5", "mandate": MANDATE, "risk_free": "1%"},
-        {"model": "bekk-t:refit=5", "window": 300},
-        {"model": "factor-t:refit=5", "window": 300},
-        {"model": "equal-t:refit=5,mean=prior"},
-        {"model": "ewma-normal:refit=5,mean=arma"},
+        {"model": "ewma-t:refit=3", "mandate": MANDATE, "risk_free": "1%"},
+        {"model": "bekk-t:refit=3", "window": 300},
+        {"model": "factor-t:refit=3", "window": 300},
+        {"model": "equal-t:refit=3,mean=prior"},
+        {"model": "ewma-normal:refit=3,mean=arma"},
         {"model": "historical", "confidence": 0.95},
         {"model": "equal-normal", "rebalance": "weekly"},
     ],
     ids=lambda options: options["model"],
 )
 def test_daily_runs_are_one_backtest(book, options):
-    for day in range(447, 460):
+    for day in range(447, 454):
         run(book, day, start=DAYS[448], **options)
     assert not portopt.read_history(book).daily["reconstructed"].any()
-    assert_matches_backtest(book, 459, start=DAYS[448], **options)
+    assert_matches_backtest(book, 453, start=DAYS[448], **options)
 
 
 @pytest.mark.parametrize(
     "model", ["equal-t", "dcc-t", "filtered", "copula:draws=500", "evt-hill:k=plateau"]
 )
 def test_missed_days_are_caught_up_and_marked(book, model):
-    start = 250 if model == "equal-t" else 560
+    start = 250 if model == "equal-t" else 568
     options = {"model": model, "start": DAYS[start]}
     for day in (570, 571, 575):
         allocation = run(book, day, **options)

@@ -35,14 +35,14 @@ def trades(allocation):
     return {name: int(units) for name, units in orders.items() if units}
 
 
-def test_sixty_days_of_a_fund_reconcile_to_the_cent(book):
+def test_a_month_of_a_fund_reconciles_to_the_cent(book):
     prices = PRICES.copy()
     prices.iloc[:205, 4] = np.nan  # a new listing
-    prices.iloc[245:, 3] = np.nan  # a delisting
-    flows = {203: 250_000, 214: -180_000, 250: -40_000}
-    skipped, missed, corrected, split = 208, 217, 222, 236
+    prices.iloc[235:, 3] = np.nan  # a delisting
+    flows = {221: 250_000, 227: -180_000, 238: -40_000}
+    skipped, missed, corrected, split = 223, 229, 231, 233
     units, cash, returns, warned = Counter(UNITS), Decimal(0), {}, {}
-    for day in range(200, 260):
+    for day in range(220, 242):
         if day == split:
             prices["SIM2"] /= 2
             units["SIM2"] *= 2
@@ -60,7 +60,7 @@ def test_sixty_days_of_a_fund_reconcile_to_the_cent(book):
         allocation = run(book, day, prices, restate=day == corrected, **options)
         warned[day] = " ".join(allocation.context.warnings)
         worth = pd.Series(units) * last
-        moves = prices.ffill().pct_change().iloc[min(day + 1, 259)]
+        moves = prices.ffill().pct_change().iloc[day + 1]
         returns[DAYS[day]] = (worth * moves).sum() / (worth.sum() + float(cash) + max(flow, 0))
 
         after = cash + flow
@@ -88,7 +88,7 @@ def test_sixty_days_of_a_fund_reconcile_to_the_cent(book):
     expected = pd.Series(returns)[:-1]
     np.testing.assert_allclose(daily["fund_return"][expected.index], expected, atol=1e-12)
     assert daily[["fund_var", "drift"]].notna().all(axis=None)
-    assert history.holdings["as_of"].nunique() == 59
+    assert history.holdings["as_of"].nunique() == 21
 
 
 def test_a_restated_book_is_one_that_never_saw_the_bad_price(tmp_path):

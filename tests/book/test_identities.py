@@ -31,7 +31,12 @@ def recent(past, days):
 
 STRATEGIES = [
     {"model": "ewma-t:refit=7", "rebalance": "monthly", "reference": {"SIM1": 1}},
-    {"model": "historical", "var_from": "mean", "mandate": {"max_assets": 2}},
+    {
+        "model": "historical",
+        "var_from": "mean",
+        "mandate": {"max_assets": 2},
+        "rebalance": "weekly",
+    },
     {
         "model": "robust-t:refit=5",
         "benchmark": {"SIM1": 0.5, "SIM3": 0.5},
@@ -53,28 +58,27 @@ HARMLESS = [{}, {"value": 1e6}, {"horizon": 10}, {"lookback": 100}, {"restate": 
 def test_through_gaps_repeats_and_changes_a_book_is_the_backtest(book, seed):
     random, options = np.random.default_rng(seed), STRATEGIES[seed] | {"start": DAYS[180]}
     day = 425
-    for step in range(10):
-        day += random.choice([0, 1, 1, 2, 6]) if step else 0
+    run(book, day, **options)
+    for gap, change in zip(random.permutation([0, 1, 1, 2, 6]), HARMLESS, strict=True):
+        day += gap
         label = {"model": {f"label {random.integers(2)}": options["model"]}}
-        run(book, day, **options | label | HARMLESS[random.integers(len(HARMLESS))])
-    history, backtest = (
-        portopt.read_history(book),
-        portopt.run_backtest(MARKET, end=DAYS[day], **options),
-    )
+        run(book, day, **options | label | change)
+    history = portopt.read_history(book)
+    backtest = portopt.run_backtest(MARKET, end=DAYS[day + 3], **options)
     columns = backtest.daily.columns.drop(["model", "note", *Charges._fields])
     stored = history.daily.iloc[:-1]
     assert stored["calibrated_var"].notna().any()
-    assert_frame_equal(stored[columns], backtest.daily[columns], check_dtype=False, atol=1e-8)
+    assert_frame_equal(stored[columns], backtest.daily[columns][:-3], check_dtype=False, atol=1e-8)
     np.testing.assert_allclose(
-        history.weights.iloc[:-1, 2:], backtest.weights.iloc[:, 3:], atol=1e-7
+        history.weights.iloc[:-1, 2:], backtest.weights.iloc[:-3, 3:], atol=1e-7
     )
 
     # From a change on, it is the new strategy; the days missed before it are still the old one's.
     new = {"model": str(random.choice(["equal-t", "ewma-t:dof=4"])), "objective": "min-var"}
     later = run(book, day + 3, **new)
-    old = portopt.run_backtest(MARKET, end=DAYS[day + 3], **options).daily["var"]
-    np.testing.assert_allclose(later.history.daily["var"][:-1], old, atol=1e-8)
-    assert later.var == pytest.approx(portopt.allocate(MARKET, as_of=DAYS[day + 3], **new).var)
+    np.testing.assert_allclose(later.history.daily["var"][:-1], backtest.daily["var"], atol=1e-8)
+    alone = portopt.allocate(MARKET, as_of=DAYS[day + 3], calibrate=False, **new)
+    assert later.var == pytest.approx(alone.var)
 
 
 @pytest.mark.parametrize(

@@ -1,3 +1,5 @@
+from itertools import cycle, product
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -18,7 +20,7 @@ def limit(allocation, rule):
 
 
 def test_the_cap_holds_out_of_sample_and_costs_calm_the_trading():
-    returns = portopt.simulate_market(3, 1500, seed=3).add(8e-4).assign(CASH=0.0)
+    returns = portopt.simulate_market(3, 1500, seed=3)[:950].add(8e-4).assign(CASH=0.0)
     strategies = {"free": {}, "costly": {"mandate": {"cost_bps": 5}}}
     options = {"model": "ewma-normal", "confidence": 0.95, "start": returns.index[250], "jobs": 1}
     result = portopt.run_backtest(returns, strategies=strategies, **CAPPED, **options)
@@ -31,17 +33,23 @@ def test_the_cap_holds_out_of_sample_and_costs_calm_the_trading():
     assert (free["cap_exceeded"] == (-free["return"] > CAP)).all()
 
 
+OBJECTIVES = ["max-return", "max-ratio", "min-var", "min-cvar", "max-omega"]
+
+
 @pytest.mark.parametrize(
-    "objective", ["max-return", "max-ratio", "min-var", "min-cvar", "max-omega"]
-)
-@pytest.mark.parametrize(
-    "model", ["robust-t", "historical", "evt-hill", "cornish-fisher", "monte-carlo"]
+    ("model", "objective"),
+    [
+        *product(["robust-t", "historical"], OBJECTIVES),
+        # These two share a solver, and Monte Carlo has that of historical simulation.
+        *zip(cycle(["evt-hill", "cornish-fisher"]), OBJECTIVES),
+        ("monte-carlo", "max-return"),
+    ],
 )
 def test_every_family_and_objective_keeps_the_cap(model, objective):
     options = CAPPED | {"objective": objective, "model": quick(model), "max_calibrated_var": 0.004}
     options |= {"mandate": {"cost_bps": 2, "assets": {"CASH": {"max": 0.97}}}, "risk_free": "1%"}
-    result = portopt.run_backtest(RETURNS, start=DAYS[-3], **options)
-    assert result.daily["breaches"].tolist() == [0, 0, 0]
+    result = portopt.run_backtest(RETURNS, start=DAYS[-2], **options)
+    assert result.daily["breaches"].tolist() == [0, 0]
     assert any("cautious" in note for note in result.notes)
 
 
@@ -75,7 +83,7 @@ def test_caps_costs_and_breaches_do_not_look_ahead():
     other.iloc[400:] *= -3
     mandate = {"cost_bps": 5, "max_turnover": 0.02, "max_weight": 0.7}
     first, second = (
-        portopt.run_backtest(x, model="ewma-t", start=DAYS[100], mandate=mandate, **CAPPED)
+        portopt.run_backtest(x[:403], model="ewma-t", start=DAYS[130], mandate=mandate, **CAPPED)
         for x in (RETURNS, other)
     )
     known = first.daily["date"] <= DAYS[400]

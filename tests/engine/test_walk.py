@@ -26,14 +26,14 @@ def weights_of(result):
 
 @pytest.mark.parametrize("name", [*MODELS, "equal-t:mean=arma", "historical:mean=arma"])
 def test_no_model_looks_ahead(name):
-    day, other = 322, simulated_market(3, 330, seed=1)
+    day, other = 326, simulated_market(3, 330, seed=1)
     returns, realized = RETURNS.copy(), MARKET.realized.copy()
     returns.iloc[day:], realized[day:] = 3 * other.returns.iloc[day:], 9 * other.realized[day:]
     rates = pd.Series(0.01, DAYS)
-    first = backtest(MARKET, quick(name), DAYS[316], risk_free=rates)
+    first = backtest(MARKET, quick(name), DAYS[321], risk_free=rates)
     changed = replace(MARKET, returns=returns, realized=realized)
     second = backtest(
-        changed, quick(name), DAYS[316], risk_free=rates.mask(DAYS[day] <= DAYS, 0.05)
+        changed, quick(name), DAYS[321], risk_free=rates.mask(DAYS[day] <= DAYS, 0.05)
     )
 
     known = first.daily["date"] <= DAYS[day]

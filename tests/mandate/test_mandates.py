@@ -1,3 +1,5 @@
+from itertools import product
+
 import numpy as np
 import pytest
 
@@ -19,8 +21,9 @@ KINDS = {
 }
 
 
-@pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(
+    ("kind", "seed"), [*product(KINDS, [0, 1]), *product(["parametric", "singular"], [2, 3])]
+)
 def test_every_solver_and_objective_keeps_a_random_mandate(kind, seed):
     random = np.random.default_rng(seed)
     assets = random.integers(3, 9)

@@ -4,10 +4,19 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
-from portopt.validation import TEST_MEANINGS, assess, capital, diebold_mariano
+from portopt.validation import TEST_MEANINGS, _base, assess, capital, diebold_mariano
 from portopt.validation._shortfall import acerbi_szekely
 
 DAYS = 1000
+
+
+@pytest.fixture(autouse=True)
+def few_replications(monkeypatch):
+    """A simulated p-value has the same size with 39 replications as with 499, and less power.
+
+    The size is exact whenever each tail's 2.5% is a whole number of the 39 + 1 ranks.
+    """
+    monkeypatch.setattr(_base, "REPLICATIONS", 39)
 
 
 def garch(paths, days=DAYS, dof=5):

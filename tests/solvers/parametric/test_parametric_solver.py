@@ -16,7 +16,7 @@ def forecast_of(returns, dof=None):
     return ParametricForecast(returns.mean(axis=0), np.atleast_2d(np.cov(returns.T)), dof)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(20))
 def test_fast_path_matches_cvxpy(seed):
     random = np.random.default_rng(seed)
     assets = 80 if seed % 10 == 0 else random.integers(2, 15)

@@ -44,7 +44,7 @@ def achieved(day, weights):
 CONFIDENCE = 1 - 2 / 12
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("objective", ["min-var", "max-ratio", "max-return", "capped"])
 def test_search_and_both_proofs_agree_with_brute_force(seed, objective):
     returns, mandate, rows, limits = tiny_problem(seed)

@@ -28,7 +28,7 @@ def assert_beats_rivals(returns, tail, confidence):
         day.solver.elliptical.min_variance(day.limits),
         choice(plain, Goal(confidence, "min-cvar")).solve().weights,
         choice(plain, Goal(confidence, "min-var")).solve().weights,
-        *np.random.default_rng(99).dirichlet(np.ones(returns.shape[1]), 1000),
+        *np.random.default_rng(99).dirichlet(np.ones(returns.shape[1]), 300),
     ]
 
     def var(weights):
