@@ -85,7 +85,8 @@ class _Writer:
             footer.append("--verbose shows more.")
         if footer:
             self.console.line()
-            self.say(" ".join(footer), "dim")
+        for remark in footer:
+            self.say(remark, "dim")
 
     def answer(self, summary: Summary) -> None:
         self.say(f"{summary.title}: {summary.subtitle}", "dim")

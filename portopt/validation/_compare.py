@@ -150,7 +150,7 @@ def compare(
         notes.append(obstacle)
     if unlike:
         notes.append(
-            "The portfolios differ much in risk, so accuracy is pinball loss per unit of each "
+            "The portfolios differ widely in risk, so accuracy is pinball loss per unit of each "
             "one's mean absolute deviation."
         )
     elif not np.allclose(returns, returns[0], rtol=1e-6, atol=1e-9):

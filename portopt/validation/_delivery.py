@@ -46,7 +46,7 @@ class Walked(NamedTuple):
 
 
 class Delivery:
-    """Judges portfolios that were walked over the same days, on the same resamples of those."""
+    """Compares portfolios walked forward over the same days, on shared bootstrap resamples."""
 
     def __init__(self, days: int, periods_per_year: float, seed: int) -> None:
         self._resamples, self._year = Resamples(days, seed), periods_per_year
@@ -61,7 +61,7 @@ class Delivery:
         frontiers: dict[tuple[str, float], list[Walked]] = {}
         for walk in walks:
             frontiers.setdefault((walk.model, walk.confidence), []).append(walk)
-        # The chosen portfolio is a matter of the objective, so it counts only where it is alone.
+        # The chosen portfolio is left out of the totals, unless there are no points beside it.
         lines = {
             key: [x for x in own if x.point is not None] or own for key, own in frontiers.items()
         }
@@ -91,12 +91,12 @@ class Delivery:
         promised = sum((x.expected - x.expected_hurdle).mean() for x in line)
         delivered = sum((x.net - x.hurdle).mean() for x in line)
         forecast, realised = sum(x.var.mean() for x in line), sum(self._var(x)[0] for x in line)
-        safest, boldest = line[0], line[-1]
-        gain, low, high = self._interval(self._yearly(boldest.net - safest.net))
+        min_var, max_return = line[0], line[-1]
+        gain, low, high = self._interval(self._yearly(max_return.net - min_var.net))
         return {
             "share_delivered": delivered / promised if promised > LEAST_RISK else math.nan,
             "var_multiple": realised / forecast if forecast > LEAST_RISK else math.nan,
-            "promised_gain": (boldest.expected - safest.expected).mean() * self._year,
+            "promised_gain": (max_return.expected - min_var.expected).mean() * self._year,
             "delivered_gain": gain,
             "gain_low": low,
             "gain_high": high,

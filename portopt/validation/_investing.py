@@ -44,9 +44,9 @@ class Investing:
     def of_run(self, label: str) -> str:
         ours, even = self.results[label], self.results[EQUAL_WEIGHT]
         sentence = (
-            f"After costs, {label} returned {_percent(ours['net_annual_return'])} a year and fell "
-            f"at most {_percent(ours['net_max_drawdown'])}; equal weight returned "
-            f"{_percent(even['net_annual_return'])} and fell {_percent(even['net_max_drawdown'])}."
+            f"After costs, {label} returned {_percent(ours['net_annual_return'])} a year, with a "
+            f"maximum drawdown of {_percent(ours['net_max_drawdown'])}; equal weight returned "
+            f"{_percent(even['net_annual_return'])}, with {_percent(even['net_max_drawdown'])}."
         )
         if ours.get("tracking_error") is None:
             return sentence
@@ -141,11 +141,11 @@ class Investing:
             return f"{_percent(ours[figure])}, against {' and '.join(others)}"
 
         chance = self._by_chance(label, rivals[0], "net_annual_return")
-        falls = " and ".join(_percent(self.results[x]["net_max_drawdown"]) for x in rivals)
+        drawdowns = " and ".join(_percent(self.results[x]["net_max_drawdown"]) for x in rivals)
         return (
             f"What it cost: its net return a year was {beside('net_annual_return')}. The gap to "
             f"{rivals[0]} {'could be' if chance else 'is more than'} chance. Its maximum drawdown "
-            f"was {_percent(ours['net_max_drawdown'])}, against {falls}."
+            f"was {_percent(ours['net_max_drawdown'])}, against {drawdowns}."
         )
 
 

@@ -120,8 +120,8 @@ def _late_listings(record: Record) -> list[str]:
     late = np.flatnonzero((record.first_rows > 0) & record.weights.any(axis=0)).tolist()
     note = (
         f"Stressed VaR has a proxy for {listed(record.assets[at] for at in late)} before the first "
-        "price: it moves as one with the rest of the portfolio, at a cautious estimate of its own "
-        "volatility."
+        "price: perfectly correlated with the rest of the portfolio, at a cautious estimate of its "
+        "own volatility."
     )
     return [note] if late else []
 

@@ -35,7 +35,7 @@ def _worst_year(losses: Array) -> float:
 
 
 class _Proxy:
-    """Stands in for assets on the rows before their ``first`` return, so that they are not cash.
+    """Proxy returns for assets before their ``first`` one, so that they do not count as cash.
 
     They move as one with the holdings that were listed then, and so diversify nothing. Where those
     are none, or as calm as cash, they move with the mean of all the assets that were listed. The

@@ -81,20 +81,18 @@ def short_history(window: int, periods_per_year: float, lag: float | None = None
     under equal ones. It is NaN where the weights are fitted.
     """
     year, rules = year_of(periods_per_year), []
-    basis, short = f"as few as {window:,} days of history", window < year
-    if not short and lag is not None and not 2 * lag >= year:
-        basis, short = (
-            f"{window:,} days of history, with fitted weights that favour the latest",
-            True,
+    basis = f"as few as {window:,} days of history"
+    a_year = f"Basel capital and the UCITS limits ask for a year ({year} days)"
+    if window < year:
+        rules.append(a_year)
+    elif lag is not None and not 2 * lag >= year:
+        rules.append(f"{a_year}, or a mean lag of half that")
+        basis = (
+            f"{window:,} days of history, with fitted weights that favour the latest"
+            if math.isnan(lag)
+            else f"as few as {2 * lag - 1:,.0f} days of history in effect: its volatility weighs "
+            f"{window:,} days with a mean lag of {lag:,.0f}"
         )
-        if not math.isnan(lag):
-            basis = (
-                f"as few as {2 * lag - 1:,.0f} days of history in effect: its volatility weighs "
-                f"{window:,} days with a mean lag of {lag:,.0f}"
-            )
-    if short:
-        weighted = "" if window < year else ", or a mean lag of half that"
-        rules.append(f"Basel capital and the UCITS limits ask for a year ({year} days){weighted}")
     if window < _SEC_YEARS * year:
         rules.append(f"SEC rule 18f-4 asks for three years ({_SEC_YEARS * year:,} days)")
     return f"VaR rests on {basis}. {', and '.join(rules)}." if rules else None

@@ -11,8 +11,8 @@ from portopt.validation._base import Outcome, unavailable
 from portopt.validation._coverage import as_series, binomial, kupiec
 
 MEANINGS = {
-    "lower_tail": "Rejects if too many or too few losses pass VaR.",
-    "upper_tail": "Rejects if too many or too few gains pass VaR's mirror image.",
+    "lower_tail": "Rejects if too many or too few losses exceed VaR.",
+    "upper_tail": "Rejects if too many or too few gains exceed VaR's mirror image.",
     "both_tails": "Rejects if too many or too few returns fall outside the band between the two.",
     "symmetry": "Rejects if the returns outside the band fall more on one side than the other.",
 }
@@ -20,7 +20,7 @@ _READINGS = {
     "sound": "Neither the band's width nor its balance is rejected.",
     "narrow": "The band is too narrow on both sides: volatility is too low, or the tails too thin.",
     "wide": "The band is too wide on both sides: volatility is too high, or the tails too fat.",
-    "skewed": "The two sides differ: that is a skew or a wrong mean, which no volatility mends.",
+    "skewed": "The two sides differ: that is a skew or a wrong mean, not a wrong volatility.",
     "narrow-skewed": "The band is too narrow on both sides, and more so on one: volatility is too "
     "low, and there is a skew as well.",
     "wide-skewed": "The band is too wide on both sides, and more so on one: volatility is too "

@@ -97,10 +97,10 @@ class Wording:
         if passing == 1:
             return f"No other VaR compared passes the coverage tests {self._days}."
         if len(candidates) == 1:
-            return f"Of the {passing} that pass coverage, the others lean to understating."
+            return f"Of the {passing} that pass coverage, the others tend to understate risk."
         among = f"the {len(candidates)} that pass coverage"
         if len(candidates) < passing:
-            among += " and do not lean to understating"
+            among += " and do not tend to understate risk"
         if candidates.at[self.recommended, "accuracy_rank"] > candidates["accuracy_rank"].min():
             return f"It ties for the most accurate of {among}, and needs less capital."
         return f"It is the most accurate of {among}."
@@ -127,7 +127,7 @@ class Wording:
             return [f"{lead} over the others that pass is more than chance."]
         if list(close) == [self.recommended.removesuffix(CALIBRATED)]:
             return [f"{lead} over the uncalibrated VaR could be chance."]
-        return [f"{lead} could be chance against {names_of(close)}."]
+        return [f"{lead} over {names_of(close)} could be chance."]
 
     def _failures(self) -> list[str]:
         failing = self.table[~self.table["passes_coverage"]]
@@ -153,7 +153,7 @@ class Wording:
         table, sentences = self.table, []
         if len(leaning := _passing(table).index.intersection(table.index[table["understates"]])):
             sentences.append(
-                "Passing coverage, but with enough exceptions to lean to understating: "
+                "Passing coverage, but with enough exceptions to suggest understated risk: "
                 f"{names_of(leaning)}."
             )
         if len(own := table.index[table["passes_own_record"] & ~table["passes_coverage"]]):

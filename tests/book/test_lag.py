@@ -85,7 +85,7 @@ def test_the_funds_own_days_over_the_cap_and_its_costs_are_counted(book):
     assert first["fund_same_close_return"] == pytest.approx(after @ moves)
     assert 1 + second["fund_net_return"] == pytest.approx((1 + second["fund_return"]) * (1 - cost))
     text = " ".join(repr(portopt.read_history(book)).split())
-    for words in ("filled at the same close", "passed the cap on 1 of 2 days", "after costs"):
+    for words in ("filled at the same close", "exceeded the cap on 1 of 2 days", "after costs"):
         assert words in text
 
 

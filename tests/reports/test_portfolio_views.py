@@ -157,7 +157,7 @@ def test_a_changed_mandate_is_listed_by_the_rules_that_changed(market, short, tm
     result = portopt.allocate(market, mandate=RULES | {"max_weight": 0.5}, **options)
     changes = page(result.history, tmp_path / "out").split("Changes of settings")[1]
     assert ">max_weight = 0.5<" in changes.split("</table>")[0]
-    assert f"The holdings last given returned {market.iloc[-1].mean():+.2%}"[:-2] in short(result)
+    assert f"The fund's own holdings returned {market.iloc[-1].mean():+.2%}"[:-2] in short(result)
 
 
 def test_a_warning_about_the_run_is_not_buried_under_the_datas(results):
@@ -235,7 +235,7 @@ def test_a_book_shows_its_fund_its_cap_and_what_was_superseded(market, short, tm
     history = portopt.allocate(market, restate=True, **options).history
     held = (1 + market.iloc[-6:]).prod() @ pd.Series(EVEN) - 1
     assert f"Over 6 days the fund's own holdings returned {held:+.2%}" in short(history)
-    assert "Losses passed the cap, now 3.00%, on 0 of 6 days" in short(history)
+    assert "Losses exceeded the VaR cap, now 3.00%, on 0 of 6 days" in short(history)
     assert set(traces(history, "Returns against VaR")["Cap"]["y"]) == {-0.03}
     assert traces(history, "Growth")["Fund"]["y"][-1] == pytest.approx(1 + held)
     assert "Superseded forecasts" in page(history, tmp_path / "out")
@@ -244,3 +244,15 @@ def test_a_book_shows_its_fund_its_cap_and_what_was_superseded(market, short, tm
 def test_a_frontier_point_s_bound_is_on_its_var(market):
     result = portopt.allocate(market, frontier_point=0.5, **QUICK)
     assert f"no portfolio with this return has a 1-day VaR below {result.var:.2%}" in full(result)
+
+
+def test_a_report_names_its_currency_and_does_not_round_a_price(market):
+    prices = (1 + market).cumprod()
+    prices *= 2.575 / prices.iloc[-1]
+    result = portopt.allocate(prices, value=1e6, base_currency="EUR", **QUICK)
+    assert f"{result.as_of}, in EUR" in full(result)
+    assert ">2.575 EUR<" in result.to_html()
+
+
+def test_rows_are_days_in_any_daily_calendar(market):
+    assert "over 1 day" in full(portopt.allocate(market, periods_per_year=260, **QUICK))

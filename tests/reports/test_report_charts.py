@@ -153,7 +153,7 @@ UNUSUAL = {
     "cash": (lambda m, _: portopt.allocate(m.assign(cash=1e-4), calibrate=False), "cannot lose"),
     "cash backtest": (
         lambda m, _: portopt.run_backtest(m.assign(cash=1e-4), start=m.index[-20], **QUICK),
-        "so the ratio ranks nothing",
+        "so the ratio is unbounded",
     ),
     "cash inspected": (
         lambda m, _: portopt.inspect_data(m[[]].assign(cash=1e-4), input="returns"),

@@ -81,7 +81,7 @@ def test_a_var_that_leans_to_understating_is_the_last_resort():
     assert found.table["passes_coverage"].all()
     assert found.table.loc["low", ["understates", "accuracy_rank"]].tolist() == [True, 1]
     assert found.recommended == "sound"
-    assert any("lean to understating: low." in sentence for sentence in found.findings)
+    assert any("understated risk: low." in sentence for sentence in found.findings)
     assert compare({"low": runs["low"]}, 0.99).recommended == "low"
 
 
@@ -130,7 +130,7 @@ def test_a_safer_portfolio_is_not_taken_for_a_better_forecast():
     assert found.table["pinball_rank"].tolist() == [1, 2]
     assert found.table["accuracy_rank"].tolist() == [2, 1]
     assert found.recommended == "right"
-    assert "differ much in risk" in found.findings[-1]
+    assert "differ widely in risk" in found.findings[-1]
 
 
 def test_only_shared_days_count():

@@ -169,7 +169,7 @@ def drawdown(model: str, daily: pd.DataFrame, colour: str, equal_weight: pd.Data
         s.line(s.label(model), dates, fall(daily), colour, 1.2) | filled,
         s.line("Equal weight", dates, fall(equal_weight), s.GREY, 1, dash="dot"),
     ]
-    y = s.percent_axis("Fall from the peak, %")
+    y = s.percent_axis("Drawdown, %")
     return s.figure(traces, s.time_axis(dates), y, hovermode="x unified", height=300)
 
 

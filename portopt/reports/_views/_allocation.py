@@ -35,9 +35,9 @@ _BRIEF_ROWS = 6
 _CAUTIONS: Mapping[str | None, str] = {
     Status.BEST_FOUND: "This is the best portfolio that a search found. A better one may exist.",
     Status.NO_EXCESS_RETURN: (
-        "No portfolio is expected to beat {hurdle}, so the aim became the least VaR."
+        "No portfolio is expected to beat {hurdle}, so VaR was minimised instead."
     ),
-    Status.UNBOUNDED_RATIO: "A portfolio beats {hurdle} with no VaR, so the ratio ranks nothing.",
+    Status.UNBOUNDED_RATIO: "A portfolio beats {hurdle} with no VaR, so the ratio is unbounded.",
     Status.HELD: "The portfolio was not optimised today: the weights held have drifted.",
     Status.BREACH: "The rules could not all be met today. This portfolio comes nearest to them.",
 }
@@ -55,7 +55,7 @@ def summary(result: Allocation) -> Summary:
         *orders.tables(result),
         *limits.tables(result),
         tables.risk(result),
-        tables.basis(result),
+        tables.details(result),
         *_first(
             SCREEN_ROWS,
             tables.marginal(result) + tables.active_weights(result) + tables.means(result),
@@ -67,14 +67,14 @@ def summary(result: Allocation) -> Summary:
         *_stress(result),
     ]
     sentences, cautions = _sentences(result), _cautions(result)
-    of_the_book: tuple[str, ...] = ()
+    book_notes: tuple[str, ...] = ()
     if result.history is not None:
         sentences += book.last_outcome(result.history)
         if result.history.standing["zone"] in ("green", None):  # any other is among the cautions
             sentences.append(book.zone_sentence(result.history))
         cautions += book.cautions(result.history)
         blocks.append(book.standing(result.history, "book_standing"))
-        of_the_book = result.history.notes
+        book_notes = result.history.notes
     title = "Portfolio risk" if _is_measured(result) else "Allocation"
     return Summary(
         title=title if result.before is None else "What if",
@@ -86,7 +86,7 @@ def summary(result: Allocation) -> Summary:
         cautions=cautions,
         cards=_cards(result),
         blocks=blocks,
-        notes=[*result.notes, *of_the_book],
+        notes=[*result.notes, *book_notes],
         brief=[
             *_brief(result),
             *attribution.budgets(result, _BRIEF_ROWS),
@@ -97,7 +97,7 @@ def summary(result: Allocation) -> Summary:
             ),
             *_first(_BRIEF_ROWS, tables.means(result)),
         ],
-        routine=of_the_book,
+        routine=book_notes,
     )
 
 
@@ -146,7 +146,7 @@ def body(result: Allocation) -> Body:
             Chart("Weights", "", {(): _weights_chart(result)}, half=True),
             Chart("Contributions to risk", caption, {(): shares}, half=True),
         ]
-    risk = [tables.risk(result), tables.basis(result)]
+    risk = [tables.risk(result), tables.details(result)]
     history = [] if result.history is None else book.record(result.history, "book_")
     return Body(
         [
@@ -250,7 +250,9 @@ def _cautions(result: Allocation) -> list[str]:
     if result.status in _CAUTIONS:
         cautions.append(_CAUTIONS[result.status].format(hurdle=phrases.hurdle(result)))
     if result.calibrated_var is None:
-        cautions.append("No calibrated VaR checks the model's figure against its own record.")
+        cautions.append(
+            "There is no calibrated VaR, so the model's VaR is unchecked out of sample."
+        )
     elif result.calibrated_var > 1.1 * result.var > 0:
         cautions.append(
             f"The calibrated VaR is {result.calibrated_var / result.var - 1:,.0%} above the "

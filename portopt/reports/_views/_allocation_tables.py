@@ -28,8 +28,8 @@ def weights(result: Allocation) -> Table:
     columns = {"Asset": list(held.index), "Weight": f.percents(held["weight"], 2)}
     if result.value is not None:
         columns["Value"] = [f.money(x * result.value, result.value) for x in held["weight"]]
-    columns["Part of VaR"] = f.percents(held["var"])
-    columns["Part of shortfall"] = f.percents(held["expected_shortfall"])
+    columns["Component VaR"] = f.percents(held["var"])
+    columns["Component shortfall"] = f.percents(held["expected_shortfall"])
     unheld = int((result.weights <= DUST).sum())
     caption = f"Not held: {unheld:,} of {len(result.weights):,} assets. " if unheld else ""
     caption += phrases.outside_buffer(result)
@@ -82,8 +82,8 @@ def what_if(result: Allocation) -> list[Table]:
     caption = ""
     if result.cost:
         caption = (
-            f"The change costs {amount(result, result.cost)}. The return after it bears that cost "
-            "once in every holding_days."
+            f"The change costs {amount(result, result.cost)}. The expected return after it "
+            "spreads that cost over holding_days."
         )
     title = f"Before and after, over {span(result)}"
     tables = [Table(title, columns, "before_summary summary", caption, half=True)]
@@ -108,7 +108,7 @@ def marginal(result: Allocation, held_only: bool = False) -> list[Table]:
     columns = {
         "Asset": list(rows.index),
         "Weight": f.percents(rows["weight"], 2),
-        "Part of VaR": f.percents(rows["var"]),
+        "Component VaR": f.percents(rows["var"]),
         "Marginal VaR": f.percents(rows["marginal_var"] / 100, sign="+"),
         "Incremental VaR": f.percents(rows["incremental_var"], sign="+"),
     }
@@ -127,11 +127,13 @@ def groups(result: Allocation, most: int = SCREEN_ROWS) -> list[Table]:
     columns = {
         "Group": list(rows.index),
         "Weight": f.percents(rows["weight"], 2),
-        "Part of VaR": f.percents(rows["var"]),
-        "Part of shortfall": f.percents(rows["expected_shortfall"]),
+        "Component VaR": f.percents(rows["var"]),
+        "Component shortfall": f.percents(rows["expected_shortfall"]),
     }
     overlap = rows["weight"].sum() > result.weights.sum() + DUST
-    caption = "Groups overlap, so their parts add up to more than the whole." if overlap else ""
+    caption = (
+        "Groups overlap, so their components add up to more than the whole." if overlap else ""
+    )
     return [Table("Risk by group", columns, "groups", caption).head(most, "groups")]
 
 
@@ -141,7 +143,7 @@ def currencies(result: Allocation) -> list[Table]:
     columns = {
         "Currency": list(rows.index),
         "Weight": f.percents(rows["weight"], 2),
-        "Part of VaR": f.percents(rows["var"]),
+        "Component VaR": f.percents(rows["var"]),
     }
     caption = "By the currency in which each asset is quoted. Nothing is hedged."
     return [Table("Exposure by currency", columns, "currencies", caption)]
@@ -180,7 +182,7 @@ def means(result: Allocation) -> list[Table]:
     return [Table("Expected returns a year", columns, "means", caption)]
 
 
-def basis(result: Allocation) -> Table:
+def details(result: Allocation) -> Table:
     period = f.period(result.context)
     rows = {
         "Objective": result.objective or "none: the weights were given",
@@ -202,7 +204,7 @@ def basis(result: Allocation) -> Table:
         rows[f"20-day {name} VaR"] = f"{var}, {'within' if within else 'ABOVE'} {limit}"
     shown = {name: str(text) for name, text in rows.items() if text}
     columns = {"Item": list(shown), "Value": list(shown.values())}
-    return Table("Basis", columns, "summary", prose=["Value"], half=True)
+    return Table("Details", columns, "summary", prose=["Value"], half=True)
 
 
 def _bound(result: Allocation, period: str) -> str | None:

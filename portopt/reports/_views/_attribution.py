@@ -20,12 +20,12 @@ def budgets(result: Allocation, most: int) -> list[Table]:
     columns = {
         "Name": [name if kind == "asset" else f"{name} (group)" for name, kind in named],
         "Budget": f.percents(rows["budget"], 2),
-        "Reached": f.percents(rows["contribution"], 2),
+        "Contribution": f.percents(rows["contribution"], 2),
     }
-    caption = "Shares of the risk, measured from the mean."
+    caption = "Shares of total risk, measured from the mean."
     if rows["size"].max() >= _SHOWN:
         columns |= {"Gap": f.percents(rows["gap"].round(4) + 0.0, 2, "+"), "Cause": [*rows["rule"]]}
-        caption += " A gap without a cause follows from the gaps of the others."
+        caption += " A gap with no cause named makes up for the others' gaps."
     table = Table("Risk budgets", columns, "risk_budget", caption, prose=["Cause"])
     return [table.head(most, "rows")]
 
@@ -41,9 +41,9 @@ def factors(result: Allocation, most: int) -> list[Table]:
     columns = {
         "Factor": [*shown["factor"], *others, "specific"],
         "Exposure": [f.number(x, 3) for x in shown["exposure"]] + [""] * (len(others) + 1),
-        "Part of VaR": [f.percent(x) for x in parts],
+        "Component VaR": f.percents(parts),
     }
-    caption = "An exposure is the portfolio's beta. The specific part includes the expected return."
+    caption = "Exposure is the portfolio's beta. Specific VaR is net of the expected return."
     if derived.origin(result) == Origin.BENCHMARK:
-        caption += " Exposures are net of the benchmark's here, but not under the limits."
+        caption += " These exposures are net of the benchmark's; those in the limits are not."
     return [Table("VaR by factor", columns, "factors", caption)]

@@ -31,8 +31,8 @@ from portopt.results._base import worst_days
 
 _CALIBRATION = (
     "Model VaR is the model's own forecast. Calibrated VaR is learnt from the strategy's earlier "
-    "out-of-sample losses, and moves the weights only under a cap on it. It corrects its count of "
-    "exceptions, so judge it by conditional coverage and pinball loss as well as by Kupiec."
+    "out-of-sample losses, and changes the weights only if it is capped. It is built to have the "
+    "right number of exceptions, so judge it by conditional coverage and pinball loss too."
 )
 
 
@@ -99,10 +99,7 @@ def body(result: Backtest) -> Body:
     earned = [InvestmentTables(result, level) for level in levels]
     stressed = dict(iter(result.stress.groupby(list(RUN))["stressed_capital"]))
     record = record_charts(runs, RUN, context, stressed)
-    tests = (
-        "A test fails where its p-value is below 0.05, which befalls a sound VaR one time in "
-        "twenty."
-    )
+    tests = "A test fails if its p-value is below 0.05. A correct VaR fails one time in twenty."
     accuracy = shared.by_level({x.confidence: x.accuracy() for x in tables})
     limits = [table for level in earned for table in level.limits()]
     daily = Section(
@@ -170,7 +167,7 @@ def _investment(result: Backtest, runs: Runs, earned: list[InvestmentTables]) ->
         )
         for level in answer.levels(result)
     }
-    falls = {key: _record.drawdown(key[0], *run, even) for key, run in runs.items()}
+    drawdowns = {key: _record.drawdown(key[0], *run, even) for key, run in runs.items()}
     gaps = {
         (run["model"], level.confidence): level.against_the_others(run["model"])
         for level in earned
@@ -185,7 +182,7 @@ def _investment(result: Backtest, runs: Runs, earned: list[InvestmentTables]) ->
         ),
         *shared.by_level({level.confidence: level.promises() for level in earned}),
         Switch(gaps, RUN),
-        Chart("Drawdown", "", falls, RUN),
+        Chart("Drawdown", "", drawdowns, RUN),
         *_return_attribution.blocks(result),
         *active_weights(result),
     ]

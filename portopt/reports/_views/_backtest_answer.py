@@ -114,9 +114,7 @@ def _on_var(result: Backtest, lead: Lead) -> list[str]:
         f"{1 - lead.confidence:.2%} expected."
     )
     if f.known(compared["mean_capital"]):
-        record += (
-            f" It needed {f.percent(compared['mean_capital'])} of value in capital on average."
-        )
+        record += f" Its Basel capital averaged {f.percent(compared['mean_capital'])} of value."
     whose = f"{compared['series']} VaR of {compared['model']}"
     if not lead.recommended:
         rivals = int((result.comparison["confidence"] == lead.confidence).sum()) > 1
@@ -127,7 +125,7 @@ def _on_var(result: Backtest, lead: Lead) -> list[str]:
         run = runs.loc[(compared["model"], lead.confidence)]
         return [
             f"The best forecast was the {whose}; that portfolio returned "
-            f"{f.percent(run['net_annual_return'])} a year and fell at most "
+            f"{f.percent(run['net_annual_return'])} a year, with a maximum drawdown of "
             f"{f.percent(run['net_max_drawdown'])}."
         ]
     which = "calibrated VaR" if compared["series"] == "calibrated" else "its model VaR"
@@ -147,8 +145,13 @@ def cautions(result: Backtest, lead: Lead) -> list[str]:
     return [
         *shared.failures(result.failures),
         *_var_cautions(result, lead),
-        *_on_days(result, lead, ["breach_days"], "broke a rule of its mandate"),
-        *_on_days(result, lead, ["held_days", "fallback_days"], "was held or fell back"),
+        *_on_days(result, lead, ["breach_days"], "in breach of the mandate, if only by drift"),
+        *_on_days(
+            result,
+            lead,
+            ["held_days", "fallback_days"],
+            "with no solution or with a fallback",
+        ),
         *_strategy_cautions(result, lead),
     ]
 
@@ -170,7 +173,7 @@ def _var_cautions(result: Backtest, lead: Lead) -> list[str]:
         sentences.append(f"Tests that reject the {name}: {f.joined(rejecting)}.")
     if lead.recommended and lead.compared["understates"]:
         sentences.append(
-            "The recommended VaR leans to understating, as does any other that passes."
+            "The recommended VaR tends to understate risk, as does any other that passes."
         )
     sentences += regulatory_cautions(figures, f"The {name}")
     days = int(lead.compared["days"])
@@ -182,15 +185,15 @@ def _var_cautions(result: Backtest, lead: Lead) -> list[str]:
     return sentences
 
 
-def _on_days(result: Backtest, lead: Lead, columns: list[str], happened: str) -> list[str]:
-    """Say of the run to which it ``happened`` most how often, and count the others."""
+def _on_days(result: Backtest, lead: Lead, columns: list[str], kind: str) -> list[str]:
+    """Count each run's days of one kind, the most first."""
     runs = result.summary[result.summary["confidence"] == lead.confidence].set_index("model")
     days = runs[columns].sum(axis=1)
-    if not (count := int((days > 0).sum())):
-        return []
-    often = counted(int(days.max()), f.period(result.context))
-    rest = f", and {counted(count - 1, 'other')} no more often" if count > 1 else ""
-    return [f"{days.idxmax()} {happened} on {often}{rest}."]
+    days = days[days > 0].sort_values(ascending=False, kind="stable")
+    each = [f"{f.count(count)} for {model}" for model, count in days.items()]
+    return (
+        [f"{f.period(result.context).capitalize()}s {kind}: {f.joined(each, 3)}."] if each else []
+    )
 
 
 def _strategy_cautions(result: Backtest, lead: Lead) -> list[str]:
@@ -225,7 +228,7 @@ def cards_of(result: Backtest, lead: Lead) -> list[Card]:
     if not lead.findings.limits:
         return [*earned, _beside_equal_weight(result, lead, "net_sharpe")]
     passed = Card(
-        "Losses past the cap",
+        "Losses over the cap",
         f"{run['cap_exception_rate']:.2%}",
         f"of {counted(int(run['cap_days']), period)}; {1 - lead.confidence:.2%} allowed",
         _CAP_TONES.get(run["cap_held"], ""),

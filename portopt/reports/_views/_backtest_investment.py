@@ -38,7 +38,7 @@ class InvestmentTables:
         self.names += map(Cell, yardsticks["model"])
 
     def _at_this_level(self, yardstick: dict[str, Any]) -> dict[str, Any]:
-        """A yardstick's one row of results serves all confidences, but for its realised VaR."""
+        """Equal weight and a benchmark have one row for all confidences; fill in this one's VaR."""
         own = self.gaps[self.gaps["against"] == yardstick["model"]]
         return yardstick | dict(zip(own["figure"], own["against_value"], strict=True))
 
@@ -56,13 +56,13 @@ class InvestmentTables:
             "Volatility": self.shares("net_annual_volatility"),
             "Gross Sharpe": self.numbers("sharpe"),
             "Sharpe": self.numbers("net_sharpe"),
-            "Worst drawdown": self.shares("net_max_drawdown"),
+            "Max drawdown": self.shares("net_max_drawdown"),
             "Turnover": self.shares("annual_turnover", 0),
             "Costs": self.shares("annual_cost"),
         }
-        caption = "Yearly figures, but for the drawdown; after costs unless marked gross."
+        caption = "Yearly figures, except the drawdown; after costs unless marked gross."
         if not any(row["annual_cost"] for row in self.rows):
-            caption = "Yearly figures, but for the drawdown. No trading costs were charged."
+            caption = "Yearly figures, except the drawdown. No trading costs were charged."
         extra = ["Gross Sharpe", "Costs"]
         return Table(f"Investment results {self.at}", columns, "performance", caption, extra=extra)
 
@@ -83,13 +83,13 @@ class InvestmentTables:
             "Return per VaR": self.numbers("return_per_var", 4),
         }
         caption = (
-            f"After costs. Realised VaR is the loss passed on {1 - self.confidence:.2%} of "
-            f"{self.period}s, and the return is a {self.period}'s mean over the risk-free rate."
+            f"After costs. Realised VaR is the loss exceeded on {1 - self.confidence:.2%} of "
+            f"{self.period}s. The return is the mean excess return for one {self.period}."
         )
         if "tracking_error" in self.rows[0]:
             columns |= self._active()
             caption += f" Active return and tracking error are yearly. {_ACTIVE}"
-        return Table(f"Return for risk {self.at}", columns, "performance differences", caption)
+        return Table(f"Risk-adjusted return {self.at}", columns, "performance differences", caption)
 
     def _active(self) -> dict[str, list[Any]]:
         return {
@@ -114,20 +114,21 @@ class InvestmentTables:
         columns: dict[str, list[Any]] = {
             self.heading: [shared.model_cell(run["model"], self.result.context) for run in runs]
         }
-        caption = f"A {self.period} in breach broke a rule of the mandate, if only by drifting."
+        caption = f"In breach counts the {self.period}s outside the mandate, if only by drift."
         if any(f.known(run["cap"]) for run in runs):
             columns |= {
                 "Cap": f.percents(run["cap"] for run in runs),
                 "Verdict": [_HELD.get(run["cap_held"], Cell(f.MISSING, "quiet")) for run in runs],
                 "On": [x["cap_series"] if f.known(x["cap"]) else f.MISSING for x in runs],
-                "Losses past it": [f.count(run["cap_exceptions"]) for run in runs],
+                "Losses over it": [f.count(run["cap_exceptions"]) for run in runs],
                 "Rate": f.percents((run["cap_exception_rate"] for run in runs), 2),
                 "Most in 250": [f.count(run["most_cap_exceptions"]) for run in runs],
                 "Used": f.percents((run["cap_used"] for run in runs), 0),
             }
             caption = (
-                f"A cap holds unless losses pass it on more than {1 - self.confidence:.2%} of "
-                f"{self.period}s, beyond chance. Used is the mean VaR as a share of it. {caption}"
+                f"A cap is broken if losses exceed it on significantly more than "
+                f"{1 - self.confidence:.2%} of {self.period}s. Used is the mean VaR as a share of "
+                f"the cap. {caption}"
             )
         columns["In breach"] = [f.count(run["breach_days"]) for run in runs]
         return [Table(f"Limits {self.at}", columns, "summary", caption, extra=["On"])]

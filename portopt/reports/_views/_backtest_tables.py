@@ -74,8 +74,8 @@ class LevelTables:
         )
         if len(self.rows) > len(self.runs):
             caption += (
-                " Each row covers its own record; calibrated VaR starts later, and the verdict "
-                f"uses the {self.period}s that the rows it compares share."
+                f" Calibrated VaR starts later. The verdict uses only the {self.period}s that the "
+                "rows have in common."
             )
         extra = ["Mean VaR"] if "Mean capital" in columns else []
         return Table(
@@ -123,7 +123,7 @@ class LevelTables:
         if not (columns := self._shares(keys)):
             return []
         if (value := self.result.context.settings.get("value")) is not None:
-            columns["Last day, in money"] = [
+            columns[f"Last day, on {f.money(value, value)}"] = [
                 f.money(x, value) for x in self._column("capital_money")
             ]
         for name in ("yellow", "red"):
@@ -137,7 +137,7 @@ class LevelTables:
             if any(map(f.known, days)):
                 columns[f"Days over {name} limit"] = [*map(f.count, days)]
         caption = (
-            "Capital is a share of value. Too low a VaR is cheap too, so read it beside the tests. "
+            "Capital is a share of value. Too low a VaR needs less, so read it with the tests. "
             "Passing the desk test takes runs at both 99% and 97.5%."
         )
         return [
@@ -177,7 +177,7 @@ class LevelTables:
         caption = (
             f"On the {counted(int(rows['days'].iloc[0]), self.period)} that all rows share. The "
             "p-values are Diebold-Mariano's, and the model confidence set is at 90%. Accuracy is "
-            "pinball loss, taken per unit of risk where the portfolios differ much in that."
+            "pinball loss, taken per unit of risk if the portfolios' risks differ widely."
         )
         return Table(f"Ranking {self.at}", columns, "comparison", caption)
 

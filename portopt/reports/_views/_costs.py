@@ -1,4 +1,4 @@
-"""What a backtest's trading cost, by kind."""
+"""A backtest's trading costs, by kind."""
 
 from typing import Any
 
@@ -22,12 +22,12 @@ def by_kind(result: Backtest, confidence: float) -> list[Table]:
     columns["Turnover"] = f.percents(rows["annual_turnover"], 0)
     columns["Bps"] = [f.number(x, 0) for x in 1e4 * rows["annual_cost"] / rows["annual_turnover"]]
     caption = (
-        "Yearly shares of the fund. Spread is cost_bps, fees are what min_fee adds, and bps is the "
-        "total for each unit of turnover."
+        "Costs a year, as a share of the fund. Spread is from cost_bps, and fees from min_fee. Bps "
+        "is the total cost in basis points of the value traded."
     )
     if rows["max_volume_share"].notna().any():
         columns["Volume"] = f.percents(rows["max_volume_share"], 1)
-        caption += " Volume is the largest fill's share of a day's usual volume."
+        caption += " Volume is the largest trade, as a share of usual daily volume."
     if sized:
         columns["Last value"] = [f.number(x, 0) for x in rows["last_value"]]
         caption += f" The fund starts at {f.number(rows['first_value'].max(), 0)}."

@@ -32,6 +32,7 @@ class Delivered:
         self.ranked = self._ranked(self.level)
         self.lead = self.ranked.iloc[0]
         self.relative = all(derived.origin(x.best) == Origin.BENCHMARK for x in result)
+        self.excess = "active" if self.relative else "excess"
 
     def _ranked(self, level: float) -> pd.DataFrame:
         return _at(self.totals, level).sort_values("return_per_var", ascending=False, kind="stable")
@@ -45,36 +46,38 @@ class Delivered:
 
     def headline(self) -> str:
         name, share = self.lead["model"], self.lead["share_delivered"]
-        excess = "active" if self.relative else "excess"
         if not f.known(share):
-            return f"Out of sample, the frontier of {name} promised no {excess} return."
+            return f"Out of sample, the frontier of {name} promised no {self.excess} return."
         part = f.percent(share, 0) if share > 0 else "none"
-        return f"The frontier of {name} delivered {part} of the {excess} return that it promised."
+        return (
+            f"The frontier of {name} delivered {part} of the {self.excess} return that it promised."
+        )
 
     def sentences(self) -> list[str]:
-        return list(filter(None, [self._chosen(), self.risk(), self.reward(), self._best()]))
+        return list(filter(None, [self._chosen(), self._risk(), self._reward(), self._best()]))
 
     def _chosen(self) -> str:
         row = self._points(self.lead["model"], self.level).iloc[-1]
         interval = _interval(row["delivered_low"], row["delivered_high"], " (95% interval {})")
         return (
-            f"From {self.span}, its chosen portfolio promised {_rate(row['promised_return'])} a "
-            f"year and delivered {_rate(row['delivered_return'])}{interval}."
+            f"That is over all its points, from {self.span}. Its chosen portfolio promised "
+            f"{_rate(row['promised_return'])} a year and delivered "
+            f"{_rate(row['delivered_return'])}{interval}."
         )
 
-    def risk(self) -> str:
+    def _risk(self) -> str:
         if not f.known(multiple := self.lead["var_multiple"]):
             return ""
         more = f"{f.percent(abs(multiple - 1), 0)} {'above' if multiple >= 1 else 'below'}"
         return f"Realised {f.level(self.level)} VaR was {more} the forecast, over all its points."
 
-    def reward(self) -> str:
+    def _reward(self) -> str:
         lead = self.lead
         if not lead["promised_gain"] > 0:
             return ""
         interval = _interval(lead["gain_low"], lead["gain_high"], " ({})")
         return (
-            f"{_paid(lead)[0]}: going from least VaR to highest return was to add "
+            f"{_paid(lead)[0]}: going from minimum VaR to maximum return promised to add "
             f"{_rate(lead['promised_gain'])} a year, and added {_rate(lead['delivered_gain'])}"
             f"{interval}."
         )
@@ -96,9 +99,13 @@ class Delivered:
     def cards(self) -> list[Card]:
         lead, (_, verdict) = self.lead, _paid(self.lead)
         cards = [
-            Card("Promise delivered", f.percent(lead["share_delivered"], 0), "of excess return"),
+            Card(
+                "Promise delivered",
+                f.percent(lead["share_delivered"], 0),
+                f"of {self.excess} return",
+            ),
             Card("Realised VaR", f"{f.number(lead['var_multiple'])}x", "the forecast VaR"),
-            Card("Did more risk pay?", verdict.text, "from least VaR to highest return"),
+            Card("Did more risk pay?", verdict.text, "from minimum VaR to maximum return"),
         ]
         if len(self.ranked) > 1:
             sure = "could be chance" if self.ranked["could_be_best"].sum() > 1 else "beyond chance"
@@ -117,7 +124,7 @@ class Delivered:
             "Delivered VaR": f.percents(rows["delivered_var"]),
             "Turnover": f.percents(rows["turnover"], 0),
         }
-        caption = "Point 0 is the least VaR, 1 the highest return. Returns are yearly net means."
+        caption = "Point 0 is minimum VaR, 1 maximum return. Returns are yearly means, after costs."
         title = f"Promised and delivered: {model} at {f.level(level)}, {self.span}"
         return Table(title, columns, "delivered delivered_yardsticks", caption, extra=["Turnover"])
 
@@ -135,7 +142,8 @@ class Delivered:
         }
         caption = (
             "Each figure is over all of a frontier's points. Delivered is the share of the "
-            "promised excess return that arrived."
+            "promised excess return that was earned. Could be best means that the gap to the first "
+            "could be chance."
         )
         title = f"The frontiers out of sample at {f.level(level)}"
         return Table(title, columns, "delivered_summary", caption)
@@ -156,7 +164,7 @@ class Delivered:
     def section(self) -> Section:
         runs = list(zip(self.totals["model"], self.totals["confidence"], strict=True))
         caption = (
-            "A thin line joins each portfolio's mean forecast to what it then earned and lost. "
+            "A thin line joins each portfolio's promised return and VaR to those it delivered. "
             "The bars are 95% intervals, by a block bootstrap."
         )
         # A page has controls only where there is something to choose.
@@ -177,7 +185,7 @@ class Delivered:
             caption = "Higher and further left is better. The table says which gaps are chance."
             blocks.append(Chart("Every delivered frontier", caption, together, ("confidence",)))
             blocks += shared.by_level({level: self.comparison(level) for level in compared})
-        intro = f"Each point was run as a strategy from {self.span}, on earlier data alone."
+        intro = f"Each point was walked forward from {self.span}, each day on earlier data alone."
         return Section("As delivered", blocks, intro)
 
 
@@ -194,7 +202,7 @@ def _interval(low: float, high: float, form: str = "{}") -> str:
 
 
 def _paid(row: pd.Series) -> tuple[str, Cell]:
-    """Say whether the riskiest point earned more than the safest, as a clause and as a cell."""
+    """Say whether maximum return earned more than minimum VaR, as a clause and as a cell."""
     if not row["promised_gain"] > 0:
         return "", Cell(f.MISSING, "quiet")
     if row["gain_low"] > 0:

@@ -92,7 +92,7 @@ def _sentences(result: Frontiers, lead: Frontier) -> list[str]:
     if best.objective is not None:
         rate = f.percent(derived.yearly(best.risk_free, result.context))
         against = "against the benchmark" if relative else f"with a risk-free rate of {rate} a year"
-        sentences.append(f"The aim is {phrases.goal(best)}, {against}.")
+        sentences.append(f"The objective is {phrases.goal(best)}, {against}.")
     if len(peers) > 1:
         low, high = min(x.best.var for x in peers), max(x.best.var for x in peers)
         kinds = "strategies" if strategies.differing(result.context) else "models"
@@ -146,9 +146,8 @@ def sections(result: Frontiers, intro: str, more: Sequence[Block] = ()) -> list[
     blocks: list[Block] = [
         Chart(
             "Expected return against VaR",
-            "Each frontier is under its own model. The line from the risk-free rate and the black "
-            "and grey marks are under the one named. Hover for weights, and for an asset that has "
-            "no room for its name.",
+            "Each frontier is measured by its own model. The risk-free line and the black and grey "
+            "marks are measured by the model in the title. Hover for weights and for names.",
             {(x.model, x.confidence): drawn[x.confidence].overview(x) for x in result},
             RUN,
         )
@@ -164,8 +163,8 @@ def sections(result: Frontiers, intro: str, more: Sequence[Block] = ()) -> list[
         return [Section("Frontiers", blocks, intro)]
     redrawn = Chart(
         "Every frontier under one model",
-        "Suppose the model named is right. The further a frontier lies below or to the right of "
-        "that model's own broad one, the more it costs to have trusted another.",
+        "All are measured by the model in the title, whose own frontier is the thick line. If "
+        "that model is right, the gap to another frontier is the cost of using the other model.",
         {(x.model, x.confidence): drawn[x.confidence].under(x) for x in result},
         RUN,
     )
@@ -217,7 +216,7 @@ def _cautions(result: Frontiers, lead: Frontier) -> list[str]:
         harshest = seen.loc[seen["var"].idxmax()]
         whose = "The model of " if strategies.differing(result.context) else ""
         cautions.append(
-            f"{whose}{harshest['measured_by']} puts this portfolio's VaR at "
+            f"{whose}{harshest['measured_by']} puts the chosen portfolio's VaR at "
             f"{f.percent(harshest['var'])}, {harshest['var'] / lead.best.var:.1f} times as much."
         )
     return cautions
@@ -282,7 +281,7 @@ def _holdings(result: Frontiers, level: float) -> Table:
     }
     binding = [listed(rule["rule"] for rule in x.limits if rule["binding"]) for x in chosen]
     if any(binding):
-        columns["At the limit of"] = binding
+        columns["Binding rules"] = binding
     source = "chosen chosen_limits" if any(binding) else "chosen"
     return Table(f"Their weights at {f.level(level)}", columns, source, prose=list(columns))
 

@@ -12,8 +12,8 @@ from portopt.reports._document import Block, Card, Cell, Chart, Table
 from portopt.results._history import History
 
 INTRO = (
-    "The fund is the holdings last given, before that day's orders, held until the next are given. "
-    "Drift is the sum of the gaps between its weights and the strategy's."
+    "The fund is what the last --holdings showed, before that day's orders, held until the next "
+    "are given. Drift is the total absolute difference between its weights and the strategy's."
 )
 
 
@@ -36,7 +36,7 @@ def last_outcome(result: History) -> list[str]:
     last = result.daily.iloc[-2]
     if not f.known(last["fund_return"]) or abs(last["fund_return"] - last["return"]) < 5e-5:
         return []
-    sentence = f"The holdings last given returned {f.percent(last['fund_return'], sign='+')}"
+    sentence = f"The fund's own holdings returned {f.percent(last['fund_return'], sign='+')}"
     if f.known(last["fund_exception"]):
         side = "BEYOND" if last["fund_exception"] else "within"
         sentence += f", {side} their VaR of {f.percent(last['fund_var'])}"
@@ -69,8 +69,8 @@ def sentences(result: History) -> list[str]:
             )
     if f.known(drift := result.standing["drift"]):
         found.append(
-            f"Before the latest orders, the fund's weights are {f.percent(drift, 1)} from the "
-            "strategy's."
+            "Before the latest orders, the fund's weights differ from the strategy's by "
+            f"{f.percent(drift, 1)} in total."
         )
     return [" ".join(found)] if found else []
 
@@ -82,7 +82,7 @@ def cards(result: History) -> list[Card]:
     shown, now = [Card("The fund's own VaR", f.percent(last["fund_var"]), detail)], result.standing
     if now["fund_cap_days"]:
         detail = f"in {counted(now['fund_cap_days'], f.period(result.context))}"
-        shown.append(Card("The fund over the cap", f.count(now["fund_cap_exceptions"]), detail))
+        shown.append(Card("Fund losses over the cap", f.count(now["fund_cap_exceptions"]), detail))
     return shown
 
 

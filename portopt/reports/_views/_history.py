@@ -34,14 +34,19 @@ def summary(result: History) -> Summary:
     daily, period = result.daily, f.period(result.context)
     last, now = daily.iloc[-1], result.standing
     weights = f.joined(f.holdings(result.weights.iloc[-1, 2:], 4))
-    sentences = [f"On data up to {f.day(last['as_of'])} it holds {weights}.", *last_outcome(result)]
+    sentences = [
+        f"On data up to {f.day(last['as_of'])} the strategy holds {weights}.",
+        *last_outcome(result),
+    ]
     sentences += _rules(result) + fund.sentences(result)
     if (scored := daily["return"].count()) > max(daily["fund_return"].count(), 1):
         sentences.append(
             f"In all {counted(int(scored), period)} the strategy returned {fund.returned(daily)}."
         )
     if now["capital"] is not None:
-        sentences.append(f"Capital on the model's VaR is {f.percent(now['capital'])} of value.")
+        sentences.append(
+            f"Basel capital on the model's VaR is {f.percent(now['capital'])} of value."
+        )
     forecasts = [
         Card(name, f.percent(last[key]), f"of value, for the next {period}")
         for name, key in (
@@ -83,15 +88,17 @@ def body(result: History) -> Body:
 
 
 def chart(result: History) -> Figure:
-    figure = _record.returns_against_var(_spell(result), _colour(result), f.period(result.context))
+    figure = _record.returns_against_var(
+        _at_last_level(result), _colour(result), f.period(result.context)
+    )
     return style.titled(figure, "The book's returns against VaR")
 
 
 def record(result: History, prefix: str) -> list[Block]:
     """Return the book's charts and tables. The names of their files start with ``prefix``."""
     blocks: list[Block] = [standing(result, f"{prefix}standing")]
-    if len(spell := _spell(result)) > 1:
-        blocks += record_charts({(): (spell, _colour(result))}, (), result.context)
+    if len(rows := _at_last_level(result)) > 1:
+        blocks += record_charts({(): (rows, _colour(result))}, (), result.context)
     if len(result.daily) > 1:
         held, dates = result.weights.iloc[:, 2:], result.daily["as_of"].to_numpy()
         if held.shape[1] > 1:
@@ -120,15 +127,17 @@ def _colour(result: History) -> str:
     return style.model_colour(result.daily["model"].iloc[-1], result.context)
 
 
-def _spell(result: History) -> pd.DataFrame:
+def _at_last_level(result: History) -> pd.DataFrame:
     """Return the rows since the confidence last changed, from which zones and capital count."""
     levels = result.daily["confidence"]
-    spells = levels.ne(levels.shift()).cumsum()
-    return result.daily[spells == spells.iloc[-1]]
+    changes = levels.ne(levels.shift()).cumsum()
+    return result.daily[changes == changes.iloc[-1]]
 
 
 def _recent(result: History, prefix: str) -> str:
-    scored = min(int(_spell(result)[f"{prefix}exception"].count()), lookback(result.context))
+    scored = min(
+        int(_at_last_level(result)[f"{prefix}exception"].count()), lookback(result.context)
+    )
     if not scored:
         return "no forecast scored yet"
     exceptions = counted(int(result.standing[f"{prefix}recent_exceptions"]), "exception")
@@ -160,7 +169,7 @@ def last_outcome(result: History) -> list[str]:
     outcome = result.daily["outcome"].iloc[-2]
     judged = f.percent(last["return"], sign="+")
     if abs(outcome - last["return"]) > DUST:
-        judged += f" ({f.percent(outcome, sign='+')} from VaR's origin)"
+        judged += f" ({f.percent(outcome, sign='+')} relative to what VaR is measured from)"
     own = fund.last_outcome(result)
     whose = "strategy" if own else "portfolio"
     sentence = f"On {last['date']} the {whose} returned {judged}, {f.joined(against)}."
@@ -172,17 +181,19 @@ def _rules(result: History) -> list[str]:
     if now["cap_days"]:
         expected = (1 - result.daily["confidence"].iloc[-1]) * now["cap_days"]
         sentences.append(
-            f"Losses passed the cap, now {f.percent(now['cap'])}, on {now['cap_exceptions']:,} of "
-            f"{counted(now['cap_days'], period)}, against {f.number(expected, 1)} allowed."
+            f"Losses exceeded the VaR cap, now {f.percent(now['cap'])}, on "
+            f"{now['cap_exceptions']:,} of {counted(now['cap_days'], period)}, against "
+            f"{f.number(expected, 1)} allowed."
         )
     if now["fund_cap_days"]:
         sentences.append(
-            f"The fund's own losses passed the cap on {now['fund_cap_exceptions']:,} of "
+            f"The fund's own losses exceeded the cap on {now['fund_cap_exceptions']:,} of "
             f"{counted(now['fund_cap_days'], period)}."
         )
     if now["breach_days"]:
-        sentences.append(f"The portfolio breached a rule on {counted(now['breach_days'], period)}.")
-    return sentences
+        days = counted(now["breach_days"], period)
+        sentences.append(f"The portfolio breached a rule on {days}, if only by drift.")
+    return [" ".join(sentences)] if sentences else []
 
 
 def _cap_card(result: History) -> list[Card]:
@@ -202,13 +213,15 @@ def cautions(result: History, in_headline: str | None = None) -> list[str]:
         if now[f"{prefix}zone"] not in ("green", None) and prefix != in_headline
     ]
     if now["cap_held"] is False:
-        found.append("Losses have passed the cap more often than chance explains.")
+        found.append("Losses have exceeded the cap more often than chance explains.")
     return found
 
 
 def _own_cautions(result: History) -> list[str]:
     found = cautions(result, in_headline="")
-    if result.standing["zone"] == "green" and len(_spell(result)) <= lookback(result.context):
+    if result.standing["zone"] == "green" and len(_at_last_level(result)) <= lookback(
+        result.context
+    ):
         found.append("The record is shorter than the look-back, so a green zone proves little.")
     return found
 
@@ -253,11 +266,13 @@ def _latest(result: History, days: int = 10) -> Table:
         "Turnover": f.percents(rows["turnover"], 1),
         "Capital": f.percents(rows["capital"]),
         "Status": [Cell(x, "bad" if x == Status.BREACH else "") for x in rows["status"]],
-        "Made": ["afterwards" if late else "on the day" for late in rows["reconstructed"]],
+        "Reconstructed": ["yes" if late else "no" for late in rows["reconstructed"]],
     }
     if rows["breaches"].fillna(0).any():
         columns["Breaches"] = [*map(f.count, rows["breaches"])]
-    return Table("The latest forecasts", columns, "daily", extra=["Turnover", "Capital", "Made"])
+    return Table(
+        "The latest forecasts", columns, "daily", extra=["Turnover", "Capital", "Reconstructed"]
+    )
 
 
 def _superseded(result: History) -> list[Table]:
@@ -270,7 +285,7 @@ def _superseded(result: History) -> list[Table]:
         "Restated": [str(x)[:16].replace("T", " ") for x in rows["superseded_at"]],
         "Reason": list(rows["reason"]),
     }
-    caption = "These stay on record, outside every count. Times are UTC."
+    caption = "These are kept, but count in no statistic. Times are UTC."
     return [Table("Superseded forecasts", columns, "superseded", caption, prose=["Reason"])]
 
 

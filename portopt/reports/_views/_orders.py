@@ -66,11 +66,10 @@ def _orders(result: Allocation) -> Table | Prose:
     columns = {"Asset": [str(name) for name in rows["asset"]]}
     if rows["trade_units"].notna().any():
         columns["Trade units"] = f.units(rows["trade_units"], "+")
+        prices = f.units(rows["local_price"], least=2, most=4)
         columns["Price"] = [
-            f"{f.number(x, 4 if x < 1 else 2)} {code if f.known(code) else ''}".strip()
-            if f.known(x)
-            else ""
-            for x, code in zip(rows["local_price"], rows["currency"], strict=True)
+            f"{price} {code}" if price and f.known(code) else price
+            for price, code in zip(prices, rows["currency"], strict=True)
         ]
     if result.value is None:
         columns["Trade"] = f.percents(size[kept], 2, "+")
@@ -94,7 +93,7 @@ def _days_to_sell(result: Allocation) -> list[Table]:
         "Weight": f.percents(rows["weight_after"], 2),
         "Days": [f.number(x, 2) for x in rows["days_to_sell"]],
     }
-    caption = "To sell each holding that the orders leave, at max_volume_share of its usual volume."
+    caption = "For each holding after the orders, at max_volume_share of its usual daily volume."
     return [Table("Days to sell", columns, "orders", caption)] if len(rows) else []
 
 
@@ -113,8 +112,8 @@ def _reached(result: Allocation) -> list[Table]:
         "Target": [amount(result, getattr(result, key)) for key in names.values()],
         "After orders": [amount(result, after[key]) for key in names.values()],
     }
-    caption = "Orders come in the sizes that can be traded, so they end near the target, not on it."
-    return [Table("What the orders reach", columns, "summary", caption)]
+    caption = "Orders are rounded to tradable sizes, so they end near the target, not on it."
+    return [Table("The target, and the portfolio after the orders", columns, "summary", caption)]
 
 
 def _checks(result: Allocation) -> list[Table]:
@@ -127,4 +126,4 @@ def _checks(result: Allocation) -> list[Table]:
         ],
         "Finding": [x["detail"] for x in rows],
     }
-    return [Table("What was reconciled", columns, "reconciliation", prose=["Outcome", "Finding"])]
+    return [Table("Reconciliation", columns, "reconciliation", prose=["Outcome", "Finding"])]

@@ -15,7 +15,7 @@ _GOALS: Mapping[str | None, str] = {
     Objective.MAX_RETURN: "the highest expected return under the VaR cap",
     Objective.MIN_CVAR: "the least expected shortfall",
     Objective.MAX_OMEGA: "the highest Omega ratio",
-    Objective.RISK_PARITY: "contributions to risk as near to their budgets as the rules allow",
+    Objective.RISK_PARITY: "risk contributions as near to their budgets as the rules allow",
 }
 
 
@@ -89,8 +89,8 @@ def fund_verdicts(result: Allocation) -> list[tuple[str, str, bool, str]]:
     limit = f"the fund limit of {f.percent(fund['limit'])}"
     if fund["relative"]:
         limit += ", from twice the reference's daily VaR"
-    elif result.confidence != 0.99:
-        limit += ", the UCITS limit rescaled from 99%"
+    else:
+        limit += " (UCITS)" if result.confidence == 0.99 else ", the UCITS limit rescaled from 99%"
     return [
         (name, f.percent(fund[f"{prefix}var_20_day"]), fund[f"{prefix}within"], limit)
         for prefix, name in (("", "model"), ("calibrated_", "calibrated"))

@@ -38,7 +38,9 @@ def record_charts(
         ),
     ]
     if any(daily["zone"].notna().any() for daily, _ in runs.values()):
-        caption = f"The zone follows the exceptions in the {days} {period}s before each forecast."
+        caption = (
+            f"The Basel zone, from the exceptions in the {days} {period}s before each forecast."
+        )
         lights = {key: charts.traffic_light(*run, days, period) for key, run in runs.items()}
         blocks.append(Chart("Traffic light", caption, lights, by, half=bool(charged)))
     if charged:
@@ -64,13 +66,13 @@ def worst_table(worst: pd.DataFrame, context: Context, source: str = "worst_days
     }
     caption = ""
     if "outcome" in worst and not worst["outcome"].equals(worst["return"]):
-        columns["From VaR's origin"] = f.percents(worst["outcome"])
-        caption = "Ranked by the return from VaR's origin, which is the benchmark's or the mean."
+        columns["Relative return"] = f.percents(worst["outcome"])
+        caption = "Ranked by the return relative to what VaR is measured from: benchmark or mean."
     columns["Model VaR" if "model" in worst else "VaR"] = f.percents(worst["var"])
     columns["Outcome"] = judged(worst["exception"])
     if "calibrated_var" in worst and worst["calibrated_var"].notna().any():
         columns["Calibrated VaR"] = f.percents(worst["calibrated_var"])
-        columns["Its outcome"] = judged(worst["calibrated_exception"])
+        columns["Calibrated outcome"] = judged(worst["calibrated_exception"])
     if "expected_shortfall" in worst:
         columns["Expected shortfall"] = f.percents(worst["expected_shortfall"])
     return Table(f"The worst {f.period(context)}s", columns, source, caption)
@@ -97,7 +99,7 @@ def regulatory_cautions(figures: Mapping[str, Any], name: str) -> list[str]:
         figures.get("relative_limit_breaches"),
     )
     if not f.known(days):
-        limit, days = "the fund limit", figures["fund_limit_breaches"]
+        limit, days = "the fund limit (UCITS, 20 days)", figures["fund_limit_breaches"]
     if f.known(days) and days:
         tripped.append(f"was above {limit} on {counted(int(days), 'day')}")
     return [f"{name} {f.joined(tripped)}."] if tripped else []

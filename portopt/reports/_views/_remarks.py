@@ -17,8 +17,10 @@ _MOST_ITEMS = 40
 
 def with_remarks(summary: Summary, result: Result) -> Summary:
     """Add to a view's summary what holds for every type of result."""
+    currency = result.context.settings.get("base_currency")
     return replace(
         summary,
+        subtitle=f"{summary.subtitle}, in {currency}" if currency else summary.subtitle,
         sentences=[*summary.sentences, *_fills(result)],
         notes=[note for note in summary.notes if note not in result.context.warnings],
         routine=[*summary.routine, *result._routine],

@@ -11,7 +11,7 @@ from portopt.reports._views._shared import RUN
 from portopt.results._backtest import Backtest
 
 _MOST_ROWS = 15
-_CAPTION = "In points of the starting value, over the whole backtest. The total is compounded."
+_CAPTION = "Over the whole backtest, as a share of the starting value. They add up to its return."
 
 
 def blocks(result: Backtest) -> list[Block]:

@@ -26,10 +26,10 @@ ZONE_TONES: Mapping[str, Tone] = {"green": "good", "yellow": "warn", "red": "bad
 STATUSES: Mapping[str, str] = {
     Status.BEST_FOUND: "a search found the portfolio, and a better one may exist",
     Status.NO_EXCESS_RETURN: (
-        "nothing is expected to beat the risk-free rate, so the aim became the least VaR"
+        "nothing is expected to beat the risk-free rate, so VaR was minimised instead"
     ),
     Status.UNBOUNDED_RATIO: (
-        "a portfolio beats the risk-free rate with no VaR, so the ratio ranks nothing"
+        "a portfolio beats the risk-free rate with no VaR, so the ratio is unbounded"
     ),
 }
 _TEST_NAMES = {
