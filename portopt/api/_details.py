@@ -11,6 +11,7 @@ from portopt.api import _benchmark
 from portopt.data import major_unit
 from portopt.engine._adjusted import AdjustedForecast
 from portopt.engine._study import Study
+from portopt.engine._universe import Universe
 from portopt.mandate._groups import with_rest
 from portopt.results._allocation import Allocation
 from portopt.risk._forecast import ParametricForecast, measure
@@ -52,11 +53,16 @@ def _marginal(
         return None
     slopes = over_horizon(assets.narrow(slopes), gains, horizon)
     falls = over_horizon(falls, gains * held, horizon)
-    columns = {"marginal_var": slopes, "incremental_var": falls}
-    table = pd.DataFrame(
-        {name: study.by_asset(assets.widen(x), name) for name, x in columns.items()}
+    return _by_asset(study, assets, marginal_var=slopes, incremental_var=falls)
+
+
+def _by_asset(study: Study, assets: Universe, **columns: Array) -> pd.DataFrame:
+    """Label columns that cover ``assets``, keeping the rows that results show."""
+    shown = study.plan.shown
+    index, kept = pd.Index(study.labels, name="asset"), assets.mask[shown]
+    return pd.DataFrame(
+        {name: assets.widen(x)[shown][kept] for name, x in columns.items()}, index[kept]
     )
-    return table[assets.mask[study.plan.shown]]
 
 
 def _without_each(forecast: Any, held: Array, confidence: float, from_mean: bool) -> Array:
@@ -100,9 +106,5 @@ def _currencies(study: Study, allocation: Allocation) -> pd.DataFrame | None:
 
 
 def _means(study: Study, adjusted: AdjustedForecast) -> pd.DataFrame:
-    universe = adjusted.universe
-    means = {"before": adjusted.mean_before_views, "after": adjusted.forecast.mean}
-    table = pd.DataFrame(
-        {name: study.by_asset(universe.widen(x), name) for name, x in means.items()}
-    )
-    return table[universe.mask[study.plan.shown]]
+    before, after = adjusted.mean_before_views, adjusted.forecast.mean
+    return _by_asset(study, adjusted.universe, before=before, after=after)

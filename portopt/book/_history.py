@@ -86,7 +86,7 @@ def _daily(entries: Sequence[Entry], days: Days, lookback: int, periods: int) ->
         **figures
     )
     table.insert(0, "as_of", _dates(entry.as_of for entry in entries))
-    return table.assign(**_fund_columns(entries, days))
+    return pd.concat([table, pd.DataFrame(_fund_columns(entries, days))], axis=1)
 
 
 def _fund_columns(entries: Sequence[Entry], days: Days) -> dict[str, Any]:
@@ -215,10 +215,9 @@ def _text(setting: Any) -> str:
 def _standing(daily: pd.DataFrame, spell: pd.DataFrame, lookback: int) -> dict[str, Any]:
     standing: dict[str, Any] = {"days": len(daily)}
     for prefix in ("", "calibrated_"):
-        known = spell[spell[f"{prefix}var"].notna()]
-        current = pd.notna(spell[f"{prefix}var"].iloc[-1])
-        recent = known[f"{prefix}exception"].iloc[-lookback - 1 : -1].sum()
-        standing[f"{prefix}recent_exceptions"] = recent if current else None
+        known = spell[f"{prefix}var"].notna().to_numpy()
+        recent = spell[f"{prefix}exception"][known].iloc[-lookback - 1 : -1].sum()
+        standing[f"{prefix}recent_exceptions"] = recent if known[-1] else None
         standing[f"{prefix}zone"] = spell[f"{prefix}zone"].iloc[-1]
         standing[f"{prefix}capital"] = spell[f"{prefix}capital"].iloc[-1]
     names = ["date", "return", "var", "calibrated_var", "exception", "calibrated_exception"]

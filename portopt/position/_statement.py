@@ -127,7 +127,7 @@ def dating(
     misfit[~(candidates if candidates.any() else likely)] = np.inf
     day = len(index) - 1 - int(misfit[::-1].argmin())
     # The median, so that an unadjusted split does not excuse itself.
-    moves = market.returns[prices.columns].iloc[-60:].abs().fillna(0.0).median().to_numpy()
+    moves = np.median(np.abs(np.nan_to_num(market.returns.iloc[-60:][prices.columns])), axis=0)
     doubt, limit = (
         np.clip(multiple * 1.5 * moves, least, LARGEST_MOVE)
         for least, multiple in (_DOUBT, _BREAK_IF_PINNED if pinned[day] else _BREAK)

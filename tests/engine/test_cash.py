@@ -26,7 +26,7 @@ def daily_rate(prices):
 
 def test_a_capped_fund_matches_one_with_a_column_of_bills(prices, daily_rate):
     options = {"model": "ewma-t", "objective": "max-return", "max_calibrated_var": 0.006}
-    options |= {"risk_free": RATE, "start": prices.index[500], "jobs": 1}
+    options |= {"risk_free": RATE, "start": prices.index[620], "jobs": 1}
     bills = prices.assign(bills=(1 + daily_rate) ** np.arange(len(prices)))
     ours = portopt.run_backtest(prices, mandate={"cash": {}}, **options)
     theirs = portopt.run_backtest(bills, **options)

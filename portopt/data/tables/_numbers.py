@@ -99,10 +99,12 @@ def _read_column(table: Table, column: int, rows: np.ndarray, mark: str) -> tupl
     if (plain := _read_plain(cells, mark)) is not None:
         return plain, False
     values = np.full(len(cells), np.nan)
+    filled = np.flatnonzero([not is_gap(cell) for cell in cells])
+    if (plain := _read_plain(cells[filled], mark)) is not None:
+        values[filled] = plain
+        return values, False
     signed = np.zeros(len(cells), dtype=bool)
-    for at, cell in enumerate(cells):
-        if is_gap(cell):
-            continue
+    for at, cell in zip(filled.tolist(), cells[filled], strict=True):
         value, signed[at] = _read_cell(cell, mark), isinstance(cell, str) and "%" in cell
         if value is None:
             remedy = "Correct it, or leave it empty if there is no value."
