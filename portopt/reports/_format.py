@@ -68,12 +68,17 @@ def money(value: Any, total: float | None, sign: str = "") -> str:
     return number(value, 2 if total is not None and total < 100_000 else 0, sign)
 
 
-def units(values: Iterable[Any], sign: str = "", least: int = 0, most: int = 8) -> list[str]:
-    """Format a column with the decimals that it needs: an order must not be rounded."""
+def units(values: Iterable[Any], sign: str = "") -> list[str]:
+    """Format a column of units with the decimals that they need: an order must not be rounded."""
     values = list(values)
-    written = [f"{x:.{most}f}".rstrip("0") for x in values if known(x)]
-    digits = max([least, *(len(text.partition(".")[2]) for text in written)])
+    written = [f"{x:.8f}".rstrip("0") for x in values if known(x)]
+    digits = max((len(text.partition(".")[2]) for text in written), default=0)
     return [number(x, digits, sign) if known(x) else "" for x in values]
+
+
+def price(value: float) -> str:
+    """Use two decimals, or up to four where the quote has them."""
+    return number(value, 4).removesuffix("0").removesuffix("0")
 
 
 def level(confidence: float) -> str:

@@ -145,7 +145,7 @@ def cautions(result: Backtest, lead: Lead) -> list[str]:
     return [
         *shared.failures(result.failures),
         *_var_cautions(result, lead),
-        *_on_days(result, lead, ["breach_days"], "in breach of the mandate, if only by drift"),
+        *_on_days(result, lead, ["breach_days"], "in breach of the mandate, drift included"),
         *_on_days(
             result,
             lead,

@@ -114,7 +114,7 @@ class InvestmentTables:
         columns: dict[str, list[Any]] = {
             self.heading: [shared.model_cell(run["model"], self.result.context) for run in runs]
         }
-        caption = f"In breach counts the {self.period}s outside the mandate, if only by drift."
+        caption = f"In breach counts the {self.period}s outside the mandate, drift included."
         if any(f.known(run["cap"]) for run in runs):
             columns |= {
                 "Cap": f.percents(run["cap"] for run in runs),

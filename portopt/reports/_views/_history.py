@@ -192,7 +192,7 @@ def _rules(result: History) -> list[str]:
         )
     if now["breach_days"]:
         days = counted(now["breach_days"], period)
-        sentences.append(f"The portfolio breached a rule on {days}, if only by drift.")
+        sentences.append(f"The portfolio breached a rule on {days}, drift included.")
     return [" ".join(sentences)] if sentences else []
 
 

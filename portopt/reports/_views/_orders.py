@@ -66,10 +66,9 @@ def _orders(result: Allocation) -> Table | Prose:
     columns = {"Asset": [str(name) for name in rows["asset"]]}
     if rows["trade_units"].notna().any():
         columns["Trade units"] = f.units(rows["trade_units"], "+")
-        prices = f.units(rows["local_price"], least=2, most=4)
         columns["Price"] = [
-            f"{price} {code}" if price and f.known(code) else price
-            for price, code in zip(prices, rows["currency"], strict=True)
+            f"{f.price(x)} {code if f.known(code) else ''}".strip() if f.known(x) else ""
+            for x, code in zip(rows["local_price"], rows["currency"], strict=True)
         ]
     if result.value is None:
         columns["Trade"] = f.percents(size[kept], 2, "+")
