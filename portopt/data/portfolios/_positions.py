@@ -13,7 +13,7 @@ from portopt.data.portfolios._cash import is_cash, is_dollar_fund, is_money_fund
 from portopt.data.portfolios._layout import Sheet
 from portopt.data.portfolios._row_reader import RowReader
 from portopt.data.portfolios._statement import Holdings, Row, RowKind, Statement
-from portopt.data.portfolios._summary import date_of, rows_above
+from portopt.data.portfolios._summary import date_of, rows_around
 from portopt.data.tables._numbers import holds_numbers
 from portopt.data.tables._options import ReadOptions
 from portopt.data.tables._words import clean_name, meaning, says_percent
@@ -38,7 +38,7 @@ def read_positions(
     kinds = reader.kinds()
     rows = list(_rows(reader, kinds))
     if not reader.relative:
-        rows = rows_above(table, rows, options.decimal) + rows
+        rows = rows_around(table, rows, options.decimal) + rows
     taken = [row for row in rows if row.kind in _MONEY]
     # The name that the manual asks for takes no decision.
     if {row.name for row in taken} - {"cash"}:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 import pandas as pd
@@ -33,8 +34,8 @@ _SERIAL = re.compile(r"[45]\d{4}")  # a spreadsheet's number for a day from 2009
 _LONGEST_TITLE = 100  # longer text is small print, whose dates are not the statement's
 
 
-def rows_above(sheet: Sheet, table: list[Row], decimal: str | None) -> list[Row]:
-    """Return the cash, accruals and totals above the table. What the table repeats is a total."""
+def rows_around(sheet: Sheet, table: list[Row], decimal: str | None) -> list[Row]:
+    """Return the cash, accruals and totals around the table. What the table repeats is a total."""
     found = list(_labelled_amounts(sheet, decimal))
     repeated = {row.kind for row in table}
     cash: dict[str | None, Row] = {}
@@ -59,7 +60,9 @@ def _is_total(name: str) -> bool:
 def _labelled_amounts(sheet: Sheet, decimal: str | None) -> Iterator[Row]:
     """Yield each line that has a label and one amount, or several under a header with a total."""
     header: list[str] = []
-    for number, cells in sheet.above:
+    # Lines of several cells below the table are another section, such as the day's transactions.
+    footer = takewhile(lambda line: all(cell == "" for cell in line.cells[1:]), sheet.below)
+    for number, cells in (*sheet.above, *footer):
         if not any(map(is_number, cells)):
             header = list(map(clean_name, cells))
             cells = [part.strip() for part in header[0].rsplit(":", 1)]  # "Cash: 500"

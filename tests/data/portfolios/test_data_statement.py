@@ -169,3 +169,16 @@ def test_the_sheet_of_the_holdings_can_be_chosen(tmp_path, walk):
     by_sheet = portopt.measure_risk(walk, holdings=book, reading={"sheet": "New"})
     named = {"run": {"columns": {"sheet": "New"}, "sheet": "Prices"}}
     assert by_sheet.value == portopt.measure_risk(prices, holdings=book, mandate=named).value == 600
+
+
+@pytest.mark.parametrize(
+    ("footer", "cash"),
+    [
+        ("Cash balance: -50\nPrices are indicative.", -50),
+        ("Prices are indicative.\nCash: 80\nAccrued fees: 5", 75),
+        ("Transactions\nDate,Type,Amount\n2026-12-18,Cash deposit,500", 0),
+    ],
+)
+def test_cash_in_a_footer_counts_but_not_that_of_another_section(write, footer, cash):
+    text = f"asset,quantity,price,value\nA,1,100,100\nB,2,100,200\n\n{footer}"
+    assert read_holdings(write(text), assets=ASSETS).cash == cash
