@@ -32,10 +32,7 @@ _STRATEGIES = {
         "mandate": _WITH_CASH,
     },
 }
-_ABOUT = (
-    "The prices are real, and come with the arch package. Cash earns the rate of one-month "
-    "Treasury bills.",
-)
+_ABOUT = ("Real prices from the arch package; cash earns the one-month Treasury bill rate.",)
 
 
 def demo(models: bool | None, jobs: int | None, **options: Any) -> None:

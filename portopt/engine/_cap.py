@@ -17,7 +17,7 @@ from portopt._errors import InfeasibleError, NotFoundError
 from portopt._notes import NoteKind, note
 from portopt._vocabulary import Status
 from portopt.solvers._choice import Choice
-from portopt.solvers._problem import Solution
+from portopt.solvers._problem import Solution, best_found
 
 _MOST_SOLVES = 10
 #: Two portfolios this near each other in calibrated VaR are blended; one this near is taken.
@@ -46,7 +46,7 @@ class CapSearch:
         Where that is out of reach, return the minimum-VaR portfolio; the caller checks it.
         """
         if (near := self._from_held(cap, level, held)) is not None:
-            return Solution(near, Status.BEST_FOUND, None, (note(self.binds),))
+            return best_found(near, note(self.binds))
         free = self._trial(self.choice.cap)
         if free.calibrated <= cap:
             return free.solution
@@ -56,7 +56,7 @@ class CapSearch:
         if under is not None and self.choice.solver.convex_set:
             weights = self.blend(weights, over.solution.weights, level)
         if found.status in _SOLVED:
-            return Solution(weights, Status.BEST_FOUND, None, (note(self.binds),))
+            return best_found(weights, note(self.binds))
         return replace(found, weights=weights, bound=None)
 
     def _from_held(self, cap: float, level: float, held: Array | None) -> Array | None:

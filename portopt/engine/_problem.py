@@ -38,8 +38,7 @@ class Answer(NamedTuple):
     trades: bool = True
 
     def noted(self, kind: NoteKind) -> "Answer":
-        notes = *self.solution.notes, note(kind)
-        return self._replace(solution=replace(self.solution, notes=notes))
+        return self._replace(solution=self.solution.noted(note(kind)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,7 +27,7 @@ def blotter_of(
             "units": rows["trade_units"].abs(),
             "local_price": rows["local_price"],
             "currency": rows["currency"],
-            "value": rows["order_value"].abs(),
+            "value": rows["order_value"].abs().round(6),  # or 499,560 could read 499559.99999999994
         }
     )
     if securities is not None:

@@ -50,8 +50,7 @@ def check_orders(table: pd.DataFrame, position: Position) -> list[Check]:
     require(np.abs(reached - after * invested) <= slack, "do not lead to the weights stated")
     cash = position.cash + position.flow - amounts.sum() - column("order_cost").sum()
     require(cash >= -max(slack, 0.01) or not (amounts > 0).any(), "spend cash that is not there")
-    sales = f"No sale is above what is held, in {counted(int((amounts < 0).sum()), 'sale')}."
-    checks = [Check("orders' units", Outcome.AGREES, sales)]
+    checks = [Check("orders' units", Outcome.AGREES, "No order sells more than is held.")]
     if cash >= -max(slack, 0.01):  # otherwise the orders warn of the redemption that is not raised
         left = f"At traded prices and after costs, the orders leave {abs(cash):,.2f} in cash."
         checks.append(Check("orders' cash", Outcome.AGREES, left))

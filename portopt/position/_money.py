@@ -179,7 +179,7 @@ class Converter:
         found += [Check("currencies", Outcome.DOUBT, doubt) for doubt in doubts]
         named = sum(row.currency is not None for row in self.rows)
         if named and self.market.base_currency and not found:
-            detail = f"Nothing contradicts the currencies of {counted(named, 'holding')}."
+            detail = f"The currencies stated for {counted(named, 'holding')} fit the data."
             found.append(Check("currencies", Outcome.AGREES, detail))
         return found
 
