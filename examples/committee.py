@@ -15,10 +15,25 @@ backtest = portopt.run_backtest(
     mandate={"cost_bps": 5},
     risk_free=risk_free,
     window=1000,
-    start="2006-01-01",
-    end="2010-12-31",
+    lag=1,
+    start="2007-07-01",
+    end="2009-06-30",
 )
 print(*backtest.verdict[0.99], sep="\n")
 backtest.save("example-committee")
 backtest.to_excel("example-committee/tables.xlsx")
-print("The report is example-committee/report.html")
+
+# What the frontier promised over those years, and what it delivered.
+frontier = portopt.efficient_frontier(
+    prices,
+    model="robust-t",
+    delivered=True,
+    risk_free=risk_free,
+    window=1000,
+    rebalance="monthly",
+    start="2007-07-01",
+    as_of="2009-06-30",
+)
+print(frontier.delivered)
+frontier.to_html("example-committee/frontier.html")
+print("The reports are report.html and frontier.html, in example-committee")

@@ -3,17 +3,17 @@
 import portopt
 
 prices, risk_free = portopt.demo_data()
-market = portopt.read_market(prices)
+market = portopt.read_market(prices.loc["2015":"2018-12-28"])
 held = {"S&P 500": 0.3, "NASDAQ": 0.3, "WTI oil": 0.4}
-setting = {"model": "historical", "window": 1000, "risk_free": risk_free, "value": 5e6}
+setting = {"model": "historical", "window": 500, "risk_free": risk_free, "value": 5e6}
 
 now = portopt.measure_risk(market, held, **setting)
 print(now)
 print(portopt.stress_test(market, held, shock={"WTI oil": -0.3}))
 
-# The highest expected return for four fifths of today's VaR, with a proof if one is quick.
+# The highest expected return for nine tenths of today's VaR, with a proof if one is quick.
 better = portopt.allocate(
-    market, objective="max-return", max_var=0.8 * now.var, holdings=held, exact=10, **setting
+    market, objective="max-return", max_var=0.9 * now.var, holdings=held, exact=10, **setting
 )
 print(better)
 

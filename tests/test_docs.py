@@ -13,14 +13,14 @@ from portopt.cli._main import app, main
 from portopt.risk._names import MODELS
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-RUNNABLE = re.compile(r"^```(python|console|toml)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+RUNNABLE = re.compile(r"^```(python|console|toml|csv) ?(\S*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    portopt.demo_data()[0].loc["2015-06":].to_csv("prices.csv")
+    portopt.demo_data()[0].loc["2016-10":].to_csv("prices.csv")
 
 
 @pytest.mark.parametrize(
@@ -30,11 +30,13 @@ def folder(tmp_path, monkeypatch):
 )
 def test_examples_in_a_page_run(page, capsys):
     names = {}
-    for language, code in RUNNABLE.findall(page.read_text()):
+    for language, file, code in RUNNABLE.findall(page.read_text()):
         if language == "python":
             exec(compile(code, page.name, "exec"), names)
-        elif language == "toml":  # its first line names the file
-            Path(code.splitlines()[0].removeprefix("# ")).write_text(code)
+        elif file:
+            Path(file).write_text(code)
+            if "mandate" in page.name:
+                portopt.Mandate.from_toml(file)
         else:
             for line in code.splitlines():
                 with pytest.raises(SystemExit) as stop:

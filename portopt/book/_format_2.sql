@@ -1,5 +1,5 @@
 -- From format 1 to format 2. It only adds, so every stored row stays as it is.
--- docs/daily-run.md describes each table.
+-- docs/reference/book.md describes each table.
 
 CREATE TABLE strategies (
     id INTEGER PRIMARY KEY,

@@ -2,7 +2,7 @@
 
 Each day's loss is divided by the scale that was forecast for that day's portfolio. Today's VaR is
 today's scale times a quantile of those ratios, adjusted for what the latest ones have shown.
-docs/calibration.md states the recipe and what it achieves.
+docs/reference/calibration.md states the formula.
 """
 
 import math
