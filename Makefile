@@ -39,7 +39,7 @@ stubs: $(VENV)/.installed
 bench: $(VENV)/.installed $(PEERS)/.installed
 	$(BIN)/python benchmarks/side_by_side.py $(PEERS)/bin/python
 
-# Some of these need PORTOPT_REFERENCE_DATA; see docs/performance.md.
+# Some of these need PORTOPT_REFERENCE_DATA; see docs/results.md.
 bench-all: bench
 	set -e; for name in models scaling large bekk reading commands orders intervals instances ucits \
 	calibration limits costs out_of_sample delivered; \
