@@ -11,7 +11,7 @@ from portopt.api import _benchmark
 from portopt.data import major_unit
 from portopt.engine._adjusted import AdjustedForecast
 from portopt.engine._study import Study
-from portopt.engine._universe import Universe
+from portopt.engine._universe import Subset
 from portopt.mandate._groups import with_rest
 from portopt.results._allocation import Allocation
 from portopt.risk._forecast import ParametricForecast, measure
@@ -56,7 +56,7 @@ def _marginal(
     return _by_asset(study, assets, marginal_var=slopes, incremental_var=falls)
 
 
-def _by_asset(study: Study, assets: Universe, **columns: Array) -> pd.DataFrame:
+def _by_asset(study: Study, assets: Subset, **columns: Array) -> pd.DataFrame:
     """Label columns that cover ``assets``, keeping the rows that results show."""
     shown = study.plan.shown
     index, kept = pd.Index(study.labels, name="asset"), assets.mask[shown]

@@ -61,11 +61,14 @@ def check_rules(limits: Sequence[Limit], announced: Collection[str]) -> list[Che
     """Report ``limits``, those of the checked weights, unless every breach is ``announced``."""
     breaches = [limit for limit in limits if limit.breached]
     if new := [x for x in breaches if x.rule not in announced]:
-        found = listed(
-            f"{x.rule} ({show(x.value, x.unit)} against {show(x.limit, x.unit)})" for x in new
-        )
+        found = listed(map(_breach, new))
         return [
             Check("orders' rules", Outcome.DOUBT, f"After these orders the fund breaks {found}.")
         ]
     kept = f"At traded prices the orders keep {counted(len(limits), 'rule')}."
     return [Check("orders' rules", Outcome.AGREES, kept)] if limits and not breaches else []
+
+
+def _breach(limit: Limit) -> str:
+    value, bound = show(limit.value, limit.unit), show(limit.limit, limit.unit)
+    return f"{limit.rule} ({'just beyond' if value == bound else f'{value} against'} {bound})"

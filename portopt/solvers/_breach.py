@@ -88,8 +88,8 @@ def _reachable(solver: Solver, limits: Constraints) -> bool:
 def _within_reach(choice: Choice) -> Array:
     """Meet the cap, then the return floor, and spend any freedom that is left on the objective."""
     solver, cap, floor = choice.solver, choice.cap, choice.rulebook.limit(MinReturn)
-    if cap is not None and solver.var(least_risky := choice.min_var().weights) >= cap:
-        return least_risky
+    if cap is not None and solver.var(min_var := choice.min_var().weights) >= cap:
+        return min_var
     if floor is None:
         return choice.solve().weights
     top = choice.max_return(cap).weights
