@@ -45,6 +45,27 @@ def test_a_users_file_that_hides_our_package_is_named(tmp_path, name):
     assert f"{name}.py hides portopt's own package" in done.stderr
 
 
+LIGHT_WORK = """
+import sys, numpy as np, scenarios, estimators.covariance as c
+from estimators.tails import HillTail
+from portopt.validation import capital, traffic_light
+
+X = np.random.default_rng(0).normal(size=(100, 3))
+for model in c.EqualCovariance(), c.EWMACovariance("fit"), c.ShrunkCovariance():
+    model.fit(X, distribution="t")
+c.RobustCovariance().fit(X, distribution="t")
+scenarios.HistoricalScenarios().fit(X)
+HillTail().fit(range(100)).var(0.99)
+capital([0] * 99, [1] * 99)
+traffic_light(3, 250, 0.05)
+print(sorted({"numba", "sklearn", "arch", "scipy.stats", "scipy.signal"} & set(sys.modules)))
+"""
+
+
+def test_simple_models_capital_and_zones_load_no_heavy_library():
+    assert subprocess.check_output([sys.executable, "-c", LIGHT_WORK], text=True).strip() == "[]"
+
+
 def test_compiled_code_runs_where_it_cannot_be_cached():
     namespace = {"__name__": "nowhere"}
     exec("def double(x): return 2 * x", namespace)  # no file, so numba has no folder for it

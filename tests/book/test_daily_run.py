@@ -11,11 +11,6 @@ DAYS = PRICES.index
 MANDATE = {"max_weight": 0.6, "max_turnover": 0.1, "cost_bps": 2}
 
 
-@pytest.fixture
-def book(tmp_path):
-    return tmp_path / "fund.db"
-
-
 def run(book, day, prices=PRICES, **options):
     return portopt.allocate(prices, book=book, as_of=DAYS[day], **options)
 

@@ -17,11 +17,6 @@ OPTIONS = {"model": "ewma-normal", "mandate": MANDATE, "calibrate": False, "min_
 UNITS = {"SIM1": 2000, "SIM2": 2000, "SIM3": 2000, "SIM4": 2000}
 
 
-@pytest.fixture
-def book(tmp_path):
-    return tmp_path / "fund.db"
-
-
 def held(units=UNITS, cash=0):
     return pd.Series({**units, "cash": float(cash)}, name="quantity")
 

@@ -16,11 +16,6 @@ DAYS = MARKET.returns.index
 MID_MONTH = next(row for row in range(400, 440) if DAYS[row].day in (8, 9, 10))
 
 
-@pytest.fixture
-def book(tmp_path):
-    return tmp_path / "fund.db"
-
-
 def run(book, day, **options):
     return portopt.allocate(MARKET, book=book, as_of=DAYS[day], **options)
 

@@ -8,11 +8,6 @@ from tests.book.test_daily_run import DAYS, PRICES, assert_matches_backtest, run
 CAPPED = {"objective": "max-return", "max_calibrated_var": 0.02, "mandate": {"cost_bps": 2}}
 
 
-@pytest.fixture
-def book(tmp_path):
-    return tmp_path / "fund.db"
-
-
 @pytest.mark.parametrize(
     "options",
     [{"lag": 1, **CAPPED}, {"lag": 3, "rebalance": "weekly"}],

@@ -21,11 +21,6 @@ FROZEN = {"model": "bekk-t", "confidence": 0.95, "mandate": {"max_weight": 0.7, 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX resource limits")
 
 
-@pytest.fixture
-def book(tmp_path):
-    return tmp_path / "fund.db"
-
-
 def run(book, days):
     return portopt.allocate(RETURNS.iloc[:days], book=book, start=START)
 

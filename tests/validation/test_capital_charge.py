@@ -1,6 +1,4 @@
 import math
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -122,12 +120,3 @@ def test_the_relative_limit_is_twice_the_reference():
 def test_bad_input_is_named(call, message):
     with pytest.raises(ValueError, match=message):
         call()
-
-
-def test_capital_and_zones_load_no_heavy_library():
-    script = (
-        "import sys; from portopt.validation import capital, traffic_light;"
-        "capital([0] * 99, [1] * 99); traffic_light(3, 250, 0.05);"
-        "print(sorted({'numba', 'sklearn', 'arch', 'scipy.stats'} & set(sys.modules)))"
-    )
-    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"

@@ -2,8 +2,6 @@
 
 import json
 import pickle
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -172,17 +170,3 @@ def test_given_dof_survives_pickling_and_is_checked(model):
 def test_bad_settings_are_named(model, settings, message):
     with pytest.raises(ValueError, match=message):
         model.fit(window_of(simulate(60)), **settings)
-
-
-def test_simple_models_import_nothing_slow():
-    code = """
-import sys, numpy as np, scenarios, estimators.covariance as c
-X = np.random.default_rng(0).normal(size=(100, 3))
-for model in c.EqualCovariance(), c.EWMACovariance("fit"), c.ShrunkCovariance():
-    model.fit(X, distribution="t")
-c.RobustCovariance().fit(X, distribution="t")
-scenarios.HistoricalScenarios().fit(X)
-print(sorted({"numba", "sklearn", "arch", "scipy.stats", "scipy.signal"} & set(sys.modules)))
-"""
-    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
-    assert done.stdout.strip() == "[]"

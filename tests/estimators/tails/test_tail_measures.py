@@ -1,8 +1,6 @@
 """VaR, expected shortfall and their gradients."""
 
 import math
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -177,12 +175,3 @@ def test_a_fit_outlives_changes_to_its_input_and_settings():
     before = tail.var(0.999)
     losses *= 2
     assert tail.set_params(k=100).var(0.999) == before
-
-
-def test_a_hill_fit_loads_no_heavy_library():
-    script = (
-        "import sys; from estimators.tails import HillTail;"
-        "HillTail().fit(range(100)).var(0.99);"
-        "print(sorted({'numba', 'sklearn', 'arch', 'scipy.stats'} & set(sys.modules)))"
-    )
-    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"
