@@ -27,6 +27,8 @@ def reference_data():
 
 
 def pytest_configure():
+    # The workers already fill the cores, so only a test that asks for jobs starts processes.
+    os.environ["LOKY_MAX_CPU_COUNT"] = "1"
     # The libraries and the collected tests are a million objects that live to the end, and by
     # default the garbage collector sweeps them again and again.
     gc.set_threshold(50_000, 20, 20)

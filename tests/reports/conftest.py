@@ -43,7 +43,7 @@ def results(market, tmp_path_factory):
     prices = 100 * (1 + market).cumprod()
     return {
         "allocation": portopt.allocate(prices, holdings=even, value=1e7, risk_free="1%"),
-        "booked": portopt.allocate(market, model="ewma-normal", book=book, start=market.index[500]),
+        "booked": portopt.allocate(market, model="ewma-normal", book=book, start=market.index[620]),
         "history": portopt.read_history(book),
         "frontiers": portopt.efficient_frontier(
             market, model=models, holdings=even, points=8, jobs=1

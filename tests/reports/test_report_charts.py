@@ -138,7 +138,7 @@ def monthly(market):
 UNUSUAL = {
     "no dates": (
         lambda m, _: portopt.run_backtest(m.to_numpy(), input="returns", **QUICK),
-        "row 450 to row 899",
+        "row 150 to row 299",
     ),
     "monthly": (lambda m, _: portopt.run_backtest(monthly(m), **QUICK), "of months should be"),
     "one day": (lambda m, _: portopt.run_backtest(m, start=m.index[-1], **QUICK), "too short"),
@@ -170,7 +170,7 @@ UNUSUAL = {
 @pytest.mark.parametrize("case", UNUSUAL)
 def test_unusual_results_have_whole_reports(case, market, tmp_path):
     make, phrase = UNUSUAL[case]
-    result = make(market, tmp_path / "fund.db")
+    result = make(market[:300], tmp_path / "fund.db")
     result.save(tmp_path)
     visible = (tmp_path / "report.html").read_text("utf-8").split("<script")[0]
     assert phrase in visible

@@ -226,7 +226,7 @@ def test_a_euro_fund_of_european_stocks(reference_data):
         name = path.name.removesuffix(".csv.gz")
         prices = pd.read_csv(path, index_col=0, parse_dates=True, dayfirst=True)["Adj Close"]
         euros[name] = prices / ecb[currencies[name]].reindex(prices.index, method="ffill")
-    options = {"objective": "min-var", "mandate": {"max_weight": 0.25}}
+    options = {"objective": "min-var", "mandate": {"max_weight": 0.25}, "calibrate": False}
     expected = portopt.allocate(pd.concat(euros, axis=1, sort=True), **options)
     found = portopt.allocate(files, securities=securities, base_currency="EUR", fx=fx, **options)
     assert len(found.weights) == 13
