@@ -9,7 +9,7 @@ import pandas as pd
 
 from estimators._base import Array, Mask
 from portopt._wording import counted, listed
-from portopt.data import PriceKind, Row
+from portopt.data import PriceKind, Row, possible_codes
 from portopt.position._checks import Check, Outcome
 from portopt.position._money import Converter
 from portopt.position._statement import (
@@ -72,12 +72,15 @@ def against_market(money: Converter, unit_values: pd.DataFrame | None, stale: Ma
     near = np.where(np.abs(near) <= 2 * ROUNDING, near, gap) if found.pinned else near
     sizes = np.where(rescales, np.nan, np.abs(near))
     off = sizes > _limits(np.where(rescales, 0.0, sizes), np.isnan(of_value[-1]), found)
-    splits = np.where(off & ~stale & np.isfinite(of_value[-1]), _split_ratios(gap, found), 1.0)
+    # A split leaves the row's price off as well. If that fits, its units or its value are wrong.
+    price_fits = np.abs(of_price[found.day]) < np.abs(gap) / 2
+    may_be_split = off & ~stale & np.isfinite(of_value[-1]) & ~price_fits
+    splits = np.where(may_be_split, _split_ratios(gap, found), 1.0)
     pricing = Pricing(np.exp(gap), rescales, off & (splits == 1), splits, [])
 
     day = prices.index[found.day]
     when = f"{day:%Y-%m-%d}" if isinstance(day, pd.Timestamp) else f"row {day}"
-    checks = _breaks(rows, pricing, stale, when)
+    checks = _breaks(money, pricing, stale, price_fits, when)
     if not (checks or found.pinned or rescales.any()):
         checks = _common_factor(gaps[-25:], money)
     checks = checks or _doubts(rows, pricing, (sizes > found.doubt) & ~off, when)
@@ -109,16 +112,29 @@ def _split_ratios(gap: Array, found: Dating) -> Array:
     return np.where(exact, _SPLITS[misses.argmin(axis=1)] ** np.sign(gap), 1.0)
 
 
-def _breaks(rows: Sequence[Row], pricing: Pricing, stale: Mask, when: str) -> list[Check]:
-    return [
-        Check(
-            "prices",
-            Outcome.DOUBT if stale[at] else Outcome.BREAK,
-            f"{rows[at].place}: a unit of {rows[at].name} is worth {pricing.ratios[at]:.3g} times "
-            f"what the data's price of {when} makes it. {_REMEDY}",
+def _breaks(
+    money: Converter, pricing: Pricing, stale: Mask, price_fits: Mask, when: str
+) -> list[Check]:
+    found = []
+    for at in np.flatnonzero(pricing.broken).tolist():
+        row, remedy = money.rows[at], _REMEDY
+        stated, quoted = (
+            row.price_currency or row.currency,
+            money.market.quotation(row.name).currency,
         )
-        for at in np.flatnonzero(pricing.broken).tolist()
-    ]
+        if stated and quoted and quoted not in possible_codes(stated):
+            remedy = (
+                f"The row is in {stated}, and the data's prices are taken to be in {quoted}. "
+                "Correct the row, or its currency in --securities."
+            )
+        elif price_fits[at]:
+            remedy = "The row's own price fits, so check its units, and the currency of its value."
+        detail = (
+            f"{row.place}: a unit of {row.name} is worth {pricing.ratios[at]:.3g} times what the "
+            f"data's price of {when} makes it. {remedy}"
+        )
+        found.append(Check("prices", Outcome.DOUBT if stale[at] else Outcome.BREAK, detail))
+    return found
 
 
 def _doubts(rows: Sequence[Row], pricing: Pricing, doubtful: Mask, when: str) -> list[Check]:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from estimators._base import Array, Mask
 from portopt._errors import InputError
+from portopt._wording import listed
 from portopt.data import Holdings, MarketData, RowKind
 from portopt.position._checks import Check, Outcome, Valuation, require_no_break, warnings_of
 from portopt.position._money import Converter
@@ -62,6 +63,13 @@ def position_of(
     cash = sum(balances.values()) + float(holdings.amounts.drop(assets, errors="ignore").sum())
     if not money.unconverted:
         checks += [*pricing.checks, *against_itself(statement, money.rows, stated, cash)]
+    if holdings.kind == "values" and holdings.units is None and statement.other_counts:
+        detail = (
+            f"No column of {statement.origin} was read as quantities, so units are inferred from "
+            f"the values, unchecked. If they are in {listed(map(repr, statement.other_counts))}, "
+            "name that column, as in --columns quantity=HEADER."
+        )
+        checks.append(Check("units", Outcome.DOUBT, detail))
     shown = float(worth.sum()) + cash
     checks += _against_options(money, shown, value, flow)
     # A value that was copied from a statement is rounded to the cent, and that is no flow.

@@ -327,3 +327,26 @@ def test_a_halted_holding_that_is_marked_down_stops_no_other_order(allocate):
         "asset,quantity,value\nA,6000,600000\nB,6000,300000\nC,5000,7000", halted, mandate={}
     )
     assert (found.value, units(found)[2]) == (pytest.approx(907_000), 0)
+
+
+def test_a_mistyped_quantity_is_not_taken_for_a_split(allocate):
+    text = "asset,quantity,price,value\nA,6000,100,600000\nB,600,50,300000\nC,5000,20,100000"
+    with pytest.raises(InputError, match=r"B is worth 10 times.*check its units"):
+        allocate(text)
+
+
+def test_pounds_for_pence_in_the_securities_are_named(allocate):
+    text = (
+        "asset,quantity,price,currency,value (GBP)\nA,6000,10000,GBX,600000\nB,6000,50,GBP,300000"
+    )
+    with pytest.raises(InputError, match=r"row is in GB[pX].*taken to be in GBP.*--securities"):
+        allocate(text, quoted(A=100), securities=dict.fromkeys("ABC", "GBP"))
+
+
+def test_an_unread_column_beside_values_draws_a_warning_until_it_is_named(allocate):
+    text = "asset,Position,Value (local),Value (EUR)\nA,6000,1,600000\nB,8000,1,400000"
+    found = allocate(text)
+    assert found.value == 1e6
+    assert "'Position', name that column, as in --columns quantity=" in said(found)
+    assert said(allocate(text, columns="quantity=Position")) == ""
+    assert said(allocate("asset,Beta,value\nA,1.2,600000\nB,0.8,400000")) == ""

@@ -9,6 +9,7 @@ import pandas as pd
 
 from portopt._errors import InputError
 from portopt._wording import listed
+from portopt.data.money._currencies import currency_mark
 from portopt.data.portfolios._layout import Sheet, open_sheet
 from portopt.data.tables._cells import currency_of
 from portopt.data.tables._dates import date_columns
@@ -128,6 +129,9 @@ def sized_columns(table: Table) -> dict[str, list[int]]:
                 raise InputError(f"In {table.origin}, {doubt}. Rename it 'quantity' or 'value'.")
             table.note(f"{doubt}, and was left out.")
             values = []
+    # Of "Value (local)" and "Value (EUR)", only the second says what it is in.
+    marked = [column for column in values if currency_mark(table.name(column))]
+    values = marked if len(marked) == 1 else values
     found = {"values": values, "quantities": quantities, "weights": weights}
     return {kind: columns for kind, columns in found.items() if columns}
 

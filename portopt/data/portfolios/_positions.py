@@ -14,7 +14,7 @@ from portopt.data.portfolios._layout import Sheet
 from portopt.data.portfolios._row_reader import RowReader
 from portopt.data.portfolios._statement import Holdings, Row, RowKind, Statement
 from portopt.data.portfolios._summary import date_of, rows_around
-from portopt.data.tables._numbers import holds_numbers
+from portopt.data.tables._numbers import glance, holds_numbers
 from portopt.data.tables._options import ReadOptions
 from portopt.data.tables._words import clean_name, meaning, says_percent
 
@@ -43,15 +43,18 @@ def read_positions(
     # The name that the manual asks for takes no decision.
     if {row.name for row in taken} - {"cash"}:
         table.note(f"took {listed(map(_described, taken), 8)} as cash.")
+    held = [at for at in kinds if kinds[at] is RowKind.POSITION]
     others = (c for c in range(len(table.columns)) if c != column and holds_numbers(table, c))
-    unknown = tuple(name for name in map(table.name, others) if not meaning(name))
-    statement = Statement(table.origin, tuple(rows), date_of(table, options.dayfirst), unknown)
+    unknown = {table.name(c): c for c in others if not meaning(table.name(c))}
+    figures = {name: glance(table, c, np.array(held, dtype=int)) for name, c in unknown.items()}
+    whole = tuple(name for name, x in figures.items() if ((x >= 0) & (x % 1 == 0)).all())
+    date = date_of(table, options.dayfirst)
+    statement = Statement(table.origin, tuple(rows), date, tuple(unknown), whole)
     if reader.relative:
         cash = float(reader.amounts[[at for at in kinds if kinds[at] in _MONEY]].sum())
     else:
         cash = _cash(table, statement)
 
-    held = [at for at in kinds if kinds[at] is RowKind.POSITION]
     names = pd.Index([reader.names[at] for at in held], name="asset", dtype=object)
 
     def by_asset(cells: np.ndarray) -> pd.Series:

@@ -64,13 +64,15 @@ class Row:
 class Statement:
     """The rows of a statement, in its order, and its ``date`` if it gives one clearly.
 
-    ``other_figures`` are the headers of the columns of numbers whose meaning is not known.
+    ``other_figures`` are the headers of the columns of numbers whose meaning is not known, and
+    ``other_counts`` those among them with whole numbers, as a column of units has.
     """
 
     origin: str
     rows: tuple[Row, ...]
     date: pd.Timestamp | None = None
     other_figures: tuple[str, ...] = ()
+    other_counts: tuple[str, ...] = ()
 
     def of(self, kind: RowKind) -> tuple[Row, ...]:
         """Return the rows of one kind."""
