@@ -21,6 +21,8 @@ from portopt.solvers._highs import Program
 _SCALE = 1e4
 #: Of trades that are equally near the target, the smaller ones win.
 _TRADING = 1e-3
+#: What it costs to leave a few units of an asset that the target drops. They could never be sold.
+_LEFTOVER = 1e-4
 #: To break a rule costs more than any distance, which is at most 2.
 _BREAKING = 3.0
 #: What a unit of excess costs, in a rule that the target keeps and in one that it breaks.
@@ -97,7 +99,9 @@ class Choices:
         return replace(self, start=start, steps=last - first, in_lots=in_lots)
 
     def distance(self, effects: Array, at: Index | slice = slice(None)) -> Array:
-        return np.abs(effects[Effect.POSITION] - self.aim[at]) + _TRADING * effects[Effect.TRADED]
+        gaps = np.abs(effects[Effect.POSITION] - self.aim[at])
+        leftovers = effects[Effect.HELD] * ~self.rules.lots.wanted[at]
+        return gaps + _TRADING * effects[Effect.TRADED] + _LEFTOVER * leftovers
 
     def _along(self, share: float) -> tuple[Array, Array]:
         """Return the effects, and each bound's excess, that share of the way along every span."""

@@ -208,3 +208,14 @@ def test_a_holding_that_may_not_be_sold_is_named_as_such():
     assert "no C, but no_sell forbids" in str(orders.notes[-1])
     short = Fund(PRICES, THIRDS, -500_000, {"A": 1}, {"no_sell": ["C"]}).orders()
     assert "without C, which no_sell lists" in " ".join(short.warnings)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_binding_turnover_cap_trims_another_order_and_not_a_full_exit(seed):
+    prices = pd.Series([1.5, *np.random.default_rng(seed).uniform(40, 200, 3)], list("ABCD"))
+    units = (np.array([1e6, 6e6, 3e6, 0]) / prices).round()
+    fund = Fund(prices, units, 0.0, {}, {"max_turnover": 0.4, "min_trade": 5000})
+    fund.target[:] = [0.0, fund.held[1] - 0.05, fund.held[2] - 0.15 + fund.held[0], 0.2]
+    trades = trades_of(fund.orders())
+    assert trades[0] == -units["A"]
+    assert not any(broken[0] for broken in fund.worse_than_allowed(trades[None]).values())
