@@ -9,9 +9,11 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 from portopt._errors import InputError
+from portopt._wording import listed
 from portopt.api._option_files import EVERY_OPTION, read_strategies, run_table
 from portopt.api._request import READING, REQUEST, Request
 from portopt.strategy import _checks as check
+from portopt.strategy._identity import describe, digest
 from portopt.strategy._option import Option, documented
 from portopt.strategy._strategy import COMPARED_MODELS, OPTIONS, Strategy, model_label
 
@@ -22,6 +24,7 @@ COMPARING = ("frontier", "backtest")
 #: Labels that a comparison gives to rows of its own.
 _RESERVED = ("equal weight", "benchmark")
 _PORTFOLIOS = ("weights", "holdings")
+_OF_CURRENCIES = ("securities", "base_currency", "fx")
 
 
 @dataclass(frozen=True)
@@ -123,8 +126,9 @@ def resolve(command: str, arguments: dict[str, Any]) -> Call:
     if request.strategies is None:
         models = {"model": COMPARED_MODELS} if command in COMPARING else {}
         return Call(request, _variants(None, models | defaults | shared))
-    strategies = []
-    for label, own in read_strategies(request.strategies).items():
+    strategies, compared = [], read_strategies(request.strategies)
+    request = _with_currencies(request, compared)
+    for label, own in compared.items():
         try:
             own_defaults = _among(_among(run_table(own.mandate), options_for(command)), OPTIONS)
             strategies += _variants(label, defaults | own_defaults | shared | own._options())
@@ -132,6 +136,22 @@ def resolve(command: str, arguments: dict[str, Any]) -> Call:
             raise InputError(f"Strategy {label!r}: {error}") from None
     _check_labels([label for label, _ in strategies])
     return Call(request, strategies)
+
+
+def _with_currencies(request: Request, compared: Mapping[str, Strategy]) -> Request:
+    """Take from the strategies' own mandates how the data is quoted, unless the call says."""
+    tables = {label: run_table(own.mandate) for label, own in compared.items()}
+    found: dict[str, Any] = {}
+    for name in (x for x in _OF_CURRENCIES if getattr(request, x) is None):
+        stated = {label: table[name] for label, table in tables.items() if name in table}
+        if len({digest(describe(check.as_list(x))) for x in stated.values()}) > 1:
+            flag = f"--{name.replace('_', '-')}"
+            raise InputError(
+                f"The mandates of {listed(map(repr, stated))} give different values for {flag}, "
+                f"which holds for a whole run. Give {flag} on the command line."
+            )
+        found[name] = next(iter(stated.values()), None)
+    return replace(request, **found)
 
 
 def _among(values: Mapping[str, R], names: Mapping[str, Option]) -> dict[str, R]:

@@ -22,6 +22,12 @@ def run_table(mandate: Any) -> dict[str, Any]:
     """Return a mandate's ``[run]`` table, if there is one, under the Python arguments' names."""
     if mandate is None:
         return {}
+    for key in mandate.run:
+        if key in type(mandate).model_fields and key not in EVERY_OPTION:
+            raise InputError(
+                f"The mandate has the rule {key} under [run], which holds options. Move it above "
+                "the first [table]."
+            )
     return _as_options(mandate.run, _OF_A_RUN, "mandate key 'run.{}'")
 
 

@@ -123,3 +123,20 @@ def test_a_bad_file_of_strategies(tmp_path, text, cause):
     (tmp_path / "s.toml").write_text(text)
     with pytest.raises(portopt.InputError, match=cause):
         portopt.run_backtest(RETURNS, strategies=tmp_path / "s.toml")
+
+
+def test_a_strategy_brings_the_currencies_of_its_own_mandate():
+    prices = (1 + RETURNS).cumprod()
+    fx = prices.pop("SIM4").to_frame("EURUSD")
+    money = {"securities": dict.fromkeys(prices, "USD"), "base_currency": "EUR", "fx": fx}
+    euro, dollar = ({"mandate": {"run": x}} for x in (money, money | {"base_currency": "USD"}))
+    found = portopt.run_backtest(prices, strategies={"a": euro}, start=START)
+    expected = portopt.run_backtest(prices, strategies={"a": {}}, start=START, **money)
+    assert_frame_equal(found.daily, expected.daily)
+    with pytest.raises(portopt.InputError, match="different values for --base-currency"):
+        portopt.run_backtest(prices, strategies={"a": euro, "b": dollar})
+
+
+def test_a_rule_that_has_slipped_under_run_is_told_where_to_go():
+    with pytest.raises(portopt.InputError, match=r"max_weight under \[run\].*Move it above"):
+        portopt.allocate(RETURNS, mandate={"run": {"max_weight": 0.5}})
