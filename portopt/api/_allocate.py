@@ -65,7 +65,7 @@ def _check_no_open_orders(study: Study, holdings: Holdings | None) -> None:
         raise InputError(
             f"The holdings are of {date:%Y-%m-%d}. With --lag 1 they cannot show the fills of "
             f"{panel.label(panel.rows - 1)}, and today's orders could repeat those. Give that "
-            "day's holdings, or add --book."
+            f"day's holdings, or add --book. For an earlier day, add --as-of {date:%Y-%m-%d}."
         )
 
 

@@ -67,7 +67,10 @@ def walk_notes(runs: list[tuple[Study, list[Day]]]) -> dict[str, bool]:
         if not strategy.calibrate:
             notes[TURNED_OFF] = False
         elif days[-1].risk.calibrated_var is None:
-            notes[why_missing(strategy.confidence, len(days) - 1)] = True
+            why = why_missing(strategy.confidence, len(days) - 1)
+            if study.plan.calibrated_cap is not None:
+                why += " The cap was therefore on a cautious multiple of recent volatility."
+            notes[why] = True
         else:
             notes["Calibrated VaR is empty while it learns: 250 days, or more above 99.6%."] = False
     return notes
@@ -98,6 +101,6 @@ def event_notes(plan: Plan, days: list[Day]) -> list[str]:
     first = plan.panel.label(plan.panel.rows - len(days) + eventful[0])
     return [
         *notes,
-        f"{plan.label} at {100 * plan.goal.confidence:g}% was held, fell back or had to trade on "
-        f"{len(eventful):,} of {len(days):,} days, first on {first}. {days[eventful[0]].story}",
+        f"{plan.label} at {100 * plan.goal.confidence:g}% has a note on {len(eventful):,} of "
+        f"{len(days):,} days. The first, on {first}: {days[eventful[0]].story}",
     ]

@@ -108,6 +108,7 @@ class Investing:
         run = self.results[label]
         allowed = self.p * run["cap_days"]
         rate = f"{run['cap_exception_rate']:.2%} of {self.period}s"
+        rate = rate if run["cap_exceptions"] else f"no {self.period}"
         fell = "trailed the benchmark by" if self.relative else "lost"
         lost = f"{label} {fell} more than its {100 * run['cap']:.4g}% cap on {rate}."
         record = (

@@ -34,8 +34,9 @@ def summary(result: History) -> Summary:
     daily, period = result.daily, f.period(result.context)
     last, now = daily.iloc[-1], result.standing
     weights = f.joined(f.holdings(result.weights.iloc[-1, 2:], 4))
+    waiting = ", until its open orders are filled" if result.context.settings.get("lag") else ""
     sentences = [
-        f"On data up to {f.day(last['as_of'])} the strategy holds {weights}.",
+        f"On data up to {f.day(last['as_of'])} the strategy holds {weights}{waiting}.",
         *last_outcome(result),
     ]
     sentences += _rules(result) + fund.sentences(result)
@@ -151,6 +152,8 @@ def _series(result: History) -> dict[str, str]:
 
 
 def zone_sentence(result: History) -> str:
+    if not _at_last_level(result)["exception"].count():
+        return "No forecast has been scored yet."
     if result.standing["zone"] is None:
         return f"The model's VaR has {_recent(result, '')}."
     return f"The model's VaR is in the {result.standing['zone']} zone, with {_recent(result, '')}."

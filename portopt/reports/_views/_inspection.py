@@ -115,7 +115,7 @@ def _tables(result: Inspection) -> list[Table]:
         "Missing": [*map(f.count, column("missing"))],
     }
     if any(column("prices")):
-        read["Last price"] = [f.number(_part(row, "prices", "last")) for row in rows]
+        read["Last value"] = [f.number(_part(row, "prices", "last")) for row in rows]
     moments = {
         "Mean": f.percents(column("mean")),
         "Mean a year": f.percents(derived.yearly(style.floats(column("mean")), result.context), 1),

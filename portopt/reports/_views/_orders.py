@@ -35,6 +35,8 @@ def brief(result: Allocation) -> Table | Prose:
         caption = (
             f"After these orders VaR is {f.percent(after['var'])}{both}{turnover}. {_cash(result)}"
         )
+        if result.flow:
+            caption += " Trading for the flow is no turnover, and weights are of the fund after it."
         orders = replace(orders, caption=caption.strip())
     return orders.head(SCREEN_ROWS, "orders", "--verbose shows")
 
