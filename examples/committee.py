@@ -9,21 +9,21 @@ backtest = portopt.run_backtest(
     strategies={
         "current": Strategy(),
         "robust": Strategy(model="robust-t"),
-        "least risk": Strategy(model="filtered", objective="min-var", rebalance="weekly"),
+        "least risk": Strategy(model="ewma-t", objective="min-var", rebalance="weekly"),
     },
     benchmark="S&P 500",
     mandate={"cost_bps": 5},
     risk_free=risk_free,
     window=1000,
     lag=1,
-    start="2007-07-01",
-    end="2009-06-30",
+    start="2007-09-01",
+    end="2009-03-31",
 )
 print(*backtest.verdict[0.99], sep="\n")
 backtest.save("example-committee")
 backtest.to_excel("example-committee/tables.xlsx")
 
-# What the frontier promised over those years, and what it delivered.
+# What the frontier promised in 2008, and what it delivered.
 frontier = portopt.efficient_frontier(
     prices,
     model="robust-t",
@@ -31,8 +31,8 @@ frontier = portopt.efficient_frontier(
     risk_free=risk_free,
     window=1000,
     rebalance="monthly",
-    start="2007-07-01",
-    as_of="2009-06-30",
+    start="2008-01-01",
+    as_of="2008-12-31",
 )
 print(frontier.delivered)
 frontier.to_html("example-committee/frontier.html")

@@ -14,6 +14,10 @@ FIRST = (
     "tests/test_docs.py",
     "tests/reports/",
     "tests/book/",
+    "tests/validation/",
+    "tests/engine/",
+    "tests/solvers/",
+    "tests/mandate/",
 )
 
 

@@ -9,6 +9,7 @@ import pytest
 import typer
 
 import portopt
+from portopt.cli import _demo
 from portopt.cli._main import app, main
 from portopt.risk._names import MODELS
 
@@ -17,10 +18,10 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 RUNNABLE = re.compile(r"^```(python|console|toml|csv) ?(\S*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
 
-@pytest.fixture(autouse=True)
+@pytest.fixture
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    portopt.demo_data()[0].loc["2016-10":].to_csv("prices.csv")
+    portopt.demo_data()[0].loc["2016-12":].to_csv("prices.csv")
 
 
 @pytest.mark.parametrize(
@@ -28,7 +29,7 @@ def folder(tmp_path, monkeypatch):
     [page for page in PAGES if RUNNABLE.search(page.read_text())],
     ids=lambda page: page.name,
 )
-def test_examples_in_a_page_run(page, capsys):
+def test_examples_in_a_page_run(page, folder, capsys):
     names = {}
     for language, file, code in RUNNABLE.findall(page.read_text()):
         if language == "python":
@@ -46,12 +47,14 @@ def test_examples_in_a_page_run(page, capsys):
 
 
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda x: x.name)
-def test_an_example_runs_and_writes_a_report(script):
+def test_an_example_runs_and_writes_a_report(script, folder):
     runpy.run_path(str(script), run_name="__main__")
     assert list(Path().rglob("*.html"))
 
 
-def test_the_demo_writes_its_report(capsys):
+def test_the_demo_writes_its_report(folder, capsys, monkeypatch):
+    monkeypatch.setitem(_demo._SPAN, "start", "2017-06-01")  # .ci/run runs all twelve years
+    monkeypatch.setattr(_demo, "_FRONTIER_START", "2018-06-01")
     with pytest.raises(SystemExit) as stop:
         main(["demo"])
     assert stop.value.code == 0
