@@ -178,6 +178,15 @@ def test_unusual_results_have_whole_reports(case, market, tmp_path):
     assert len(result.plot().data) > 0
 
 
+def test_a_book_shows_no_zone_until_a_forecast_is_scored(market, tmp_path):
+    def says_green(rows):
+        history = portopt.allocate(market[:rows], book=tmp_path / "fund.db").history
+        return re.search(r"\bgreen\b", history.to_html().split("<script")[0] + repr(history))
+
+    assert not says_green(300)
+    assert says_green(301)
+
+
 def test_a_change_of_confidence_restarts_the_books_charts(market, tmp_path):
     book = tmp_path / "fund.db"
     portopt.allocate(market.iloc[:-5], book=book, start=market.index[-20])

@@ -135,11 +135,17 @@ def _at_last_level(result: History) -> pd.DataFrame:
     return result.daily[changes == changes.iloc[-1]]
 
 
+def _scored(result: History, prefix: str) -> int:
+    """Return how many forecasts within the look-back have an outcome."""
+    return min(int(_at_last_level(result)[f"{prefix}exception"].count()), lookback(result.context))
+
+
+def _zone(result: History, prefix: str) -> str | None:
+    return result.standing[f"{prefix}zone"] if _scored(result, prefix) else None
+
+
 def _recent(result: History, prefix: str) -> str:
-    scored = min(
-        int(_at_last_level(result)[f"{prefix}exception"].count()), lookback(result.context)
-    )
-    if not scored:
+    if not (scored := _scored(result, prefix)):
         return "no forecast scored yet"
     exceptions = counted(int(result.standing[f"{prefix}recent_exceptions"]), "exception")
     return f"{exceptions} in the last {counted(scored, f.period(result.context))}"
@@ -152,7 +158,7 @@ def _series(result: History) -> dict[str, str]:
 
 
 def zone_sentence(result: History) -> str:
-    if not _at_last_level(result)["exception"].count():
+    if not _scored(result, ""):
         return "No forecast has been scored yet."
     if result.standing["zone"] is None:
         return f"The model's VaR has {_recent(result, '')}."
@@ -222,16 +228,14 @@ def cautions(result: History, in_headline: str | None = None) -> list[str]:
 
 def _own_cautions(result: History) -> list[str]:
     found = cautions(result, in_headline="")
-    if result.standing["zone"] == "green" and len(_at_last_level(result)) <= lookback(
-        result.context
-    ):
+    if _zone(result, "") == "green" and len(_at_last_level(result)) <= lookback(result.context):
         found.append("The record is shorter than the look-back, so a green zone proves little.")
     return found
 
 
 def cards(result: History) -> list[Card]:
     now = result.standing
-    shown = [zone_card("Model VaR's zone", now["zone"], _recent(result, ""))]
+    shown = [zone_card("Model VaR's zone", _zone(result, ""), _recent(result, ""))]
     if now["capital"] is not None:
         detail = "of value, on model VaR"
         if now["calibrated_capital"] is not None:
@@ -245,7 +249,7 @@ def standing(result: History, source: str) -> Table:
     columns: dict[str, list[Any]] = {
         "Series": list(series.values()),
         "Record": [_recent(result, prefix) for prefix in series],
-        "Zone": [zone(now[f"{prefix}zone"]) for prefix in series],
+        "Zone": [zone(_zone(result, prefix)) for prefix in series],
         "Capital": f.percents(now[f"{prefix}capital"] for prefix in series),
     }
     return Table("Where the book stands", columns, source, prose=["Record"])
