@@ -149,6 +149,11 @@ class ScenarioForecast:
         shocks = demean(self.scenarios)[1]
         return shocks.T @ shocks / (len(shocks) - 1)
 
+    @property
+    def matrix(self) -> CovarianceMatrix:
+        """The same, in the form that a parametric forecast has."""
+        return as_matrix(self.covariance)
+
     def covariance_with(self, portfolios: Array) -> Array:
         """Return each asset's covariance with each of ``portfolios`` (K, N), shape (K, N)."""
         shocks = demean(self.scenarios)[1]

@@ -99,7 +99,7 @@ def _covariances(
     sizes = np.abs(picks).max(axis=1, keepdims=True)
     weak = (periods_per_year * variances < (_NEARLY_CASH * sizes) ** 2) & (picks == 0)
     if weak.any():
-        weak &= exposure**2 < _WEAK_CORRELATION**2 * variances * forecast.covariance.diagonal()
+        weak &= exposure**2 < _WEAK_CORRELATION**2 * variances * forecast.matrix.diagonal()
     confined = np.flatnonzero(weak.any(axis=1)).tolist()
     return np.where(weak, 0.0, exposure) + _RIDGE * picks, confined
 

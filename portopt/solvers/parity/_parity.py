@@ -13,7 +13,6 @@ from functools import cached_property
 import numpy as np
 
 from estimators._base import Array, Mask
-from estimators.covariance._matrix import CovarianceMatrix, DenseMatrix
 from estimators.covariance._sample import demean
 from portopt._errors import InputError, NotFoundError, NumericalError
 from portopt._notes import Note, NoteKind, note
@@ -129,11 +128,7 @@ class Parity:
         """The portfolio that budgets variance without rules, from which all others are sought."""
         forecast, at = self._solver.forecast, np.flatnonzero(self._budgets)
         parametric, start = isinstance(forecast, ParametricForecast), self._solver.start
-        matrix: CovarianceMatrix = (
-            forecast.matrix
-            if isinstance(forecast, ParametricForecast)
-            else DenseMatrix(forecast.covariance)
-        )
+        matrix = forecast.matrix
         if len(at) < len(self._budgets):
             matrix, start = matrix.subset(at), None if start is None else start[at]
         if not len(at):
