@@ -1,6 +1,6 @@
 """How far a rule has to give for the others to be met."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
@@ -14,6 +14,7 @@ from portopt.mandate._rulebook import Rulebook
 from portopt.mandate._rules import MaxTurnover
 from portopt.solvers._breach import relaxed
 from portopt.solvers._choice import Choice
+from portopt.solvers._problem import bisect
 
 _HALVINGS = 10
 #: So many rules on positions are tried as obstacles, and so many obstacles are named.
@@ -39,7 +40,7 @@ def with_turnover_for_caps(problem: Problem) -> Problem:
         min_var = _min_var(within(2.0))
         if (most := position.turnover(min_var)) > rule.limit:
             reachable = not problem.is_over_a_cap(min_var)
-            return within(_bisect(enough, rule.limit, most) if reachable else most)
+            return within(bisect(enough, rule.limit, most, _HALVINGS) if reachable else most)
     return problem
 
 
@@ -74,7 +75,7 @@ def _obstacle(problem: Problem, rule: Rule) -> str:
     def enough(limit: float) -> bool:
         return _keeping(problem, rules.with_rule(replace(rule, limit=limit))) is not None
 
-    needed = rule.show(_bisect(enough, rule.limit, far))
+    needed = rule.show(bisect(enough, rule.limit, far, _HALVINGS))
     return (
         f"{rule.key} stands in the way: the other rules can be met with {rule.name} at {needed}, "
         f"and its limit is {rule.show(rule.limit)}."
@@ -94,11 +95,3 @@ def _keeping(problem: Problem, rules: Rulebook) -> Array | None:
         return None
     missed = trial.is_over_a_cap(weights) or rules.enforced.breached(Portfolio(weights))
     return None if missed else weights
-
-
-def _bisect(enough: Callable[[float], bool], short: float, ample: float) -> float:
-    """Return the value nearest to ``short`` that is enough, as ``ample`` is."""
-    for _ in range(_HALVINGS):
-        middle = (short + ample) / 2
-        short, ample = (short, middle) if enough(middle) else (middle, ample)
-    return ample

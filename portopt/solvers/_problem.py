@@ -2,7 +2,9 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -20,6 +22,8 @@ ZERO = 1e-12
 GAP = 1e-4
 #: A VaR that is over its cap by no more than this meets it.
 CAP_SLACK = 1e-10
+
+_Point = TypeVar("_Point", float, Array)
 
 #: The objectives that minimise a risk, and those that are convex for every forecast.
 RISKS = (Objective.MIN_VAR, Objective.MIN_CVAR)
@@ -60,6 +64,14 @@ class Solution:
 def best_found(weights: Array, *notes: Note) -> Solution:
     """Return an answer that is neither proven nor bounded."""
     return Solution(weights, Status.BEST_FOUND, None, notes)
+
+
+def bisect(enough: Callable[[_Point], bool], short: _Point, ample: _Point, halvings: int) -> _Point:
+    """Return the point nearest to ``short`` that is enough, as ``ample`` is."""
+    for _ in range(halvings):
+        middle = (short + ample) / 2
+        short, ample = (short, middle) if enough(middle) else (middle, ample)
+    return ample
 
 
 @dataclass(frozen=True, slots=True)
@@ -114,10 +126,7 @@ class Solver(ABC):
 
     def pulled_under(self, cap: float, over: Array, safe: Array, halvings: int) -> Array:
         """Return the mix nearest to ``over`` whose VaR meets the cap, as ``safe``'s does."""
-        for _ in range(halvings):
-            middle = (safe + over) / 2
-            safe, over = (middle, over) if self.var(middle) <= cap else (safe, middle)
-        return safe
+        return bisect(lambda weights: self.var(weights) <= cap, over, safe, halvings)
 
     def highest(self, limits: Constraints, gain: Array) -> Array | None:
         """Return the feasible x with the highest ``gain @ x``, or None if the rules conflict.
