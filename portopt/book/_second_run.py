@@ -22,7 +22,8 @@ _SMALL_CHANGE = 1e-4
 def flows_shown(stored: Contents, study: Study) -> list[float]:
     """Return the flows of earlier runs on this day that the holdings now show."""
     position, panel = study.plan.position, study.plan.panel
-    today = [entry for entry in stored.entries if entry.as_of == panel.label(panel.rows - 1)]
+    as_of = panel.label(panel.rows - 1)
+    today = [entry for entry in stored.entries if entry.as_of == as_of]
     expected = position and Expected.after(today, position, panel)
     return expected.flows_shown() if expected else []
 

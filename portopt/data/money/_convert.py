@@ -115,7 +115,8 @@ def _converted(market: MarketData) -> MarketData:
     quotations = [market.quotation(name) for name in returns.columns]
     if all(x.currency == base and x.multiplier == 1 for x in quotations):
         return market
-    foreign = np.array([major_unit(x.currency or "")[0] != (base or "") for x in quotations])
+    currencies = np.array([major_unit(x.currency or "")[0] for x in quotations])
+    foreign = currencies != (base or "")
     priced = prices.notna() if prices is not None else _priced_rows(market)
     factors = market._unit_factors(priced)
     if prices is not None:
@@ -130,14 +131,13 @@ def _converted(market: MarketData) -> MarketData:
     values = np.where(foreign, (1 + local) * growth - 1, local)
     converted = pd.DataFrame(values, returns.index, returns.columns, copy=False)
     converted.attrs = dict(returns.attrs)
-    currencies = [major_unit(x.currency or "")[0] for x in quotations]
-    codes = list(dict.fromkeys(np.array(currencies)[foreign].tolist()))
+    codes = list(dict.fromkeys(currencies[foreign].tolist()))
     notes = [f"Returns in {listed(codes, 10)} are converted into {base}, unhedged."]
     if market.realized is not None:
         notes.append("Realised covariances are left out, since the exchange rates have no bars.")
     warnings = list(market.warnings)
     for code in codes:
-        needed = priced.to_numpy()[:, np.array(currencies) == code].any(axis=1)
+        needed = priced.to_numpy()[:, currencies == code].any(axis=1)
         warnings += _rate_warnings(market, code, priced.index[needed])
     return replace(
         market,
