@@ -101,10 +101,10 @@ def test_the_file_itself_refuses_to_rewrite_a_forecast(book):
         query(book, "UPDATE forecasts SET var = 0")
 
 
-def frozen(book, version):
+def frozen(book, dump):
     """The dumps and their simulated prices are frozen: never regenerate them."""
     with closing(sqlite3.connect(book)) as connection:
-        connection.executescript((HERE / f"version_{version}.sql").read_text())
+        connection.executescript((HERE / f"{dump}.sql").read_text())
     return book.read_bytes()
 
 
@@ -114,7 +114,7 @@ def everything(book):
 
 
 def test_a_version_1_book_opens_whole_and_goes_on(book):
-    content = frozen(book, 1)
+    content = frozen(book, "version_1")
     before, stored = everything(book), query(book, "SELECT * FROM forecasts ORDER BY as_of")
     history = portopt.read_history(book)
     assert book.read_bytes() == content
@@ -136,7 +136,7 @@ def test_a_version_1_book_opens_whole_and_goes_on(book):
 
 
 def test_the_last_day_of_a_version_1_book_can_be_restated(book):
-    frozen(book, 1)
+    frozen(book, "version_1")
     last, prices = portopt.read_history(book).daily.iloc[-1], pd.read_csv(PRICES, index_col=0)
     prices.loc[f"{last['as_of']:%Y-%m-%d}"] *= 0.99
     restated = portopt.allocate(prices, book=book, as_of=last["as_of"], restate=True, **FROZEN)
@@ -148,7 +148,7 @@ def test_the_last_day_of_a_version_1_book_can_be_restated(book):
 @posix
 @pytest.mark.parametrize("fault", ["kill", "full", "no room for a copy"])
 def test_a_migration_that_fails_loses_nothing(book, fault):
-    frozen(book, 1)
+    frozen(book, "version_1")
     before = everything(book)
     error = launch(book, PRICES, fault, calibrate=False).exception()
     assert isinstance(error, BrokenExecutor if fault == "kill" else portopt.InputError)
@@ -163,7 +163,7 @@ def test_a_migration_that_fails_loses_nothing(book, fault):
 
 
 def test_a_version_2_book_opens_whole_and_goes_on(book):
-    frozen(book, 2)
+    frozen(book, "version_2")
     history = portopt.read_history(book)
     stored = query(book, "SELECT var, calibrated_expected_shortfall FROM forecasts ORDER BY as_of")
     assert list(history.daily[["var", "calibrated_expected_shortfall"]].itertuples(False)) == stored
@@ -174,11 +174,36 @@ def test_a_version_2_book_opens_whole_and_goes_on(book):
     assert later["fund_var"].notna().all()
 
 
+def test_a_book_of_0_3_0_with_open_orders_opens_whole_and_goes_on(book):
+    """The figures are those that 0.3.0 gave, on reading the book and on its next two evenings."""
+    frozen(book, "release_0_3_0")
+    history = portopt.read_history(book)
+    assert history.daily["turnover"].tolist() == pytest.approx([0, 0, 0.1994704455, 0.2026716118])
+    assert history.daily["fund_net_return"].sum() == pytest.approx(0.0120401594447)
+    assert len(history.holdings) == 20
+
+    mandate = {"cash": {"min": 0.05, "max": 0.2}, "cost_bps": 5, "max_turnover": 0.2}
+    options = {"model": "ewma-t", "objective": "min-var", "lag": 2, "calibrate": False}
+    evenings = {
+        "2017-01-03": ([1872, 2297, 864, 130609.334805], [0, 28, -36], 131779.050845, 0.1998258188),
+        "2017-01-04": ([1652, 2673, 620, 132017.733265], [0, 1, 0], 131638.45554, 0.1291793225),
+    }
+    for day, (units, orders, cash, filled) in evenings.items():
+        held = pd.DataFrame({"asset": ["SIM1", "SIM2", "SIM3", "cash"], "quantity": units})
+        found = portopt.allocate(
+            PRICES, book=book, as_of=day, holdings=held, mandate=mandate, **options
+        )
+        assert found.orders["trade_units"][:-1].tolist() == orders
+        assert found.cash_left == pytest.approx(cash, abs=1e-4)
+        assert found.history.daily["turnover"].iloc[-1] == pytest.approx(filled)
+        assert found.context.warnings == ()
+
+
 def test_every_kind_of_event_that_a_version_2_book_can_hold_is_read(book):
     kinds = (
         "held started-safest breach cut fit-kept model-stood-in quantile-stood-in waived sold kept"
     )
-    frozen(book, 2)
+    frozen(book, "version_2")
     events = json.dumps([[kind, "A", "no portfolio"] for kind in kinds.split()])
     query(book, "DROP TRIGGER forecasts_stay")
     query(book, f"UPDATE forecasts SET events = '{events}'")

@@ -1,6 +1,7 @@
 """Allocations, backtests and books under several mandates and models, as plain figures.
 
-``python -m tests.release.funds`` prints them, to be frozen in ``results/`` for a release.
+``python -m tests.release.funds`` prints them, to be frozen in ``results/`` for a release. The funds
+of ``euro_funds.py`` are among them.
 """
 
 import json
@@ -9,9 +10,10 @@ from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 import portopt
+from tests.release import euro_funds
+from tests.release.figures import after_orders, of_allocation, of_days, statement
 
 MANDATES = {
     "free": None,
@@ -39,44 +41,19 @@ def prices(gaps=False):
     return table
 
 
-def statement(units):
-    return pd.DataFrame({"asset": list(units), "quantity": list(units.values())})
-
-
-def _figures(result):
-    after = result.after_trading
-    return {
-        "status": result.status,
-        "weights": result.weights.tolist(),
-        "risk": [result.var, result.calibrated_var, result.expected_return],
-        "trading": [result.turnover, result.cost, after["turnover"], after["cost"]],
-        "limits": [x["value"] for x in (*result.limits, *after["limits"])],
-        "breached": [x["rule"] for x in result.limits if x["breached"]],
-        "orders": result.orders["order_value"].iloc[:-1].tolist(),
-    }
-
-
 def allocation(mandate, model, objective):
     options = {"model": model, "objective": objective, "calibrate": mandate == "capped"}
     held = statement(UNITS)
-    return _figures(
+    return of_allocation(
         portopt.allocate(prices(), mandate=MANDATES[mandate], holdings=held, flow=-5e4, **options)
     )
-
-
-def _record(daily, weights):
-    return {
-        "status": daily["status"].value_counts().sort_index().to_dict(),
-        "weights": weights.filter(like="SIM").mean().tolist(),
-        "sums": [float(daily[x].sum()) for x in ("return", "var", "turnover", "cost", "breaches")],
-    }
 
 
 def backtest(mandate, model, objective, rebalance, gaps=False):
     data, options = prices(gaps), {"model": model, "objective": objective, "rebalance": rebalance}
     start = data.index[120 if mandate == "capped" else 370]
     result = portopt.run_backtest(data, mandate=MANDATES[mandate], start=start, jobs=1, **options)
-    return _record(result.daily, result.weights)
+    return of_days(result.daily, result.weights)
 
 
 def book(mandate, model, objective, rebalance):
@@ -90,11 +67,9 @@ def book(mandate, model, objective, rebalance):
             result = portopt.allocate(
                 prices()[:end], book=path, holdings=held, flow=flow, **options
             )
-            orders = result.orders.iloc[:-1]
-            units = dict(zip(orders["asset"], orders["target_units"], strict=True))
-            units["cash"] = result.cash_left
-            days |= {f"{name} {end}": x for name, x in _figures(result).items()}
-    return days | _record(result.history.daily, result.history.weights)
+            units = after_orders(result)
+            days |= {f"{name} {end}": x for name, x in of_allocation(result).items()}
+    return days | of_days(result.history.daily, result.history.weights)
 
 
 CASES = {
@@ -127,7 +102,7 @@ CASES = {
         ],
     }.items()
     for case in cases
-}
+} | euro_funds.CASES
 
 if __name__ == "__main__":
     lines = (f"{json.dumps(name)}: {json.dumps(run())}" for name, run in CASES.items())

@@ -9,7 +9,10 @@ import pytest
 from tests.release import funds, surface
 
 RELEASES = sorted(Path(__file__).parent.glob("*.json"))
-PINNED = json.loads((Path(__file__).parent / "results" / "0.2.0.json").read_text())
+PINNED = {
+    path.stem: json.loads(path.read_text())
+    for path in sorted(Path(__file__).parent.glob("results/*.json"))
+}
 
 
 @pytest.fixture(params=RELEASES, ids=lambda path: path.stem)
@@ -49,10 +52,12 @@ def test_results_keep_their_fields_columns_and_figures(released, made):
         assert values == pytest.approx(released["figures"][name], rel=1e-6, abs=1e-9), name
 
 
-@pytest.mark.parametrize("name", PINNED)
+@pytest.mark.parametrize("name", funds.CASES)
 def test_funds_keep_their_results(name):
     now = funds.CASES[name]()
-    for figure, then in PINNED[name].items():
+    pinned = [x for results in PINNED.values() for x in results.get(name, {}).items()]
+    assert pinned
+    for figure, then in pinned:
         if figure.startswith(("status", "breached")):
             assert now[figure] == then, figure
         else:
