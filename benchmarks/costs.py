@@ -10,7 +10,7 @@ import sys
 from _common import header, reference_data, row
 
 import portopt
-from portopt._vocabulary import Objective
+from portopt._vocabulary import ObjectiveName
 
 COSTS_BPS, DAYS, CAP = (0, 5, 10, 20), 2520, 0.035
 
@@ -20,8 +20,8 @@ def main(model: str = "equal-t") -> None:
     returns = portopt.read_returns(path, input="log-returns")
     options = {"window": 1000, "start": returns.index[-DAYS], "jobs": 1, "progress": False}
     header("objective", *(f"{bps} bps" for bps in COSTS_BPS))
-    for objective in Objective:
-        cap = {"max_var": CAP} if objective == Objective.MAX_RETURN else {}
+    for objective in ObjectiveName:
+        cap = {"max_var": CAP} if objective == ObjectiveName.MAX_RETURN else {}
         yearly = []
         for bps in COSTS_BPS:
             mandate = {"cost_bps": bps} | cap

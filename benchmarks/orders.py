@@ -16,7 +16,7 @@ from portopt import Mandate, MarketData
 from portopt.data import Holdings
 from portopt.mandate._rulebook import Rulebook
 from portopt.orders._orders import Orders, make_orders
-from portopt.position._valuation import position_of
+from portopt.statement._valuation import position_of
 
 KINDS = ("lots of 1", "lots of 100, min_trade, VaR cap", "a group fixed at one weight")
 

@@ -13,8 +13,8 @@ _refuse_shadows()
 
 # __init__.pyi lists the same names for type checkers.
 _EXPORTS = {
-    "estimators._base": ("FitError",),
-    "estimators._mean": ("EWMAMean", "PriorMean", "SampleMean", "ShrunkMean"),
+    "estimators": ("FitError",),
+    "estimators.mean": ("EWMAMean", "PriorMean", "SampleMean", "ShrunkMean"),
     "estimators.covariance": (
         "BEKKCovariance",
         "DCCCovariance",
@@ -54,7 +54,7 @@ _EXPORTS = {
     "portopt.risk._names": ("make_model",),
     "portopt.risk._parametric": ("ParametricModel",),
     "portopt.risk._scenario": ("ScenarioModel",),
-    "portopt.mandate._mandate": ("Mandate",),
+    "portopt.mandate.schema": ("Mandate",),
     "portopt.strategy._strategy": ("Strategy",),
     "scenarios": (
         "CopulaScenarios",

@@ -5,11 +5,7 @@ from datetime import date
 from os import PathLike
 from typing import Any
 
-from estimators._base import FitError as FitError
-from estimators._mean import EWMAMean as EWMAMean
-from estimators._mean import PriorMean as PriorMean
-from estimators._mean import SampleMean as SampleMean
-from estimators._mean import ShrunkMean as ShrunkMean
+from estimators import FitError as FitError
 from estimators.covariance import BEKKCovariance as BEKKCovariance
 from estimators.covariance import DCCCovariance as DCCCovariance
 from estimators.covariance import EqualCovariance as EqualCovariance
@@ -19,6 +15,10 @@ from estimators.covariance import RealizedCovariance as RealizedCovariance
 from estimators.covariance import RobustCovariance as RobustCovariance
 from estimators.covariance import ShrunkCovariance as ShrunkCovariance
 from estimators.covariance import SingleIndexCovariance as SingleIndexCovariance
+from estimators.mean import EWMAMean as EWMAMean
+from estimators.mean import PriorMean as PriorMean
+from estimators.mean import SampleMean as SampleMean
+from estimators.mean import ShrunkMean as ShrunkMean
 from estimators.tails import GEVTail as GEVTail
 from estimators.tails import GPDTail as GPDTail
 from estimators.tails import HillTail as HillTail
@@ -37,7 +37,7 @@ from portopt.data import demo_data as demo_data
 from portopt.data import read_market as read_market
 from portopt.data import read_returns as read_returns
 from portopt.data import simulate_market as simulate_market
-from portopt.mandate._mandate import Mandate as Mandate
+from portopt.mandate.schema import Mandate as Mandate
 from portopt.results._allocation import Allocation as Allocation
 from portopt.results._backtest import Backtest as Backtest
 from portopt.results._frontiers import Frontier as Frontier

@@ -1,6 +1,6 @@
 """``python -m portopt`` is the command line."""
 
-from portopt.cli._main import main
+from portopt.cli import main
 
 if __name__ == "__main__":
     main()

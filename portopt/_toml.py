@@ -33,7 +33,7 @@ def read_toml(path: str | os.PathLike[str], what: str, hint: str = "") -> dict[s
 
 def _text(content: bytes) -> str:
     """Decode as a table is decoded. Letters that stay unknown do no harm in a comment."""
-    from portopt.data.tables._files import encoding_of
+    from portopt.data import encoding_of
 
     try:
         encoding = encoding_of(content, "")

@@ -8,7 +8,7 @@ CASH = "cash"
 FRONTIER_POINT = "frontier-point"
 
 
-class Objective(StrEnum):
+class ObjectiveName(StrEnum):
     MAX_RATIO = "max-ratio"
     MIN_VAR = "min-var"
     MAX_RETURN = "max-return"

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from estimators._base import Array, Estimator, Parameters, Window
+from estimators import Array, Estimator, Parameters, Window
 
 
 class ScenarioStream(ABC):

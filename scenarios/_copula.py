@@ -7,10 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from estimators._base import Array, FitError, Parameters, Refusal, Window, tail_count
-from estimators.covariance._base import check_choice
-from estimators.covariance._sample import demean, pack, require_rows, standardize, unpack
-from estimators.covariance._student import choose_dof
+from estimators import Array, FitError, Parameters, Refusal, Window, tail_count
+from estimators.covariance import (
+    check_choice,
+    choose_dof,
+    demean,
+    pack,
+    require_rows,
+    standardize,
+    unpack,
+)
 from scenarios._base import ScenarioGenerator, ScenarioStream, recenter, total_loss
 from scenarios._draws import check_draws, spherical, square_root
 

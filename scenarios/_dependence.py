@@ -6,9 +6,15 @@ import numpy as np
 from scipy.special import gammaln, stdtrit
 from scipy.stats import kendalltau, rankdata
 
-from estimators._base import Array
-from estimators.covariance._sample import RECENT_ROWS, pairs, to_correlation
-from estimators.covariance._student import DOF_BOUNDS, DofFit, maximize_dof
+from estimators import Array
+from estimators.covariance import (
+    DOF_BOUNDS,
+    RECENT_ROWS,
+    DofFit,
+    maximize_dof,
+    pairs,
+    to_correlation,
+)
 
 # Kendall's tau takes a sort for each pair of assets, and Spearman's rho one for each asset.
 _KENDALL_ASSETS = 50

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from estimators._base import Array, Refusal
-from estimators.covariance._sample import to_correlation
+from estimators import Array, Refusal
+from estimators.covariance import to_correlation
 
 # One matrix of this many numbers takes 200 MB, and a day holds four or five.
 MAX_NUMBERS = 25_000_000

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from estimators._base import Array, Parameters, Refusal, Window
-from estimators.covariance._labels import evaluate, finite_array, is_fixed, positions
+from estimators import Array, Parameters, Refusal, Window
+from estimators.covariance import evaluate, finite_array, is_fixed, positions
 from scenarios._base import ScenarioGenerator, ScenarioStream, total_loss
 
 

@@ -2,15 +2,18 @@
 
 import numpy as np
 
-from estimators._base import Array, Parameters, Window
-from estimators.covariance._base import check_choice, check_decay
-from estimators.covariance._robust_volatility import HALF_LIFE, RobustVolatility, check_half_life
-from estimators.covariance._sample import require_rows
-from estimators.covariance._volatility import (
+from estimators import Array, Parameters, Window
+from estimators.covariance import (
     COLUMNS,
+    HALF_LIFE,
     MARGINS,
+    RobustVolatility,
     VolatilityFilter,
+    check_choice,
+    check_decay,
+    check_half_life,
     ewma_margins,
+    require_rows,
     stale_notes,
 )
 from scenarios._base import ScenarioGenerator, ScenarioStream, recenter, total_loss
@@ -56,7 +59,7 @@ class FilteredScenarios(ScenarioGenerator):
             table = ewma_margins(window.returns, decay)
             return Parameters(table.ravel(), notes=stale_notes(window.returns))
 
-        from estimators.covariance._garch import fit_margins
+        from estimators.covariance.garch import fit_margins
 
         last = None if previous is None else previous.values.reshape(-1, COLUMNS)
         margins = fit_margins(window, self.volatility, last, student=False, dof=None)

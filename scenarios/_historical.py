@@ -1,6 +1,6 @@
 """Historical simulation."""
 
-from estimators._base import Array, Parameters, Window
+from estimators import Array, Parameters, Window
 from scenarios._base import ScenarioGenerator, ScenarioStream
 
 

@@ -4,14 +4,14 @@ from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Any
 
-from estimators._base import Array, Parameters, Window
+from estimators import Array, Parameters, Window
 from estimators.covariance import (
     CovarianceEstimator,
     CovarianceFilter,
     EqualCovariance,
     as_covariance,
+    is_student,
 )
-from estimators.covariance._base import is_student
 from scenarios._base import ScenarioGenerator, ScenarioStream, recenter, total_loss
 from scenarios._draws import check_draws, spherical, square_root
 

@@ -9,7 +9,7 @@ import pytest
 FIRST = (
     "tests/api/test_allocate.py",
     "tests/data/",
-    "tests/position/",
+    "tests/statement/",
     "tests/orders/",
     "tests/test_docs.py",
     "tests/reports/",

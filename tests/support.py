@@ -8,9 +8,9 @@ import pandas as pd
 from scipy import stats
 
 from portopt import Mandate, MarketData, simulate_market
+from portopt.account._position import Position
 from portopt.mandate._rulebook import Rulebook
-from portopt.position._position import Position
-from portopt.solvers._choice import Choice
+from portopt.solvers._optimiser import Optimiser
 from portopt.solvers._select import solver_for
 
 
@@ -93,7 +93,7 @@ def position(held, frozen=None, sold=0.0):
 def choice(forecast, goal, mandate=None, held=None, seed=0, *, start=None, frozen=None, **stated):
     rulebook = Rulebook.compile(mandate, names(len(forecast.mean)), stated)
     solver = solver_for(forecast, goal, [seed], start, rulebook)
-    return Choice(solver, rulebook, position(held, frozen))
+    return Optimiser(solver, rulebook, position(held, frozen))
 
 
 def sample_var(returns, weights, confidence):

@@ -6,7 +6,7 @@ import numba
 import pytest
 
 import portopt
-from estimators import _jit
+from estimators import jit
 from tests import stubs
 
 
@@ -69,7 +69,7 @@ def test_simple_models_capital_and_zones_load_no_heavy_library():
 def test_compiled_code_runs_where_it_cannot_be_cached():
     namespace = {"__name__": "nowhere"}
     exec("def double(x): return 2 * x", namespace)  # no file, so numba has no folder for it
-    assert _jit.jit(namespace["double"])(4) == 8
+    assert jit.jit(namespace["double"])(4) == 8
 
 
 def test_a_users_function_without_a_module_compiles():

@@ -77,7 +77,7 @@ class DCCCovariance(CovarianceEstimator):
         check_choice("margins", self.margins, MARGINS)
         dof = check_dof(dof) if student and dof is not None else None
         require_rows(window.returns, _MIN_DAYS, "DCC")
-        from estimators.covariance._garch import fit_margins
+        from estimators.covariance.garch import fit_margins
 
         last = None if previous is None else _Model.of(previous, len(window.assets))
         margins = fit_margins(window, self.margins, last.table if last else None, student, dof)

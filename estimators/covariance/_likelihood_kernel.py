@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from estimators._base import Array
-from estimators._jit import jit
+from estimators.jit import jit
 
 # Days factorised at once: long enough to vectorise, short enough to stay in cache.
 BLOCK = 128

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from estimators._base import Array
-from estimators._jit import jit
+from estimators.jit import jit
 
 _MEAN_ABSOLUTE = math.sqrt(2 / math.pi)
 # EGARCH feeds on its own errors out of sample. Its variance stays within this factor of the

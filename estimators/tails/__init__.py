@@ -1,6 +1,6 @@
 """Models of the tail of one series of losses."""
 
-from estimators.tails._base import TailEstimator
+from estimators.tails._base import Measure, TailEstimator
 from estimators.tails._cornish_fisher import CornishFisherTail
 from estimators.tails._fits import fit_gpd
 from estimators.tails._gev import GEVTail
@@ -12,6 +12,7 @@ __all__ = [
     "GEVTail",
     "GPDTail",
     "HillTail",
+    "Measure",
     "TailEstimator",
     "fit_gpd",
     "hill_curve",

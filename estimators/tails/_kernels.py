@@ -14,7 +14,7 @@ import math
 import numpy as np
 
 from estimators._base import Array
-from estimators._jit import jit, kernel
+from estimators.jit import jit, kernel
 
 PARETO, MAXIMA, REGRESSION = 0, 1, 2
 

@@ -6,21 +6,14 @@ from typing import Any
 
 from portopt._errors import InputError
 from portopt.api._calls import Call, public_call
-from portopt.api._guards import last_row_warnings
-from portopt.api._markets import NOTHING_KNOWN
 from portopt.api._next_day import described, next_day
-from portopt.api._progress import progress_bar
-from portopt.api._reader import Reader
-from portopt.api._request import Request
-from portopt.api._study import study_of
+from portopt.api._tasks import progress_bar
 from portopt.data import Holdings
-from portopt.engine._calibration import MEMORY
-from portopt.engine._parallel import one_thread
-from portopt.engine._study import Known, Study
-from portopt.position._checks import require_no_break
-from portopt.position._valuation import position_of
-from portopt.results._allocation import Allocation
-from portopt.strategy._strategy import Strategy
+from portopt.engine import MEMORY, one_thread
+from portopt.results import Allocation
+from portopt.statement import position_of, require_no_break
+from portopt.strategy import Request, Strategy
+from portopt.study import NOTHING_KNOWN, Known, Reader, Study, last_row_warnings, study_of
 
 
 @public_call("allocate")
@@ -95,8 +88,7 @@ def _reconciled(
 
 
 def _in_book(reader: Reader, request: Request, label: str, strategy: Strategy) -> Allocation:
-    from portopt.book._history import history_of
-    from portopt.book._keeper import Keeper
+    from portopt.book import Keeper, history_of
 
     bind, check = partial(_reconciled, reader, request), partial(last_row_warnings, request=request)
     with one_thread(), progress_bar(request.progress, "Catching up", MEMORY) as tick:

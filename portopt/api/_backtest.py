@@ -9,26 +9,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from estimators._base import Array
+from estimators import Array
 from portopt._errors import InputError, PortoptError
 from portopt.api import _return_attribution
 from portopt.api._calls import Call, public_call
-from portopt.api._cost_tables import daily_costs, yearly_costs
 from portopt.api._frontier import frontiers_of
-from portopt.api._reader import Reader
-from portopt.api._records import record_of, walk_notes
-from portopt.api._request import Request
+from portopt.api._records import daily_costs, record_of, walk_notes, yearly_costs
 from portopt.api._settings import shared_context
 from portopt.api._span import on_common_days, rows_from
 from portopt.api._tasks import for_each_plan, is_light
-from portopt.engine._day import Day, outcomes_of
-from portopt.engine._equal_weight import equal_weight
-from portopt.engine._plan import Plan
-from portopt.engine._study import Study
-from portopt.engine._walk import Tick, walk
-from portopt.results._backtest import Backtest
-from portopt.results._frontiers import Frontiers
-from portopt.risk._parametric import ParametricModel
+from portopt.engine import Day, Plan, Tick, equal_weight, outcomes_of, walk
+from portopt.results import Backtest, Frontiers
+from portopt.risk import ParametricModel
+from portopt.strategy import Request
+from portopt.study import Reader, Study
 from portopt.validation import daily_table, evaluate
 
 

@@ -1,107 +1,13 @@
-"""A plan's benchmark: whether it can serve, and how a portfolio stands against it."""
+"""How a portfolio stands against its benchmark."""
 
 import math
-import os
-from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from estimators._base import Array, Window
-from estimators._mean import ExternalMean
-from estimators.covariance import RealizedCovariance
-from portopt._errors import InputError
-from portopt._wording import counted, listed
-from portopt.data import Holdings, MarketData
-from portopt.engine._adjusted import AdjustedForecast
-from portopt.engine._forecaster import Forecaster
-from portopt.engine._panel import GRACE, MIN_ROWS
-from portopt.engine._plan import BENCHMARK_COLUMN, Plan
-from portopt.engine._walk import blame_input
-
-
-class MeansOnOffer(ExternalMean):
-    """The user's expected returns, and sample means for the ``others`` that those leave out."""
-
-    def __init__(self, source: Any, others: frozenset[str]) -> None:
-        super().__init__(source)
-        self.others = others
-
-    def _of(self, window: Window) -> Array:
-        named = dict(self.source) if isinstance(self.source, Mapping | pd.Series) else {}
-        missing = self.others - set(map(str, named))
-        mean, own = window.returns.mean(axis=0), ~np.isin(window.assets, list(missing))
-        if own.any():
-            assets = tuple(name for name in window.assets if name not in missing)
-            part = replace(window, returns=window.returns[:, own], assets=assets, realized=None)
-            mean[own] = super()._of(part)
-        return mean
-
-
-def name_of(source: Any, benchmark: Holdings | MarketData | None) -> str | None:
-    if isinstance(benchmark, MarketData):
-        is_path = isinstance(source, str | os.PathLike)
-        return os.path.basename(source) if is_path else str(benchmark.returns.columns[0])
-    if benchmark is None:
-        return None
-    sizes = benchmark.amounts[benchmark.amounts > 0]
-    if benchmark.cash:
-        sizes = pd.concat([sizes, pd.Series({"cash": benchmark.cash})])
-    if len(sizes) == 1:
-        return str(sizes.index[0])
-    if benchmark.kind == "quantities":
-        return listed(sizes.index)
-    return listed(f"{size / sizes.sum():.0%} {name}" for name, size in sizes.items())
-
-
-def checked(plan: Plan) -> list[str]:
-    """Refuse a benchmark that cannot serve the plan, and warn of days on which it has no price."""
-    panel = plan.panel
-    if plan.benchmark is None:
-        if plan.model._needs_benchmark:
-            raise InputError(
-                "mean=equilibrium starts from the means that a benchmark implies. Add --benchmark."
-            )
-        return []
-    members = plan.benchmark > 0
-    first = int(panel.first[members].max())
-    if first > panel.rows - MIN_ROWS:
-        raise InputError(
-            f"The benchmark has fewer than {MIN_ROWS} returns between {panel.label(0)} and "
-            f"{panel.label(panel.rows - 1)}, the span of the data. Give one that covers it."
-        )
-    if (gap := int(panel.days_without_price[-1, members].max())) > GRACE:
-        raise InputError(
-            f"The benchmark has no price after {panel.label(panel.rows - gap - 1)}, and the "
-            f"data runs to {panel.label(panel.rows - 1)}. Update it, or stop then with --as-of."
-        )
-    unseen = (members & panel.barred).any() and plan.needs_benchmark
-    if unseen and any(isinstance(x, RealizedCovariance) for x in plan.model.get_params().values()):
-        raise InputError(
-            "The realized model needs the benchmark's bars. Make the benchmark one of the assets, "
-            "or choose another model."
-        )
-    missing = first + np.flatnonzero(~panel.priced[first:, members].all(axis=1))
-    if not len(missing):
-        return []
-    days = listed(map(panel.label, missing.tolist()), 3)
-    return [
-        f"The benchmark has no price on {counted(len(missing), 'day')} of the data ({days}). It "
-        "counts as unchanged until its next price, which overstates the risk relative to it."
-    ]
-
-
-def check_start(plan: Plan, row: int) -> None:
-    if plan.benchmark is None:
-        return
-    first = int(plan.panel.first[plan.benchmark > 0].max())
-    if row < first + MIN_ROWS:
-        raise InputError(
-            f"The benchmark begins on {plan.panel.label(first)}, too late for --start. Start after "
-            f"{plan.panel.label(first + MIN_ROWS - 1)}, or give it more history."
-        )
+from estimators import Array
+from portopt.engine import BENCHMARK_COLUMN, AdjustedForecast, Forecaster, blame_input
 
 
 def covering_benchmark(adjusted: AdjustedForecast) -> AdjustedForecast:

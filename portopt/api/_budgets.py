@@ -3,28 +3,21 @@
 import numpy as np
 import pandas as pd
 
-from estimators._base import Array, Mask
-from portopt._vocabulary import Objective, Status
-from portopt.engine._plan import Plan
-from portopt.engine._rebalance import Rebalance
-from portopt.mandate._constraints import Constraints
-from portopt.mandate._rule import Kind
-from portopt.risk._scenario import ScenarioModel
-from portopt.solvers.parity._contributions import risk_shares
+from estimators import Array, Mask
+from portopt._vocabulary import ObjectiveName, Status
+from portopt.engine import Rebalance
+from portopt.mandate import Constraints, Kind
+from portopt.solvers import risk_shares
 
 #: A smaller difference between a share of risk and its budget is rounding.
 _GAP = 1e-6
-_OF_SHORTFALL = (
-    "A quantile of scenarios is not convex, so risk parity budgets their expected shortfall, and "
-    "not VaR."
-)
 
 
 def against_budgets(rebalance: Rebalance) -> pd.DataFrame | None:
     """Return each group's and asset's budget, its share of risk, and the rules behind a gap."""
     problem, weights = rebalance.problem, rebalance.solution.weights
     rules, goal = problem.rules, problem.goal
-    if goal.objective != Objective.RISK_PARITY or problem.adjusted.plan.given is not None:
+    if goal.objective != ObjectiveName.RISK_PARITY or problem.adjusted.plan.given is not None:
         return None
     budgets = rules.budgets
     shares = risk_shares(problem.scope.forecast, weights, goal.confidence, budgets)
@@ -60,12 +53,3 @@ def _causes(rebalance: Rebalance, weights: Array) -> dict[str, Mask]:
     if problem.has_cost_penalty:
         causes["costs"] = np.ones(n, dtype=bool)
     return {"not rebalanced": np.ones(n, dtype=bool)} if held else causes
-
-
-def budget_notes(plan: Plan) -> tuple[str, ...]:
-    if plan.given is not None:
-        return ()
-    if plan.goal.objective != Objective.RISK_PARITY:
-        unused = f"--objective {plan.goal.objective} makes no use of risk_budget; risk-parity does."
-        return (unused,) if getattr(plan.strategy.mandate, "risk_budget", None) else ()
-    return (_OF_SHORTFALL,) if isinstance(plan.model, ScenarioModel) else ()

@@ -11,11 +11,20 @@ from typing import Any, TypeVar
 from portopt._errors import InputError
 from portopt._wording import listed
 from portopt.api._option_files import EVERY_OPTION, read_strategies, run_table
-from portopt.api._request import READING, REQUEST, Request
-from portopt.strategy import _checks as check
-from portopt.strategy._identity import describe, digest
-from portopt.strategy._option import Option, documented
-from portopt.strategy._strategy import COMPARED_MODELS, OPTIONS, Strategy, model_label
+from portopt.strategy import (
+    COMPARED_MODELS,
+    OPTIONS,
+    READING,
+    REQUEST,
+    Option,
+    Request,
+    Strategy,
+    check,
+    describe,
+    digest,
+    documented,
+    model_label,
+)
 
 R = TypeVar("R")
 

@@ -9,19 +9,15 @@ import numpy as np
 
 from portopt._errors import InputError
 from portopt._vocabulary import Origin
+from portopt.account import after_costs
 from portopt.api._calls import Call
-from portopt.api._reader import Reader
 from portopt.api._records import event_notes
 from portopt.api._span import on_common_days, rows_from
 from portopt.api._tasks import for_each_plan, is_light
-from portopt.engine._day import Day
-from portopt.engine._equal_weight import equal_weight
-from portopt.engine._plan import Plan
-from portopt.engine._walk import Tick, walk
-from portopt.position._costs import after_costs
-from portopt.results._frontiers import Frontiers
-from portopt.validation._delivery import Delivery, Walked
-from portopt.validation._investing import BENCHMARK, EQUAL_WEIGHT
+from portopt.engine import Day, Plan, Tick, equal_weight, walk
+from portopt.results import Frontiers
+from portopt.study import Reader
+from portopt.validation import BENCHMARK, EQUAL_WEIGHT, Delivery, Walked
 
 POINTS = (0.0, 0.25, 0.5, 0.75, 1.0)
 #: The bootstrap needs a record of more than two of its blocks.
@@ -97,7 +93,7 @@ def _walked(
 
 def _figures(plan: Plan, days: list[Day]) -> Walked:
     expected, var, earned, outcome, cost, turnover = np.array(
-        [(x.promise, x.risk.var, x.earned, x.outcome, x.cost, x.turnover) for x in days]
+        [(x.net_expected_return, x.risk.var, x.earned, x.outcome, x.cost, x.turnover) for x in days]
     ).T
     relative, origin = plan.strategy.var_from == Origin.BENCHMARK, earned - outcome
     hurdles = np.array([day.hurdle for day in days])

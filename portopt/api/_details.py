@@ -6,16 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from estimators._base import Array, FitError
-from portopt.api import _benchmark
+from estimators import Array, FitError
+from portopt.api._benchmark import active_figures
 from portopt.data import major_unit
-from portopt.engine._adjusted import AdjustedForecast
-from portopt.engine._study import Study
-from portopt.engine._universe import Subset
-from portopt.mandate._groups import with_rest
-from portopt.results._allocation import Allocation
-from portopt.risk._forecast import ParametricForecast, measure
-from portopt.risk._horizon import over_horizon
+from portopt.engine import AdjustedForecast, Rebalance
+from portopt.inputs import Subset
+from portopt.mandate import with_rest
+from portopt.results import Allocation
+from portopt.risk import ParametricForecast, factor_risk, measure, over_horizon
+from portopt.study import Study
 
 
 def with_details(
@@ -26,7 +25,7 @@ def with_details(
 
     plan, benchmark = study.plan, None
     if plan.benchmark is not None:
-        benchmark = _benchmark.active_figures(adjusted, weights, study.labels)
+        benchmark = active_figures(adjusted, weights, study.labels)
     return replace(
         allocation,
         marginal=_marginal(study, adjusted, weights, allocation.horizon),
@@ -108,3 +107,19 @@ def _currencies(study: Study, allocation: Allocation) -> pd.DataFrame | None:
 def _means(study: Study, adjusted: AdjustedForecast) -> pd.DataFrame:
     before, after = adjusted.mean_before_views, adjusted.forecast.mean
     return _by_asset(study, adjusted.universe, before=before, after=after)
+
+
+def by_factor(rebalance: Rebalance, horizon: int) -> pd.DataFrame | None:
+    """Return the exposures and parts of VaR under a factor model, ending with the specific part."""
+    weights, goal = rebalance.day.weights, rebalance.problem.goal
+    assets, forecast = rebalance.adjusted.covering(weights)
+    found = factor_risk(forecast, assets.narrow(weights), goal.confidence, goal.from_mean, horizon)
+    if found is None:
+        return None
+    return pd.DataFrame(
+        {
+            "factor": [*found.names, "specific"],
+            "exposure": [*found.exposures, np.nan],
+            "var": [*found.var, found.specific],
+        }
+    )

@@ -8,17 +8,15 @@ import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from estimators._base import Array
+from estimators import Array
 from portopt._errors import InputError
-from portopt._vocabulary import Objective, Origin
+from portopt._vocabulary import ObjectiveName, Origin
 from portopt.api._next_day import next_day
-from portopt.api._reader import Reader
-from portopt.api._request import Request
-from portopt.api._study import study_of
 from portopt.data import MarketData, as_pandas, read_market, read_risk_free
-from portopt.engine._panel import MIN_ROWS
-from portopt.risk._rules import Empirical
-from portopt.strategy._strategy import DEFAULT_MODEL, OPTIONS, Strategy, model_label
+from portopt.inputs import MIN_ROWS
+from portopt.risk import Empirical
+from portopt.strategy import DEFAULT_MODEL, OPTIONS, Request, Strategy, model_label
+from portopt.study import Reader, study_of
 
 
 class VaROptimizer(BaseEstimator):
@@ -134,10 +132,10 @@ class VaROptimizer(BaseEstimator):
                 raise InputError("score needs the benchmark among the columns of X. Add it there.")
             earned, hurdle = earned - np.nan_to_num(market.returns) @ self._relative_to, 0.0
         losses = earned.mean() - earned if self.var_from == Origin.MEAN else -earned
-        if self.objective == Objective.MIN_CVAR:
+        if self.objective == ObjectiveName.MIN_CVAR:
             return -Empirical()._shortfall(losses, p)[0]
         var = Empirical()._var(losses, p)[0]
-        if self.objective == Objective.MIN_VAR:
+        if self.objective == ObjectiveName.MIN_VAR:
             return -var
         excess = earned.mean() - hurdle
         # A fold without a loss must still rank, and a negative VaR would turn its order round.

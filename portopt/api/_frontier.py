@@ -7,22 +7,18 @@ from typing import Any
 
 import pandas as pd
 
-from portopt._vocabulary import Objective, Status
+from portopt._vocabulary import ObjectiveName, Status
 from portopt.api._calls import Call, public_call
 from portopt.api._delivered import with_delivered
+from portopt.api._frontier_points import Traced, cross_measure, trace_plans
 from portopt.api._labelling import alerts, label_day
 from portopt.api._next_day import attributed
-from portopt.api._reader import Reader
-from portopt.api._request import Request
 from portopt.api._settings import shared_context
-from portopt.api._study import study_of
 from portopt.api._tasks import for_each_plan, is_searched
-from portopt.api._traced import Traced, cross_measure, trace_plans
-from portopt.engine._rebalance import Rebalance
-from portopt.engine._study import Study
-from portopt.engine._walk import Outcomes
-from portopt.results._allocation import Allocation
-from portopt.results._frontiers import Frontier, Frontiers
+from portopt.engine import Outcomes, Rebalance
+from portopt.results import Allocation, Frontier, Frontiers
+from portopt.strategy import Request
+from portopt.study import Reader, Study, study_of
 
 
 @public_call("frontier")
@@ -107,7 +103,7 @@ def _labelled(
 def _outdone(traced: Traced) -> tuple[str, ...]:
     """Own up if a point beats the chosen portfolio, which stays that of `allocate`."""
     best, goal = traced.best.day, traced.best.problem.goal
-    if goal.objective != Objective.MAX_RATIO or best.status != Status.BEST_FOUND:
+    if goal.objective != ObjectiveName.MAX_RATIO or best.status != Status.BEST_FOUND:
         return ()
     days = [best, *(traced.point(at).day for at in range(len(traced.points)))]
     chosen, *others = ((x.risk.expected_return - x.daily_cost - x.hurdle, x.risk.var) for x in days)

@@ -3,10 +3,9 @@
 import os
 
 from portopt._errors import InputError
-from portopt.book._history import history_of
-from portopt.book._store import read_book
-from portopt.results._history import History
-from portopt.strategy._checks import whole
+from portopt.book import history_of, read_book
+from portopt.results import History
+from portopt.strategy.check import whole
 
 
 def read_history(book: str | os.PathLike[str], *, lookback: int = 250) -> History:

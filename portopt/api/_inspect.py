@@ -5,12 +5,11 @@ from typing import Any
 
 import pandas as pd
 
-from estimators._diagnostics import describe, tail_curves
+from estimators.diagnostics import describe, tail_curves
 from portopt.api._calls import Call, public_call
-from portopt.api._reader import Reader
-from portopt.data.market._closing_times import with_closing_times
-from portopt.results._base import Context, plain
-from portopt.results._inspection import Inspection
+from portopt.data import with_closing_times
+from portopt.results import Context, Inspection, plain
+from portopt.study import Reader
 
 
 @public_call("inspect")

@@ -7,17 +7,15 @@ from portopt._events import UNSOLVED, EventKind
 from portopt._notes import Note
 from portopt._vocabulary import Origin, Status
 from portopt._wording import counted
-from portopt.api._promises import implausible_promise
-from portopt.engine._giving_way import obstacles
-from portopt.engine._rebalance import Rebalance
-from portopt.engine._study import Study
-from portopt.mandate._rule import show
-from portopt.orders._blotter import blotter_of
-from portopt.orders._rebalance import Trading
-from portopt.position._checks import warnings_of
-from portopt.results._allocation import Allocation
-from portopt.risk._horizon import FUND_DAYS, NO_RELATIVE_LIMIT, fund_limit, over_horizon
-from portopt.solvers._problem import ZERO
+from portopt.api._plausibility import implausible_return
+from portopt.engine import Rebalance, obstacles
+from portopt.mandate import show
+from portopt.orders import blotter_of
+from portopt.results import Allocation
+from portopt.risk import FUND_DAYS, NO_RELATIVE_LIMIT, fund_limit, over_horizon
+from portopt.solvers import ZERO
+from portopt.statement import warnings_of
+from portopt.study import Study, Trading
 
 _CAPS = ("max_var", "max_calibrated_var")
 
@@ -145,7 +143,7 @@ def alerts(study: Study, rebalance: Rebalance) -> list[str]:
     if waiting and any(limit.breached for limit in limits):
         remedy = ' With on_breach = "reduce", a VaR over its cap is cut at once.'
         found.append(f"A breach waits for the next rebalance.{'' if plan.reduces else remedy}")
-    found += implausible_promise(plan, [day])
+    found += implausible_return(plan, [day])
     # Orders say this themselves.
     unpriced = ~plan.panel.priced[-1] & (day.weights > 0)
     if plan.position is None and study.value is None and unpriced.any():

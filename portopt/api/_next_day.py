@@ -4,18 +4,13 @@ from dataclasses import replace
 
 from portopt._notes import NoteKind, note, remarks
 from portopt.api._budgets import against_budgets
-from portopt.api._details import with_details
-from portopt.api._factors import by_factor
+from portopt.api._details import by_factor, with_details
 from portopt.api._labelling import alerts, label_day, noted, with_trading
-from portopt.api._progress import progress_bar
-from portopt.engine._calibration import MEMORY
-from portopt.engine._parallel import one_thread
-from portopt.engine._rebalance import Rebalance
-from portopt.engine._study import Study
-from portopt.engine._today import today, warm_up
-from portopt.orders._rebalance import Trading, trading_for
-from portopt.results._allocation import Allocation
-from portopt.risk._lag import mean_lag
+from portopt.api._tasks import progress_bar
+from portopt.engine import MEMORY, Rebalance, one_thread, today, warm_up
+from portopt.results import Allocation
+from portopt.risk import mean_lag
+from portopt.study import Study, Trading, trading_for
 from portopt.validation import short_history
 
 

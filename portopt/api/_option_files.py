@@ -1,17 +1,13 @@
 """Options as files give them: a mandate's ``[run]`` table, and a file of strategies."""
 
 import os
-import unicodedata
-from collections.abc import Collection, Mapping
-from dataclasses import replace
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from portopt._errors import InputError, suggest
 from portopt._toml import read_toml
-from portopt.api._request import OUTPUT, READING, REQUEST
-from portopt.strategy._option import Option, at_home
-from portopt.strategy._strategy import OPTIONS, Strategy
+from portopt.strategy import OPTIONS, OUTPUT, READING, REQUEST, Option, Strategy, at_home
 
 EVERY_OPTION = {**OPTIONS, **REQUEST, **READING, **OUTPUT}
 _OF_A_RUN = {name: x for name, x in EVERY_OPTION.items() if x.flag != "" and name != "mandate"}
@@ -85,32 +81,3 @@ def _strategy(table: Mapping[str, Any], folder: Path | None) -> Strategy:
         if missing and folder is not None and os.path.isfile(folder / value):
             options[name] = str(folder / value)
     return Strategy(**options)
-
-
-def spelt_as(strategy: Strategy, assets: Collection[str]) -> Strategy:
-    """Give the strategy's names the data's kind of space and accent, which all look the same."""
-
-    def respelt(value: Any) -> Any:
-        if isinstance(value, Mapping):
-            found = {respelt(key): respelt(x) for key, x in value.items()}
-            return found if len(found) == len(value) else value  # never merge two rules
-        if isinstance(value, list | tuple):
-            return type(value)(map(respelt, value))
-        # One word in ASCII has no other spelling, and the data need not be opened for it.
-        if not isinstance(value, str) or (value.isascii() and " " not in value) or value in assets:
-            return value
-        words = unicodedata.normalize("NFC", value).split()
-        alike = [name for name in assets if str(name).split() == words]
-        return alike[0] if len(alike) == 1 else value
-
-    written = {
-        "mandate": strategy.mandate
-        and strategy.mandate.model_dump(exclude_unset=True, exclude={"run"}),
-        "views": [view.as_dict() for view in strategy.views or ()],
-        "assets": strategy.assets,
-        "benchmark": strategy.benchmark if isinstance(strategy.benchmark, str) else None,
-    }
-    changed = {name: new for name, old in written.items() if (new := respelt(old)) != old}
-    if strategy.mandate is not None and "mandate" in changed:
-        changed["mandate"]["run"] = strategy.mandate.run
-    return replace(strategy, **changed) if changed else strategy

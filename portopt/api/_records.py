@@ -1,19 +1,20 @@
 """Hands a backtest's days over to be judged, and gathers what was said on them."""
 
 from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from portopt._events import BY_THE_RULES, UNSOLVED
 from portopt._notes import Note, NoteKind
-from portopt.api._promises import implausible_promise
-from portopt.engine._calibration import TURNED_OFF, why_missing
-from portopt.engine._day import Day, columns_of
-from portopt.engine._plan import BENCHMARK_COLUMN, Plan
-from portopt.engine._study import Study
-from portopt.risk._horizon import daily_cap
-from portopt.risk._lag import mean_lag
-from portopt.validation import Record
+from portopt.api._plausibility import implausible_return
+from portopt.engine import BENCHMARK_COLUMN, TURNED_OFF, Charges, Day, Plan, columns_of, why_missing
+from portopt.risk import daily_cap, mean_lag
+from portopt.study import Study
+from portopt.validation import EQUAL_WEIGHT, Record
+
+_KINDS = ("spread_cost", "tax_cost", "impact_cost", "fee_cost")
 
 
 def record_of(study: Study, rows: range, days: list[Day]) -> Record:
@@ -95,12 +96,34 @@ def _daily_notes(runs: list[tuple[Study, list[Day]]]) -> dict[str, bool]:
 
 def event_notes(plan: Plan, days: list[Day]) -> list[str]:
     """Say whether the run's promises were implausible, and on which days it fell back."""
-    notes = [f"{plan.label}: {warning}" for warning in implausible_promise(plan, days)]
+    notes = [f"{plan.label}: {warning}" for warning in implausible_return(plan, days)]
     if not (eventful := [at for at, day in enumerate(days) if day.events]):
         return notes
     first = plan.panel.label(plan.panel.rows - len(days) + eventful[0])
     return [
         *notes,
         f"{plan.label} at {100 * plan.goal.confidence:g}% has a note on {len(eventful):,} of "
-        f"{len(days):,} days. The first, on {first}: {days[eventful[0]].story}",
+        f"{len(days):,} days. The first, on {first}: {days[eventful[0]].events_text}",
     ]
+
+
+def yearly_costs(daily: pd.DataFrame, equal_weight: pd.DataFrame, year: float) -> pd.DataFrame:
+    """Return a row for each run, and one for equal weight."""
+
+    def figures(days: pd.DataFrame) -> dict[str, float]:
+        yearly = days[[*_KINDS, "cost", "turnover"]].mean() * year
+        return {f"annual_{name}": x for name, x in yearly.items()} | {
+            "max_volume_share": days["volume_share"].max(),
+            "first_value": days["value"].iloc[0],
+            "last_value": days["value"].iloc[-1],
+        }
+
+    runs = [
+        *daily.groupby(["model", "confidence"], sort=False),
+        ((EQUAL_WEIGHT, np.nan), equal_weight),
+    ]
+    return pd.DataFrame({"model": key[0], "confidence": key[1], **figures(x)} for key, x in runs)
+
+
+def daily_costs(charges: Sequence[Charges]) -> pd.DataFrame:
+    return pd.DataFrame(np.array(charges), columns=Charges._fields)

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from estimators._base import Array, Mask
-from portopt.engine._ledger import moves_across_gaps
-from portopt.engine._plan import Plan
-from portopt.mandate._groups import with_rest
+from estimators import Array, Mask
+from portopt.engine import Plan, moves_across_gaps
+from portopt.mandate import with_rest
 from portopt.validation import Record
 
 _COSTS = "(costs)"

@@ -5,12 +5,9 @@ from typing import Any
 
 from portopt.api._calls import Call, public_call
 from portopt.api._next_day import next_day
-from portopt.api._portfolios import measured
-from portopt.api._reader import Reader
-from portopt.api._request import Request
-from portopt.api._study import study_of
-from portopt.results._allocation import Allocation
-from portopt.strategy._strategy import Strategy
+from portopt.results import Allocation
+from portopt.strategy import Request, Strategy
+from portopt.study import Reader, measured, study_of
 
 
 @public_call("risk", "weights")

@@ -1,40 +1,10 @@
-"""The settings that a result displays. They are derived from its plans, and decide nothing."""
+"""The settings that a comparison displays: those that its runs share, and each one's own."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-import pandas as pd
-
-from portopt.engine._plan import Plan
-from portopt.results._base import Context, plain, plain_option
-from portopt.strategy._strategy import OPTIONS, SHARED_LIMITS, model_label
-
-
-def settings_of(plan: Plan, offered: Sequence[str], rate: str) -> dict[str, Any]:
-    """Return every option of the plan's strategy as a plain value."""
-    strategy = plan.strategy
-    specification = model_label(strategy.model)
-    return {name: _shown(getattr(strategy, name)) for name in OPTIONS} | {
-        "model": [plan.label],
-        "confidence": [strategy.confidence],
-        "objective": strategy._aim if plan.given is None else None,
-        **{name: strategy._limit(name) for name in SHARED_LIMITS},
-        "risk_free": rate,
-        "benchmark": plan.benchmark_name,
-        "assets": list(offered),
-        "specification": None if specification == plan.label else specification,
-    }
-
-
-def _shown(value: Any) -> Any:
-    """Return numbers by asset as they are, and anything else that gives them by its name."""
-    if isinstance(value, tuple):
-        return [str(item) for item in value]
-    if (shown := plain_option(value, ...)) is not ...:
-        return shown
-    is_table = isinstance(value, pd.DataFrame)
-    return "a dated table" if is_table else getattr(value, "__name__", type(value).__name__)
+from portopt.results import Context, plain
 
 
 def shared_context(contexts: Sequence[Context], **more: Any) -> Context:

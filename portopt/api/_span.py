@@ -7,14 +7,10 @@ import numpy as np
 import pandas as pd
 
 from portopt._errors import InputError
-from portopt.api import _benchmark
 from portopt.api._calls import Call
-from portopt.api._delisted import without_delisted
-from portopt.api._reader import Reader
-from portopt.api._request import Request
-from portopt.api._study import study_of
-from portopt.engine._plan import Plan
-from portopt.engine._study import Study
+from portopt.engine import Plan
+from portopt.strategy import Request
+from portopt.study import Reader, Study, check_benchmark_start, study_of, without_delisted
 
 
 def on_common_days(reader: Reader, call: Call) -> tuple[list[Study], Any]:
@@ -57,7 +53,7 @@ def _span(study: Study, request: Request) -> tuple[Any, Any]:
     if plan.given is not None and np.isnan(plan.given[first, 0]):
         begin = plan.strategy.weights.index[0]
         raise InputError(f"The weights begin on {begin:%Y-%m-%d}, after --start. Start then.")
-    _benchmark.check_start(plan, first)
+    check_benchmark_start(plan, first)
     return panel.index[first], panel.index[stop - 1]
 
 

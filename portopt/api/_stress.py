@@ -7,24 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from estimators._base import Array
+from estimators import Array
 from portopt._errors import InputError, suggest
 from portopt._wording import counted
 from portopt.api._calls import Call, public_call
-from portopt.api._portfolios import measured
-from portopt.api._reader import Reader
-from portopt.api._study import study_of
 from portopt.data import parse_day
-from portopt.engine._adjusted import AdjustedForecast
-from portopt.engine._calibration import Calibration
-from portopt.engine._forecaster import Forecaster
-from portopt.engine._panel import GRACE
-from portopt.engine._study import Known, Study
-from portopt.engine._walk import blame_input
-from portopt.results._stress import Stress
-from portopt.risk._factors import factors_of
-from portopt.risk._stress import CRISES, held_through, shocked, worst_stretch
-from portopt.strategy import _checks as check
+from portopt.engine import AdjustedForecast, Calibration, Forecaster, blame_input
+from portopt.inputs import GRACE
+from portopt.results import Stress
+from portopt.risk import CRISES, factors_of, held_through, shocked, worst_stretch
+from portopt.strategy import check
+from portopt.study import Known, Reader, Study, measured, study_of
 
 #: A day, a week, a month, a quarter and a year of trading days; or as many rows of other data.
 _STRETCHES, _OTHER_STRETCHES = (1, 5, 21, 63, 252), (1, 4, 12)

@@ -1,15 +1,15 @@
-"""Splits a comparison into tasks, and keeps one's failure from costing the rest."""
+"""Splits a comparison into tasks, shows their progress, and keeps one's failure from the rest."""
 
-from collections.abc import Callable, Sequence
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from typing import Any, TypeVar
 
 from portopt._errors import PortoptError
-from portopt.api._progress import progress_bar
-from portopt.api._request import Request
-from portopt.engine._parallel import WorkerError, cores, spread
-from portopt.engine._plan import Plan
-from portopt.risk._parametric import ParametricModel
+from portopt.engine import Plan, WorkerError, cores, spread
+from portopt.risk import ParametricModel
+from portopt.strategy import Request
 
 T = TypeVar("T")
 
@@ -87,3 +87,19 @@ def is_light(plans: Sequence[Plan], days: int) -> bool:
 def is_searched(plan: Plan) -> bool:
     """Whether the plan optimises a scenario model, which costs far more than a parametric one."""
     return plan.given is None and not isinstance(plan.model, ParametricModel)
+
+
+@contextmanager
+def progress_bar(
+    shown: bool | None, description: str, total: int
+) -> Iterator[Callable[[int], None] | None]:
+    """Yield a function that counts steps done. With None, only a terminal gets a bar."""
+    if not (sys.stderr.isatty() if shown is None else shown):
+        yield None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(description, total=total)
+        yield lambda steps: bar.advance(task, steps)

@@ -5,18 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from estimators._base import Array
+from estimators import Array
 from portopt._errors import InputError
 from portopt.data import as_pandas, calendar_warnings, is_daily, read_var_series
 from portopt.data import periods_per_year as frequency_of
-from portopt.results._base import Context
-from portopt.results._validation import Validation
-from portopt.strategy import _checks as check
-from portopt.validation import assess
-from portopt.validation._daily import flagged, judge_days
-from portopt.validation._runs import describe_tests
-from portopt.validation._supervision import long_year
-from portopt.validation._two_sided import both_tails
+from portopt.results import Context, Validation
+from portopt.strategy import check
+from portopt.validation import assess, both_tails, describe_tests, flagged, judge_days, long_year
 
 #: A share of VaRs with one sign that settles the convention; cash-like funds do have both.
 _SETTLED = 0.95

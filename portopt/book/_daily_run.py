@@ -6,24 +6,34 @@ from datetime import UTC, datetime
 from itertools import takewhile
 from typing import Any
 
-from estimators._base import Array
+from estimators import Array
 from portopt._errors import InputError
 from portopt._notes import Note, remarks
 from portopt._version import __version__
 from portopt._vocabulary import Status
+from portopt.account import Position
 from portopt.book._fund import carried, fund_return, with_same_close_return
 from portopt.book._records import Contents, Detail, Entry, FundRecord, Score, Superseded
 from portopt.book._revisions import Revisions, fingerprints
 from portopt.book._rows import dump_checkpoint, forecast_row, load_checkpoint
 from portopt.book._snapshot import StrategySnapshot
-from portopt.engine._calibration import TURNED_OFF, why_missing
-from portopt.engine._ledger import WeightsOn, earned
-from portopt.engine._panel import Panel
-from portopt.engine._plan import Plan
-from portopt.engine._rebalance import Rebalance
-from portopt.engine._today import today, warm_up
-from portopt.engine._walk import Checkpoint, Past, Run, Tick, restore, walk
-from portopt.position._position import Position
+from portopt.engine import (
+    TURNED_OFF,
+    Checkpoint,
+    Past,
+    Plan,
+    Rebalance,
+    Run,
+    Tick,
+    WeightsOn,
+    earned,
+    restore,
+    today,
+    walk,
+    warm_up,
+    why_missing,
+)
+from portopt.inputs import Panel
 
 
 def next_row(contents: Contents, panel: Panel) -> int:

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from portopt._wording import listed
+from portopt.account import Position
 from portopt.book._records import Entry
-from portopt.engine._panel import Panel
-from portopt.position._checks import Check, Outcome
-from portopt.position._position import Position
+from portopt.inputs import Panel
+from portopt.statement import Check, Outcome
 
 #: Weights that are further than this from those expected are not explained by rounding.
 _WEIGHT_SLACK = 0.01

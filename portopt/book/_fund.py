@@ -6,13 +6,13 @@ from typing import Any
 
 import pandas as pd
 
-from estimators._base import Array, FitError
+from estimators import Array, FitError
+from portopt.account import Position, drift
 from portopt.book._records import Entry, FundRecord
-from portopt.engine._adjusted import AdjustedForecast
-from portopt.engine._panel import Panel
-from portopt.orders._rebalance import Trading
-from portopt.position._position import Position, drift
-from portopt.results._base import plain
+from portopt.engine import AdjustedForecast
+from portopt.inputs import Panel
+from portopt.results import plain
+from portopt.study import Trading
 
 
 def _units(position: Position, assets: Sequence[str]) -> dict[str, float]:

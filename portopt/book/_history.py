@@ -9,16 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from estimators._base import Array
+from estimators import Array
 from portopt._vocabulary import Origin
 from portopt._wording import counted, listed
+from portopt.account import after_costs
 from portopt.book._records import Contents, Entry
 from portopt.data import is_daily
-from portopt.engine._day import columns_of
-from portopt.orders._table import CASH_ROW
-from portopt.position._costs import after_costs
-from portopt.results._base import Context, plain
-from portopt.results._history import History
+from portopt.engine import columns_of
+from portopt.orders import CASH_ROW
+from portopt.results import Context, History, plain
 from portopt.validation import AVERAGED_DAYS, Days, cap_figures, capital_obstacle, daily_table
 
 
@@ -72,7 +71,7 @@ def _days(entries: Sequence[Entry]) -> Days:
 
 def _daily(entries: Sequence[Entry], days: Days, lookback: int, periods: int) -> pd.DataFrame:
     own = {
-        "expected_return": [x.day.promise for x in entries],
+        "expected_return": [x.day.net_expected_return for x in entries],
         "revised_return": _numbers(x.revised for x in entries),
         "reconstructed": [x.reconstructed for x in entries],
         "version": [x.version for x in entries],

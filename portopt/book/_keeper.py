@@ -28,13 +28,11 @@ from portopt.book._revisions import (
 )
 from portopt.book._snapshot import StrategySnapshot
 from portopt.book._store import Overtaken, read_book, write_book
-from portopt.engine._panel import Panel
-from portopt.engine._rebalance import Rebalance
-from portopt.engine._study import Known, Study
-from portopt.engine._walk import Tick
-from portopt.orders._rebalance import Trading, trading_for
-from portopt.position._checks import Check, Outcome, require_no_break
-from portopt.strategy._strategy import Strategy
+from portopt.engine import Rebalance, Tick
+from portopt.inputs import Panel
+from portopt.statement import Check, Outcome, require_no_break
+from portopt.strategy import Strategy
+from portopt.study import Known, Study, Trading, trading_for
 
 
 class Booked(NamedTuple):

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from estimators._base import Array
+from estimators import Array
 from portopt._errors import InputError
 from portopt._wording import listed
+from portopt.account import Position, drift
 from portopt.book._records import Entry
-from portopt.engine._panel import Panel
-from portopt.engine._study import Study
-from portopt.position._position import Position, drift
+from portopt.inputs import Panel
+from portopt.study import Study
 
 #: Without units, a change of weight under this cannot be told from a day's drift.
 _WEIGHT_SLACK = 0.01

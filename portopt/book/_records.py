@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from estimators._base import Array
+from estimators import Array
 from portopt.book._snapshot import StrategySnapshot
-from portopt.engine._day import Day, outcomes_of
-from portopt.mandate._rule import Limit
+from portopt.engine import Day, outcomes_of
+from portopt.mandate import Limit
 
 
 class Score(NamedTuple):

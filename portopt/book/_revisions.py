@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimators._base import Array
+from estimators import Array
 from portopt._errors import InputError
 from portopt._wording import listed
 from portopt.data import MarketData
-from portopt.engine._panel import Panel
+from portopt.inputs import Panel
 
 #: Vendors' adjusted prices carry about seven digits, and move in the last from one day to the next.
 _NOISE = 2e-6

@@ -7,19 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from estimators._base import Array, Parameters
+from estimators import Array, Parameters
 from portopt._events import Event, EventKind
 from portopt._notes import remarks
 from portopt._vocabulary import Status
+from portopt.account import Position
 from portopt.book._records import Detail, Entry, FundRecord, Score
 from portopt.book._snapshot import StrategySnapshot
-from portopt.engine._day import Day, Risk, Target
-from portopt.engine._fills import Fills, OpenOrder
-from portopt.engine._forecaster import Fit
-from portopt.engine._ledger import LedgerState
-from portopt.engine._walk import Checkpoint
-from portopt.mandate._rule import Limit
-from portopt.position._position import Position
+from portopt.engine import Checkpoint, Day, Fills, Fit, LedgerState, OpenOrder, Risk, Target
+from portopt.mandate import Limit
 
 _PLAIN = ("turnover", "cost", "daily_cost", "bound", "hurdle", "centre", "reference_var")
 
@@ -37,7 +33,7 @@ def forecast_row(entry: Entry) -> dict[str, Any]:
         **{name: getattr(day, name) for name in _PLAIN},
         "status": str(day.status),
         "notes": json.dumps(list(map(str, day.remarks))),
-        "event": day.story,
+        "event": day.events_text,
         "events": json.dumps(day.events),
         "breaches": json.dumps(day.breaches),
         "detail": json.dumps(detail) if detail else None,

@@ -8,12 +8,9 @@ from portopt._errors import InputError
 from portopt.book._expected import Expected
 from portopt.book._records import Contents, Entry
 from portopt.book._revisions import Revisions
-from portopt.engine._rebalance import Rebalance
-from portopt.engine._study import Study
-from portopt.mandate._restrictions import restrictions
-from portopt.mandate._rule import Portfolio
-from portopt.mandate._rules import MaxTurnover
-from portopt.orders._rebalance import Trading
+from portopt.engine import Rebalance
+from portopt.mandate import MaxTurnover, Portfolio, restrictions
+from portopt.study import Study, Trading
 
 #: Holdings that differ by small change move the turnover by less than this.
 _SMALL_CHANGE = 1e-4

@@ -8,11 +8,10 @@ from typing import Any
 import pandas as pd
 
 from portopt._errors import InputError
-from portopt.engine._plan import BENCHMARK_COLUMN, Plan
-from portopt.results._base import plain, plain_option
-from portopt.risk._horizon import daily_cap
-from portopt.strategy._identity import Detail, describe, digest
-from portopt.strategy._strategy import OPTIONS, SHARED_LIMITS, Strategy
+from portopt.engine import BENCHMARK_COLUMN, Plan
+from portopt.results import plain, plain_option
+from portopt.risk import daily_cap
+from portopt.strategy import OPTIONS, SHARED_LIMITS, Detail, Strategy, describe, digest
 
 _NOT_STORED = object()
 

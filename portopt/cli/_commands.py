@@ -8,11 +8,10 @@ import typer
 
 import portopt
 from portopt._toml import read_toml
-from portopt.api._option_files import EVERY_OPTION, read_strategies, run_table
-from portopt.api._request import OUTPUT, READING, Output
+from portopt.api import EVERY_OPTION, read_strategies, run_table
 from portopt.cli._options import parameters_of
 from portopt.cli._output import check_output, show, withdraw_orders, write
-from portopt.strategy._option import at_home
+from portopt.strategy import OUTPUT, READING, Output, at_home
 
 
 class Command(NamedTuple):

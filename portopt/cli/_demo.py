@@ -7,11 +7,10 @@ from typing import Annotated, Any
 import typer
 
 import portopt
-from portopt.api._request import Output
 from portopt.cli._commands import with_parameters
 from portopt.cli._options import parameters_of
 from portopt.cli._output import check_output, say, show, write
-from portopt.strategy._option import at_home
+from portopt.strategy import Output, at_home
 
 _SPAN: dict[str, Any] = {"window": 1000, "start": "2007-01-01"}
 #: Six portfolios over all twelve years would double the demo's time.

@@ -8,7 +8,7 @@ import typer
 
 from portopt._errors import InfeasibleError, InputError, NotFoundError, PortoptError
 from portopt._version import __version__
-from portopt.api._calls import within_memory
+from portopt.api import within_memory
 from portopt.cli._commands import COMMANDS, callback
 from portopt.cli._demo import demo
 from portopt.cli._output import say

@@ -9,9 +9,9 @@ from typing import Annotated, Any
 
 import typer
 
-from portopt.api._calls import options_for
-from portopt.strategy._checks import flag
-from portopt.strategy._option import Option
+from portopt.api import options_for
+from portopt.strategy import Option
+from portopt.strategy.check import flag
 
 _TYPES = {"int": int, "float": float, "bool": bool}
 #: These commands accept --jobs too, so that one line of options serves every command.

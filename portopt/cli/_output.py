@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 
 import portopt
 from portopt._errors import InputError
-from portopt.api._request import Output
+from portopt.strategy import Output
 
 if TYPE_CHECKING:
-    from portopt.results._base import Result
+    from portopt.results import Result
 
 _SHOWN_WARNINGS = 5
 
@@ -34,8 +34,7 @@ def check_output(output: Output, inputs: Sequence[str]) -> None:
 
 def withdraw_orders(output: Output, inputs: Sequence[str]) -> list[str]:
     """Move an earlier run's orders from where a failed run's were due, and say what was done."""
-    from portopt.reports._csv import ORDER_FILES, holds_orders
-    from portopt.reports._files import is_among, set_aside
+    from portopt.reports import ORDER_FILES, holds_orders, is_among, set_aside
 
     names = () if output.out is None else ORDER_FILES
     places = {Path(str(output.out), name): holds_orders for name in names}

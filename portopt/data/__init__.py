@@ -6,6 +6,7 @@ from portopt.data.market._calendar import (
     on_calendar,
     periods_per_year,
 )
+from portopt.data.market._closing_times import with_closing_times
 from portopt.data.market._demo import demo_data
 from portopt.data.market._halts import halted
 from portopt.data.market._market import DataWarning, MarketData, is_daily
@@ -29,12 +30,9 @@ from portopt.data.portfolios._holdings import read_holdings
 from portopt.data.portfolios._layout import named_columns
 from portopt.data.portfolios._statement import Holdings, Money, Row, RowKind, Statement
 from portopt.data.portfolios._var_series import read_var_series
-from portopt.data.portfolios._weights import (
-    read_benchmark,
-    read_expected_returns,
-    read_portfolio,
-)
+from portopt.data.portfolios._weights import read_benchmark, read_expected_returns, read_portfolio
 from portopt.data.tables._dates import parse_day
+from portopt.data.tables._files import encoding_of
 from portopt.data.tables._options import ReadOptions
 from portopt.data.tables._sources import as_pandas, is_workbook
 
@@ -65,6 +63,7 @@ __all__ = [
     "base_code",
     "calendar_warnings",
     "demo_data",
+    "encoding_of",
     "halted",
     "hundredth_of",
     "in_base_currency",
@@ -87,4 +86,5 @@ __all__ = [
     "read_securities",
     "read_var_series",
     "simulate_market",
+    "with_closing_times",
 ]

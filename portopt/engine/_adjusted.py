@@ -6,18 +6,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators._base import Array, Mask
+from estimators import Array, Mask
+from portopt.account import Position
 from portopt.engine._calibration import SCALE_DAYS, Calibration, scale, scale_of
 from portopt.engine._day import ROUNDING, Risk
 from portopt.engine._mapping import cautious_loadings, combined
 from portopt.engine._plan import Plan
-from portopt.engine._universe import Subset, Universe
-from portopt.mandate._rulebook import Rulebook
-from portopt.position._position import Position
-from portopt.risk._factors import factors_of
-from portopt.risk._forecast import Forecast, ScenarioForecast, contributions, measure
-from portopt.risk._revision import revise
-from portopt.risk._rules import Empirical
+from portopt.inputs import Subset, Universe
+from portopt.mandate import Rulebook
+from portopt.risk import (
+    Empirical,
+    Forecast,
+    ScenarioForecast,
+    contributions,
+    factors_of,
+    measure,
+    revise,
+)
 
 
 class Scope(NamedTuple):

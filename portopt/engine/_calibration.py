@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators._base import Array
+from estimators import Array
 
 TURNED_OFF = "There is no calibrated VaR: --no-calibrate is set."
 #: The days of outcomes whose quantile is taken.

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from estimators._base import Array
+from estimators import Array
 from portopt._events import Event
 from portopt._notes import Note, NoteKind, note
 from portopt._vocabulary import Origin, Status
@@ -124,12 +124,12 @@ class Day(NamedTuple):
         return self._replace(weights=self.weights[assets], target=target)
 
     @property
-    def promise(self) -> float:
+    def net_expected_return(self) -> float:
         """The expected return, net of the day's share of costs."""
         return self.risk.expected_return - self.daily_cost
 
     @property
-    def story(self) -> str:
+    def events_text(self) -> str:
         """The day's events in words."""
         return " ".join(map(str, self.events))
 
@@ -169,7 +169,7 @@ def columns_of(days: Sequence[Day]) -> dict[str, Any]:
     risk = dict(zip(Risk._fields, risks, strict=True))
     del risk["expected_return"], risk["volatility"]
     return risk | {
-        "expected_return": np.array([day.promise for day in days]),
+        "expected_return": np.array([day.net_expected_return for day in days]),
         "returns": np.array([day.earned for day in days]),
         "outcomes": np.array([day.outcome for day in days]),
         "calibrated_outcomes": np.array([day.calibrated_outcome for day in days]),
@@ -178,6 +178,6 @@ def columns_of(days: Sequence[Day]) -> dict[str, Any]:
         "turnover": np.array([day.turnover for day in days]),
         "cost": np.array([day.cost for day in days]),
         "status": [day.status for day in days],
-        "note": [day.story if day.events else "" for day in days],
+        "note": [day.events_text if day.events else "" for day in days],
         "breaches": np.array([len(day.breaches) for day in days]),
     }

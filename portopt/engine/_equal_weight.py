@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from portopt.account import after_costs
 from portopt.engine._day import NO_CHARGES, Charges
 from portopt.engine._fills import OpenOrder
 from portopt.engine._ledger import Ledger, within_band
 from portopt.engine._plan import Plan
-from portopt.mandate._volume import MaxVolumeShare
-from portopt.position._costs import after_costs
+from portopt.mandate import MaxVolumeShare
 
 
 def equal_weight(plan: Plan, rows: range) -> pd.DataFrame:

@@ -7,9 +7,9 @@ does without a lag, and none is sent twice.
 
 from typing import NamedTuple
 
-from estimators._base import Array
+from estimators import Array
+from portopt.account import Position, drift
 from portopt.engine._plan import Plan
-from portopt.position._position import Position, drift
 
 
 class OpenOrder(NamedTuple):

@@ -4,15 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimators._base import FitError, Mask, Parameters, Window
+from estimators import FitError, Mask, Parameters, Window
 from portopt._events import Event, EventKind
 from portopt._notes import Note, NoteKind, note, remarks
-from portopt.engine._panel import MIN_ROWS, Panel
-from portopt.engine._universe import Universe
-from portopt.risk._forecast import Forecast
-from portopt.risk._model import RiskModel, Tracker
-from portopt.risk._parametric import ParametricModel
-from portopt.risk._scenario import ScenarioModel
+from portopt.inputs import MIN_ROWS, Panel, Universe
+from portopt.risk import Forecast, ParametricModel, RiskModel, ScenarioModel, Tracker
 
 
 @dataclass(frozen=True)

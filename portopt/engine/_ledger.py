@@ -6,14 +6,13 @@ from operator import add
 
 import numpy as np
 
-from estimators._base import Array
+from estimators import Array
 from portopt._vocabulary import Schedule
+from portopt.account import NO_COSTS, Costs, Position, drift
 from portopt.engine._day import Charges
 from portopt.engine._fills import Fills, OpenOrder
-from portopt.engine._panel import GRACE, Panel
 from portopt.engine._plan import Plan
-from portopt.position._costs import NO_COSTS, Costs
-from portopt.position._position import Position, drift
+from portopt.inputs import GRACE, Panel
 
 #: The weights that were held on a row, if any were.
 WeightsOn = Callable[[int], Array | None]

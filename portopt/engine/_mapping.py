@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from estimators._base import Array, Mask
-from estimators.covariance._matrix import LinearMap
-from portopt.engine._panel import Panel
-from portopt.risk._forecast import Forecast, ParametricForecast
+from estimators import Array, Mask
+from estimators.covariance import LinearMap
+from portopt.inputs import Panel
+from portopt.risk import Forecast, ParametricForecast
 
 _RECENT_ROWS = 250
 _FEWEST_ROWS = 20

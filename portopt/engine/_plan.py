@@ -5,24 +5,17 @@ from functools import cached_property
 
 import numpy as np
 
-from estimators._base import Array, Mask
+from estimators import Array, Mask
 from portopt._errors import InputError
-from portopt._vocabulary import Objective, Origin
+from portopt._vocabulary import ObjectiveName, Origin
 from portopt._wording import listed
+from portopt.account import NO_COSTS, Costs, Liquidity, Position
 from portopt.data import Securities
-from portopt.engine._panel import MIN_ROWS, Panel
-from portopt.engine._universe import Subset
-from portopt.engine._volumes import Volumes
-from portopt.mandate._rulebook import Rulebook
-from portopt.mandate._rules import MaxCalibratedVar
-from portopt.mandate._volume import MaxVolumeShare
-from portopt.position._costs import NO_COSTS, Costs
-from portopt.position._liquidity import Liquidity
-from portopt.position._position import Position
-from portopt.risk._model import RiskModel
-from portopt.solvers._problem import Goal
-from portopt.strategy._identity import Detail, describe, digest
-from portopt.strategy._strategy import SHARED_LIMITS, Strategy
+from portopt.inputs import MIN_ROWS, Panel, Subset, Volumes
+from portopt.mandate import MaxCalibratedVar, MaxVolumeShare, Rulebook
+from portopt.risk import RiskModel
+from portopt.solvers import Goal
+from portopt.strategy import SHARED_LIMITS, Detail, Strategy, describe, digest
 
 #: The name of the panel's last column, where that holds a benchmark given as a series.
 BENCHMARK_COLUMN = "(benchmark)"
@@ -68,7 +61,7 @@ class Plan:
         strategy, point = self.strategy, self.strategy.frontier_point
         return Goal(
             strategy.confidence,
-            Objective(strategy.objective if point is None else Objective.MIN_VAR),
+            ObjectiveName(strategy.objective if point is None else ObjectiveName.MIN_VAR),
             from_mean=strategy.var_from == Origin.MEAN,
             exact=strategy.exact,
             point=point,

@@ -7,26 +7,37 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators._base import Array, Mask
+from estimators import Array, Mask
 from portopt._errors import InfeasibleError, NotFoundError, NumericalError
 from portopt._notes import Note, NoteKind, note
-from portopt._vocabulary import Objective, Status
+from portopt._vocabulary import ObjectiveName, Status
 from portopt._wording import percent
+from portopt.account import CostModel, Position
 from portopt.engine._adjusted import AdjustedForecast, Scope
-from portopt.engine._capped_choice import CappedChoice
+from portopt.engine._cap_search import CappedOptimiser
 from portopt.engine._day import Risk
-from portopt.mandate._restrictions import NoSell
-from portopt.mandate._rule import TOLERANCE, Portfolio
-from portopt.mandate._rulebook import Rulebook
-from portopt.mandate._rules import MaxCalibratedVar, MaxTurnover, MaxVar, SearchedCap
-from portopt.mandate._volume import MaxVolumeShare
-from portopt.position._costs import CostModel
-from portopt.position._position import Position
-from portopt.risk._horizon import over_horizon
-from portopt.solvers._breach import deepened, nearest, relaxed
-from portopt.solvers._choice import Choice
-from portopt.solvers._problem import Goal, Solution, Solver
-from portopt.solvers._select import solver_for
+from portopt.mandate import (
+    TOLERANCE,
+    MaxCalibratedVar,
+    MaxTurnover,
+    MaxVar,
+    MaxVolumeShare,
+    NoSell,
+    Portfolio,
+    Rulebook,
+    SearchedCap,
+)
+from portopt.risk import over_horizon
+from portopt.solvers import (
+    Goal,
+    Optimiser,
+    Solution,
+    Solver,
+    deepened,
+    nearest,
+    relaxed,
+    solver_for,
+)
 
 
 class Answer(NamedTuple):
@@ -34,7 +45,7 @@ class Answer(NamedTuple):
 
     problem: "Problem"
     solution: Solution
-    choice: Choice | None = None
+    choice: Optimiser | None = None
     trades: bool = True
 
     def noted(self, kind: NoteKind) -> "Answer":
@@ -133,14 +144,14 @@ class Problem:
         caps = self.rules.searched_caps
         return [cap for cap in caps if self._capped_var(cap, weights) > cap.limit + TOLERANCE]
 
-    def capped(self, choice: Choice) -> CappedChoice:
+    def capped(self, choice: Optimiser) -> CappedOptimiser:
         """Return ``choice`` under the `searched_caps`, which count as the last of them."""
         *_, last = caps = self.rules.searched_caps
 
         def worst(weights: Array) -> float:
             return max(self._capped_var(cap, weights) + (last.limit - cap.limit) for cap in caps)
 
-        return CappedChoice(choice, last.limit, worst, isinstance(last, MaxCalibratedVar))
+        return CappedOptimiser(choice, last.limit, worst, isinstance(last, MaxCalibratedVar))
 
     def is_over_a_cap(self, weights: Array) -> bool:
         if self._over(weights):
@@ -157,7 +168,7 @@ class Problem:
                     f"{self.rules.names[over.argmax()]} is over its maximum weight, and cutting it "
                     "to that takes more than max_turnover. Loosen one of them."
                 )
-        choice = Choice(self.solver, self.rules, self.position)
+        choice = Optimiser(self.solver, self.rules, self.position)
         if not self.rules.searched_caps:
             return Answer(self, choice.solve(), choice)
         found = self.capped(choice).best(self.no_trade)
@@ -221,11 +232,11 @@ class Problem:
 
     def min_var(self) -> Answer:
         """Return the least VaR under the static rules, which raise if they conflict."""
-        goal = Goal(self.goal.confidence, Objective.MIN_VAR, from_mean=self.goal.from_mean)
+        goal = Goal(self.goal.confidence, ObjectiveName.MIN_VAR, from_mean=self.goal.from_mean)
         static = self.rules.only(
             x for x in self.rules.rules if x.static or x in self.rules.restrictions
         )
         rules = replace(static, costs=CostModel(0 * static.costs.rates))
         solver = solver_for(self.scope.forecast, goal, self.seed[:1], None, rules)
-        found = Choice(solver, rules, self.position).solve()
+        found = Optimiser(solver, rules, self.position).solve()
         return Answer(self, Solution(found.weights, Status.HELD))

@@ -6,15 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators._base import Array
+from estimators import Array
 from portopt.engine._adjusted import AdjustedForecast
 from portopt.engine._day import Day
 from portopt.engine._problem import Problem
-from portopt.mandate._rule import Limit
-from portopt.solvers._choice import Choice
-from portopt.solvers._frontier import trace
-from portopt.solvers._problem import Solution
-from portopt.solvers._shadow_prices import shadow_prices
+from portopt.mandate import Limit
+from portopt.solvers import Optimiser, Solution, shadow_prices, trace
 
 
 class Rebalance(NamedTuple):
@@ -23,7 +20,7 @@ class Rebalance(NamedTuple):
 
     problem: Problem
     day: Day
-    choice: Choice | None = None
+    choice: Optimiser | None = None
     limits: Sequence[Limit] = ()
     shares: Array = np.empty((0, 3))
 

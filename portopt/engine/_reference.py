@@ -2,13 +2,12 @@
 
 from dataclasses import replace
 
-from estimators._base import Array, FitError
+from estimators import Array, FitError
 from portopt._notes import NoteKind, note, remarks
 from portopt.engine._day import Day
 from portopt.engine._forecaster import Forecaster
 from portopt.engine._plan import Plan
-from portopt.risk._forecast import ScenarioForecast, measure
-from portopt.risk._rules import Empirical
+from portopt.risk import Empirical, ScenarioForecast, measure
 
 
 class Reference:

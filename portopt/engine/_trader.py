@@ -5,30 +5,28 @@ from dataclasses import replace
 
 import numpy as np
 
-from estimators._base import Array, FitError
+from estimators import Array, FitError
 from portopt._errors import InfeasibleError, NotFoundError, NumericalError
 from portopt._events import UNSOLVED, Event, EventKind
 from portopt._notes import NoteKind, note, remarks
 from portopt._vocabulary import Status
 from portopt._wording import percent
+from portopt.account import Position
 from portopt.engine._adjusted import AdjustedForecast
 from portopt.engine._calibration import Calibration
 from portopt.engine._day import Day, Target
 from portopt.engine._fills import Fills, OpenOrder
 from portopt.engine._forecaster import Forecaster
-from portopt.engine._giving_way import obstacles, with_turnover_for_caps
 from portopt.engine._ledger import Ledger, within_band
-from portopt.engine._panel import GRACE
+from portopt.engine._loosening import obstacles, with_turnover_for_caps
 from portopt.engine._plan import Plan
 from portopt.engine._problem import Answer, Problem
 from portopt.engine._rebalance import Rebalance
 from portopt.engine._trimming import best_once_priced, best_with_trimming, nearest_with_trimming
-from portopt.mandate._restrictions import NoSell
-from portopt.mandate._rule import TOLERANCE
-from portopt.mandate._rules import MaxTurnover
-from portopt.position._position import Position
-from portopt.risk._forecast import Forecast, ScenarioForecast
-from portopt.solvers._problem import Solution
+from portopt.inputs import GRACE
+from portopt.mandate import TOLERANCE, MaxTurnover, NoSell
+from portopt.risk import Forecast, ScenarioForecast
+from portopt.solvers import Solution
 
 Events = tuple[Event, ...]
 

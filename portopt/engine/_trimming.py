@@ -5,7 +5,7 @@ import numpy as np
 from portopt._errors import InfeasibleError, NotFoundError
 from portopt._notes import NoteKind
 from portopt.engine._problem import Answer, Problem
-from portopt.mandate._rules import MaxTurnover
+from portopt.mandate import MaxTurnover
 
 _HALVINGS = 10
 

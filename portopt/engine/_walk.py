@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from estimators._base import FitError, Refusal
+from estimators import FitError, Refusal
 from portopt._errors import InputError
+from portopt.account import Position
 from portopt.engine._calibration import Calibration
 from portopt.engine._day import Day
 from portopt.engine._forecaster import Fit, Forecaster
@@ -16,7 +17,6 @@ from portopt.engine._plan import Plan
 from portopt.engine._rebalance import Rebalance
 from portopt.engine._reference import Reference
 from portopt.engine._trader import Trader
-from portopt.position._position import Position
 
 Tick = Callable[[int], None]
 #: Days out of sample, oldest first: each one's loss, the volatility forecast for it and, with a

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
-from estimators._base import Array, Mask
+from estimators import Array, Mask
 from portopt._errors import InputError, suggest
 from portopt._wording import percent
 from portopt.mandate._groups import Group

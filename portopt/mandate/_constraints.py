@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from estimators._base import Array, Mask
+from estimators import Array, Mask
+from portopt.account import CostModel
 from portopt.mandate._issuers import Concentration, Issuers
-from portopt.position._costs import CostModel
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Constraints:
         Daily return lost for each unit of weight, by which a purchase costs more than a sale.
     impact : ndarray, shape (N,), optional
         Daily return lost for each trade to the power 3/2. It is not linear, so it is in neither
-        `gain` nor `cost_penalty` nor the rows, and `Choice` takes it into account.
+        `gain` nor `cost_penalty` nor the rows, and `Optimiser` takes it into account.
     floor : tuple, optional
         With ``impact``, the expected returns and their floor, as given to `with_floor`.
     sunk : float

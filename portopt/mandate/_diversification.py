@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators._base import Array, Mask
+from estimators import Array, Mask
 from portopt._wording import counted, percent
 from portopt.data import Securities, Security, SecurityType
 from portopt.mandate._constraints import Constraints

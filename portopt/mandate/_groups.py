@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from estimators._base import Mask
+from estimators import Mask
 from portopt._errors import InputError, suggest
 from portopt._wording import listed
 
 if TYPE_CHECKING:
     from portopt.data import Securities
-    from portopt.mandate._mandate import Mandate
+    from portopt.mandate.schema import Mandate
 
 
 class Group(NamedTuple):

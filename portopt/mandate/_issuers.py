@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators._base import Array, Index, Mask
+from estimators import Array, Index, Mask
 
 #: In each of the laws, an issuer is large above this share of the fund.
 LARGE = 0.05

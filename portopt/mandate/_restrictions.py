@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimators._base import Array, Mask
+from estimators import Array, Mask
 from portopt._wording import listed, percent
+from portopt.account import Position
 from portopt.mandate._constraints import Constraints
 from portopt.mandate._rule import LinearRule, Portfolio
-from portopt.position._position import Position
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field, replace
 from enum import IntEnum, auto
 from typing import ClassVar, NamedTuple, Self
 
-from estimators._base import Array
+from estimators import Array
 from portopt._wording import percent
+from portopt.account import Position
 from portopt.mandate._constraints import Constraints
-from portopt.position._position import Position
 
 #: A rule is breached when it is missed by more than this; less is a solver's rounding.
 TOLERANCE = 1e-8

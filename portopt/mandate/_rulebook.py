@@ -7,25 +7,23 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from estimators._base import Array
-from estimators.covariance._matrix import FactorMatrix
+from estimators import Array
+from estimators.covariance import FactorMatrix
 from portopt._vocabulary import CASH
+from portopt.account import CostModel, Position
 from portopt.mandate import _rules as rules
 from portopt.mandate._budgets import budgets_of
 from portopt.mandate._constraints import Constraints
 from portopt.mandate._diversification import diversification
-from portopt.mandate._factor_exposure import FactorExposure
 from portopt.mandate._groups import Group, groups_of
 from portopt.mandate._restrictions import NoBuy, NoSell, Restriction, restrictions
 from portopt.mandate._rule import TOLERANCE, Kind, Limit, Portfolio, Rule
-from portopt.mandate._rules import SearchedCap
+from portopt.mandate._rules import FactorExposure, SearchedCap
 from portopt.mandate._volume import MaxVolumeShare
-from portopt.position._costs import CostModel
-from portopt.position._position import Position
 
 if TYPE_CHECKING:
     from portopt.data import Securities
-    from portopt.mandate._mandate import Mandate
+    from portopt.mandate.schema import Mandate
 
 #: The rules that an option may state as well as a mandate.
 _OF_THE_FORECAST = rules.MaxVar, rules.MaxCalibratedVar, rules.MinReturn
@@ -67,7 +65,7 @@ class Rulebook:
         if mandate is None and securities is None:
             return cls(names, of_forecast, CostModel(np.zeros(len(names))), np.ones(len(names)))
         if mandate is None:
-            from portopt.mandate._mandate import Mandate
+            from portopt.mandate.schema import Mandate
 
             mandate = Mandate()
 

@@ -6,11 +6,13 @@ from typing import Self
 
 import numpy as np
 
-from estimators._base import Array, Index, Mask
+from estimators import Array, Index, Mask
+from estimators.covariance import FactorMatrix
+from portopt._errors import InputError, suggest
 from portopt._wording import counted, percent
+from portopt.account import Position
 from portopt.mandate._constraints import Constraints
 from portopt.mandate._rule import TOLERANCE, Kind, LinearRule, Portfolio, Rule
-from portopt.position._position import Position
 
 #: The `Rule.step` of a daily return or VaR.
 _DAILY_STEP = 1e-8
@@ -248,3 +250,25 @@ class MaxCalibratedVar(SearchedCap):
 
     def value(self, portfolio: Portfolio) -> float | None:
         return portfolio.calibrated_var
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FactorExposure(Exposure):
+    """Its ``row`` is empty until `under` fills it."""
+
+    factor: str
+    static = False
+
+    def under(self, model: FactorMatrix | None) -> Self:
+        table = self.key.rpartition(".")[0]
+        if model is None:
+            raise InputError(
+                f"Mandate table {table} needs a factor model for its betas. Use --model factor-t "
+                "or factor-normal, or give `loadings`."
+            )
+        if self.factor not in model.names:
+            raise InputError(
+                f"Mandate table {table} names the factor {self.factor!r}, which the model does not "
+                f"have. {suggest(self.factor, model.names)} --factors gives others."
+            )
+        return replace(self, row=model.betas[:, model.names.index(self.factor)])

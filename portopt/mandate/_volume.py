@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimators._base import Array
+from estimators import Array
+from portopt.account import Position
 from portopt.mandate._constraints import Constraints
 from portopt.mandate._rule import TOLERANCE, LinearRule, Portfolio
-from portopt.position._position import Position
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -6,12 +6,12 @@ from collections.abc import Collection, Sequence
 import numpy as np
 import pandas as pd
 
-from estimators._base import Array, Mask
+from estimators import Array, Mask
 from portopt._errors import NumericalError
 from portopt._wording import counted, listed
-from portopt.mandate._rule import Limit, show
-from portopt.position._checks import Check, Outcome
-from portopt.position._position import Position
+from portopt.account import Position
+from portopt.mandate import Limit, show
+from portopt.statement import Check, Outcome
 
 #: Sums of money that differ by this share of the fund are the same.
 _ROUNDING = 1e-9

@@ -8,12 +8,9 @@ from itertools import compress
 
 import numpy as np
 
-from estimators._base import Array, Index, Mask
-from portopt.mandate._rule import TOLERANCE, Kind
-from portopt.mandate._rulebook import Rulebook
-from portopt.mandate._volume import MaxVolumeShare
-from portopt.position._costs import CostModel
-from portopt.position._position import Position
+from estimators import Array, Index, Mask
+from portopt.account import CostModel, Position
+from portopt.mandate import TOLERANCE, Kind, MaxVolumeShare, Rulebook
 
 #: A share of the fund this small is an error of floating point.
 NOISE = 1e-13

@@ -6,17 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from estimators._base import Array, Mask
+from estimators import Array, Mask
 from portopt._notes import Note, NoteKind, note
 from portopt._wording import listed, percent
-from portopt.mandate._rule import TOLERANCE
-from portopt.mandate._rulebook import Rulebook
-from portopt.mandate._volume import MaxVolumeShare
+from portopt.account import Position
+from portopt.mandate import TOLERANCE, MaxVolumeShare, Rulebook
 from portopt.orders._lots import NOISE, Effect, Lots
 from portopt.orders._rules import Measure, Miss, Rules
 from portopt.orders._search import reachable, search
 from portopt.orders._table import order_table
-from portopt.position._position import Position
 
 #: A portfolio further than this from its target, in summed weights, is worth a note.
 _FAR = 0.01

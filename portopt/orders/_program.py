@@ -11,11 +11,11 @@ from functools import cached_property
 
 import numpy as np
 
-from estimators._base import Array, Index, Mask
-from portopt.mandate._rule import allowance
+from estimators import Array, Index, Mask
+from portopt.mandate import allowance
 from portopt.orders._lots import Effect
 from portopt.orders._rules import Row, Rules
-from portopt.solvers._highs import Program
+from portopt.solvers import Program
 
 #: The program counts in basis points, because HiGHS's tolerances are absolute.
 _SCALE = 1e4

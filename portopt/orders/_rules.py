@@ -6,14 +6,25 @@ from functools import cached_property
 
 import numpy as np
 
-from estimators._base import Array, Index, Mask
+from estimators import Array, Index, Mask
 from portopt._errors import InputError
-from portopt.mandate import _rules as kinds
-from portopt.mandate._diversification import IssuerCap, LargeIssuers
-from portopt.mandate._restrictions import Restriction
-from portopt.mandate._rule import TOLERANCE, Portfolio, Rule, allowance
-from portopt.mandate._rulebook import Rulebook
-from portopt.mandate._volume import MaxVolumeShare
+from portopt.mandate import (
+    TOLERANCE,
+    IssuerCap,
+    LargeIssuers,
+    MaxAssets,
+    MaxTurnover,
+    MaxVolumeShare,
+    MinPosition,
+    MinReturn,
+    Portfolio,
+    Restriction,
+    Rule,
+    Rulebook,
+    WeightBound,
+    WeightedSum,
+    allowance,
+)
 from portopt.orders._lots import Effect, Lots
 
 #: From weights to a VaR and its gradient.
@@ -140,24 +151,22 @@ class Rules:
         for rule in rulebook.enforced.without(MaxVolumeShare).rules:  # which `Lots` keeps
             if isinstance(rule, IssuerCap | LargeIssuers):
                 of_issuers += rule.around(target)
-            elif isinstance(rule, kinds.WeightedSum):
+            elif isinstance(rule, WeightedSum):
                 on_cash = rule.sign * rule.on_cash
                 # What closing a position frees beyond its units counts against a ceiling only.
                 cash = lots.position.idle + (on_cash > 0) * lots.remainder[~lots.wanted].sum()
                 row(rule, Effect.POSITION, rule.row, -on_cash * cash)
                 rows[-1] = replace(rows[-1], on_spent=-on_cash)
-            elif isinstance(rule, kinds.MaxTurnover):
+            elif isinstance(rule, MaxTurnover):
                 row(rule, Effect.TRADED, ones, lots.position.uncounted())
-            elif isinstance(rule, kinds.MaxAssets):
+            elif isinstance(rule, MaxAssets):
                 row(rule, Effect.HELD, ones)
             elif rule.key in risks:
                 value, plane = Row(rule, Effect.POSITION, ones, 0.0).tangent(
                     risks[rule.key], target
                 )
                 caps[replace(plane, allowed=max(rule.limit, value))] = risks[rule.key]
-            elif not isinstance(
-                rule, kinds.WeightBound | kinds.MinPosition | kinds.MinReturn | Restriction
-            ):
+            elif not isinstance(rule, WeightBound | MinPosition | MinReturn | Restriction):
                 raise InputError(f"Orders cannot keep {rule.key}. Drop it, or give no holdings.")
         bounds = list(_bounds(rulebook.without(IssuerCap), target))
         for limit in _net_of_costs(of_issuers, target, lots.costs.between(lots.held, target)):
@@ -201,11 +210,11 @@ def _net_of_costs(rules: list[Rule], target: Array, cost: float) -> Iterator[Row
     """
     for rule in rules:
         net = replace(rule, limit=rule.limit * (1 - _COST_ROOM * cost))
-        if isinstance(net, kinds.WeightedSum):
+        if isinstance(net, WeightedSum):
             value = net.row.dot(target)
             allowed = value if value > rule.limit + TOLERANCE else net.limit
             yield Row(net, Effect.POSITION, net.row, allowed)
-        elif isinstance(net, kinds.WeightBound):
+        elif isinstance(net, WeightBound):
             limit = np.full(len(target), _NO_CAP)
             limit[net.at] = net.limit
             allowed = np.where(target > rule.limit + TOLERANCE, np.maximum(target, limit), limit)
@@ -213,13 +222,13 @@ def _net_of_costs(rules: list[Rule], target: Array, cost: float) -> Iterator[Row
 
 
 def _bounds(rulebook: Rulebook, target: Array) -> Iterator[Bound]:
-    count, each = len(target), [x for x in rulebook.rules if isinstance(x, kinds.WeightBound)]
+    count, each = len(target), [x for x in rulebook.rules if isinstance(x, WeightBound)]
     for sign, loosest in ((-1, 0.0), (1, _NO_CAP)):
         if rules := {at: rule for rule in each if rule.sign == sign for at in rule.at.tolist()}:
             limit = np.array([rules[at].limit if at in rules else loosest for at in range(count)])
             yield Bound(rules, limit, sign * np.maximum(sign * limit, sign * target), sign)
     for rule in rulebook.rules:
-        if isinstance(rule, kinds.MinPosition):
+        if isinstance(rule, MinPosition):
             allowed = np.where(target > TOLERANCE, np.minimum(target, rule.limit), rule.limit)
             limit = np.full(count, rule.limit)
             yield Bound(dict.fromkeys(range(count), rule), limit, allowed, -1, True)

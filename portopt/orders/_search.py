@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from estimators._base import Array, Mask
+from estimators import Array, Mask
 from portopt._errors import NumericalError
-from portopt.mandate._rule import TOLERANCE
+from portopt.mandate import TOLERANCE
 from portopt.orders._lots import NOISE, Effect, Lots
 from portopt.orders._program import Choices, penalty, solve
 from portopt.orders._rules import Miss, Row, Rules

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from estimators._base import Array
+from estimators import Array
 from portopt.orders._lots import Effect, Lots
 
 CASH_ROW = "(cash)"

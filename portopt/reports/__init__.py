@@ -18,23 +18,28 @@ from portopt.reports._files import (
     check_workbook,
     encoded,
     is_among,
+    set_aside,
     write_file,
     write_files,
     writing,
 )
 from portopt.reports._views import summary_of, view_of
 from portopt.reports._views._remarks import leading_warnings, small_print
-from portopt.results._base import Result
+from portopt.results import Result
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
 __all__ = [
+    "ORDER_FILES",
     "check_workbook",
     "figure",
+    "holds_orders",
+    "is_among",
     "page",
     "save",
     "save_workbook",
+    "set_aside",
     "show",
     "snippet",
     "text",

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from portopt._vocabulary import Origin
-from portopt.results._allocation import Allocation
-from portopt.results._base import Context
+from portopt.results import Allocation, Context
 
 CASH = "(cash)"
 #: What a solver leaves in an asset that it does not want.

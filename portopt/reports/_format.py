@@ -10,7 +10,7 @@ import pandas as pd
 
 from portopt._wording import listed, period_name
 from portopt.reports._derived import cash_of
-from portopt.results._base import Context
+from portopt.results import Context
 
 MISSING = "n/a"
 #: A smaller weight would read 0.0%.

@@ -13,7 +13,7 @@ from markupsafe import Markup
 
 from portopt.reports._document import Body, Chart, Control, Figure, Section, Summary, Switch
 from portopt.reports._format import clean
-from portopt.results._base import Context
+from portopt.results import Context
 
 
 @cache

@@ -14,7 +14,7 @@ from rich.text import Text
 
 from portopt.reports._document import Cell, Prose, Summary, Table
 from portopt.reports._format import capped, clean
-from portopt.results._base import Context
+from portopt.results import Context
 
 _STYLES = {"good": "green", "warn": "yellow", "bad": "bold red", "quiet": "dim"}
 _PLAIN_WIDTH, _WIDEST_PROSE, _GAP = 80, 100, 2

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators._base import Array
-from estimators.covariance._matrix import FactorMatrix
+from estimators import Array
+from estimators.covariance import FactorMatrix
 from portopt.risk._forecast import Forecast, ParametricForecast
 from portopt.risk._horizon import over_horizon
 

@@ -7,9 +7,8 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import betaln, ndtri, stdtrit
 
-from estimators._base import Array, tail_count
-from estimators.covariance._matrix import CovarianceMatrix, as_matrix
-from estimators.covariance._sample import demean
+from estimators import Array, tail_count
+from estimators.covariance import CovarianceMatrix, as_matrix, demean
 from estimators.tails import CornishFisherTail, GPDTail, HillTail
 from portopt.risk._rules import Empirical, TailRule
 

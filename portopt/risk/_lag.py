@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from estimators._base import Estimator
-from estimators.covariance import BEKKCovariance, DCCCovariance, RealizedCovariance
-from estimators.covariance._robust_volatility import MEMORIES
+from estimators import Estimator
+from estimators.covariance import MEMORIES, BEKKCovariance, DCCCovariance, RealizedCovariance
 from portopt.risk._model import RiskModel
 from scenarios import FilteredScenarios, MonteCarloScenarios
 

@@ -4,9 +4,9 @@ from abc import ABC, abstractmethod
 from numbers import Integral
 from typing import Any
 
-from estimators._arma import ARMAMean
-from estimators._base import Estimator, Parameters, Window
-from estimators._mean import (
+from estimators import Estimator, Parameters, Window
+from estimators.arma import ARMAMean
+from estimators.mean import (
     EWMAMean,
     ExternalMean,
     MeanEstimator,

@@ -5,9 +5,8 @@ from functools import partial
 from typing import Any
 
 import scenarios
-from estimators import covariance, tails
-from estimators._base import settings_of
-from estimators._mean import EWMAMean, PriorMean
+from estimators import covariance, settings_of, tails
+from estimators.mean import EWMAMean, PriorMean
 from portopt._errors import InputError, suggest
 from portopt.risk._model import RiskModel
 from portopt.risk._parametric import ParametricModel

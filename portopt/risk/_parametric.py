@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from estimators._base import Parameters, Window
+from estimators import Parameters, Window
 from estimators.covariance import EqualCovariance, as_covariance
 from portopt._errors import InputError
 from portopt.risk._forecast import ParametricForecast

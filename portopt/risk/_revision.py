@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from estimators._base import Array
+from estimators import Array
 from portopt._wording import listed
 from portopt.risk._forecast import Forecast
 from portopt.risk._views import View, portfolios, redundant

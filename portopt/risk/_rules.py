@@ -11,7 +11,7 @@ from typing import Protocol
 import numpy as np
 from scipy.special import ndtr
 
-from estimators._base import Array, tail_count
+from estimators import Array, tail_count
 
 QUANTILES = ("order", "midpoint", "interpolated")
 

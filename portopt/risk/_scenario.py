@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from estimators._base import Parameters, Window
+from estimators import Parameters, Window
 from estimators.tails import TailEstimator
 from portopt._errors import InputError, suggest
 from portopt.risk._forecast import ScenarioForecast

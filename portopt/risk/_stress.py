@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from estimators._base import Array
+from estimators import Array
 from portopt.risk._factors import factors_of
 from portopt.risk._forecast import Forecast
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from estimators._base import Array
+from estimators import Array
 from portopt._errors import InputError, suggest
 from portopt._numbers import read_number
 from portopt._toml import read_toml

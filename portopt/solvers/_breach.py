@@ -9,30 +9,37 @@ from dataclasses import replace
 
 import numpy as np
 
-from estimators._base import Array, Mask
+from estimators import Array, Mask
 from portopt._errors import InfeasibleError, NotFoundError, NumericalError
 from portopt._notes import Note, NoteKind, note
 from portopt._vocabulary import Status
 from portopt._wording import listed
-from portopt.mandate._constraints import Constraints
-from portopt.mandate._rule import DISCRETE, TOLERANCE, Kind, Limit, Portfolio, show
-from portopt.mandate._rulebook import Rulebook
-from portopt.mandate._rules import MinReturn
-from portopt.mandate._volume import MaxVolumeShare
-from portopt.position._position import Position
-from portopt.solvers._choice import Choice
+from portopt.account import Position
+from portopt.mandate import (
+    DISCRETE,
+    TOLERANCE,
+    Constraints,
+    Kind,
+    Limit,
+    MaxVolumeShare,
+    MinReturn,
+    Portfolio,
+    Rulebook,
+    show,
+)
 from portopt.solvers._concentration import IssuerRules
 from portopt.solvers._greedy import fill
 from portopt.solvers._highs import Program, maximise
 from portopt.solvers._infeasible import explain
-from portopt.solvers._problem import Solution, Solver, best_found
+from portopt.solvers._optimiser import Optimiser
+from portopt.solvers._solver import Solution, Solver, best_found
 
 #: The room that each step leaves the next, lest rounding empty the set of its answers.
 _ROOM = 1e-10
 
 
 def nearest(solver: Solver, rulebook: Rulebook, position: Position | None) -> Solution:
-    """Return the portfolio nearest to the rules, for a day on which ``Choice`` raised.
+    """Return the portfolio nearest to the rules, for a day on which ``Optimiser`` raised.
 
     Rules on positions that conflict whatever is held still raise ``InfeasibleError``.
     """
@@ -48,7 +55,7 @@ def nearest(solver: Solver, rulebook: Rulebook, position: Position | None) -> So
     return Solution(weights, Status.BREACH, None, tuple(notes))
 
 
-def relaxed(solver: Solver, rulebook: Rulebook, position: Position | None) -> Choice:
+def relaxed(solver: Solver, rulebook: Rulebook, position: Position | None) -> Optimiser:
     """Return the choice among the portfolios that come nearest to the rules on positions."""
     limits = rulebook.constraints(position)
     if not _reachable(solver, limits):
@@ -74,7 +81,7 @@ def relaxed(solver: Solver, rulebook: Rulebook, position: Position | None) -> Ch
                 raise explain(rulebook.only((volume, *rulebook.restrictions)), position, None)
         limits = _holdings_as_bounds(solver, rulebook, position, limits, before)
         limits = _least_breached(limits, before, reach)
-    return Choice(solver, rulebook, position, limits=limits)
+    return Optimiser(solver, rulebook, position, limits=limits)
 
 
 def _reachable(solver: Solver, limits: Constraints) -> bool:
@@ -85,7 +92,7 @@ def _reachable(solver: Solver, limits: Constraints) -> bool:
     return False
 
 
-def _within_reach(choice: Choice) -> Array:
+def _within_reach(choice: Optimiser) -> Array:
     """Meet the cap, then the return floor, and spend any freedom that is left on the objective."""
     solver, cap, floor = choice.solver, choice.cap, choice.rulebook.limit(MinReturn)
     if cap is not None and solver.var(min_var := choice.min_var().weights) >= cap:
@@ -192,7 +199,7 @@ def _least_breached(
     return between(lower, upper).with_rows(total, -np.inf, total.dot(least[:size]) + _ROOM)
 
 
-def _rule_values(choice: Choice, weights: Array) -> list[Limit]:
+def _rule_values(choice: Optimiser, weights: Array) -> list[Limit]:
     var = None if choice.cap is None else choice.solver.var(weights)
     earned = choice.earns(weights) + choice.goal.offset
     return choice.rulebook.enforced.limits(Portfolio(weights, var=var, expected_return=earned))

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from estimators._base import Array, Index, Mask
-from portopt.mandate._constraints import Constraints
+from estimators import Array, Index, Mask
+from portopt.mandate import Constraints
 from portopt.solvers._concentration import IssuerRules
 from portopt.solvers._highs import Program, maximise
 

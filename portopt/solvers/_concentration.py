@@ -6,10 +6,8 @@ from itertools import accumulate, chain, pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from estimators._base import Array, Mask
-from portopt.mandate._constraints import Constraints
-from portopt.mandate._issuers import LARGE, Issuers
-from portopt.mandate._rule import TOLERANCE
+from estimators import Array, Mask
+from portopt.mandate import LARGE, TOLERANCE, Constraints, Issuers
 from portopt.solvers._highs import Program
 
 

@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators._base import Array, FitError
+from estimators import Array, FitError
 from portopt._errors import InfeasibleError, NotFoundError
 from portopt._vocabulary import Status
-from portopt.solvers._choice import Choice
-from portopt.solvers._problem import CAP_SLACK, ZERO, Solution, best_found
+from portopt.solvers._optimiser import Optimiser
+from portopt.solvers._solver import CAP_SLACK, ZERO, Solution, best_found
 
 
-def trace(choice: Choice, count: int, chosen: Array, cap: float | None = None) -> list[Solution]:
+def trace(choice: Optimiser, count: int, chosen: Array, cap: float | None = None) -> list[Solution]:
     """Return up to ``count`` portfolios by rising return, none dominated by another.
 
     They run from the minimum-VaR portfolio to the highest return that the mandate and the VaR
@@ -58,7 +58,7 @@ class _Sweep:
     """A frontier that is not convex, whose points seed their neighbours."""
 
     def __init__(
-        self, choice: Choice, least_risky: Solution, seeds: list[Array], cap: float | None
+        self, choice: Optimiser, least_risky: Solution, seeds: list[Array], cap: float | None
     ) -> None:
         self._choice, self._min_var, self._cap = choice, least_risky, cap
         self._found = [self._point(weights) for weights in (least_risky.weights, *seeds)]

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from estimators._base import Array, Index
-from portopt.mandate._constraints import Constraints
+from estimators import Array, Index
+from portopt.mandate import Constraints
 
 
 def fill(start: Array, end: Array, order: Index, amount: float) -> Array:

@@ -6,9 +6,9 @@ from typing import Any
 import highspy
 import numpy as np
 
-from estimators._base import Array
+from estimators import Array
 from portopt._errors import NumericalError
-from portopt.mandate._constraints import Constraints
+from portopt.mandate import Constraints
 from portopt.solvers._greedy import greedy
 
 _STATUS = highspy.HighsModelStatus

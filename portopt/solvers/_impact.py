@@ -13,12 +13,12 @@ from functools import partial
 
 import numpy as np
 
-from estimators._base import Array, FitError
+from estimators import Array, FitError
 from portopt._errors import InfeasibleError, NotFoundError
-from portopt._vocabulary import Objective
+from portopt._vocabulary import ObjectiveName
 from portopt._wording import percent
-from portopt.solvers._criterion import Criterion
-from portopt.solvers._problem import RISKS
+from portopt.solvers._solver import RISKS
+from portopt.solvers._verdict import Criterion
 
 #: Solves for a criterion whose costs are linear, given weights that keep its constraints.
 Linear = Callable[[Criterion, Array], Array]
@@ -41,7 +41,7 @@ def with_impact(criterion: Criterion, weights: Array, solve: Linear) -> tuple[Ar
     solver, limits, objective, cap = criterion
     if (found := solver.with_impact(limits, objective, cap, weights)) is not None:
         return found, True
-    highest = Criterion(solver, replace(limits, floor=None), Objective.MAX_RETURN, cap)
+    highest = Criterion(solver, replace(limits, floor=None), ObjectiveName.MAX_RETURN, cap)
     if limits.under_floor(weights):
         weights = _by_tangents(highest, weights, solve)
         if limits.under_floor(weights):
@@ -50,7 +50,7 @@ def with_impact(criterion: Criterion, weights: Array, solve: Linear) -> tuple[Ar
                 f"The highest return found after market impact is {earned} a day, which is "
                 "under min_return. Lower it, or spread costs over more holding_days."
             )
-    criterion = highest if objective == Objective.MAX_RETURN else criterion
+    criterion = highest if objective == ObjectiveName.MAX_RETURN else criterion
     return _by_tangents(criterion, weights, solve), False
 
 
@@ -62,7 +62,7 @@ def _loss(criterion: Criterion, weights: Array) -> float:
     if objective in RISKS:
         return criterion.measure(weights)
     excess = criterion.earns(weights) - solver.goal.risk_free
-    if objective == Objective.MAX_RETURN or excess <= 0:
+    if objective == ObjectiveName.MAX_RETURN or excess <= 0:
         return -excess
     return -criterion.measure(weights)
 

@@ -7,18 +7,24 @@ from math import comb
 
 import numpy as np
 
-from estimators._base import Array
+from estimators import Array
 from portopt._errors import InfeasibleError, NotFoundError
 from portopt._vocabulary import Status
 from portopt._wording import listed, percent
-from portopt.mandate._constraints import Constraints
-from portopt.mandate._rule import DISCRETE, LinearRule, Portfolio, Rule
-from portopt.mandate._rulebook import Rulebook
-from portopt.mandate._rules import MaxAssets, WeightBound
-from portopt.position._position import Position
+from portopt.account import Position
+from portopt.mandate import (
+    DISCRETE,
+    Constraints,
+    LinearRule,
+    MaxAssets,
+    Portfolio,
+    Rule,
+    Rulebook,
+    WeightBound,
+)
 from portopt.solvers._cardinality import fewest_assets, most_gain
 from portopt.solvers._highs import maximise
-from portopt.solvers._problem import Solution
+from portopt.solvers._solver import Solution
 
 _TRIALS = 500
 

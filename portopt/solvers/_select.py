@@ -2,13 +2,11 @@
 
 from functools import partial
 
-from estimators._base import Array
+from estimators import Array
 from portopt._errors import InputError
-from portopt.mandate._rule import DISCRETE, Kind
-from portopt.mandate._rulebook import Rulebook
-from portopt.risk._forecast import Forecast, ParametricForecast
-from portopt.risk._rules import Empirical
-from portopt.solvers._problem import Goal, OnlyAsset, Solver
+from portopt.mandate import DISCRETE, Kind, Rulebook
+from portopt.risk import Empirical, Forecast, ParametricForecast
+from portopt.solvers._solver import Goal, OnlyAsset, Solver
 from portopt.solvers.parametric._solver import ParametricSolver
 
 

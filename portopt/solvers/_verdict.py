@@ -1,14 +1,44 @@
 """Says what is known of an answer's optimality, and tries for a proof if one was asked for."""
 
-from estimators._base import Array
+from typing import NamedTuple
+
+from estimators import Array
 from portopt._notes import Note, NoteKind, note
-from portopt._vocabulary import Status
-from portopt.risk._forecast import Forecast, ScenarioForecast
-from portopt.risk._rules import Empirical
-from portopt.solvers._criterion import Criterion
-from portopt.solvers._problem import CONVEX_OBJECTIVES, Solution, best_found
+from portopt._vocabulary import ObjectiveName, Status
+from portopt.mandate import Constraints
+from portopt.risk import Empirical, Forecast, ScenarioForecast
+from portopt.solvers._solver import CONVEX_OBJECTIVES, RISKS, ZERO, Solution, Solver, best_found
 
 UNPROVEN = note(NoteKind.UNPROVEN)
+
+
+class Criterion(NamedTuple):
+    """Costs always count against return. They count against risk at ``limits.penalty_rate``."""
+
+    solver: Solver
+    limits: Constraints
+    objective: ObjectiveName
+    cap: float | None = None
+
+    def earns(self, weights: Array) -> float:
+        return self.limits.net_return(self.solver.forecast.mean, weights)
+
+    def measure(self, weights: Array) -> float:
+        """Return the figure that the objective optimises; for Omega, one that rises with it."""
+        solver, limits, objective, _ = self
+        if objective == ObjectiveName.MAX_RETURN:
+            return self.earns(weights)
+        if objective not in RISKS:
+            ratio = objective == ObjectiveName.MAX_RATIO
+            risk = solver.var(weights) if ratio else solver.downside(weights)
+            return (self.earns(weights) - solver.goal.risk_free) / max(risk, ZERO)
+        risk = (
+            solver.var(weights) if objective == ObjectiveName.MIN_VAR else solver.shortfall(weights)
+        )
+        if not limits.penalty_rate:
+            return risk
+        penalty = float(limits.cost_penalty.dot(limits.lift(weights))) - limits.idle_penalty
+        return risk + penalty + limits.penalty_rate * limits.impact_of(weights)
 
 
 def verdict(criterion: Criterion, weights: Array, optimal: bool, proves: bool) -> Solution:

@@ -8,15 +8,15 @@ from itertools import takewhile
 from typing import TYPE_CHECKING, Any, Self
 
 from portopt._errors import InputError
-from portopt._vocabulary import FRONTIER_POINT, Objective, Origin, Schedule
-from portopt.strategy import _checks as check
+from portopt._vocabulary import FRONTIER_POINT, ObjectiveName, Origin, Schedule
 from portopt.strategy import _values as values
+from portopt.strategy import check
 from portopt.strategy._identity import Detail, describe, digest
 from portopt.strategy._option import Role, check_options, documented, option, options_of
 
 if TYPE_CHECKING:
-    from portopt.mandate._mandate import Mandate
-    from portopt.risk._model import RiskModel
+    from portopt.mandate.schema import Mandate
+    from portopt.risk import RiskModel
 
 DEFAULT_MODEL = "equal-t"
 COMPARED_MODELS = (
@@ -82,7 +82,7 @@ class Strategy:
         _CHOOSING,
         "str",
         "NAME",
-        partial(check.one_of, known=Objective),
+        partial(check.one_of, known=ObjectiveName),
         Role.TRADING,
     )
     frontier_point: float | None = option(
@@ -342,7 +342,7 @@ class Strategy:
 
     def _risk_model(self) -> "RiskModel":
         """Return a model of its own, which the caller may change."""
-        from portopt.risk._names import make_model
+        from portopt.risk import make_model
 
         if isinstance(self.model, str):
             return make_model(self.model, seed=self.seed)
@@ -367,7 +367,7 @@ class Strategy:
         """Check what only makes sense once the call has filled in the options left out."""
         calibrated_cap = self._limit("max_calibrated_var")
         uncapped = calibrated_cap is None and self._limit("max_var") is None
-        if self._aim == Objective.MAX_RETURN and uncapped and self.weights is None:
+        if self._aim == ObjectiveName.MAX_RETURN and uncapped and self.weights is None:
             raise InputError(
                 "--objective max-return needs a cap on VaR. Add --max-calibrated-var or --max-var, "
                 "as in 1%."
@@ -382,7 +382,7 @@ class Strategy:
                 "--drift-band is checked on the days of --rebalance, and never has none. For a "
                 "fund that trades on its band alone, leave --rebalance daily."
             )
-        parity = self._aim == Objective.RISK_PARITY and self.weights is None
+        parity = self._aim == ObjectiveName.RISK_PARITY and self.weights is None
         if parity and self.var_from == Origin.BENCHMARK:
             raise InputError(
                 "--objective risk-parity cannot budget risk against a benchmark, where a holding "

@@ -5,16 +5,15 @@ from copy import deepcopy
 from typing import TYPE_CHECKING, Any
 
 from portopt._errors import InputError
-from portopt.strategy import _checks as check
+from portopt.strategy import check
 
 if TYPE_CHECKING:
-    from portopt.mandate._mandate import Mandate
-    from portopt.risk._model import RiskModel
+    from portopt.mandate.schema import Mandate
+    from portopt.risk import RiskModel
 
 
 def model(name: str, value: Any) -> "str | RiskModel":
-    from portopt.risk._model import RiskModel
-    from portopt.risk._names import make_model
+    from portopt.risk import RiskModel, make_model
 
     if isinstance(value, str):
         make_model(value)
@@ -52,12 +51,12 @@ def point(name: str, value: Any) -> float:
 
 
 def mandate(name: str, value: Any) -> "Mandate":
-    from portopt.mandate._mandate import Mandate
+    from portopt.mandate.schema import Mandate
 
     return Mandate._of(value)
 
 
 def views(name: str, value: Any) -> Any:
-    from portopt.risk._views import read_views
+    from portopt.risk import read_views
 
     return read_views(value) or None

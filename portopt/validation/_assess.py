@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from estimators._base import Array, Mask
+from estimators import Array, Mask
 from portopt._errors import InputError
-from portopt.results._evaluation import FEW_EXCEPTIONS
-from portopt.risk._horizon import absolute_limit
+from portopt.results import FEW_EXCEPTIONS
+from portopt.risk import absolute_limit
 from portopt.validation import _clustering, _coverage
 from portopt.validation._base import (
     Outcome,

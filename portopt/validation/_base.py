@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from estimators._base import Array, Mask, tail_count
+from estimators import Array, Mask, tail_count
 from portopt._errors import InputError
 
 # With the observed sample these make 500, so a test at 5% or 1% has exactly that size.

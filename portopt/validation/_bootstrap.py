@@ -7,8 +7,8 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from estimators._base import Array, tail_count
-from portopt.results._evaluation import SIGNIFICANCE
+from estimators import Array, tail_count
+from portopt.results import SIGNIFICANCE
 from portopt.validation._differences import LEAST_DAYS
 from portopt.validation._performance import LEAST_RISK
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from estimators._base import Array, Mask
+from estimators import Array, Mask
 from portopt._errors import InputError
 from portopt.validation._base import (
     carried_forward,

@@ -7,7 +7,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from estimators._base import Array, Mask
+from estimators import Array, Mask
 from portopt.validation._base import Outcome, share_at_least, simulate, unavailable
 
 _LEAST_EXCEPTIONS = 3

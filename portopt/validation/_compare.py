@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from estimators._base import Array
+from estimators import Array
 from portopt._errors import InputError
 from portopt._wording import counted
-from portopt.results._evaluation import SIGNIFICANCE
+from portopt.results import SIGNIFICANCE
 from portopt.validation._base import check_lookback, first_known, pinball, series, tail_probability
 from portopt.validation._capital import AVERAGED_DAYS, YEAR, capital, capital_obstacle
 from portopt.validation._coverage import conditional_coverage, kupiec, too_many_p

@@ -4,7 +4,7 @@ from bisect import bisect_left
 
 import numpy as np
 
-from estimators._base import Array, Mask
+from estimators import Array, Mask
 from portopt.validation._base import Outcome, unavailable
 
 _ONE_DAY = "The test needs at least 2 days."

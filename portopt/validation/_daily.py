@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from estimators._base import Array
+from estimators import Array
 from portopt.validation._base import carried_forward, exceptions_of
 from portopt.validation._capital import capital, capital_obstacle, exceptions_before, zones
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from estimators._base import Array
+from estimators import Array
 from portopt.validation._bootstrap import Resamples
 from portopt.validation._differences import LEAST_DAYS
 from portopt.validation._performance import LEAST_RISK

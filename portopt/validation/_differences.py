@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from estimators._base import Array
+from estimators import Array
 from portopt.validation._base import Outcome, series, unavailable
 
 LEAST_DAYS = 30

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from estimators._base import Array
+from estimators import Array
 from portopt._wording import counted, period_name
+from portopt.account import after_costs
 from portopt.data import is_daily
-from portopt.position._costs import after_costs
-from portopt.results._evaluation import Evaluation, Findings, main_level
+from portopt.results import Evaluation, Findings, main_level
 from portopt.validation._base import exceptions_of, first_known
 from portopt.validation._bootstrap import COLUMNS, Resamples, differences
 from portopt.validation._capital import YEAR

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from estimators._base import Array
+from estimators import Array
 from portopt._wording import counted
 from portopt.validation._capital import YEAR
 from portopt.validation._verdict import names_of

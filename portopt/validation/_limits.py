@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from portopt.results._evaluation import SIGNIFICANCE
+from portopt.results import SIGNIFICANCE
 from portopt.validation._capital import YEAR
 from portopt.validation._coverage import too_many_p
 from portopt.validation._record import Days

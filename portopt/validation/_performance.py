@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from estimators._base import Array
+from estimators import Array
 from portopt._errors import InputError
-from portopt.position._costs import after_costs
+from portopt.account import after_costs
 from portopt.validation._base import realised_var, series
 
 #: A risk this small is rounding, and nothing is divided by it.

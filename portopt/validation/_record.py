@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from estimators._base import Array, Index, Mask
+from estimators import Array, Index, Mask
+from portopt.account import after_costs
 from portopt.data import is_daily
-from portopt.position._costs import after_costs
 from portopt.validation._daily import flagged, judge_days
 
 

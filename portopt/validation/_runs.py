@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from estimators._base import Array
+from estimators import Array
 from portopt._wording import listed
 from portopt.data import is_daily
-from portopt.risk._horizon import NO_RELATIVE_LIMIT, absolute_limit
+from portopt.risk import NO_RELATIVE_LIMIT, absolute_limit
 from portopt.validation import _two_sided
 from portopt.validation._assess import NO_STRESSED_VAR, TEST_MEANINGS, assess
 from portopt.validation._base import Outcome

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from estimators._base import Array
+from estimators import Array
 from portopt.validation._base import Outcome, share_at_least, simulate, unavailable
 
 # The tail of Student's t with 5 degrees of freedom, which is typical of daily returns.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from estimators._base import Array, Index
-from estimators._jit import jit
+from estimators import Array, Index
+from estimators.jit import jit
 from portopt.validation._capital import YEAR
 
 _FEWEST_ROWS = 20

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from estimators._base import Array, Mask
-from portopt.risk._horizon import FUND_DAYS, absolute_limit
+from estimators import Array, Mask
+from portopt.risk import FUND_DAYS, absolute_limit
 from portopt.validation._base import is_level, series
 from portopt.validation._capital import LONGEST_YEAR, YEAR, capital_obstacle, frtb_multiplier
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from estimators._base import Array
-from portopt.results._evaluation import SIGNIFICANCE
+from estimators import Array
+from portopt.results import SIGNIFICANCE
 from portopt.validation._base import Outcome, unavailable
 from portopt.validation._coverage import as_series, binomial, kupiec
 

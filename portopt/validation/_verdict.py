@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from portopt._wording import counted
-from portopt.results._evaluation import FEW_EXCEPTIONS, SIGNIFICANCE
+from portopt.results import FEW_EXCEPTIONS, SIGNIFICANCE
 
 #: What follows a run's label to name its calibrated VaR.
 CALIBRATED = ", calibrated"

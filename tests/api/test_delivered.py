@@ -116,7 +116,7 @@ def test_the_report_names_the_better_frontier_only_beyond_chance(returns):
     assert "--delivered" in str(portopt.efficient_frontier(returns, **WALK))
 
 
-def test_an_implausible_promise_is_questioned(returns):
+def test_an_implausible_return_is_questioned(returns):
     hedged = returns.assign(D=4e-4 - returns["B"] + 0.01 * returns["C"])
     for model in ("equal-t", "historical"):
         found = portopt.allocate(hedged, model=model, calibrate=False)

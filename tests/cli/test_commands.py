@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 
 import portopt
-from portopt.api._request import OUTPUT, READING
 from portopt.cli._commands import COMMANDS
 from portopt.cli._main import main
 from portopt.cli._options import parameters_of
+from portopt.strategy._request import OUTPUT, READING
 
 ALLOCATION = {
     *("as_of", "model", "confidence", "weights", "expected_return", "var", "expected_shortfall"),

@@ -6,7 +6,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import portopt
-from portopt.engine._capped_choice import level_to_keep
+from portopt.engine._cap_search import level_to_keep
 from tests.support import quick
 
 RETURNS = portopt.simulate_market(3, 420).add([8e-4, 6e-4, 4e-4]).assign(CASH=0.0)

@@ -3,6 +3,7 @@
 import asyncio
 import os
 import threading
+import time
 from functools import partial
 
 import pytest
@@ -21,7 +22,12 @@ def test_a_dead_process_costs_only_its_own_task(tmp_path):
             os._exit(9)
         return "second try"
 
-    tasks = [dies_once, partial(os._exit, 9), partial(abs, -2), partial(abs, -3)]
+    def always_dies():
+        while not marker.exists():  # or its death could end the pool before the other has begun
+            time.sleep(0.01)
+        os._exit(9)
+
+    tasks = [dies_once, always_dies, partial(abs, -2), partial(abs, -3)]
     outcomes = list(spread(tasks, 2, None))
     assert sorted(at for at, _ in outcomes) == [0, 1, 2, 3]
     outcomes = dict(outcomes)

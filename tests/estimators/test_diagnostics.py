@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
-from estimators._diagnostics import describe, tail_curves
+from estimators.diagnostics import describe, tail_curves
 from estimators.tails import GPDTail, HillTail, pickands
 
 RETURNS = 0.0005 + 0.01 * np.random.default_rng(0).standard_t(4, 3000)

@@ -7,11 +7,11 @@ import sys
 import pytest
 from numba.core import caching
 
-from estimators import _jit
+from estimators import jit
 
 INNER = """
 from typing import NamedTuple
-from estimators._jit import kernel
+from estimators.jit import kernel
 
 class Pair(NamedTuple):
     left: float
@@ -23,7 +23,7 @@ def scale(x):
 """
 OUTER = """
 import kit_constants
-from estimators._jit import jit
+from estimators.jit import jit
 from kit_constants import SHIFT
 from kit_inner import scale
 
@@ -98,7 +98,7 @@ def test_a_failed_write_warns_once_and_revives_no_old_code(kit, monkeypatch, cap
     def full(*_):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    _jit._warn_once.cache_clear()
+    jit._warn_once.cache_clear()
     kit.edit("kit_inner", "2 * x", "3 * x")
     with monkeypatch.context() as disk:
         disk.setattr(caching.IndexDataCacheFile, "_save_data", full)

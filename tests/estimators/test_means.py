@@ -4,10 +4,10 @@ from scipy.optimize import least_squares
 from scipy.signal import lfilter
 
 import portopt
-from estimators import _mean
-from estimators._arma import ARMAMean
+from estimators import mean as _mean
 from estimators._base import Refusal, Window
-from estimators._mean import PriorMean
+from estimators.arma import ARMAMean
+from estimators.mean import PriorMean
 from tests.support import dated, random_returns
 
 RETURNS = random_returns(np.random.default_rng(0), 300, 4)

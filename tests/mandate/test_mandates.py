@@ -5,10 +5,10 @@ import pytest
 
 import portopt
 from portopt import InfeasibleError, InputError, Mandate, NotFoundError
-from portopt._vocabulary import Objective
+from portopt._vocabulary import ObjectiveName
 from portopt.risk._forecast import ParametricForecast, ScenarioForecast
 from portopt.solvers._frontier import trace
-from portopt.solvers._problem import Goal
+from portopt.solvers._solver import Goal
 from tests.support import breach, choice, dated, random_mandate, random_returns
 
 KINDS = {
@@ -33,7 +33,7 @@ def test_every_solver_and_objective_keeps_a_random_mandate(kind, seed):
     floor = probe.earns(inside) - 1e-5
     least = choice(forecast, Goal(0.975, "min-var"), mandate, held, min_return=floor).solve()
     cap = probe.solver.var(least.weights) + 1e-4
-    for objective in map(str, Objective):
+    for objective in map(str, ObjectiveName):
         goal = Goal(0.975, objective, 1e-4)
         day = choice(forecast, goal, mandate, held, min_return=floor, max_var=cap)
         try:

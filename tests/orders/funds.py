@@ -9,7 +9,7 @@ from portopt import Mandate, MarketData
 from portopt.data import Holdings
 from portopt.mandate._rulebook import Rulebook
 from portopt.orders._orders import make_orders
-from portopt.position._valuation import position_of
+from portopt.statement._valuation import position_of
 
 
 def market_at(prices, stale=()):

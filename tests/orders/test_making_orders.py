@@ -7,7 +7,7 @@ from portopt.data import Holdings
 from portopt.mandate._rulebook import Rulebook
 from portopt.orders._orders import make_orders
 from portopt.orders._table import CASH_ROW
-from portopt.position._valuation import position_of
+from portopt.statement._valuation import position_of
 from tests.orders.funds import Fund, market_at, quantities, random_fund, trades_of
 
 PRICES = {"A": 30, "B": 70, "C": 110}

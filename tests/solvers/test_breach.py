@@ -7,8 +7,8 @@ from portopt._vocabulary import Status
 from portopt.mandate._rulebook import Rulebook
 from portopt.risk._forecast import ParametricForecast, ScenarioForecast
 from portopt.solvers._breach import nearest
-from portopt.solvers._problem import Goal
 from portopt.solvers._select import solver_for
+from portopt.solvers._solver import Goal
 from tests.support import names, position, random_returns
 
 #: Three risky assets, each earning more than the last, and a calm one.

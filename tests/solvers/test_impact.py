@@ -7,14 +7,14 @@ from scipy import stats
 
 from portopt import Mandate
 from portopt._errors import NotFoundError
-from portopt._vocabulary import Objective, Status
+from portopt._vocabulary import ObjectiveName, Status
+from portopt.account._costs import Liquidity
+from portopt.account._position import Position
 from portopt.mandate._rulebook import Rulebook
-from portopt.position._liquidity import Liquidity
-from portopt.position._position import Position
 from portopt.risk._forecast import ParametricForecast, ScenarioForecast
-from portopt.solvers._choice import Choice
-from portopt.solvers._problem import Goal
+from portopt.solvers._optimiser import Optimiser
 from portopt.solvers._select import solver_for
+from portopt.solvers._solver import Goal
 
 Z = stats.norm.ppf(0.95)
 SHORTFALL = stats.norm.pdf(Z) / 0.05
@@ -40,8 +40,8 @@ class Case:
         forecast = forecast or ParametricForecast(self.mean, self.covariance)
         rules = Rulebook.compile(Mandate(**self.rules), self.names)
         position = Position(self.held, liquidity=Liquidity(1.0, self.volumes, self.volatilities))
-        goal = Goal(0.95, Objective(objective), exact=exact)
-        return Choice(solver_for(forecast, goal, [0], self.held, rules), rules, position)
+        goal = Goal(0.95, ObjectiveName(objective), exact=exact)
+        return Optimiser(solver_for(forecast, goal, [0], self.held, rules), rules, position)
 
     def stated(self):
         """Return the weights, their deviation, the daily cost and the rules, in percent."""

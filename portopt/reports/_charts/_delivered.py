@@ -7,7 +7,7 @@ import pandas as pd
 
 from portopt.reports._charts import _style as s
 from portopt.reports._document import Figure, Trace
-from portopt.results._base import Context
+from portopt.results import Context
 
 _HOVER = "%{hovertext}<br>VaR %{x:.4~%}<br>Return %{y:.2%} a year"
 

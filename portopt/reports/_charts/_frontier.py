@@ -13,8 +13,7 @@ from portopt.reports import _format as f
 from portopt.reports._charts import _style as s
 from portopt.reports._charts._naming import with_names
 from portopt.reports._document import Figure, Trace
-from portopt.results._allocation import Allocation
-from portopt.results._frontiers import Frontier, Frontiers
+from portopt.results import Allocation, Frontier, Frontiers
 
 #: Among more assets than this, only those of which the frontier holds ``_HELD`` are named.
 _MOST_NAMED, _HELD = 40, 0.005

@@ -9,7 +9,7 @@ import pandas as pd
 
 from portopt.reports._document import Figure
 from portopt.reports._format import clean
-from portopt.results._base import Context
+from portopt.results import Context
 
 INK, GREY, FAINT, RED = "#1b2733", "#66727f", "#b4bdc7", "#c0262d"
 LOSS, GAIN = "#c9665f", "#5a9e7c"

@@ -11,14 +11,16 @@ from portopt.reports._views import (
     _validation,
 )
 from portopt.reports._views._remarks import with_remarks
-from portopt.results._allocation import Allocation
-from portopt.results._backtest import Backtest
-from portopt.results._base import Result
-from portopt.results._frontiers import Frontiers
-from portopt.results._history import History
-from portopt.results._inspection import Inspection
-from portopt.results._stress import Stress
-from portopt.results._validation import Validation
+from portopt.results import (
+    Allocation,
+    Backtest,
+    Frontiers,
+    History,
+    Inspection,
+    Result,
+    Stress,
+    Validation,
+)
 
 _MODULES = {
     Allocation: _allocation,

@@ -28,7 +28,7 @@ from portopt.reports._views import _phrases as phrases
 from portopt.reports._views import _stress as stress
 from portopt.reports._views._phrases import amount, span
 from portopt.reports._views._shared import PAGE_ROWS, SCREEN_ROWS
-from portopt.results._allocation import Allocation
+from portopt.results import Allocation
 
 #: The rows of a table that shares the short text with another.
 _BRIEF_ROWS = 6

@@ -4,7 +4,7 @@ from typing import TypeVar
 
 import pandas as pd
 
-from portopt._vocabulary import FRONTIER_POINT, Objective, Status
+from portopt._vocabulary import FRONTIER_POINT, ObjectiveName, Status
 from portopt.reports import _derived as derived
 from portopt.reports import _format as f
 from portopt.reports._derived import DUST, with_cash
@@ -12,7 +12,7 @@ from portopt.reports._document import Table
 from portopt.reports._views import _phrases as phrases
 from portopt.reports._views._phrases import amount, span
 from portopt.reports._views._shared import SCREEN_ROWS
-from portopt.results._allocation import Allocation
+from portopt.results import Allocation
 
 ByAsset = TypeVar("ByAsset", pd.Series, pd.DataFrame)
 
@@ -185,7 +185,7 @@ def means(result: Allocation) -> list[Table]:
 def details(result: Allocation) -> Table:
     period = f.period(result.context)
     rows = {
-        "Objective": result.objective or "none: the weights were given",
+        "ObjectiveName": result.objective or "none: the weights were given",
         "Status": result.status,
         "Bound": _bound(result, period),
         "Excess return / VaR": result.ratio and f"{f.number(result.ratio, 4)}, over 1 {period}",
@@ -211,11 +211,11 @@ def _bound(result: Allocation, period: str) -> str | None:
     if result.bound is None:
         return "none proven" if result.status == Status.BEST_FOUND else None
     aim = phrases.aim(result)
-    if aim in (Objective.MIN_VAR, Objective.MIN_CVAR, FRONTIER_POINT):
+    if aim in (ObjectiveName.MIN_VAR, ObjectiveName.MIN_CVAR, FRONTIER_POINT):
         rival = "portfolio with this return" if aim == FRONTIER_POINT else "portfolio"
-        figure = "shortfall" if aim == Objective.MIN_CVAR else "VaR"
+        figure = "shortfall" if aim == ObjectiveName.MIN_CVAR else "VaR"
         costs = ", with the cost penalty," if phrases.weighs_costs(result) else ""
         return f"no {rival} has a 1-{period} {figure}{costs} below {f.percent(result.bound)}"
-    if aim == Objective.MAX_RETURN:
+    if aim == ObjectiveName.MAX_RETURN:
         return f"no portfolio expects more than {f.percent(result.bound)} a {period}"
     return f"no portfolio has a ratio above {f.number(result.bound, 4)}"

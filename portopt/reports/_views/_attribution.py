@@ -4,7 +4,7 @@ from portopt._vocabulary import Origin
 from portopt.reports import _derived as derived
 from portopt.reports import _format as f
 from portopt.reports._document import Table
-from portopt.results._allocation import Allocation
+from portopt.results import Allocation
 
 #: A smaller gap would not show in the table.
 _SHOWN = 5e-5

@@ -26,8 +26,7 @@ from portopt.reports._views._backtest_tables import LevelTables, guide_to_tests
 from portopt.reports._views._delivered import Delivered
 from portopt.reports._views._record import Runs, record_charts, worst_by_run
 from portopt.reports._views._shared import RUN
-from portopt.results._backtest import Backtest
-from portopt.results._base import worst_days
+from portopt.results import Backtest, worst_days
 
 _CALIBRATION = (
     "Model VaR is the model's own forecast. Calibrated VaR is learnt from the strategy's earlier "

@@ -18,8 +18,7 @@ from portopt.reports._views import _shared as shared
 from portopt.reports._views._backtest_tables import fails_coverage, series_of
 from portopt.reports._views._record import regulatory_cautions
 from portopt.reports._views._strategies import differing
-from portopt.results._backtest import Backtest
-from portopt.results._evaluation import FEW_EXCEPTIONS, SIGNIFICANCE, Findings, main_level
+from portopt.results import FEW_EXCEPTIONS, SIGNIFICANCE, Backtest, Findings, main_level
 
 _FAILS: tuple[str, Tone] = ("fails coverage", "bad")
 _UNSURE: tuple[str, Tone] = ("too few to be sure", "")

@@ -9,7 +9,7 @@ from portopt.reports._document import Block, Cell, Switch, Table
 from portopt.reports._views import _shared as shared
 from portopt.reports._views._shared import RUN
 from portopt.reports._views._strategies import noun
-from portopt.results._backtest import Backtest
+from portopt.results import Backtest
 
 _MOST_ASSETS = 12
 _COMPARED = {

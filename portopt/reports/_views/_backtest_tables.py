@@ -9,8 +9,7 @@ from portopt.reports._document import Cell, Prose, Table
 from portopt.reports._views import _shared as shared
 from portopt.reports._views._backtest_investment import InvestmentTables
 from portopt.reports._views._strategies import noun
-from portopt.results._backtest import Backtest
-from portopt.results._evaluation import SIGNIFICANCE
+from portopt.results import SIGNIFICANCE, Backtest
 
 _PREFIX = "calibrated_"
 _TWO_SIDED = ("lower_tail", "upper_tail", "both_tails", "symmetry")

@@ -5,7 +5,7 @@ from typing import Any
 from portopt.reports import _format as f
 from portopt.reports._document import Table
 from portopt.reports._views._strategies import noun
-from portopt.results._backtest import Backtest
+from portopt.results import Backtest
 
 _KINDS = {"Spread": "spread", "Tax": "tax", "Impact": "impact", "Fees": "fee"}
 

@@ -15,8 +15,7 @@ from portopt.reports._document import Block, Card, Cell, Chart, Figure, Section,
 from portopt.reports._views import _shared as shared
 from portopt.reports._views import _strategies as strategies
 from portopt.reports._views._shared import RUN
-from portopt.results._evaluation import main_level
-from portopt.results._frontiers import Frontiers
+from portopt.results import Frontiers, main_level
 
 
 class Delivered:

@@ -31,9 +31,7 @@ from portopt.reports._views import _shared as shared
 from portopt.reports._views import _strategies as strategies
 from portopt.reports._views._delivered import Delivered
 from portopt.reports._views._shared import RUN
-from portopt.results._allocation import Allocation
-from portopt.results._evaluation import main_level
-from portopt.results._frontiers import Frontier, Frontiers
+from portopt.results import Allocation, Frontier, Frontiers, main_level
 
 _IN_SAMPLE = (
     "These figures are in sample: returns are usually overstated, and VaR understated. "

@@ -9,7 +9,7 @@ from portopt._wording import counted
 from portopt.reports import _format as f
 from portopt.reports._charts import _fund as charts
 from portopt.reports._document import Block, Card, Cell, Chart, Table
-from portopt.results._history import History
+from portopt.results import History
 
 INTRO = (
     "The fund is what the last --holdings showed, before that day's orders, held until the next "

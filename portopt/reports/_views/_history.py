@@ -26,8 +26,7 @@ from portopt.reports._document import (
 from portopt.reports._views import _fund as fund
 from portopt.reports._views._record import record_charts, worst_table
 from portopt.reports._views._shared import lookback, zone, zone_card
-from portopt.results._base import worst_days
-from portopt.results._history import History
+from portopt.results import History, worst_days
 
 
 def summary(result: History) -> Summary:

@@ -22,8 +22,7 @@ from portopt.reports._document import (
     Table,
 )
 from portopt.reports._views._shared import PAGE_ROWS, SCREEN_ROWS, outcome
-from portopt.results._evaluation import SIGNIFICANCE
-from portopt.results._inspection import Inspection
+from portopt.results import SIGNIFICANCE, Inspection
 
 _BY = ("asset",)
 _MOST_OF_A_KIND = 10

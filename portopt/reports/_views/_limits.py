@@ -4,22 +4,22 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from portopt._vocabulary import Objective
+from portopt._vocabulary import ObjectiveName
 from portopt.reports import _derived as derived
 from portopt.reports import _format as f
 from portopt.reports._document import Card, Cell, Table
 from portopt.reports._views import _phrases as phrases
 from portopt.reports._views._shared import SCREEN_ROWS
-from portopt.results._allocation import Allocation
+from portopt.results import Allocation
 
 Limit = Mapping[str, Any]
 
 _AIMS: Mapping[str | None, str] = {
-    Objective.MAX_RATIO: "ratio",
-    Objective.MAX_OMEGA: "Omega ratio",
-    Objective.MIN_VAR: "VaR",
-    Objective.MIN_CVAR: "shortfall",
-    Objective.MAX_RETURN: "return",
+    ObjectiveName.MAX_RATIO: "ratio",
+    ObjectiveName.MAX_OMEGA: "Omega ratio",
+    ObjectiveName.MIN_VAR: "VaR",
+    ObjectiveName.MIN_CVAR: "shortfall",
+    ObjectiveName.MAX_RETURN: "return",
 }
 
 

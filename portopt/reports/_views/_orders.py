@@ -10,7 +10,7 @@ from portopt.reports._derived import DUST
 from portopt.reports._document import Cell, Prose, Table
 from portopt.reports._views._phrases import amount, name_of_var, outside_buffer
 from portopt.reports._views._shared import SCREEN_ROWS
-from portopt.results._allocation import Allocation
+from portopt.results import Allocation
 
 
 def tables(result: Allocation) -> list[Table | Prose]:

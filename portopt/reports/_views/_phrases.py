@@ -2,20 +2,20 @@
 
 from collections.abc import Mapping
 
-from portopt._vocabulary import FRONTIER_POINT, Objective, Origin, Status
+from portopt._vocabulary import FRONTIER_POINT, ObjectiveName, Origin, Status
 from portopt._wording import counted
 from portopt.reports import _derived as derived
 from portopt.reports import _format as f
 from portopt.reports._document import Card
-from portopt.results._allocation import Allocation
+from portopt.results import Allocation
 
 _GOALS: Mapping[str | None, str] = {
-    Objective.MAX_RATIO: "the highest excess return per unit of VaR",
-    Objective.MIN_VAR: "the least VaR",
-    Objective.MAX_RETURN: "the highest expected return under the VaR cap",
-    Objective.MIN_CVAR: "the least expected shortfall",
-    Objective.MAX_OMEGA: "the highest Omega ratio",
-    Objective.RISK_PARITY: "risk contributions as near to their budgets as the rules allow",
+    ObjectiveName.MAX_RATIO: "the highest excess return per unit of VaR",
+    ObjectiveName.MIN_VAR: "the least VaR",
+    ObjectiveName.MAX_RETURN: "the highest expected return under the VaR cap",
+    ObjectiveName.MIN_CVAR: "the least expected shortfall",
+    ObjectiveName.MAX_OMEGA: "the highest Omega ratio",
+    ObjectiveName.RISK_PARITY: "risk contributions as near to their budgets as the rules allow",
 }
 
 
@@ -32,12 +32,16 @@ def name_of_var(portfolio: Allocation) -> str:
 
 def aim(portfolio: Allocation) -> str | None:
     """Return the objective that was solved, which may be the fallback of the one asked for."""
-    return Objective.MIN_VAR if portfolio.status == Status.NO_EXCESS_RETURN else portfolio.objective
+    return (
+        ObjectiveName.MIN_VAR
+        if portfolio.status == Status.NO_EXCESS_RETURN
+        else portfolio.objective
+    )
 
 
 def weighs_costs(portfolio: Allocation) -> bool:
     """Tell whether risk was minimised with a cost penalty, and so is not the least possible."""
-    risks = Objective.MIN_VAR, Objective.MIN_CVAR, Objective.RISK_PARITY, FRONTIER_POINT
+    risks = ObjectiveName.MIN_VAR, ObjectiveName.MIN_CVAR, ObjectiveName.RISK_PARITY, FRONTIER_POINT
     return portfolio._cost_penalty and aim(portfolio) in risks
 
 

@@ -10,7 +10,7 @@ from portopt.reports import _format as f
 from portopt.reports._charts import _record as charts
 from portopt.reports._document import Block, Cell, Chart, Switch, Table
 from portopt.reports._views._shared import RUN, lookback
-from portopt.results._base import Context
+from portopt.results import Context
 
 #: Each run's rows and colour, by its values of the controls.
 Runs = Mapping[tuple[Any, ...], tuple[pd.DataFrame, str]]

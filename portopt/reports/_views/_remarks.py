@@ -5,12 +5,7 @@ from dataclasses import replace
 from portopt._wording import SIMULATED, counted
 from portopt.reports import _format as f
 from portopt.reports._document import Block, Prose, Section, Summary, Table
-from portopt.results._allocation import Allocation
-from portopt.results._backtest import Backtest
-from portopt.results._base import Result
-from portopt.results._frontiers import Frontiers
-from portopt.results._history import History
-from portopt.results._inspection import Inspection
+from portopt.results import Allocation, Backtest, Frontiers, History, Inspection, Result
 
 _MOST_ITEMS = 40
 

@@ -8,7 +8,7 @@ from portopt.reports import _format as f
 from portopt.reports._derived import DUST
 from portopt.reports._document import Block, Switch, Table
 from portopt.reports._views._shared import RUN
-from portopt.results._backtest import Backtest
+from portopt.results import Backtest
 
 _MOST_ROWS = 15
 _CAPTION = "Over the whole backtest, as a share of the starting value. They add up to its return."

@@ -15,8 +15,7 @@ from portopt.reports._document import (
     Table,
     Tone,
 )
-from portopt.results._base import Context
-from portopt.results._evaluation import SIGNIFICANCE
+from portopt.results import SIGNIFICANCE, Context
 
 #: The columns that identify a run, and the controls that choose one on a page.
 RUN = ("model", "confidence")

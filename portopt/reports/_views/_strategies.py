@@ -11,7 +11,7 @@ from portopt.reports import _format as f
 from portopt.reports._derived import with_cash
 from portopt.reports._document import Cell, Prose, Table
 from portopt.reports._views import _shared as shared
-from portopt.results._base import Context
+from portopt.results import Context
 
 _MOST_ASSETS = 5
 _UNSET = "none"

@@ -23,7 +23,7 @@ from portopt.reports._document import (
     Table,
 )
 from portopt.reports._views._shared import PAGE_ROWS, SCREEN_ROWS
-from portopt.results._stress import Stress
+from portopt.results import Stress
 
 Scenario = Mapping[str, Any]
 

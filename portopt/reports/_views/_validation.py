@@ -9,9 +9,7 @@ from portopt.reports._charts._style import model_colour, titled
 from portopt.reports._document import Body, Card, Figure, Prose, Section, Summary, Table
 from portopt.reports._views import _shared as shared
 from portopt.reports._views._record import record_charts, regulatory_cautions, worst_table
-from portopt.results._base import worst_days
-from portopt.results._evaluation import FEW_EXCEPTIONS, SIGNIFICANCE
-from portopt.results._validation import Validation
+from portopt.results import FEW_EXCEPTIONS, SIGNIFICANCE, Validation, worst_days
 
 _COVERAGE = {"kupiec", "conditional_coverage"}
 _SHARES = {

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from estimators._base import Array, Index
-from portopt._vocabulary import Objective
-from portopt.mandate._issuers import LARGE
-from portopt.risk._forecast import ParametricForecast
+from estimators import Array, Index
+from portopt._vocabulary import ObjectiveName
+from portopt.mandate import LARGE
+from portopt.risk import ParametricForecast
 from portopt.solvers.holdings._task import RATIOS, Candidate, Task, Tier, elliptical
 
 if TYPE_CHECKING:
@@ -185,7 +185,7 @@ def _objective(task: Task, at: Candidate, unit: float) -> tuple[float, Array]:
     """Return a and c such that what ranks ``at`` moves like ``a * risk / unit + c @ x``."""
     if at.tier == Tier.OVER_CAP:
         return 1.0, np.zeros(task.limits.size)
-    if at.tier == Tier.NO_EXCESS or task.objective == Objective.MAX_RETURN:
+    if at.tier == Tier.NO_EXCESS or task.objective == ObjectiveName.MAX_RETURN:
         return 0.0, task.excess / -(np.ptp(task.excess[: task.limits.assets]) or 1.0)
     if task.objective in RATIOS:
         return 1.0, task.excess * (-at.value / unit)
@@ -196,19 +196,19 @@ def _slope(task: Task, weights: Array, held: Index, exposure: Array) -> tuple[Ar
     """Return the gradient of risk, and about how many deviations of the portfolio that risk is."""
     forecast, goal, objective = task.whole.forecast, task.whole.goal, task.objective
     normal = elliptical(task.whole).forecast
-    multiplier = max(normal.multipliers(goal.confidence)[objective == Objective.MIN_CVAR], 0.1)
+    multiplier = max(normal.multipliers(goal.confidence)[objective == ObjectiveName.MIN_CVAR], 0.1)
     if isinstance(forecast, ParametricForecast):
-        if objective == Objective.MAX_OMEGA:
+        if objective == ObjectiveName.MAX_OMEGA:
             return exposure, 1.0
         return multiplier * exposure - (0.0 if goal.from_mean else forecast.mean), multiplier
     sampled = cast("ScenarioSolver", task.whole)
     losses = sampled.losses[:, held].dot(weights[held])
-    if objective == Objective.MAX_OMEGA:
+    if objective == ObjectiveName.MAX_OMEGA:
         short = forecast.scenarios[:, held].dot(weights[held]) < goal.risk_free
         return short.dot(forecast.scenarios) / -len(short), 0.4
     # The optimum leans on about one scenario for each holding, at the edge of the tail.
     k, spread = sampled.k, len(held) + sampled.k // 4
-    first = 0 if objective == Objective.MIN_CVAR else k - k // 4
+    first = 0 if objective == ObjectiveName.MIN_CVAR else k - k // 4
     last = min(k + spread, len(losses) - 1)
     edge = np.argpartition(-losses, (first, last))[first : last + 1]
     # So few scenarios give a noisy slope, which the normal distribution's steadies.

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimators._base import Array, FitError, Index, Mask
+from estimators import Array, FitError, Index, Mask
 from portopt._errors import NumericalError
-from portopt._vocabulary import Objective
-from portopt.mandate._issuers import LARGE
+from portopt._vocabulary import ObjectiveName
+from portopt.mandate import LARGE
 from portopt.solvers._cardinality import DUST
-from portopt.solvers._problem import ZERO
+from portopt.solvers._solver import ZERO
 from portopt.solvers.holdings._moves import NONE, ranked_moves
 from portopt.solvers.holdings._task import Candidate, Task, Tier
 
@@ -99,7 +99,7 @@ class Search:
     @property
     def _spent(self) -> bool:
         best = self.best
-        ratio = self._task.objective == Objective.MAX_RATIO
+        ratio = self._task.objective == ObjectiveName.MAX_RATIO
         unbounded = ratio and best is not None and best.rank() <= (Tier.SOUND, ZERO)
         return unbounded or len(self._tried) >= self.effort.solves
 

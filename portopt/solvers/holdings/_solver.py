@@ -7,15 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from estimators._base import Array
+from estimators import Array
 from portopt._errors import NotFoundError, NumericalError
-from portopt._vocabulary import Objective
-from portopt.mandate._constraints import Constraints
-from portopt.mandate._rule import DISCRETE
-from portopt.risk._forecast import Forecast, ParametricForecast, ScenarioForecast
-from portopt.risk._rules import Empirical
+from portopt._vocabulary import ObjectiveName
+from portopt.mandate import DISCRETE, Constraints
+from portopt.risk import Empirical, Forecast, ParametricForecast, ScenarioForecast
 from portopt.solvers._cardinality import DUST, HoldingRules, most_gain, swept
-from portopt.solvers._problem import CONVEX_OBJECTIVES, Goal, Proof, Solver
+from portopt.solvers._solver import CONVEX_OBJECTIVES, Goal, Proof, Solver
 from portopt.solvers.holdings._search import Effort, Search
 from portopt.solvers.holdings._task import Candidate, Ordinary, Task, Tier, elliptical
 from portopt.solvers.holdings._tree import Tree
@@ -50,13 +48,13 @@ class HoldingsSolver(Solver):
         self._seed, self.start, self._ordinary = seed, start, ordinary
         self._whole = ordinary(forecast, start, False)
         self._random = np.random.default_rng(seed)
-        self._answers: dict[Objective, Candidate] = {}
-        self._searched: set[tuple[Objective, bool]] = set()
+        self._answers: dict[ObjectiveName, Candidate] = {}
+        self._searched: set[tuple[ObjectiveName, bool]] = set()
 
     def var(self, weights: Array) -> float:
         return self._whole.var(weights)
 
-    def is_optimal(self, objective: Objective, weights: Array) -> bool:
+    def is_optimal(self, objective: ObjectiveName, weights: Array) -> bool:
         answer = self._answers.get(objective)
         return answer is not None and answer.certain and np.array_equal(answer.weights, weights)
 
@@ -96,45 +94,47 @@ class HoldingsSolver(Solver):
         if daily and np.array_equal(gain, limits.gain(self.forecast.mean)):
             # A mixed-integer program each day would take longer than all the rest.
             with suppress(NotFoundError):
-                return limits.lift(self._solve(Objective.MAX_RETURN, limits).weights)
+                return limits.lift(self._solve(ObjectiveName.MAX_RETURN, limits).weights)
         found, impossible = most_gain(limits, gain)
         if found is None and not impossible:
             raise NotFoundError(_NOT_FOUND)
         return None if found is None else limits.lift(found)
 
     def min_var(self, limits: Constraints) -> Array:
-        return self._solve(Objective.MIN_VAR, limits).weights
+        return self._solve(ObjectiveName.MIN_VAR, limits).weights
 
     def min_cvar(self, limits: Constraints) -> Array:
-        return self._solve(Objective.MIN_CVAR, limits).weights
+        return self._solve(ObjectiveName.MIN_CVAR, limits).weights
 
     def max_ratio(self, limits: Constraints) -> Array:
-        return self._solve(Objective.MAX_RATIO, limits).weights
+        return self._solve(ObjectiveName.MAX_RATIO, limits).weights
 
     def max_omega(self, limits: Constraints) -> Array:
-        return self._solve(Objective.MAX_OMEGA, limits).weights
+        return self._solve(ObjectiveName.MAX_OMEGA, limits).weights
 
     def max_return(self, limits: Constraints, cap: float, safe: Array) -> Array:
-        return self.capped(limits, Objective.MAX_RETURN, cap, safe)
+        return self.capped(limits, ObjectiveName.MAX_RETURN, cap, safe)
 
     def capped_ratio(self, limits: Constraints, cap: float, safe: Array) -> Array:
-        return self.capped(limits, Objective.MAX_RATIO, cap, safe)
+        return self.capped(limits, ObjectiveName.MAX_RATIO, cap, safe)
 
-    def capped(self, limits: Constraints, objective: Objective, cap: float, safe: Array) -> Array:
+    def capped(
+        self, limits: Constraints, objective: ObjectiveName, cap: float, safe: Array
+    ) -> Array:
         return self._solve(objective, limits, cap, known=[safe]).weights
 
     def try_max_return(self, limits: Constraints, cap: float) -> Array | None:
-        if self.start is None and Objective.MAX_RETURN not in self._answers:
+        if self.start is None and ObjectiveName.MAX_RETURN not in self._answers:
             return None
-        found = self._solve(Objective.MAX_RETURN, limits, cap)
+        found = self._solve(ObjectiveName.MAX_RETURN, limits, cap)
         return found.weights if found.tier == Tier.SOUND else None
 
     def near(self, limits: Constraints, neighbours: list[Array]) -> Array:
-        return self._solve(Objective.MIN_VAR, limits, known=neighbours).weights
+        return self._solve(ObjectiveName.MIN_VAR, limits, known=neighbours).weights
 
     def _solve(
         self,
-        objective: Objective,
+        objective: ObjectiveName,
         limits: Constraints,
         cap: float | None = None,
         known: Sequence[Array] = (),
@@ -209,7 +209,7 @@ class HoldingsSolver(Solver):
             search.polish()
         return search.best
 
-    def _answer(self, objective: Objective, best: Candidate, proven: bool) -> Candidate:
+    def _answer(self, objective: ObjectiveName, best: Candidate, proven: bool) -> Candidate:
         self._answers[objective] = best._replace(certain=proven)
         return self._answers[objective]
 
@@ -224,10 +224,10 @@ class HoldingsSolver(Solver):
         with suppress(NotFoundError, NumericalError):
             search.begin_at(self._central._solve(task.objective, task.limits, task.cap).weights)
 
-    def _is_convex(self, objective: Objective) -> bool:
+    def _is_convex(self, objective: ObjectiveName) -> bool:
         return self._whole.convex or objective in CONVEX_OBJECTIVES
 
-    def _effort(self, objective: Objective, again: bool, counts: bool) -> Effort:
+    def _effort(self, objective: ObjectiveName, again: bool, counts: bool) -> Effort:
         forecast, cold = self.forecast, self.start is None
         if isinstance(forecast, ParametricForecast):
             if not counts:  # there are few issuers to choose among, but each solve has all assets
@@ -247,18 +247,20 @@ class HoldingsSolver(Solver):
         return Effort(int((60 if cold else 2 if again else 10) / price) + 4, 12)
 
     def prove(
-        self, limits: Constraints, objective: Objective, cap: float | None, weights: Array
+        self, limits: Constraints, objective: ObjectiveName, cap: float | None, weights: Array
     ) -> Proof | None:
         deadline = time.monotonic() + (self.goal.exact or 0.0)
-        if not (self._is_convex(objective) or (objective == Objective.MAX_RETURN and cap is None)):
+        if not (
+            self._is_convex(objective) or (objective == ObjectiveName.MAX_RETURN and cap is None)
+        ):
             return self._whole.prove(limits, objective, cap, weights)
         task = relaxed = Task(self._whole, self._ordinary, objective, limits, cap)
         if objective in CONVEX_OBJECTIVES and isinstance(self.forecast, ScenarioForecast):
             relaxed = Task(self._whole, self._ordinary, objective, limits, None)
         tree = Tree(task, relaxed, task.judge(weights))
         bound, shown = tree.bound(deadline), None
-        if objective == Objective.MAX_RATIO:
+        if objective == ObjectiveName.MAX_RATIO:
             shown = 1 / bound if bound > 0 else None
         elif bound > -np.inf:
-            shown = self.goal.risk_free - bound if objective == Objective.MAX_RETURN else bound
+            shown = self.goal.risk_free - bound if objective == ObjectiveName.MAX_RETURN else bound
         return Proof(tree.best.weights, shown, bound >= tree.cutoff)

@@ -8,15 +8,14 @@ from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 
-from estimators._base import Array, Index, Mask
+from estimators import Array, Index, Mask
 from portopt._errors import NumericalError
-from portopt._vocabulary import Objective
-from portopt.mandate._constraints import Constraints
-from portopt.risk._forecast import Forecast, ParametricForecast
-from portopt.risk._rules import Empirical
+from portopt._vocabulary import ObjectiveName
+from portopt.mandate import Constraints
+from portopt.risk import Empirical, Forecast, ParametricForecast
 from portopt.solvers._cardinality import HoldingRules, swept
 from portopt.solvers._greedy import greedy
-from portopt.solvers._problem import CAP_SLACK, RISKS, ZERO, Solver
+from portopt.solvers._solver import CAP_SLACK, RISKS, ZERO, Solver
 from portopt.solvers.parametric._quadratic import checked_weights
 from portopt.solvers.parametric._solver import ParametricSolver
 
@@ -26,7 +25,7 @@ if TYPE_CHECKING:
 #: Makes the ordinary solver from a forecast, weights to start from, and whether to hurry.
 Ordinary = Callable[[Forecast, Array | None, bool], Solver]
 
-RATIOS = (Objective.MAX_RATIO, Objective.MAX_OMEGA)
+RATIOS = (ObjectiveName.MAX_RATIO, ObjectiveName.MAX_OMEGA)
 
 
 class Tier(IntEnum):
@@ -66,7 +65,7 @@ class Task:
         self,
         whole: Solver,
         ordinary: Ordinary,
-        objective: Objective,
+        objective: ObjectiveName,
         limits: Constraints,
         cap: float | None,
     ) -> None:
@@ -122,7 +121,7 @@ class Task:
     def _optimum(self, solver: Solver, limits: Constraints) -> tuple[Array, bool]:
         """Return the best-ranked weights under feasible ``limits``, and whether that is certain."""
         objective, cap = self.objective, self.cap
-        if objective == Objective.MAX_RETURN and cap is None:
+        if objective == ObjectiveName.MAX_RETURN and cap is None:
             return self._max_return(solver, limits), True
         if objective in RATIOS:
             # Any portfolio that beats the rate will do, and the best can take long to find.
@@ -154,25 +153,28 @@ class Task:
             direct = cast("ScenarioSolver", solver).towards_cap(objective, limits, cap)
             if direct is not None:
                 return direct, False
-        free = None if objective == Objective.MAX_RETURN else solver.optimum(objective, limits)
+        free = None if objective == ObjectiveName.MAX_RETURN else solver.optimum(objective, limits)
         if free is not None and solver.within(cap, free):
             return free, solver.is_optimal(objective, free)
         # On a convex frontier the ratio rises all the way to the cap.
-        direct_route = solver.convex and objective in (Objective.MAX_RETURN, Objective.MAX_RATIO)
+        direct_route = solver.convex and objective in (
+            ObjectiveName.MAX_RETURN,
+            ObjectiveName.MAX_RATIO,
+        )
         if direct_route and (top := solver.try_max_return(limits, cap)) is not None:
             return top, True
         safe = solver.min_var(replace(limits, penalty_rate=0.0) if limits.penalty_rate else limits)
         if solver.var(safe) > cap:
             return safe, solver.convex
-        if objective == Objective.MAX_OMEGA:  # it starts from the most return under the cap
+        if objective == ObjectiveName.MAX_OMEGA:  # it starts from the most return under the cap
             top = solver.max_return(limits, cap, safe)
             safe = top if solver.within(cap, top) else safe
             if not self._beats_rate(solver, limits, safe):
                 return safe, solver.convex
         capped: Array | None
-        if objective == Objective.MAX_RETURN:
+        if objective == ObjectiveName.MAX_RETURN:
             capped = solver.max_return(limits, cap, safe)
-        elif objective == Objective.MAX_RATIO:
+        elif objective == ObjectiveName.MAX_RATIO:
             capped = solver.capped_ratio(limits, cap, safe)
         else:
             capped = solver.capped(limits, objective, cap, safe)
@@ -193,7 +195,7 @@ class Task:
             )
             return Tier.SOUND, self.risk(solver, weights) + float(penalty)
         excess = float(self._excess(solver, limits).dot(x))
-        if self.objective == Objective.MAX_RETURN:
+        if self.objective == ObjectiveName.MAX_RETURN:
             return Tier.SOUND, -excess
         if excess <= ZERO:
             return Tier.NO_EXCESS, -excess
@@ -204,13 +206,13 @@ class Task:
 
         Choosing assets by the fresh draws would spoil them as a report.
         """
-        if self.objective == Objective.MAX_OMEGA:
+        if self.objective == ObjectiveName.MAX_OMEGA:
             return solver.downside(weights)
         if isinstance(solver.forecast, ParametricForecast):
-            by_shortfall = self.objective == Objective.MIN_CVAR
+            by_shortfall = self.objective == ObjectiveName.MIN_CVAR
             return solver.shortfall(weights) if by_shortfall else solver.var(weights)
         sampled = cast("ScenarioSolver", solver)
-        if self.objective == Objective.MIN_CVAR:
+        if self.objective == ObjectiveName.MIN_CVAR:
             return Empirical()._shortfall(sampled.losses @ weights, sampled.p)[0]
         return sampled.optimised_var(weights)
 

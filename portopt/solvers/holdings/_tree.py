@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators._base import Array, FitError, Mask
+from estimators import Array, FitError, Mask
 from portopt._errors import NumericalError
-from portopt.mandate._constraints import Constraints
+from portopt.mandate import Constraints
 from portopt.solvers._highs import maximise
-from portopt.solvers._problem import GAP
+from portopt.solvers._solver import GAP
 from portopt.solvers.holdings._task import Candidate, Task, Tier
 
 #: A node keeps so many of its ancestors' cuts.

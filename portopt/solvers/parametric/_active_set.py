@@ -16,10 +16,10 @@ from functools import partial
 
 import numpy as np
 
-from estimators._base import Array, Index
-from estimators.covariance._matrix import FactorMatrix, as_matrix
-from portopt.mandate._constraints import Constraints
-from portopt.risk._forecast import ParametricForecast
+from estimators import Array, Index
+from estimators.covariance import FactorMatrix, as_matrix
+from portopt.mandate import Constraints
+from portopt.risk import ParametricForecast
 from portopt.solvers._greedy import fill
 from portopt.solvers.parametric._equations import RIDGE, solve
 from portopt.solvers.parametric._face import (

@@ -6,10 +6,10 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from estimators._base import Array
-from estimators.covariance._matrix import CovarianceMatrix, as_matrix
+from estimators import Array
+from estimators.covariance import CovarianceMatrix, as_matrix
 from portopt._errors import NumericalError
-from portopt.mandate._constraints import Constraints
+from portopt.mandate import Constraints
 from portopt.solvers.parametric._quadratic import checked_weights
 
 

@@ -6,8 +6,8 @@ S is the covariance of the free weights, and A holds the rules that bind.
 import numpy as np
 from scipy.linalg.lapack import dgesv
 
-from estimators._base import Array
-from estimators.covariance._matrix import FactorMatrix
+from estimators import Array
+from estimators.covariance import FactorMatrix
 
 #: Keeps the equations solvable when assets duplicate each other. It damps a step, and does not
 #: move the point at which steps end.

@@ -11,10 +11,9 @@ from typing import NamedTuple
 import daqp
 import numpy as np
 
-from estimators._base import Array, Index, Mask
-from estimators.covariance._dense import outer
-from estimators.covariance._matrix import CovarianceMatrix, as_matrix
-from portopt.mandate._constraints import Constraints
+from estimators import Array, Index, Mask
+from estimators.covariance import CovarianceMatrix, as_matrix, outer
+from portopt.mandate import Constraints
 from portopt.solvers.parametric._quadratic import EQUALITY
 
 _STEPS, _FEASIBLE, _OPTIMAL = 40, 1e-11, 1e-9

@@ -5,7 +5,7 @@ Slopes are per unit of weight. ``ways`` says how each can move: 1 up, -1 down, o
 
 import numpy as np
 
-from estimators._base import Array
+from estimators import Array
 
 #: What to raise, and what to lower.
 Pair = tuple[int, int]

@@ -12,7 +12,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from estimators._base import Array, Index
+from estimators import Array, Index
 from portopt.solvers.parametric._active_set import (
     BUDGET,
     FEASIBLE,

@@ -7,9 +7,9 @@ import daqp
 import numpy as np
 from numpy.typing import NDArray
 
-from estimators._base import Array, Mask
+from estimators import Array, Mask
 from portopt._errors import NumericalError
-from portopt.mandate._constraints import Constraints
+from portopt.mandate import Constraints
 
 #: DAQP's mark for an equality constraint.
 EQUALITY = 5

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from estimators._base import Array
-from estimators.covariance._matrix import DenseMatrix
-from portopt._vocabulary import Objective
-from portopt.mandate._constraints import Constraints
-from portopt.risk._forecast import ParametricForecast
+from estimators import Array
+from estimators.covariance import DenseMatrix
+from portopt._vocabulary import ObjectiveName
+from portopt.mandate import Constraints
+from portopt.risk import ParametricForecast
 from portopt.solvers._greedy import greedy
-from portopt.solvers._problem import RISKS, Goal, Solver
+from portopt.solvers._solver import RISKS, Goal, Solver
 from portopt.solvers.parametric._active_set import ActiveSet
 from portopt.solvers.parametric._impact import Convex, minimise
 from portopt.solvers.parametric._pivoting import PivotingSet
@@ -86,7 +86,7 @@ class ParametricSolver(Solver):
             if (x := problem.solve_norm(-drift)) is not None:
                 return checked_weights(x, limits)
         weights = self._by_active_set(
-            Objective.MIN_VAR, limits, lambda point: point.least_risk(drift)
+            ObjectiveName.MIN_VAR, limits, lambda point: point.least_risk(drift)
         )
         return self._conic.min_risk(limits) if weights is None else weights
 
@@ -123,7 +123,9 @@ class ParametricSolver(Solver):
             if (y := problem.solve_norm(linear / self._unit)) is not None:
                 return checked_weights(y, limits)
         weights = self._by_active_set(
-            Objective.MAX_RATIO, limits, lambda point: point.best_ratio(drift / self._unit, excess)
+            ObjectiveName.MAX_RATIO,
+            limits,
+            lambda point: point.best_ratio(drift / self._unit, excess),
         )
         return self._conic.max_ratio(limits, excess) if weights is None else weights
 
@@ -143,11 +145,15 @@ class ParametricSolver(Solver):
     def min_variance(self, limits: Constraints) -> Array:
         return self._centred.min_var(limits)
 
-    def capped(self, limits: Constraints, objective: Objective, cap: float, safe: Array) -> Array:
+    def capped(
+        self, limits: Constraints, objective: ObjectiveName, cap: float, safe: Array
+    ) -> Array:
         # The cap binds, so the deviation is (cap + drift @ w) / q, which is linear.
         drift = limits.pad(self._drift)
-        if objective != Objective.MAX_OMEGA:
-            beyond = self._shortfall._q / self._q - 1 if objective == Objective.MIN_CVAR else 0.0
+        if objective != ObjectiveName.MAX_OMEGA:
+            beyond = (
+                self._shortfall._q / self._q - 1 if objective == ObjectiveName.MIN_CVAR else 0.0
+            )
             return self._most(limits, -beyond * drift - limits.cost_penalty, cap, safe)
         excess, best = limits.gain(self.forecast.mean - self.goal.risk_free), 0.0
         for _ in range(50):  # Dinkelbach's method for a ratio of two linear functions
@@ -159,7 +165,7 @@ class ParametricSolver(Solver):
         return safe
 
     def with_impact(
-        self, limits: Constraints, objective: Objective, cap: float | None, start: Array
+        self, limits: Constraints, objective: ObjectiveName, cap: float | None, start: Array
     ) -> Array | None:
         mean, unit, rules, per = self.forecast.mean, self._unit, [], None
         gain = limits.gain(mean - self.goal.risk_free)
@@ -171,12 +177,12 @@ class ParametricSolver(Solver):
             total, floor = limits.floor
             rules.append(Convex(-limits.gain(total), 0.0, 1.0, floor).row(scale))
         if objective in RISKS:
-            q = self._q if objective == Objective.MIN_VAR else self._shortfall._q
+            q = self._q if objective == ObjectiveName.MIN_VAR else self._shortfall._q
             aim = Convex(risk.linear + limits.cost_penalty, q, limits.penalty_rate).row(unit)
         else:
             aim = Convex(-gain, impact=1.0).row(scale)
-            if objective != Objective.MAX_RETURN:
-                centred = objective == Objective.MAX_OMEGA
+            if objective != ObjectiveName.MAX_RETURN:
+                centred = objective == ObjectiveName.MAX_OMEGA
                 per = (Convex(0 * gain, self._q) if centred else risk).row(unit)
         return minimise(self.forecast.matrix, limits, start, aim, rules, per)
 
@@ -203,7 +209,9 @@ class ParametricSolver(Solver):
     def _under(self, limits: Constraints, gain: Array, cap: float) -> Array | None:
         drift, scaled = limits.pad(self._drift / self._unit), cap / self._unit
         return self._by_active_set(
-            Objective.MAX_RETURN, limits, lambda point: point.most_gain_under(drift, gain, scaled)
+            ObjectiveName.MAX_RETURN,
+            limits,
+            lambda point: point.most_gain_under(drift, gain, scaled),
         )
 
     def _by_active_set(

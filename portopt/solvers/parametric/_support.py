@@ -9,8 +9,8 @@ import math
 import numpy as np
 from scipy.linalg.lapack import dposv
 
-from estimators._base import Array
-from estimators.covariance._matrix import CovarianceMatrix
+from estimators import Array
+from estimators.covariance import CovarianceMatrix
 from portopt.solvers.parametric._face import Face, best_ratio, least_risk
 
 _TRIES = 5

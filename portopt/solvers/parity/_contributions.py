@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from estimators._base import Array
-from estimators.covariance._sample import demean
-from portopt.risk._forecast import Forecast, ParametricForecast
-from portopt.risk._rules import Empirical
+from estimators import Array
+from estimators.covariance import demean
+from portopt.risk import Empirical, Forecast, ParametricForecast
 
 
 def risk_shares(forecast: Forecast, weights: Array, confidence: float, budgets: Array) -> Array:

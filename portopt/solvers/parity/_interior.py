@@ -10,8 +10,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from estimators._base import Array
-from portopt.mandate._constraints import Constraints
+from estimators import Array
+from portopt.mandate import Constraints
 from portopt.solvers.parity._risks import Risk
 
 #: A figure of the weights that rises with the level and should be zero, and its gradient.

@@ -12,17 +12,15 @@ from functools import cached_property
 
 import numpy as np
 
-from estimators._base import Array, Mask
-from estimators.covariance._sample import demean
+from estimators import Array, Mask
+from estimators.covariance import demean
 from portopt._errors import InputError, NotFoundError, NumericalError
 from portopt._notes import Note, NoteKind, note
 from portopt._wording import listed
-from portopt.mandate._constraints import Constraints
-from portopt.mandate._rulebook import Rulebook
-from portopt.risk._forecast import ParametricForecast
-from portopt.risk._rules import Empirical
+from portopt.mandate import Constraints, Rulebook
+from portopt.risk import Empirical, ParametricForecast
 from portopt.solvers._highs import Program
-from portopt.solvers._problem import Solver
+from portopt.solvers._solver import Solver
 from portopt.solvers.parametric._quadratic import checked_weights
 from portopt.solvers.parity._interior import Gap, InteriorPoint
 from portopt.solvers.parity._risks import Shortfall, Variance, equalised

@@ -7,8 +7,8 @@ from typing import Protocol
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotrs
 
-from estimators._base import Array
-from estimators.covariance._matrix import CovarianceMatrix, DenseMatrix, FactorMatrix
+from estimators import Array
+from estimators.covariance import CovarianceMatrix, DenseMatrix, FactorMatrix
 
 #: Solves a system of equations for each row of its argument.
 Inverse = Callable[[Array], Array]

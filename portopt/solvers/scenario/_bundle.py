@@ -18,10 +18,10 @@ from typing import NamedTuple
 import daqp
 import numpy as np
 
-from estimators._base import Array, FitError, Index
-from estimators.tails._base import Measure
-from portopt._vocabulary import Objective
-from portopt.mandate._constraints import Constraints
+from estimators import Array, FitError, Index
+from estimators.tails import Measure
+from portopt._vocabulary import ObjectiveName
+from portopt.mandate import Constraints
 from portopt.solvers.parametric._quadratic import EQUALITY
 
 _MOVING = 40  # assets whose weights one descent may change, unless more are held
@@ -66,7 +66,7 @@ class Descent:
         self,
         var: Callable[[Array], Measure],
         covariance: Array,
-        objective: Objective,
+        objective: ObjectiveName,
         limits: Constraints,
         excess: Array,
         cap: float | None,
@@ -81,9 +81,9 @@ class Descent:
     def point(self, weights: Array) -> Point:
         (var, slope, xi), x = self._var(weights), self._limits.lift(weights)
         excess = self._excess.dot(x)
-        if self._objective == Objective.MIN_VAR:
+        if self._objective == ObjectiveName.MIN_VAR:
             value = var + self._limits.cost_penalty.dot(x)
-        elif self._objective == Objective.MAX_RETURN:
+        elif self._objective == ObjectiveName.MAX_RETURN:
             value = -excess
         else:
             value = var / excess if excess > 0 else np.inf
@@ -130,7 +130,7 @@ class Descent:
         program = _Step(self._covariance, self._limits, best, self._cost(best, 1.0)[0])
         cuts = [best.slope]
         for _ in range(steps):
-            if self._objective == Objective.MAX_RATIO and best.var <= 0:
+            if self._objective == ObjectiveName.MAX_RATIO and best.var <= 0:
                 break  # the ratio is unbounded
             cost, var_cost, unit = self._cost(best, program.unit)
             planes = np.array(cuts[-_CUTS:])
@@ -170,9 +170,9 @@ class Descent:
 
     def _cost(self, at: Point, deviation: float) -> tuple[Array, float, float]:
         """Return the value near ``at`` as ``unit * (cost @ x + var_cost * VaR / deviation)``."""
-        if self._objective == Objective.MIN_VAR:
+        if self._objective == ObjectiveName.MIN_VAR:
             return self._limits.cost_penalty / deviation, 1.0, deviation
-        if self._objective == Objective.MAX_RATIO:
+        if self._objective == ObjectiveName.MAX_RATIO:
             excess = self._excess.dot(self._limits.lift(at.weights))
             return self._excess * (-at.value / deviation), 1.0, deviation / excess
         # Along a frontier, return is bought at about the assets' spread for each unit of risk.

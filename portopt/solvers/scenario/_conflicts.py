@@ -12,7 +12,7 @@ import time
 
 import numpy as np
 
-from estimators._base import Array
+from estimators import Array
 from portopt.solvers._cardinality import HoldingRules
 from portopt.solvers.scenario._local_search import Scenarios, admit
 from portopt.solvers.scenario._simplex import LP, SOLVED, new_basis, reset, solve

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from estimators._base import Array
-from portopt._vocabulary import Objective
-from portopt.mandate._constraints import Constraints
+from estimators import Array
+from portopt._vocabulary import ObjectiveName
+from portopt.mandate import Constraints
 from portopt.solvers._cardinality import DUST, HoldingRules, swept
 from portopt.solvers._highs import maximise
-from portopt.solvers._problem import CAP_SLACK, GAP, Proof
+from portopt.solvers._solver import CAP_SLACK, GAP, Proof
 from portopt.solvers.parametric._quadratic import checked_weights
 from portopt.solvers.scenario._conflicts import MARGIN, MAX_DEPTH, ConflictTree
 from portopt.solvers.scenario._local_search import admit
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 def prove(
     solver: "ScenarioSolver",
     limits: Constraints,
-    objective: Objective,
+    objective: ObjectiveName,
     cap: float | None,
     weights: Array,
     seconds: float,
@@ -46,7 +46,7 @@ class _Attempt:
         self,
         solver: "ScenarioSolver",
         limits: Constraints,
-        objective: Objective,
+        objective: ObjectiveName,
         cap: float | None,
         weights: Array,
     ) -> None:
@@ -65,9 +65,9 @@ class _Attempt:
             return np.inf
         if not self.holdings.kept(weights):
             return np.inf
-        if self.objective == Objective.MAX_RETURN:
+        if self.objective == ObjectiveName.MAX_RETURN:
             return float(forgone(self.limits, self.excess) @ x)
-        if self.objective == Objective.MIN_VAR:
+        if self.objective == ObjectiveName.MIN_VAR:
             return (var + float(self.limits.cost_penalty @ x)) / self.search.unit
         earned = float(self.excess @ x / self.excess.max())
         return var / self.search.unit / earned if earned > 0 else np.inf
@@ -77,7 +77,7 @@ class _Attempt:
         """The objective's magnitude, of which gaps are shares."""
         size = (
             self.top / self.span - self.score
-            if self.objective == Objective.MAX_RETURN
+            if self.objective == ObjectiveName.MAX_RETURN
             else self.score
         )
         return max(abs(size), 1e-3)
@@ -97,7 +97,7 @@ class _Attempt:
     def branch(self, proof_deadline: float, bound_deadline: float) -> None:
         switches = self.holdings.switches() if self.holdings.any else None
         family = self.search.family(self.objective, self.limits, self.excess, self.cap, switches)
-        shift = 0.0 if self.objective == Objective.MAX_RETURN else family[1].floor
+        shift = 0.0 if self.objective == ObjectiveName.MAX_RETURN else family[1].floor
         admit(*family, np.pad(self.weights, (0, len(family[0].cost) - len(self.weights))))
         tree = ConflictTree(family, self.holdings)
         self.bound = tree.bound(self.score - MARGIN - shift, proof_deadline) + shift
@@ -112,13 +112,13 @@ class _Attempt:
         limits, unit = self.limits, self.search.unit
         low, high = self.search.lowest, np.inf if self.cap is None else self.cap / unit
         zeros, var = np.zeros(limits.size), self.solver.var(self.weights) / unit
-        if self.objective == Objective.MIN_VAR:
+        if self.objective == ObjectiveName.MIN_VAR:
             self._tighten(low)
             # The bound so far is on VaR plus the cost penalty.
             between = low if limits.cost_penalty.any() else self.bound, min(high, self.score)
             self._tighten(self._milp(limits.cost_penalty / unit, 1, between, self._size, deadline))
             return
-        if self.objective == Objective.MAX_RETURN:
+        if self.objective == ObjectiveName.MAX_RETURN:
             cost = forgone(limits, self.excess)
             self._tighten(self._milp(cost, 0, (low, high), self._size, deadline))
             return
@@ -154,9 +154,9 @@ class _Attempt:
 
     def result(self) -> Proof:
         bound, shown = min(self.bound, self.score), None
-        if self.objective == Objective.MAX_RATIO:
+        if self.objective == ObjectiveName.MAX_RATIO:
             shown = self.excess.max() / (self.search.unit * bound) if bound > 0 else None
         elif np.isfinite(bound):
-            is_var = self.objective == Objective.MIN_VAR
+            is_var = self.objective == ObjectiveName.MIN_VAR
             shown = bound * self.search.unit if is_var else self.top - bound * self.span
         return Proof(self.weights, None if shown is None else float(shown), self.proven)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from estimators._base import Array
+from estimators import Array
 from portopt._errors import NumericalError
-from portopt.mandate._constraints import Constraints
+from portopt.mandate import Constraints
 from portopt.solvers._highs import Program
 from portopt.solvers.parametric._quadratic import checked_weights
 

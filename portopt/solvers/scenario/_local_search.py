@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from estimators._base import Array
-from estimators._jit import inlined, kernel
+from estimators import Array
+from estimators.jit import inlined, kernel
 from portopt.solvers.scenario._simplex import (
     LP,
     SOLVED,

@@ -4,8 +4,8 @@ import time
 
 import numpy as np
 
-from estimators._base import Array
-from portopt.mandate._constraints import Constraints
+from estimators import Array
+from portopt.mandate import Constraints
 from portopt.solvers._cardinality import HoldingRules
 from portopt.solvers._highs import Program, ProgramResult
 

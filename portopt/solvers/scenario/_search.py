@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from estimators._base import Array
-from portopt._vocabulary import Objective
-from portopt.mandate._constraints import Constraints
+from estimators import Array
+from portopt._vocabulary import ObjectiveName
+from portopt.mandate import Constraints
 from portopt.solvers.scenario._local_search import Scenarios, search
 from portopt.solvers.scenario._simplex import LP, new_basis
 
@@ -54,7 +54,7 @@ class QuantileSearch:
 
     def family(
         self,
-        objective: Objective,
+        objective: ObjectiveName,
         limits: Constraints,
         excess: Array,
         cap: float | None,
@@ -68,11 +68,11 @@ class QuantileSearch:
         """
         equality, (rows, bounds) = limits.rows[0], limits.inequalities
         cost, var_cost = limits.cost_penalty / self.unit, 1.0
-        floor = -1e-3 if objective == Objective.MAX_RATIO else self.lowest
-        if objective == Objective.MAX_RATIO:
+        floor = -1e-3 if objective == ObjectiveName.MAX_RATIO else self.lowest
+        if objective == ObjectiveName.MAX_RATIO:
             # Minimise the VaR of a multiple of x that is scaled to a fixed excess return.
             equality, rows, bounds = excess / excess.max(), limits.cone, 0 * bounds
-        elif objective == Objective.MAX_RETURN:
+        elif objective == ObjectiveName.MAX_RETURN:
             cost, var_cost = forgone(limits, excess), 1e-8
         size, total = limits.size, self.losses.shape[1]
         fixed = 2 + len(bounds)

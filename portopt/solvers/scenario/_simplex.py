@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from estimators._base import Array
-from estimators._jit import inlined, kernel
+from estimators import Array
+from estimators.jit import inlined, kernel
 
 SOLVED, CUT_OFF, FAILED = 0, 1, 2
 _TOLERANCE = 1e-10

@@ -5,13 +5,12 @@ from typing import cast
 
 import numpy as np
 
-from estimators._base import Array, FitError
-from estimators.tails import CornishFisherTail
-from estimators.tails._base import Measure, TailEstimator
+from estimators import Array, FitError
+from estimators.tails import CornishFisherTail, Measure, TailEstimator
 from portopt._errors import NumericalError
-from portopt._vocabulary import Objective
-from portopt.mandate._constraints import Constraints
-from portopt.risk._rules import smoothed_var
+from portopt._vocabulary import ObjectiveName
+from portopt.mandate import Constraints
+from portopt.risk import smoothed_var
 from portopt.solvers.parametric._quadratic import checked_weights, project
 from portopt.solvers.scenario._bundle import Descent, Point
 from portopt.solvers.scenario._search import Effort
@@ -47,8 +46,8 @@ class SmoothSolver(ScenarioSolver):
     def _has_region(self) -> bool:
         return isinstance(self.forecast.rule, CornishFisherTail)
 
-    def starts(self, limits: Constraints, objective: Objective) -> list[Array]:
-        ratio, elliptical = objective == Objective.MAX_RATIO, self.elliptical
+    def starts(self, limits: Constraints, objective: ObjectiveName) -> list[Array]:
+        ratio, elliptical = objective == ObjectiveName.MAX_RATIO, self.elliptical
         if self.start is not None:
             return [self.start, self._central(limits, objective)]
         starts = super().starts(limits, objective)
@@ -70,7 +69,7 @@ class SmoothSolver(ScenarioSolver):
 
     def _optimise(
         self,
-        objective: Objective,
+        objective: ObjectiveName,
         limits: Constraints,
         starts: list[Array],
         cap: float | None = None,
@@ -113,7 +112,7 @@ class SmoothSolver(ScenarioSolver):
 
     def _descent(
         self,
-        objective: Objective,
+        objective: ObjectiveName,
         limits: Constraints,
         cap: float | None = None,
         safe: Array | None = None,

@@ -4,12 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
-from estimators._base import Array, tail_count
+from estimators import Array, tail_count
 from portopt._errors import NumericalError
-from portopt._vocabulary import Objective
-from portopt.mandate._constraints import Constraints
-from portopt.risk._forecast import ParametricForecast, ScenarioForecast
-from portopt.solvers._problem import CONVEX_OBJECTIVES, Goal, Proof, Solver
+from portopt._vocabulary import ObjectiveName
+from portopt.mandate import Constraints
+from portopt.risk import ParametricForecast, ScenarioForecast
+from portopt.solvers._solver import CONVEX_OBJECTIVES, Goal, Proof, Solver
 from portopt.solvers.parametric._quadratic import checked_weights
 from portopt.solvers.parametric._solver import ParametricSolver
 from portopt.solvers.scenario import _linear
@@ -48,7 +48,7 @@ class ScenarioSolver(Solver):
         self.seed, self.start, self.hurried = seed, start, hurried
         # With no scenario to set aside, VaR is the worst loss.
         self.convex = self.k == 0 and self.exact_quantile
-        self._answers: dict[Objective, Array] = {}
+        self._answers: dict[ObjectiveName, Array] = {}
 
     @property
     def exact_quantile(self) -> bool:
@@ -80,7 +80,7 @@ class ScenarioSolver(Solver):
     def excess(self, limits: Constraints) -> Array:
         return limits.gain(self.forecast.mean - self.goal.risk_free)
 
-    def starts(self, limits: Constraints, objective: Objective) -> list[Array]:
+    def starts(self, limits: Constraints, objective: ObjectiveName) -> list[Array]:
         """Return where to look for the least VaR or the best ratio."""
         if self.start is not None and self.k < 50:
             return [self.start]
@@ -88,22 +88,24 @@ class ScenarioSolver(Solver):
         central = self._central(limits, objective)
         if self.start is not None:
             return [central, self.start]
-        excess = self.excess(limits) if objective == Objective.MAX_RATIO else None
+        excess = self.excess(limits) if objective == ObjectiveName.MAX_RATIO else None
         return [_linear.min_shortfall(self.losses, self.p, limits, excess), central]
 
-    def _central(self, limits: Constraints, objective: Objective) -> Array:
-        if objective == Objective.MAX_RATIO:
+    def _central(self, limits: Constraints, objective: ObjectiveName) -> Array:
+        if objective == ObjectiveName.MAX_RATIO:
             return self.elliptical.max_ratio(limits)
         return self.elliptical.min_var(limits)
 
     def min_var(self, limits: Constraints) -> Array:
-        return self._optimise(Objective.MIN_VAR, limits, self.starts(limits, Objective.MIN_VAR))
+        return self._optimise(
+            ObjectiveName.MIN_VAR, limits, self.starts(limits, ObjectiveName.MIN_VAR)
+        )
 
     def near(self, limits: Constraints, neighbours: list[Array]) -> Array:
-        return self._optimise(Objective.MIN_VAR, limits, neighbours, effort=NEIGHBOURLY)
+        return self._optimise(ObjectiveName.MIN_VAR, limits, neighbours, effort=NEIGHBOURLY)
 
     def max_ratio(self, limits: Constraints) -> Array:
-        objective = Objective.MAX_RATIO
+        objective = ObjectiveName.MAX_RATIO
         weights = self._optimise(objective, limits, self.starts(limits, objective))
         if self.forecast.fresh is not None and self.optimised_var(weights) <= 0 < self.var(weights):
             # The search stops once VaR is negative, and fresh draws can disagree by a little.
@@ -116,13 +118,15 @@ class ScenarioSolver(Solver):
         top = self.max_return(limits, cap, safe)
         if self.excess(limits) @ limits.lift(top) <= 0:
             return top
-        return self._under(Objective.MAX_RATIO, limits, cap, safe, top)
+        return self._under(ObjectiveName.MAX_RATIO, limits, cap, safe, top)
 
     def try_max_return(self, limits: Constraints, cap: float) -> Array | None:
-        weights = self.towards_cap(Objective.MAX_RETURN, limits, cap)
+        weights = self.towards_cap(ObjectiveName.MAX_RETURN, limits, cap)
         return weights if weights is not None and self.within(cap, weights) else None
 
-    def towards_cap(self, objective: Objective, limits: Constraints, cap: float) -> Array | None:
+    def towards_cap(
+        self, objective: ObjectiveName, limits: Constraints, cap: float
+    ) -> Array | None:
         """Search with no safe portfolio, paying for VaR above ``cap``; the answer may be above it.
 
         Return None where that cannot be done: from cold, or for another VaR than the quantile.
@@ -134,22 +138,22 @@ class ScenarioSolver(Solver):
         return self._answers[objective]
 
     def max_return(self, limits: Constraints, cap: float, safe: Array) -> Array:
-        weights = self._under(Objective.MAX_RETURN, limits, cap, safe, safe)
+        weights = self._under(ObjectiveName.MAX_RETURN, limits, cap, safe, safe)
         translated = self.forecast.fresh is not None or self.forecast.bandwidth is not None
         if translated and self.var(weights) < cap:
             # The cap was translated at ``safe``; it translates better near the answer.
-            weights = self._under(Objective.MAX_RETURN, limits, cap, safe, weights)
+            weights = self._under(ObjectiveName.MAX_RETURN, limits, cap, safe, weights)
         return weights
 
     def capped(
-        self, limits: Constraints, objective: Objective, cap: float, safe: Array
+        self, limits: Constraints, objective: ObjectiveName, cap: float, safe: Array
     ) -> Array | None:
-        if objective != Objective.MIN_VAR:
+        if objective != ObjectiveName.MIN_VAR:
             return None
         return self._under(objective, limits, cap, safe, safe)
 
     def _under(
-        self, objective: Objective, limits: Constraints, cap: float, safe: Array, near: Array
+        self, objective: ObjectiveName, limits: Constraints, cap: float, safe: Array, near: Array
     ) -> Array:
         """Optimise under a cap on the reported VaR, from ``near``, which is under it."""
         last = self._answers.get(objective, self.start)
@@ -159,7 +163,7 @@ class ScenarioSolver(Solver):
         return found
 
     def prove(
-        self, limits: Constraints, objective: Objective, cap: float | None, weights: Array
+        self, limits: Constraints, objective: ObjectiveName, cap: float | None, weights: Array
     ) -> Proof | None:
         if not self.exact_quantile or objective in CONVEX_OBJECTIVES:
             return None
@@ -185,7 +189,7 @@ class ScenarioSolver(Solver):
 
     def _optimise(
         self,
-        objective: Objective,
+        objective: ObjectiveName,
         limits: Constraints,
         starts: list[Array],
         cap: float | None = None,

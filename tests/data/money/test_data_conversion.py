@@ -8,11 +8,12 @@ import pytest
 
 import portopt
 from portopt._errors import InputError
-from portopt.api._markets import Known, with_others
-from portopt.api._reader import Reader, _with_days, with_column
-from portopt.api._request import Request
 from portopt.cli._main import main
 from portopt.data import PriceKind, read_market
+from portopt.strategy._request import Request
+from portopt.study._markets import with_others
+from portopt.study._reader import Reader, _with_days, with_column
+from portopt.study._study import Known
 
 SECURITIES = {"A": "EUR", "B": "GBp", "C": {"currency": "USD", "multiplier": 0.01}}
 

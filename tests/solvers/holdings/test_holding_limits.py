@@ -9,10 +9,10 @@ from scipy.stats import norm
 
 import portopt
 from portopt import InfeasibleError, Mandate
-from portopt.position._costs import PRICE_OF_RISK
+from portopt.account._costs import PRICE_OF_RISK
 from portopt.risk._forecast import ParametricForecast, ScenarioForecast
 from portopt.solvers._frontier import trace
-from portopt.solvers._problem import Goal
+from portopt.solvers._solver import Goal
 from tests import support
 from tests.support import breach, brute_force, random_returns
 

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 from portopt import Mandate
-from portopt._vocabulary import Objective, Status
+from portopt._vocabulary import ObjectiveName, Status
 from portopt.mandate._constraints import Constraints
 from portopt.mandate._rulebook import Rulebook
 from portopt.risk._forecast import ParametricForecast
 from portopt.solvers import _highs
-from portopt.solvers._choice import Choice
 from portopt.solvers._greedy import greedy
-from portopt.solvers._problem import Goal
+from portopt.solvers._optimiser import Optimiser
+from portopt.solvers._solver import Goal
 from portopt.solvers.parametric import _solver
 from portopt.solvers.parametric._active_set import ActiveSet
 from portopt.solvers.parametric._conic import ConicProblems
@@ -52,20 +52,22 @@ def test_every_objective_matches_cvxpy_with_and_without_a_cap(kind, seed):
     goal = Goal(0.99, risk_free=1.5e-4, from_mean=seed == 2)
     q, k = forecast.multipliers(0.99)
     drift = 0 * forecast.mean if goal.from_mean else forecast.mean
-    for objective in sorted(set(Objective) - {Objective.MAX_OMEGA, Objective.RISK_PARITY}):
-        day = Choice(
+    for objective in sorted(
+        set(ObjectiveName) - {ObjectiveName.MAX_OMEGA, ObjectiveName.RISK_PARITY}
+    ):
+        day = Optimiser(
             ParametricSolver(forecast, replace(goal, objective=objective)), rulebook, position(held)
         )
         conic = ConicProblems(forecast.covariance, drift, k if objective == "min-cvar" else q)
         free = day.under(None)
         if free.status != Status.OPTIMAL:
-            assert objective == Objective.MAX_RATIO  # which has no maximum, or nothing to earn
+            assert objective == ObjectiveName.MAX_RATIO  # which has no maximum, or nothing to earn
             continue
         cap = (day.solver.var(free.weights) + day.min_var().bound) / 2 + 1e-6
-        if objective == Objective.MAX_RATIO:
+        if objective == ObjectiveName.MAX_RATIO:
             excess = day.limits.gain(forecast.mean - goal.risk_free)
             pairs = [(free, conic.max_ratio(day.limits, excess))]
-        elif objective == Objective.MAX_RETURN:
+        elif objective == ObjectiveName.MAX_RETURN:
             pairs = [(day.under(cap), conic.max_return(day.limits, day.gain, cap))]
         else:
             pairs = [
@@ -81,7 +83,7 @@ def test_every_objective_matches_cvxpy_with_and_without_a_cap(kind, seed):
 def test_omega_under_a_cap_and_costs_matches_a_fine_grid():
     forecast = forecast_of(random_returns(np.random.default_rng(5), 300, 3))
     held, rulebook = np.full(3, 1 / 3), Rulebook.compile(Mandate(cost_bps=10), names(3))
-    day = Choice(
+    day = Optimiser(
         ParametricSolver(forecast, Goal(0.99, "max-omega", 4e-4)), rulebook, position(held)
     )
     cap = (day.solver.var(day.under(None).weights) + day.min_var().bound) / 2
@@ -95,14 +97,14 @@ def test_omega_under_a_cap_and_costs_matches_a_fine_grid():
 
 
 @pytest.mark.usefixtures("unaided")
-@pytest.mark.parametrize("objective", list(Objective))
+@pytest.mark.parametrize("objective", list(ObjectiveName))
 def test_the_answer_does_not_depend_on_the_start(objective):
     random = np.random.default_rng(1)
     forecast = forecast_of(random_returns(random, 400, 70))
     mandate, goal = random_mandate(random, 70, trading=False)[0], Goal(0.99, objective)
     rulebook = Rulebook.compile(mandate, names(70), {"max_var": 0.012})
     starts = None, np.eye(70)[3], random.dirichlet(np.ones(70))
-    cold, *warm = (Choice(ParametricSolver(forecast, goal, x), rulebook).solve() for x in starts)
+    cold, *warm = (Optimiser(ParametricSolver(forecast, goal, x), rulebook).solve() for x in starts)
     for found in warm:
         np.testing.assert_allclose(found.weights, cold.weights, atol=1e-9)
 
@@ -121,7 +123,7 @@ def test_the_check_by_duality_refuses_an_answer_that_stopped_early(monkeypatch):
     rulebook, held = Rulebook.compile(Mandate(cost_bps=2), names(8)), np.full(8, 1 / 8)
 
     def solve():
-        day = Choice(ParametricSolver(forecast, Goal(0.99)), rulebook, position(held))
+        day = Optimiser(ParametricSolver(forecast, Goal(0.99)), rulebook, position(held))
         return day.solve().bound, "_conic" in vars(day.solver)
 
     ratio, handed_over = solve()
@@ -151,9 +153,9 @@ def test_holdings_that_are_best_at_their_own_var_are_left_exactly_as_they_are():
     for seed in range(20):
         forecast = forecast_of(random_returns(np.random.default_rng(seed), 300, 40))
         goal = Goal(0.99, "max-return")
-        held = Choice(ParametricSolver(forecast, goal), rulebook).solve().weights
+        held = Optimiser(ParametricSolver(forecast, goal), rulebook).solve().weights
         solver = ParametricSolver(forecast, goal)
-        found = Choice(solver, rulebook, position(held)).under(solver.var(held))
+        found = Optimiser(solver, rulebook, position(held)).under(solver.var(held))
         np.testing.assert_array_equal(found.weights, held)
 
 
@@ -167,11 +169,11 @@ def test_a_day_without_rules_is_solved_near_yesterdays_assets(
         Goal(0.99, objective, rate, from_mean=from_mean),
         Rulebook.compile(None, names(12)),
     )
-    cold = Choice(ParametricSolver(forecast, goal), rulebook).solve()
+    cold = Optimiser(ParametricSolver(forecast, goal), rulebook).solve()
     monkeypatch.setattr(_solver, "Quadratic", None)
     start = cold.weights.copy()  # but for one asset too many, and one too few
     start[[start.argmin(), np.where(start > 0, start, 1).argmin()]] = 0.1, 0.0
-    warm = Choice(ParametricSolver(forecast, goal, start / start.sum()), rulebook).solve()
+    warm = Optimiser(ParametricSolver(forecast, goal, start / start.sum()), rulebook).solve()
     np.testing.assert_allclose(warm.weights, cold.weights, atol=1e-9)
     assert (warm.bound or 0) == pytest.approx(cold.bound or 0, rel=1e-9)
 

@@ -6,9 +6,9 @@ import pytest
 import portopt
 from estimators.covariance._matrix import FactorMatrix
 from portopt import Mandate
-from portopt._vocabulary import Objective, Status
+from portopt._vocabulary import ObjectiveName, Status
 from portopt.risk._forecast import ParametricForecast
-from portopt.solvers._problem import Goal
+from portopt.solvers._solver import Goal
 from portopt.solvers.parametric import _solver
 from portopt.solvers.parametric._active_set import ActiveSet
 from portopt.solvers.parametric._conic import ConicProblems
@@ -35,7 +35,7 @@ def test_equations_in_factor_form_allow_assets_without_specific_risk():
 
 @pytest.mark.parametrize("turnover", [None, 0.3])
 @pytest.mark.parametrize(
-    "objective", [Objective.MIN_VAR, Objective.MAX_RATIO, Objective.MAX_RETURN]
+    "objective", [ObjectiveName.MIN_VAR, ObjectiveName.MAX_RATIO, ObjectiveName.MAX_RETURN]
 )
 def test_pivoting_finds_the_same_portfolio(objective, turnover, monkeypatch):
     random, pivot, reached = np.random.default_rng(1), PivotingSet._pivot, []
@@ -43,7 +43,7 @@ def test_pivoting_finds_the_same_portfolio(objective, turnover, monkeypatch):
     held, groups = random.dirichlet(np.full(N, 9)), {"g": {"assets": names(90), "max": 0.3}}
     mandate = Mandate(max_weight=0.01, cost_bps=5, max_turnover=turnover, groups=groups)
     cap = None
-    if objective == Objective.MAX_RETURN:
+    if objective == ObjectiveName.MAX_RETURN:
         cap = ParametricForecast(mean, matrix).risk(held, 0.99)[0]
     goal = Goal(0.99, objective=objective)
     monkeypatch.setattr(_solver.ParametricSolver, "_conic", None)
@@ -60,7 +60,7 @@ def test_pivoting_finds_the_same_portfolio(objective, turnover, monkeypatch):
 def test_the_conic_solver_takes_a_factor_form():
     random = np.random.default_rng(2)
     forecast = ParametricForecast(random.normal(5e-4, 1e-4, N), factor_matrix(random))
-    day = choice(forecast, Goal(0.99, objective=Objective.MIN_VAR), Mandate(max_weight=0.01))
+    day = choice(forecast, Goal(0.99, objective=ObjectiveName.MIN_VAR), Mandate(max_weight=0.01))
     conic = ConicProblems(forecast.matrix, forecast.mean, forecast.multipliers(0.99)[0])
     np.testing.assert_allclose(conic.min_risk(day.limits), day.under(None).weights, atol=1e-6)
 

@@ -6,7 +6,7 @@ import pytest
 from portopt.mandate._constraints import Constraints
 from portopt.risk._forecast import ParametricForecast
 from portopt.solvers._frontier import trace
-from portopt.solvers._problem import Goal
+from portopt.solvers._solver import Goal
 from portopt.solvers.parametric._conic import ConicProblems
 from portopt.solvers.parametric._solver import ParametricSolver
 from tests.support import choice, random_mandate, random_returns

@@ -9,9 +9,9 @@ from estimators.covariance._matrix import DenseMatrix, FactorMatrix
 from portopt import InputError, Mandate, NotFoundError
 from portopt._notes import NoteKind
 from portopt._vocabulary import Status
-from portopt.position._costs import PRICE_OF_RISK
+from portopt.account._costs import PRICE_OF_RISK
 from portopt.risk._forecast import ParametricForecast, ScenarioForecast
-from portopt.solvers._problem import Goal
+from portopt.solvers._solver import Goal
 from portopt.solvers.parity import _risks
 from portopt.solvers.parity._contributions import risk_shares
 from tests.support import breach, choice, names, random_mandate, random_returns

@@ -6,9 +6,9 @@ import portopt
 from estimators.tails import CornishFisherTail
 from portopt.mandate._rulebook import Rulebook
 from portopt.risk._forecast import ScenarioForecast
-from portopt.solvers._choice import Choice
-from portopt.solvers._problem import Goal
+from portopt.solvers._optimiser import Optimiser
 from portopt.solvers._select import solver_for
+from portopt.solvers._solver import Goal
 from tests.support import breach, dated, modified_var, names, position
 
 RANDOM = np.random.default_rng(2)
@@ -39,7 +39,7 @@ def test_the_optimum_is_the_best_monotone_portfolio_on_a_grid(objective, cap, ru
     forecast = ScenarioForecast(RETURNS.mean(axis=0), RETURNS, CornishFisherTail())
     rulebook = Rulebook.compile(mandate, names(3), {"max_var": cap})
     solver = solver_for(forecast, Goal(0.99, objective), [0], None, rulebook)
-    found = Choice(solver, rulebook, position(held)).solve().weights
+    found = Optimiser(solver, rulebook, position(held)).solve().weights
     assert breach(mandate, found, held) < 1e-8
     assert np.count_nonzero(found) <= rules.get("max_assets", 3)
     kept = (

@@ -9,11 +9,11 @@ from scipy.optimize import linprog
 
 import portopt
 from portopt import Mandate
+from portopt.account._costs import PRICE_OF_RISK
 from portopt.mandate._constraints import Constraints
-from portopt.position._costs import PRICE_OF_RISK
 from portopt.risk._forecast import ScenarioForecast
 from portopt.solvers._frontier import trace
-from portopt.solvers._problem import Goal
+from portopt.solvers._solver import Goal
 from portopt.solvers.scenario._exact import _Attempt
 from portopt.solvers.scenario._milp import tight_margins
 from portopt.solvers.scenario._simplex import LP, SOLVED, new_basis, reset, solve

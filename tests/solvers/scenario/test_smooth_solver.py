@@ -3,11 +3,11 @@ import pytest
 
 import portopt
 from estimators.tails._base import Measure
+from portopt.account._costs import PRICE_OF_RISK
 from portopt.mandate._constraints import Constraints
-from portopt.position._costs import PRICE_OF_RISK
 from portopt.risk._forecast import ScenarioForecast
 from portopt.risk._rules import smoothed_var
-from portopt.solvers._problem import Goal
+from portopt.solvers._solver import Goal
 from portopt.solvers.scenario._bundle import Descent
 from tests.support import breach, choice, random_returns
 

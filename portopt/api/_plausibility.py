@@ -1,0 +1,39 @@
+"""Questions a portfolio that promises more return for its risk than markets pay."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import ndtri
+
+from portopt._vocabulary import Origin
+from portopt._wording import percent
+from portopt.engine import Day, Plan
+
+#: Markets have paid a yearly Sharpe ratio of about 0.4, and few funds have kept up 2.
+_HIGHEST_SHARPE = 3.0
+#: Bills can beat a stated rate by this much a year with next to no risk, and no fault of a model's.
+_LEAST_EXCESS = 0.02
+
+
+def implausible_return(plan: Plan, days: Sequence[Day]) -> list[str]:
+    """Return a warning if the mean forecast of ``days`` implies too high a Sharpe ratio."""
+    # VaR is measured from the mean and turned into a deviation as if returns were normal.
+    figures = [
+        (
+            x.net_expected_return - x.hurdle,
+            x.risk.var + (0.0 if x.origin == Origin.MEAN else x.centre),
+        )
+        for x in days
+    ]
+    (excess, var), year = np.mean(figures, axis=0), plan.panel.periods_per_year
+    deviation = var / max(float(ndtri(plan.goal.confidence)), 1e-3) * math.sqrt(year)
+    if excess * year <= max(_HIGHEST_SHARPE * deviation, _LEAST_EXCESS):
+        return []
+    hurdle = "risk-free rate" if plan.relative_to is None else "benchmark"
+    return [
+        f"The expected return is implausible: {percent(round(excess * year, 3))} a year over the "
+        f"{hurdle} at a volatility of {percent(round(max(deviation, 0.0), 3))}, a Sharpe ratio "
+        f"above {_HIGHEST_SHARPE:g}. Check --risk-free, and look for hedged pairs, stale prices or "
+        "too short a window."
+    ]

@@ -1,0 +1,88 @@
+"""Some of a panel's assets: those that a solver sees, and those that a model covers."""
+
+from itertools import compress
+
+import numpy as np
+
+from estimators import Array, Mask, Window
+from portopt._errors import InputError
+from portopt._notes import Note, remarks
+from portopt.inputs._panel import GRACE, MIN_ROWS, Panel, read_only
+
+
+class Subset:
+    """Moves arrays between all of a panel's assets and those in ``mask``."""
+
+    def __init__(self, panel: Panel, mask: Mask) -> None:
+        self.mask = mask
+        self.key = mask.tobytes()
+        self.whole = bool(mask.all())
+        self.names = tuple(compress(panel.assets, mask.tolist()))
+
+    def narrow(self, values: Array) -> Array:
+        return values if self.whole else values[self.mask]
+
+    def widen(self, values: Array) -> Array:
+        if self.whole:
+            return values
+        wide = np.zeros((len(self.mask), *values.shape[1:]))
+        wide[self.mask] = values
+        return wide
+
+
+class Universe(Subset):
+    """The assets that a model covers from ``row`` on, and their common history."""
+
+    def __init__(self, panel: Panel, mask: Mask, row: int) -> None:
+        if not mask.any() or row - panel.first[mask].max() < MIN_ROWS:
+            short = panel.assets[np.argmax(panel.first * mask)] if mask.any() else "every asset"
+            raise InputError(
+                f"Too little history up to {panel.label(max(row - 1, 0))}: {short} has fewer than "
+                f"{MIN_ROWS} returns, or no recent price. Give more rows, or a later date."
+            )
+        super().__init__(panel, mask)
+        self.first = int(panel.first[mask].max())
+        self._panel = panel
+        self._returns = panel.returns if self.whole else read_only(panel.returns[:, mask])
+        self._realized = panel.realized
+        if panel.realized is not None and not self.whole:
+            self._realized = read_only(panel.realized[:, mask][:, :, mask])
+
+    def window(self, row: int) -> Window:
+        panel = self._panel
+        rows = slice(max(self.first, row - panel.window), row)
+        return Window(
+            self._returns[rows],
+            self.names,
+            None if panel.dates is None else panel.dates[rows],
+            None if self._realized is None else self._realized[rows],
+            panel.rates.item(row - 1),
+            panel.periods_per_year,
+        )
+
+    def unpriced(self, row: int) -> str:
+        """Name the assets in the universe that had no price on the day before ``row``."""
+        panel = self._panel
+        return (
+            "" if panel.complete else panel.named(self.mask & (panel.days_without_price[row] > 0))
+        )
+
+    def notes(self, row: int) -> tuple[Note, ...]:
+        """Say what the changing universe does to the forecast for ``row``."""
+        panel = self._panel
+        if panel.complete:
+            return ()
+        notes, out = [], ~self.mask & ~panel.barred
+        ended = (panel.days_without_price[row] > GRACE) & (panel.first < row)
+        if (halted := out & ~ended & panel.halted[row]).any():
+            notes.append(f"Left out because a trading halt hides its risk: {panel.named(halted)}.")
+        if (halted_here := self.mask & panel.halted[row]).any():
+            notes.append(f"A trading halt hides some of the risk of {panel.named(halted_here)}.")
+        if (young := out & ~ended & ~halted).any():
+            notes.append(f"Left out for too little history (--min-history): {panel.named(young)}.")
+        if (out & ended).any():
+            notes.append(f"Left out for having no recent price: {panel.named(out & ended)}.")
+        if self.first > max(panel.first[self.mask].min(), row - panel.window):
+            youngest = panel.named(self.mask & (panel.first == self.first))
+            notes.append(f"The window starts on {panel.label(self.first)}, with {youngest}.")
+        return remarks(*notes)

@@ -1,1 +1,0 @@
-"""What a fund holds, and what it costs to trade."""

@@ -1,0 +1,18 @@
+"""Values a statement of holdings as an account, and reconciles it with the market data."""
+
+from portopt.statement._checks import Check, Outcome, Valuation, require_no_break, warnings_of
+from portopt.statement._money import Converter
+from portopt.statement._quotation import securities_in, with_stated
+from portopt.statement._valuation import position_of
+
+__all__ = [
+    "Check",
+    "Converter",
+    "Outcome",
+    "Valuation",
+    "position_of",
+    "require_no_break",
+    "securities_in",
+    "warnings_of",
+    "with_stated",
+]
