@@ -14,9 +14,9 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from portopt import Mandate, MarketData
 from portopt.data import Holdings
-from portopt.mandate._rulebook import Rulebook
+from portopt.mandate._compile import compile_mandate
 from portopt.orders._orders import Orders, make_orders
-from portopt.statement._valuation import position_of
+from portopt.statement._valuation import value_holdings
 
 KINDS = ("lots of 1", "lots of 100, min_trade, VaR cap", "a group fixed at one weight")
 
@@ -62,9 +62,9 @@ class Fund:
 
     def orders(self) -> tuple[float, Orders]:
         began = time.process_time()
-        position = position_of(self.holdings, self.market)
-        rulebook = Rulebook.compile(self.mandate, self.target.index)
-        orders = make_orders(self.target.to_numpy(), position, rulebook, {"max_var": self.var})
+        account = value_holdings(self.holdings, self.market).account
+        rulebook = compile_mandate(self.mandate, self.target.index)
+        orders = make_orders(self.target.to_numpy(), account, rulebook, {"max_var": self.var})
         return time.process_time() - began, orders
 
     def least_distance(self, seconds: float) -> float:

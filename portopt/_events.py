@@ -26,7 +26,7 @@ _SENTENCES = {
     EventKind.HELD: "Held the portfolio: {reason}",
     EventKind.STARTED_AT_MIN_VAR: "Held the minimum-VaR portfolio: {reason}",
     EventKind.BREACH: "Moved as near to the rules as they allow: {reason}",
-    EventKind.CUT: "Traded between rebalances, to bring VaR under its cap.",
+    EventKind.CUT: "Traded between rebalances, to bring {subject} under its cap.",
     EventKind.FIT_KEPT: "The fit failed, so the last fit is kept: {reason}",
     EventKind.MODEL_FALLBACK: "The fit failed, so {subject} is used instead: {reason}",
     EventKind.QUANTILE_FALLBACK: "The tail has no fit, so the sample quantile is used: {reason}",

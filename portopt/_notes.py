@@ -1,17 +1,18 @@
-"""What there is to say of an answer. Code looks at a note's kind; a result words it, last."""
+"""What there is to say of an answer. Code looks at a note's kind, and never at its words."""
 
+from collections.abc import Iterable
 from enum import StrEnum
-from typing import NamedTuple
+from typing import Self
 
 
 class NoteKind(StrEnum):
-    """Each value is the wording, with a place for each of the note's details."""
+    """Each value is the wording, with a place for each detail. Books store the names."""
 
     UNPROVEN = "The best portfolio that a search found; it is not proven optimal."
     NO_PROOF = "--exact does not apply: this model reports another VaR than a sample quantile."
     PROOF_TIMED_OUT = "No proof was reached in {:g} s."
     PROOF_GAP = "No proof was reached in {:g} s; the optimum is within {:.2%} of this one."
-    PULLED = "Moved towards a safer portfolio to meet the VaR cap; not proven optimal."
+    PULLED = "Moved towards a safer portfolio to meet {}; not proven optimal."
     OTHER_SAMPLE = (
         "The best portfolio on the scenarios. This model reads its figures from {}, by which "
         "another may be better."
@@ -37,12 +38,24 @@ class NoteKind(StrEnum):
         "put a [cash] table in the mandate in place of the cash-like asset."
     )
     LEAST_CASH = "Cash has no ratio of its own, so the fund holds as little as keeps the rules."
+    BETTER_WITH_CASH = (
+        "At the same VaR, a portfolio with more cash is expected to earn {:.1%} a year, against "
+        "{:.1%} here: {}. To get it, use --objective max-return --max-var {}."
+    )
+    ROOM_FOR_FEES = (
+        "The optimiser does not see min_fee, and its own answer falls under min_return after fees. "
+        "This one keeps the floor, but is not proven optimal."
+    )
     NEAREST = "This is the portfolio nearest to the rules; it still breaks {}."
     DEEPENED = "Mending the other rules takes {} from {} to {}, against a limit of {}."
 
     CAP_BINDS = (
         "The cap on calibrated VaR binds. It is met by tightening the model's VaR, so the "
         "portfolio is efficient for the model, but not proven the best under that cap."
+    )
+    LEAST_TRADE = (
+        "The cap on calibrated VaR binds, and this is the least trade that keeps it. The model's "
+        "efficient portfolio would not repay its costs before the cap forces the next trade."
     )
     HORIZON_CAP_BINDS = (
         "The cap over cap_days binds. It is met by tightening the daily VaR, so the portfolio is "
@@ -59,6 +72,11 @@ class NoteKind(StrEnum):
     )
     UNTIL_FILLED = "Until the orders are filled, the portfolio held has a daily VaR of {}."
     PROMISE = "Over the last {:,} days, the strategy promised {:z.1%} a year and delivered {:z.1%}."
+    GROWN_VALUE = (
+        "The target allows for the costs and limits of a fund worth {:,.0f}, which is what the "
+        "book's portfolio has become from {:,.0f}. If the fund is worth something else today, give "
+        "that as --value, or give --holdings."
+    )
     FLOW_ONLY = "Only the flow of money is traded."
     TRIMMED = "A holding that the model cannot cover is cut, as far as the rules call for."
     WAITING = "The rules can be met only by trading an asset that has no price today, so not yet."
@@ -80,14 +98,16 @@ class NoteKind(StrEnum):
     MAY_NOT_SELL = "The target has no {}, but no_sell forbids the sale."
     CLOSED_SMALL = "Closing {} takes less than min_trade, but cannot wait."
 
-    #: Text that comes worded, as from an estimator or a book; the second asks nothing of a reader.
-    REMARK = "{}"
-    ROUTINE = "{0}"
+    SMALL_ORDERS = "Orders under min_trade, or worth less than their fee, were not made."
+    SIMULATED = "these data are simulated, not a real market."
+    #: A likely fault in the market data, as `inspect_data` would list it.
+    DATA_WARNING = "{}"
 
 
 _ROUTINE = frozenset(
     {
-        NoteKind.ROUTINE,
+        NoteKind.SMALL_ORDERS,
+        NoteKind.LEAST_TRADE,
         NoteKind.LEAST_CASH,
         NoteKind.CAP_BINDS,
         NoteKind.CAP_SCALES,
@@ -97,24 +117,44 @@ _ROUTINE = frozenset(
 )
 
 
-class Note(NamedTuple):
-    kind: NoteKind
-    details: tuple[object, ...] = ()
+class Note(str):
+    """A sentence for people, which also tells code what it is about.
 
-    @property
-    def routine(self) -> bool:
-        """Whether it asks nothing of the reader."""
-        return self.kind in _ROUTINE
+    Results give their notes and warnings as strings, so a note is one. It has no ``kind`` if it
+    came worded, as from an estimator. A ``routine`` note asks nothing of the reader, and a short
+    summary leaves it out.
+    """
 
-    def __str__(self) -> str:
-        return self.kind.format(*self.details)
+    kind: NoteKind | None
+    routine: bool
+
+    def __new__(cls, text: str, kind: NoteKind | None = None, routine: bool = False) -> Self:
+        made = super().__new__(cls, text)
+        made.kind, made.routine = kind, routine
+        return made
 
 
 def note(kind: NoteKind, *details: object) -> Note:
-    return Note(kind, details)
+    return Note(kind.format(*details), kind, kind in _ROUTINE)
 
 
 def remarks(*texts: object, routine: bool = False) -> tuple[Note, ...]:
     """Make notes of text that is worded already."""
-    kind = NoteKind.ROUTINE if routine else NoteKind.REMARK
-    return tuple(Note(kind, (str(text),)) for text in texts) if texts else ()
+    return tuple(Note(str(text), None, routine) for text in texts) if texts else ()
+
+
+def data_warnings(warnings: Iterable[object]) -> tuple[Note, ...]:
+    return tuple(note(NoteKind.DATA_WARNING, warning) for warning in warnings)
+
+
+def kind_of(text: str) -> NoteKind | None:
+    return text.kind if isinstance(text, Note) else None
+
+
+def is_routine(text: str) -> bool:
+    return isinstance(text, Note) and text.routine
+
+
+def prefixed(prefix: str, text: str) -> Note:
+    """Say whom ``text`` concerns, and keep its type."""
+    return Note(f"{prefix}: {text}", kind_of(text), is_routine(text))

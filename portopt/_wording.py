@@ -2,8 +2,6 @@
 
 from collections.abc import Iterable
 
-#: The note on data from the simulator, which a report raises to a caution.
-SIMULATED = "these data are simulated, not a real market."
 _PERIODS = {52: "week", 26: "fortnight", 12: "month", 4: "quarter", 1: "year"}
 
 

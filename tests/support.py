@@ -9,9 +9,11 @@ from scipy import stats
 
 from portopt import Mandate, MarketData, simulate_market
 from portopt.account._position import Position
-from portopt.mandate._rulebook import Rulebook
+from portopt.mandate._compile import compile_mandate
+from portopt.solvers._objectives import objective_named
 from portopt.solvers._optimiser import Optimiser
 from portopt.solvers._select import solver_for
+from portopt.solvers._solver import Goal
 
 
 def names(count):
@@ -87,11 +89,15 @@ def breach(mandate, weights, held=None):
 def position(held, frozen=None, sold=0.0):
     if held is None:
         return None
-    return Position(np.asarray(held), 1 - sum(held) - sold, frozen, sold)
+    return Position(np.asarray(held), 1 - sum(held) - sold, frozen=frozen, sold=sold)
+
+
+def goal_of(confidence, objective="max-ratio", *arguments, **options):
+    return Goal(confidence, objective_named(objective), *arguments, **options)
 
 
 def choice(forecast, goal, mandate=None, held=None, seed=0, *, start=None, frozen=None, **stated):
-    rulebook = Rulebook.compile(mandate, names(len(forecast.mean)), stated)
+    rulebook = compile_mandate(mandate, names(len(forecast.mean)), stated)
     solver = solver_for(forecast, goal, [seed], start, rulebook)
     return Optimiser(solver, rulebook, position(held, frozen))
 

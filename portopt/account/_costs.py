@@ -1,4 +1,4 @@
-"""What a trade costs: one price for the optimiser, the ledger and the orders."""
+"""What a trade costs: one price for the optimiser, the simulated fills and the orders."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
@@ -8,11 +8,12 @@ import numpy as np
 
 from estimators import Array, Index, Mask
 
-#: The daily return that a manager who minimises risk would give up for a unit less of daily VaR
-#: or shortfall. Markets pay about 0.01; such a manager minds risk several times as much.
+#: Minimising risk needs an exchange rate between cost and risk. portopt will pay 1 basis point a
+#: day in costs to lower VaR or shortfall by 20 basis points. Markets pay about a fifth of that for
+#: bearing risk, but a manager who minimises risk minds it more.
 PRICE_OF_RISK = 0.05
 #: A trade this small is a solver's rounding, and no order.
-_ROUNDING = 1e-8
+NO_ORDER = 1e-8
 _Figures = TypeVar("_Figures", float, Array)
 
 
@@ -66,7 +67,7 @@ class CostModel:
     min_fees : ndarray
         In money.
     liquidity : Liquidity, optional
-        The day's, which fees and impact need; see `given`.
+        The day's, which fees and impact need; see `with_liquidity`.
     """
 
     rates: Array
@@ -76,7 +77,7 @@ class CostModel:
     impact: float = 0.0
     liquidity: Liquidity | None = None
 
-    def given(self, liquidity: Liquidity | None) -> "CostModel":
+    def with_liquidity(self, liquidity: Liquidity | None) -> "CostModel":
         """Return the costs on a day with that ``liquidity``."""
         return self if self.proportional else replace(self, liquidity=liquidity)
 
@@ -111,7 +112,9 @@ class CostModel:
         assert self.liquidity is not None
         return self.impact * self.liquidity.volatilities / np.sqrt(self.liquidity.volumes)
 
-    def _kinds(self, trades: Array, at: Index | slice) -> dict[str, Array]:
+    def _kinds(
+        self, trades: Array, at: Index | slice, ordered: Mask | None = None
+    ) -> dict[str, Array]:
         """Return the cost of each trade, for each field of `Costs` that applies."""
         sizes = np.abs(trades)
         kinds = {"spread": self.rates[at] * sizes}
@@ -121,18 +124,23 @@ class CostModel:
             kinds["impact"] = self.impacts[at] * sizes**1.5
         if self.min_fees is not None:
             short = self.fees[at] - sum(kinds.values())
-            kinds["fee"] = np.maximum(short, 0.0) * (sizes > _ROUNDING)
+            kinds["fee"] = np.maximum(short, 0.0) * (
+                sizes > NO_ORDER if ordered is None else ordered
+            )
         return kinds
 
     def each(self, trades: Array, at: Index | slice = slice(None)) -> Array:
         """Return the cost of each of ``trades``, which are in the assets ``at``."""
         return reduce(np.add, self._kinds(trades, at).values())
 
-    def by_kind(self, before: Array, after: Array) -> Costs:
-        """Return the costs of trading from some weights to others."""
+    def by_kind(self, before: Array, after: Array, ordered: Mask | None = None) -> Costs:
+        """Return the costs of trading from some weights to others.
+
+        Only the ``ordered`` assets pay the minimum fee; by default, all whose weight changes.
+        """
         if self.free:
             return NO_COSTS
-        kinds = self._kinds(after - before, slice(None))
+        kinds = self._kinds(after - before, slice(None), ordered)
         return Costs(**{kind: sum(costs.tolist()) for kind, costs in kinds.items()})
 
     def between(self, before: Array, after: Array) -> float:

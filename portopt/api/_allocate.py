@@ -1,7 +1,6 @@
 """The next day's portfolio."""
 
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from portopt._errors import InputError
@@ -11,9 +10,13 @@ from portopt.api._tasks import progress_bar
 from portopt.data import Holdings
 from portopt.engine import MEMORY, one_thread
 from portopt.results import Allocation
-from portopt.statement import position_of, require_no_break
 from portopt.strategy import Request, Strategy
-from portopt.study import NOTHING_KNOWN, Known, Reader, Study, last_row_warnings, study_of
+from portopt.study import (
+    Reader,
+    Study,
+    last_row_warnings,
+    study_for_orders,
+)
 
 
 @public_call("allocate")
@@ -37,9 +40,9 @@ def allocate(data: Any, call: Call) -> Allocation:
         raise InputError("--start says where a book begins. Add --book, or use `portopt backtest`.")
     if request.restate:
         raise InputError("--restate redoes a book's latest day. Add --book, or leave it out.")
-    study = _reconciled(reader, request, label, strategy)
+    study = study_for_orders(reader, request, label, strategy)
     _check_no_open_orders(study, reader.holdings(request.holdings))
-    study = study.warned(*last_row_warnings(study.plan.panel, request))
+    study = study.warned(*last_row_warnings(study.plan.inputs.series, request))
     return next_day(study, request.horizon, request.progress, orders=True)
 
 
@@ -62,38 +65,11 @@ def _check_no_open_orders(study: Study, holdings: Holdings | None) -> None:
         )
 
 
-def _reconciled(
-    reader: Reader, request: Request, label: str, strategy: Strategy, known: Known = NOTHING_KNOWN
-) -> Study:
-    """Bind the strategy to holdings that are fit to trade from."""
-    if (flow := request.flow) in known.flows_shown:
-        request = replace(request, flow=None)
-    study = study_of(reader, request, label, strategy, known)
-    if flow != request.flow:
-        study = study.warned(
-            f"The holdings show today's flow of {flow:+,.2f} already, so it is not taken again. "
-            "Enter another flow of that size in the holdings' cash."
-        )
-    valued = [study.plan.position]
-    if isinstance(target := reader.portfolio(strategy.weights), Holdings):
-        value = study.value if target.kind == "weights" else None
-        valued.append(wanted := position_of(target, study.market, value))
-        if wanted.valuation and wanted.valuation.foreign_cash:
-            raise InputError(
-                "--weights holds foreign cash, which orders cannot buy. Call it 'cash'."
-            )
-    require_no_break(x for one in valued if one and one.valuation for x in one.valuation.checks)
-    # What the target is worth says nothing of the fund.
-    return study if study.plan.position else replace(study, value=request.value)
-
-
 def _in_book(reader: Reader, request: Request, label: str, strategy: Strategy) -> Allocation:
     from portopt.book import Keeper, history_of
 
-    bind, check = partial(_reconciled, reader, request), partial(last_row_warnings, request=request)
     with one_thread(), progress_bar(request.progress, "Catching up", MEMORY) as tick:
-        keeper = Keeper(bind, check, label, strategy, request.start, request.restate, tick)
-        booked = keeper.keep(request.book)
+        booked = Keeper(reader, request, label, strategy, tick).keep(request.book)
         allocation = described(booked.study, booked.rebalance, request.horizon, booked.trading)
     entry = booked.contents.entries[-1]
     return replace(

@@ -11,6 +11,7 @@ import pandas as pd
 
 from estimators import Array
 from portopt._errors import InputError, PortoptError
+from portopt._notes import remarks
 from portopt.api import _return_attribution
 from portopt.api._calls import Call, public_call
 from portopt.api._frontier import frontiers_of
@@ -52,18 +53,21 @@ def run_backtest(data: Any, call: Call) -> Backtest:
     year = plans[0].panel.periods_per_year
     tables = [daily_table(x, request.lookback, year, two_sided=request.two_sided) for x in records]
     daily = pd.concat(tables, ignore_index=True).astype({"exception": np.int64})
-    daily = daily.join(daily_costs([day.charges for _, days in done for day in days]))
+    daily = daily.join(daily_costs([day.costs for _, days in done for day in days]))
     held = [pd.DataFrame(record.weights, None, record.assets) for record in records]
     weights = pd.concat(held, ignore_index=True).fillna(0.0)
     # Equal weight is over the widest choice of assets, at the costs of the first plan that has it.
     widest = max(studies, key=lambda study: len(study.offered)).plan
     rows, notes = records[0].rows, walk_notes(done)
     timing = attrgetter("rebalance", "drift_band", "lag")
-    costs = {(timing(x.strategy), x.rules.costs.terms) for x in plans if x.given is None}
+    costs = {
+        (timing(x.strategy), x.inputs.rules.costs.terms) for x in plans if x.objective.optimises
+    }
     if len(costs) > 1:
-        notes[f"Equal weight has the costs and the rebalancing of {widest.label}."] = False
-    notes |= {note: True for study in studies for note in study.notes}
-    optimised = [(study, days) for study, days in done if study.plan.given is None]
+        whose = f"Equal weight has the costs and the rebalancing of {widest.label}."
+        notes += remarks(whose, routine=True)
+    notes += [note for study in studies for note in study.notes]
+    optimised = [(study, days) for study, days in done if study.plan.objective.optimises]
     held_by = [(study.plan, record) for (study, _), record in zip(done, records, strict=True)]
     return Backtest(
         daily=daily,
@@ -81,8 +85,7 @@ def run_backtest(data: Any, call: Call) -> Backtest:
             value=request.value,
             two_sided=request.two_sided,
         ),
-        _notes=tuple(notes),
-        _routine=tuple(note for note, calls_for_action in notes.items() if not calls_for_action),
+        _notes=tuple(dict.fromkeys(notes)),
         _evaluate=partial(
             evaluate,
             records,
@@ -111,14 +114,16 @@ def _walked(
 ) -> list[tuple[list[Day], Array]]:
     """Return each plan's days, and each asset's shares of the last one's risk."""
     runs = walk(plans, rows_from(plans[0], first_day), tick=tick)
-    return [(run.days, run.last.adjusted.shares(run.days[-1].weights[None])[0]) for run in runs]
+    return [
+        (run.days, run.last.adjusted.shares(run.days[-1].held.weights[None])[0]) for run in runs
+    ]
 
 
 def _contributions(studies: list[Study], runs: dict[int, tuple[list[Day], Array]]) -> pd.DataFrame:
     rows = [
-        (plan.label, plan.goal.confidence, asset, days[-1].weights[at], *shares[at, :2])
+        (plan.label, plan.goal.confidence, asset, days[-1].held.weights[at], *shares[at, :2])
         for plan, (days, shares) in ((studies[at].plan, run) for at, run in runs.items())
-        for at, asset in enumerate(plan.panel.assets[plan.shown])
+        for at, asset in enumerate(plan.panel.assets)
     ]
     return pd.DataFrame(
         rows, columns=["model", "confidence", "asset", "weight", "var", "expected_shortfall"]

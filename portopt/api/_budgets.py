@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 
 from estimators import Array, Mask
-from portopt._vocabulary import ObjectiveName, Status
+from portopt._vocabulary import Status
 from portopt.engine import Rebalance
-from portopt.mandate import Constraints, Kind
-from portopt.solvers import risk_shares
+from portopt.mandate import Constraints, RiskLimit
+from portopt.solvers import RiskParity, risk_shares
 
 #: A smaller difference between a share of risk and its budget is rounding.
 _GAP = 1e-6
@@ -17,7 +17,7 @@ def against_budgets(rebalance: Rebalance) -> pd.DataFrame | None:
     """Return each group's and asset's budget, its share of risk, and the rules behind a gap."""
     problem, weights = rebalance.problem, rebalance.solution.weights
     rules, goal = problem.rules, problem.goal
-    if goal.objective != ObjectiveName.RISK_PARITY or problem.adjusted.plan.given is not None:
+    if not isinstance(goal.objective, RiskParity):
         return None
     budgets = rules.budgets
     shares = risk_shares(problem.scope.forecast, weights, goal.confidence, budgets)
@@ -47,7 +47,9 @@ def _causes(rebalance: Rebalance, weights: Array) -> dict[str, Mask]:
         touched = own.rows[1:].reshape(-1, n).any(axis=0)
         touched |= (own.lower[:n] > 0) & (weights < own.lower[:n] + 1e-7)
         touched |= (own.upper[:n] < 1) & (weights > own.upper[:n] - 1e-7)
-        causes[rule.key] = touched | (rule.kind in (Kind.VAR, Kind.CALIBRATED_VAR) and not scaled)
+        causes[rule.key] = touched | (
+            isinstance(rule, RiskLimit) and not (rule.caps_loss and scaled)
+        )
     if problem.frozen is not None:
         causes["not traded"] = ~np.isnan(problem.frozen)
     if problem.has_cost_penalty:

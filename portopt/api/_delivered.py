@@ -35,7 +35,7 @@ def with_delivered(result: Frontiers, reader: Reader, call: Call) -> Frontiers:
     owners = [
         (study.plan, point)
         for study in studies
-        for point in (*(POINTS if study.plan.given is None else ()), None)
+        for point in (*(POINTS if study.plan.objective.optimises else ()), None)
     ]
     plans = [plan if point is None else _at(plan, point) for plan, point in owners]
     runs, failures = for_each_plan(
@@ -93,7 +93,17 @@ def _walked(
 
 def _figures(plan: Plan, days: list[Day]) -> Walked:
     expected, var, earned, outcome, cost, turnover = np.array(
-        [(x.net_expected_return, x.risk.var, x.earned, x.outcome, x.cost, x.turnover) for x in days]
+        [
+            (
+                x.held.net_expected_return,
+                x.held.risk.var,
+                x.earned,
+                x.outcome,
+                x.held.cost,
+                x.held.turnover,
+            )
+            for x in days
+        ]
     ).T
     relative, origin = plan.strategy.var_from == Origin.BENCHMARK, earned - outcome
     hurdles = np.array([day.hurdle for day in days])
@@ -106,9 +116,9 @@ def _yardsticks(plan: Plan, rows: range) -> list[Walked]:
     even = equal_weight(plan, rows)
     none, unknown = np.zeros(len(rows)), np.full(len(rows), np.nan)
     found, origin = {EQUAL_WEIGHT: even[["net_return", "turnover"]].to_numpy().T}, none
-    if plan.benchmark is not None:
-        found[BENCHMARK] = np.array([[plan.benchmark_return(row) for row in rows], none])
-        origin = none if plan.relative_to is None else found[BENCHMARK][0]
+    if (benchmark := plan.inputs.benchmark) is not None:
+        found[BENCHMARK] = np.array([[plan.inputs.benchmark_return(row) for row in rows], none])
+        origin = found[BENCHMARK][0] if benchmark.is_origin else none
     return [
         Walked(name, np.nan, None, unknown, unknown, net, turnover, origin, unknown, unknown)
         for name, (net, turnover) in found.items()

@@ -24,8 +24,8 @@ def with_details(
     from portopt.api._stress import history_of
 
     plan, benchmark = study.plan, None
-    if plan.benchmark is not None:
-        benchmark = active_figures(adjusted, weights, study.labels)
+    if plan.inputs.benchmark is not None:
+        benchmark = active_figures(study, adjusted, weights)
     return replace(
         allocation,
         marginal=_marginal(study, adjusted, weights, allocation.horizon),
@@ -41,27 +41,24 @@ def _marginal(
     study: Study, adjusted: AdjustedForecast, weights: Array, horizon: int
 ) -> pd.DataFrame | None:
     """Return VaR's slope in each weight, and how much VaR falls if a holding is sold for cash."""
-    (assets, forecast), goal = adjusted.covering(weights), study.plan.goal
+    (assets, risks), goal = adjusted.covering(weights), study.plan.goal
+    forecast = risks.forecast
     held, gains = assets.narrow(weights), 0 * forecast.mean if goal.from_mean else forecast.mean
     try:
-        slopes = adjusted.slopes(weights)
+        slopes = risks.var(horizon).gradient(held)
         var = measure(forecast, held, goal.confidence, goal.from_mean)[0]
         falls = np.zeros(len(held))
         falls[held > 0] = var - _without_each(forecast, held, goal.confidence, goal.from_mean)
     except FitError:  # what is left has no fitted tail
         return None
-    slopes = over_horizon(assets.narrow(slopes), gains, horizon)
     falls = over_horizon(falls, gains * held, horizon)
     return _by_asset(study, assets, marginal_var=slopes, incremental_var=falls)
 
 
 def _by_asset(study: Study, assets: Subset, **columns: Array) -> pd.DataFrame:
-    """Label columns that cover ``assets``, keeping the rows that results show."""
-    shown = study.plan.shown
-    index, kept = pd.Index(study.labels, name="asset"), assets.mask[shown]
-    return pd.DataFrame(
-        {name: assets.widen(x)[shown][kept] for name, x in columns.items()}, index[kept]
-    )
+    """Label columns that cover ``assets``. A universe's other series, at the end, are dropped."""
+    index = pd.Index(study.labels, name="asset")[assets.mask[: len(study.labels)]]
+    return pd.DataFrame({name: x[: len(index)] for name, x in columns.items()}, index)
 
 
 def _without_each(forecast: Any, held: Array, confidence: float, from_mean: bool) -> Array:
@@ -79,10 +76,10 @@ def _without_each(forecast: Any, held: Array, confidence: float, from_mean: bool
 
 
 def _groups(study: Study, allocation: Allocation) -> pd.DataFrame | None:
-    if not (groups := study.plan.rules.groups):
+    if not (groups := study.plan.inputs.rules.groups):
         return None
     parts = np.column_stack((allocation._weights, allocation._contributions))
-    members = with_rest({group.name: group.members[study.plan.shown] for group in groups})
+    members = with_rest({group.name: group.members for group in groups})
     return pd.DataFrame(
         [parts[member].sum(axis=0) for member in members.values()],
         pd.Index(list(members), name="group"),
@@ -111,9 +108,11 @@ def _means(study: Study, adjusted: AdjustedForecast) -> pd.DataFrame:
 
 def by_factor(rebalance: Rebalance, horizon: int) -> pd.DataFrame | None:
     """Return the exposures and parts of VaR under a factor model, ending with the specific part."""
-    weights, goal = rebalance.day.weights, rebalance.problem.goal
-    assets, forecast = rebalance.adjusted.covering(weights)
-    found = factor_risk(forecast, assets.narrow(weights), goal.confidence, goal.from_mean, horizon)
+    weights, goal = rebalance.day.target.weights, rebalance.problem.goal
+    assets, risks = rebalance.adjusted.covering(weights)
+    found = factor_risk(
+        risks.forecast, assets.narrow(weights), goal.confidence, goal.from_mean, horizon
+    )
     if found is None:
         return None
     return pd.DataFrame(

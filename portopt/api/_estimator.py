@@ -101,7 +101,8 @@ class VaROptimizer(BaseEstimator):
         self._units = market._units
         study = study_of(Reader(market, request), request, model_label(self.model), strategy)
         self.allocation_ = next_day(study, 1, False)
-        self._relative_to = study.plan.relative_to
+        benchmark = study.plan.inputs.benchmark
+        self._relative_to = benchmark.weights[-1] if benchmark and benchmark.is_origin else None
         weights = self.allocation_.weights
         self.weights_ = weights if hasattr(self, "feature_names_in_") else weights.to_numpy()
         return self

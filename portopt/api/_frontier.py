@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from portopt._vocabulary import ObjectiveName, Status
+from portopt._vocabulary import Status
 from portopt.api._calls import Call, public_call
 from portopt.api._delivered import with_delivered
 from portopt.api._frontier_points import Traced, cross_measure, trace_plans
@@ -17,6 +17,7 @@ from portopt.api._settings import shared_context
 from portopt.api._tasks import for_each_plan, is_searched
 from portopt.engine import Outcomes, Rebalance
 from portopt.results import Allocation, Frontier, Frontiers
+from portopt.solvers import MaxRatio
 from portopt.strategy import Request
 from portopt.study import Reader, Study, study_of
 
@@ -49,7 +50,7 @@ def frontiers_of(
         description="Tracing frontiers",
     )
     context = shared_context([study.context for study in studies], points=points)
-    assets = {x: y for s in studies for x, y in zip(s.plan.panel.assets, s.labels, strict=False)}
+    assets = {x: y for s in studies for x, y in zip(s.plan.panel.assets, s.labels, strict=True)}
     notes = list(dict.fromkeys(note for study in studies for note in study.notes))
     frontiers, short, warnings = [], [], []
     for at, result in traced.items():
@@ -61,13 +62,17 @@ def frontiers_of(
         warnings += [f"{name}: {x}" for x in alerts(study, result.best)]
         said = sorted(result.cautions() - set(best.notes))
         notes += [f"{name} at {100 * level:g}%, on part of its frontier: {x}" for x in said]
-        if len(result.points) < points and study.plan.given is None and len(study.offered) > 1:
+        if (
+            len(result.points) < points
+            and study.plan.objective.optimises
+            and len(study.offered) > 1
+        ):
             short.append(f"{name} at {100 * level:g}% has {len(result.points)}")
     if short:
         notes.append(
             f"Fewer than {points} portfolios were found that no other beats: {'; '.join(short)}."
         )
-    holdings = plans[0].position
+    holdings = plans[0].fund
     return Frontiers(
         as_of=frontiers[0].best.as_of,
         frontiers=tuple(frontiers),
@@ -75,7 +80,6 @@ def frontiers_of(
         notes=tuple(notes),
         context=replace(context, warnings=(*context.warnings, *dict.fromkeys(warnings))),
         _measure=partial(cross_measure, list(traced.values()), request.horizon),
-        _routine=tuple(note for frontier in frontiers for note in frontier.best._routine),
         _holdings=None if holdings is None else holdings.weights,
     )
 
@@ -103,10 +107,10 @@ def _labelled(
 def _outdone(traced: Traced) -> tuple[str, ...]:
     """Own up if a point beats the chosen portfolio, which stays that of `allocate`."""
     best, goal = traced.best.day, traced.best.problem.goal
-    if goal.objective != ObjectiveName.MAX_RATIO or best.status != Status.BEST_FOUND:
+    if not isinstance(goal.objective, MaxRatio) or best.status != Status.BEST_FOUND:
         return ()
     days = [best, *(traced.point(at).day for at in range(len(traced.points)))]
-    chosen, *others = ((x.risk.expected_return - x.daily_cost - x.hurdle, x.risk.var) for x in days)
+    chosen, *others = ((x.target.net_expected_return - x.hurdle, x.target.risk.var) for x in days)
     if not any(excess * chosen[1] > (1 + 1e-6) * chosen[0] * var for excess, var in others):
         return ()
     return ("A point on the frontier has a higher ratio, as reported, than the chosen portfolio.",)

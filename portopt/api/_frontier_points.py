@@ -9,16 +9,17 @@ import numpy as np
 from estimators import Array, FitError
 from portopt._notes import remarks
 from portopt._vocabulary import Status
-from portopt.api._benchmark import covering_benchmark
+from portopt.api._benchmark import benchmark_figures, covering_benchmark
 from portopt.engine import (
-    AdjustedForecast,
     Day,
     Outcomes,
     Plan,
+    PortfolioRecord,
     Rebalance,
     Risk,
     Tick,
     blame_input,
+    status_given,
     today,
     walk,
     warm_up,
@@ -44,21 +45,23 @@ class Traced:
 
     def point(self, at: int) -> Rebalance:
         """Return a point, counted from 0."""
-        adjusted, solution, weights = self.best.adjusted, self.points[at], self.weights[at + 1]
+        plan, problem, adjusted = self.best.plan, self.best.problem, self.best.adjusted
+        solution, weights = self.points[at], self.weights[at + 1]
         var, shortfall, gain = self.shares[at + 1].sum(axis=0).tolist()
         risk = Risk(gain + adjusted.offset, var, shortfall, np.nan)
-        if adjusted.plan.calibrated_cap is not None:
+        if plan.calibrated_cap is not None:
             risk = adjusted.risk(weights)
-        bound = solution.bound
-        if solution.status == Status.OPTIMAL and bound is None:
+        turnover, cost = problem.trading(problem.order_for(weights))
+        record = PortfolioRecord(weights, risk, turnover, cost, problem.rules.costs.daily(cost))
+        cautions = problem.scope.forecast.cautions(plan.goal.confidence, solution.weights)
+        notes = solution.notes + remarks(*cautions)
+        day = Day(record, record, solution.status, solution.bound, adjusted.hurdle, notes=notes)
+        point = Rebalance(plan, problem, day).completed(self.shares[at + 1])
+        status = status_given(day.status, any(limit.breached for limit in point.limits))
+        bound = None if status == Status.BREACH else day.bound
+        if status == Status.OPTIMAL and bound is None:
             bound = var  # nothing with this point's return has less
-        turnover, cost = adjusted.plan.trading(adjusted.position, weights)
-        daily_cost = adjusted.plan.rules.costs.daily(cost)
-        figures = turnover, cost, daily_cost, solution.status, bound, adjusted.hurdle
-        level, forecast = adjusted.plan.goal.confidence, self.best.problem.scope.forecast
-        notes = solution.notes + remarks(*forecast.cautions(level, solution.weights))
-        day = Day(weights, risk, *figures, notes=notes)
-        return Rebalance(self.best.problem, day).completed(self.shares[at + 1])
+        return point._replace(day=day._replace(status=status, bound=bound))
 
 
 def trace_plans(
@@ -100,7 +103,7 @@ def _trace(best: Rebalance, count: int) -> Traced:
     weights = best.problem.scope.assets.widen(chosen.T).T
     shares = best.adjusted.shares(weights)
     # A copy has no solver, which need not travel between processes.
-    best = best.completed(shares[0])._replace(problem=replace(best.problem), choice=None)
+    best = best.completed(shares[0])._replace(problem=replace(best.problem), optimiser=None)
     return Traced(best, points, weights, shares)
 
 
@@ -108,12 +111,17 @@ def cross_measure(traced: Sequence[Traced], horizon: int, kind: str) -> list[tup
     """Return (label, confidence, judge, position, return, VaR) for each portfolio of a kind."""
     rows = []
     for judging in traced:
-        adjusted = judging.best.adjusted
-        plan, level = adjusted.plan, adjusted.plan.goal.confidence
-        if kind == "benchmark" and plan.benchmark is not None:
-            adjusted = covering_benchmark(adjusted)
+        plan, adjusted = judging.best.plan, judging.best.adjusted
+        level = plan.goal.confidence
+        if kind == "benchmark" and plan.inputs.benchmark is not None:
+            var, gain = _judged_benchmark(judging.best, horizon)
+            rows.append(("", level, plan.label, 0, gain, var))
+        start = judging.best.problem.start
+        covered = adjusted.day.offered | (False if start is None else start.position.weights > 0)
         for owner, at, weights, cost in _portfolios(traced, plan, kind, horizon):
-            var, gain = _judged(adjusted, weights, horizon, kind in ("holdings", "benchmark"))
+            var = gain = np.nan
+            if weights is not None and not weights[~covered].any():
+                var, gain = _judged(judging.best, weights, horizon)
             rows.append((owner, level, plan.label, at, gain - cost, var))
     return rows
 
@@ -124,34 +132,34 @@ def _portfolios(
     """Yield owner, position, weights over the judge's assets, and the cost over the horizon."""
     assets = judge.panel.assets
     if kind == "assets":
-        for at, name in enumerate(assets[judge.shown]):
+        for at, name in enumerate(assets):
             yield "", name, np.eye(1, len(assets), at)[0], 0.0
-    elif kind == "holdings" and judge.position is not None:
-        yield "", 0, judge.position.weights, 0.0
-    elif kind == "benchmark" and judge.benchmark is not None:
-        yield "", 0, judge.benchmark, 0.0
+    elif kind == "holdings" and judge.fund is not None:
+        yield "", 0, judge.fund.weights, 0.0
     for owner in traced if kind in ("best", "points") else ():
-        plan, held = owner.best.adjusted.plan, owner.best.adjusted.position
+        plan, problem = owner.best.plan, owner.best.problem
         if plan.goal.confidence != judge.goal.confidence:
             continue
         for at, weights in enumerate(owner.weights[:1] if kind == "best" else owner.weights[1:]):
-            cost = plan.trading(held, weights)[1]
-            cost = min(horizon * plan.rules.costs.daily(cost), cost)
+            cost = problem.trading(problem.order_for(weights))[1]
+            cost = min(horizon * problem.rules.costs.daily(cost), cost)
             yield plan.label, at, judge.panel.aligned(plan.panel.by_name(weights)), cost
 
 
-def _judged(
-    adjusted: AdjustedForecast, weights: Array | None, horizon: int, anything: bool
-) -> tuple[float, float]:
-    """Return VaR and expected return, or NaN where the model does not cover the portfolio."""
-    covered = adjusted.plan.offered[adjusted.row]
-    if adjusted.position is not None:
-        covered = covered | (adjusted.position.weights > 0)
-    if weights is None or (not anything and weights[~covered].any()):
-        return np.nan, np.nan
+def _judged(judge: Rebalance, weights: Array, horizon: int) -> tuple[float, float]:
+    """Return VaR and expected return over the horizon, or NaN where the tail has no fit."""
     try:
-        risk = adjusted.risk(weights)
+        risk = judge.adjusted.risk(weights)
     except FitError:
         return np.nan, np.nan
-    counted = 0.0 if adjusted.plan.goal.from_mean else risk.expected_return - adjusted.offset
+    counted = 0.0 if judge.plan.goal.from_mean else risk.expected_return - judge.adjusted.offset
     return over_horizon(risk.var, counted, horizon), horizon * risk.expected_return
+
+
+def _judged_benchmark(judge: Rebalance, horizon: int) -> tuple[float, float]:
+    adjusted = covering_benchmark(judge.adjusted, judge.plan.model)
+    try:
+        var, counted, gain = benchmark_figures(adjusted, judge.plan.goal)
+    except FitError:
+        return np.nan, np.nan
+    return over_horizon(var, counted, horizon), horizon * gain

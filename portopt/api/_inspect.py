@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from estimators.diagnostics import describe, tail_curves
+from portopt._notes import data_warnings
 from portopt.api._calls import Call, public_call
 from portopt.data import with_closing_times
 from portopt.results import Context, Inspection, plain
@@ -36,7 +37,7 @@ def inspect_data(data: Any, call: Call) -> Inspection:
         context=Context(
             {"assets": list(described)},
             market.notes,
-            tuple(map(str, market.warnings)),
+            data_warnings(market.warnings),
             market.periods_per_year,
         ),
         _curves=tail_curves,

@@ -24,9 +24,9 @@ def next_day(study: Study, horizon: int, progress: bool | None, orders: bool = F
         outcomes, notes = warm_up(plan, tick)
         made = today(plan, outcomes).last.completed()
         capped = plan.calibrated_cap is not None and made.adjusted.is_calibrated
-        if plan.given is not None and capped:
+        if capped and not plan.objective.optimises:
             notes += (note(NoteKind.OWN_RECORD),)
-        made = made._replace(day=made.day._replace(notes=made.day.notes + notes))
+        made = made.noted(*notes)
         return described(study, made, horizon, trading_for(made, study) if orders else None)
 
 
@@ -36,13 +36,12 @@ def described(
     day, adjusted, panel = rebalance.day, rebalance.adjusted, study.plan.panel
     study = study.warned(*alerts(study, rebalance))
     allocation = label_day(study, rebalance, horizon, study.notes)
-    window = len(adjusted.universe.window(panel.rows).returns)
+    window = len(adjusted.universe.window(adjusted.day).returns)
     short = short_history(window, panel.periods_per_year, mean_lag(study.plan.model, window))
     if allocation.fund_limit and short:
         allocation = noted(allocation, remarks(short, routine=True))
-    allocation = replace(allocation, _data_warnings=tuple(map(str, study.market.warnings)))
     allocation = attributed(allocation, rebalance)
-    allocation = with_details(allocation, study, adjusted, day.weights)
+    allocation = with_details(allocation, study, adjusted, day.target.weights)
     return with_trading(allocation, study, trading, adjusted.offset) if trading else allocation
 
 

@@ -21,16 +21,16 @@ def implausible_return(plan: Plan, days: Sequence[Day]) -> list[str]:
     # VaR is measured from the mean and turned into a deviation as if returns were normal.
     figures = [
         (
-            x.net_expected_return - x.hurdle,
-            x.risk.var + (0.0 if x.origin == Origin.MEAN else x.centre),
+            held.net_expected_return - x.hurdle,
+            held.risk.var + (x.origin != Origin.MEAN) * held.centre,
         )
-        for x in days
+        for x, held in ((day, day.held) for day in days)
     ]
     (excess, var), year = np.mean(figures, axis=0), plan.panel.periods_per_year
     deviation = var / max(float(ndtri(plan.goal.confidence)), 1e-3) * math.sqrt(year)
     if excess * year <= max(_HIGHEST_SHARPE * deviation, _LEAST_EXCESS):
         return []
-    hurdle = "risk-free rate" if plan.relative_to is None else "benchmark"
+    hurdle = "benchmark" if plan.strategy.var_from == Origin.BENCHMARK else "risk-free rate"
     return [
         f"The expected return is implausible: {percent(round(excess * year, 3))} a year over the "
         f"{hurdle} at a volatility of {percent(round(max(deviation, 0.0), 3))}, a Sharpe ratio "

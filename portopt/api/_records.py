@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from portopt._events import BY_THE_RULES, UNSOLVED
-from portopt._notes import Note, NoteKind
+from portopt._notes import Note, NoteKind, remarks
 from portopt.api._plausibility import implausible_return
-from portopt.engine import BENCHMARK_COLUMN, TURNED_OFF, Charges, Day, Plan, columns_of, why_missing
+from portopt.engine import TURNED_OFF, CostRecord, Day, Plan, columns_of, why_missing
 from portopt.risk import daily_cap, mean_lag
 from portopt.study import Study
 from portopt.validation import EQUAL_WEIGHT, Record
@@ -24,14 +24,14 @@ def record_of(study: Study, rows: range, days: list[Day]) -> Record:
         if day.events:
             kinds = {event.kind for event in day.events}
             held[at], fell_back[at] = bool(kinds & UNSOLVED), bool(kinds - BY_THE_RULES)
-    weights, columns = np.array([day.weights for day in days]), columns_of(days)
+    weights, columns = np.array([day.held.weights for day in days]), columns_of(days)
     cap = plan.strategy._limit("max_var") if plan.calibrated_cap is None else plan.calibrated_cap
     benchmark_weights, reference_var = None, None
-    if plan.benchmark is None:
+    if plan.inputs.benchmark is None:
         del columns["benchmark_returns"]
-    elif BENCHMARK_COLUMN not in panel.assets:
-        benchmark_weights = np.broadcast_to(plan.benchmark, weights.shape)
-    if plan.reference is not None:
+    elif (table := plan.inputs.benchmark_weights) is not None:
+        benchmark_weights = table[rows.start : rows.stop]
+    if plan.inputs.reference is not None:
         reference_var = np.array([day.reference_var for day in days])
     return Record(
         label=plan.label,
@@ -42,55 +42,59 @@ def record_of(study: Study, rows: range, days: list[Day]) -> Record:
         cap_is_calibrated=plan.calibrated_cap is not None,
         held=held,
         fell_back=fell_back & ~held,
-        weights=weights[:, plan.shown],
+        weights=weights,
         assets=study.labels,
         rates=panel.rates[rows.start - 1 : rows.stop - 1],
-        history=panel.returns[:, plan.shown],
+        history=panel.returns,
         rows=rows,
         window=min(rows.start, panel.window),
         mean_lag=mean_lag(plan.model, min(rows.start, panel.window)),
-        first_rows=panel.first[plan.shown],
+        first_rows=panel.first,
         reference_var=reference_var,
         benchmark_weights=benchmark_weights,
     )
 
 
-def walk_notes(runs: list[tuple[Study, list[Day]]]) -> dict[str, bool]:
-    """Return what there is to say of the runs, and for each note whether it calls for action."""
-    notes = {note: True for study, days in runs for note in event_notes(study.plan, days)}
-    notes |= _daily_notes(runs)
+def walk_notes(runs: list[tuple[Study, list[Day]]]) -> list[str]:
+    """Return what there is to say of the runs."""
+    notes = [note for study, days in runs for note in event_notes(study.plan, days)]
+    notes += _daily_notes(runs)
+
+    def routine(text: str) -> None:
+        notes.extend(remarks(text, routine=True))
+
     for study, days in runs:
         strategy, first = study.plan.strategy, study.plan.panel.rows - len(days)
         if any(day.unpriced for day in days):
-            notes["An asset without a price counts as unchanged until its next price."] = False
+            routine("An asset without a price counts as unchanged until its next price.")
         if strategy.window is not None and first < strategy.window:
-            notes[f"The window grows from {first:,} rows until it has {strategy.window:,}."] = False
+            routine(f"The window grows from {first:,} rows until it has {strategy.window:,}.")
         if not strategy.calibrate:
-            notes[TURNED_OFF] = False
-        elif days[-1].risk.calibrated_var is None:
+            routine(TURNED_OFF)
+        elif days[-1].held.risk.calibrated_var is None:
             why = why_missing(strategy.confidence, len(days) - 1)
             if study.plan.calibrated_cap is not None:
                 why += " The cap was therefore on a cautious multiple of recent volatility."
-            notes[why] = True
+            notes.append(why)
         else:
-            notes["Calibrated VaR is empty while it learns: 250 days, or more above 99.6%."] = False
+            routine("Calibrated VaR is empty while it learns: 250 days, or more above 99.6%.")
     return notes
 
 
-def _daily_notes(runs: list[tuple[Study, list[Day]]]) -> dict[str, bool]:
+def _daily_notes(runs: list[tuple[Study, list[Day]]]) -> list[Note]:
     """Say each thing once, with the runs that it concerns and on how many days."""
     days_by_label: dict[Note, dict[str, int]] = {}
     for study, days in runs:
         for note, count in Counter(note for day in days for note in day.notes).items():
             counts = days_by_label.setdefault(note, {})
             counts[study.plan.label] = max(counts.get(study.plan.label, 0), count)
-    labels, total, notes = {study.plan.label for study, _ in runs}, len(runs[0][1]), {}
+    labels, total, notes = {study.plan.label for study, _ in runs}, len(runs[0][1]), []
     for note, counts in days_by_label.items():
         most, alike = max(counts.values()), len(set(counts.values())) == 1
         who = "Every model" if len(counts) == len(labels) > 1 else ", ".join(counts)
         when = "every day" if most == total else f"{most:,} of {total:,} days"
         when = when if alike else f"up to {when}"
-        notes[f"{who}, on {when}: {note}"] = note.kind == NoteKind.SINGULAR
+        notes.append(Note(f"{who}, on {when}: {note}", note.kind, note.kind != NoteKind.SINGULAR))
     return notes
 
 
@@ -125,5 +129,5 @@ def yearly_costs(daily: pd.DataFrame, equal_weight: pd.DataFrame, year: float) -
     return pd.DataFrame({"model": key[0], "confidence": key[1], **figures(x)} for key, x in runs)
 
 
-def daily_costs(charges: Sequence[Charges]) -> pd.DataFrame:
-    return pd.DataFrame(np.array(charges), columns=Charges._fields)
+def daily_costs(costs: Sequence[CostRecord]) -> pd.DataFrame:
+    return pd.DataFrame(np.array(costs), columns=CostRecord._fields)

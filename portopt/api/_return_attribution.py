@@ -28,7 +28,7 @@ def by_asset(runs: Runs) -> pd.DataFrame:
 
 def by_group(runs: Runs) -> pd.DataFrame:
     rows: list[tuple[Any, ...]] = []
-    for plan, record in (run for run in runs if run[0].rules.groups):
+    for plan, record in (run for run in runs if run[0].inputs.rules.groups):
         figures, costs = _contributions(plan, record)
         for grouping, groups in _groupings(plan):
             run = record.label, record.confidence, grouping
@@ -44,7 +44,7 @@ def _contributions(plan: Plan, record: Record) -> tuple[Array, float]:
     Each is the money made on a starting value of 1, so they add up to the compounded net return.
     """
     panel, rows, weights = plan.panel, record.rows, record.weights
-    gains = weights * panel.returns[rows.start : rows.stop, plan.shown]
+    gains = weights * panel.returns[rows.start : rows.stop]
     if not panel.complete:
         on_row = dict(zip(rows, weights, strict=True)).get
         for row, gain in zip(rows, gains, strict=True):
@@ -58,7 +58,7 @@ def _contributions(plan: Plan, record: Record) -> tuple[Array, float]:
 def _groupings(plan: Plan) -> Iterator[tuple[str, dict[str, Mask]]]:
     """Sort the mandate's groups into sets that do not overlap, so that each set adds up."""
     assert plan.strategy.mandate is not None
-    left = {group.name: group.members[plan.shown] for group in plan.rules.groups}
+    left = {group.name: group.members for group in plan.inputs.rules.groups}
     tables = plan.strategy.mandate.groups
     for table in (name for name, own in tables.items() if own.each):
         if names := [x for x in left if x.startswith(f"{table}.") and x not in tables]:

@@ -39,8 +39,8 @@ def _span(study: Study, request: Request) -> tuple[Any, Any]:
     plan, panel = study.plan, study.plan.panel
     stop = panel.rows if request.end is None else study.row(request.end, "right")
     if request.start is None:
-        first = plan.first_row()
-        if first >= stop and plan.given is None:
+        first = plan.inputs.first_row()
+        if first >= stop and plan.objective.optimises:
             first = panel.default_start(stop)
     else:
         first = study.first_forecast(request.start)
@@ -50,7 +50,7 @@ def _span(study: Study, request: Request) -> tuple[Any, Any]:
             f"{cause} there is no day to forecast. The returns run from {panel.label(0)} to "
             f"{panel.label(panel.rows - 1)}. Check --start and --end."
         )
-    if plan.given is not None and np.isnan(plan.given[first, 0]):
+    if (fixed := plan.inputs.on(first).fixed_weights) is not None and np.isnan(fixed[0]):
         begin = plan.strategy.weights.index[0]
         raise InputError(f"The weights begin on {begin:%Y-%m-%d}, after --start. Start then.")
     check_benchmark_start(plan, first)

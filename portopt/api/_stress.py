@@ -12,7 +12,7 @@ from portopt._errors import InputError, suggest
 from portopt._wording import counted
 from portopt.api._calls import Call, public_call
 from portopt.data import parse_day
-from portopt.engine import AdjustedForecast, Calibration, Forecaster, blame_input
+from portopt.engine import AdjustedForecast, Forecaster, blame_input
 from portopt.inputs import GRACE
 from portopt.results import Stress
 from portopt.risk import CRISES, factors_of, held_through, shocked, worst_stretch
@@ -36,8 +36,8 @@ def stress_test(data: Any, call: Call) -> Stress:
     watched = tuple(name for name in shocks if name in reader.known)
     request, strategy = measured(reader, request, strategy)
     study = study_of(reader, request, label, strategy, Known(watched=watched))
-    assert study.plan.given is not None
-    weights = study.plan.given[-1]
+    weights = study.plan.inputs.on(study.plan.panel.rows).fixed_weights
+    assert weights is not None
     asked = []
     for period in _periods(request.period):
         scenario, warnings = _period(study, weights, period)
@@ -183,10 +183,10 @@ def _shock(
 ) -> Mapping[str, Any]:
     panel = study.plan.panel
     named = np.array([shocks.get(name, np.nan) for name in panel.assets])
-    plan, forecaster = study.plan, Forecaster(panel, study.plan.model, strict=True)
+    day, forecaster = study.plan.inputs.on(panel.rows), Forecaster(study.plan.model, strict=True)
     involved = (weights > 0) | ~np.isnan(named)
     with blame_input():
-        forecast = forecaster.forecast(panel.rows, plan.modelled[-1] | ~np.isnan(named))
+        forecast = forecaster.forecast(day, day.modelled | day.over_series(~np.isnan(named)))
     factors = getattr(factors_of(forecast), "names", ())
     for name in shocks:
         if name in assets and name in factors:
@@ -198,9 +198,10 @@ def _shock(
                 f"{suggest(name, [*factors, *assets])}"
             )
     of_factors = {name: move for name, move in shocks.items() if name in factors}
-    unlearnt = Calibration(plan.goal.confidence)
-    adjusted = AdjustedForecast(plan, panel.rows, forecast, forecaster.universe, unlearnt, None)
+    adjusted = AdjustedForecast(day, study.plan.goal, forecast, forecaster.universe, held=weights)
     moves = np.zeros(len(weights))
-    moves[involved] = shocked(adjusted.forecast_of(involved, None), named[involved], of_factors)
+    moves[involved] = shocked(
+        adjusted.forecast_of(day.over_series(involved)), named[involved], of_factors
+    )
     name = ", ".join(f"{name} {100 * move:+g}%" for name, move in shocks.items())
     return _scenario(study, name, "shock", weights * moves + 0.0, [])

@@ -86,7 +86,7 @@ def is_light(plans: Sequence[Plan], days: int) -> bool:
 
 def is_searched(plan: Plan) -> bool:
     """Whether the plan optimises a scenario model, which costs far more than a parametric one."""
-    return plan.given is None and not isinstance(plan.model, ParametricModel)
+    return plan.objective.optimises and not isinstance(plan.model, ParametricModel)
 
 
 @contextmanager

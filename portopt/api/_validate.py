@@ -7,6 +7,7 @@ import pandas as pd
 
 from estimators import Array
 from portopt._errors import InputError
+from portopt._notes import data_warnings, remarks
 from portopt.data import as_pandas, calendar_warnings, is_daily, read_var_series
 from portopt.data import periods_per_year as frequency_of
 from portopt.results import Context, Validation
@@ -97,7 +98,9 @@ def validate_var(
         judged |= {"upper_bound": forecast, "upper_exception": flagged(returns, forecast)}
         settings["two_sided"] = True
     scope = "Full FRTB capital is out of scope." if figures["capital"] is not None else None
-    routine = tuple(filter(None, (tails, *assessment.notes, long_year(periods), scope)))
+    said = filter(None, (tails, *assessment.notes, long_year(periods), scope))
+    # Where every VaR has one sign, how it was read leaves the reader nothing to check.
+    notes = *remarks(how_read, routine=not (forecast < 0).any()), *remarks(*said, routine=True)
     return Validation(
         confidence=level,
         observations=figures["observations"],
@@ -107,12 +110,10 @@ def validate_var(
         tests=describe_tests(tests),
         figures=figures,
         daily=pd.DataFrame({"date": table.index, "return": returns, "var": forecast, **judged}),
-        notes=(how_read, *routine),
+        notes=notes,
         _tails=tails,
-        # Where every VaR has one sign, how it was read leaves the reader nothing to check.
-        _routine=routine if (forecast < 0).any() else (how_read, *routine),
         context=Context(
-            settings, tuple(table.attrs.get("notes", ())), tuple(map(str, warnings)), periods
+            settings, tuple(table.attrs.get("notes", ())), data_warnings(warnings), periods
         ),
     )
 

@@ -8,14 +8,14 @@ from typing import Any
 
 from estimators import Array
 from portopt._errors import InputError
-from portopt._notes import Note, remarks
+from portopt._notes import Note, NoteKind, note, remarks
 from portopt._version import __version__
 from portopt._vocabulary import Status
-from portopt.account import Position
+from portopt.book._checkpoint import dump_checkpoint, load_checkpoint, rewound
 from portopt.book._fund import carried, fund_return, with_same_close_return
 from portopt.book._records import Contents, Detail, Entry, FundRecord, Score, Superseded
 from portopt.book._revisions import Revisions, fingerprints
-from portopt.book._rows import dump_checkpoint, forecast_row, load_checkpoint
+from portopt.book._rows import forecast_row
 from portopt.book._snapshot import StrategySnapshot
 from portopt.engine import (
     TURNED_OFF,
@@ -34,6 +34,9 @@ from portopt.engine import (
     why_missing,
 )
 from portopt.inputs import Panel
+
+#: A strategy's own value that differs from the stated one by this share is worth a note.
+_OTHER_SIZE = 0.01
 
 
 def next_row(contents: Contents, panel: Panel) -> int:
@@ -89,10 +92,13 @@ class DailyRun:
         """Forecast ``rows``, which follow the last entry. The ``notes`` go with a live day."""
         past, funds = Past(), [contents.entries[-1].fund if contents.entries else None]
         if contents.entries:
-            past = Past(self._checkpoint(contents), contents.outcomes, self._weights_on(contents))
+            last = contents.entries[-1]
+            target = last.over(self.plan.panel.assets, last.day.target.weights)
+            checkpoint = self._checkpoint(contents, target)
+            past = Past(checkpoint, contents.outcomes, self._weights_on(contents), target)
 
         def watch(rebalance: Rebalance) -> None:
-            funds.append(carried(funds[-1], rebalance.adjusted))
+            funds.append(carried(funds[-1], rebalance))
 
         (run,) = walk([self.plan], rows, past, tick=self.tick, watch=watch)
         return self._with_run(contents, run, funds[1:], notes)
@@ -101,26 +107,24 @@ class DailyRun:
         """Return the last entry's rebalance, for a second run on its day."""
         entry, assets, fit = contents.entries[-1], self.plan.panel.assets, None
         assert entry.detail is not None
-        day, held = entry.day.chosen, None
-        day = day._replace(weights=entry.over(assets, day.weights))
-        if entry.detail.held is not None:
-            held = Position.of(entry.over(assets, entry.detail.held))
+        target, held = (x._replace(weights=entry.over(assets, x.weights)) for x in entry.day[:2])
+        day = entry.day._replace(target=target, held=held)
+        before = None if entry.detail.held is None else entry.over(assets, entry.detail.held)
         same_fit = entry.version == __version__ and entry.snapshot.fit == self.snapshot.fit
         if contents.checkpoint and same_fit:
-            fit = load_checkpoint(contents.checkpoint, day.weights, assets).fit
-        found = restore(self.plan, day, fit, Past(outcomes=contents.outcomes), held)
+            fit = load_checkpoint(contents.checkpoint, target.weights, self.plan.panel).fit
+        found = restore(self.plan, day, fit, Past(outcomes=contents.outcomes), before)
         found = found.completed(entry.over(assets, entry.detail.contributions))
         return found if entry.detail.limits is None else found._replace(limits=entry.detail.limits)
 
-    def _checkpoint(self, contents: Contents) -> Checkpoint:
-        last, assets = contents.entries[-1], self.plan.panel.assets
-        weights = last.over(assets, last.day.chosen.weights)
-        checkpoint = load_checkpoint(contents.checkpoint, weights, assets)
+    def _checkpoint(self, contents: Contents, target: Array) -> Checkpoint:
+        last = contents.entries[-1]
+        checkpoint = load_checkpoint(contents.checkpoint, target, self.plan.panel)
         fit, trading = last.snapshot.identities(self.plan.strategy)
-        assert checkpoint.ledger is not None
+        assert checkpoint.simulator is not None
         if trading != self.snapshot.trading or self._missed_a_trade(contents):
             # New rules apply at once, and a trade that is owed is made up.
-            checkpoint = replace(checkpoint, ledger=replace(checkpoint.ledger, period=None))
+            checkpoint = replace(checkpoint, simulator=replace(checkpoint.simulator, period=None))
         if fit != self.snapshot.fit or last.version != __version__:
             checkpoint = replace(checkpoint, fit=None, reference_fit=None)
         return checkpoint
@@ -128,7 +132,7 @@ class DailyRun:
     def _missed_a_trade(self, contents: Contents) -> bool:
         """Whether the strategy traded on a day without a run, so that the real fund did not."""
         missed = takewhile(lambda entry: entry.reconstructed, reversed(contents.entries))
-        return self.plan.position is not None and any(x.day.status != Status.HELD for x in missed)
+        return self.plan.fund is not None and any(x.day.status != Status.HELD for x in missed)
 
     def _weights_on(self, contents: Contents) -> WeightsOn:
         panel, by_day = self.plan.panel, {entry.as_of: entry for entry in contents.entries}
@@ -137,14 +141,16 @@ class DailyRun:
 
         def weights_on(row: int) -> Array | None:
             entry = by_day.get(panel.label(row - 1)) if row > 0 else None
-            return entry.over(panel.assets, entry.day.weights) if entry else None
+            return entry.over(panel.assets, entry.day.held.weights) if entry else None
 
         return weights_on
 
     def _score(self, entry: Entry, row: int, returned: float) -> Score:
         panel, benchmark = self.plan.panel, entry.score.benchmark if entry.score else None
-        if self.plan.benchmark is not None and entry.snapshot.has_benchmark_of(self.snapshot):
-            benchmark = self.plan.benchmark_return(row)
+        if self.plan.inputs.benchmark is not None and entry.snapshot.has_benchmark_of(
+            self.snapshot
+        ):
+            benchmark = self.plan.inputs.benchmark_return(row)
         return Score(panel.label(row), returned, benchmark, fund_return(entry.fund, panel, row))
 
     def _rescored(self, entry: Entry, revised: Revisions, weights_on: WeightsOn) -> Entry:
@@ -152,8 +158,8 @@ class DailyRun:
             return entry
         row = int(self.plan.panel.index.searchsorted(day))
         weights = weights_on(row)
-        if weights is None or weights.sum() < 1 - 1e-9:  # the data no longer covers that portfolio
-            return entry
+        if weights is None or weights.sum() < entry.day.held.weights.sum() - 1e-9:
+            return entry  # the data no longer covers that portfolio
         score = self._score(entry, row, earned(self.plan.panel, row, weights_on))
         known = entry.score.earned if entry.revised is None else entry.revised
         if abs(score.earned - known) < 1e-7 and not revised.days[day]:
@@ -163,17 +169,17 @@ class DailyRun:
     def _with_run(
         self, contents: Contents, run: Run, funds: list[FundRecord | None], notes: tuple[Note, ...]
     ) -> tuple[Contents, Rebalance]:
-        panel, shown = self.plan.panel, self.plan.shown
+        panel = self.plan.panel
         entries = []
         for row, day, fund, fingerprint in zip(
-            run.rows, run.days, funds, fingerprints(panel, run.rows), strict=True
+            run.rows, run.days, funds, fingerprints(self.plan.inputs.series, run.rows), strict=True
         ):
             entry = Entry(
                 as_of=panel.label(row - 1),
                 snapshot=self.snapshot,
                 settings=self.settings,
-                assets=panel.assets[shown],
-                day=day.among(shown),
+                assets=panel.assets,
+                day=day,
                 risk_free=float(panel.rates[row - 1]),
                 reconstructed=row < panel.rows,
                 version=__version__,
@@ -184,13 +190,16 @@ class DailyRun:
             entries.append(replace(entry, score=score))
         last = run.last
         if run.rows[-1] == panel.rows:
-            notes = (*last.day.remarks, *notes, *self._uncalibrated(last, contents))
+            notes = (
+                *last.day.remarks,
+                *notes,
+                *self._uncalibrated(last, contents),
+                *self._size(last),
+            )
             last = last._replace(day=last.day._replace(notes=notes, unpriced="")).completed()
-            position = last.adjusted.position
-            held = None if position is None else position.weights[shown]
-            detail = Detail(held, last.shares[shown], last.limits)
-            day = entries[-1].day._replace(notes=notes, unpriced="")
-            entries[-1] = replace(entries[-1], day=day, detail=detail)
+            start = last.problem.start
+            detail = Detail(start and start.position.weights, last.shares, last.limits)
+            entries[-1] = replace(entries[-1], day=last.day, detail=detail)
         contents = replace(
             contents,
             entries=(*contents.entries, *entries),
@@ -198,6 +207,15 @@ class DailyRun:
             previous_checkpoint=contents.checkpoint,
         )
         return contents, last
+
+    def _size(self, rebalance: Rebalance) -> tuple[Note, ...]:
+        """Say so if the day was chosen for another size of fund than the call states."""
+        start, stated = rebalance.problem.start, self.plan.value
+        if not (self.plan.size_matters and stated and start and start.account.invested):
+            return ()
+        if abs(start.account.invested / stated - 1) < _OTHER_SIZE:
+            return ()
+        return (note(NoteKind.GROWN_VALUE, start.account.invested, stated),)
 
     def _uncalibrated(self, rebalance: Rebalance, contents: Contents) -> tuple[Note, ...]:
         if not self.plan.strategy.calibrate:
@@ -215,15 +233,7 @@ def without_last_day(contents: Contents, reason: str) -> Contents:
     if not earlier:
         return Contents(superseded=superseded)
     earlier[-1] = replace(earlier[-1], score=None, revised=None)
-    checkpoint = contents.previous_checkpoint or _rewound(contents.checkpoint, last)
+    # Format 1 kept no state from before its last day.
+    traded = last.day.status != Status.HELD or bool(last.day.events)
+    checkpoint = contents.previous_checkpoint or rewound(contents.checkpoint, traded)
     return replace(contents, entries=tuple(earlier), checkpoint=checkpoint, superseded=superseded)
-
-
-def _rewound(checkpoint: str, last: Entry) -> str:
-    """Format 1 kept no state from before its last day, so that day is fitted afresh."""
-    ledger = load_checkpoint(checkpoint, last.day.weights, last.assets).ledger
-    assert ledger is not None
-    between_rebalances = last.day.status == Status.HELD and not last.day.events
-    period = ledger.period if between_rebalances else None
-    ledger = replace(ledger, period=period, days=ledger.days - 1)
-    return dump_checkpoint(Checkpoint(ledger=ledger), last.assets)

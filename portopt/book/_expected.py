@@ -1,19 +1,20 @@
 """Compares today's holdings with what the book's last orders should have left."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from portopt._wording import listed
-from portopt.account import Position
-from portopt.book._records import Entry
+from portopt.account import Account
+from portopt.book._open_orders import growth_since
+from portopt.book._records import Entry, StatementRecord
 from portopt.inputs import Panel
 from portopt.statement import Check, Outcome
+from portopt.study import Study
 
 #: Weights that are further than this from those expected are not explained by rounding.
 _WEIGHT_SLACK = 0.01
@@ -29,39 +30,47 @@ _ACCEPT = "If all is as it should be, add --restate to accept the holdings."
 
 @dataclass(frozen=True, eq=False)
 class Expected:
-    """What ``entry``, which has holdings, leads the book to expect of today's ``position``."""
+    """What ``entry``, which has holdings, leads the book to expect of today's ``fund``."""
 
     entry: Entry
-    position: Position
+    fund: Account
     panel: Panel
+    #: Whether today's holdings give the fund's value themselves, as weights do not.
+    in_money: bool
 
     @classmethod
-    def after(cls, entries: Sequence[Entry], position: Position, panel: Panel) -> "Expected | None":
+    def after(cls, entries: Sequence[Entry], study: Study) -> "Expected | None":
         """Return what follows from the last live run among ``entries``, if it had holdings."""
         last = next((entry for entry in reversed(entries) if not entry.reconstructed), None)
-        return cls(last, position, panel) if last and last.fund and last.fund.statement else None
+        if last is None or last.statement is None or not (study.plan.fund and study.valuation):
+            return None
+        return cls(last, study.plan.fund, study.plan.panel, study.valuation.in_money)
 
     @property
-    def _then(self) -> Mapping[str, Any]:
-        assert self.entry.fund is not None and self.entry.fund.statement is not None
-        return self.entry.fund.statement
+    def _then(self) -> StatementRecord:
+        assert self.entry.statement is not None
+        return self.entry.statement
+
+    @property
+    def _value_then(self) -> float:
+        assert self._then.value is not None
+        return self._then.value
 
     @cached_property
     def _assets(self) -> pd.DataFrame:
         """By asset: the units and weights before the orders, after them and now, and the prices."""
-        then, position, panel = self._then, self.position, self.panel
+        then, fund, panel = self._then, self.fund, self.panel
         assert self.entry.fund is not None
-        since = panel.returns[panel.index.searchsorted(self.entry.as_of, side="right") :]
-        now = {"units": position.units, "weight": position.weights, "price": position.prices}
-        now["growth"] = np.prod(1 + since, axis=0)
+        now = {"units": fund.units, "weight": fund.weights, "price": fund.prices}
+        now["growth"] = growth_since(self.entry, panel)
         stored = {
-            "units_before": then["units"],
-            "units_after": then["expected_units"],
+            "units_before": then.units,
+            "units_after": then.expected_units,
             "weight_before": self.entry.fund.weights,
-            "weight_after": then["expected_weights"],
-            "price_before": then["prices"],
+            "weight_after": then.expected_weights,
+            "price_before": then.prices,
         }
-        names = list(dict.fromkeys((*panel.assets, *then["expected_weights"])))
+        names = list(dict.fromkeys((*panel.assets, *then.expected_weights)))
         columns = {key: pd.Series(x, panel.assets) for key, x in now.items()} | stored
         absent = {"growth": 1.0, "price": np.nan, "price_before": np.nan}
         table = pd.DataFrame(
@@ -79,56 +88,56 @@ class Expected:
 
     @cached_property
     def _in_money(self) -> bool:
-        valuation = self.position.valuation
-        return self._then["value"] is not None and valuation is not None and valuation.in_money
+        return self._then.value is not None and self.in_money
 
     @cached_property
     def _worth_after(self) -> pd.Series:
-        invested = self._then["value"] * (1 - self.entry.snapshot.cash_buffer)
-        return self._assets["weight_after"] * invested
+        weights, buffer = self._assets["weight_after"], self.entry.snapshot.cash_buffer
+        account = Account(weights.to_numpy(), self._value_then, cash_buffer=buffer)
+        return pd.Series(account.worth, weights.index)
 
     @cached_property
     def _cash_left(self) -> float:
-        return self._then.get("cash_left", self._then["value"] - self._worth_after.sum())
+        stored = self._then.cash_left  # which release 0.2.0 did not keep
+        return self._value_then - self._worth_after.sum() if stored is None else stored
 
     @cached_property
     def _gap(self) -> float:
         """The fund before today's flow, less what the orders left as it has moved since."""
-        assert self.position.value is not None
-        expected = self._cash_left + self._worth_after @ self._assets["growth"]
-        return float(self.position.value - self.position.flow - expected)
+        left = Account.holding(self._worth_after.to_numpy(), self._cash_left)
+        expected = left.after_returns(self._assets["growth"].to_numpy() - 1).value
+        assert self.fund.value is not None and expected is not None
+        return self.fund.value - self.fund.flow - expected
 
     @cached_property
     def _slack(self) -> float:
         """Orders may have been filled at any price since, or not at all."""
         assets, then = self._assets, self._then
         traded = (
-            self._worth_after - assets["weight_before"] * (then["value"] - then["flow"])
+            self._worth_after - assets["weight_before"] * (self._value_then - then.flow)
         ).abs()
         moves = (assets["growth"] - 1).abs()
         # A value without units may be of the day before.
         dated = self._worth_after * assets["units"].isna()
-        return _VALUE_SLACK * then["value"] + traded @ (moves + _FILL_SLACK) + dated @ moves
+        return _VALUE_SLACK * self._value_then + traded @ (moves + _FILL_SLACK) + dated @ moves
 
     @property
     def _flows(self) -> list[float]:
         """The flows that were given on the entry's day, in order."""
-        return [*self._then.get("flows_shown", ()), *filter(None, [self._then["flow"]])]
+        return [*self._then.flows_shown, *filter(None, [self._then.flow])]
 
     @property
     def _repeats_flow(self) -> bool:
-        return self.position.flow in self._flows
+        return self.fund.flow in self._flows
 
     def flows_shown(self) -> list[float]:
         """Return the flows given on the entry's day that holdings of that same day now show."""
         if not self._in_money:
             return []
         flows = self._flows
-        assert self.position.value is not None
-        unchanged = (
-            self._then["value"] - self._then["flow"] - self.position.value + self.position.flow
-        )
-        if self._then["flow"] and abs(unchanged) < 0.01:
+        assert self.fund.value is not None
+        unchanged = self._value_then - self._then.flow - self.fund.value + self.fund.flow
+        if self._then.flow and abs(unchanged) < 0.01:
             return flows[:-1]
         # The gap is what is missing of the latest flows.
         gaps = [abs(self._gap + sum(flows[count:])) for count in range(len(flows) + 1)]
@@ -139,10 +148,10 @@ class Expected:
         if not self._in_money:
             return None
         gap = self._gap - sum(shown)
-        if self._repeats_flow and abs(gap + self.position.flow) <= self._slack:
+        if self._repeats_flow and abs(gap + self.fund.flow) <= self._slack:
             return 0.0  # it is given again because it has yet to be paid
         if gap < 0:  # negative cash is how holdings state a redemption
-            gap = min(gap - min(self.position.cash or 0.0, 0.0), 0.0)
+            gap = min(gap - min(self.fund.cash or 0.0, 0.0), 0.0)
         return gap if abs(gap) > self._slack else 0.0
 
     def checks(self, shown: Sequence[float]) -> list[Check]:
@@ -206,7 +215,7 @@ class Expected:
                     yield Check("book splits", Outcome.BREAK, detail)
 
     def _flow(self, unexplained: float) -> Iterator[Check]:
-        flow, then, as_of = self.position.flow, self._then, self.entry.as_of
+        flow, as_of = self.fund.flow, self.entry.as_of
         remedy = "Leave out --flow or, if it is another flow, enter it in the holdings' cash."
         if unexplained and abs(unexplained - flow) <= min(self._slack, abs(flow) / 4):
             detail = (
@@ -215,7 +224,7 @@ class Expected:
             )
             yield Check("book flow", Outcome.BREAK, detail)
         if self._repeats_flow and abs(self._gap) < abs(self._gap + flow):
-            large = abs(flow) > _REGULAR_FLOW * then["value"]
+            large = abs(flow) > _REGULAR_FLOW * self._value_then
             detail = f"A flow of {flow:+,.2f} was taken on {as_of} already. {remedy}"
             yield Check("book flow", Outcome.BREAK if large else Outcome.DOUBT, detail)
 
@@ -231,7 +240,7 @@ class Expected:
                 "a missing row, a dividend that is not yet paid, or a redemption not entered."
             )
         else:
-            in_cash = (self.position.cash or 0.0) - self._cash_left > unexplained / 2
+            in_cash = (self.fund.cash or 0.0) - self._cash_left > unexplained / 2
             detail = (
                 f"The {'cash' if in_cash else 'fund'} is {unexplained:,.0f} above {left}, and is "
                 "invested as a subscription. If it is owed, as for a redemption, add a row "

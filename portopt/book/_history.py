@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from estimators import Array
+from portopt._notes import remarks
 from portopt._vocabulary import Origin
 from portopt._wording import counted, listed
 from portopt.account import after_costs
@@ -30,7 +31,9 @@ def history_of(contents: Contents, lookback: int = 250) -> History:
     tables = [_daily(*both, lookback, periods) for both in zip(spells, days, strict=True)]
     daily = pd.concat(tables, ignore_index=True)
     held = groupby(entries, key=lambda entry: entry.assets)
-    frames = [pd.DataFrame([x.day.weights for x in spell], columns=names) for names, spell in held]
+    frames = [
+        pd.DataFrame([x.day.held.weights for x in spell], columns=names) for names, spell in held
+    ]
     weights = pd.concat(frames, ignore_index=True)
     standing = _standing(daily, tables[-1], lookback) | cap_figures(days[-1])
     return History(
@@ -71,7 +74,7 @@ def _days(entries: Sequence[Entry]) -> Days:
 
 def _daily(entries: Sequence[Entry], days: Days, lookback: int, periods: int) -> pd.DataFrame:
     own = {
-        "expected_return": [x.day.net_expected_return for x in entries],
+        "expected_return": [x.day.held.net_expected_return for x in entries],
         "revised_return": _numbers(x.revised for x in entries),
         "reconstructed": [x.reconstructed for x in entries],
         "version": [x.version for x in entries],
@@ -101,9 +104,9 @@ def _fund_columns(entries: Sequence[Entry], days: Days) -> dict[str, Any]:
         hits = (-outcomes > bounds).astype(np.int64)
         return pd.arrays.IntegerArray(hits, np.isnan(outcomes + bounds))
 
-    statements = [(fund and fund.statement) or {} for fund in funds]
-    paid = _numbers(x.get("paid", 0.0) for x in statements)
-    same_close = _numbers(x.get("same_close_return") for x in statements)
+    statements = [entry.statement for entry in entries]
+    paid = _numbers(x.paid if x else 0.0 for x in statements)
+    same_close = _numbers(x and x.same_close_return for x in statements)
     capped = np.where(days.cap_is_calibrated, active, active - centres)
     return {
         "fund_return": returns,
@@ -115,7 +118,7 @@ def _fund_columns(entries: Sequence[Entry], days: Days) -> dict[str, Any]:
         "fund_cap_exceeded": exceptions(capped, days.cap),
         "fund_net_return": after_costs(returns, paid),
         "fund_same_close_return": np.where(np.isnan(same_close + returns), returns, same_close),
-        "fund_unexplained": _numbers(x.get("unexplained") for x in statements),
+        "fund_unexplained": _numbers(x and x.unexplained for x in statements),
     }
 
 
@@ -127,7 +130,7 @@ def _drift(entry: Entry) -> float | None:
     if entry.fund is None:
         return None
     held = {name: x / (1 - entry.snapshot.cash_buffer) for name, x in entry.fund.weights.items()}
-    chosen = dict(zip(entry.assets, entry.day.weights, strict=True))
+    chosen = dict(zip(entry.assets, entry.day.held.weights, strict=True))
     return sum(abs(held.get(name, 0.0) - chosen.get(name, 0.0)) for name in {**held, **chosen})
 
 
@@ -159,13 +162,13 @@ def _superseded(contents: Contents) -> pd.DataFrame:
 def _holdings(entries: Sequence[Entry]) -> pd.DataFrame:
     rows = []
     for entry in entries:
-        if entry.fund is None or (statement := entry.fund.statement) is None:
+        if entry.fund is None or (statement := entry.statement) is None:
             continue
         for name, weight in entry.fund.weights.items():
-            units, price = statement["units"].get(name), statement["prices"].get(name)
+            units, price = statement.units.get(name), statement.prices.get(name)
             rows.append((entry.as_of, name, weight, units, price))
         cash = 1 - sum(entry.fund.weights.values())
-        rows.append((entry.as_of, CASH_ROW, cash, statement["cash"], 1))
+        rows.append((entry.as_of, CASH_ROW, cash, statement.cash, 1))
     return pd.DataFrame(rows, columns=["as_of", "asset", "weight", "units", "price"])
 
 
@@ -192,7 +195,7 @@ def _notes(contents: Contents, spells: list[list[Entry]], lookback: int) -> tupl
     if contents.superseded:
         count = counted(len(contents.superseded), "superseded forecast")
         notes.append(f"The record keeps {count}, outside every count.")
-    return tuple(filter(None, notes))
+    return remarks(*filter(None, notes))
 
 
 def _changes(entries: Sequence[Entry]) -> pd.DataFrame:

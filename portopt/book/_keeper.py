@@ -1,10 +1,10 @@
 """One run on a book: a new day, a second run on a stored one, or a restatement."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import chain, compress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,10 +29,17 @@ from portopt.book._revisions import (
 from portopt.book._snapshot import StrategySnapshot
 from portopt.book._store import Overtaken, read_book, write_book
 from portopt.engine import Rebalance, Tick
-from portopt.inputs import Panel
 from portopt.statement import Check, Outcome, require_no_break
-from portopt.strategy import Strategy
-from portopt.study import Known, Study, Trading, trading_for
+from portopt.strategy import Request, Strategy
+from portopt.study import (
+    Known,
+    Reader,
+    Study,
+    Trading,
+    last_row_warnings,
+    study_for_orders,
+    trading_for,
+)
 
 
 class Booked(NamedTuple):
@@ -48,14 +55,17 @@ class Booked(NamedTuple):
 
 @dataclass(frozen=True)
 class Keeper:
-    """``bind`` puts a strategy on the run's data, and ``check`` warns of that data's last row."""
+    """Carries out one `allocate` on a book.
 
-    bind: Callable[[str, Strategy, Known], Study]
-    check: Callable[[Panel], list[str]]
+    It is handed the call's data (``reader``), its options (``request``) and today's strategy. What
+    the book holds decides which assets a study must cover, and missed days run on the strategy that
+    was stored, so the keeper binds its studies itself.
+    """
+
+    reader: Reader
+    request: Request
     label: str
     strategy: Strategy
-    start: Any
-    restate: bool
     tick: Tick | None
     flows_shown: Sequence[float] = ()
 
@@ -80,13 +90,13 @@ class Keeper:
         if not self.flows_shown and (shown := second_run.flows_shown(stored, study)):
             keeper = replace(self, flows_shown=shown)
             return keeper._run(stored, keeper._study(stored, self.label, self.strategy))
-        warnings = self.check(panel)
-        as_of, seen = panel.label(panel.rows - 1), packed_returns(study.market)
+        warnings = last_row_warnings(study.plan.inputs.series, self.request)
+        as_of, seen = panel.label(panel.rows - 1), packed_returns(study.series)
         revised, contents = revisions(stored.returns, seen), stored
         if stored.entries and stored.entries[-1].as_of >= as_of:
             revised = second_run.with_corrected_rate(revised, stored.entries[-1], study)
             reason = self._reason_to_restate(stored, study, revised)
-            if reason is None and self.restate:
+            if reason is None and self.request.restate:
                 warnings.append(f"--restate has no effect: nothing behind {as_of} has changed.")
             if reason is None:
                 return self._again(stored, study, revised, warnings)
@@ -95,7 +105,9 @@ class Keeper:
             study = self._study(contents, self.label, self.strategy)
         else:
             warnings += revised.warnings
-            if self.restate and study.plan.position is None:  # otherwise it accepts the holdings
+            if (
+                self.request.restate and study.plan.fund is None
+            ):  # otherwise it accepts the holdings
                 warnings.append(f"--restate has no effect: the book has no forecast of {as_of}.")
         study, (contents, rebalance) = self._advanced(contents, study, revised, warnings)
         booked = self._booked(
@@ -108,14 +120,15 @@ class Keeper:
         if contents.entries:
             last = contents.entries[-1]
             ordered = contents.entries[-max(last.snapshot.options["lag"], 1) :]
-            days = [(last.assets, last.day), *((x.assets, x.day.chosen) for x in ordered)]
+            days = [(last.assets, last.day.held), *((x.assets, x.day.target) for x in ordered)]
             held = (compress(names, day.weights > 0) for names, day in days)
             owned = list(dict.fromkeys(chain(*held)))
             watched = list(last.fund.weights) if last.fund else ()
             offered = {x.as_of: x.snapshot.assets for x in contents.entries if not x.reconstructed}
             known = Known(last.snapshot.assets, owned, watched, offered)
-        study = self.bind(label, strategy, replace(known, flows_shown=self.flows_shown))
-        return with_open_orders(study, contents.entries, self.restate)
+        known = replace(known, flows_shown=self.flows_shown)
+        study = study_for_orders(self.reader, self.request, label, strategy, known)
+        return with_open_orders(study, contents.entries, self.request.restate)
 
     def _daily_run(self, study: Study) -> DailyRun:
         settings = {**study.context.settings, "periods_per_year": study.market.periods_per_year}
@@ -150,12 +163,12 @@ class Keeper:
         self, contents: Contents, study: Study, revised: Revisions, warnings: list[str]
     ) -> tuple[Study, tuple[Contents, Rebalance]]:
         """Catch up on the days that were missed, and then forecast the next."""
-        if not contents.entries and self.start is None:
+        if not contents.entries and self.request.start is None:
             opened, rebalance = self._daily_run(study).open()
             return study, (replace(opened, superseded=contents.superseded), rebalance)
         known, texts, routine = len(contents.entries), [], list(revised.warnings)
         if contents.entries:
-            last, costs = contents.entries[-1], study.plan.rules.costs
+            last, costs = contents.entries[-1], study.plan.inputs.rules.costs
             if (old := last.version) != __version__:
                 routine.append(f"The model is fitted afresh, as portopt {old} made its last fit.")
             if last.snapshot.fit is None and not costs.free:
@@ -164,7 +177,7 @@ class Keeper:
                     "Set it to 1 for the trading of portopt 0.1.0."
                 )
             contents, study = self._caught_up(contents, study, revised, warnings)
-        elif (first := study.first_forecast(self.start)) < (end := study.plan.panel.rows):
+        elif (first := study.first_forecast(self.request.start)) < (end := study.plan.panel.rows):
             contents = self._daily_run(study).extend(contents, range(first, end))[0]
         run, end = self._daily_run(study), study.plan.panel.rows
         if contents.entries and (changed := run.changes_from(contents.entries[-1])):
@@ -203,7 +216,7 @@ class Keeper:
     def _reason_to_restate(self, stored: Contents, study: Study, revised: Revisions) -> str | None:
         """Return None unless the day is to be redone and would come out otherwise."""
         last, panel = stored.entries[-1], study.plan.panel
-        if not self.restate:
+        if not self.request.restate:
             return None
         if (as_of := panel.label(panel.rows - 1)) != last.as_of:
             raise InputError(
@@ -237,7 +250,7 @@ class Keeper:
             contents = replace(stored, entries=entries, checkpoint="")
             study = self._study(contents, self.label, self.strategy)
             # The book remembers the data of its last day only, and of the others a fingerprint.
-            (seen,) = fingerprints(study.plan.panel, range(panel.rows, panel.rows + 1))
+            (seen,) = fingerprints(study.plan.inputs.series, range(panel.rows, panel.rows + 1))
             current = seen == entries[-1].fingerprint
         if changed := self._daily_run(study).changes_from(entries[-1]):
             warnings.append(
@@ -266,15 +279,18 @@ class Keeper:
         *earlier, entry = contents.entries
         plan, changed = study.plan, False
         trading = None if outdated else trading_for(rebalance, study)
-        if trading is not None and plan.position is not None:
-            found: dict[str, Any] = {"paid": cost_paid(earlier, plan.position, plan.panel)}
-            found["flows_shown"] = self.flows_shown
-            if expected := Expected.after(earlier, plan.position, plan.panel):
-                found["unexplained"] = expected.unexplained(self.flows_shown)
-                checks = self._accepted(expected.checks(self.flows_shown))
+        if trading is not None and plan.fund is not None:
+            shown, unexplained = self.flows_shown, None
+            if expected := Expected.after(earlier, study):
+                unexplained, checks = (
+                    expected.unexplained(shown),
+                    self._accepted(expected.checks(shown)),
+                )
                 trading = trading._replace(checks=(*checks, *trading.checks))
-            stated = (study.stated or plan.position)._replace(value=plan.position.value)
-            fund = as_given(trading._replace(position=stated), rebalance.adjusted, found)
+            paid = cost_paid(earlier, plan.fund, plan.panel)
+            fund = as_given(
+                trading, rebalance, paid=paid, flows_shown=shown, unexplained=unexplained
+            )
             if changed := fund is not None and fund != entry.fund:
                 contents = replace(contents, entries=(*earlier, replace(entry, fund=fund)))
         study = replace(study, context=replace(study.context, settings=entry.settings))
@@ -282,7 +298,7 @@ class Keeper:
 
     def _accepted(self, checks: list[Check]) -> list[Check]:
         """The book's own record may be what is wrong, so ``restate`` overrules it."""
-        if not self.restate:
+        if not self.request.restate:
             require_no_break(checks)
         return [
             x._replace(outcome=Outcome.DOUBT) if x.outcome == Outcome.BREAK else x for x in checks

@@ -1,7 +1,7 @@
 """What a book holds, as values."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +22,46 @@ class Score(NamedTuple):
 
 
 @dataclass(frozen=True)
+class StatementRecord:
+    """The holdings that a run was given, what its orders should leave, and what the book found.
+
+    Mappings are by asset, with None for what is not known. Money is in the base currency.
+
+    Attributes
+    ----------
+    value, cash, flow
+        As in `Account`.
+    expected_units, expected_weights, cash_left
+        After the orders. The weights are shares of the invested value before costs.
+    orders, cost
+        The units ordered, and their estimated cost as a share of the fund.
+    paid : float
+        The estimated cost of the run before, as far as these holdings show its orders filled.
+    flows_shown : sequence of float
+        Flows that were given earlier in the day, and that these holdings show.
+    unexplained : float, optional
+        The value that came or went since the run before without a flow.
+    same_close_return : float, optional
+        The next day's return, had the orders been filled at once.
+    """
+
+    value: float | None
+    cash: float | None
+    flow: float
+    units: Mapping[str, float | None]
+    prices: Mapping[str, float | None]
+    expected_units: Mapping[str, float | None]
+    expected_weights: Mapping[str, float]
+    cost: float = 0.0
+    orders: Mapping[str, float | None] = field(default_factory=dict)
+    cash_left: float | None = None
+    paid: float = 0.0
+    flows_shown: Sequence[float] = field(default_factory=list)
+    unexplained: float | None = None
+    same_close_return: float | None = None
+
+
+@dataclass(frozen=True)
 class FundRecord:
     """The holdings last given, as they stood for one forecast, and their risk under it.
 
@@ -29,15 +69,15 @@ class FundRecord:
     ----------
     weights : mapping
         Shares of the fund's whole value, by asset; the rest is cash.
-    statement : mapping, optional
-        On the day that they were given: what was given, and what the orders would make of it.
+    statement : StatementRecord, optional
+        Only on the day that they were given.
     """
 
     weights: Mapping[str, float]
     var: float
     calibrated_var: float | None
     centre: float
-    statement: Mapping[str, Any] | None = None
+    statement: StatementRecord | None = None
 
 
 @dataclass(frozen=True)
@@ -94,6 +134,10 @@ class Entry:
         places = {name: at for at, name in enumerate(self.assets)}
         padded = np.concatenate((values, np.zeros_like(values[:1])))
         return padded[[places.get(name, -1) for name in assets]]
+
+    @property
+    def statement(self) -> StatementRecord | None:
+        return None if self.fund is None else self.fund.statement
 
     @property
     def scored_day(self) -> Day:

@@ -18,10 +18,10 @@ _SMALL_CHANGE = 1e-4
 
 def flows_shown(stored: Contents, study: Study) -> list[float]:
     """Return the flows of earlier runs on this day that the holdings now show."""
-    position, panel = study.plan.position, study.plan.panel
+    panel = study.plan.panel
     as_of = panel.label(panel.rows - 1)
     today = [entry for entry in stored.entries if entry.as_of == as_of]
-    expected = position and Expected.after(today, position, panel)
+    expected = Expected.after(today, study)
     return expected.flows_shown() if expected else []
 
 
@@ -36,24 +36,24 @@ def with_corrected_rate(revised: Revisions, last: Entry, study: Study) -> Revisi
 
 def has_other_holdings(study: Study, entry: Entry) -> bool:
     """Whether today's holdings are not those from which the stored portfolio was chosen."""
-    if (position := study.plan.position) is None:
+    if (fund := study.plan.fund) is None:
         return False
     if entry.detail is None or entry.detail.held is None:
         return True
     then = entry.over(study.plan.panel.assets, entry.detail.held)
-    return bool(np.abs(position.weights - then).sum() >= 1e-9)
+    return bool(np.abs(fund.weights - then).sum() >= 1e-9)
 
 
 def check_other_holdings(rebalance: Rebalance, as_of: str) -> str:
     """Return a warning, or refuse orders that would break the turnover cap."""
-    problem, plan = rebalance.problem, rebalance.adjusted.plan
-    turnover = plan.trading(plan.position, rebalance.day.weights)[0]
+    problem = rebalance.problem
+    turnover = problem.order_for(rebalance.day.target.weights).turnover
     finding = (
         f"The portfolio of {as_of} is already stored, and was chosen from other holdings. "
         f"Reaching it from these turns over {turnover:.1%}"
     )
-    if (cap := plan.rules.limit(MaxTurnover)) is not None:
-        cap = MaxTurnover(cap).applied(problem.least_turnover).limit
+    if (rule := problem.rules.rule(MaxTurnover)) is not None:
+        cap = rule.applied(problem.least_turnover).limit
         if turnover > cap + _SMALL_CHANGE:
             raise InputError(
                 f"{finding}, above the cap of {cap:.1%}. To choose it from these, add --restate."
@@ -65,7 +65,7 @@ def refuse_restricted(trading: Trading, stored: Study, today: Study) -> None:
     """A name that is listed during the day must not be traded, though other changes can wait."""
     if (mandate := today.plan.strategy.mandate) is None:
         return
-    after = Portfolio(trading.weights, held=trading.position.weights)
+    after = Portfolio(trading.orders.weights, held=trading.start.account.weights)
     for rule in restrictions(mandate.no_buy, mandate.no_sell, stored.plan.panel.assets):
         if (limit := rule.judge(after)) is not None and limit.breached:
             raise InputError(

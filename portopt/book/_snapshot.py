@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from portopt._errors import InputError
-from portopt.engine import BENCHMARK_COLUMN, Plan
+from portopt.engine import Plan
 from portopt.results import plain, plain_option
 from portopt.risk import daily_cap
 from portopt.strategy import OPTIONS, SHARED_LIMITS, Detail, Strategy, describe, digest
@@ -57,8 +57,9 @@ class StrategySnapshot:
             for name, x in options.items()
             if x is _NOT_STORED and name != "model"
         }
-        if BENCHMARK_COLUMN in plan.panel.assets:  # a series grows every day, so its name counts
-            options["benchmark"], unstored["benchmark"] = _NOT_STORED, plan.benchmark_name
+        if (benchmark := plan.inputs.benchmark) and plan.inputs.benchmark_weights is None:
+            # A price series grows every day, so its name counts.
+            options["benchmark"], unstored["benchmark"] = _NOT_STORED, benchmark.name
         return cls(
             plan.label,
             strategy.fit_identity,

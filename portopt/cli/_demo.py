@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import portopt
+from portopt._notes import remarks
 from portopt.cli._commands import with_parameters
 from portopt.cli._options import parameters_of
 from portopt.cli._output import check_output, say, show, write
@@ -55,7 +56,7 @@ def demo(models: bool | None, jobs: int | None, **options: Any) -> None:
         frontier = portopt.efficient_frontier(
             prices, strategies={"default": {}}, delivered=True, **shared
         )
-        result = replace(result, _delivered=frontier, _routine=result._notes)
+        result = replace(result, _delivered=frontier, _notes=remarks(*result._notes, routine=True))
     result = replace(result, context=replace(result.context, data_notes=_ABOUT))
     show(result, output, write(result, output, []))
 

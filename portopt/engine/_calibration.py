@@ -44,9 +44,9 @@ def why_missing(confidence: float, days: int) -> str:
     return f"There is no calibrated VaR: it needs {needed:,} out-of-sample days and has {days:,}."
 
 
-def scale(returns: Array, row: int, weights: Array) -> float:
-    """Return the scale of ``weights`` from the rows of ``returns`` (T, N) before ``row``."""
-    past = returns[max(row - SCALE_DAYS, 0) : row]
+def scale(returns: Array, weights: Array) -> float:
+    """Return the scale of ``weights`` from the past ``returns`` (T, N), oldest first."""
+    past = returns[-SCALE_DAYS:]
     if len(weights) > 100 and 8 * len(held := weights.nonzero()[0]) < len(weights):
         return scale_of(past[:, held].dot(weights[held]))
     return scale_of(past.dot(weights))

@@ -17,9 +17,9 @@ import numpy as np
 from estimators import Array
 from portopt._errors import InfeasibleError, NotFoundError
 from portopt._notes import NoteKind, note
-from portopt._vocabulary import ObjectiveName, Status
-from portopt.mandate import TOLERANCE, Portfolio
-from portopt.solvers import Optimiser, Solution, best_found
+from portopt._vocabulary import Status
+from portopt.mandate import Portfolio
+from portopt.solvers import Optimiser, RiskParity, Solution, best_found
 
 _MOST_SOLVES = 10
 #: Two portfolios this near each other in calibrated VaR are blended; one this near is taken.
@@ -42,10 +42,10 @@ class _Trial(NamedTuple):
 
 @dataclass(frozen=True)
 class CapSearch:
-    """One day's search. ``under`` is the ``choice``'s answer under a cap on the model's VaR."""
+    """One day's search. ``solve`` gives the optimiser's answer, under whichever cap it then has."""
 
-    choice: Optimiser
-    under: Callable[[float | None], Solution]
+    optimiser: Optimiser
+    solve: Callable[[Optimiser], Solution]
     calibrated: Callable[[Array], float]
     binds: NoteKind = NoteKind.CAP_BINDS
 
@@ -56,13 +56,13 @@ class CapSearch:
         """
         if (near := self._from_held(cap, level, held)) is not None:
             return best_found(near, note(self.binds))
-        free = self._trial(self.choice.cap)
+        free = self._trial(self.optimiser.cap)
         if free.calibrated <= cap:
             return free.solution
         under, over = self._bracket(free, level, held)
         found = (under or over).solution
         weights = found.weights
-        if under is not None and self.choice.solver.convex_set:
+        if under is not None and self.optimiser.solver.convex_set:
             weights = self.blend(weights, over.solution.weights, level)
         if found.status in _SOLVED:
             return best_found(weights, note(self.binds))
@@ -73,10 +73,10 @@ class CapSearch:
 
         Under limits on issuers, finding the free choice takes many times as long as this.
         """
-        if held is None or not self.choice.limits.concentrations:
+        if held is None or not self.optimiser.limits.concentrations:
             return None
-        var, calibrated = self.choice.solver.var(held), self.calibrated(held)
-        aim, model_cap = min(level, cap * (1 - _NEAR / 2)), self.choice.cap
+        var, calibrated = self.optimiser.solver.var(held), self.calibrated(held)
+        aim, model_cap = min(level, cap * (1 - _NEAR / 2)), self.optimiser.cap
         near = _NEAR if level >= cap else 3 * _NEAR  # in the band under the cap, any level will do
         for _ in range(_MOST_SOLVES // 2):
             if min(var, calibrated, aim) <= 0:
@@ -115,22 +115,22 @@ class CapSearch:
         """Where ``bound`` is out of reach, the trial is the minimum-VaR portfolio."""
         solution = None
         with suppress(InfeasibleError, NotFoundError):
-            solution = None if bound == -math.inf else self.under(bound)
-        solution = solution or self.choice.min_var()
+            solution = None if bound == -math.inf else self.solve(self.optimiser.with_cap(bound))
+        solution = solution or self.optimiser.least_var()
         return _Trial(
-            solution, self.choice.solver.var(solution.weights), self.calibrated(solution.weights)
+            solution, self.optimiser.solver.var(solution.weights), self.calibrated(solution.weights)
         )
 
     def _first_bound(self, free: _Trial, level: float, held: Array | None) -> float:
         """The answer is usually near what is held, so the ratio of its two VaRs is the guide."""
         bound = self._next_bound(None, free, level, False)
-        solver = self.choice.solver
+        solver = self.optimiser.solver
         if held is None or min(var := solver.var(held), now := self.calibrated(held)) <= 0:
             return bound
         return guess if (guess := var * level / now) < free.var else bound
 
     def _close_enough(self, under: _Trial, over: _Trial, level: float) -> bool:
-        if self.choice.solver.convex_set:
+        if self.optimiser.solver.convex_set:
             return over.calibrated - under.calibrated <= _BLENDED * abs(level) or (
                 min(level - under.calibrated, over.calibrated - level) <= _NEAR * abs(level)
             )
@@ -141,7 +141,7 @@ class CapSearch:
     ) -> float:
         """Interpolate, aiming a little past ``level`` so that the next trial brackets it."""
         aim = level + abs(level) * _NEAR * (
-            0.5 if aim_above and self.choice.solver.convex_set else -0.5
+            0.5 if aim_above and self.optimiser.solver.convex_set else -0.5
         )
         if under is None:
             if min(over.var, aim) <= 0:
@@ -159,7 +159,7 @@ class CapSearch:
             # A convex function lies under its chord, so no step passes the level.
             share = (level - calibrated) / (beyond - calibrated) * (1 - 1e-9)
             blend = under + share * (over - under)
-            if self.choice.cap is not None and self.choice.solver.var(blend) > self.choice.cap:
+            if not self.optimiser.within_caps(blend):
                 break
             if (calibrated := self.calibrated(blend)) > level + 1e-12:  # a quantile is not convex
                 break
@@ -182,55 +182,56 @@ def level_to_keep(cap: float, now: float | None, cost: float) -> float:
 
 @dataclass(frozen=True)
 class CappedOptimiser:
-    """Where the cap is out of reach its answers have the least VaR found; the caller checks.
+    """A day's choice under a searched cap, with no more trading than pays for itself.
 
-    Only a cap that ``is_calibrated`` has a band under it, as the model's VaR moves far less.
+    Where the cap is out of reach its answers have the least VaR found; the caller checks. A cap
+    that ``is_calibrated`` forces a trade about once a week, so it has a band under it, and the
+    least trade may beat the efficient one. The model's own VaR moves too little for either.
     """
 
-    choice: Optimiser
+    optimiser: Optimiser
     cap: float
     calibrated: Callable[[Array], float]
     is_calibrated: bool = True
 
     @property
     def _binds(self) -> NoteKind:
-        if self.choice.goal.objective == ObjectiveName.RISK_PARITY:
+        if isinstance(self.optimiser.goal.objective, RiskParity):
             return NoteKind.CAP_SCALES
         return NoteKind.CAP_BINDS if self.is_calibrated else NoteKind.HORIZON_CAP_BINDS
 
     def max_return(self) -> Solution:
         """Return the highest return under both caps, which ends a frontier."""
-        search = CapSearch(self.choice, self.choice.max_return, self.calibrated, self._binds)
+        search = CapSearch(self.optimiser, Optimiser.max_return, self.calibrated, self._binds)
         return search.run(self.cap, self.cap, None)
 
     def best(self, no_trade: Array | None) -> Solution:
         """Return the objective's choice under both caps, from the ``no_trade`` portfolio."""
-        if self.choice.goal.point and self.choice.goal.point < 1:
+        if 0 < (self.optimiser.goal.objective.point or 0) < 1:
             # This cap ends the frontier, and the point lies a share of the way to that end.
             top = self.max_return().weights
             if self.calibrated(top) <= self.cap:
-                end = self.choice.solver.var(top) + 1e-12
+                end = self.optimiser.solver.var(top) + 1e-12
                 with suppress(InfeasibleError, NotFoundError):
-                    found = self.choice.under(min(end, self.choice.cap or end))
+                    found = self.optimiser.with_cap(min(end, self.optimiser.cap or end)).solve()
                     if self.calibrated(found.weights) <= self.cap:
                         return found
-        search = CapSearch(self.choice, self.choice.under, self.calibrated, self._binds)
+        search = CapSearch(self.optimiser, Optimiser.solve, self.calibrated, self._binds)
         if no_trade is None:
             return search.run(self.cap, self.cap, None)
-        now, position = self.calibrated(no_trade), self.choice.position
-        costs = self.choice.rulebook.costs.given(position and position.liquidity)
+        now, costs = self.calibrated(no_trade), self.optimiser.rulebook.costs
         rate = costs.between(0 * no_trade, _USUAL_TRADE * no_trade) / _USUAL_TRADE
         level = level_to_keep(self.cap, now, rate) if self.is_calibrated else self.cap
         found = search.run(self.cap, level, no_trade)
-        if self.calibrated(found.weights) > self.cap and self.choice.solver.convex_set:
+        if self.calibrated(found.weights) > self.cap and self.optimiser.solver.convex_set:
             return replace(found, weights=self._least_on_the_way(no_trade, found.weights))
         binds = any(note.kind == self._binds for note in found.notes)
         # Risk parity weighs its costs already, and has no view on what a trade would earn.
-        by_return = self.choice.goal.objective != ObjectiveName.RISK_PARITY
-        if binds and by_return and not costs.free and now >= level:
+        by_return = not isinstance(self.optimiser.goal.objective, RiskParity)
+        if self.is_calibrated and binds and by_return and not costs.free and now >= level:
             least = self._least_trade(search, no_trade)
             if least is not None and self._worth(least) >= self._worth(found.weights):
-                return replace(found, weights=least)
+                return best_found(least, note(NoteKind.LEAST_TRADE))
         return found
 
     def _least_trade(self, search: CapSearch, no_trade: Array) -> Array | None:
@@ -240,32 +241,22 @@ class CappedOptimiser:
         """
         weights = no_trade
         if self.calibrated(no_trade) > self.cap:
-            if not self.choice.solver.convex_set:
+            if not self.optimiser.solver.convex_set:
                 return None
-            min_var = self.choice.min_var().weights
+            min_var = self.optimiser.least_var().weights
             if self.calibrated(min_var) > self.cap:
                 return None
             weights = search.blend(min_var, no_trade, self.cap)
-        breached = self.choice.rulebook.enforced.breached(Portfolio(weights))
-        return weights if self._keeps_rules(weights) and not breached else None
+        breached = self.optimiser.rulebook.enforced.breached(Portfolio(weights))
+        return weights if self.optimiser.keeps(weights) and not breached else None
 
     def _worth(self, weights: Array) -> float:
         """Return the expected return, less costs spread over the days that a reshuffle lasts."""
-        gross = float(self.choice.solver.forecast.mean.dot(weights))
-        spread = max(self.choice.rulebook.costs.holding_days / _RESHUFFLE_DAYS, 1.0)
-        return gross - spread * (gross - self.choice.earns(weights))
+        gross = float(self.optimiser.solver.forecast.mean.dot(weights))
+        spread = max(self.optimiser.rulebook.costs.holding_days / _RESHUFFLE_DAYS, 1.0)
+        return gross - spread * (gross - self.optimiser.earns(weights))
 
     def _least_on_the_way(self, start: Array, min_var: Array) -> Array:
         """The model's least VaR can come with more calibrated VaR than a part of the way there."""
         way = [start + share * (min_var - start) for share in np.linspace(0, 1, 9)[:-1]]
-        return min([min_var, *filter(self._keeps_rules, way)], key=self.calibrated)
-
-    def _keeps_rules(self, weights: Array) -> bool:
-        """Check the constraints and the model's own cap."""
-        choice, model_cap = self.choice, self.choice.cap
-        linear = choice.limits.violation(weights) <= 1e-10
-        return (
-            linear
-            and not choice.limits.under_floor(weights)
-            and (model_cap is None or choice.solver.var(weights) <= model_cap + TOLERANCE)
-        )
+        return min([min_var, *filter(self.optimiser.keeps, way)], key=self.calibrated)

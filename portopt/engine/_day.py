@@ -36,20 +36,32 @@ class Risk(NamedTuple):
     calibrated_expected_shortfall: float | None = None
 
 
-class Target(NamedTuple):
-    """The figures of a portfolio that is ordered and not yet held, as `Day` names them."""
+class PortfolioRecord(NamedTuple):
+    """One portfolio on one day: its risk, and the trading that led to it.
+
+    Attributes
+    ----------
+    cost, daily_cost : float
+        What that trading costs, and the share of it which is set against one day's return.
+    centre : float
+        The mean of the distribution that VaR was read from.
+    """
 
     weights: Array
     risk: Risk
     turnover: float
     cost: float
     daily_cost: float
-    centre: float
+    centre: float = 0.0
+
+    @property
+    def net_expected_return(self) -> float:
+        return self.risk.expected_return - self.daily_cost
 
 
-class Charges(NamedTuple):
+class CostRecord(NamedTuple):
     """A day's cost by kind, the most that a trade took of its asset's usual volume, and the
-    fund's size before it. The last two are NaN unless the mandate needs them."""
+    fund's value before trading. The last two are NaN unless the mandate makes them matter."""
 
     spread_cost: float = 0.0
     tax_cost: float = 0.0
@@ -59,74 +71,51 @@ class Charges(NamedTuple):
     value: float = math.nan
 
 
-NO_CHARGES = Charges()
+NO_COST_RECORD = CostRecord()
 
 
 class Day(NamedTuple):
-    """One forecast, and its outcome once that is known.
+    """One day's decision and forecast, and their outcome once that is known.
 
     Attributes
     ----------
-    cost, daily_cost : float
-        What the day's trades cost, and the share of that which is set against one day's return.
+    target : PortfolioRecord
+        The day's choice, from which orders are made. The status and the bound are about it.
+    held : PortfolioRecord
+        The portfolio that earns the day's return, with the orders that were filled for the day. It
+        is the target, unless there is a lag or some orders were too small to make.
     hurdle : float
         The return that counts as no excess: the risk-free rate, or the benchmark's expected
         return where VaR is relative to it.
-    centre : float
-        The mean of the distribution that VaR was read from.
     origin : Origin
         What VaR is measured from.
     events : tuple of Event
         Why the day was held or fell back; usually none.
     breaches : tuple of str
-        The keys of the rules that the portfolio breaks.
+        The keys of the rules that are broken once the day's orders are filled.
     unpriced : str
         The assets that had no price on the day before.
     earned, benchmark_return : float
         The returns that followed, before costs; NaN for a day to come or without a benchmark.
-    target : Target, optional
-        With a lag, the day's choice, to which the status, events and breaches belong. The day's
-        own figures are then those of the portfolio that is held, and of the orders just filled.
     ordered_volatility : float, optional
         With a lag, the volatility that was forecast for the portfolio held, when it was ordered.
     """
 
-    weights: Array
-    risk: Risk
-    turnover: float
-    cost: float
-    daily_cost: float
+    target: PortfolioRecord
+    held: PortfolioRecord
     status: Status
     bound: float | None
     hurdle: float
-    centre: float = 0.0
     origin: str = Origin.ZERO
     notes: tuple[Note, ...] = ()
     events: tuple[Event, ...] = ()
     breaches: tuple[str, ...] = ()
     unpriced: str = ""
-    reference_var: float | None = None
     earned: float = math.nan
     benchmark_return: float = math.nan
-    target: Target | None = None
     ordered_volatility: float | None = None
-    charges: Charges = NO_CHARGES
-
-    @property
-    def chosen(self) -> "Day":
-        """The day with the figures of its choice, from which orders are made."""
-        if self.target is None:
-            return self
-        return self._replace(**self.target._asdict(), target=None)
-
-    def among(self, assets: slice) -> "Day":
-        target = self.target and self.target._replace(weights=self.target.weights[assets])
-        return self._replace(weights=self.weights[assets], target=target)
-
-    @property
-    def net_expected_return(self) -> float:
-        """The expected return, net of the day's share of costs."""
-        return self.risk.expected_return - self.daily_cost
+    costs: CostRecord = NO_COST_RECORD
+    reference_var: float | None = None
 
     @property
     def events_text(self) -> str:
@@ -146,18 +135,27 @@ class Day(NamedTuple):
         if self.origin != Origin.BENCHMARK:
             return self.earned
         active = self.earned - self.benchmark_return
-        return 0.0 if abs(active) < 10 * ROUNDING and not self.risk.volatility else active
+        return 0.0 if abs(active) < 10 * ROUNDING and not self.held.risk.volatility else active
 
     @property
     def outcome(self) -> float:
         """What the model's VaR is judged against: the return less that VaR's own origin."""
-        return self.earned - self.centre if self.origin == Origin.MEAN else self.calibrated_outcome
+        return (
+            self.earned - self.held.centre
+            if self.origin == Origin.MEAN
+            else self.calibrated_outcome
+        )
+
+
+def status_given(status: Status, in_breach: bool) -> Status:
+    """A choice that breaks a rule is a breach, whatever is proven of it under the others."""
+    return Status.BREACH if in_breach and status != Status.HELD else status
 
 
 def outcomes_of(days: Iterable[Day]) -> list[tuple[float, ...]]:
     """Return what calibration learns from each day: its loss, and the volatilities forecast."""
     return [
-        (-day.calibrated_outcome, day.risk.volatility)
+        (-day.calibrated_outcome, day.held.risk.volatility)
         + (() if day.ordered_volatility is None else (day.ordered_volatility,))
         for day in days
     ]
@@ -165,18 +163,18 @@ def outcomes_of(days: Iterable[Day]) -> list[tuple[float, ...]]:
 
 def columns_of(days: Sequence[Day]) -> dict[str, Any]:
     """Return the days' figures as the arrays that validation takes."""
-    risks = np.array([day.risk for day in days], dtype=np.float64).T
+    risks = np.array([day.held.risk for day in days], dtype=np.float64).T
     risk = dict(zip(Risk._fields, risks, strict=True))
     del risk["expected_return"], risk["volatility"]
     return risk | {
-        "expected_return": np.array([day.net_expected_return for day in days]),
+        "expected_return": np.array([day.held.net_expected_return for day in days]),
         "returns": np.array([day.earned for day in days]),
         "outcomes": np.array([day.outcome for day in days]),
         "calibrated_outcomes": np.array([day.calibrated_outcome for day in days]),
         "benchmark_returns": np.array([day.benchmark_return for day in days]),
-        "centre": np.array([0.0 if day.origin == Origin.MEAN else day.centre for day in days]),
-        "turnover": np.array([day.turnover for day in days]),
-        "cost": np.array([day.cost for day in days]),
+        "centre": np.array([0.0 if day.origin == Origin.MEAN else day.held.centre for day in days]),
+        "turnover": np.array([day.held.turnover for day in days]),
+        "cost": np.array([day.held.cost for day in days]),
         "status": [day.status for day in days],
         "note": [day.events_text if day.events else "" for day in days],
         "breaches": np.array([len(day.breaches) for day in days]),

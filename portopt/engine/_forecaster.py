@@ -1,14 +1,23 @@
 """Runs one risk model through time: estimates it on schedule and advances it in between."""
 
-from dataclasses import dataclass
-
-import numpy as np
+from dataclasses import dataclass, replace
 
 from estimators import FitError, Mask, Parameters, Window
 from portopt._events import Event, EventKind
 from portopt._notes import Note, NoteKind, note, remarks
-from portopt.inputs import MIN_ROWS, Panel, Universe
-from portopt.risk import Forecast, ParametricModel, RiskModel, ScenarioModel, Tracker
+from portopt.engine._day import Day
+from portopt.inputs import DayInputs, Universe
+from portopt.risk import (
+    Empirical,
+    Forecast,
+    ParametricModel,
+    RiskModel,
+    ScenarioForecast,
+    ScenarioModel,
+    Tracker,
+    measure,
+)
+from portopt.solvers import Goal
 
 
 @dataclass(frozen=True)
@@ -26,12 +35,16 @@ class Fit:
 
 
 class Forecaster:
-    """With ``strict``, a failed fit raises; otherwise it is recorded and the run goes on."""
+    """Gives a model's forecast for one day after another.
+
+    The model is estimated every ``refit`` days, and in between its tracker takes in each new
+    return. With ``strict``, a failed fit raises; otherwise it is recorded and the run goes on.
+    """
 
     universe: Universe
 
-    def __init__(self, panel: Panel, model: RiskModel, *, strict: bool) -> None:
-        self._panel, self._model, self._strict = panel, model, strict
+    def __init__(self, model: RiskModel, *, strict: bool) -> None:
+        self._model, self._strict = model, strict
         self._tracker: Tracker | None = None
         self._parameters: Parameters | None = None
         self._age = 0
@@ -49,27 +62,25 @@ class Forecaster:
         event = self._missed or self._failure
         return () if event is None else (event,)
 
-    def resume(self, fit: Fit, row: int) -> Forecast | None:
-        """Rebuild the forecast of ``row`` and the state behind it, if the data still allows it."""
-        panel, fitted = self._panel, row - fit.age
-        mask = np.isin(panel.assets, fit.assets)
-        same = tuple(np.array(panel.assets)[mask]) == fit.assets
-        if not same or fitted - panel.first[mask].max() < MIN_ROWS:
+    def resume(self, fit: Fit, day: DayInputs) -> Forecast | None:
+        """Rebuild the day's forecast and the state behind it, if the data still allows it."""
+        fitted = day.earlier(fit.age) if fit.age < day.row else None
+        if fitted is None or (universe := fitted.universe_named(fit.assets)) is None:
             return None
-        self.universe = Universe(panel, mask, fitted)
+        self.universe = universe
         self._parameters, self._age, self._failure = fit.parameters, fit.age, fit.failure
-        tracker = self._follow(self.universe.window(fitted), restart=True)
+        tracker = self._follow(universe.window(fitted), restart=True)
         self._describe(tracker)
-        for day in range(fitted + 1, row + 1):
-            tracker = self._follow(self.universe.window(day), restart=False)
+        for age in reversed(range(fit.age)):
+            tracker = self._follow(universe.window(day.earlier(age)), restart=False)
         return tracker.forecast()
 
-    def forecast(self, row: int, assets: Mask) -> Forecast:
-        """Forecast ``assets`` on ``row``, which follows the row last forecast."""
-        if self._tracker is None or assets.tobytes() != self.universe.key:
-            self.universe = Universe(self._panel, assets, row)
+    def forecast(self, day: DayInputs, series: Mask) -> Forecast:
+        """Forecast ``series`` for ``day``, which follows the day last forecast."""
+        if self._tracker is None or series.tobytes() != self.universe.key:
+            self.universe = day.universe(series)
             self._tracker = self._parameters = None
-        window = self.universe.window(row)
+        window = self.universe.window(day)
         self._age += 1
         if self._tracker is not None and self._age < self._model.refit:
             return self._follow(window, restart=False).forecast()
@@ -128,3 +139,35 @@ class Forecaster:
         self.notes = remarks(*self._parameters.notes, routine=True) if self._parameters else ()
         if tracker.singular:
             self.notes += (note(NoteKind.SINGULAR),)
+
+
+class Reference:
+    """Gives the VaR of the reference portfolio, which a fund's own may be at most twice.
+
+    It runs the model on the reference's own assets, so that it never sways the fund's choice.
+    """
+
+    def __init__(self, model: RiskModel) -> None:
+        self.forecaster = Forecaster(model, strict=False)
+
+    def advance(self, day: DayInputs) -> None:
+        weights = day.reference
+        assert weights is not None
+        self._forecast = self.forecaster.forecast(day, weights > 0)
+        self._weights, self._notes = weights[weights > 0], list(remarks(*self.forecaster.events))
+        if unpriced := self.forecaster.universe.unpriced(day):
+            self._notes.append(note(NoteKind.UNPRICED, unpriced))
+
+    def beside(self, day: Day, goal: Goal) -> Day:
+        """Add the reference's VaR, at the goal's confidence, to a strategy's day."""
+        forecast = self._forecast
+        notes = [*self._notes, *remarks(*forecast.cautions(goal.confidence, self._weights))]
+        reading = self._weights, goal.confidence, goal.from_mean
+        try:
+            var = measure(forecast, *reading)[0]
+        except FitError:
+            assert isinstance(forecast, ScenarioForecast)
+            notes = [*notes, *remarks("The tail has no fit, so the sample quantile is used.")]
+            var = measure(replace(forecast, rule=Empirical()), *reading)[0]
+        notes = [note(NoteKind.OF_REFERENCE, own) for own in notes]
+        return day._replace(reference_var=var, notes=(*day.notes, *notes))

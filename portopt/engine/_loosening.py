@@ -1,4 +1,4 @@
-"""How far a rule has to give for the others to be met."""
+"""How far a rule has to be loosened for the others to be met."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -18,23 +18,23 @@ _UNSOLVED = InfeasibleError, NotFoundError, NumericalError, FitError
 
 
 def with_turnover_for_caps(problem: Problem) -> Problem:
-    """Loosen ``max_turnover`` just enough to meet the caps on VaR, or to come nearest to them."""
+    """Loosen ``max_turnover`` just enough to meet the caps on risk, or to come nearest to them."""
     rule, position, no_trade = problem.rules.rule(MaxTurnover), problem.position, problem.no_trade
-    if rule is None or position is None or no_trade is None or not problem.is_over_a_cap(no_trade):
+    if rule is None or position is None or no_trade is None or not problem.caps_exceeded(no_trade):
         return problem
 
     def within(limit: float) -> Problem:
         return replace(problem, rules=problem.rules.with_rule(replace(rule, limit=limit)))
 
     def enough(limit: float) -> bool:
-        return not problem.is_over_a_cap(_min_var(within(limit)))
+        return not problem.caps_exceeded(_min_var(within(limit)))
 
     with suppress(*_UNSOLVED):  # the day's own solve then says what is wrong
         if enough(rule.limit):
             return problem
         min_var = _min_var(within(2.0))
         if (most := position.turnover(min_var)) > rule.limit:
-            reachable = not problem.is_over_a_cap(min_var)
+            reachable = not problem.caps_exceeded(min_var)
             return within(bisect(enough, rule.limit, most, _HALVINGS) if reachable else most)
     return problem
 
@@ -51,6 +51,7 @@ def _suspects(problem: Problem) -> Iterator[Rule]:
     """Yield the rules on trading, and then those on positions that hold the least VaR back."""
     rules = problem.rules.enforced.rules
     yield from (rule for rule in rules if isinstance(rule, MaxTurnover | Restriction))
+    yield from (rule for rule in problem.rules.conic_limits if not rule.caps_loss)
     with suppress(*_UNSOLVED):
         portfolio = Portfolio(_min_var(problem))
         judged = ((x, x.judge(portfolio)) for x in rules if x.static and isinstance(x, LinearRule))
@@ -63,8 +64,9 @@ def _obstacle(problem: Problem, rule: Rule) -> str:
     if weights is None:
         return ""
     held = 0 * weights if position is None else position.weights
-    far = rule.value(Portfolio(weights, position and position.turnover(weights), held=held))
-    if far is None or rule.sign * (far - rule.limit) <= 0:
+    turnover = position and position.turnover(weights)
+    far = rule.value(Portfolio(weights, turnover, held=held, risks=problem.scope.risks))
+    if far is None or not rule.sign * (far - rule.limit) > 0:
         return ""
 
     def enough(limit: float) -> bool:
@@ -78,15 +80,15 @@ def _obstacle(problem: Problem, rule: Rule) -> str:
 
 
 def _min_var(problem: Problem) -> Array:
-    return relaxed(problem.solver, problem.rules, problem.position).min_var().weights
+    return relaxed(problem.solver, problem.rules, problem.position).least_var().weights
 
 
 def _keeping(problem: Problem, rules: Rulebook) -> Array | None:
     """Return a portfolio that keeps all of ``rules``, or None if none is found."""
     trial = replace(problem, rules=rules)
     try:
-        weights = Optimiser(trial.solver, rules, trial.position).min_var().weights
+        weights = Optimiser(trial.solver, rules, trial.position).least_var().weights
     except _UNSOLVED:
         return None
-    missed = trial.is_over_a_cap(weights) or rules.enforced.breached(Portfolio(weights))
+    missed = trial.caps_exceeded(weights) or rules.enforced.breached(Portfolio(weights))
     return None if missed else weights

@@ -1,85 +1,115 @@
 """One day's trading problem, and the answers to it: the best, the nearest, and holding."""
 
 from bisect import bisect_left
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from estimators import Array, Mask
 from portopt._errors import InfeasibleError, NotFoundError, NumericalError
-from portopt._notes import Note, NoteKind, note
-from portopt._vocabulary import ObjectiveName, Status
+from portopt._notes import NoteKind, note
+from portopt._vocabulary import Status
 from portopt._wording import percent
-from portopt.account import CostModel, Position
+from portopt.account import Account, CostModel, Liquidity, Order, Position
 from portopt.engine._adjusted import AdjustedForecast, Scope
 from portopt.engine._cap_search import CappedOptimiser
-from portopt.engine._day import Risk
+from portopt.inputs import GRACE, DayInputs, Subset
 from portopt.mandate import (
     TOLERANCE,
     MaxCalibratedVar,
     MaxTurnover,
-    MaxVar,
     MaxVolumeShare,
+    MinReturn,
     NoSell,
     Portfolio,
+    RiskLimit,
     Rulebook,
-    SearchedCap,
 )
-from portopt.risk import over_horizon
+from portopt.orders import sellable
 from portopt.solvers import (
+    MIN_VAR,
+    FixedWeights,
     Goal,
     Optimiser,
     Solution,
     Solver,
+    best_found,
     deepened,
     nearest,
     relaxed,
     solver_for,
 )
 
+_Cap = TypeVar("_Cap", bound=RiskLimit)
+
 
 class Answer(NamedTuple):
-    """``choice`` is given if it found the solution. Unless it ``trades``, nothing changes hands."""
+    """A solution, with any optimiser that found it. Unless it ``trades``, no order is due."""
 
     problem: "Problem"
     solution: Solution
-    choice: Optimiser | None = None
+    optimiser: Optimiser | None = None
     trades: bool = True
 
     def noted(self, kind: NoteKind) -> "Answer":
         return self._replace(solution=self.solution.noted(note(kind)))
 
 
+class Start(NamedTuple):
+    """What a day's trading starts from, over all the assets."""
+
+    account: Account
+    position: Position
+    liquidity: Liquidity | None
+
+    @classmethod
+    def of(cls, day: DayInputs, account: Account, value: float | None) -> "Start":
+        """``value`` stands in for that of an account that has none."""
+        fixed = day.fixed_weights
+        position = account.position(None if fixed is None else 1 - float(fixed.sum()))
+        return cls(account, position, day.liquidity(account.invested or value, position.weights))
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A forecast, a position, rules and costs. Arrays cover the assets of ``scope``.
+    """Everything that decides a day: a forecast, rules with their costs, a goal and a position.
 
-    ``position`` is None until something is held. ``start``, yesterday's weights, is where a solver
-    sets out from.
+    `problem_for` builds it. Arrays cover the assets of ``scope``, which are those that may be
+    bought or must be kept.
+
+    Attributes
+    ----------
+    start, position : optional
+        What is held, over all the assets and over the scope. None until something is.
+    guess : ndarray, optional
+        Yesterday's target, from which a solver sets out.
     """
 
     adjusted: AdjustedForecast
     scope: Scope
     rules: Rulebook
     goal: Goal
+    start: Start | None
     position: Position | None
-    start: Array | None
+    guess: Array | None
     seed: list[int]
 
     @cached_property
     def solver(self) -> Solver:
-        return solver_for(self.scope.forecast, self.goal, self.seed, self.start, self.rules)
+        return solver_for(self.scope.forecast, self.goal, self.seed, self.guess, self.rules)
 
     @cached_property
     def no_trade(self) -> Array | None:
         """The held assets in their proportions, as a whole portfolio; None if none is held."""
         if self.position is None or not self.position.weights.any():
             return None
-        if self.adjusted.plan.given is not None:  # which may hold cash
+        if not self.goal.objective.optimises:  # fixed weights may hold cash
             return self.position.weights
-        return self.position.no_trade()
+        return self.rules.no_trade(self.position)
 
     @property
     def frozen(self) -> Array | None:
@@ -92,12 +122,12 @@ class Problem:
         return self.position is not None and not costs.free and costs.penalty_rate > 0
 
     @property
-    def sellable(self) -> Mask:
-        """Marks the frozen holdings that have a price today."""
+    def trimmable(self) -> Mask:
+        """Marks the frozen holdings that have a price today, and may be sold."""
         assert self.frozen is not None
-        priced = self.adjusted.plan.panel.days_without_price[self.adjusted.row] == 0
-        sellable, kept = (self.frozen > 0) & priced[self.scope.assets.mask], self.rules.rule(NoSell)
-        return sellable if kept is None else sellable & ~kept.members
+        priced = self.scope.assets.narrow(self.adjusted.day.days_without_price) == 0
+        found, kept = (self.frozen > 0) & priced, self.rules.rule(NoSell)
+        return found if kept is None else found & ~kept.members
 
     def with_frozen(self, frozen: Array) -> "Problem":
         assert self.position is not None
@@ -105,83 +135,134 @@ class Problem:
 
     @property
     def least_turnover(self) -> float:
-        """What forced sales take. Given weights sell by choice, and have no such exemption."""
-        if self.position is None or self.adjusted.plan.given is not None:
-            return 0.0
-        return self.position.least_turnover()
+        """What forced sales take. Fixed weights sell by choice, and have no such exemption."""
+        return self.rules.least_turnover(self.position) if self.goal.objective.optimises else 0.0
 
-    def portfolio(self, weights: Array, risk: Risk, turnover: float, cost: float) -> Portfolio:
-        """Return what the rules measure of ``weights``, reached with that turnover and cost."""
-        position, participation = self.position, None
+    def order_for(self, weights: Array) -> Order:
+        """Return the order on paper that leads to ``weights``, which cover all the assets."""
+        if self.start is None:
+            return Order(None, weights)
+        cash_kept = 0.0 if self.goal.objective.optimises else 1 - float(weights.sum())
+        return Order(self.start.position, weights, cash_kept)
+
+    def trading(self, order: Order) -> tuple[float, float]:
+        """Return the turnover and the cost of ``order``, if it were filled at once."""
+        costs = self.adjusted.day.rules().costs.with_liquidity(self.start and self.start.liquidity)
+        return order.turnover, sum(order.costs(costs))
+
+    def scope_of(self, weights: Array) -> Scope:
+        """Return the scope in which to measure ``weights``. Fixed ones may leave cash."""
+        return self.scope if self.goal.objective.optimises else self.adjusted.covering(weights)
+
+    def portfolio(
+        self, weights: Array, turnover: float = 0.0, cost: float = 0.0, scope: Scope | None = None
+    ) -> Portfolio:
+        """Return what the rules judge of ``weights``, reached with that turnover and cost."""
+        position, risks = self.position, (scope or self.scope).risks
         if position is None:  # a first portfolio is bought, unless it is only measured
-            held = np.zeros(len(weights)) if self.adjusted.plan.given is None else None
+            held = np.zeros(len(weights)) if self.goal.objective.optimises else None
         else:
-            held = position.weights if turnover or position.flowing else weights
-            if position.liquidity is not None:
-                participation = position.liquidity.participation(weights - held)
-        gain, days = risk.expected_return - self.adjusted.offset, self.adjusted.plan.cap_days
+            held = position.weights if turnover or position.urgent else weights
+        gain = float(risks.forecast.mean.dot(weights)) + self.adjusted.offset
         return Portfolio(
             weights,
-            None if self.position is None else turnover,
+            None if position is None else turnover,
             self.least_turnover,
-            over_horizon(risk.var, 0.0 if self.goal.from_mean else gain, days),
-            over_horizon(self.adjusted.multiple * risk.volatility, gain, days),
-            risk.expected_return - self.rules.costs.daily(cost),
-            participation,
-            held if self.rules.restrictions else None,
+            held,
+            gain - self.rules.costs.daily(cost),
+            risks,
         )
 
-    def _capped_var(self, cap: SearchedCap, weights: Array) -> float:
-        gain = float(self.scope.forecast.mean.dot(weights))
-        if isinstance(cap, MaxCalibratedVar):
-            var = self.adjusted.capped_var(self.scope.assets.widen(weights))
-            return over_horizon(var, gain, cap.days)
-        return over_horizon(
-            self.solver.var(weights), 0.0 if self.goal.from_mean else gain, cap.days
-        )
+    def _value(self, rule: RiskLimit, weights: Array) -> float:
+        return rule.measure(self.scope.risks).value(weights)
 
-    def _over(self, weights: Array) -> list[SearchedCap]:
-        caps = self.rules.searched_caps
-        return [cap for cap in caps if self._capped_var(cap, weights) > cap.limit + TOLERANCE]
+    def _over(self, caps: Iterable[_Cap], weights: Array) -> list[_Cap]:
+        return [cap for cap in caps if self._value(cap, weights) > cap.limit + TOLERANCE]
 
-    def capped(self, choice: Optimiser) -> CappedOptimiser:
-        """Return ``choice`` under the `searched_caps`, which count as the last of them."""
+    def caps_exceeded(self, weights: Array) -> list[RiskLimit]:
+        """Return the caps on a loss that ``weights`` are over."""
+        return self._over((x for x in self.rules.risk_limits if x.caps_loss), weights)
+
+    def capped(self, optimiser: Optimiser) -> CappedOptimiser:
+        """Return ``optimiser`` under the `searched_caps`, which count as the last of them."""
         *_, last = caps = self.rules.searched_caps
+        measures = [(cap.measure(self.scope.risks), last.limit - cap.limit) for cap in caps]
 
         def worst(weights: Array) -> float:
-            return max(self._capped_var(cap, weights) + (last.limit - cap.limit) for cap in caps)
+            return max(measure.value(weights) + gap for measure, gap in measures)
 
-        return CappedOptimiser(choice, last.limit, worst, isinstance(last, MaxCalibratedVar))
-
-    def is_over_a_cap(self, weights: Array) -> bool:
-        if self._over(weights):
-            return True
-        cap = self.rules.limit(MaxVar)
-        return cap is not None and self.solver.var(weights) > cap + TOLERANCE
+        return CappedOptimiser(optimiser, last.limit, worst, isinstance(last, MaxCalibratedVar))
 
     def best(self) -> Answer:
         """Return the objective's choice; raise if no portfolio is found that keeps the rules."""
+        answer = self._best_before_fees()
+        if self.keeps_floor(answer.solution.weights):
+            return answer
+        return self._with_room_for_fees(answer.solution.weights)
+
+    def _best_before_fees(self) -> Answer:
         if self.frozen is not None:  # the solver sets a frozen holding's own bounds aside
-            over = self.sellable & (self.frozen > self.rules.static.upper + TOLERANCE)
+            over = self.trimmable & (self.frozen > self.rules.static.upper + TOLERANCE)
             if over.any():
                 raise InfeasibleError(
                     f"{self.rules.names[over.argmax()]} is over its maximum weight, and cutting it "
                     "to that takes more than max_turnover. Loosen one of them."
                 )
-        choice = Optimiser(self.solver, self.rules, self.position)
-        if not self.rules.searched_caps:
-            return Answer(self, choice.solve(), choice)
-        found = self.capped(choice).best(self.no_trade)
-        if self.is_over_a_cap(found.weights):
-            choice.min_var(choice.cap)  # raises if the model's own cap is out of reach
-            cap = (self._over(found.weights) or self.rules.searched_caps)[-1]
+        optimiser, caps = (
+            Optimiser(self.solver, self.rules, self.position),
+            self.rules.searched_caps,
+        )
+        if not caps:
+            return Answer(self, optimiser.solve(), optimiser)
+        found = self.capped(optimiser).best(self.no_trade)
+        if self.caps_exceeded(found.weights):
+            optimiser.min_var()  # raises if the model's own cap is out of reach
+            cap = (self._over(caps, found.weights) or caps)[-1]
             figure = "calibrated VaR" if isinstance(cap, MaxCalibratedVar) else "VaR"
             raise NotFoundError(
                 f"The cap on {figure} is {percent(cap.limit)} {cap.period} ({cap.key}), and the "
-                f"minimum-VaR portfolio found has {percent(self._capped_var(cap, found.weights))}. "
-                f"{choice.remedy}"
+                f"minimum-VaR portfolio found has {percent(self._value(cap, found.weights))}. "
+                f"{optimiser.remedy}"
             )
-        return Answer(self, found, choice)
+        return Answer(self, found, optimiser)
+
+    def net_return(self, weights: Array) -> float:
+        """Return the expected return, less the daily share of every cost of trading to it."""
+        cost = self.trading(self.order_for(self.scope.assets.widen(weights)))[1]
+        gain = float(self.scope.forecast.mean.dot(weights)) + self.adjusted.offset
+        return gain - self.rules.costs.daily(cost)
+
+    def keeps_floor(self, weights: Array) -> bool:
+        """Say whether a solver's answer still keeps the floor on return once fees are paid."""
+        floor = None if self.rules.costs.min_fees is None else self.rules.limit(MinReturn)
+        return floor is None or self.net_return(weights) >= floor - TOLERANCE
+
+    def _with_room_for_fees(self, weights: Array) -> Answer:
+        """Solvers do not see fees, which have taken ``weights`` under the floor on return.
+
+        So raise the floor by the fees of those orders, and then by a fee in every asset. Failing
+        both, the holdings may keep every rule as they are, and pay no fee at all.
+        """
+        floor, costs, position = self.rules.rule(MinReturn), self.rules.costs, self.position
+        assert floor is not None and position is not None
+        for fees in (costs.by_kind(position.weights, weights).fee, float(costs.fees.sum())):
+            higher = self.rules.with_rule(replace(floor, limit=floor.limit + costs.daily(fees)))
+            with suppress(InfeasibleError, NotFoundError):
+                _, found, optimiser, _ = replace(self, rules=higher)._best_before_fees()
+                if self.keeps_floor(found.weights):
+                    notes = *found.notes, note(NoteKind.ROOM_FOR_FEES)
+                    return Answer(self, best_found(found.weights, *notes), optimiser)
+        held = self.no_trade
+        if (
+            held is not None
+            and self.keeps_floor(held)
+            and not self.rules.breached(self.portfolio(held))
+        ):
+            return Answer(self, best_found(held, note(NoteKind.ROOM_FOR_FEES)))
+        raise NotFoundError(
+            f"No portfolio was found with {floor} once min_fee is paid on each order. Lower it, or "
+            "spread costs over more holding_days."
+        )
 
     def days_needed(self) -> int | None:
         """Return the days of trading in which the rules could be met, if volume is in the way."""
@@ -200,43 +281,103 @@ class Problem:
 
         if (weights := solved(self.rules.without(MaxVolumeShare))) is None:
             return None
-        most = rule.days(position, weights - position.weights)
-        return 2 + bisect_left(range(2, most), True, key=enough)
+        return 2 + bisect_left(range(2, rule.days(weights - position.weights)), True, key=enough)
 
     def nearest(self) -> Answer:
         """Return the portfolio nearest to rules that cannot all be met."""
-        found = nearest(self.solver, self.rules, self.position)
-        if not self._over(found.weights):
+        found, caps = nearest(self.solver, self.rules, self.position), self.rules.searched_caps
+        if not self._over(caps, found.weights):
             return Answer(self, found)
-        choice, no_trade = relaxed(self.solver, self.rules, self.position), self.no_trade
-        weights = self.capped(choice).best(no_trade).weights
-        notes: list[Note] = []
-        compared = [] if no_trade is None else [no_trade, weights]
-        for cap in self.rules.searched_caps if compared else ():
-            figures = ((x, self._capped_var(cap, x)) for x in compared)
-            both = (Portfolio(x, var=var, calibrated_var=var) for x, var in figures)
-            notes += deepened(*map(self.rules.only([cap]).limits, both))
+        optimiser, no_trade = relaxed(self.solver, self.rules, self.position), self.no_trade
+        weights, notes = self.capped(optimiser).best(no_trade).weights, []
+        if no_trade is not None:
+            both = (Portfolio(x, risks=self.scope.risks) for x in (no_trade, weights))
+            notes = deepened(*map(self.rules.only(caps).limits, both))
         return Answer(self, Solution(weights, Status.BREACH, None, tuple(notes)))
 
     def hold(self) -> Answer:
-        """Trade nothing but forced sales and, as the objective likes, money that has flowed."""
-        assert self.position is not None and self.no_trade is not None
-        if not self.position.flowing:
-            return Answer(self, Solution(self.no_trade, Status.HELD), None, self.position.must_sell)
-        bound = replace(self, rules=self.rules.with_rule(MaxTurnover(0.0)))
-        try:
-            found = bound.best()
-        except (InfeasibleError, NotFoundError):
-            found = bound.nearest()
-        return Answer(self, Solution(found.solution.weights, Status.HELD)).noted(NoteKind.FLOW_ONLY)
+        """Trade nothing but forced sales and money that has flowed in or out."""
+        position, objective = self.position, self.goal.objective
+        assert position is not None and self.no_trade is not None
+        if not position.urgent:
+            return Answer(self, Solution(self.no_trade, Status.HELD), None, position.must_sell)
+        if objective.optimises:  # then it also chooses where the flow goes
+            bound = replace(self, rules=self.rules.with_rule(MaxTurnover(0.0)))
+            try:
+                weights = bound.best().solution.weights
+            except (InfeasibleError, NotFoundError):
+                weights = bound.nearest().solution.weights
+        else:
+            weights = self.rules.no_trade(position) * self.fixed().weights.sum()
+        return Answer(self, Solution(weights, Status.HELD)).noted(NoteKind.FLOW_ONLY)
+
+    def fixed(self) -> Solution:
+        assert isinstance(self.goal.objective, FixedWeights)
+        return self.goal.objective.solve()
 
     def min_var(self) -> Answer:
         """Return the least VaR under the static rules, which raise if they conflict."""
-        goal = Goal(self.goal.confidence, ObjectiveName.MIN_VAR, from_mean=self.goal.from_mean)
-        static = self.rules.only(
-            x for x in self.rules.rules if x.static or x in self.rules.restrictions
-        )
-        rules = replace(static, costs=CostModel(0 * static.costs.rates))
+        goal = Goal(self.goal.confidence, MIN_VAR, from_mean=self.goal.from_mean)
+        static = (x for x in self.rules.rules if x.static or x in self.rules.restrictions)
+        rules = self.rules.only(static, CostModel(0 * self.rules.costs.rates))
         solver = solver_for(self.scope.forecast, goal, self.seed[:1], None, rules)
         found = Optimiser(solver, rules, self.position).solve()
         return Answer(self, Solution(found.weights, Status.HELD))
+
+
+def problem_for(
+    adjusted: AdjustedForecast,
+    goal: Goal,
+    start: Start | None,
+    guess: Array | None,
+    seed: list[int],
+) -> Problem:
+    """Build the day's problem. ``guess`` covers all the assets."""
+    day, position = adjusted.day, start and start.position
+    if (fixed := day.fixed_weights) is not None:
+        scope = adjusted.covering(fixed)
+        goal = replace(goal, objective=FixedWeights(scope.assets.narrow(fixed)))
+    elif position is not None and (frozen := _frozen(day, position)) is not None:
+        position, scope = (
+            position._replace(frozen=frozen),
+            adjusted.scope(day.offered | (frozen > 0)),
+        )
+    else:
+        scope = adjusted.scope(day.offered)
+    assets = scope.assets
+    if not assets.whole:
+        position = start and position and _among(assets, position, start, day)
+        guess = None if guess is None else assets.narrow(guess)
+        guess = guess / guess.sum() if guess is not None and guess.any() else None
+    rules = adjusted.rules_for(assets, start and start.liquidity)
+    return Problem(adjusted, scope, rules, goal, start, position, guess, seed)
+
+
+def _among(assets: Subset, position: Position, start: Start, day: DayInputs) -> Position:
+    """Return the position in ``assets``. Any other holding is sold, if an order can close it."""
+    rules, account, closable = day.rules(), start.account.as_filled(), None
+    costs = rules.costs.with_liquidity(start.liquidity)
+    if position.weights[~assets.mask].any() and (rules.has_smallest_order or not account.on_paper):
+        closable = sellable(account, rules.only(rules.rules, costs))
+    return position.among(assets.mask, costs, closable)
+
+
+def _frozen(day: DayInputs, position: Position) -> Array | None:
+    """Return the weights that are not the solver's to choose, with NaN for the others.
+
+    A holding that is too young to model is kept. So is a real one that has no price to trade
+    at; one on paper is sold, and is charged the move across the gap later. One that may not
+    be sold is kept even if it leaves the universe.
+    """
+    if day.complete and not day.rules().restrictions:
+        return None
+    held, no_sell = position.weights, day.rules().rule(NoSell)
+    gap, eligible = day.days_without_price, day.eligible
+    young = (held > 0) & ~eligible & ~day.barred & (gap <= GRACE)
+    stale = (gap > 0) & (eligible | (held > 0)) & (position.stale is not None)
+    if no_sell is not None:
+        stale |= no_sell.members & (held > 0) & ~day.offered
+    if not (young.any() or stale.any()):
+        return None
+    kept = held / max(held.sum(), 1.0)  # a young holding pays its share of a redemption
+    return np.where(stale, held, np.where(young, kept, np.nan))

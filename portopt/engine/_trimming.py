@@ -32,8 +32,7 @@ def best_once_priced(problem: Problem) -> Answer | None:
     """
     if problem.frozen is None:
         return None
-    adjusted = problem.adjusted
-    waiting = adjusted.plan.offered[adjusted.row][problem.scope.assets.mask]
+    waiting = problem.scope.assets.narrow(problem.adjusted.day.offered)
     trial = problem.with_frozen(np.where(waiting, np.nan, problem.frozen))
     try:
         return trial.best().noted(NoteKind.WAITING)
@@ -51,7 +50,7 @@ def nearest_with_trimming(problem: Problem) -> Answer:
 
 def _least_share(problem: Problem) -> float:
     """Return how little of those holdings the turnover cap allows to be kept."""
-    if problem.frozen is None or not (weight := problem.frozen[problem.sellable].sum()):
+    if problem.frozen is None or not (weight := problem.frozen[problem.trimmable].sum()):
         return 1.0
     cap = problem.rules.limit(MaxTurnover)
     return 0.0 if cap is None else max(1 - cap / (2 * float(weight)), 0.0)
@@ -59,13 +58,12 @@ def _least_share(problem: Problem) -> float:
 
 def _trimmed(problem: Problem, share: float) -> Problem:
     assert problem.frozen is not None
-    return problem.with_frozen(np.where(problem.sellable, share * problem.frozen, problem.frozen))
+    return problem.with_frozen(np.where(problem.trimmable, share * problem.frozen, problem.frozen))
 
 
 def _distance(answer: Answer) -> float:
     """Add up the breaches, each as a share of its limit. Rounding must not tip a tie."""
     problem, weights = answer.problem, answer.solution.weights
-    risk = problem.adjusted.risk(problem.scope.assets.widen(weights), problem.scope)
-    limits = problem.rules.limits(problem.portfolio(weights, risk, 0.0, 0.0))
+    limits = problem.rules.limits(problem.portfolio(weights))
     depths = (abs(x.value - x.limit) / max(abs(x.limit), 0.01) for x in limits if x.breached)
     return round(sum(depths), 6)

@@ -6,16 +6,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from estimators import FitError, Refusal
+from estimators import Array, FitError, Refusal
 from portopt._errors import InputError
-from portopt.account import Position
+from portopt.account import Account
 from portopt.engine._calibration import Calibration
 from portopt.engine._day import Day
-from portopt.engine._forecaster import Fit, Forecaster
-from portopt.engine._ledger import Ledger, LedgerState, WeightsOn
+from portopt.engine._decision import TradingPolicy
+from portopt.engine._forecaster import Fit, Forecaster, Reference
 from portopt.engine._plan import Plan
 from portopt.engine._rebalance import Rebalance
-from portopt.engine._reference import Reference
+from portopt.engine._simulator import Simulator, SimulatorState, WeightsOn
 from portopt.engine._trader import Trader
 
 Tick = Callable[[int], None]
@@ -30,16 +30,20 @@ class Checkpoint:
 
     fit: Fit | None = None
     reference_fit: Fit | None = None
-    ledger: LedgerState | None = None
+    simulator: SimulatorState | None = None
 
 
 @dataclass(frozen=True)
 class Past:
-    """What a walk-forward starts from. ``weights_on`` has the weights of rows before its first."""
+    """What a walk-forward starts from.
+
+    ``weights_on`` has the weights held on rows before its first, and ``target`` is the last one.
+    """
 
     checkpoint: Checkpoint = field(default_factory=Checkpoint)
     outcomes: Outcomes = ()
     weights_on: WeightsOn | None = None
+    target: Array | None = None
 
     def calibration(self, confidence: float, lag: int = 0) -> Calibration:
         calibration = Calibration(confidence, lag)
@@ -48,10 +52,12 @@ class Past:
         return calibration
 
     def trader(self, plan: Plan, strict: bool) -> Trader:
-        ledger = Ledger(plan, self.checkpoint.ledger, self.weights_on)
-        level, lag = plan.goal.confidence, plan.strategy.lag
-        of_held = self.calibration(level) if lag else None
-        return Trader(plan, ledger, self.calibration(level, lag), strict, of_held)
+        simulator = Simulator(plan, self.checkpoint.simulator, self.weights_on)
+        level, lag, calibrates = plan.goal.confidence, plan.strategy.lag, plan.strategy.calibrate
+        of_targets = self.calibration(level, lag) if calibrates else None
+        of_held = self.calibration(level) if calibrates and lag else None
+        policy = TradingPolicy.of(plan, strict)
+        return Trader(plan, simulator, policy, of_targets, of_held, self.target)
 
 
 @dataclass(frozen=True)
@@ -89,50 +95,57 @@ def walk(
     ``watch`` is shown each rebalance.
     """
     past, first = past or Past(), plans[0]
-    resume, forecaster = past.checkpoint, Forecaster(first.panel, first.model, strict=strict)
+    resume, forecaster = past.checkpoint, Forecaster(first.model, strict=strict)
     traders = [past.trader(plan, strict) for plan in plans]
     # Plans with the same reference share its forecast.
-    keys = [None if plan.reference is None else plan.reference.tobytes() for plan in plans]
-    compared = [(plan, plan.reference) for plan in plans if plan.reference is not None]
-    references = {weights.tobytes(): Reference(plan, weights) for plan, weights in compared}
+    tables = (plan.inputs.reference for plan in plans)
+    keys = [None if table is None else table.tobytes() for table in tables]
+    references = {key: (Reference(x.model), x) for key, x in zip(keys, plans, strict=True) if key}
     records: list[list[Day]] = [[] for _ in plans]
     with blame_input():
         if resume.fit is not None:
-            forecaster.resume(resume.fit, rows[0] - 1)
+            forecaster.resume(resume.fit, first.inputs.on(rows[0] - 1))
         if resume.reference_fit is not None and keys[0]:
-            references[keys[0]].forecaster.resume(resume.reference_fit, rows[0] - 1)
+            references[keys[0]][0].forecaster.resume(
+                resume.reference_fit, first.inputs.on(rows[0] - 1)
+            )
         for row in rows:
-            forecast, last = forecaster.forecast(row, first.modelled[row]), []
-            for reference in references.values():
-                reference.advance(row)
+            day = first.inputs.on(row)
+            forecast, last = forecaster.forecast(day, day.modelled), []
+            for reference, plan in references.values():
+                reference.advance(plan.inputs.on(row))
             for trader, key, days in zip(traders, keys, records, strict=True):
-                made = trader.trade(row, forecast, forecaster)
+                plan = trader.plan
+                made = trader.trade(
+                    day if plan is first else plan.inputs.on(row), forecast, forecaster
+                )
                 if key:
-                    made = made._replace(day=references[key].beside(made.day, trader.plan))
+                    made = made._replace(day=references[key][0].beside(made.day, plan.goal))
                 days.append(made.day)
                 last.append(made)
                 if watch is not None:
                     watch(made)
             if tick is not None:
                 tick(len(traders))
-    fits = [references[key].forecaster.fit if key else None for key in keys]
+    fits = [references[key][0].forecaster.fit if key else None for key in keys]
     return [
-        Run(
-            rows,
-            days,
-            made._replace(day=made.day.chosen),
-            Checkpoint(forecaster.fit, fit, trader.ledger.state),
-        )
+        Run(rows, days, made, Checkpoint(forecaster.fit, fit, trader.simulator.state))
         for trader, fit, days, made in zip(traders, fits, records, last, strict=True)
     ]
 
 
-def restore(plan: Plan, day: Day, fit: Fit | None, past: Past, held: Position | None) -> Rebalance:
-    """Rebuild a stored ``day``, which follows the data, from its ``fit`` and the ``past``."""
-    row, forecaster = plan.panel.rows, Forecaster(plan.panel, plan.model, strict=False)
-    trader = past.trader(plan, strict=False)
+def restore(plan: Plan, record: Day, fit: Fit | None, past: Past, held: Array | None) -> Rebalance:
+    """Rebuild the day after the data from its stored ``record``, its ``fit`` and the ``past``.
+
+    ``held`` are the weights that it started from.
+    """
+    day, forecaster = plan.inputs.on(plan.panel.rows), Forecaster(plan.model, strict=False)
+    account = None if held is None else Account(held, plan.value, cash_asset=plan.panel.cash)
     with blame_input():
-        forecast = None if fit is None else forecaster.resume(fit, row)
-        if forecast is None or not np.array_equal(forecaster.universe.mask, plan.modelled[row]):
-            forecast = forecaster.forecast(row, plan.modelled[row])
-        return Rebalance(trader.problem(trader.adjust(row, forecast, forecaster, held)), day)
+        forecast = None if fit is None else forecaster.resume(fit, day)
+        if forecast is None or not np.array_equal(forecaster.universe.mask, day.modelled):
+            forecast = forecaster.forecast(day, day.modelled)
+        problem = past.trader(plan, strict=False).problem(
+            day, forecast, forecaster.universe, account
+        )
+    return Rebalance(plan, problem, record)

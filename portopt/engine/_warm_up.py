@@ -1,4 +1,4 @@
-"""The next day's portfolio from cold, with the recent walk-forward that calibrates its VaR."""
+"""The next day's portfolio from cold, and the recent walk-forward that calibrates its VaR."""
 
 from dataclasses import replace
 
@@ -18,15 +18,8 @@ def warm_up(plan: Plan, tick: Tick | None) -> tuple[Outcomes, tuple[Note, ...]]:
     level, end = plan.goal.confidence, plan.panel.rows
     if not plan.strategy.calibrate:
         return (), remarks(TURNED_OFF)
-    brief = replace(plan, strategy=replace(plan.strategy, exact=None), reference=None)
-    model, notes = surrogate(plan.model, level, len(plan.panel.assets))
-    # What given weights earn depends on neither the model nor the fund's size.
-    if plan.given is not None and not plan.rules.needs_betas:
-        model, notes = ParametricModel(), ()
-    brief = replace(brief, model=model)
-    if plan.given is not None:
-        brief = replace(brief, size=1.0, volumes=None)
-    rows = range(max(brief.first_row(), end - MEMORY), end)
+    brief, notes = _quicker(plan)
+    rows = range(max(brief.inputs.first_row(), end - MEMORY), end)
     if len(rows) < days_needed(level):
         return (), remarks(why_missing(level, len(rows)))
     try:
@@ -37,24 +30,38 @@ def warm_up(plan: Plan, tick: Tick | None) -> tuple[Outcomes, tuple[Note, ...]]:
     if not Past(outcomes=outcomes).calibration(level).ready:
         return outcomes, remarks(why_missing(level, len(rows)))
     account = remarks(*_account_of(brief, run.days), *notes, routine=True)
-    return outcomes, (*account, _promise(brief, run.days)) if plan.given is None else account
+    return outcomes, (*account, _delivery(brief, run.days)) if plan.objective.optimises else account
 
 
-def _promise(plan: Plan, days: list[Day]) -> Note:
+def _quicker(plan: Plan) -> tuple[Plan, tuple[str, ...]]:
+    """Return a plan that leaves much the same record in less time, and notes on what differs."""
+    strategy, inputs = replace(plan.strategy, exact=None), replace(plan.inputs, reference=None)
+    if not plan.objective.optimises:  # what fixed weights earn depends on no model and no rule
+        inputs = replace(inputs, mandate=None, limits={}, volumes=None)
+        return replace(plan, strategy=strategy, inputs=inputs, model=ParametricModel()), ()
+    if inputs.mandate is not None and plan.inputs.rules.costs.min_fees is None:
+        # Small orders hardly move a portfolio, so they count only through their fees.
+        inputs = replace(inputs, mandate=inputs.mandate.model_copy(update={"min_trade": 0.0}))
+    model, notes = surrogate(plan.model, plan.goal.confidence, len(plan.panel.assets))
+    return replace(plan, strategy=strategy, inputs=inputs, model=model), notes
+
+
+def _delivery(plan: Plan, days: list[Day]) -> Note:
     year = plan.panel.periods_per_year / len(days)
-    delivered = sum(after_costs(day.earned, day.cost) for day in days)
+    promised = sum(day.held.net_expected_return for day in days)
+    delivered = sum(after_costs(day.earned, day.held.cost) for day in days)
     return note(
         NoteKind.PROMISE,
         len(days),
-        year * sum(x.net_expected_return for x in days),
+        year * promised,
         year * delivered,
     )
 
 
 def _account_of(plan: Plan, days: list[Day]) -> tuple[str, ...]:
     text = f"Calibrated on the last {len(days):,} days out of sample"
-    if plan.given is None:
-        exceptions = sum(-day.outcome > day.risk.var for day in days)
+    if plan.objective.optimises:
+        exceptions = sum(-day.outcome > day.held.risk.var for day in days)
         text += f", where the model's VaR had {counted(exceptions, 'exception')}"
         text += f" against {(1 - plan.goal.confidence) * len(days):.3g} expected"
     if eventful := [day for day in days if day.events]:

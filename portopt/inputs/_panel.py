@@ -1,8 +1,8 @@
-"""Serves the past, and only the past, of a universe that changes.
+"""Returns by row and asset, with what follows from them of a universe that changes.
 
-Row t is a day to forecast; it may be one beyond the data. All that is served for it depends on
-rows before t alone. In particular a missing price could be a holiday or the end of a listing, and
-nothing here looks ahead to tell which.
+Row t is a day to forecast; it may be one beyond the data. Each table with T + 1 rows has in row t
+only what the rows before t show. In particular a missing price could be a holiday or the end of a
+listing, and nothing here looks ahead to tell which.
 """
 
 from collections.abc import Collection, Mapping, Sequence

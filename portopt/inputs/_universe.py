@@ -1,6 +1,7 @@
 """Some of a panel's assets: those that a solver sees, and those that a model covers."""
 
 from itertools import compress
+from typing import TYPE_CHECKING, TypeVar, cast
 
 import numpy as np
 
@@ -8,6 +9,11 @@ from estimators import Array, Mask, Window
 from portopt._errors import InputError
 from portopt._notes import Note, remarks
 from portopt.inputs._panel import GRACE, MIN_ROWS, Panel, read_only
+
+if TYPE_CHECKING:
+    from portopt.inputs._inputs import DayInputs
+
+_Values = TypeVar("_Values", bound=np.ndarray)
 
 
 class Subset:
@@ -19,8 +25,8 @@ class Subset:
         self.whole = bool(mask.all())
         self.names = tuple(compress(panel.assets, mask.tolist()))
 
-    def narrow(self, values: Array) -> Array:
-        return values if self.whole else values[self.mask]
+    def narrow(self, values: _Values) -> _Values:
+        return values if self.whole else cast(_Values, values[self.mask])
 
     def widen(self, values: Array) -> Array:
         if self.whole:
@@ -31,7 +37,10 @@ class Subset:
 
 
 class Universe(Subset):
-    """The assets that a model covers from ``row`` on, and their common history."""
+    """The series that a model covers from ``row`` on, and their common history.
+
+    `DayInputs.universe` makes one. Its methods take a day's inputs, and serve nothing later.
+    """
 
     def __init__(self, panel: Panel, mask: Mask, row: int) -> None:
         if not mask.any() or row - panel.first[mask].max() < MIN_ROWS:
@@ -48,8 +57,8 @@ class Universe(Subset):
         if panel.realized is not None and not self.whole:
             self._realized = read_only(panel.realized[:, mask][:, :, mask])
 
-    def window(self, row: int) -> Window:
-        panel = self._panel
+    def window(self, day: "DayInputs") -> Window:
+        panel, row = self._panel, day.row
         rows = slice(max(self.first, row - panel.window), row)
         return Window(
             self._returns[rows],
@@ -60,16 +69,16 @@ class Universe(Subset):
             panel.periods_per_year,
         )
 
-    def unpriced(self, row: int) -> str:
-        """Name the assets in the universe that had no price on the day before ``row``."""
-        panel = self._panel
+    def unpriced(self, day: "DayInputs") -> str:
+        """Name the assets in the universe that had no price on the day before."""
+        panel, row = self._panel, day.row
         return (
             "" if panel.complete else panel.named(self.mask & (panel.days_without_price[row] > 0))
         )
 
-    def notes(self, row: int) -> tuple[Note, ...]:
-        """Say what the changing universe does to the forecast for ``row``."""
-        panel = self._panel
+    def notes(self, day: "DayInputs") -> tuple[Note, ...]:
+        """Say what the changing universe does to the day's forecast."""
+        panel, row = self._panel, day.row
         if panel.complete:
             return ()
         notes, out = [], ~self.mask & ~panel.barred

@@ -27,8 +27,8 @@ class Volumes:
     needed_by: str
 
     @classmethod
-    def of(cls, market: MarketData, panel: Panel, exempt: Mask, needed_by: str) -> "Volumes":
-        """The ``exempt`` columns are not traded on a market, so no volume limits them."""
+    def of(cls, market: MarketData, panel: Panel, needed_by: str) -> "Volumes":
+        """Cash is not traded on a market, so no volume limits it."""
         returns, values = market.returns, market.unit_values()
         traded = returns * np.nan
         if market.volumes is not None and values is not None:
@@ -36,7 +36,7 @@ class Volumes:
         # A holiday has no price, and is no day of low volume.
         medians = traded.where(returns.notna()).rolling(VOLUME_DAYS, min_periods=1).median()
         variances = (returns**2).rolling(VOLATILITY_DAYS, min_periods=1).mean()
-        usual = np.where(exempt, np.inf, _before(medians.where(medians > 0)))
+        usual = np.where(panel.is_cash, np.inf, _before(medians.where(medians > 0)))
         return cls(panel, usual, np.sqrt(np.nan_to_num(_before(variances)).clip(0)), needed_by)
 
     def on(self, row: int, size: float, wanted: Mask) -> Liquidity:

@@ -1,8 +1,8 @@
 """A fund's rules: as written, as they apply to some assets, and as constraints."""
 
 from portopt.mandate._budgets import check_budgets
+from portopt.mandate._compile import compile_mandate
 from portopt.mandate._constraints import Constraints
-from portopt.mandate._diversification import IssuerCap, LargeIssuers
 from portopt.mandate._groups import (
     check_columns,
     check_names,
@@ -12,10 +12,11 @@ from portopt.mandate._groups import (
     with_rest,
 )
 from portopt.mandate._issuers import LARGE, Issuers
-from portopt.mandate._restrictions import NoSell, Restriction, restrictions
+from portopt.mandate._risk_limits import MaxCalibratedVar, MaxVar, RiskLimit
 from portopt.mandate._rule import (
     DISCRETE,
     TOLERANCE,
+    DayMarket,
     Kind,
     Limit,
     LinearRule,
@@ -25,28 +26,24 @@ from portopt.mandate._rule import (
     show,
 )
 from portopt.mandate._rulebook import Rulebook
-from portopt.mandate._rules import (
-    MaxAssets,
-    MaxCalibratedVar,
+from portopt.mandate._rules import MaxAssets, MinReturn, WeightBound
+from portopt.mandate._trading import (
     MaxTurnover,
-    MaxVar,
-    MinPosition,
-    MinReturn,
-    SearchedCap,
-    WeightBound,
-    WeightedSum,
+    MaxVolumeShare,
+    NoBuy,
+    NoSell,
+    Restriction,
+    restrictions,
 )
-from portopt.mandate._volume import MaxVolumeShare
 
 __all__ = [
     "DISCRETE",
     "LARGE",
     "TOLERANCE",
     "Constraints",
-    "IssuerCap",
+    "DayMarket",
     "Issuers",
     "Kind",
-    "LargeIssuers",
     "Limit",
     "LinearRule",
     "MaxAssets",
@@ -54,20 +51,20 @@ __all__ = [
     "MaxTurnover",
     "MaxVar",
     "MaxVolumeShare",
-    "MinPosition",
     "MinReturn",
+    "NoBuy",
     "NoSell",
     "Portfolio",
     "Restriction",
+    "RiskLimit",
     "Rule",
     "Rulebook",
-    "SearchedCap",
     "WeightBound",
-    "WeightedSum",
     "allowance",
     "check_budgets",
     "check_columns",
     "check_names",
+    "compile_mandate",
     "groups_of",
     "names_issuers",
     "restrictions",

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators import Array, Mask
+from estimators import Mask
 from portopt._wording import counted, percent
 from portopt.data import Securities, Security, SecurityType
 from portopt.mandate._constraints import Constraints
 from portopt.mandate._issuers import LARGE, Concentration, Issuers
-from portopt.mandate._rule import Kind, Portfolio, Rule
+from portopt.mandate._rule import Kind, OrderLimits, Portfolio, Rule
 from portopt.mandate._rules import WeightBound, WeightedSum
 
 
@@ -67,10 +67,10 @@ class IssuerCap(WeightBound):
         most = percent(count * self.limit)
         return f"{counted(count, 'issuer')} at {percent(self.limit)} can hold only {most}."
 
-    def around(self, target: Array) -> Iterator[Rule]:
-        """Yield the rule as bounds and weighted sums."""
+    def limit_orders(self, orders: OrderLimits) -> None:
         every = np.ones(len(self.issuers), dtype=bool)
-        return _caps(self.key, self.issuers, every, self.limit, self.assets)
+        for cap in _caps(self.key, self.issuers, every, self.limit, self.assets):
+            cap.limit_orders(orders.net_of_costs())
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -92,12 +92,13 @@ class LargeIssuers(Rule):
     def constrain(self, limits: Constraints, *_: object) -> Constraints:
         return replace(limits, concentrations=(*limits.concentrations, self._concentration))
 
-    def around(self, target: Array) -> Iterator[Rule]:
-        """Yield bounds and weighted sums that keep the rule, with ``target``'s large issuers."""
-        large = self._concentration.nearest(target)
+    def limit_orders(self, orders: OrderLimits) -> None:
+        """The target's large issuers may stay so, and no other may become large."""
+        large, net = self._concentration.nearest(orders.target), orders.net_of_costs()
         for cap in _caps(self.key, self.issuers, ~large, LARGE, self.assets):
-            yield replace(cap, limit_name="the large-issuer threshold")
-        yield WeightedSum(self.limit, self.key, self.name, row=self.issuers.by_asset(large))
+            replace(cap, limit_name="the large-issuer threshold").limit_orders(net)
+        row = self.issuers.by_asset(large)
+        WeightedSum(self.limit, self.key, self.name, row=row).limit_orders(net)
 
 
 def _caps(

@@ -1,28 +1,38 @@
-"""What every rule can do: measure a portfolio, word itself, and give its constraints."""
+"""What every rule can do: measure a portfolio, word itself, and bind solvers and orders."""
 
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
 from enum import IntEnum, auto
-from typing import ClassVar, NamedTuple, Self
+from typing import ClassVar, NamedTuple, Protocol, Self
 
-from estimators import Array
+from estimators import Array, Index
+from estimators.covariance import FactorMatrix
 from portopt._wording import percent
-from portopt.account import Position
+from portopt.account import Liquidity, Position
 from portopt.mandate._constraints import Constraints
+from portopt.risk import Risks
 
 #: A rule is breached when it is missed by more than this; less is a solver's rounding.
 TOLERANCE = 1e-8
+#: The `Rule.step` of a daily return or VaR.
+DAILY_STEP = 1e-8
 
 
 class Kind(IntEnum):
     """What it takes to keep a rule. A solver refuses a kind that it does not know."""
 
+    #: Bounds and rows, which every solver takes.
     LINEAR = auto()
+    #: A choice of the assets to hold, and of the issuers that may be large.
     CARDINALITY = auto()
-    VAR = auto()
-    CALIBRATED_VAR = auto()
     CONCENTRATION = auto()
+    #: A cap on the model's one-day VaR, for which every solver has a fast path.
+    VAR = auto()
+    #: A cap that the engine meets by searching for the right cap on that VaR.
+    SEARCHED = auto()
+    #: Any other limit on risk. The conic solver takes its cvxpy form.
+    CONIC = auto()
 
 
 #: The kinds that call for a choice among assets or issuers, and so are not convex.
@@ -30,23 +40,50 @@ DISCRETE = frozenset({Kind.CARDINALITY, Kind.CONCENTRATION})
 
 
 class Portfolio(NamedTuple):
-    """Weights, and those of their daily figures that are known. A rule on another is passed over.
+    """What rules judge: weights, and what else is known. A rule on the rest is passed over.
 
-    ``least_turnover`` is what forced sales take, and ``expected_return`` is net of costs.
-    The VaRs are over the days of their caps, and ``held`` are the weights before trading.
-    ``participation`` is the share of its asset's usual daily volume that each trade takes.
+    Attributes
+    ----------
+    turnover, least_turnover : float
+        What reaching the weights takes, and what forced sales alone would take.
+    held : ndarray, optional
+        The weights before trading.
+    expected_return : float, optional
+        For one day, net of costs.
+    risks : Risks, optional
+        The day's measures of risk.
     """
 
     weights: Array
     turnover: float | None = None
     least_turnover: float = 0.0
-    var: float | None = None
-    calibrated_var: float | None = None
-    expected_return: float | None = None
-    participation: Array | None = None
     held: Array | None = None
-    #: What orders leave in cash, where that is not among the weights; by default the rest of 1.
-    cash: float | None = None
+    expected_return: float | None = None
+    risks: Risks | None = None
+
+
+class DayMarket(NamedTuple):
+    """What some rules and costs need to know of the day, over the assets that they cover."""
+
+    liquidity: Liquidity | None = None
+    factors: FactorMatrix | None = None
+
+
+class OrderLimits(Protocol):
+    """The shapes in which the search for orders can keep a rule. Each rule picks its own."""
+
+    #: The weights that the orders aim at.
+    target: Array
+
+    def on_each_weight(self, rule: "Rule", at: Index) -> None: ...
+    def on_each_holding(self, rule: "Rule") -> None: ...
+    def on_sum(self, rule: "Rule", row: Array) -> None: ...
+    def on_turnover(self, rule: "Rule") -> None: ...
+    def on_count(self, rule: "Rule") -> None: ...
+    def on_risk(self, rule: "Rule") -> None: ...
+
+    def net_of_costs(self) -> "OrderLimits":
+        """Return the same, for caps that must also hold of what is left once costs are paid."""
 
 
 class Limit(NamedTuple):
@@ -63,7 +100,7 @@ class Limit(NamedTuple):
     shadow_price : float, optional
         What the objective gains for each unit by which a binding rule is loosened.
     side, unit : str
-        ``min`` or ``max``, and ``fraction``, ``count`` or ``exposure``.
+        ``min`` or ``max``, and ``fraction``, ``count``, ``number`` or ``exposure``.
     """
 
     rule: str
@@ -88,7 +125,14 @@ def show(number: float, unit: str) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Rule(ABC):
-    """By the mandate's ``key``, what is called ``name`` is at most or ``at_least`` ``limit``."""
+    """One limit of a mandate, over one list of assets.
+
+    A rule is the only place that knows its formula. It measures a portfolio (`value`), adds itself
+    to a solver's constraints (`constrain`), and tells the search for orders how to keep it
+    (`limit_orders`). The table of limits, breaches, shadow prices and messages all follow.
+
+    Under the mandate's ``key``, what is called ``name`` is at most ``limit``, or ``at_least`` that.
+    """
 
     limit: float
     key: str
@@ -97,10 +141,13 @@ class Rule(ABC):
     #: What messages call the limit.
     limit_name: str = field(default="its limit", kw_only=True)
 
-    kind: ClassVar[Kind]
     unit: ClassVar[str] = "fraction"
     #: Whether its constraints depend on neither the position nor the forecast.
     static: ClassVar[bool] = True
+
+    @property
+    @abstractmethod
+    def kind(self) -> Kind: ...
 
     @abstractmethod
     def value(self, portfolio: Portfolio) -> float | None:
@@ -111,6 +158,14 @@ class Rule(ABC):
         self, limits: Constraints, position: Position | None, mean: Array | None
     ) -> Constraints:
         """Add the rule to ``limits``, for trading from ``position`` with these expected returns."""
+
+    @abstractmethod
+    def limit_orders(self, orders: OrderLimits) -> None:
+        """Have the ``orders`` keep the rule."""
+
+    def for_day(self, market: DayMarket) -> Self:
+        """Return the rule with what it needs of the day's market."""
+        return self
 
     def subject(self, portfolio: Portfolio) -> str:
         """Name what `value` is of, where the key does not say."""

@@ -1,40 +1,42 @@
 """A mandate as it applies to one list of assets: its rules, its costs and its lots."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeVar
+from itertools import groupby
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from estimators import Array
-from estimators.covariance import FactorMatrix
-from portopt._vocabulary import CASH
 from portopt.account import CostModel, Position
-from portopt.mandate import _rules as rules
 from portopt.mandate._budgets import budgets_of
 from portopt.mandate._constraints import Constraints
-from portopt.mandate._diversification import diversification
-from portopt.mandate._groups import Group, groups_of
-from portopt.mandate._restrictions import NoBuy, NoSell, Restriction, restrictions
-from portopt.mandate._rule import TOLERANCE, Kind, Limit, Portfolio, Rule
-from portopt.mandate._rules import FactorExposure, SearchedCap
-from portopt.mandate._volume import MaxVolumeShare
+from portopt.mandate._groups import Group
+from portopt.mandate._risk_limits import MaxVar, RiskLimit
+from portopt.mandate._rule import TOLERANCE, DayMarket, Kind, Limit, Portfolio, Rule
+from portopt.mandate._rules import FactorExposure, Waived, WeightedSum, with_sums
+from portopt.mandate._trading import MaxVolumeShare, NoBuy, NoSell, Restriction
 
-if TYPE_CHECKING:
-    from portopt.data import Securities
-    from portopt.mandate.schema import Mandate
-
-#: The rules that an option may state as well as a mandate.
-_OF_THE_FORECAST = rules.MaxVar, rules.MaxCalibratedVar, rules.MinReturn
 _R = TypeVar("_R", bound=Rule)
 
 
 @dataclass(frozen=True, eq=False)
 class Rulebook:
-    """``lots`` (N,) are the units that trade together, and ``min_trade`` is money.
+    """The `Rule` objects that `compile_mandate` makes of a mandate, with its costs and lots.
 
-    ``cash`` is the place among the assets of the cash that the mandate allows.
+    It answers two questions for all of its rules at once: which `constraints` a solver must keep,
+    and how a portfolio stands against its `limits`. It never changes; each method that adds or
+    drops a rule returns another rulebook.
+
+    Attributes
+    ----------
+    lots : ndarray, shape (N,)
+        The units that trade together.
+    min_trade : float
+        The least order, in money.
+    cash : int, optional
+        The place among the assets of the cash that the mandate allows.
     """
 
     names: tuple[str, ...]
@@ -45,49 +47,6 @@ class Rulebook:
     groups: tuple[Group, ...] = ()
     cash: int | None = None
     risk_budget: Mapping[str, float] = field(default_factory=dict)
-
-    @classmethod
-    def compile(
-        cls,
-        mandate: "Mandate | None",
-        assets: Sequence[str],
-        stated: Mapping[str, float | None] | None = None,
-        securities: "Securities | None" = None,
-    ) -> "Rulebook":
-        """``stated`` replaces the mandate's caps on VaR and floor on return.
-
-        Names that are not among ``assets`` are passed over; ``check_names`` vets them.
-        """
-        names, stated = tuple(assets), stated or {}
-        limits = ((x, stated.get(x.key, getattr(mandate, x.key, None))) for x in _OF_THE_FORECAST)
-        days = 1 if mandate is None else mandate.cap_days
-        of_forecast = tuple(_over_days(days, kind(x)) for kind, x in limits if x is not None)
-        if mandate is None and securities is None:
-            return cls(names, of_forecast, CostModel(np.zeros(len(names))), np.ones(len(names)))
-        if mandate is None:
-            from portopt.mandate.schema import Mandate
-
-            mandate = Mandate()
-
-        cash = names.index(CASH) if mandate.cash is not None and CASH in names else None
-
-        def each(key: str) -> Array:
-            """An asset's own entry wins, then the securities table, then the general key."""
-            sources: tuple[Mapping[str, Any], ...] = mandate.assets, securities or {}
-            found = ([getattr(x.get(name), key, None) for x in sources] for name in names)
-            general = getattr(mandate, key)
-            values = [next((x for x in own if x is not None), general) for own in found]
-            return np.where(np.arange(len(names)) == cash, 0.0, values)  # cash trades freely
-
-        taxes, fees = (x if x.any() else None for x in (each("buy_tax_bps") / 1e4, each("min_fee")))
-        costs = CostModel(each("cost_bps") / 1e4, mandate.holding_days, taxes, fees, mandate.impact)
-        groups = groups_of(mandate, names, securities)
-        law = mandate.diversification
-        of_issuers = () if law is None else diversification(law, names, securities, cash)
-        found = (*_rules(mandate, names, groups, cash), *of_issuers, *of_forecast)
-        return cls(
-            names, found, costs, each("lot"), mandate.min_trade, groups, cash, mandate.risk_budget
-        )
 
     @property
     def assets(self) -> int:
@@ -100,14 +59,6 @@ class Rulebook:
         return budgets_of(self.risk_budget, self.names, self.groups, risky)
 
     @cached_property
-    def needs_betas(self) -> bool:
-        return any(isinstance(rule, FactorExposure) for rule in self.rules)
-
-    def with_betas(self, model: FactorMatrix | None) -> "Rulebook":
-        """Give the limits on factors their loadings. Until then, they can judge no portfolio."""
-        return self.only(x.under(model) if isinstance(x, FactorExposure) else x for x in self.rules)
-
-    @cached_property
     def kinds(self) -> frozenset[Kind]:
         return frozenset(rule.kind for rule in self.rules)
 
@@ -115,63 +66,105 @@ class Rulebook:
     def _by_type(self) -> dict[type[Rule], Any]:
         return {type(rule): rule for rule in self.rules}
 
-    @cached_property
-    def searched_caps(self) -> list[SearchedCap]:
-        """The caps that the engine meets by a search over the solver's own."""
-        return [rule for rule in self.rules if isinstance(rule, SearchedCap)]
-
     def rule(self, kind: type[_R]) -> _R | None:
-        """Return a rule that a mandate states once at most, such as `MaxVar`."""
+        """Return a rule that a mandate states once at most, such as `MaxTurnover`."""
         return self._by_type.get(kind)
 
     def limit(self, kind: type[Rule]) -> float | None:
         return self._by_type[kind].limit if kind in self._by_type else None
 
-    def without(self, kind: type[Rule]) -> "Rulebook":
-        return self.only(rule for rule in self.rules if not isinstance(rule, kind))
+    @cached_property
+    def risk_limits(self) -> tuple[RiskLimit, ...]:
+        return tuple(rule for rule in self.rules if isinstance(rule, RiskLimit))
 
-    def only(self, kept: Iterable[Rule]) -> "Rulebook":
-        return replace(self, rules=tuple(kept))
+    @cached_property
+    def var_cap(self) -> float | None:
+        """The tightest cap on the model's one-day VaR, which is all that the fast paths take."""
+        return min((x.limit for x in self.risk_limits if x.kind == Kind.VAR), default=None)
 
-    def with_rule(self, rule: Rule) -> "Rulebook":
-        """Add ``rule``, in place of any with its key."""
-        return self.only({own.key: own for own in (*self.rules, rule)}.values())
+    @cached_property
+    def searched_caps(self) -> tuple[MaxVar, ...]:
+        caps = (rule for rule in self.risk_limits if isinstance(rule, MaxVar))
+        return tuple(rule for rule in caps if rule.kind == Kind.SEARCHED)
+
+    @cached_property
+    def conic_limits(self) -> tuple[RiskLimit, ...]:
+        return tuple(rule for rule in self.risk_limits if rule.kind == Kind.CONIC)
+
+    @cached_property
+    def restrictions(self) -> tuple[Restriction, ...]:
+        return tuple(rule for rule in self.rules if isinstance(rule, Restriction))
 
     @cached_property
     def enforced(self) -> "Rulebook":
-        return self.only(rule for rule in self.rules if not isinstance(rule, rules.Waived))
+        return self.without(Waived)
 
     @cached_property
     def waived(self) -> tuple[str, ...]:
         """Describes the minimum weights of assets that are not on the list."""
-        found = (rule for rule in self.rules if isinstance(rule, rules.Waived))
+        found = (rule for rule in self.rules if isinstance(rule, Waived))
         return tuple(f"{rule}, as it is not eligible" for rule in found)
+
+    @cached_property
+    def needs_factors(self) -> bool:
+        return FactorExposure in self._by_type
+
+    @cached_property
+    def needs_liquidity(self) -> bool:
+        """Whether a cost or a rule depends on the fund's size."""
+        return not self.costs.proportional or MaxVolumeShare in self._by_type
+
+    @cached_property
+    def has_smallest_order(self) -> bool:
+        return bool(self.min_trade) or self.costs.min_fees is not None
+
+    def smallest_order(self, invested: float | None) -> float:
+        """Return the least order as a share of the money ``invested``. None is under its fee."""
+        fees = 0.0 if self.costs.min_fees is None else float(self.costs.min_fees.max())
+        return max(self.min_trade, fees) / invested if invested else 0.0
+
+    def only(self, kept: Iterable[Rule], costs: CostModel | None = None) -> "Rulebook":
+        """Return the rulebook with just these rules and, if given, other ``costs``."""
+        other = replace(self, rules=tuple(kept), costs=costs or self.costs)
+        if other._static_rules == self._static_rules:  # which are slow to turn into constraints
+            vars(other)["static"] = self.static
+        return other
+
+    def without(self, kind: type[Rule]) -> "Rulebook":
+        return self.only(rule for rule in self.rules if not isinstance(rule, kind))
+
+    def with_rule(self, *rules: Rule) -> "Rulebook":
+        """Add each of ``rules``, in place of any with its key."""
+        return self.only({own.key: own for own in (*self.rules, *rules)}.values())
+
+    def for_day(self, market: DayMarket) -> "Rulebook":
+        """Give the rules and the costs what they need of the day's market."""
+        costs = self.costs.with_liquidity(market.liquidity)
+        return self.only((rule.for_day(market) for rule in self.rules), costs)
+
+    @cached_property
+    def _static_rules(self) -> tuple[Rule, ...]:
+        return tuple(rule for rule in self.rules if rule.static)
 
     @cached_property
     def static(self) -> Constraints:
         """The constraints that depend on neither the position nor the forecast."""
         limits = replace(Constraints.long_only(self.assets), cash=self.cash)
-        for rule in self.rules:
-            limits = rule.constrain(limits, None, None) if rule.static else limits
+        for are_sums, rules in groupby(self._static_rules, lambda x: isinstance(x, WeightedSum)):
+            if are_sums:
+                limits = with_sums(limits, cast(list[WeightedSum], list(rules)))
+            else:
+                for rule in rules:
+                    limits = rule.constrain(limits, None, None)
         return limits
-
-    @cached_property
-    def restrictions(self) -> tuple[Restriction, ...]:
-        return tuple(rule for rule in self.rules if isinstance(rule, Restriction))
 
     def restricted(self, limits: Constraints, position: Position | None) -> Constraints:
         for rule in self.restrictions:
             limits = rule.constrain(limits, position, None)
         return limits
 
-    def marking(self, position: Position) -> Position:
-        """Mark the assets that may not be bought, and those that may not be sold."""
-        members = {type(rule): rule.members for rule in self.restrictions}
-        return position._replace(no_buy=members.get(NoBuy), no_sell=members.get(NoSell))
-
-    def around(self, position: Position | None) -> Constraints:
-        """Return the static constraints, in which a restriction or a frozen weight overrides
-        its asset's own bounds."""
+    def position_constraints(self, position: Position | None) -> Constraints:
+        """Return `static`, where a restriction or a frozen weight overrides its asset's bounds."""
         limits = self.restricted(self.static, position)
         if position is None or (frozen := position.frozen) is None:
             return limits
@@ -182,16 +175,35 @@ class Rulebook:
 
     def constraints(self, position: Position | None, mean: Array | None = None) -> Constraints:
         """Return one day's constraints. Without expected returns, they have no floor on return."""
-        limits, costs = self.around(position), self.costs
-        if position is not None and not costs.free:
-            costs = costs.given(position.liquidity)
-            limits = limits.with_costs(position.weights, costs, position.sale_cost)
-            if mean is not None and costs.min_fees is not None:
-                # Solvers do not see fees, so a floor on return leaves room for all of them.
-                mean = mean - costs.daily(float(costs.fees.sum()))
-        for rule in self._daily:
-            limits = rule.constrain(limits, position, mean)
+        limits = self.position_constraints(position)
+        if position is not None and not self.costs.free:
+            limits = limits.with_costs(position.weights, self.costs, position.sale_cost)
+        if self._daily:
+            least = self.least_turnover(position)
+            for rule in self._daily:
+                limits = rule.applied(least).constrain(limits, position, mean)
         return limits
+
+    def no_trade(self, position: Position) -> Array:
+        """Return the full portfolio that keeps the assets that may be traded in proportion."""
+        held, frozen = position.weights, position.frozen
+        if self.restrictions:
+            frozen = np.full(len(held), np.nan) if frozen is None else frozen
+            kept = np.where(np.isnan(frozen), held, frozen)
+            barring = self.rule(NoBuy) if kept.sum() < 1 else self.rule(NoSell)
+            if barring is not None:
+                frozen = np.where(barring.members, kept, frozen)
+        if frozen is None:
+            return held / total if (total := held.sum()) else np.full(len(held), 1 / len(held))
+        pinned, free = np.nan_to_num(frozen), np.isnan(frozen) * 1.0
+        shares = held * free if held.dot(free) > 0 else free
+        return pinned + shares * ((1 - pinned.sum()) / (shares.sum() or 1.0))
+
+    def least_turnover(self, position: Position | None) -> float:
+        """Return the turnover that forced sales take, which no cap forbids."""
+        if position is None or (not position.sold and position.frozen is None):
+            return 0.0
+        return position.turnover(self.no_trade(position))
 
     def limits(self, portfolio: Portfolio) -> list[Limit]:
         """Judge ``portfolio`` by every rule that applies to it."""
@@ -207,76 +219,12 @@ class Rulebook:
 
     @cached_property
     def _daily(self) -> list[Rule]:
-        return [x for x in self.rules if not (x.static or isinstance(x, Restriction))]
+        """The rules whose constraints `position_constraints` leaves out."""
+        return [x for x in self.rules if not (x.static or isinstance(x, Restriction | RiskLimit))]
 
     @cached_property
     def _shortcut(self) -> tuple[float, list[Rule]]:
         """The most by which a row was scaled down, and the rules that `static` leaves out."""
-        scales = (rule.scale for rule in self.rules if isinstance(rule, rules.WeightedSum))
+        scales = (rule.scale for rule in self.rules if isinstance(rule, WeightedSum))
         others = [rule for rule in self.rules if not (rule.static and rule.kind == Kind.LINEAR)]
         return max([1.0, *scales]), others
-
-
-def _over_days(days: int, rule: Rule) -> Rule:
-    """Return a cap on VaR as one over ``days``, and any other rule as it is."""
-    if days == 1 or not isinstance(rule, rules.MaxVar):
-        return rule
-    kind = type(rule) if isinstance(rule, SearchedCap) else rules.SearchedCap
-    return kind(rule.limit, days=days)
-
-
-def _rules(
-    mandate: "Mandate", assets: tuple[str, ...], groups: Sequence[Group], cash: int | None
-) -> Iterator[Rule]:
-    places, waived = {name: at for at, name in enumerate(assets) if at != cash}, []
-    # Orders have no cash among their assets, so their rules measure what the weights leave.
-    apart = mandate.cash is not None and cash is None
-
-    def row(loadings: Mapping[str, float]) -> Array:
-        return np.array([loadings.get(name, 0.0) for name in assets])
-
-    def stated(tables: Mapping[str, Any], side: str) -> dict[str, float]:
-        return {name: x for name, own in tables.items() if (x := getattr(own, side)) is not None}
-
-    if mandate.max_volume_share is not None:
-        yield MaxVolumeShare(mandate.max_volume_share, assets=assets)
-    for side, floor in (("min", True), ("max", False)):
-        own = stated(mandate.assets, side)
-        rest = np.array([at for name, at in places.items() if name not in own], dtype=np.intp)
-        if (limit := getattr(mandate, f"{side}_weight")) is not None and len(rest):
-            name = f"each of {len(rest)} assets"
-            yield rules.WeightBound(limit, f"{side}_weight", name, floor, at=rest, assets=assets)
-        for name, limit in own.items():
-            bound = limit, f"assets.{name}.{side}", name, floor
-            if name in places:
-                yield rules.WeightBound(*bound, at=np.array([places[name]]), assets=assets)
-            elif floor and limit:
-                waived.append(rules.Waived(*bound, row=row({})))
-        if (limit := getattr(mandate.cash, side, None)) is not None:
-            marks = row({CASH: 1.0})
-            if apart:
-                yield rules.WeightedSum(limit, f"cash.{side}", CASH, floor, row=marks, on_cash=1.0)
-            else:
-                at = np.flatnonzero(marks)
-                yield rules.WeightBound(limit, f"cash.{side}", CASH, floor, at=at, assets=assets)
-        for group in groups:
-            if (limit := getattr(group, side)) is not None:
-                key, name = f"groups.{group.name}.{side}", f"group {group.name}"
-                named = getattr(mandate.groups.get(group.name), "assets", None) or ()
-                marks, on_cash = group.members.astype(float), float(apart and CASH in named)
-                yield rules.WeightedSum(limit, key, name, floor, row=marks, on_cash=on_cash)
-        for name, limit in stated(mandate.exposures, side).items():
-            key, loadings = f"exposures.{name}.{side}", mandate.exposures[name].loadings
-            on_cash = apart * loadings.get(CASH, 0.0)
-            if (factor := mandate.exposures[name].factor) is None:
-                yield rules.Exposure(limit, key, name, floor, row=row(loadings), on_cash=on_cash)
-            else:
-                yield FactorExposure(limit, key, name, floor, row=np.empty(0), factor=factor)
-    if mandate.max_assets is not None:
-        yield rules.MaxAssets(mandate.max_assets, cash=cash)
-    if mandate.min_position:
-        yield rules.MinPosition(mandate.min_position, assets=assets, cash=cash)
-    yield from waived
-    yield from restrictions(mandate.no_buy, mandate.no_sell, assets)
-    if mandate.max_turnover is not None:
-        yield rules.MaxTurnover(mandate.max_turnover)

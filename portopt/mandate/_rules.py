@@ -1,5 +1,6 @@
-"""The rules that a mandate can state."""
+"""The rules on a portfolio's weights and on its expected return."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -7,17 +8,19 @@ from typing import Self
 import numpy as np
 
 from estimators import Array, Index, Mask
-from estimators.covariance import FactorMatrix
 from portopt._errors import InputError, suggest
 from portopt._wording import counted, percent
-from portopt.account import Position
 from portopt.mandate._constraints import Constraints
-from portopt.mandate._rule import TOLERANCE, Kind, LinearRule, Portfolio, Rule
-
-#: The `Rule.step` of a daily return or VaR.
-_DAILY_STEP = 1e-8
-#: A turnover this small is an error of floating point.
-_NOISE = 1e-14
+from portopt.mandate._rule import (
+    DAILY_STEP,
+    TOLERANCE,
+    DayMarket,
+    Kind,
+    LinearRule,
+    OrderLimits,
+    Portfolio,
+    Rule,
+)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -42,6 +45,9 @@ class WeightBound(LinearRule):
         bounds[self.at] = tighter(bounds[self.at], self.limit)
         return replace(limits, lower=lower, upper=upper)
 
+    def limit_orders(self, orders: OrderLimits) -> None:
+        orders.on_each_weight(self, self.at)
+
     def coefficients(self, limits: Constraints, mean: Array) -> Array:
         return np.bincount(self.at, minlength=limits.size).astype(float)
 
@@ -55,13 +61,9 @@ class WeightBound(LinearRule):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class WeightedSum(LinearRule):
-    """A limit on ``row @ weights``, such as a group's weight.
-
-    Orders have no cash among their assets, so there ``on_cash`` is its coefficient.
-    """
+    """A limit on ``row @ weights``, such as a group's weight."""
 
     row: Array
-    on_cash: float = 0.0
 
     @cached_property
     def scale(self) -> float:
@@ -73,21 +75,29 @@ class WeightedSum(LinearRule):
         return 1e-6 * self.scale
 
     def value(self, portfolio: Portfolio) -> float:
-        weights, cash = portfolio.weights, portfolio.cash
-        if not self.on_cash:
-            return self.row.dot(weights)
-        return self.row.dot(weights) + self.on_cash * (1 - weights.sum() if cash is None else cash)
+        return self.row.dot(portfolio.weights)
 
     def subject(self, portfolio: Portfolio) -> str:
         return self.name
 
     def constrain(self, limits: Constraints, *_: object) -> Constraints:
-        ends = (self.limit, np.inf) if self.at_least else (-np.inf, self.limit)
-        row, ends = self.row - self.on_cash, (ends[0] - self.on_cash, ends[1] - self.on_cash)
-        return limits.with_rows(limits.pad(row / self.scale), *(end / self.scale for end in ends))
+        return with_sums(limits, [self])
+
+    def limit_orders(self, orders: OrderLimits) -> None:
+        orders.on_sum(self, self.row)
 
     def coefficients(self, limits: Constraints, mean: Array) -> Array:
         return limits.pad(self.row)
+
+
+def with_sums(limits: Constraints, sums: Sequence[WeightedSum]) -> Constraints:
+    """Add a row for each rule. Adding them one by one would copy all earlier rows each time."""
+    scales = np.array([rule.scale for rule in sums])
+    rows = np.array([rule.row for rule in sums]) / scales[:, None]
+    ends = np.array([rule.limit for rule in sums]) / scales
+    floors = np.array([rule.at_least for rule in sums])
+    lower, upper = np.where(floors, ends, -np.inf), np.where(floors, np.inf, ends)
+    return limits.with_rows(limits.pad(rows), lower, upper)
 
 
 class Exposure(WeightedSum):
@@ -102,39 +112,8 @@ class Waived(WeightedSum):
     def constrain(self, limits: Constraints, *_: object) -> Constraints:
         return limits
 
-
-@dataclass(frozen=True, eq=False)
-class MaxTurnover(LinearRule):
-    key: str = "max_turnover"
-    name: str = "turnover"
-    static = False
-
-    def value(self, portfolio: Portfolio) -> float | None:
-        return portfolio.turnover
-
-    def applied(self, least_turnover: float) -> Self:
-        return replace(self, limit=least_turnover) if least_turnover > self.limit + _NOISE else self
-
-    def constrain(self, limits: Constraints, position: Position | None, _: object) -> Constraints:
-        if position is None:
-            return limits
-        if limits.held is None:
-            limits = limits.with_trading(position.weights)
-        cap, traded = self.applied(position.least_turnover()).limit, self.coefficients(limits)
-        most = cap + position.uncounted() - position.sold
-        limits = limits.with_rows(traded, -np.inf, max(most, 0.0))
-        if not (side := position.flow_side):
-            return limits
-        # The trades against the flow are half of all trades, less the net of those with it.
-        signed = side * traded[limits.assets :]
-        most = 2 * cap - signed.dot(position.weights) - (1 + side) * position.sold
-        return limits.with_rows(traded - limits.pad(signed), -np.inf, most)
-
-    def coefficients(self, limits: Constraints, mean: Array | None = None) -> Array:
-        return np.append(np.zeros(limits.assets), np.arange(limits.assets) != limits.cash)
-
-    def reach(self, value: float) -> str:
-        return f"The least turnover that would do is {percent(value)}."
+    def limit_orders(self, orders: OrderLimits) -> None:
+        """It is not enforced on orders either."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,13 +121,16 @@ class MinReturn(LinearRule):
     key: str = "min_return"
     name: str = "expected return"
     at_least: bool = True
-    static, near, step = False, 1e-9, _DAILY_STEP
+    static, near, step = False, 1e-9, DAILY_STEP
 
     def value(self, portfolio: Portfolio) -> float | None:
         return portfolio.expected_return
 
     def constrain(self, limits: Constraints, _: object, mean: Array | None) -> Constraints:
         return limits if mean is None else limits.with_floor(mean, self.limit)
+
+    def limit_orders(self, orders: OrderLimits) -> None:
+        """Orders do not keep the floor: rounding moves a mean far less than its own error."""
 
     def coefficients(self, limits: Constraints, mean: Array) -> Array:
         return limits.gain(mean)
@@ -180,6 +162,9 @@ class MaxAssets(Rule):
     def constrain(self, limits: Constraints, *_: object) -> Constraints:
         return replace(limits, max_assets=int(self.limit))
 
+    def limit_orders(self, orders: OrderLimits) -> None:
+        orders.on_count(self)
+
     def __str__(self) -> str:
         return f"at most {counted(int(self.limit), 'asset')} ({self.key})"
 
@@ -202,65 +187,19 @@ class MinPosition(Rule):
     def constrain(self, limits: Constraints, *_: object) -> Constraints:
         return replace(limits, min_position=self.limit)
 
-
-@dataclass(frozen=True, eq=False)
-class MaxVar(Rule):
-    """VaR is not linear, so a solver is handed this cap beside the constraints."""
-
-    key: str = "max_var"
-    name: str = "VaR"
-    days: int = 1
-    kind, static, step = Kind.VAR, False, _DAILY_STEP
-
-    @property
-    def near(self) -> float:
-        return 1e-4 * abs(self.limit)
-
-    def value(self, portfolio: Portfolio) -> float | None:
-        return portfolio.var
-
-    def subject(self, portfolio: Portfolio) -> str:
-        return "" if self.days == 1 else f"VaR {self.period}"
-
-    @property
-    def period(self) -> str:
-        return "a day" if self.days == 1 else f"over {self.days} days"
-
-    def constrain(self, limits: Constraints, *_: object) -> Constraints:
-        return limits
-
-
-@dataclass(frozen=True, eq=False)
-class SearchedCap(MaxVar):
-    """A cap on another figure than the daily VaR that a solver sees, such as that over 20 days.
-
-    The engine meets it by tightening the solver's cap, and stops within 1% of it.
-    """
-
-    kind = Kind.CALIBRATED_VAR
-
-    @property
-    def near(self) -> float:
-        return 0.01 * abs(self.limit)
-
-
-@dataclass(frozen=True, eq=False)
-class MaxCalibratedVar(SearchedCap):
-    key: str = "max_calibrated_var"
-
-    def value(self, portfolio: Portfolio) -> float | None:
-        return portfolio.calibrated_var
+    def limit_orders(self, orders: OrderLimits) -> None:
+        orders.on_each_holding(self)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FactorExposure(Exposure):
-    """Its ``row`` is empty until `under` fills it."""
+    """A limit on the beta to a ``factor``. Its ``row`` is empty until `for_day` fills it."""
 
     factor: str
     static = False
 
-    def under(self, model: FactorMatrix | None) -> Self:
-        table = self.key.rpartition(".")[0]
+    def for_day(self, market: DayMarket) -> Self:
+        table, model = self.key.rpartition(".")[0], market.factors
         if model is None:
             raise InputError(
                 f"Mandate table {table} needs a factor model for its betas. Use --model factor-t "

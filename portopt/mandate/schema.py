@@ -71,6 +71,8 @@ _ADVICE = {
     "max_volume_share": "Write 10% as 0.10, or leave it out for no limit.",
     "holding_days": "It is the number of days over which a trade's cost is spread.",
     "cap_days": "It is the number of days over which a cap on VaR is stated, such as 20.",
+    "max_expected_shortfall": "Write 2.5% as 0.025.",
+    "min_effective_assets": "It is a number of assets, such as 20; leave it out for no limit.",
     "max_assets": "Leave it out to allow any number.",
     "max_turnover": "Write 10% as 0.10; selling everything and buying anew is 2.",
     "cash_buffer": "Write 1% as 0.01.",
@@ -145,6 +147,10 @@ class Mandate(_Section):
     min_return, max_var, max_calibrated_var : float, optional
         Floor on daily expected return, net of spread costs, and caps on the model's daily VaR and
         on the calibrated one, as fractions.
+    max_expected_shortfall : float, optional
+        Cap on the model's daily expected shortfall, as a fraction.
+    min_effective_assets : float, optional
+        Floor on one over the sum of the squared weights, which are shares of what is not cash.
     on_breach : {"hold", "reduce"}, optional
         On a day when no portfolio meets every rule, keep the holdings or trade towards the rules.
         The default is to hold, but to reduce under ``max_calibrated_var`` or ``max_volume_share``.
@@ -160,9 +166,9 @@ class Mandate(_Section):
     no_buy, no_sell : sequence of str
         Assets that are never bought, and that are never sold.
     cap_days : int
-        The days over which the caps on VaR are stated.
+        The days over which the caps on VaR and on expected shortfall are stated.
     risk_over_turnover : bool
-        Whether ``max_turnover`` gives way as far as a cap on VaR needs.
+        Whether ``max_turnover`` gives way as far as those caps need.
     cash_buffer : float
         Share of the value that orders leave in cash. Weights are shares of the rest.
     min_trade : float
@@ -202,6 +208,10 @@ class Mandate(_Section):
     cap_days: Annotated[int, Field(ge=1, le=260), _not_percent("it is a number of days")] = 1
     risk_over_turnover: bool = False
     cash: _Bounds | None = None
+    max_expected_shortfall: Annotated[_Number, Field(gt=-1, lt=1)] | None = None
+    min_effective_assets: (
+        Annotated[_Finite, Field(ge=1), _not_percent("it is a number of assets")] | None
+    ) = None
 
     def __init__(self, /, **rules: Any) -> None:
         try:

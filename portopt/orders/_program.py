@@ -12,8 +12,8 @@ from functools import cached_property
 import numpy as np
 
 from estimators import Array, Index, Mask
+from portopt.account import Effect
 from portopt.mandate import allowance
-from portopt.orders._lots import Effect
 from portopt.orders._rules import Row, Rules
 from portopt.solvers import Program
 

@@ -1,33 +1,25 @@
 """The rules as the search for orders takes them, and how far a set of trades misses them."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from estimators import Array, Index, Mask
-from portopt._errors import InputError
+from portopt.account import Effect
 from portopt.mandate import (
     TOLERANCE,
-    IssuerCap,
-    LargeIssuers,
-    MaxAssets,
-    MaxTurnover,
-    MaxVolumeShare,
-    MinPosition,
-    MinReturn,
     Portfolio,
-    Restriction,
     Rule,
     Rulebook,
-    WeightBound,
-    WeightedSum,
     allowance,
 )
-from portopt.orders._lots import Effect, Lots
+from portopt.orders._lots import Lots
 
-#: From weights to a VaR and its gradient.
+#: From weights to the figure that a limit on risk is about, and its gradient.
 Measure = Callable[[Array], tuple[float, Array]]
 #: Far above any weight, but finite for the arithmetic.
 _NO_CAP = 1e3
@@ -89,14 +81,16 @@ class Row:
         return float(self.coefficients @ effects[self.effect]) + spent - self.offset
 
     def tangent(self, measure: Measure, weights: Array) -> tuple[float, "Row"]:
-        """Return the risk of ``weights``, and the row that agrees with it near them."""
+        """Return the rule's value for ``weights``, and the row that agrees with it near them."""
         value, slope = measure(weights)
-        return value, replace(self, coefficients=slope, offset=float(slope @ weights) - value)
+        value, sign = self.rule.limit if math.isnan(value) else value, self.rule.sign
+        offset = sign * (float(slope @ weights) - value)
+        return value, replace(self, coefficients=sign * slope, offset=offset)
 
     def miss(self, value: float) -> Miss | None:
         """Judge the rule's own ``value``."""
         excess = self.rule.sign * value - (self.allowed if self.inherited else self.limit)
-        if excess <= allowance(self.limit):
+        if not excess > allowance(self.limit):  # a rule that does not apply has the value NaN
             return None
         return Miss(self.rule, self.rule.name, value, excess / self.scale, self.inherited)
 
@@ -131,6 +125,7 @@ class Rules:
     """
 
     lots: Lots
+    names: tuple[str, ...]
     bounds: tuple[Bound, ...]
     rows: tuple[Row, ...]
     risks: Mapping[Row, Measure]
@@ -139,59 +134,29 @@ class Rules:
     def of(
         cls, lots: Lots, rulebook: Rulebook, target: Array, risks: Mapping[str, Measure]
     ) -> "Rules":
-        """``risks`` measure the caps on VaR, by their keys. The floor on return is not kept."""
-        wanted, ones = Portfolio(target, lots.position.turnover(target)), np.ones(len(target))
-        rows, caps = [], {}
-
-        def row(rule: Rule, effect: Effect, coefficients: Array, offset: float = 0.0) -> None:
-            allowed = max(rule.sign * rule.limit, rule.sign * (rule.value(wanted) or 0.0))
-            rows.append(Row(rule, effect, rule.sign * coefficients, allowed, offset))
-
-        of_issuers: list[Rule] = []
-        for rule in rulebook.enforced.without(MaxVolumeShare).rules:  # which `Lots` keeps
-            if isinstance(rule, IssuerCap | LargeIssuers):
-                of_issuers += rule.around(target)
-            elif isinstance(rule, WeightedSum):
-                on_cash = rule.sign * rule.on_cash
-                # What closing a position frees beyond its units counts against a ceiling only.
-                cash = lots.position.idle + (on_cash > 0) * lots.remainder[~lots.wanted].sum()
-                row(rule, Effect.POSITION, rule.row, -on_cash * cash)
-                rows[-1] = replace(rows[-1], on_spent=-on_cash)
-            elif isinstance(rule, MaxTurnover):
-                row(rule, Effect.TRADED, ones, lots.position.uncounted())
-            elif isinstance(rule, MaxAssets):
-                row(rule, Effect.HELD, ones)
-            elif rule.key in risks:
-                value, plane = Row(rule, Effect.POSITION, ones, 0.0).tangent(
-                    risks[rule.key], target
-                )
-                caps[replace(plane, allowed=max(rule.limit, value))] = risks[rule.key]
-            elif not isinstance(rule, WeightBound | MinPosition | MinReturn | Restriction):
-                raise InputError(f"Orders cannot keep {rule.key}. Drop it, or give no holdings.")
-        bounds = list(_bounds(rulebook.without(IssuerCap), target))
-        for limit in _net_of_costs(of_issuers, target, lots.costs.between(lots.held, target)):
-            if isinstance(limit, Row):
-                rows.append(limit)
-            else:
-                bounds.append(limit)
-        rows.sort(key=lambda row: row.effect)
-        return cls(lots, (*bounds,), (*rows,), caps)
+        """``risks`` measure the limits on risk, by their keys."""
+        found = _Collector(lots, target, risks)
+        for rule in rulebook.rules:
+            rule.limit_orders(found)
+        rows = sorted((*found.rows, *found.net.rows), key=lambda row: row.effect)
+        bounds = *found.merged_bounds(), *found.bounds, *found.net.bounds
+        return cls(lots, rulebook.names, bounds, tuple(rows), found.risks)
 
     def misses(self, effects: Array) -> list[Miss]:
         weights = effects[Effect.POSITION]
-        cash = self.lots.spare(effects) + float(self.lots.remainder[weights == 0].sum())
-        after = Portfolio(weights, self.lots.turnover(effects), cash=cash)
+        with_cash = self.lots.with_cash(weights, self.lots.left(effects))
+        after = Portfolio(with_cash, self.lots.turnover(effects))
         misses = [row.miss(row.rule.value(after) or 0.0) for row in self.rows]
         misses += [cap.miss(measure(weights)[0]) for cap, measure in self.risks.items()]
         for bound in self.bounds:
             excess = bound.excess(weights)
             for at in np.flatnonzero(excess).tolist():
                 figures = weights[at], excess[at], bound.inherited[at]
-                misses.append(Miss(bound.rules[at], self.lots.assets[at], *figures))
+                misses.append(Miss(bound.rules[at], self.names[at], *figures))
         return list(filter(None, misses))
 
     def cuts(self, effects: Array, known: list[Row], caution: float) -> Iterator[Row]:
-        """Yield a tangent to each risk that is over its cap though the ``known`` rows allow it.
+        """Yield a tangent to each limit on risk that is missed though the ``known`` rows hold.
 
         Tangents to a convex risk lie below it, and would close in on the cap from above without
         ever passing under. So each is moved in by ``caution`` times the excess.
@@ -200,35 +165,90 @@ class Rules:
         for cap, measure in self.risks.items():
             value, row = cap.tangent(measure, effects[Effect.POSITION])
             if row.miss(value) and row.rule.key not in foreseen:
-                yield replace(row, offset=row.offset - caution * (value - row.allowed))
+                excess = row.rule.sign * value - row.allowed
+                yield replace(row, offset=row.offset - caution * excess)
 
 
-def _net_of_costs(rules: list[Rule], target: Array, cost: float) -> Iterator[Row | Bound]:
-    """Yield caps on issuers so that they hold of what is left after about ``cost`` is paid.
+class _Collector:
+    """The `OrderLimits` that each rule is shown. It turns what they say into rows and bounds.
 
-    An issuer that the costs lifted a hair over 5% would count whole against the law's limit.
+    Caps are lowered by the share ``room``, which is what `net_of_costs` sets aside.
     """
-    for rule in rules:
-        net = replace(rule, limit=rule.limit * (1 - _COST_ROOM * cost))
-        if isinstance(net, WeightedSum):
-            value = net.row.dot(target)
-            allowed = value if value > rule.limit + TOLERANCE else net.limit
-            yield Row(net, Effect.POSITION, net.row, allowed)
-        elif isinstance(net, WeightBound):
-            limit = np.full(len(target), _NO_CAP)
-            limit[net.at] = net.limit
-            allowed = np.where(target > rule.limit + TOLERANCE, np.maximum(target, limit), limit)
-            yield Bound(dict.fromkeys(net.at.tolist(), net), limit, allowed, 1)
 
+    def __init__(
+        self, lots: Lots, target: Array, measures: Mapping[str, Measure], room: float | None = None
+    ) -> None:
+        self.target, self._lots, self._measures, self._room = target, lots, measures, room
+        self._wanted = Portfolio(lots.with_cash(target), lots.position.turnover(target))
+        self._is_cash = np.arange(len(target)) == lots.account.cash_asset
+        #: The rule that bounds each weight from below (-1) and from above (1).
+        self._each: dict[int, dict[int, Rule]] = {-1: {}, 1: {}}
+        self.rows: list[Row] = []
+        self.bounds: list[Bound] = []
+        self.risks: dict[Row, Measure] = {}
 
-def _bounds(rulebook: Rulebook, target: Array) -> Iterator[Bound]:
-    count, each = len(target), [x for x in rulebook.rules if isinstance(x, WeightBound)]
-    for sign, loosest in ((-1, 0.0), (1, _NO_CAP)):
-        if rules := {at: rule for rule in each if rule.sign == sign for at in rule.at.tolist()}:
-            limit = np.array([rules[at].limit if at in rules else loosest for at in range(count)])
-            yield Bound(rules, limit, sign * np.maximum(sign * limit, sign * target), sign)
-    for rule in rulebook.rules:
-        if isinstance(rule, MinPosition):
-            allowed = np.where(target > TOLERANCE, np.minimum(target, rule.limit), rule.limit)
-            limit = np.full(count, rule.limit)
-            yield Bound(dict.fromkeys(range(count), rule), limit, allowed, -1, True)
+    @cached_property
+    def net(self) -> "_Collector":
+        """An issuer that costs lifted a hair over 5% would count whole against a law's limit."""
+        cost = self._lots.costs.between(self._lots.held, self.target)
+        return _Collector(self._lots, self.target, self._measures, _COST_ROOM * cost)
+
+    def net_of_costs(self) -> "_Collector":
+        return self.net
+
+    def _lowered(self, rule: Rule) -> Rule:
+        return replace(rule, limit=rule.limit * (1 - self._room)) if self._room else rule
+
+    def _allowed(self, limit: Any, at_target: Any) -> Any:
+        """Return the looser of a cap and the target's value. A cap that is kept leaves ``room``."""
+        room = np.where(at_target > limit + TOLERANCE, 0.0, (self._room or 0.0) * limit)
+        return np.maximum(limit, at_target) - room
+
+    def _row(self, rule: Rule, effect: Effect, coefficients: Array, offset: float = 0.0) -> Row:
+        sign, value = rule.sign, rule.value(self._wanted) or 0.0
+        allowed = float(self._allowed(sign * rule.limit, sign * value))
+        return Row(self._lowered(rule), effect, sign * coefficients, allowed, offset)
+
+    def _bound(self, rules: Mapping[int, Rule], sign: int) -> Bound:
+        limit = np.full(len(self.target), _NO_CAP if sign > 0 else 0.0)
+        limit[list(rules)] = [rule.limit for rule in rules.values()]
+        allowed = sign * self._allowed(sign * limit, sign * self.target)
+        lowered = {at: self._lowered(rule) for at, rule in rules.items()}
+        return Bound(lowered, limit * (1 - (self._room or 0.0)), allowed, sign)
+
+    def merged_bounds(self) -> list[Bound]:
+        """Return one bound for all the floors on single weights, and one for all the caps."""
+        return [self._bound(rules, sign) for sign, rules in self._each.items() if rules]
+
+    def on_each_weight(self, rule: Rule, at: Index) -> None:
+        if self._is_cash[at].any():
+            self.on_sum(rule, self._is_cash * 1.0)
+        elif self._room is None:  # a mandate's own bounds never overlap
+            self._each[rule.sign] |= dict.fromkeys(at.tolist(), rule)
+        else:
+            self.bounds.append(self._bound(dict.fromkeys(at.tolist(), rule), rule.sign))
+
+    def on_each_holding(self, rule: Rule) -> None:
+        target, limit = self.target, np.full(len(self.target), rule.limit)
+        allowed = np.where(target > TOLERANCE, np.minimum(target, limit), limit)
+        self.bounds.append(Bound(dict.fromkeys(range(len(target)), rule), limit, allowed, -1, True))
+
+    def on_sum(self, rule: Rule, row: Array) -> None:
+        """Cash gets no order. It is what there is now, less all that is spent."""
+        lots, on_cash = self._lots, rule.sign * float(row.dot(self._is_cash))
+        # What closing a position frees beyond its units counts against a ceiling only.
+        cash = lots.available + (on_cash > 0) * lots.remainder[~lots.wanted].sum()
+        found = self._row(rule, Effect.POSITION, row * ~self._is_cash, -on_cash * cash)
+        self.rows.append(replace(found, on_spent=-on_cash))
+
+    def on_turnover(self, rule: Rule) -> None:
+        uncounted = self._lots.position.uncounted()
+        self.rows.append(self._row(rule, Effect.TRADED, np.ones(len(self.target)), uncounted))
+
+    def on_count(self, rule: Rule) -> None:
+        self.rows.append(self._row(rule, Effect.HELD, np.ones(len(self.target))))
+
+    def on_risk(self, rule: Rule) -> None:
+        measure = self._measures[rule.key]
+        value, plane = Row(rule, Effect.POSITION, self.target, 0.0).tangent(measure, self.target)
+        self.risks[replace(plane, allowed=max(plane.limit, rule.sign * value))] = measure

@@ -6,8 +6,9 @@ import numpy as np
 
 from estimators import Array, Mask
 from portopt._errors import NumericalError
+from portopt.account import NOISE, Effect
 from portopt.mandate import TOLERANCE
-from portopt.orders._lots import NOISE, Effect, Lots
+from portopt.orders._lots import Lots
 from portopt.orders._program import Choices, penalty, solve
 from portopt.orders._rules import Miss, Row, Rules
 
@@ -16,7 +17,7 @@ _CORES = (12, 48)
 #: How many lots an asset may move from the relaxation. Given thousands, HiGHS can spend minutes
 #: tightening their bounds one lot at a time, heedless of its limits on nodes and time.
 _REACH = 20
-#: How often a cap on VaR is drawn afresh as a plane, and the program solved again.
+#: How often a limit on risk is drawn afresh as a plane, and the program solved again.
 _ROUNDS = 6
 
 

@@ -1,33 +1,36 @@
 """The table of orders."""
 
+from collections.abc import Sequence
+from itertools import compress
+
 import numpy as np
 import pandas as pd
 
 from estimators import Array
-from portopt.orders._lots import Effect, Lots
+from portopt.account import AfterTrades
+from portopt.orders._lots import Lots
 
 CASH_ROW = "(cash)"
 
 
-def order_table(lots: Lots, target: Array, trades: Array, cash_left: float | None) -> pd.DataFrame:
+def order_table(
+    names: Sequence[str], lots: Lots, target: Array, trades: Array, after: AfterTrades
+) -> pd.DataFrame:
     """Return a row for each asset and a last one for cash.
 
     The current, target and trade in weight and value are before rounding and costs. Those in units
     are the orders, and so are the columns that follow them.
     """
-    position = lots.position
-    assert position.prices is not None
-    invested = position.invested or np.nan
-    effects = lots.effects(trades)
-    weights = effects[Effect.POSITION]
-    counted = np.where(np.isnan(position.prices * invested), np.nan, 1.0)
-    idle = round(position.idle, 12) + 0.0
-    cash = np.nan if position.cash is None else round(position.cash + position.flow, 6) + 0.0
-    left = np.nan if cash_left is None else cash_left
-    bought = trades * lots.unit * invested
+    account, weights = lots.account, lots.with_cash(after.weights, 0.0)
+    assert account.prices is not None
+    invested, counted = account.invested or np.nan, lots.counted
+    risky = np.arange(len(names)) != account.cash_asset
+    idle = round(lots.available, 12) + 0.0
+    cash = np.nan if account.cash is None else round(account.cash + account.flow, 6) + 0.0
+    left = np.nan if after.cash is None else after.cash
 
     def with_cash(assets: Array, in_cash: float = np.nan) -> Array:
-        return np.append(assets, in_cash) + 0.0
+        return np.append(assets[risky], in_cash) + 0.0
 
     def before_and_after(measure: str, current: Array, wanted: Array) -> dict[str, Array]:
         columns = {"current": current, "target": wanted, "trade": wanted - current}
@@ -35,8 +38,8 @@ def order_table(lots: Lots, target: Array, trades: Array, cash_left: float | Non
 
     return pd.DataFrame(
         {
-            "asset": [*lots.assets, CASH_ROW],
-            "price": with_cash(position.prices),
+            "asset": [*compress(names, risky), CASH_ROW],
+            "price": with_cash(account.prices),
             **before_and_after(
                 "weight", with_cash(lots.held, idle), with_cash(target, round(1 - target.sum(), 8))
             ),
@@ -44,10 +47,10 @@ def order_table(lots: Lots, target: Array, trades: Array, cash_left: float | Non
                 "value", with_cash(lots.held * invested, cash), with_cash(target * invested, left)
             ),
             "current_units": _units(with_cash(lots.units * counted)),
-            "target_units": _units(with_cash((lots.units + trades) * counted)),
+            "target_units": _units(with_cash(after.units)),
             "trade_units": _units(with_cash(trades * counted)),
-            "order_value": with_cash(bought),
-            "order_cost": with_cash(lots.costs.each(trades * lots.unit) * invested),
+            "order_value": with_cash(after.bought),
+            "order_cost": with_cash(after.costs),
             "weight_after": with_cash(weights, round(1 - weights.sum(), 12)),
             "days_to_sell": with_cash(
                 np.where(lots.capacity < np.inf, weights / lots.capacity, np.nan)

@@ -1,6 +1,6 @@
 """What a report says, apart from the medium that shows it. All text here is unescaped."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -124,7 +124,7 @@ class Summary:
 
     ``blocks`` and ``notes`` follow it in a notebook and in the full text; the page has its `Body`.
     The short text, for one screen, has ``brief`` in place of ``blocks`` unless that is None, and
-    leaves out the notes that are ``routine``: those that ask nothing of the reader.
+    leaves out the routine notes: those that ask nothing of the reader.
     ``warnings`` are those that no block lists.
     """
 
@@ -137,7 +137,6 @@ class Summary:
     blocks: Sequence[Table | Prose]
     notes: Sequence[str]
     brief: Sequence[Table | Prose] | None = None
-    routine: Collection[str] = ()
     warnings: Sequence[str] = ()
 
 

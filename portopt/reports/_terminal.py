@@ -12,6 +12,7 @@ from rich.console import Console
 from rich.table import Table as Grid
 from rich.text import Text
 
+from portopt._notes import is_routine
 from portopt.reports._document import Cell, Prose, Summary, Table
 from portopt.reports._format import capped, clean
 from portopt.results import Context
@@ -76,7 +77,7 @@ class _Writer:
 
     def short(self, summary: Summary, context: Context) -> None:
         self.answer(summary)
-        notes = [note for note in summary.notes if note not in summary.routine]
+        notes = [note for note in summary.notes if not is_routine(note)]
         self.blocks(summary.blocks if summary.brief is None else summary.brief)
         self.blocks([Prose("Notes", capped(notes, 5, "--verbose shows them"))])
         # How a file was read stays in sight, because only the reader can tell a misreading.

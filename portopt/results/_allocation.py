@@ -139,9 +139,7 @@ class Allocation(Result):
     reconciliation: list[dict[str, Any]] = field(default_factory=list)
     currencies: pd.DataFrame | None = None
     context: Context = field(default_factory=Context)
-    _routine: tuple[str, ...] = ()  # the notes that ask nothing of the reader
     _outdated: bool = False  # the data has changed since a book stored it
-    _data_warnings: tuple[str, ...] = ()  # the warnings that `inspect_data` would give too
     _cost_penalty: bool = False  # an objective that minimises risk adds trading costs to it
     _assets: tuple[str, ...]
     _labels: tuple[Any, ...] = ()  # the caller's own, which need not be text

@@ -71,7 +71,6 @@ class Backtest(Result):
     failures: Mapping[str, str] = field(default_factory=dict)
     context: Context = field(default_factory=Context)
     _notes: tuple[str, ...]
-    _routine: tuple[str, ...] = ()  # the notes that ask nothing of the reader
     _evaluate: Callable[[pd.DataFrame], Evaluation]
     _costs: Callable[[pd.DataFrame, pd.DataFrame], pd.DataFrame]
     _trace: Callable[[], Frontiers | str] | None

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 import pandas as pd
 
+from portopt._notes import NoteKind, kind_of
 from portopt._version import __version__
 
 if TYPE_CHECKING:
@@ -49,6 +50,8 @@ def plain(value: Any) -> Any:
     """Convert to what strict JSON holds: NaN and infinity become None, and dates text."""
     if isinstance(value, np.generic):
         value = value.item()
+    if isinstance(value, str):
+        return str(value)
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     if value is pd.NA or value is pd.NaT:
@@ -135,7 +138,6 @@ class Result(Displayed):
     """Base class of the results. Figures are fractions of value, and a loss measure is positive."""
 
     context: Context
-    _routine: tuple[str, ...] = ()  # the notes that ask nothing of the reader
 
     def _displayed(self) -> "Result":
         return self
@@ -158,10 +160,9 @@ class Result(Displayed):
     def _split_warnings(self) -> tuple[list[str], list[str]]:
         """Return the warnings about the data, and those about the run."""
         warnings = self.context.warnings
-        about_data = set(getattr(self, "_data_warnings", warnings))
         return (
-            [text for text in warnings if text in about_data],
-            [text for text in warnings if text not in about_data],
+            [text for text in warnings if kind_of(text) == NoteKind.DATA_WARNING],
+            [text for text in warnings if kind_of(text) != NoteKind.DATA_WARNING],
         )
 
     def tables(self) -> dict[str, pd.DataFrame]:

@@ -75,7 +75,6 @@ class Evaluation:
     recommended: Mapping[float, str | None]
     notes: tuple[str, ...]
     #: The notes that ask nothing of the reader.
-    routine: tuple[str, ...]
 
     @property
     def verdict(self) -> Mapping[float, tuple[str, ...]]:

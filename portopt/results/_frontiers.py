@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from portopt._errors import InputError
+from portopt._notes import prefixed
 from portopt.results._allocation import Allocation
 from portopt.results._base import Context, Displayed, Result
 
@@ -100,7 +101,6 @@ class Frontiers(Result):
     delivered_yardsticks: pd.DataFrame | None = None
     delivered_summary: pd.DataFrame | None = None
     _measure: Callable[[str], list[tuple[Any, ...]]]
-    _routine: tuple[str, ...] = ()  # the notes that ask nothing of the reader
     _holdings: np.ndarray | None = None
 
     def __iter__(self) -> Iterator[Frontier]:
@@ -177,7 +177,7 @@ class Frontiers(Result):
             return ", ".join(dict.fromkeys(names))
 
         return [
-            note if len(some) == len(self) else f"{named(some)}: {note}"
+            note if len(some) == len(self) else prefixed(named(some), note)
             for note, some in runs.items()
             if note not in self.notes
         ]

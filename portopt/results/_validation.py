@@ -46,7 +46,6 @@ class Validation(Result):
     context: Context = field(default_factory=Context)
     #: What the two-sided tests say, and the notes that ask nothing of the reader.
     _tails: str | None = None
-    _routine: tuple[str, ...] = ()
 
     def _fields(self) -> dict[str, Any]:
         figures = {"confidence": self.confidence, **self.figures}

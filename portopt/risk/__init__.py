@@ -17,6 +17,7 @@ from portopt.risk._horizon import (
     over_horizon,
 )
 from portopt.risk._lag import mean_lag
+from portopt.risk._measures import RiskMeasure, Risks
 from portopt.risk._model import RiskModel, Tracker
 from portopt.risk._names import make_model
 from portopt.risk._parametric import ParametricModel
@@ -25,7 +26,7 @@ from portopt.risk._rules import Empirical, smoothed_var
 from portopt.risk._scenario import ScenarioModel
 from portopt.risk._stress import CRISES, held_through, shocked, worst_stretch
 from portopt.risk._surrogate import surrogate
-from portopt.risk._views import check_views, read_views
+from portopt.risk._views import View, check_views, read_views
 
 __all__ = [
     "CRISES",
@@ -35,10 +36,13 @@ __all__ = [
     "Forecast",
     "ParametricForecast",
     "ParametricModel",
+    "RiskMeasure",
     "RiskModel",
+    "Risks",
     "ScenarioForecast",
     "ScenarioModel",
     "Tracker",
+    "View",
     "absolute_limit",
     "check_views",
     "contributions",

@@ -96,6 +96,9 @@ class ParametricForecast:
         gain = float(self.mean.dot(weights))
         return q * deviation - gain, k * deviation - gain
 
+    def var(self, weights: Array, confidence: float) -> float:
+        return self.risk(weights, confidence)[0]
+
     def marginal_risk(self, portfolios: Array, confidence: float) -> Array:
         """Return the gradients of ``risk`` at each of ``portfolios`` (K, N), shape (K, N, 2)."""
         exposure = self.covariance_with(portfolios)
@@ -181,6 +184,10 @@ class ScenarioForecast:
         """Return the one-day VaR and expected shortfall of ``weights``, measured from zero."""
         losses, p = self._reported @ -weights, 1 - confidence
         return self.rule._var(losses, p)[0], self.rule._shortfall(losses, p)[0]
+
+    def var(self, weights: Array, confidence: float) -> float:
+        """Return the first figure of `risk` alone, in half the time."""
+        return self.rule._var(self._reported @ -weights, 1 - confidence)[0]
 
     def marginal_risk(self, portfolios: Array, confidence: float) -> Array:
         """Return the gradients of ``risk`` at each of ``portfolios`` (K, N), shape (K, N, 2)."""

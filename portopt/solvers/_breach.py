@@ -1,7 +1,8 @@
 """Finds the portfolio nearest to rules that cannot all be met today.
 
 The caps on turnover and volume are kept. Within them the rules are restored in order, each with
-the freedom that earlier ones leave: the rules on positions, the cap on VaR, the floor on return.
+the freedom that earlier ones leave: the rules on positions, the other limits on risk, the cap on
+VaR, and the floor on return.
 """
 
 from contextlib import suppress
@@ -27,12 +28,14 @@ from portopt.mandate import (
     Rulebook,
     show,
 )
+from portopt.risk import Risks
 from portopt.solvers._concentration import IssuerRules
 from portopt.solvers._greedy import fill
 from portopt.solvers._highs import Program, maximise
 from portopt.solvers._infeasible import explain
 from portopt.solvers._optimiser import Optimiser
 from portopt.solvers._solver import Solution, Solver, best_found
+from portopt.solvers.conic._solver import keeping
 
 #: The room that each step leaves the next, lest rounding empty the set of its answers.
 _ROOM = 1e-10
@@ -43,32 +46,35 @@ def nearest(solver: Solver, rulebook: Rulebook, position: Position | None) -> So
 
     Rules on positions that conflict whatever is held still raise ``InfeasibleError``.
     """
-    choice = relaxed(solver, rulebook, position)
-    weights = _within_reach(choice)
-    after = _rule_values(choice, weights)
+    optimiser = relaxed(solver, rulebook, position)
+    weights = _within_reach(optimiser)
+    after = _rule_values(optimiser, rulebook, weights)
     missed = [limit.rule for limit in after if limit.breached]
     if not missed:  # a search can find on this second try what it missed on the first
         return best_found(weights)
     notes = [note(NoteKind.NEAREST, listed(missed))]
     if position is not None and position.weights.any():
-        notes += deepened(_rule_values(choice, position.no_trade()), after)
+        notes += deepened(_rule_values(optimiser, rulebook, rulebook.no_trade(position)), after)
     return Solution(weights, Status.BREACH, None, tuple(notes))
 
 
 def relaxed(solver: Solver, rulebook: Rulebook, position: Position | None) -> Optimiser:
-    """Return the choice among the portfolios that come nearest to the rules on positions."""
-    limits = rulebook.constraints(position)
+    """Return the choice among the portfolios that come nearest to the rules.
+
+    The cap on VaR and the floor on return are left for the caller.
+    """
+    limits, solver = rulebook.constraints(position), keeping(solver, ())
     if not _reachable(solver, limits):
         if maximise(rulebook.static, np.zeros(rulebook.assets)) is None:
             raise explain(rulebook, None, None)
-        before = rulebook.marking(position or Position(np.zeros(rulebook.assets))).no_trade()
+        before = rulebook.no_trade(position or Position(np.zeros(rulebook.assets)))
         if before.min() < -TOLERANCE or abs(before.sum() - 1) > TOLERANCE:
             raise explain(rulebook, position, None)
         allowed = rulebook.restricted(Constraints.long_only(rulebook.assets), position)
         reach = (allowed.lower, allowed.upper) if rulebook.restrictions else None
         if position is not None and (volume := rulebook.rule(MaxVolumeShare)) is not None:
             # The volume cap never gives way, so it bounds the weights and the point of comparison.
-            ends = volume.bounds(position, rulebook.around(position))
+            ends = volume.bounds(position, rulebook.position_constraints(position))
             reach = (
                 ends[0].clip(allowed.lower, allowed.upper),
                 ends[1].clip(allowed.lower, allowed.upper),
@@ -81,7 +87,17 @@ def relaxed(solver: Solver, rulebook: Rulebook, position: Position | None) -> Op
                 raise explain(rulebook.only((volume, *rulebook.restrictions)), position, None)
         limits = _holdings_as_bounds(solver, rulebook, position, limits, before)
         limits = _least_breached(limits, before, reach)
+    solver = keeping(solver, rulebook.conic_limits)
+    if rulebook.conic_limits and solver.any_feasible(limits) is None:
+        rulebook = _loosened_to(solver.safest(limits), rulebook, solver.risks)
     return Optimiser(solver, rulebook, position, limits=limits)
+
+
+def _loosened_to(weights: Array | None, rulebook: Rulebook, risks: Risks) -> Rulebook:
+    """Move each limit on risk that ``weights`` miss to their own value."""
+    assert weights is not None
+    missed = (rule for rule in rulebook.conic_limits if not rule.is_kept(risks, weights))
+    return rulebook.with_rule(*(replace(x, limit=x.measure(risks).value(weights)) for x in missed))
 
 
 def _reachable(solver: Solver, limits: Constraints) -> bool:
@@ -92,18 +108,18 @@ def _reachable(solver: Solver, limits: Constraints) -> bool:
     return False
 
 
-def _within_reach(choice: Optimiser) -> Array:
+def _within_reach(optimiser: Optimiser) -> Array:
     """Meet the cap, then the return floor, and spend any freedom that is left on the objective."""
-    solver, cap, floor = choice.solver, choice.cap, choice.rulebook.limit(MinReturn)
-    if cap is not None and solver.var(min_var := choice.min_var().weights) >= cap:
+    solver, cap, floor = optimiser.solver, optimiser.cap, optimiser.rulebook.limit(MinReturn)
+    if cap is not None and solver.var(min_var := optimiser.least_var().weights) >= cap:
         return min_var
     if floor is None:
-        return choice.solve().weights
-    top = choice.max_return(cap).weights
-    if choice.earns(top) + choice.goal.offset > floor:
+        return optimiser.solve().weights
+    top = optimiser.max_return().weights
+    if optimiser.earns(top) + optimiser.goal.offset > floor:
         with suppress(InfeasibleError, NotFoundError):
-            floored = choice.limits.with_floor(choice.total_mean, floor)
-            return choice.constrained_by(floored).solve().weights
+            floored = optimiser.limits.with_floor(optimiser.total_mean, floor)
+            return optimiser.constrained_by(floored).solve().weights
     return top
 
 
@@ -135,7 +151,7 @@ def _holdings_as_bounds(
         return replace(limits, max_assets=None, min_position=0.0, concentrations=())
 
     # Keeping the largest holdings usually does, and spares a mixed-integer program.
-    around = rulebook.around(position)
+    around = rulebook.position_constraints(position)
     sizes = np.where(cash, 0.0, np.where(around.lower > 0, np.inf, before))
     wanted = np.zeros(n, dtype=bool)
     wanted[np.argsort(-sizes, kind="stable")[: limits.max_assets]] = True
@@ -199,10 +215,12 @@ def _least_breached(
     return between(lower, upper).with_rows(total, -np.inf, total.dot(least[:size]) + _ROOM)
 
 
-def _rule_values(choice: Optimiser, weights: Array) -> list[Limit]:
-    var = None if choice.cap is None else choice.solver.var(weights)
-    earned = choice.earns(weights) + choice.goal.offset
-    return choice.rulebook.enforced.limits(Portfolio(weights, var=var, expected_return=earned))
+def _rule_values(optimiser: Optimiser, rulebook: Rulebook, weights: Array) -> list[Limit]:
+    """Judge by the rules that a solver keeps. The engine judges the caps that it searches for."""
+    earned = optimiser.earns(weights) + optimiser.goal.offset
+    portfolio = Portfolio(weights, expected_return=earned, risks=optimiser.solver.risks)
+    rules = (rule for rule in rulebook.enforced.rules if rule.kind != Kind.SEARCHED)
+    return [limit for rule in rules if (limit := rule.judge(portfolio)) is not None]
 
 
 def deepened(before: list[Limit], after: list[Limit]) -> list[Note]:

@@ -76,6 +76,18 @@ class HoldingRules:
         at = choice[:n].nonzero()[0]
         return at, self.large.choosing(limits, choice[n:]).among(at, self.floor[at])
 
+    def as_bounds(self, limits: Constraints, weights: Array, least: Array | float) -> Constraints:
+        """Return linear constraints on all the assets that keep the rules. They allow the largest
+        of ``weights`` that are ``least`` or more, as far as there is room for their floors."""
+        if self.counts:
+            sizes = np.where(self.required, np.inf, np.where(self.allowed, weights, -1.0))
+            order = np.argsort(-sizes, kind="stable")[: self.most]
+            held = np.zeros(len(weights), dtype=bool)
+            held[order] = self.floor[order].cumsum() <= 1
+            held &= sizes >= least
+            limits = limits.with_bounds(self.floor * held, limits.upper[: len(held)] * held)
+        return self.large.choosing(limits, self.large.nearest(weights))
+
     def to_decide(self, weights: Array, undecided: Mask) -> int | None:
         """Return the asset to branch on, for ``weights`` that break a rule."""
         held = self.held(weights)

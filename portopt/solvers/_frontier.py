@@ -14,34 +14,32 @@ from portopt.solvers._optimiser import Optimiser
 from portopt.solvers._solver import CAP_SLACK, ZERO, Solution, best_found
 
 
-def trace(choice: Optimiser, count: int, chosen: Array, cap: float | None = None) -> list[Solution]:
+def trace(optimiser: Optimiser, count: int, chosen: Array) -> list[Solution]:
     """Return up to ``count`` portfolios by rising return, none dominated by another.
 
     They run from the minimum-VaR portfolio to the highest return that the mandate and the VaR
     cap allow. ``chosen`` is the objective's own portfolio, from which a search may start.
-    ``cap`` replaces the rulebook's.
     """
-    cap = choice.cap if cap is None else cap
-    least_risky, top = choice.min_var(cap), choice.max_return(cap).weights
-    low, high = choice.earns(least_risky.weights), choice.earns(top)
+    least_risky, top = optimiser.min_var(), optimiser.max_return().weights
+    low, high = optimiser.earns(least_risky.weights), optimiser.earns(top)
     if count == 1 or high - low <= ZERO:
         return [least_risky]
     targets = np.linspace(low, high, count)
-    solver = choice.solver
-    if choice.limits.impact is not None:  # a floor on return is not linear, so caps step instead
+    solver = optimiser.solver
+    if optimiser.limits.impact is not None:  # a floor on return is not linear, so caps step instead
         points = [least_risky]
         for level in np.linspace(solver.var(least_risky.weights), solver.var(top), count)[1:]:
-            point = choice.max_return(level, points[-1].weights)
-            if choice.earns(point.weights) > choice.earns(points[-1].weights) + ZERO:
+            point = optimiser.with_cap(level).max_return(points[-1].weights)
+            if optimiser.earns(point.weights) > optimiser.earns(points[-1].weights) + ZERO:
                 points.append(replace(point, bound=None))
         return points
     if not (solver.convex and solver.convex_set):
         # The very top is a single point, which rounding could put out of reach.
-        return _Sweep(choice, least_risky, [chosen, top], cap).run(
+        return _Sweep(optimiser, least_risky, [chosen, top]).run(
             np.minimum(targets, high - 1e-11 * (high - low))
         )
     targets[-1] -= 1e-7 * (high - low)
-    line = solver.line(choice.limits, targets[1:])
+    line = solver.line(optimiser.limits, targets[1:])
     # Unless several portfolios tie for the highest return, the end is known exactly.
     if solver.var(top) <= (var := solver.var(line[-1])) + 1e-5 * abs(var):
         line[-1] = top
@@ -57,14 +55,12 @@ class _Point(NamedTuple):
 class _Sweep:
     """A frontier that is not convex, whose points seed their neighbours."""
 
-    def __init__(
-        self, choice: Optimiser, least_risky: Solution, seeds: list[Array], cap: float | None
-    ) -> None:
-        self._choice, self._min_var, self._cap = choice, least_risky, cap
+    def __init__(self, optimiser: Optimiser, least_risky: Solution, seeds: list[Array]) -> None:
+        self._optimiser, self._min_var = optimiser, least_risky
         self._found = [self._point(weights) for weights in (least_risky.weights, *seeds)]
 
     def _point(self, weights: Array) -> _Point:
-        return _Point(self._choice.earns(weights), self._choice.solver.var(weights), weights)
+        return _Point(self._optimiser.earns(weights), self._optimiser.solver.var(weights), weights)
 
     def _best(self, target: float) -> _Point | None:
         enough = [point for point in self._found if point.earned >= target - ZERO]
@@ -74,14 +70,14 @@ class _Sweep:
         below = [point for point in self._found if point.earned < target - ZERO]
         nearest = max(below, key=lambda point: (round(point.earned, 13), -point.var), default=None)
         starts = [point.weights for point in (self._best(target), nearest) if point is not None]
-        solver = self._choice.solver
-        limits = self._choice.limits.with_floor(solver.forecast.mean, target)
+        solver = self._optimiser.solver
+        limits = self._optimiser.limits.with_floor(solver.forecast.mean, target)
         # A tail without a fit, or a search without a find, leaves a gap that the caller reports.
         with suppress(FitError, InfeasibleError, NotFoundError):
             self._found.append(self._point(solver.near(limits, starts)))
 
     def _efficient(self, targets: list[float]) -> list[_Point]:
-        cap = np.inf if self._cap is None else self._cap + CAP_SLACK
+        cap = np.inf if self._optimiser.cap is None else self._optimiser.cap + CAP_SLACK
         points: list[_Point] = []
         for point in filter(None, map(self._best, sorted(targets))):
             if (not points or point.earned > points[-1].earned + ZERO) and point.var <= cap:

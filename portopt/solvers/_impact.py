@@ -15,10 +15,9 @@ import numpy as np
 
 from estimators import Array, FitError
 from portopt._errors import InfeasibleError, NotFoundError
-from portopt._vocabulary import ObjectiveName
 from portopt._wording import percent
-from portopt.solvers._solver import RISKS
-from portopt.solvers._verdict import Criterion
+from portopt.solvers._objectives import MAX_RETURN, MaxReturn
+from portopt.solvers._solver import Criterion
 
 #: Solves for a criterion whose costs are linear, given weights that keep its constraints.
 Linear = Callable[[Criterion, Array], Array]
@@ -32,16 +31,16 @@ def feels_impact(criterion: Criterion, weights: Array) -> bool:
     limits = criterion.limits
     if limits.impact is None:
         return False
-    costs_count = criterion.objective not in RISKS or limits.penalty_rate > 0
+    costs_count = not criterion.objective.minimises_risk or limits.penalty_rate > 0
     return (costs_count and limits.impact_of(weights) > 0) or limits.under_floor(weights)
 
 
 def with_impact(criterion: Criterion, weights: Array, solve: Linear) -> tuple[Array, bool]:
     """Go on from an answer that leaves impact out, and say whether the new one is optimal."""
     solver, limits, objective, cap = criterion
-    if (found := solver.with_impact(limits, objective, cap, weights)) is not None:
+    if (found := solver.with_impact(limits, objective.name, cap, weights)) is not None:
         return found, True
-    highest = Criterion(solver, replace(limits, floor=None), ObjectiveName.MAX_RETURN, cap)
+    highest = Criterion(solver, replace(limits, floor=None), MAX_RETURN, cap)
     if limits.under_floor(weights):
         weights = _by_tangents(highest, weights, solve)
         if limits.under_floor(weights):
@@ -50,7 +49,7 @@ def with_impact(criterion: Criterion, weights: Array, solve: Linear) -> tuple[Ar
                 f"The highest return found after market impact is {earned} a day, which is "
                 "under min_return. Lower it, or spread costs over more holding_days."
             )
-    criterion = highest if objective == ObjectiveName.MAX_RETURN else criterion
+    criterion = highest if isinstance(objective, MaxReturn) else criterion
     return _by_tangents(criterion, weights, solve), False
 
 
@@ -59,10 +58,10 @@ def _loss(criterion: Criterion, weights: Array) -> float:
     solver, limits, objective, cap = criterion
     if limits.under_floor(weights) or not solver.within(cap, weights):
         return math.inf
-    if objective in RISKS:
+    if objective.minimises_risk:
         return criterion.measure(weights)
     excess = criterion.earns(weights) - solver.goal.risk_free
-    if objective == ObjectiveName.MAX_RETURN or excess <= 0:
+    if isinstance(objective, MaxReturn) or excess <= 0:
         return -excess
     return -criterion.measure(weights)
 

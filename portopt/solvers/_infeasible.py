@@ -75,11 +75,18 @@ class _Case:
         return maximise(limits, np.zeros(limits.size)) is None
 
     def irreducible(self, rules: Sequence[Rule]) -> list[Rule]:
-        """Return some of ``rules`` that conflict, of which none can be dropped."""
-        conflict = list(rules)
-        for rule in rules:
-            if self.conflicts(rest := [other for other in conflict if other.key != rule.key]):
+        """Return some of ``rules`` that conflict, of which none can be dropped.
+
+        Most rules of a long mandate play no part, so they are dropped many at a time.
+        """
+        conflict, blocks = list(rules), [rules[: len(rules) // 2], rules[len(rules) // 2 :]]
+        while blocks:
+            block = blocks.pop(0)
+            keys = {rule.key for rule in block}
+            if keys and self.conflicts(rest := [x for x in conflict if x.key not in keys]):
                 conflict = rest
+            elif len(block) > 1:
+                blocks[:0] = block[: len(block) // 2], block[len(block) // 2 :]
         return conflict
 
     def smallest(self, rules: Sequence[Rule]) -> list[Rule]:
@@ -107,7 +114,7 @@ class _Case:
         weights = x[: limits.assets]
         turnover = None if position is None else position.turnover(weights)
         held, earned = 0 * weights if position is None else position.weights, limits.gain(mean) @ x
-        value = rule.value(Portfolio(weights, turnover, expected_return=float(earned), held=held))
+        value = rule.value(Portfolio(weights, turnover, held=held, expected_return=float(earned)))
         return f"{rule.reach(value or 0.0)} "
 
     def fewest(self, conflict: list[Rule]) -> str:

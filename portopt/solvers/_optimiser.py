@@ -1,30 +1,45 @@
-"""Reduces each objective to the few problems that a solver knows."""
+"""One day's feasible set and its solver, from which each objective picks its portfolio."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 
 from estimators import Array
-from portopt._errors import InfeasibleError, InputError, NotFoundError
-from portopt._notes import NoteKind, note
-from portopt._vocabulary import ObjectiveName, Status
+from portopt._errors import InputError
+from portopt._notes import Note, NoteKind, note
+from portopt._vocabulary import Status
 from portopt._wording import listed
 from portopt.account import Position
-from portopt.mandate import Constraints, MaxVar, Rulebook
+from portopt.mandate import Constraints, Rulebook
 from portopt.solvers._impact import feels_impact, with_impact
 from portopt.solvers._infeasible import cap_error, cap_remedy, explain
-from portopt.solvers._solver import RISKS, ZERO, Solution, Solver, best_found
-from portopt.solvers._verdict import UNPROVEN, Criterion, other_sample, verdict
+from portopt.solvers._objectives import MAX_RETURN, MIN_VAR, MaxReturn, MinVar, SolverObjective
+from portopt.solvers._solver import ZERO, Criterion, Solution, Solver, best_found
+from portopt.solvers._verdict import verdict
+from portopt.solvers.conic._solver import keeping
 from portopt.solvers.parametric._quadratic import checked_weights
-from portopt.solvers.parity._parity import Parity
+
+_T = TypeVar("_T")
 
 
 class Optimiser:
-    """One day's decision. Creating it raises ``InfeasibleError`` if the rules conflict.
+    """Stands between the objectives and the solvers.
+
+    It turns the rulebook into constraints, asks the solver for the few problems that it knows, and
+    then finishes each answer: it adds market impact, brings it under the caps, and gives it the
+    status that is proven. Creating it raises ``InfeasibleError`` if the rules conflict.
 
     ``limits`` replaces the constraints that the rulebook would give for trading from ``position``.
     Unless it ``proves``, it spends none of the goal's time on a proof.
+
+    Attributes
+    ----------
+    solver : Solver
+        The one given or, if the rulebook has limits that no fast path knows, a `ConicSolver` on it.
+    cap : float or None
+        The cap on the model's daily VaR.
     """
 
     def __init__(
@@ -36,273 +51,211 @@ class Optimiser:
         limits: Constraints | None = None,
         proves: bool = True,
     ) -> None:
-        self.solver, self.goal, mean = solver, solver.goal, solver.forecast.mean
-        self.rulebook, self.position, self.cap = rulebook, position, rulebook.limit(MaxVar)
         if not rulebook.kinds <= solver.kinds:
-            raise _unknown(listed(x.key for x in rulebook.rules if x.kind not in solver.kinds))
+            unknown = listed(x.key for x in rulebook.rules if x.kind not in solver.kinds)
+            raise InputError(
+                f"This model's solver does not know {unknown}. Drop it, or use another model."
+            )
+        self.solver = solver = keeping(solver, rulebook.conic_limits)
+        self.goal, mean = solver.goal, solver.forecast.mean
+        self.rulebook, self.position, self.cap = rulebook, position, rulebook.var_cap
         #: The expected returns that a floor is on.
         self.total_mean = mean + self.goal.offset if self.goal.offset else mean
         if limits is None:
             limits = rulebook.constraints(position, self.total_mean)
         self.limits, self.gain, self._proves = limits, limits.gain(mean), proves
-        self._penalty_rate = 0.0 if limits.cost is None else rulebook.costs.penalty_rate
-        self._optima: dict[ObjectiveName, tuple[Array, bool]] = {}
-        self._highest: Array | None = None
+        #: How much risk a unit of cost counts as, for the objectives that minimise risk.
+        self.penalty_rate = 0.0 if limits.cost is None else rulebook.costs.penalty_rate
+        self._answers: dict[object, Any] = {}
         #: The return of some feasible portfolio, which often spares the search for the highest.
         self._reachable = max(mean.tolist())
-        if limits.constrained:
+        if limits.constrained or rulebook.conic_limits:
             some = solver.any_feasible(limits)
             self._reachable = self.gain.dot(self.highest) if some is None else self.earns(some)
 
-    def constrained_by(self, limits: Constraints) -> "Optimiser":
-        """Return the same decision under other constraints."""
-        return Optimiser(
-            self.solver, self.rulebook, self.position, limits=limits, proves=self._proves
-        )
+    def solve(self) -> Solution:
+        return self.goal.objective.solve(self)
 
-    @property
-    def highest(self) -> Array:
-        """A feasible x with the highest expected return."""
-        if self._highest is None:
-            self._highest = self.solver.highest(self.limits, self.gain)
-        if self._highest is None:
+    # The same decision, with a change.
+
+    def with_cap(self, cap: float | None) -> "Optimiser":
+        """Replace the cap on VaR. The answers that do not depend on it are shared."""
+        other = object.__new__(Optimiser)
+        vars(other).update(vars(self), cap=cap)
+        return other
+
+    def without_caps(self) -> "Optimiser":
+        """Drop every cap on a loss."""
+        rules = self.rulebook
+        if not (caps := [rule for rule in rules.conic_limits if rule.caps_loss]):
+            return self.with_cap(None)
+        kept = rules.only(rule for rule in rules.rules if rule not in caps)
+        return self._changed(kept, self.limits).with_cap(None)
+
+    def constrained_by(self, limits: Constraints) -> "Optimiser":
+        return self._changed(self.rulebook, limits)
+
+    def with_least_cash(self) -> "Optimiser":
+        limits, cash = self.limits, self.limits.cash
+        if (x := self.solver.highest(limits, -1.0 * (np.arange(limits.size) == cash))) is None:
             raise explain(self.rulebook, self.position, self.total_mean)
-        return self._highest
+        upper, least = limits.upper.copy(), limits.lower[cash]
+        # Where other rules set the least, rounding must not leave them without a portfolio.
+        upper[cash] = x[cash] + 1e-10 if x[cash] > least + 1e-10 else least
+        return self.constrained_by(replace(limits, upper=upper))
+
+    def _changed(self, rulebook: Rulebook, limits: Constraints) -> "Optimiser":
+        other = Optimiser(self.solver, rulebook, self.position, limits=limits, proves=self._proves)
+        other.cap = self.cap
+        return other
+
+    # How a portfolio stands.
 
     def earns(self, weights: Array) -> float:
         """Return the expected return of ``weights``, net of the daily share of costs."""
         return self.limits.net_return(self.solver.forecast.mean, weights)
 
-    def solve(self) -> Solution:
-        return self.under(self.cap)
+    def beats_rate(self, weights: Array) -> bool:
+        return self.earns(weights) - self.goal.risk_free > ZERO
 
-    def under(self, cap: float | None) -> Solution:
-        """Return the objective's choice with ``cap`` in place of the rulebook's cap on VaR."""
-        objective = self.goal.objective
-        if self.goal.point:
-            return self._on_frontier(self.goal.point, cap)
-        if objective == ObjectiveName.MAX_RETURN:
-            return self.max_return(cap)
-        if objective in RISKS:
-            return self._least_risk(objective, cap)
-        if objective == ObjectiveName.RISK_PARITY:
-            return self._risk_parity(cap)
-        if objective not in (ObjectiveName.MAX_RATIO, ObjectiveName.MAX_OMEGA):
-            raise _unknown(f"--objective {objective}")
-        if self.limits.cash is None:
-            return self._best_ratio(cap)
-        found = self._diluted(cap)
-        if found.status == Status.NO_EXCESS_RETURN:
-            return found
-        return replace(found, bound=None).noted(note(NoteKind.LEAST_CASH))
+    def can_beat_rate(self) -> bool:
+        rate = self.goal.risk_free
+        return self._reachable - rate > ZERO or self.gain.dot(self.highest) - rate > ZERO
 
-    def _diluted(self, cap: float | None) -> Solution:
-        """Return the best ratio with the least cash, and more cash only as far as ``cap`` needs.
+    def within_caps(self, weights: Array) -> bool:
+        """Say whether ``weights`` keep the limits on risk, but for those that the engine meets."""
+        return self.solver.within(self.cap, weights)
 
-        Cash lowers the excess return and the risk alike, so a ratio alone cannot say how much.
-        """
-        found = self._fully_invested
-        if found is not None and self.solver.within(cap, found.weights):
-            return found
-        safe = None
-        if found is not None and cap is not None and not self.solver.convex:
-            safe = self._pull_under(found.weights, cap, self.min_var(cap).weights)
-            if self.goal.objective == ObjectiveName.MAX_OMEGA and self._beats_rate(
-                self.earns(safe)
-            ):
-                return best_found(safe, note(NoteKind.PULLED))
-        top = self.max_return(cap, safe)  # at the cap, the highest return is the highest ratio
-        return top if self._beats_rate(self.earns(top.weights)) else self._no_excess(cap)
+    def keeps(self, weights: Array) -> bool:
+        """Say whether ``weights`` keep the linear constraints and those limits."""
+        linear = self.limits.violation(weights) <= 1e-10 and not self.limits.under_floor(weights)
+        return linear and self.within_caps(weights)
 
-    @cached_property
-    def _fully_invested(self) -> Solution | None:
-        """The best ratio with the least cash and no cap on VaR, if that beats the rate."""
-        limits, cash = self.limits, self.limits.cash
-        if (x := self.solver.highest(limits, -1.0 * (np.arange(limits.size) == cash))) is None:
-            raise explain(self.rulebook, self.position, self.total_mean)
-        upper = limits.upper.copy()
-        # Where other rules set the least, rounding must not leave them without a portfolio.
-        least = limits.lower[cash]
-        upper[cash] = x[cash] + 1e-10 if x[cash] > least + 1e-10 else least
-        found = self.constrained_by(replace(limits, upper=upper))._best_ratio(None)
-        return found if self._beats_rate(self.earns(found.weights)) else None
-
-    def _best_ratio(self, cap: float | None) -> Solution:
-        objective = self.goal.objective
-        if not (self._beats_rate(self._reachable) or self._beats_rate(self.gain.dot(self.highest))):
-            return self._no_excess(cap)
-        found = (
-            self._max_ratio(cap) if objective == ObjectiveName.MAX_RATIO else self._max_omega(cap)
-        )
-        if self.limits.impact is None or self._beats_rate(self.earns(found.weights)):
-            return found
-        return self._no_excess(cap)
-
-    def min_var(self, cap: float | None = None) -> Solution:
-        """Return the minimum-VaR portfolio, whatever it costs; raise if it is over ``cap``."""
-        if not self.solver.within(cap, self._min_var.weights):
-            least = self._min_var, self.solver.var(self._min_var.weights)
-            raise cap_error(cap or 0.0, *least, self._has_rules, self.remedy)
-        return self._min_var
-
-    def max_return(self, cap: float | None, safe: Array | None = None) -> Solution:
-        """Return the highest-return portfolio under ``cap``. ``safe`` is one that is under it."""
-        solver, objective = self.solver, ObjectiveName.MAX_RETURN
-        criterion = self._criterion(objective, cap)
-        if cap is None:
-            weights = checked_weights(self.highest, self.limits)
-            return self._judge(criterion, weights, solver.convex_set)
-        if self.limits.impact is not None and (held := self.limits.held) is not None:
-            # Impact keeps trades small, so the holdings are a better start than a linear answer.
-            found = solver.with_impact(self.limits, objective, cap, held)
-            if found is not None:
-                return Solution(found, Status.OPTIMAL, self.earns(found))
-        found = solver.try_max_return(self.limits, cap)
-        if found is not None and solver.within(cap, found):
-            return self._judge(criterion, found, solver.is_optimal(objective, found))
-        safe = self.min_var(cap).weights if safe is None else safe
-        if self.limits.cash is not None and not solver.convex and solver.convex_set:
-            # VaR has no slope at a portfolio of cash alone, so a search must start elsewhere.
-            risky = self._pull_under(checked_weights(self.highest, self.limits), cap, safe)
-            safe = max(safe, risky, key=self.earns)
-        found = solver.max_return(self.limits, cap, safe)
-        weights, optimal = self._settle(found, objective, cap, safe)
-        return self._judge(criterion, max(weights, safe, key=self.earns), optimal)
-
-    def measure(self, weights: Array, objective: ObjectiveName) -> float:
+    def measure(self, weights: Array, objective: SolverObjective) -> float:
         return self._criterion(objective).measure(weights)
 
-    @cached_property
+    @property
     def penalised(self) -> Constraints:
         """The constraints for minimising risk as an objective, where costs count against it."""
-        rate = self._penalty_rate
-        return replace(self.limits, penalty_rate=rate) if rate else self.limits
+        if not (rate := self.penalty_rate):
+            return self.limits
+        return self.remembered("penalised", lambda: replace(self.limits, penalty_rate=rate))
 
-    def _criterion(self, objective: ObjectiveName, cap: float | None = None) -> Criterion:
-        limits = self.penalised if objective in RISKS else self.limits
-        return Criterion(self.solver, limits, objective, cap)
+    def _criterion(self, objective: SolverObjective) -> Criterion:
+        limits = self.penalised if objective.minimises_risk else self.limits
+        return Criterion(self.solver, limits, objective, self.cap)
 
-    @cached_property
-    def _min_var(self) -> Solution:
-        weights = self.solver.min_var(self.limits)
-        optimal = self.solver.is_optimal(ObjectiveName.MIN_VAR, weights)
-        return self._judge(
-            Criterion(self.solver, self.limits, ObjectiveName.MIN_VAR), weights, optimal
-        )
+    # The problems that objectives are made of.
 
-    def _uncapped(self, objective: ObjectiveName) -> tuple[Array, bool]:
-        """Return the objective's portfolio with no cap on VaR, and whether it is optimal."""
-        if objective not in self._optima:
-            weights = self.solver.optimum(objective, self._criterion(objective).limits)
-            self._optima[objective] = weights, self.solver.is_optimal(objective, weights)
-        return self._optima[objective]
+    def remembered(self, key: object, find: Callable[[], _T]) -> _T:
+        """Find something once. It must not depend on the cap."""
+        if key not in self._answers:
+            self._answers[key] = find()
+        return self._answers[key]
 
-    def _least_risk(self, objective: ObjectiveName, cap: float | None) -> Solution:
-        if objective == ObjectiveName.MIN_VAR and not self._penalty_rate:
-            return self.min_var(cap)
-        weights, optimal = self._uncapped(objective)
-        if cap is None or self.solver.within(cap, weights):
-            found = self._judge(self._criterion(objective, cap), weights, optimal)
-        else:
-            found = self._capped(objective, cap, self.min_var(cap).weights)
-        return self._noting_penalty(found)
+    @property
+    def highest(self) -> Array:
+        """A feasible x with the highest expected return."""
+        x = self.remembered("highest", lambda: self.solver.highest(self.limits, self.gain))
+        if x is None:
+            raise explain(self.rulebook, self.position, self.total_mean)
+        return x
 
-    def _noting_penalty(self, found: Solution) -> Solution:
-        rate = self._penalty_rate
-        return found.noted(note(NoteKind.COST_PENALTY, rate)) if rate else found
+    def least_var(self) -> Solution:
+        """Return the minimum-VaR portfolio, whatever it costs, and even if it is over the cap."""
+        if "least" not in self._answers:
+            weights = self.solver.min_var(self.limits)
+            optimal = self.solver.is_optimal(MIN_VAR.name, weights)
+            criterion = Criterion(self.solver, self.limits, MIN_VAR)
+            self._answers["least"] = self._judge(criterion, weights, optimal)
+        return self._answers["least"]
 
-    def _on_frontier(self, share: float, cap: float | None) -> Solution:
-        """Return the least VaR at that share of the way from its own return to the highest."""
-        top = self.max_return(cap)
-        if share == 1:
-            return replace(top, bound=None)
-        lowest, solver = self._least_risk(ObjectiveName.MIN_VAR, cap), self.solver
-        low, high = self.earns(lowest.weights), self.earns(top.weights)
-        if high - low <= ZERO:
-            return lowest
-        target = low + share * (high - low)
-        if solver.convex and solver.convex_set and self.limits.held is None:
-            (weights,) = solver.line(self.limits, np.array([target]))
-            return Solution(weights, Status.OPTIMAL, solver.var(weights))
-        limits = self.limits.with_floor(solver.forecast.mean, target)
-        try:
-            found = self.constrained_by(limits)._least_risk(ObjectiveName.MIN_VAR, cap)
-        except (InfeasibleError, NotFoundError):  # a search may miss what the top shows to exist
-            return best_found(top.weights, UNPROVEN)
-        if found.status == Status.OPTIMAL and not lowest.status == top.status == Status.OPTIMAL:
-            return best_found(found.weights, UNPROVEN)
-        return found
+    def min_var(self) -> Solution:
+        """Return `least_var`, or raise if that is over the cap."""
+        least = self.least_var()
+        if not self.within_caps(least.weights):
+            var = self.solver.var(least.weights)
+            raise cap_error(self.cap or 0.0, least, var, self._has_rules, self.remedy)
+        return least
 
-    @cached_property
-    def _parity(self) -> Parity:
-        return Parity(self.solver, self.penalised, self.rulebook)
+    def safest(self) -> Array:
+        """Return a portfolio within all the caps, towards which another can be moved."""
+        found = self.solver.safest(self.limits)
+        return found if found is not None and self.within_caps(found) else self.min_var().weights
 
-    def _risk_parity(self, cap: float | None) -> Solution:
-        weights, notes = self._parity.invested
-        if cap is not None and not self.solver.within(cap, weights):
-            if (found := self._parity.under(cap)) is not None and self.solver.within(cap, found):
-                weights, notes = found, ()
-            else:
-                weights = self._pull_under(weights, cap, self.min_var(cap).weights)
-                notes = (note(NoteKind.PULLED),)
-        notes += other_sample(self.solver.forecast)
-        status = Status.BEST_FOUND if notes else Status.OPTIMAL
-        return self._noting_penalty(Solution(weights, status, None, notes))
+    def max_return(self, safe: Array | None = None) -> Solution:
+        """Return the highest-return portfolio under the caps. ``safe`` is one under them."""
+        solver, limits, cap = self.solver, self.limits, self.cap
+        if cap is None:
+            weights = checked_weights(self.highest, limits)
+            return self.finished(MAX_RETURN, weights, solver.is_highest(weights))
+        if limits.impact is not None and limits.held is not None:
+            # Impact keeps trades small, so the holdings are a better start than a linear answer.
+            found = solver.with_impact(limits, MAX_RETURN.name, cap, limits.held)
+            if found is not None:
+                return Solution(found, Status.OPTIMAL, self.earns(found))
+        found = solver.try_max_return(limits, cap)
+        if found is not None and self.within_caps(found):
+            return self.finished(MAX_RETURN, found, solver.is_optimal(MAX_RETURN.name, found))
+        safe = self.min_var().weights if safe is None else safe
+        if limits.cash is not None and not solver.convex and solver.convex_set:
+            # VaR has no slope at a portfolio of cash alone, so a search must start elsewhere.
+            risky = self.pulled_under(checked_weights(self.highest, limits), safe)
+            safe = max(safe, risky, key=self.earns)
+        weights, optimal = self.settled(MAX_RETURN, solver.max_return(limits, cap, safe), safe)
+        return self.finished(MAX_RETURN, max(weights, safe, key=self.earns), optimal)
 
-    def _max_ratio(self, cap: float | None) -> Solution:
-        objective = ObjectiveName.MAX_RATIO
-        weights, optimal = self._uncapped(objective)
-        var = self.solver.var(weights)
-        if var <= ZERO:
-            safe = weights if self.solver.within(cap, weights) else self.min_var(cap).weights
-            found = self.max_return(min(0.0, cap or 0.0), safe)
-            notes = note(NoteKind.UNBOUNDED), *found.notes
-            return Solution(found.weights, Status.UNBOUNDED_RATIO, None, notes)
-        if cap is not None and var > cap:
-            if self.solver.convex:  # then the ratio rises all the way to the cap
-                top = self.max_return(cap)
-                weights, optimal = top.weights, top.status == Status.OPTIMAL
-            else:
-                safe = self.min_var(cap).weights
-                capped = self.solver.capped_ratio(self.limits, cap, safe)
-                weights, optimal = self._settle(capped, objective, cap, safe)
-            if not self._beats_rate(self.earns(weights)):
-                return self._no_excess(cap)
-        return self._judge(self._criterion(objective, cap), weights, optimal)
+    def uncapped(self, objective: SolverObjective) -> tuple[Array, bool]:
+        """Return the objective's weights with no cap on VaR, and whether they are optimal."""
+        if (name := objective.name) not in self._answers:
+            limits = self.penalised if objective.minimises_risk else self.limits
+            weights = self.solver.optimum(name, limits)
+            self._answers[name] = weights, self.solver.is_optimal(name, weights)
+        return self._answers[name]
 
-    def _max_omega(self, cap: float | None) -> Solution:
-        weights, optimal = self._uncapped(ObjectiveName.MAX_OMEGA)
-        if cap is None or self.solver.within(cap, weights):
-            return self._judge(self._criterion(ObjectiveName.MAX_OMEGA, cap), weights, optimal)
-        top = self.max_return(cap).weights
-        if not self._beats_rate(self.earns(top)):
-            return self._no_excess(cap)
-        return self._capped(ObjectiveName.MAX_OMEGA, cap, top)
-
-    def _capped(self, objective: ObjectiveName, cap: float, safe: Array) -> Solution:
-        criterion = self._criterion(objective, cap)
-        if (found := self.solver.capped(criterion.limits, objective, cap, safe)) is not None:
-            return self._judge(criterion, *self._settle(found, objective, cap, safe))
-        weights = self._pull_under(self._uncapped(objective)[0], cap, safe)
+    def capped(self, objective: SolverObjective, safe: Array) -> Solution:
+        """Solve under the cap on VaR, which the `uncapped` weights are over and ``safe`` is not."""
+        assert self.cap is not None
+        criterion = self._criterion(objective)
+        found = self.solver.capped(criterion.limits, objective.name, self.cap, safe)
+        if found is not None:
+            return self._judge(criterion, *self.settled(objective, found, safe))
+        weights = self.pulled_under(self.uncapped(objective)[0], safe)
         if feels_impact(criterion, weights):
             weights = with_impact(criterion, weights, self._solve_linear)[0]
-        return best_found(weights, note(NoteKind.PULLED))
+        return best_found(weights, self.pulled)
 
-    def _no_excess(self, cap: float | None) -> Solution:
-        """Answer for a ratio whose numerator is nowhere positive after costs."""
-        if self.limits.cost is not None:
-            gross = self.constrained_by(
-                replace(self.limits, cost=None, tilt=None, impact=None, floor=None)
-            )
-            if self._beats_rate(gross.earns(gross.max_return(cap).weights)):
-                # As costs rise to this point, the ratio's optimum tends to this very portfolio.
-                return best_found(self.max_return(cap).weights, note(NoteKind.ONLY_BEFORE_COSTS))
-        found = self._least_risk(ObjectiveName.MIN_VAR, cap)
-        why = note(NoteKind.NO_EXCESS)
-        return replace(found, status=Status.NO_EXCESS_RETURN, notes=(why, *found.notes))
+    # From a solver's weights to a solution.
+
+    def pulled_under(self, weights: Array, safe: Array) -> Array:
+        """Move towards ``safe`` until the reported risk meets the caps; other rules stay met."""
+        if self.within_caps(weights):
+            return weights
+        if not self.solver.convex_set:
+            return safe
+        return self.solver.pulled_under(self.cap, weights, safe, 40)
+
+    @property
+    def pulled(self) -> Note:
+        """The note on an answer that `pulled_under` has moved."""
+        limits = "the limits on risk" if self.rulebook.conic_limits else "the VaR cap"
+        return note(NoteKind.PULLED, limits)
+
+    def settled(self, objective: SolverObjective, found: Array, safe: Array) -> tuple[Array, bool]:
+        """Bring a solver's answer under the caps, and say whether it is still optimal."""
+        optimal = self.solver.is_optimal(objective.name, found)
+        weights = self.pulled_under(found, safe)
+        return weights, optimal and bool(np.abs(weights - found).max() <= 1e-6)
+
+    def finished(self, objective: SolverObjective, weights: Array, optimal: bool) -> Solution:
+        """Add market impact to a solver's answer, and give it its status."""
+        return self._judge(self._criterion(objective), weights, optimal)
+
+    def noting_penalty(self, found: Solution) -> Solution:
+        rate = self.penalty_rate
+        return found.noted(note(NoteKind.COST_PENALTY, rate)) if rate else found
 
     def _judge(self, criterion: Criterion, weights: Array, optimal: bool) -> Solution:
-        """Finish a solver's answer: add market impact, and give it its status."""
         if feels_impact(criterion, weights):
             weights, optimal = with_impact(criterion, weights, self._solve_linear)
             if not optimal:
@@ -313,30 +266,13 @@ class Optimiser:
         """Solve one round of the search by tangents, of which a proof would show nothing."""
         solver, limits, objective, cap = criterion
         bare = replace(limits, penalty_rate=0.0)
-        choice = Optimiser(solver, self.rulebook, self.position, limits=bare, proves=False)
-        if objective == ObjectiveName.MAX_RETURN:
-            return choice.max_return(cap, safe).weights
-        if objective == ObjectiveName.MIN_VAR and not limits.penalty_rate:
-            return choice.min_var().weights
-        found = choice._least_risk(objective, cap) if objective in RISKS else choice.under(cap)
-        return found.weights
-
-    def _beats_rate(self, earned: float) -> bool:
-        return earned - self.goal.risk_free > ZERO
-
-    def _settle(
-        self, found: Array, objective: ObjectiveName, cap: float, safe: Array
-    ) -> tuple[Array, bool]:
-        """Bring a solver's answer under the cap, and say whether it is still optimal."""
-        optimal = self.solver.is_optimal(objective, found)
-        weights = self._pull_under(found, cap, safe)
-        return weights, optimal and bool(np.abs(weights - found).max() <= 1e-6)
-
-    def _pull_under(self, weights: Array, cap: float, safe: Array) -> Array:
-        """Move towards ``safe`` until the reported VaR meets the cap; the other rules stay met."""
-        if self.solver.within(cap, weights):
-            return weights
-        return self.solver.pulled_under(cap, weights, safe, 40) if self.solver.convex_set else safe
+        linear = Optimiser(solver, self.rulebook, self.position, limits=bare, proves=False)
+        linear.cap = cap
+        if isinstance(objective, MaxReturn):
+            return linear.max_return(safe).weights
+        if isinstance(objective, MinVar) and not limits.penalty_rate:
+            return linear.least_var().weights
+        return objective.solve(linear).weights
 
     @property
     def remedy(self) -> str:
@@ -344,8 +280,8 @@ class Optimiser:
 
     @property
     def _has_rules(self) -> bool:
-        return self.limits.constrained or not self.solver.convex_set
-
-
-def _unknown(what: str) -> InputError:
-    return InputError(f"This model's solver does not know {what}. Drop it, or use another model.")
+        return (
+            self.limits.constrained
+            or not self.solver.convex_set
+            or bool(self.rulebook.conic_limits)
+        )

@@ -1,10 +1,10 @@
 """What is asked of a solver, what it must be able to do, and what it answers."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -12,8 +12,11 @@ from estimators import Array
 from portopt._notes import Note
 from portopt._vocabulary import ObjectiveName, Status
 from portopt.mandate import Constraints, Kind
-from portopt.risk import Forecast, ScenarioForecast, measure
+from portopt.risk import Forecast, Risks
 from portopt.solvers._highs import maximise
+
+if TYPE_CHECKING:
+    from portopt.solvers._objectives import Objective, SolverObjective
 
 #: Daily returns and VaRs below this are rounding.
 ZERO = 1e-12
@@ -31,19 +34,24 @@ CONVEX_OBJECTIVES = (ObjectiveName.MIN_CVAR, ObjectiveName.MAX_OMEGA, ObjectiveN
 
 @dataclass(frozen=True, slots=True)
 class Goal:
-    """Returns and rates are fractions a day; ``exact`` is seconds to spend on a proof.
+    """What a day's portfolio is chosen for. Returns and rates are fractions a day.
 
-    ``offset`` lies between the returns that a solver sees, which may be active ones, and the total.
+    Attributes
+    ----------
+    from_mean : bool
+        Whether losses are measured from the expected return, and not from zero.
+    exact : float, optional
+        Seconds to spend on a proof.
+    offset : float
+        What lies between the returns that a solver sees, which may be active ones, and the total.
     """
 
     confidence: float
-    objective: ObjectiveName = ObjectiveName.MAX_RATIO
+    objective: "Objective"
     risk_free: float = 0.0
     from_mean: bool = False
     exact: float | None = None
     offset: float = 0.0
-    #: A place on the frontier, from 0 to 1, at whose expected return the objective is sought.
-    point: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,6 +81,25 @@ def bisect(enough: Callable[[_Point], bool], short: _Point, ample: _Point, halvi
     return ample
 
 
+class Criterion(NamedTuple):
+    """What a portfolio is judged by: an objective, under constraints and a cap on VaR.
+
+    Costs always count against return. They count against risk at ``limits.penalty_rate``.
+    """
+
+    solver: "Solver"
+    limits: Constraints
+    objective: "SolverObjective"
+    cap: float | None = None
+
+    def earns(self, weights: Array) -> float:
+        return self.limits.net_return(self.solver.forecast.mean, weights)
+
+    def measure(self, weights: Array) -> float:
+        """Return the figure that the objective optimises; for Omega, one that rises with it."""
+        return self.objective.measure(self, weights)
+
+
 @dataclass(frozen=True, slots=True)
 class Proof:
     """``bound`` is as a ``Solution``'s, or None if nothing was shown."""
@@ -85,6 +112,9 @@ class Proof:
 class Solver(ABC):
     """The problems that every objective and frontier reduces to, for one forecast.
 
+    These are the fast paths. They know linear constraints and one limit on risk: a ``cap`` on the
+    daily VaR. `ConicSolver` wraps any of them to keep other limits too.
+
     Unless it says otherwise, each method takes constraints that some portfolio meets, and returns
     weights that meet them. ``min_var`` and ``min_cvar`` add the cost penalty to the risk.
     """
@@ -94,7 +124,7 @@ class Solver(ABC):
     #: Whether a mix of two feasible portfolios is feasible.
     convex_set = True
     #: The kinds of rule that it keeps. `Optimiser` refuses any other.
-    kinds = frozenset({Kind.LINEAR, Kind.VAR, Kind.CALIBRATED_VAR})
+    kinds = frozenset({Kind.LINEAR, Kind.VAR, Kind.SEARCHED, Kind.CONIC})
 
     #: Yesterday's weights, for a solver that sets out from them.
     start: Array | None = None
@@ -103,29 +133,33 @@ class Solver(ABC):
         self.forecast = forecast
         self.goal = goal
 
+    @cached_property
+    def risks(self) -> Risks:
+        return Risks(self.forecast, self.goal.confidence, self.goal.from_mean)
+
     def var(self, weights: Array) -> float:
         """Return the VaR that would be reported for ``weights``."""
-        var = self.forecast.risk(weights, self.goal.confidence)[0]
-        return var + float(self.forecast.centre @ weights) if self.goal.from_mean else var
+        return self.risks.daily_var(weights)
 
     def shortfall(self, weights: Array) -> float:
         """Return the expected shortfall that would be reported for ``weights``."""
-        return measure(self.forecast, weights, self.goal.confidence, self.goal.from_mean)[1]
+        return self.risks.figures(weights)[1]
 
     def downside(self, weights: Array) -> float:
-        """Return the risk in Omega: the mean shortfall below the risk-free rate or, since that
-        ranks the portfolios of a parametric forecast alike, the standard deviation."""
-        forecast = self.forecast
-        if isinstance(forecast, ScenarioForecast):
-            return float(np.maximum(self.goal.risk_free - forecast.scenarios @ weights, 0).mean())
-        return math.sqrt(max(weights.dot(forecast.matrix.product(weights)), 0.0))
+        """Return the risk in Omega, below the risk-free rate."""
+        return self.risks.downside(self.goal.risk_free).value(weights)
 
     def within(self, cap: float | None, weights: Array) -> bool:
+        """Say whether ``weights`` keep ``cap``, and any limits on risk that the solver has."""
         return cap is None or self.var(weights) <= cap + CAP_SLACK
 
-    def pulled_under(self, cap: float, over: Array, safe: Array, halvings: int) -> Array:
+    def pulled_under(self, cap: float | None, over: Array, safe: Array, halvings: int) -> Array:
         """Return the mix nearest to ``over`` whose VaR meets the cap, as ``safe``'s does."""
-        return bisect(lambda weights: self.var(weights) <= cap, over, safe, halvings)
+        return bisect(lambda x: cap is None or self.var(x) <= cap, over, safe, halvings)
+
+    def safest(self, limits: Constraints) -> Array | None:
+        """Return a portfolio well within the solver's own limits on risk, if it has any."""
+        return None
 
     def highest(self, limits: Constraints, gain: Array) -> Array | None:
         """Return the feasible x with the highest ``gain @ x``, or None if the rules conflict.
@@ -141,6 +175,10 @@ class Solver(ABC):
     def is_optimal(self, objective: ObjectiveName, weights: Array) -> bool:
         """Say whether ``weights``, just returned for ``objective``, are certain to be optimal."""
         return self.convex or (self.convex_set and objective in CONVEX_OBJECTIVES)
+
+    def is_highest(self, weights: Array) -> bool:
+        """Say the same of the weights just returned by `highest`."""
+        return self.convex_set
 
     def prove(
         self, limits: Constraints, objective: ObjectiveName, cap: float | None, weights: Array

@@ -1,50 +1,23 @@
 """Says what is known of an answer's optimality, and tries for a proof if one was asked for."""
 
-from typing import NamedTuple
-
 from estimators import Array
 from portopt._notes import Note, NoteKind, note
-from portopt._vocabulary import ObjectiveName, Status
-from portopt.mandate import Constraints
+from portopt._vocabulary import Status
 from portopt.risk import Empirical, Forecast, ScenarioForecast
-from portopt.solvers._solver import CONVEX_OBJECTIVES, RISKS, ZERO, Solution, Solver, best_found
+from portopt.solvers._solver import (
+    CONVEX_OBJECTIVES,
+    Criterion,
+    Solution,
+    best_found,
+)
 
 UNPROVEN = note(NoteKind.UNPROVEN)
-
-
-class Criterion(NamedTuple):
-    """Costs always count against return. They count against risk at ``limits.penalty_rate``."""
-
-    solver: Solver
-    limits: Constraints
-    objective: ObjectiveName
-    cap: float | None = None
-
-    def earns(self, weights: Array) -> float:
-        return self.limits.net_return(self.solver.forecast.mean, weights)
-
-    def measure(self, weights: Array) -> float:
-        """Return the figure that the objective optimises; for Omega, one that rises with it."""
-        solver, limits, objective, _ = self
-        if objective == ObjectiveName.MAX_RETURN:
-            return self.earns(weights)
-        if objective not in RISKS:
-            ratio = objective == ObjectiveName.MAX_RATIO
-            risk = solver.var(weights) if ratio else solver.downside(weights)
-            return (self.earns(weights) - solver.goal.risk_free) / max(risk, ZERO)
-        risk = (
-            solver.var(weights) if objective == ObjectiveName.MIN_VAR else solver.shortfall(weights)
-        )
-        if not limits.penalty_rate:
-            return risk
-        penalty = float(limits.cost_penalty.dot(limits.lift(weights))) - limits.idle_penalty
-        return risk + penalty + limits.penalty_rate * limits.impact_of(weights)
 
 
 def verdict(criterion: Criterion, weights: Array, optimal: bool, proves: bool) -> Solution:
     """Give a solver's answer its status and bound. A proof may also find better weights."""
     solver, limits, objective, cap = criterion
-    seconds, bounded = solver.goal.exact, objective not in CONVEX_OBJECTIVES
+    seconds, bounded = solver.goal.exact, objective.name not in CONVEX_OBJECTIVES
     if not bounded and (notes := other_sample(solver.forecast)):
         return best_found(weights, *notes)
     if optimal:
@@ -52,7 +25,7 @@ def verdict(criterion: Criterion, weights: Array, optimal: bool, proves: bool) -
     # Solvers prove their answers for linear costs only.
     if seconds is None or not proves or limits.impact is not None:
         return best_found(weights, UNPROVEN)
-    if (proof := solver.prove(limits, objective, cap, weights)) is None:
+    if (proof := solver.prove(limits, objective.name, cap, weights)) is None:
         return best_found(weights, UNPROVEN, note(NoteKind.NO_PROOF))
     bound = None if proof.bound is None or not bounded else proof.bound - limits.idle_penalty
     if proof.proven:

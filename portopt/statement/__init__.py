@@ -3,16 +3,17 @@
 from portopt.statement._checks import Check, Outcome, Valuation, require_no_break, warnings_of
 from portopt.statement._money import Converter
 from portopt.statement._quotation import securities_in, with_stated
-from portopt.statement._valuation import position_of
+from portopt.statement._valuation import value_holdings, value_weights
 
 __all__ = [
     "Check",
     "Converter",
     "Outcome",
     "Valuation",
-    "position_of",
     "require_no_break",
     "securities_in",
+    "value_holdings",
+    "value_weights",
     "warnings_of",
     "with_stated",
 ]

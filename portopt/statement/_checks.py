@@ -5,6 +5,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from portopt._errors import InputError
+from portopt.account import Account
 
 _MOST_NAMED = 3
 
@@ -26,7 +27,7 @@ class Check(NamedTuple):
 
 
 class Valuation(NamedTuple):
-    """What lies behind a position that was valued from a statement.
+    """A statement as an ``account``, and what was found in valuing it.
 
     Attributes
     ----------
@@ -40,11 +41,16 @@ class Valuation(NamedTuple):
         The assets for which it gives a price.
     """
 
+    account: Account
     checks: tuple[Check, ...]
     local_prices: Mapping[str, float]
     foreign_cash: Mapping[str, float]
     in_money: bool = False
     priced: frozenset[str] = frozenset()
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return warnings_of(self.checks)
 
 
 def warnings_of(checks: Iterable[Check]) -> tuple[str, ...]:

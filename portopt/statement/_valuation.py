@@ -1,8 +1,7 @@
-"""Values a statement of holdings, and the money that flows in or out, as a position."""
+"""Values a statement of holdings, and the money that flows in or out, as an account."""
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,9 +9,9 @@ import pandas as pd
 from estimators import Array, Mask
 from portopt._errors import InputError
 from portopt._wording import listed
-from portopt.account import Position
+from portopt.account import Account
 from portopt.data import Holdings, MarketData, RowKind
-from portopt.statement._checks import Check, Outcome, Valuation, require_no_break, warnings_of
+from portopt.statement._checks import Check, Outcome, Valuation, require_no_break
 from portopt.statement._money import Converter
 from portopt.statement._reconciliation import Pricing, against_itself, against_market
 from portopt.statement._rows import held_rows, statement_of
@@ -21,30 +20,29 @@ from portopt.statement._rows import held_rows, statement_of
 _LIKELY_VALUES = (0.75, 5.0)
 
 
-def position_of(
+def value_holdings(
     holdings: Holdings,
     market: MarketData,
     value: float | None = None,
     flow: float | None = None,
     cash_buffer: float = 0.0,
-) -> Position:
+) -> Valuation:
     """Value the holdings at the last traded prices, in the base currency, and reconcile them.
 
     What the data does not cover is cash. ``value`` is the whole fund before ``flow``. What it has
     beyond the holdings' worth is cash, and what it lacks of it is a redemption.
     """
     assets, unit_values = market.returns.columns, market.unit_values()
-    prices, local, stale = _last_prices(market, unit_values)
     money = Converter(holdings, held_rows(holdings, assets), market)
-    known: dict[str, Any] = {"prices": prices, "stale": stale, "cash_buffer": cash_buffer}
     checks = money.checks()
     if holdings.kind == "weights":
         if value is None:  # orders in weights are right in any currency
             checks = [check._replace(outcome=Outcome.DOUBT) for check in checks]
         shares = holdings.amounts.reindex(assets, fill_value=0.0).to_numpy(dtype=np.float64)
-        position = _in_shares(shares / (1 - cash_buffer), value, flow or 0.0, cash_buffer)
-        valuation = Valuation(tuple(checks), dict(zip(assets, local.tolist(), strict=True)), {})
-        return position._replace(**known, valuation=valuation, warnings=warnings_of(checks))
+        found = value_weights(shares / (1 - cash_buffer), market, value, flow, cash_buffer)
+        return found._replace(checks=tuple(checks))
+
+    prices, local, stale = _last_prices(market, unit_values)
 
     held = assets.get_indexer([row.name for row in money.rows])
     pricing = against_market(money, unit_values, stale[held])
@@ -75,17 +73,14 @@ def position_of(
     agrees = value is None or math.isclose(value, shown, rel_tol=1e-9, abs_tol=0.005)
     unshown = 0.0 if value is None or agrees else value - shown
     cash, flow = cash + max(unshown, 0.0), (flow or 0.0) + min(unshown, 0.0)
-    value = _after_flow(float(worth.sum()), cash, flow)
-    valuation = Valuation(
+    return Valuation(
+        _opened(worth, cash, flow, cash_buffer)._replace(units=units, prices=prices, stale=stale),
         tuple(checks),
         dict(zip(assets, local.tolist(), strict=True)),
         {code: amount for code, amount in balances.items() if code},
         in_money=True,
         priced=frozenset(assets[held[np.isfinite(pricing.ratios)]]),
     )
-    known |= {"units": units, "value": value, "cash": cash, "flow": flow}
-    position = Position.of(worth / (value * (1 - cash_buffer)))
-    return position._replace(**known, valuation=valuation, warnings=warnings_of(checks))
 
 
 def _valued(money: Converter, pricing: Pricing, prices: Array) -> tuple[Array, Array, Array]:
@@ -117,31 +112,42 @@ def _last_prices(market: MarketData, unit_values: pd.DataFrame | None) -> tuple[
     return prices, local, stale
 
 
-def _in_shares(weights: Array, value: float | None, flow: float, buffer: float) -> Position:
-    """``weights`` are shares of the invested value before ``flow``."""
+def value_weights(
+    weights: Array, market: MarketData, value: float | None, flow: float | None, cash_buffer: float
+) -> Valuation:
+    """Value a portfolio of ``weights``, which are shares of the invested value before ``flow``."""
     # Otherwise the last digit of a sum would be money to raise.
     shares = weights / weights.sum() if abs(weights.sum() - 1) <= 1e-8 else weights
-    units = np.where(shares == 0, 0.0, np.nan)
-    if value is None:
-        if flow:
-            raise InputError(
-                "--flow is an amount of money, and nothing says what the fund is worth. "
-                "Give --value, or --holdings as values or quantities."
-            )
-        return Position.of(shares)._replace(units=units)
-    worth = float(shares.sum()) * value * (1 - buffer)
-    _after_flow(worth, value - worth, flow)
-    position = Position.of(shares * (value / (value + flow)))
-    return position._replace(units=units, value=value + flow, cash=value - worth, flow=flow)
+    account = Account(shares, cash_buffer=cash_buffer)
+    if value is not None:
+        worth = float(shares.sum()) * value * (1 - cash_buffer)
+        _check_flow(worth, value - worth, flow or 0.0)
+        account = account._replace(value=value, cash=value - worth).after_flow(flow or 0.0)
+    elif flow:
+        raise InputError(
+            "--flow is an amount of money, and nothing says what the fund is worth. "
+            "Give --value, or --holdings as values or quantities."
+        )
+    prices, local, stale = _last_prices(market, market.unit_values())
+    account = account._replace(units=np.where(shares == 0, 0.0, np.nan), prices=prices, stale=stale)
+    return Valuation(
+        account, (), dict(zip(market.returns.columns, local.tolist(), strict=True)), {}
+    )
 
 
-def _after_flow(worth: float, cash: float, flow: float) -> float:
-    """Return the fund's value, and refuse a flow that leaves none."""
+def _opened(worth: Array, cash: float, flow: float, cash_buffer: float) -> Account:
+    _check_flow(float(worth.sum()), cash, flow)
+    # The fund may be worth nothing before the flow, as a new one is before its first subscription.
+    return Account.holding(worth, cash + flow, cash_buffer)._replace(cash=cash, flow=flow)
+
+
+def _check_flow(worth: float, cash: float, flow: float) -> None:
+    """Refuse a flow that leaves the fund no value."""
     if not math.isfinite(flow):
         raise InputError(f"--flow is {flow}. Give an amount of money, with a minus if it goes out.")
     value = worth + cash + flow
     if value > 1e-12 * worth:
-        return value
+        return
     owed, owned = -min(cash, 0.0) - min(flow, 0.0), worth + max(cash, 0.0) + max(flow, 0.0)
     size = "is larger than" if value < -1e-12 * worth else "takes all of"
     raise InputError(

@@ -366,7 +366,10 @@ class Strategy:
     def _check_whole(self) -> None:
         """Check what only makes sense once the call has filled in the options left out."""
         calibrated_cap = self._limit("max_calibrated_var")
-        uncapped = calibrated_cap is None and self._limit("max_var") is None
+        shortfall_cap = getattr(self.mandate, "max_expected_shortfall", None)
+        uncapped = (
+            calibrated_cap is None and self._limit("max_var") is None and shortfall_cap is None
+        )
         if self._aim == ObjectiveName.MAX_RETURN and uncapped and self.weights is None:
             raise InputError(
                 "--objective max-return needs a cap on VaR. Add --max-calibrated-var or --max-var, "

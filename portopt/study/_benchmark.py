@@ -1,4 +1,4 @@
-"""Whether a benchmark can serve a plan, and what it is called."""
+"""Binds a benchmark, given as weights or as a price series, and checks that it can serve."""
 
 import os
 from collections.abc import Mapping
@@ -12,10 +12,18 @@ from estimators import Array, Window
 from estimators.covariance import RealizedCovariance
 from estimators.mean import ExternalMean
 from portopt._errors import InputError
+from portopt._vocabulary import Origin
 from portopt._wording import counted, listed
 from portopt.data import Holdings, MarketData
 from portopt.engine import Plan
-from portopt.inputs import GRACE, MIN_ROWS
+from portopt.inputs import GRACE, MIN_ROWS, Benchmark, Panel, every_day
+from portopt.risk import RiskModel
+from portopt.strategy import Strategy
+from portopt.study._portfolios import aligned
+from portopt.study._reader import with_column
+
+#: What models and books call a benchmark that is only a price series.
+_SERIES = "(benchmark)"
 
 
 class MeansOnOffer(ExternalMean):
@@ -52,16 +60,36 @@ def benchmark_name(source: Any, benchmark: Holdings | MarketData | None) -> str 
     return listed(f"{size / sizes.sum():.0%} {name}" for name, size in sizes.items())
 
 
+def with_benchmark_series(
+    market: MarketData, benchmark: Holdings | MarketData | None, until: Any
+) -> tuple[MarketData, MarketData]:
+    """Return the assets, and the series that a model can cover, each up to the row ``until``."""
+    series = with_column(market, _SERIES, benchmark) if isinstance(benchmark, MarketData) else None
+    if until is not None:
+        market, series = market.until(until), None if series is None else series.until(until)
+    return market, market if series is None else series
+
+
+def benchmark_of(
+    name: str, strategy: Strategy, model: RiskModel, series: Panel, has_weights: bool
+) -> Benchmark:
+    weights = strategy.benchmark if has_weights else pd.Series({_SERIES: 1.0})
+    is_origin = strategy.var_from == Origin.BENCHMARK
+    return Benchmark(
+        name, every_day(aligned(weights, series), series), is_origin, model._needs_benchmark
+    )
+
+
 def check_benchmark(plan: Plan) -> list[str]:
     """Refuse a benchmark that cannot serve the plan, and warn of days on which it has no price."""
-    panel = plan.panel
-    if plan.benchmark is None:
+    panel, benchmark = plan.inputs.series, plan.inputs.benchmark
+    if benchmark is None:
         if plan.model._needs_benchmark:
             raise InputError(
                 "mean=equilibrium starts from the means that a benchmark implies. Add --benchmark."
             )
         return []
-    members = plan.benchmark > 0
+    members = benchmark.members
     first = int(panel.first[members].max())
     if first > panel.rows - MIN_ROWS:
         raise InputError(
@@ -73,7 +101,7 @@ def check_benchmark(plan: Plan) -> list[str]:
             f"The benchmark has no price after {panel.label(panel.rows - gap - 1)}, and the "
             f"data runs to {panel.label(panel.rows - 1)}. Update it, or stop then with --as-of."
         )
-    unseen = (members & panel.barred).any() and plan.needs_benchmark
+    unseen = (members & panel.barred).any() and benchmark.sways_choice
     if unseen and any(isinstance(x, RealizedCovariance) for x in plan.model.get_params().values()):
         raise InputError(
             "The realized model needs the benchmark's bars. Make the benchmark one of the assets, "
@@ -90,9 +118,9 @@ def check_benchmark(plan: Plan) -> list[str]:
 
 
 def check_benchmark_start(plan: Plan, row: int) -> None:
-    if plan.benchmark is None:
+    if (benchmark := plan.inputs.benchmark) is None:
         return
-    first = int(plan.panel.first[plan.benchmark > 0].max())
+    first = int(plan.inputs.series.first[benchmark.members].max())
     if row < first + MIN_ROWS:
         raise InputError(
             f"The benchmark begins on {plan.panel.label(first)}, too late for --start. Start after "

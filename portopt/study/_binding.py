@@ -8,24 +8,28 @@ import numpy as np
 import pandas as pd
 
 from portopt._errors import InputError
-from portopt._vocabulary import ObjectiveName
+from portopt._notes import data_warnings
 from portopt._wording import listed
-from portopt.account import Position
 from portopt.data import Holdings, MarketData, on_calendar
-from portopt.engine import BENCHMARK_COLUMN, Plan
-from portopt.inputs import Panel, Volumes
-from portopt.mandate import Rulebook
-from portopt.orders import with_unsellable
+from portopt.engine import Plan
+from portopt.inputs import Inputs, Panel, Volumes, every_day
 from portopt.results import Context, plain_option
 from portopt.risk import RiskModel, ScenarioModel
-from portopt.statement import position_of
+from portopt.solvers import RiskParity
+from portopt.statement import Valuation, require_no_break, value_holdings
 from portopt.strategy import OPTIONS, SHARED_LIMITS, Request, Strategy, model_label
 from portopt.study._asset_names import check_asset_names, spelt_as
-from portopt.study._benchmark import MeansOnOffer, benchmark_name, check_benchmark
+from portopt.study._benchmark import (
+    MeansOnOffer,
+    benchmark_name,
+    benchmark_of,
+    check_benchmark,
+    with_benchmark_series,
+)
 from portopt.study._factors import give_factors
 from portopt.study._markets import NOTHING_KNOWN, offered_market, panel_of, with_others
 from portopt.study._portfolios import aligned, as_weights, by_row, notes_on, with_foreign_cash
-from portopt.study._reader import Reader, with_column
+from portopt.study._reader import Reader
 from portopt.study._study import Known, Study
 
 _OF_SHORTFALL = (
@@ -45,76 +49,63 @@ def study_of(
 ) -> Study:
     """Read what ``strategy`` needs. ``until`` is the last row to keep, by its index."""
     strategy = spelt_as(strategy, reader.known)
-    given, reference = reader.portfolio(strategy.weights), reader.portfolio(strategy.reference)
+    weights, reference = reader.portfolio(strategy.weights), reader.portfolio(strategy.reference)
     holdings, benchmark = reader.holdings(request.holdings), reader.benchmark(strategy.benchmark)
     if isinstance(reference, pd.DataFrame):
         raise InputError("--reference takes one portfolio, with the columns asset and weight.")
-    market = offered_market(reader, strategy, given, known.order)
+
+    market = offered_market(reader, strategy, weights, known.order)
     offered = tuple(market.returns.columns.tolist())
     doubts = check_asset_names(reader, strategy, market, known)
-    sources = {"weights": given, "reference": reference, "benchmark": benchmark}
-    fixed = {role: x for role, x in sources.items() if isinstance(x, Holdings)}
-    portfolios = [*fixed.values(), *([] if holdings is None else [holdings])]
+    sources = {"weights": weights, "reference": reference, "benchmark": benchmark}
+    constant = {role: x for role, x in sources.items() if isinstance(x, Holdings)}
+    portfolios = [*constant.values(), *([] if holdings is None else [holdings])]
     market, warnings = with_others(reader, market, portfolios, known, strategy._holds_cash)
-    market = with_foreign_cash(market, fixed.get("weights"))
-    if isinstance(benchmark, MarketData):
-        market = with_column(market, BENCHMARK_COLUMN, benchmark)
-    if until is not None:
-        market = market.until(until)
+    market = with_foreign_cash(market, constant.get("weights"))
+    market, series = with_benchmark_series(market, benchmark, until)
     panel, rate = panel_of(reader, market, strategy, offered)
-    data_notes = [*market.notes, *rate.notes, *(note for x in portfolios for note in x.notes)]
-    data_notes += notes_on(fixed, strategy._holds_cash)
+    data_notes = [*series.notes, *rate.notes, *(note for x in portfolios for note in x.notes)]
+    data_notes += notes_on(constant, strategy._holds_cash)
 
-    buffer = 0.0 if strategy.mandate is None else strategy.mandate.cash_buffer
     # The strategy holds what its files held from here on, so that it compares by value.
-    read, position, value = {}, None, request.value
-    for role, portfolio in fixed.items():
-        read[role], own = as_weights(portfolio, market, buffer if role == "weights" else 0.0)
-        warnings += own.warnings
-        if role == "weights":
-            value = own._replace(value=value or own.value).invested
-    if holdings is not None:
-        position = position_of(holdings, market, request.value, request.flow, buffer)
-        rules = Rulebook.compile(strategy.mandate, panel.assets, securities=market.securities)
-        position = with_unsellable(position, rules)
-        warnings += position.warnings
-        position = position.with_cash(panel.is_cash) if strategy._holds_cash else position
-        value = position.invested or value
-
-    # The value of holdings or weights is already net of the buffer.
-    size = value if holdings is not None or "weights" in fixed else value and value * (1 - buffer)
-
-    if isinstance(given, pd.DataFrame):
-        read["weights"] = given
-        data_notes += given.attrs.get("notes", ())
-    if strategy.expected_returns is not None:
-        read["expected_returns"] = reader.expected_returns(strategy.expected_returns)
-    if strategy.factors is not None:
-        read["factors"], said = reader.factors(strategy.factors)
-        data_notes += said
-    compared = read.get("benchmark")
-    if isinstance(benchmark, MarketData):
-        compared = pd.Series({BENCHMARK_COLUMN: 1.0})
+    buffer = 0.0 if strategy.mandate is None else strategy.mandate.cash_buffer
+    valued = {x: as_weights(own, market, buffer * (x == "weights")) for x, own in constant.items()}
+    warnings += [text for _, own in valued.values() if own for text in own.warnings]
+    read = {role: found for role, (found, _) in valued.items()}
+    read |= _tables(reader, strategy, weights, data_notes)
     name = benchmark_name(strategy.benchmark, benchmark)
     strategy = replace(strategy, **read) if read else strategy
-    plan = Plan(
-        label,
-        strategy,
+
+    valuation, fund = None, None
+    value, invested = request.value, request.value and request.value * (1 - buffer)
+    if "weights" in valued:
+        value = invested = _invested_in(valued["weights"][1], request.value)
+    if holdings is not None:
+        valuation = value_holdings(holdings, market, request.value, request.flow, buffer)
+        fund = valuation.account.with_cash_asset(panel.cash)
+        warnings += valuation.warnings
+        value = invested = fund.invested or value
+
+    model = _model(reader, strategy, series, offered)
+    modelled = panel if series is market else panel_of(reader, series, strategy, offered)[0]
+    inputs = Inputs(
         panel,
-        _model(reader, strategy, market, offered),
-        None if given is None else by_row(strategy.weights, panel),
-        position,
-        None if reference is None else aligned(strategy.reference, panel),
-        None if compared is None else aligned(compared, panel),
-        name,
+        modelled,
+        strategy.mandate,
+        {key: strategy._limit(key) for key in SHARED_LIMITS},
         market.securities,
-        size,
+        strategy.views or (),
+        None if weights is None else by_row(strategy.weights, panel),
+        None if name is None else benchmark_of(name, strategy, model, modelled, series is market),
+        None if reference is None else every_day(aligned(strategy.reference, modelled), modelled),
         _volumes(strategy, market, panel),
     )
-    if given is None and plan.needs_size:  # refuse now what a first trade would
-        plan.sized(position or Position(np.zeros(len(panel.assets))), panel.rows)
-    if (factors := strategy.factors) is not None and not give_factors(
-        plan.model, factors, market, request.end
+    plan = Plan(label, strategy, inputs, model, invested, fund)
+    if plan.objective.optimises:  # refuse now a size or a volume that a first trade would lack
+        held = np.zeros(len(panel.assets)) if fund is None else fund.weights
+        inputs.on(panel.rows).liquidity(invested, held)
+    if strategy.factors is not None and not give_factors(
+        model, strategy.factors, market, request.end
     ):
         warnings.append(f"{label} is no factor model, so it makes no use of --factors.")
     warnings += doubts + check_benchmark(plan)
@@ -122,20 +113,67 @@ def study_of(
         settings_of(plan, offered, rate.description)
         | ({"base_currency": market.base_currency} if market.base_currency else {}),
         tuple(dict.fromkeys(data_notes)),
-        (*map(str, (*market.warnings, *rate.warnings)), *warnings),
+        (*data_warnings(series.warnings), *map(str, rate.warnings), *warnings),
         market.periods_per_year,
     )
-    labels = reader.labels(panel.assets[plan.shown])
-    notes = _notes(strategy, market) + budget_notes(plan)
-    return Study(plan, market, offered, labels, value, request.flow, context, notes)
+    labels, notes = reader.labels(panel.assets), _notes(strategy, market) + _budget_notes(plan)
+    return Study(
+        plan, market, series, offered, labels, value, request.flow, context, notes, valuation
+    )
+
+
+def study_for_orders(
+    reader: Reader, request: Request, label: str, strategy: Strategy, known: Known = NOTHING_KNOWN
+) -> Study:
+    """Bind the strategy to holdings that are fit to trade from, or refuse to make orders."""
+    if (flow := request.flow) in known.flows_shown:
+        request = replace(request, flow=None)
+    study = study_of(reader, request, label, strategy, known)
+    if flow != request.flow:
+        study = study.warned(
+            f"The holdings show today's flow of {flow:+,.2f} already, so it is not taken again. "
+            "Enter another flow of that size in the holdings' cash."
+        )
+    checks = list(study.valuation.checks if study.valuation else ())
+    if isinstance(target := reader.portfolio(strategy.weights), Holdings):
+        wanted = value_holdings(
+            target, study.market, study.value if target.kind == "weights" else None
+        )
+        if wanted.foreign_cash:
+            raise InputError(
+                "--weights holds foreign cash, which orders cannot buy. Call it 'cash'."
+            )
+        checks += wanted.checks
+    require_no_break(checks)
+    # What the target is worth says nothing of the fund.
+    return study if study.valuation else replace(study, value=request.value)
+
+
+def _tables(reader: Reader, strategy: Strategy, weights: Any, notes: list[str]) -> dict[str, Any]:
+    """Read the options that are tables, and add to ``notes`` how they were read."""
+    read = {}
+    if isinstance(weights, pd.DataFrame):
+        read["weights"] = weights
+        notes += weights.attrs.get("notes", ())
+    if strategy.expected_returns is not None:
+        read["expected_returns"] = reader.expected_returns(strategy.expected_returns)
+    if strategy.factors is not None:
+        read["factors"], said = reader.factors(strategy.factors)
+        notes += said
+    return read
+
+
+def _invested_in(weights: Valuation | None, value: float | None) -> float | None:
+    """Return the money that fixed weights are shares of. Quantities or values state it."""
+    if weights is None:
+        return value
+    return weights.account._replace(value=value or weights.account.value).invested
 
 
 def _volumes(strategy: Strategy, market: MarketData, panel: Panel) -> Volumes | None:
     if not (keys := strategy.mandate and strategy.mandate._stated("impact", "max_volume_share")):
         return None
-    return Volumes.of(
-        market, panel, panel.is_cash | (np.array(panel.assets) == BENCHMARK_COLUMN), listed(keys)
-    )
+    return Volumes.of(market, panel, listed(keys))
 
 
 def _model(
@@ -170,10 +208,10 @@ def settings_of(plan: Plan, offered: Sequence[str], rate: str) -> dict[str, Any]
     return {name: _shown(getattr(strategy, name)) for name in OPTIONS} | {
         "model": [plan.label],
         "confidence": [strategy.confidence],
-        "objective": strategy._aim if plan.given is None else None,
+        "objective": plan.objective.name and str(plan.objective.name),
         **{name: strategy._limit(name) for name in SHARED_LIMITS},
         "risk_free": rate,
-        "benchmark": plan.benchmark_name,
+        "benchmark": plan.inputs.benchmark and plan.inputs.benchmark.name,
         "assets": list(offered),
         "specification": None if specification == plan.label else specification,
     }
@@ -189,10 +227,10 @@ def _shown(value: Any) -> Any:
     return "a dated table" if is_table else getattr(value, "__name__", type(value).__name__)
 
 
-def budget_notes(plan: Plan) -> tuple[str, ...]:
-    if plan.given is not None:
+def _budget_notes(plan: Plan) -> tuple[str, ...]:
+    if not plan.objective.optimises:
         return ()
-    if plan.goal.objective != ObjectiveName.RISK_PARITY:
-        unused = f"--objective {plan.goal.objective} makes no use of risk_budget; risk-parity does."
+    if not isinstance(plan.objective, RiskParity):
+        unused = f"--objective {plan.objective.name} makes no use of risk_budget; risk-parity does."
         return (unused,) if getattr(plan.strategy.mandate, "risk_budget", None) else ()
     return (_OF_SHORTFALL,) if isinstance(plan.model, ScenarioModel) else ()

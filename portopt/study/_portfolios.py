@@ -8,10 +8,9 @@ import pandas as pd
 
 from estimators import Array
 from portopt._errors import InputError
-from portopt.account import Position
 from portopt.data import Holdings, MarketData, PriceKind, Quotation
-from portopt.inputs import GRACE, Panel
-from portopt.statement import Converter, position_of
+from portopt.inputs import GRACE, Panel, every_day
+from portopt.statement import Converter, Valuation, value_holdings
 from portopt.strategy import Request, Strategy
 from portopt.study._reader import Reader, with_column
 from portopt.study._study import Study
@@ -41,17 +40,16 @@ def measured(reader: Reader, request: Request, strategy: Strategy) -> tuple[Requ
 
 def as_weights(
     portfolio: Holdings, market: MarketData, buffer: float
-) -> tuple[pd.Series, Position]:
-    """Return the weights by asset, which leave any cash out, and the position behind them."""
+) -> tuple[pd.Series, Valuation | None]:
+    """Return the weights by asset, which leave any cash out, and any valuation behind them."""
     if portfolio.kind == "weights" and not portfolio.cash:
-        return portfolio.amounts, Position(portfolio.amounts.to_numpy())
-    position = position_of(portfolio, market, cash_buffer=buffer)
-    weights = pd.Series(position.weights, market.returns.columns)
-    foreign = position.valuation.foreign_cash if position.valuation else {}
-    foreign = {code: x for code, x in foreign.items() if x > 0 and code in weights.index}
+        return portfolio.amounts, None
+    valuation = value_holdings(portfolio, market, cash_buffer=buffer)
+    weights = pd.Series(valuation.account.weights, market.returns.columns)
+    foreign = {code: x for code, x in valuation.foreign_cash.items() if x > 0 and code in weights}
     for code, worth in foreign.items():
-        weights[code] += worth / (position.invested or 1.0)
-    return weights[weights.index.isin([*portfolio.amounts.index, *foreign])], position
+        weights[code] += worth / (valuation.account.invested or 1.0)
+    return weights[weights.index.isin([*portfolio.amounts.index, *foreign])], valuation
 
 
 def with_foreign_cash(market: MarketData, portfolio: Holdings | None) -> MarketData:
@@ -95,9 +93,7 @@ def _with_cash(weights: Array, panel: Panel) -> Array:
 def by_row(weights: pd.Series | pd.DataFrame, panel: Panel) -> Array:
     """Return the weights in force on each row and the one beyond; NaN before the first."""
     if weights.ndim == 1:
-        return np.broadcast_to(
-            _with_cash(aligned(weights, panel), panel), (panel.rows + 1, len(panel.assets))
-        )
+        return every_day(_with_cash(aligned(weights, panel), panel), panel)
     if panel.dates is None:
         raise InputError("Dated weights need dated prices. Add a date column to the data.")
     table = _with_cash(weights.reindex(columns=panel.assets, fill_value=0.0).to_numpy(), panel)
@@ -107,7 +103,7 @@ def by_row(weights: pd.Series | pd.DataFrame, panel: Panel) -> Array:
 
 def without_delisted(study: Study) -> Study:
     """The other holdings share such an asset's weight, in proportion, until it is priced again."""
-    given, panel = study.plan.given, study.plan.panel
+    given, panel = study.plan.inputs.fixed_weights, study.plan.panel
     if given is None or panel.complete:
         return study
     listed = panel.first < np.arange(panel.rows + 1)[:, None]
@@ -118,4 +114,5 @@ def without_delisted(study: Study) -> Study:
         return study
     weights = given.copy()
     weights[rows] = kept[rows] * (given[rows].sum(axis=1) / kept[rows].sum(axis=1))[:, None]
-    return replace(study, plan=replace(study.plan, given=weights))
+    inputs = replace(study.plan.inputs, fixed_weights=weights)
+    return replace(study, plan=replace(study.plan, inputs=inputs))

@@ -8,11 +8,11 @@ import pandas as pd
 
 from estimators import Array
 from portopt._errors import InputError
-from portopt.account import Position
 from portopt.data import MarketData, parse_day
 from portopt.engine import Plan
 from portopt.inputs import MIN_ROWS
 from portopt.results import Context
+from portopt.statement import Valuation
 from portopt.strategy import check
 
 
@@ -43,29 +43,32 @@ class Known:
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """One strategy on the data.
+    """One strategy bound to a call's data: the ``plan`` for the engine, and what results add to it.
 
     Attributes
     ----------
+    market, series : MarketData
+        What lies behind the plan's `Inputs.panel` and `Inputs.series`.
     offered : tuple of str
         The assets to choose from. The market may have more, which are held or compared with.
     labels : tuple
         The assets that results show, under the caller's own labels.
     value, flow : float or None
         The money that weights are shares of, and the money that comes in or goes out.
-    stated : Position, optional
-        The holdings as they were given, where the plan's position adds orders that are still open.
+    valuation : Valuation, optional
+        The holdings as they were given. The plan's fund also counts any orders that are still open.
     """
 
     plan: Plan
     market: MarketData
+    series: MarketData
     offered: tuple[str, ...]
     labels: tuple[Any, ...]
     value: float | None
     flow: float | None
     context: Context
     notes: tuple[str, ...]
-    stated: Position | None = None
+    valuation: Valuation | None = None
 
     def row(self, day: Any, side: str) -> int:
         """Return the first row on or after ``day`` (side "left"), or after it ("right")."""
@@ -85,7 +88,7 @@ class Study:
 
     def by_asset(self, values: Array, name: str) -> pd.Series:
         """Label values that cover the panel's assets."""
-        return pd.Series(values[self.plan.shown], pd.Index(self.labels, name="asset"), name=name)
+        return pd.Series(values, pd.Index(self.labels, name="asset"), name=name)
 
     def warned(self, *warnings: str) -> "Study":
         context = replace(self.context, warnings=(*self.context.warnings, *warnings))

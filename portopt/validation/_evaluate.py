@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from estimators import Array
+from portopt._notes import Note
 from portopt._wording import counted, period_name
 from portopt.account import after_costs
 from portopt.data import is_daily
@@ -135,8 +136,7 @@ def evaluate(
         active_weights=_active_weights(records),
         findings=findings,
         recommended=recommended,
-        notes=tuple(notes),
-        routine=tuple(x for x in notes if x not in pressing),
+        notes=tuple(Note(text, routine=text not in pressing) for text in notes),
     )
 
 

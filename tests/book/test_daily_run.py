@@ -4,7 +4,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import portopt
-from portopt.engine._day import Charges
+from portopt.engine._day import CostRecord
 
 PRICES = 100 * (1 + portopt.simulate_market(4, 620)).cumprod()
 DAYS = PRICES.index
@@ -18,7 +18,9 @@ def run(book, day, prices=PRICES, **options):
 def assert_matches_backtest(book, end, prices=PRICES, **options):
     backtest = portopt.run_backtest(prices, end=DAYS[end], **options)
     history = portopt.read_history(book)
-    daily = backtest.daily.drop(columns=list(Charges._fields))  # a book stores the total cost alone
+    daily = backtest.daily.drop(
+        columns=list(CostRecord._fields)
+    )  # a book stores the total cost alone
     stored = history.daily.iloc[:-1][daily.columns]
     assert_frame_equal(stored, daily, check_dtype=False, rtol=1e-9, atol=1e-11)
     np.testing.assert_allclose(

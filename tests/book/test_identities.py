@@ -8,7 +8,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import portopt
-from portopt.engine._day import Charges
+from portopt.engine._day import CostRecord
 
 MARKET = portopt.read_market(100 * (1 + portopt.simulate_market(3, 560).add(4e-4)).cumprod())
 DAYS = MARKET.returns.index
@@ -60,7 +60,7 @@ def test_through_gaps_repeats_and_changes_a_book_is_the_backtest(book, seed):
         run(book, day, **options | label | change)
     history = portopt.read_history(book)
     backtest = portopt.run_backtest(MARKET, end=DAYS[day + 3], **options)
-    columns = backtest.daily.columns.drop(["model", "note", *Charges._fields])
+    columns = backtest.daily.columns.drop(["model", "note", *CostRecord._fields])
     stored = history.daily.iloc[:-1]
     assert stored["calibrated_var"].notna().any()
     assert_frame_equal(stored[columns], backtest.daily[columns][:-3], check_dtype=False, atol=1e-8)

@@ -205,7 +205,7 @@ def test_every_path_may_start_at_home(run, folder, monkeypatch):
 
 
 def test_too_little_memory_is_bad_input(run, monkeypatch):
-    monkeypatch.setattr("portopt.api._allocate.study_of", lambda *_: np.empty((2**29, 2**29)))
+    monkeypatch.setattr("portopt.study._binding.study_of", lambda *_: np.empty((2**29, 2**29)))
     assert "536,870,912 by 536,870,912 numbers needs 2.15e+09 GiB" in run("allocate prices.csv", 2)
 
 

@@ -41,9 +41,9 @@ def test_the_scale_is_convex_and_homogeneous_and_sees_only_the_past():
     returns[600:] = np.nan
     for share_held in (0.03, 1.0) * 20:
         a, b = random.normal(size=(2, 200)) * (random.random((2, 200)) < share_held)
-        of_a, of_b, of_both = (scale(returns, 600, x) for x in (a, b, a + b))
+        of_a, of_b, of_both = (scale(returns[:600], x) for x in (a, b, a + b))
         assert of_a == pytest.approx(scale_of(returns[:600] @ a))
-        assert scale(returns, 600, 3 * a) == pytest.approx(3 * of_a)
+        assert scale(returns[:600], 3 * a) == pytest.approx(3 * of_a)
         assert of_both <= of_a + of_b + 1e-15
 
 

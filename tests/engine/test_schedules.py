@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import portopt
-from portopt.account._position import drift
+from portopt.account._account import drift
 from tests.book.test_daily_run import assert_matches_backtest
 from tests.engine.test_fills import DAYS, RETURNS, backtest, weights_of
 

@@ -24,7 +24,7 @@ def test_a_users_part_that_fails_on_one_day_keeps_its_last_fit():
 
 
 def test_a_fault_in_our_own_code_is_not_blamed_on_the_input(monkeypatch):
-    monkeypatch.setattr("portopt.engine._adjusted.scale", lambda *_: np.ones(2) @ np.ones(3))
+    monkeypatch.setattr("portopt.engine._mapping.scale", lambda *_: np.ones(2) @ np.ones(3))
     with pytest.raises(ValueError, match="mismatch") as caught:
         portopt.allocate(RETURNS)
     assert not isinstance(caught.value, portopt.InputError)
@@ -57,7 +57,7 @@ def test_a_forced_sale_is_free_of_the_turnover_cap():
     result = portopt.run_backtest(returns, mandate=mandate, **options)
     day, sold = result.daily.iloc[11], result.weights["SIM1"][10]
     assert sold > 0.05
-    assert (day["status"], day["breaches"]) == ("optimal", 1)  # the minimum, not the turnover
+    assert (day["status"], day["breaches"]) == ("breach", 1)  # the minimum, not the turnover
     assert day["turnover"] == pytest.approx(2 * sold, rel=0.05)
 
 

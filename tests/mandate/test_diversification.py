@@ -10,8 +10,8 @@ from scipy.optimize import linprog
 import portopt
 from portopt import InfeasibleError, InputError, Mandate
 from portopt.data import read_securities
+from portopt.mandate._compile import compile_mandate
 from portopt.mandate._rule import Portfolio
-from portopt.mandate._rulebook import Rulebook
 
 LAWS = {"ucits": (0.10, 0.40), "ric": (0.25, 0.50), "1940-act": (1.0, 0.25)}
 
@@ -67,7 +67,7 @@ def test_each_law_adds_up_by_issuer_and_type(law, expected):
         "etf": ("ETF", "fund", 0.21),
     }
     table = read_securities({name: {"issuer": x[0], "type": x[1]} for name, x in rows.items()})
-    rules = Rulebook.compile(Mandate(diversification=law), list(rows), securities=table)
+    rules = compile_mandate(Mandate(diversification=law), list(rows), securities=table)
     limits = rules.limits(Portfolio(np.array([x[2] for x in rows.values()])))
     if law != "ucits":
         expected = expected | {"large_issuers": 0.36}

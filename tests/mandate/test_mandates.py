@@ -8,8 +8,7 @@ from portopt import InfeasibleError, InputError, Mandate, NotFoundError
 from portopt._vocabulary import ObjectiveName
 from portopt.risk._forecast import ParametricForecast, ScenarioForecast
 from portopt.solvers._frontier import trace
-from portopt.solvers._solver import Goal
-from tests.support import breach, choice, dated, random_mandate, random_returns
+from tests.support import breach, choice, dated, goal_of, random_mandate, random_returns
 
 KINDS = {
     "parametric": lambda r: ParametricForecast(r.mean(axis=0), np.cov(r.T), 5.0),
@@ -29,12 +28,12 @@ def test_every_solver_and_objective_keeps_a_random_mandate(kind, seed):
     assets = random.integers(3, 9)
     forecast = KINDS[kind](random_returns(random, 300, assets))
     mandate, held, inside = random_mandate(random, assets, trading=seed % 4 > 0)
-    probe = choice(forecast, Goal(0.975), mandate, held)
+    probe = choice(forecast, goal_of(0.975), mandate, held)
     floor = probe.earns(inside) - 1e-5
-    least = choice(forecast, Goal(0.975, "min-var"), mandate, held, min_return=floor).solve()
+    least = choice(forecast, goal_of(0.975, "min-var"), mandate, held, min_return=floor).solve()
     cap = probe.solver.var(least.weights) + 1e-4
     for objective in map(str, ObjectiveName):
-        goal = Goal(0.975, objective, 1e-4)
+        goal = goal_of(0.975, objective, 1e-4)
         day = choice(forecast, goal, mandate, held, min_return=floor, max_var=cap)
         try:
             solutions = [day.solve()]

@@ -7,9 +7,9 @@ import pandas as pd
 
 from portopt import Mandate, MarketData
 from portopt.data import Holdings
-from portopt.mandate._rulebook import Rulebook
+from portopt.mandate._compile import compile_mandate
 from portopt.orders._orders import make_orders
-from portopt.statement._valuation import position_of
+from portopt.statement._valuation import value_holdings
 
 
 def market_at(prices, stale=()):
@@ -53,9 +53,9 @@ class Fund:
     def orders(self):
         market, mandate = market_at(self.prices, self.stale), Mandate(**self.rules)
         holdings = quantities(self.units, self.cash)
-        position = position_of(holdings, market, cash_buffer=mandate.cash_buffer)
-        rulebook = Rulebook.compile(mandate, self.prices.index)
-        return make_orders(self.target.to_numpy(), position, rulebook, {"max_var": self.var})
+        account = value_holdings(holdings, market, cash_buffer=mandate.cash_buffer).account
+        rulebook = compile_mandate(mandate, self.prices.index)
+        return make_orders(self.target.to_numpy(), account, rulebook, {"max_var": self.var})
 
     def after(self, trades):
         """Return the cash, weights and turnover that each row of trades leads to."""

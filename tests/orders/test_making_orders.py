@@ -4,10 +4,10 @@ import pytest
 
 from portopt import Mandate, MarketData
 from portopt.data import Holdings
-from portopt.mandate._rulebook import Rulebook
+from portopt.mandate._compile import compile_mandate
 from portopt.orders._orders import make_orders
 from portopt.orders._table import CASH_ROW
-from portopt.statement._valuation import position_of
+from portopt.statement._valuation import value_holdings
 from tests.orders.funds import Fund, market_at, quantities, random_fund, trades_of
 
 PRICES = {"A": 30, "B": 70, "C": 110}
@@ -20,13 +20,13 @@ def sent(*fund):
     return trades_of(Fund(PRICES, *fund).orders()).tolist()
 
 
-def position_in(weights, market, **money):
-    return position_of(Holdings("weights", pd.Series(weights, list(PRICES))), market, **money)
+def valued(weights, market, **money):
+    return value_holdings(Holdings("weights", pd.Series(weights, list(PRICES))), market, **money)
 
 
-def towards(target, position, **rules):
-    rulebook = Rulebook.compile(Mandate(**rules), list(PRICES))
-    return make_orders(np.array(target), position, rulebook, {})
+def towards(target, valuation, **rules):
+    rulebook = compile_mandate(Mandate(**rules), list(PRICES))
+    return make_orders(np.array(target), valuation.account, rulebook, {})
 
 
 @pytest.mark.parametrize(
@@ -38,7 +38,7 @@ def towards(target, position, **rules):
     ],
 )
 def test_orders_worked_by_hand(holdings):
-    orders = towards([0.5, 0.5, 0], position_of(holdings, MARKET, value=10_000))
+    orders = towards([0.5, 0.5, 0], value_holdings(holdings, MARKET, value=10_000))
     table = orders.table.set_index("asset")
     assert table.index.tolist() == ["A", "B", "C", CASH_ROW]
     assert table["current_weight"].tolist() == pytest.approx([0.3, 0, 0.55, 0.15])
@@ -176,21 +176,19 @@ def test_a_redemption_is_raised_from_what_has_a_price_or_said_to_be_short():
 
 
 def test_units_inferred_from_a_value_fund_no_more_than_they_are_sure_to_raise():
-    orders = towards([1.0, 0, 0], position_in(np.array([0, 0, 1.0]), MARKET, value=1090))
+    orders = towards([1.0, 0, 0], valued(np.array([0, 0, 1.0]), MARKET, value=1090))
     assert trades_of(orders).tolist() == [33, 0, -9]
     assert orders.cash_left == pytest.approx(100)
 
 
 def test_a_fund_of_cash():
-    position = position_in(np.zeros(3), MARKET, value=2000, flow=2200)
+    position = valued(np.zeros(3), MARKET, value=2000, flow=2200)
     assert trades_of(towards([0.5, 0.5, 0], position, max_turnover=0)).tolist() == [70, 30, 0]
 
 
 @pytest.mark.parametrize(("market", "value"), [(MARKET, None), (MarketData(MARKET.returns), 100)])
 def test_without_a_value_or_without_prices_there_are_no_units(market, value):
-    orders = towards(
-        [0.5, 0.5, 0], position_in(np.array([1.0, 0, 0]), market, value=value), lot=100
-    )
+    orders = towards([0.5, 0.5, 0], valued(np.array([1.0, 0, 0]), market, value=value), lot=100)
     assert orders.table["trade_units"].isna().all()
     assert orders.table["trade_weight"].tolist() == pytest.approx([-0.5, 0.5, 0, 0])
     assert orders.weights.tolist() == pytest.approx([0.5, 0.5, 0])

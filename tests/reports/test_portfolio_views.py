@@ -9,6 +9,7 @@ import pytest
 
 import portopt
 from portopt import reports
+from portopt._notes import Note, data_warnings
 from portopt.reports._document import Chart
 from portopt.reports._views import view_of
 
@@ -100,9 +101,8 @@ def test_a_what_if_shows_both_portfolios(market, short, tmp_path):
 def test_routine_notes_wait_for_the_full_text_and_a_warning_is_given_once(results, short):
     result = results["allocation"]
     context = replace(result.context, warnings=("Warned.",))
-    result = replace(
-        result, notes=("Act.", "Idle.", "Warned."), _routine=("Idle.",), context=context
-    )
+    notes = "Act.", Note("Idle.", routine=True), "Warned."
+    result = replace(result, notes=notes, context=context)
     assert "Notes - Act. The DataFrame" in short(result)
     assert "Warnings - Warned. Notes - Act. - Idle. Data" in full(result)
     assert result.to_html().count("<li>Warned.</li>") == 1
@@ -161,9 +161,9 @@ def test_a_changed_mandate_is_listed_by_the_rules_that_changed(market, short, tm
 
 
 def test_a_warning_about_the_run_is_not_buried_under_the_datas(results):
-    about_data = tuple(f"Tick {at}." for at in range(5))
+    about_data = data_warnings(f"Tick {at}." for at in range(5))
     context = replace(results["allocation"].context, warnings=("Breach.", *about_data))
-    result = replace(results["allocation"], context=context, _data_warnings=about_data)
+    result = replace(results["allocation"], context=context)
     top = result.to_html().split("</aside>")[0]
     assert "<li>Breach.</li>" in top
     assert "5 warnings are listed below. The last: Tick 4." in top

@@ -4,20 +4,19 @@ import pytest
 
 from portopt import InfeasibleError, Mandate
 from portopt._vocabulary import Status
-from portopt.mandate._rulebook import Rulebook
+from portopt.mandate._compile import compile_mandate
 from portopt.risk._forecast import ParametricForecast, ScenarioForecast
 from portopt.solvers._breach import nearest
 from portopt.solvers._select import solver_for
-from portopt.solvers._solver import Goal
-from tests.support import names, position, random_returns
+from tests.support import goal_of, names, position, random_returns
 
 #: Three risky assets, each earning more than the last, and a calm one.
 FORECAST = ParametricForecast(np.array([2, 4, 6, 1]) * 1e-4, np.diag([4, 4, 4, 0.1]) * 1e-4)
 
 
 def mend(held, objective="max-return", forecast=FORECAST, fixed=None, **rules):
-    rulebook = Rulebook.compile(Mandate(**rules), names(len(held)))
-    solver = solver_for(forecast, Goal(0.99, objective), [0], None, rulebook)
+    rulebook = compile_mandate(Mandate(**rules), names(len(held)))
+    solver = solver_for(forecast, goal_of(0.99, objective), [0], None, rulebook)
     return nearest(solver, rulebook, position(held, fixed))
 
 

@@ -10,11 +10,12 @@ from portopt._errors import NotFoundError
 from portopt._vocabulary import ObjectiveName, Status
 from portopt.account._costs import Liquidity
 from portopt.account._position import Position
-from portopt.mandate._rulebook import Rulebook
+from portopt.mandate._compile import compile_mandate
+from portopt.mandate._rule import DayMarket
 from portopt.risk._forecast import ParametricForecast, ScenarioForecast
 from portopt.solvers._optimiser import Optimiser
 from portopt.solvers._select import solver_for
-from portopt.solvers._solver import Goal
+from tests.support import goal_of
 
 Z = stats.norm.ppf(0.95)
 SHORTFALL = stats.norm.pdf(Z) / 0.05
@@ -38,9 +39,10 @@ class Case:
 
     def choice(self, objective, forecast=None, exact=None):
         forecast = forecast or ParametricForecast(self.mean, self.covariance)
-        rules = Rulebook.compile(Mandate(**self.rules), self.names)
-        position = Position(self.held, liquidity=Liquidity(1.0, self.volumes, self.volatilities))
-        goal = Goal(0.95, ObjectiveName(objective), exact=exact)
+        rules = compile_mandate(Mandate(**self.rules), self.names)
+        rules = rules.for_day(DayMarket(Liquidity(1.0, self.volumes, self.volatilities)))
+        position = Position(self.held)
+        goal = goal_of(0.95, ObjectiveName(objective), exact=exact)
         return Optimiser(solver_for(forecast, goal, [0], self.held, rules), rules, position)
 
     def stated(self):

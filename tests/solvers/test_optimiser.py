@@ -8,15 +8,16 @@ import portopt
 from portopt import InfeasibleError, Mandate
 from portopt._vocabulary import ObjectiveName, Status
 from portopt.account._costs import PRICE_OF_RISK
+from portopt.mandate._compile import compile_mandate
 from portopt.mandate._rule import Portfolio
-from portopt.mandate._rulebook import Rulebook
 from portopt.risk._forecast import ParametricForecast, ScenarioForecast
+from portopt.solvers._objectives import objective_named
 from portopt.solvers._optimiser import Optimiser
 from portopt.solvers._select import solver_for
 from portopt.solvers._shadow_prices import shadow_prices
-from portopt.solvers._solver import Goal, Solver
+from portopt.solvers._solver import Solver
 from portopt.solvers.parametric._solver import ParametricSolver
-from tests.support import names, position, random_returns
+from tests.support import goal_of, names, position, random_returns
 
 RETURNS = random_returns(np.random.default_rng(3), 400, 6)
 FORECAST = ParametricForecast(RETURNS.mean(axis=0), np.cov(RETURNS.T), 5.0)
@@ -25,16 +26,18 @@ FREE = np.full(6, np.nan)
 
 
 def day(objective="max-ratio", held=EQUAL, sold=0.0, fixed=None, forecast=FORECAST, **rules):
-    goal = Goal(0.99, objective, rules.pop("rate", 0.0))
-    rulebook = Rulebook.compile(Mandate(**rules), names(len(forecast.mean)))
+    goal = goal_of(0.99, objective, rules.pop("rate", 0.0))
+    rulebook = compile_mandate(Mandate(**rules), names(len(forecast.mean)))
     return Optimiser(solver_for(forecast, goal, [0], None), rulebook, position(held, fixed, sold))
 
 
 def prices_of(choice, solution=None):
     solution = solution or choice.solve()
     weights = solution.weights
-    figures = choice.position.turnover(weights), 0.0, choice.solver.var(weights)
-    limits = choice.rulebook.limits(Portfolio(weights, *figures, None, choice.earns(weights)))
+    figures = {"expected_return": choice.earns(weights), "risks": choice.solver.risks}
+    limits = choice.rulebook.limits(
+        Portfolio(weights, choice.position.turnover(weights), **figures)
+    )
     return shadow_prices(choice, solution, {limit.rule for limit in limits if limit.binding})
 
 
@@ -44,7 +47,7 @@ def traded(choice):
 
 def binding_cap(objective):
     free = day(objective)
-    return (free.solver.var(free.under(None).weights) + free.min_var().bound) / 2
+    return (free.solver.var(free.with_cap(None).solve().weights) + free.least_var().bound) / 2
 
 
 class Overshooting(ParametricSolver):
@@ -59,8 +62,8 @@ class Overshooting(ParametricSolver):
 
 @pytest.mark.parametrize("objective", ["max-return", "max-ratio", "min-cvar", "max-omega"])
 def test_a_portfolio_pulled_under_the_cap_is_not_called_optimal(objective):
-    cap, goal = binding_cap(objective), Goal(0.99, objective)
-    rulebook = Rulebook.compile(Mandate(max_var=cap), names(6))
+    cap, goal = binding_cap(objective), goal_of(0.99, objective)
+    rulebook = compile_mandate(Mandate(max_var=cap), names(6))
     pulled = Optimiser(Overshooting(FORECAST, goal), rulebook)
     assert pulled.solver.var(pulled.solve().weights) == pytest.approx(cap, abs=1e-9)
     assert (pulled.solve().status, pulled.solve().bound) == (Status.BEST_FOUND, None)
@@ -139,7 +142,7 @@ def test_the_least_var_with_costs_matches_a_fine_grid():
     assert choice.solve().bound == pytest.approx(total.min())
     cap = (var.min() + var[total.argmin()]) / 2
     best = first[np.where(var <= cap, total, np.inf).argmin()]
-    assert choice.under(cap).weights[0] == pytest.approx(best, abs=2e-5)
+    assert choice.with_cap(cap).solve().weights[0] == pytest.approx(best, abs=2e-5)
 
 
 def test_over_one_day_costs_count_in_full_against_return_and_not_against_risk():
@@ -165,12 +168,12 @@ def test_whether_anything_beats_the_rate_is_decided_before_costs():
 def test_under_gives_what_a_fresh_choice_would(objective):
     rules = {"cost_bps": 10, "max_turnover": 0.8, "max_weight": 0.5}
     choice = day(objective, **rules)
-    low, high = choice.min_var().bound, choice.solver.var(choice.under(None).weights)
+    low, high = choice.least_var().bound, choice.solver.var(choice.with_cap(None).solve().weights)
     for cap in low + np.array([0.5, 0.1, 2.0, 0.7]) * (high - low):
         fresh = day(objective, max_var=cap, **rules).solve()
-        np.testing.assert_allclose(choice.under(cap).weights, fresh.weights, atol=1e-7)
+        np.testing.assert_allclose(choice.with_cap(cap).solve().weights, fresh.weights, atol=1e-7)
     with pytest.raises(InfeasibleError, match="least reachable"):
-        choice.under(0.9 * low)
+        choice.with_cap(0.9 * low).solve()
 
 
 def test_a_capped_return_needs_no_search_for_the_least_var(monkeypatch):
@@ -205,20 +208,19 @@ def test_shadow_prices_foretell_what_a_looser_mandate_gains(objective):
     rules["min_return"] = (3 * free.earns(free.solve().weights) + free.gain @ free.highest) / 4
     choice = day(objective, **rules)
     reached, prices = (
-        choice.measure(choice.solve().weights, objective),
+        choice.measure(choice.solve().weights, objective_named(objective)),
         prices_of(choice),
     )
     assert set(prices) == {"max_weight", "min_weight", "min_return"}
     for key, step in {"max_weight": 1e-4, "min_weight": -1e-4, "min_return": -1e-7}.items():
         looser = day(objective, **rules | {key: rules[key] + step})
-        gained = abs(looser.measure(looser.solve().weights, objective) - reached)
+        gained = abs(looser.measure(looser.solve().weights, objective_named(objective)) - reached)
         assert prices[key] == pytest.approx(gained / abs(step), rel=0.02)
     assert prices_of(choice, replace(choice.solve(), status=Status.BEST_FOUND)) == {}
 
 
-def test_an_unknown_objective_is_refused():
-    with pytest.raises(portopt.InputError, match="does not know --objective max-luck"):
-        day("max-luck").solve()
+def test_every_name_of_an_objective_has_its_object():
+    assert [objective_named(name).name for name in ObjectiveName] == list(ObjectiveName)
 
 
 def test_a_rule_of_a_kind_that_the_solver_does_not_keep_is_refused():

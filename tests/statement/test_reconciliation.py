@@ -7,7 +7,7 @@ import pytest
 import portopt
 from portopt import InputError
 from portopt.data import read_holdings, read_market
-from portopt.statement._valuation import position_of
+from portopt.statement._valuation import value_holdings
 
 LAST = pd.Series({"A": 100.0, "B": 50.0, "C": 20.0})
 PRICES = (1 + portopt.simulate_market(3, 120, seed=4)).cumprod().set_axis(LAST.index, axis=1)
@@ -299,9 +299,9 @@ def test_clean_statements_are_never_refused(seed):
             moves = noise * random.standard_normal(len(counts)) * prices.pct_change().std()
             then = (prices.iloc[-1 - age] * (1 + moves)).round(2)
             holdings = read_holdings(statement(counts, then, counts * then, cash))
-            position = position_of(holdings, market)
-            assert position.value == pytest.approx(counts @ market.prices.iloc[-1] + cash)
-            assert {x.outcome for x in position.valuation.checks} <= {"agrees", noise and "doubt"}
+            found = value_holdings(holdings, market)
+            assert found.account.value == pytest.approx(counts @ market.prices.iloc[-1] + cash)
+            assert {x.outcome for x in found.checks} <= {"agrees", noise and "doubt"}
 
 
 def test_the_risk_of_foreign_cash_is_that_of_its_rate(risk):

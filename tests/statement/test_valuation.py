@@ -4,7 +4,7 @@ import pytest
 
 from portopt import InputError, MarketData
 from portopt.data import Holdings
-from portopt.statement._valuation import position_of
+from portopt.statement._valuation import value_holdings
 from tests.orders.funds import market_at, quantities
 
 MARKET = market_at({"A": 30, "B": 70, "C": 110})
@@ -23,20 +23,22 @@ SHARES = Holdings("weights", pd.Series({"A": 0.45, "C": 0.55}))
     ],
 )
 def test_every_spelling_of_a_redemption_gives_the_same_fund(holdings, options, cash, flow):
-    position = position_of(holdings, MARKET, cash_buffer=0.5, **options)
-    assert (position.value, position.invested) == (8000, 4000)
-    assert (position.cash, position.flow) == pytest.approx((cash, flow))
-    assert position.weights == pytest.approx([1.125, 0, 1.375])
-    assert not position.warnings
+    found = value_holdings(holdings, MARKET, cash_buffer=0.5, **options)
+    assert (found.account.value, found.account.invested) == (8000, 4000)
+    assert (found.account.cash, found.account.flow) == pytest.approx((cash, flow))
+    assert found.account.weights == pytest.approx([1.125, 0, 1.375])
+    assert not found.warnings
 
 
 def test_a_subscription_leaves_weights_to_fill():
-    assert position_of(quantities(UNITS), MARKET, flow=2500).weights.sum() == pytest.approx(0.8)
+    assert value_holdings(
+        quantities(UNITS), MARKET, flow=2500
+    ).account.weights.sum() == pytest.approx(0.8)
 
 
 def test_a_value_rounded_to_the_cent_is_no_flow():
-    position = position_of(quantities(UNITS, 0.004), MARKET, value=10_000)
-    assert (position.flow, position.value) == (0, 10_000.004)
+    found = value_holdings(quantities(UNITS, 0.004), MARKET, value=10_000)
+    assert (found.account.flow, found.account.value) == (0, 10_000.004)
 
 
 @pytest.mark.parametrize(
@@ -48,7 +50,7 @@ def test_a_value_rounded_to_the_cent_is_no_flow():
     ],
 )
 def test_a_likely_slip_draws_a_warning(options, message):
-    (warning,) = position_of(quantities(UNITS), MARKET, **options).warnings
+    (warning,) = value_holdings(quantities(UNITS), MARKET, **options).warnings
     assert message in warning
 
 
@@ -65,14 +67,14 @@ def test_a_likely_slip_draws_a_warning(options, message):
 )
 def test_impossible_flows_are_refused(holdings, options, message):
     with pytest.raises(InputError, match=message):
-        position_of(holdings, MARKET, **options)
+        value_holdings(holdings, MARKET, **options)
 
 
 def test_units_at_the_last_price_outrank_a_stated_value():
     values, units = pd.Series({"A": 3100.0, "C": 5900.0}), pd.Series({"A": np.nan, "C": 50})
-    position = position_of(Holdings("values", values, units=units), MARKET)
-    assert position.value == 3100 + 5500
-    np.testing.assert_array_equal(position.units, [np.nan, 0, 50])
+    found = value_holdings(Holdings("values", values, units=units), MARKET)
+    assert found.account.value == 3100 + 5500
+    np.testing.assert_array_equal(found.account.units, [np.nan, 0, 50])
 
 
 @pytest.mark.parametrize(
@@ -86,28 +88,32 @@ def test_units_at_the_last_price_outrank_a_stated_value():
 )
 def test_a_price_that_does_not_fit_the_stated_value_is_named(stated, worth, units, outcome):
     values = pd.Series({"A": 4400.0, "C": stated})
-    position = position_of(Holdings("values", values, units=pd.Series(UNITS)), MARKET)
-    assert position.value == pytest.approx(4500 + worth)
-    np.testing.assert_array_equal(position.units, [150, 0, units])
-    (check,) = position.valuation.checks
-    assert (check.outcome, position.warnings) == (outcome, (check.detail,))
+    found = value_holdings(Holdings("values", values, units=pd.Series(UNITS)), MARKET)
+    assert found.account.value == pytest.approx(4500 + worth)
+    np.testing.assert_array_equal(found.account.units, [150, 0, units])
+    (check,) = found.checks
+    assert (check.outcome, found.warnings) == (outcome, (check.detail,))
     assert f"{stated / 5500:.3g}" in check.detail
 
 
 def test_quantities_need_prices():
     with pytest.raises(InputError, match="no price for 'A'"):
-        position_of(quantities(UNITS), MarketData(MARKET.returns))
+        value_holdings(quantities(UNITS), MarketData(MARKET.returns))
 
 
 def test_a_stale_holding_is_valued_at_its_last_price():
     market = market_at({"A": 30, "B": 70, "C": 110}, stale="C")
-    position = position_of(quantities(UNITS), market)
-    assert (position.value, position.stale.tolist()) == (10_000, [False, False, True])
-    assert position_of(SHARES, MarketData(market.returns)).stale.tolist() == [False, False, True]
+    found = value_holdings(quantities(UNITS), market)
+    assert (found.account.value, found.account.stale.tolist()) == (10_000, [False, False, True])
+    assert value_holdings(SHARES, MarketData(market.returns)).account.stale.tolist() == [
+        False,
+        False,
+        True,
+    ]
 
 
 def test_weights_become_shares_of_the_value_after_the_flow_and_the_buffer():
     shares = Holdings("weights", 0.9 * SHARES.amounts)
-    position = position_of(shares, MARKET, value=1000, flow=250, cash_buffer=0.1)
-    assert (position.cash, position.invested) == pytest.approx((100, 1125))
-    assert position.weights == pytest.approx([0.36, 0, 0.44])
+    found = value_holdings(shares, MARKET, value=1000, flow=250, cash_buffer=0.1)
+    assert (found.account.cash, found.account.invested) == pytest.approx((100, 1125))
+    assert found.account.weights == pytest.approx([0.36, 0, 0.44])

@@ -203,7 +203,7 @@ def test_too_little_history_is_noted():
     found = evaluated(record("short", window=249), record("fair", window=500))
     short, fair = (next(x for x in found.notes if x.startswith(name)) for name in ("short", "fair"))
     assert "as few as 249 days" in short
-    assert (short in found.routine, fair in found.routine) == (False, True)
+    assert (short.routine, fair.routine) == (False, True)
 
 
 def test_the_rules_apply_to_a_market_that_never_closes_but_not_to_weeks():

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from portopt._errors import InputError
-from portopt._wording import SIMULATED, counted, listed
+from portopt._notes import NoteKind, note, prefixed
+from portopt._wording import counted, listed
 from portopt.data.market import _calendar as calendar
 from portopt.data.market._checks import check_returns, currency_warnings
 from portopt.data.market._days import by_trading_day
@@ -97,7 +98,7 @@ def _rows(panel: Columns, options: ReadOptions) -> _Part:
         periods = periods or calendar.frequency(calendar.day_numbers(index))
     frame = pd.DataFrame(panel.values, index=index, columns=panel.names, copy=False)
     if table.attrs.get("simulated"):
-        table.note(SIMULATED)
+        table.note(note(NoteKind.SIMULATED))
     known = provenance(table.attrs, frame)
     if known and known.proven:
         same_kind = options.input in (None, "returns", known.input)
@@ -251,4 +252,4 @@ def _source_notes(panels: list[Columns]) -> list[str]:
     for panel in panels:
         for text in panel.table.decisions:
             sources.setdefault(text, {})[panel.table.subject] = None
-    return [f"{listed(names, 3)}: {text}" for text, names in sources.items()]
+    return [prefixed(listed(names, 3), text) for text, names in sources.items()]

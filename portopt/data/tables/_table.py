@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from portopt._errors import InputError
+from portopt._notes import prefixed
 from portopt.data.tables._limits import check_table
 from portopt.data.tables._words import clean_name, meaning
 
@@ -75,7 +76,7 @@ class Table:
     @property
     def notes(self) -> list[str]:
         """The decisions as sentences that name the source."""
-        return [f"{self.subject}: {text}" for text in self.decisions]
+        return [prefixed(self.subject, text) for text in self.decisions]
 
     @property
     def subject(self) -> str:

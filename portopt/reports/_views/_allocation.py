@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from portopt._notes import remarks
 from portopt._vocabulary import CASH, Origin, Status
 from portopt.reports import _derived as derived
 from portopt.reports import _format as f
@@ -74,7 +75,7 @@ def summary(result: Allocation) -> Summary:
             sentences.append(book.zone_sentence(result.history))
         cautions += book.cautions(result.history)
         blocks.append(book.standing(result.history, "book_standing"))
-        book_notes = result.history.notes
+        book_notes = remarks(*result.history.notes, routine=True)
     title = "Portfolio risk" if _is_measured(result) else "Allocation"
     return Summary(
         title=title if result.before is None else "What if",
@@ -97,7 +98,6 @@ def summary(result: Allocation) -> Summary:
             ),
             *_first(_BRIEF_ROWS, tables.means(result)),
         ],
-        routine=book_notes,
     )
 
 

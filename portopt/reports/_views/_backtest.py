@@ -72,7 +72,6 @@ def summary(result: Backtest) -> Summary:
         blocks=blocks,
         notes=result.notes,
         brief=brief,
-        routine=result._evaluation.routine,
     )
 
 

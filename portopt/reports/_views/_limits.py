@@ -80,8 +80,7 @@ def tables(result: Allocation, most: int = SCREEN_ROWS, breaches_only: bool = Fa
         columns["If loosened"] = gains
         captions.append("The gain from loosening a rule holds for a small step only.")
     if result.horizon > 1:
-        # Only a cap over several days has a subject, which says how many.
-        longer = any(x["rule"] in ("max_var", "max_calibrated_var") and x["subject"] for x in rows)
+        longer = (derived.option(result, "mandate") or {}).get("cap_days", 1) > 1
         daily = "return" if longer else "VaR and return"
         captions.append(f"Limits on {daily} are for 1 {period}, whatever the horizon.")
     title = "Breaches" if breaches_only else "Limits"

@@ -2,7 +2,8 @@
 
 from dataclasses import replace
 
-from portopt._wording import SIMULATED, counted
+from portopt._notes import NoteKind, kind_of
+from portopt._wording import counted
 from portopt.reports import _format as f
 from portopt.reports._document import Block, Prose, Section, Summary, Table
 from portopt.results import Allocation, Backtest, Frontiers, History, Inspection, Result
@@ -18,7 +19,6 @@ def with_remarks(summary: Summary, result: Result) -> Summary:
         subtitle=f"{summary.subtitle}, in {currency}" if currency else summary.subtitle,
         sentences=[*summary.sentences, *_fills(result)],
         notes=[note for note in summary.notes if note not in result.context.warnings],
-        routine=[*summary.routine, *result._routine],
         warnings=_unlisted_warnings(result),
     )
 
@@ -47,8 +47,8 @@ def leading_warnings(result: Result) -> list[str]:
     about_data, about_run = result._split_warnings()
     if len(about_data) > 2:
         about_data = [f"{len(about_data):,} warnings are listed below. The last: {about_data[-1]}"]
-    if any(note.endswith(SIMULATED) for note in result.context.data_notes):
-        about_data.append(SIMULATED.capitalize())
+    if any(kind_of(note) == NoteKind.SIMULATED for note in result.context.data_notes):
+        about_data.append(NoteKind.SIMULATED.capitalize())
     return [*f.capped(about_run, 6, "see the notes below"), *about_data]
 
 

@@ -44,7 +44,9 @@ def _flattened(options: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     for name, value in options.items():
         if name == "mandate" and isinstance(value, Mapping):
             yield from _flattened(value)
-        elif isinstance(value, float) and name.endswith(("_var", "_weight", "_turnover")):
+        elif isinstance(value, float) and name.endswith(
+            ("_var", "_shortfall", "_weight", "_turnover")
+        ):
             yield name.replace("_", "-"), f"{100 * value:.4g}%"
         elif name == "weights" and isinstance(value, Mapping):
             held = with_cash(pd.Series(value, dtype=float))

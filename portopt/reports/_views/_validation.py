@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from portopt._notes import remarks
 from portopt._wording import counted
 from portopt.reports import _format as f
 from portopt.reports._charts._record import returns_against_var
@@ -74,9 +75,8 @@ def summary(result: Validation) -> Summary:
         cautions=cautions,
         cards=_cards(result),
         blocks=[_tests(result), _figures(result)],
-        notes=[*result.notes, *_reasons(result)],
+        notes=[*result.notes, *remarks(*_reasons(result), routine=True)],
         brief=[_tests(result)],
-        routine=_reasons(result),
     )
 
 

@@ -1,7 +1,4 @@
-"""Parametric problems as cvxpy states them: the general path, and the fast path's reference."""
-
-import warnings
-from typing import Any
+"""Parametric problems as cvxpy states them: the fast path's fallback, and its reference."""
 
 import cvxpy as cp
 import numpy as np
@@ -10,6 +7,7 @@ from estimators import Array
 from estimators.covariance import CovarianceMatrix, as_matrix
 from portopt._errors import NumericalError
 from portopt.mandate import Constraints
+from portopt.solvers._clarabel import feasible_set, solved
 from portopt.solvers.parametric._quadratic import checked_weights
 
 
@@ -26,7 +24,7 @@ class ConicProblems:
     def min_risk(self, limits: Constraints, cap: tuple[float, float] | None = None) -> Array:
         """Minimise risk. ``cap`` is ``(q, limit)``, a limit on the risk with another multiplier."""
         x = cp.Variable(limits.size, nonneg=True)
-        rules = self._feasible(x, limits, 1.0)
+        rules = feasible_set(x, limits, 1.0)
         if cap is not None:
             rules.append(self._risk(x, cap[0]) <= cap[1] / self._unit)
         return self._solve(
@@ -35,13 +33,13 @@ class ConicProblems:
 
     def max_return(self, limits: Constraints, gain: Array, cap: float) -> Array:
         x = cp.Variable(limits.size, nonneg=True)
-        rules = [*self._feasible(x, limits, 1.0), self._risk(x, self._q) <= cap / self._unit]
+        rules = [*feasible_set(x, limits, 1.0), self._risk(x, self._q) <= cap / self._unit]
         return self._solve(-(gain / (np.abs(gain).max() or 1.0)) @ x, rules, x, limits)
 
     def max_ratio(self, limits: Constraints, excess: Array) -> Array:
         """Minimise the risk of y, a multiple of x that is scaled to a fixed excess return."""
         y = cp.Variable(limits.size, nonneg=True)
-        rules = [(excess / excess.max()) @ y == 1, *self._feasible(y, limits, cp.Variable())]
+        rules = [(excess / excess.max()) @ y == 1, *feasible_set(y, limits, cp.Variable())]
         # Any negative risk makes the ratio unbounded; the floor keeps the problem bounded.
         return self._solve(cp.maximum(self._risk(y, self._q), -1e-3), rules, y, limits)
 
@@ -50,44 +48,13 @@ class ConicProblems:
         return q * cp.norm(self._factor @ weights) - self._drift @ weights
 
     @staticmethod
-    def _feasible(x: cp.Variable, limits: Constraints, total: Any) -> list[cp.Constraint]:
-        """Require that x is ``total`` times a feasible one."""
-        n, (rows, ends) = limits.assets, limits.one_sided
-        weights, lower, upper = x[:n], limits.lower[:n], limits.upper[:n]
-        rules = [cp.sum(weights) == total]
-        if lower.any():
-            rules.append(weights[lower > 0] >= total * lower[lower > 0])
-        if upper.min() < 1:
-            rules.append(weights[upper < 1] <= total * upper[upper < 1])
-        if len(ends):
-            rules.append(rows @ x <= total * ends)
-        if limits.held is not None:
-            change = weights - total * limits.held
-            rules += [change <= x[n:], -change <= x[n:]]
-        return rules
-
-    @staticmethod
     def _solve(
         cost: cp.Expression, rules: list[cp.Constraint], x: cp.Variable, limits: Constraints
     ) -> Array:
         problem = cp.Problem(cp.Minimize(cost), rules)
-        for tolerance in (1e-11, 1e-9, 1e-7):
-            try:
-                with warnings.catch_warnings(action="ignore", category=UserWarning):
-                    problem.solve(
-                        cp.CLARABEL,
-                        tol_gap_abs=tolerance,
-                        tol_gap_rel=tolerance,
-                        tol_feas=tolerance,
-                    )
-            except cp.SolverError:
-                continue
-            if problem.status == cp.OPTIMAL and x.value is not None:
-                # An interior-point method leaves dust on the assets that it does not hold.
-                return checked_weights(
-                    np.where(x.value > 1e-8 * x.value.max(), x.value, 0.0), limits
-                )
-        raise NumericalError(
-            f"Clarabel stopped with status '{problem.status}'. Try a `shrunk` model, and look for "
-            "limits in the mandate that leave almost no room."
-        )
+        if (found := solved(problem, x)) is None:
+            raise NumericalError(
+                f"Clarabel stopped with status '{problem.status}'. Try a `shrunk` model, and look "
+                "for limits in the mandate that leave almost no room."
+            )
+        return checked_weights(found, limits)

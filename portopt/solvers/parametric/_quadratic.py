@@ -17,6 +17,8 @@ EQUALITY = 5
 _SETTINGS = {"primal_tol": 1e-11, "eta_prox": 1e-12, "cycle_tol": 1000}
 #: Beyond this many variables it pays to solve on those in use and price the rest.
 _FEW = 60
+#: A weight this near to a bound, or to what is held, is there but for the barrier.
+_DUST = 1e-8
 _FEASIBLE, _OPTIMAL = 1e-10, 1e-7  # tolerances of the check on a solution
 
 
@@ -179,3 +181,15 @@ def project(weights: Array, constraints: Constraints) -> Array | None:
             nearest = np.where(x > 1e-13, x, 0.0)[: constraints.assets]
             return nearest / nearest.sum()
     return None
+
+
+def without_dust(weights: Array, limits: Constraints) -> Array:
+    """Put an interior point's weights on the bounds and holdings that they all but touch."""
+    n, free = limits.assets, np.ones(limits.assets, dtype=bool)
+    for mark in (limits.held, limits.lower[:n], limits.upper[:n]):
+        if mark is not None:
+            near = np.abs(weights - mark) < _DUST
+            weights, free = np.where(near, mark, weights), free & ~near
+    if free.any():
+        weights[free] *= (1 - weights[~free].sum()) / weights[free].sum()
+    return checked_weights(weights, limits)

@@ -190,7 +190,11 @@ class ParametricSolver(Solver):
         self, limits: Constraints, rate: float | None, target: float | None = None
     ) -> Array | None:
         # Yesterday's point of the frontier holds other assets than its minimum-VaR end.
-        if self.start is None or limits.constrained or (self.goal.point and target is None):
+        if (
+            self.start is None
+            or limits.constrained
+            or (self.goal.objective.point and target is None)
+        ):
             return None
         mean, slope = self.forecast.mean, 0.0 if self.goal.from_mean else 1 / self._q
         found = on_support(mean, self.forecast.matrix, slope, rate, self.start, target)

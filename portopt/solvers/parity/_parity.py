@@ -21,12 +21,10 @@ from portopt.mandate import Constraints, Rulebook
 from portopt.risk import Empirical, ParametricForecast
 from portopt.solvers._highs import Program
 from portopt.solvers._solver import Solver
-from portopt.solvers.parametric._quadratic import checked_weights
+from portopt.solvers.parametric._quadratic import without_dust
 from portopt.solvers.parity._interior import Gap, InteriorPoint
 from portopt.solvers.parity._risks import Shortfall, Variance, equalised
 
-#: A weight this near to a bound, or to what is held, is there but for the barrier.
-_DUST = 1e-8
 #: An asset that the rules keep under this weight cannot be held, and so has no budget.
 _LEAST = 1e-6
 
@@ -158,7 +156,7 @@ class Parity:
         found = self._descend(limits, held, start, gap, whole)
         if found is None and ((fewer := _can_hold(limits)) < held).any():
             found = self._descend(limits, fewer, start, gap, whole)
-        return None if found is None else _without_dust(found, limits)
+        return None if found is None else without_dust(found, limits)
 
     def _descend(
         self, limits: Constraints, held: Mask, start: Array, gap: Gap | None, whole: bool
@@ -197,14 +195,3 @@ def _can_hold(limits: Constraints) -> Mask:
     program.add_rows(np.empty((n, 0)), 0.0, np.inf, (np.arange(n), 1.0), (some, -1.0))
     x = program.solve().x
     return np.ones(n, dtype=bool) if x is None else x[some] > _LEAST / 2
-
-
-def _without_dust(weights: Array, limits: Constraints) -> Array:
-    n, free = limits.assets, np.ones(limits.assets, dtype=bool)
-    for mark in (limits.held, limits.lower[:n], limits.upper[:n]):
-        if mark is not None:
-            near = np.abs(weights - mark) < _DUST
-            weights, free = np.where(near, mark, weights), free & ~near
-    if free.any():
-        weights[free] *= (1 - weights[~free].sum()) / weights[free].sum()
-    return checked_weights(weights, limits)

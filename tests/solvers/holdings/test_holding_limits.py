@@ -12,9 +12,9 @@ from portopt import InfeasibleError, Mandate
 from portopt.account._costs import PRICE_OF_RISK
 from portopt.risk._forecast import ParametricForecast, ScenarioForecast
 from portopt.solvers._frontier import trace
-from portopt.solvers._solver import Goal
+from portopt.solvers._objectives import objective_named
 from tests import support
-from tests.support import breach, brute_force, random_returns
+from tests.support import breach, brute_force, goal_of, random_returns
 
 GROUP = {"g": {"assets": ["A0", "A1"], "min": 0.25}}
 
@@ -109,10 +109,10 @@ def test_convex_problems_agree_with_enumeration(objective, capped, scenarios):
     returns = alike_returns(1, 100, 5)
     forecast, cap = (sampled if scenarios else normal)(returns), None
     if capped:
-        least_risky = day(forecast, Goal(0.95, "min-var"), TRADED, HELD).min_var().weights
+        least_risky = day(forecast, goal_of(0.95, "min-var"), TRADED, HELD).least_var().weights
         cap = 1.003 * forecast.risk(least_risky, 0.95)[0]
     expected = enumerated(returns, objective, cap, HELD, scenarios)
-    choice = day(forecast, Goal(0.95, objective), TRADED, HELD, max_var=cap)
+    choice = day(forecast, goal_of(0.95, objective), TRADED, HELD, max_var=cap)
     found = choice.solve()
     assert_kept(TRADED, found.weights, HELD)
     assert found.weights == pytest.approx(expected, abs=2e-3)
@@ -120,13 +120,15 @@ def test_convex_problems_agree_with_enumeration(objective, capped, scenarios):
 
     poor = least_risky if capped else worst_feasible(choice)
     limits = choice.penalised if objective.startswith("min") else choice.limits
-    proof = day(forecast, Goal(0.95, objective, exact=600), TRADED).solver.prove(
+    proof = day(forecast, goal_of(0.95, objective, exact=600), TRADED).solver.prove(
         limits, objective, cap, poor
     )
     assert proof.proven
     assert proof.weights == pytest.approx(expected, abs=2e-3)
     if objective != "max-omega":
-        assert proof.bound == pytest.approx(choice.measure(found.weights, objective), rel=2e-4)
+        assert proof.bound == pytest.approx(
+            choice.measure(found.weights, objective_named(objective)), rel=2e-4
+        )
 
 
 @pytest.mark.parametrize("objective", ["min-var", "max-ratio", "max-return"])
@@ -136,7 +138,7 @@ def test_the_sample_quantile_agrees_with_enumeration(objective):
     returns, one = alike_returns(2, 10, 4), np.eye(4)
     mandate = Mandate(max_assets=2, min_position=0.35, max_weight=0.9, groups=GROUP)
     rows = np.vstack([one, -one, [-1, -1, 0, 0]])
-    least_risky = day(sampled(returns), Goal(0.9, "min-var"), mandate).solve().weights
+    least_risky = day(sampled(returns), goal_of(0.9, "min-var"), mandate).solve().weights
     cap = 1.3 * sampled(returns).risk(least_risky, 0.9)[0] if objective == "max-return" else None
     values = [
         brute_force(returns, 1, objective, rows, np.r_[0.9 * on, -0.35 * on, -0.25], cap=cap)
@@ -144,11 +146,13 @@ def test_the_sample_quantile_agrees_with_enumeration(objective):
         if on.sum() == 2
     ]
     expected = min(values) if objective == "min-var" else max(values)
-    choice = day(sampled(returns), Goal(0.9, objective), mandate, max_var=cap)
+    choice = day(sampled(returns), goal_of(0.9, objective), mandate, max_var=cap)
     found = choice.solve()
     assert_kept(mandate, found.weights)
     assert found.status == "best-found"
-    assert choice.measure(found.weights, objective) == pytest.approx(expected, rel=1e-6)
+    assert choice.measure(found.weights, objective_named(objective)) == pytest.approx(
+        expected, rel=1e-6
+    )
 
     # Each prover must find the optimum itself, from a poor portfolio.
     poor = least_risky if cap else worst_feasible(choice)
@@ -164,7 +168,7 @@ def test_the_sample_quantile_agrees_with_enumeration(objective):
 @pytest.mark.parametrize("more", [{"rule": portopt.GPDTail()}, {"bandwidth": 0.6}], ids=str)
 def test_smooth_models_match_a_grid_on_every_pair(more):
     forecast, mandate = sampled(alike_returns(3, 400, 4), **more), Mandate(max_assets=2)
-    choice = day(forecast, Goal(0.99, "min-var", exact=5), mandate)
+    choice = day(forecast, goal_of(0.99, "min-var", exact=5), mandate)
     found, var, one = choice.solve(), choice.solver._whole.optimised_var, np.eye(4)
     grid = [x * a + (1 - x) * b for a, b in combinations(one, 2) for x in np.linspace(0, 1, 21)]
     assert_kept(mandate, found.weights)
@@ -176,7 +180,7 @@ def test_smooth_models_match_a_grid_on_every_pair(more):
 def test_limits_that_do_not_bind_change_nothing():
     forecast = normal(alike_returns(4, 200, 5))
     free, limited = (
-        day(forecast, Goal(0.99), mandate, start=np.full(5, 0.2)).solve()
+        day(forecast, goal_of(0.99), mandate, start=np.full(5, 0.2)).solve()
         for mandate in (None, Mandate(max_assets=5, min_position=1e-4))
     )
     assert limited.status == "optimal"
@@ -186,9 +190,9 @@ def test_limits_that_do_not_bind_change_nothing():
 def test_an_unproven_answer_says_so_and_its_bound_holds():
     forecast, mandate = normal(alike_returns(5, 300, 16)), Mandate(max_assets=4)
     warm = partial(day, forecast, mandate=mandate, start=np.full(16, 1 / 16))
-    assert warm(Goal(0.99, "min-var")).solve().status == "best-found"
-    found = warm(Goal(0.99, "min-var", exact=1e-9)).solve()
-    least = day(forecast, Goal(0.99, "min-var"), mandate).solve().weights
+    assert warm(goal_of(0.99, "min-var")).solve().status == "best-found"
+    found = warm(goal_of(0.99, "min-var", exact=1e-9)).solve()
+    least = day(forecast, goal_of(0.99, "min-var"), mandate).solve().weights
     assert found.status == "best-found"
     assert 0 < found.bound < forecast.risk(least, 0.99)[0]
 
@@ -200,7 +204,7 @@ def test_a_walk_keeps_every_rule_and_swaps_holdings(model):
     weights, seen = np.repeat([0.25, 0.0], [4, 8]), set()
     for row in range(60, 100, 4):
         held = weights * (1 + returns[row]) / (weights @ (1 + returns[row]))
-        goal = Goal(0.95, "max-return")
+        goal = goal_of(0.95, "max-return")
         forecast = model(returns[row - 60 : row])
         weights = day(forecast, goal, mandate, held, weights, max_var=0.03).solve().weights
         assert_kept(mandate, weights, held)
@@ -212,7 +216,7 @@ def test_a_walk_keeps_every_rule_and_swaps_holdings(model):
 def test_a_fixed_weight_takes_a_place_but_may_be_small():
     fixed = np.array([np.nan, np.nan, np.nan, np.nan, 0.01])
     mandate = Mandate(max_assets=3, min_position=0.3)
-    choice = day(normal(alike_returns(7, 100, 5)), Goal(0.99, "min-var"), mandate, fixed=fixed)
+    choice = day(normal(alike_returns(7, 100, 5)), goal_of(0.99, "min-var"), mandate, fixed=fixed)
     weights = choice.solve().weights
     assert weights[4] == pytest.approx(0.01)
     assert np.sort(weights[:4])[:2].tolist() == [0, 0]
@@ -221,7 +225,7 @@ def test_a_fixed_weight_takes_a_place_but_may_be_small():
 
 def test_each_frontier_point_has_the_least_var_for_its_return():
     forecast, mandate = normal(alike_returns(8, 200, 6)), Mandate(max_assets=2, min_position=0.2)
-    choice = day(forecast, Goal(0.99), mandate)
+    choice = day(forecast, goal_of(0.99), mandate)
     points = [point.weights for point in trace(choice, 6, choice.solve().weights)]
     figures = [(forecast.mean @ w, choice.solver.var(w)) for w in points]
     one, shares = np.eye(6), np.linspace(0.2, 0.8, 61)
@@ -256,7 +260,7 @@ SPREAD = {name: {"assets": [name], "min": 0.1} for name in ("A0", "A1", "A2")}
 )
 def test_an_impossible_limit_is_named(rules, named, innocent):
     with pytest.raises(InfeasibleError) as raised:
-        day(normal(alike_returns(9, 50, 5)), Goal(0.99), Mandate(**rules), HELD).solve()
+        day(normal(alike_returns(9, 50, 5)), goal_of(0.99), Mandate(**rules), HELD).solve()
     assert [words for words in named if words not in str(raised.value)] == []
     assert [words for words in innocent if words in str(raised.value)] == []
 
@@ -269,7 +273,9 @@ def test_proven_instances(reference_data, row):
     forecast = (sampled if case.model == "historical" else normal)(returns)
     mandate = Mandate(**case[["max_assets", "min_position", "max_weight"]].to_dict())
     start = np.full(case.assets, 1 / case.assets)  # a brief search leaves the proof work to do
-    found = day(forecast, Goal(case.confidence, "min-var", exact=600), mandate, None, start).solve()
+    found = day(
+        forecast, goal_of(case.confidence, "min-var", exact=600), mandate, None, start
+    ).solve()
     assert found.status == "optimal"
     assert_kept(mandate, found.weights)
     assert forecast.risk(found.weights, case.confidence)[0] == pytest.approx(case.min_var, 2e-4)

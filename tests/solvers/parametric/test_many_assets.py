@@ -8,13 +8,12 @@ from estimators.covariance._matrix import FactorMatrix
 from portopt import Mandate
 from portopt._vocabulary import ObjectiveName, Status
 from portopt.risk._forecast import ParametricForecast
-from portopt.solvers._solver import Goal
 from portopt.solvers.parametric import _solver
 from portopt.solvers.parametric._active_set import ActiveSet
 from portopt.solvers.parametric._conic import ConicProblems
 from portopt.solvers.parametric._equations import solve
 from portopt.solvers.parametric._pivoting import PivotingSet
-from tests.support import breach, choice, names
+from tests.support import breach, choice, goal_of, names
 
 N = 260
 
@@ -45,12 +44,14 @@ def test_pivoting_finds_the_same_portfolio(objective, turnover, monkeypatch):
     cap = None
     if objective == ObjectiveName.MAX_RETURN:
         cap = ParametricForecast(mean, matrix).risk(held, 0.99)[0]
-    goal = Goal(0.99, objective=objective)
+    goal = goal_of(0.99, objective=objective)
     monkeypatch.setattr(_solver.ParametricSolver, "_conic", None)
     monkeypatch.setattr(PivotingSet, "_pivot", lambda *x: reached.append(pivot(*x)) or reached[-1])
-    found = choice(ParametricForecast(mean, matrix), goal, mandate, held).under(cap)
+    found = choice(ParametricForecast(mean, matrix), goal, mandate, held).with_cap(cap).solve()
     monkeypatch.setattr(_solver, "PivotingSet", ActiveSet)
-    plain = choice(ParametricForecast(mean, matrix.dense()), goal, mandate, held).under(cap)
+    plain = (
+        choice(ParametricForecast(mean, matrix.dense()), goal, mandate, held).with_cap(cap).solve()
+    )
     assert any(reached)
     assert found.status == Status.OPTIMAL
     assert breach(mandate, found.weights, held) < 1e-9
@@ -60,9 +61,11 @@ def test_pivoting_finds_the_same_portfolio(objective, turnover, monkeypatch):
 def test_the_conic_solver_takes_a_factor_form():
     random = np.random.default_rng(2)
     forecast = ParametricForecast(random.normal(5e-4, 1e-4, N), factor_matrix(random))
-    day = choice(forecast, Goal(0.99, objective=ObjectiveName.MIN_VAR), Mandate(max_weight=0.01))
+    day = choice(forecast, goal_of(0.99, objective=ObjectiveName.MIN_VAR), Mandate(max_weight=0.01))
     conic = ConicProblems(forecast.matrix, forecast.mean, forecast.multipliers(0.99)[0])
-    np.testing.assert_allclose(conic.min_risk(day.limits), day.under(None).weights, atol=1e-6)
+    np.testing.assert_allclose(
+        conic.min_risk(day.limits), day.with_cap(None).solve().weights, atol=1e-6
+    )
 
 
 def test_a_walk_never_forms_the_whole_matrix(monkeypatch):

@@ -6,10 +6,9 @@ import pytest
 from portopt.mandate._constraints import Constraints
 from portopt.risk._forecast import ParametricForecast
 from portopt.solvers._frontier import trace
-from portopt.solvers._solver import Goal
 from portopt.solvers.parametric._conic import ConicProblems
 from portopt.solvers.parametric._solver import ParametricSolver
-from tests.support import choice, random_mandate, random_returns
+from tests.support import choice, goal_of, random_mandate, random_returns
 
 
 def forecast_of(returns, dof=None):
@@ -25,16 +24,16 @@ def test_fast_path_matches_cvxpy(seed):
         returns[:, -1] = returns[:, 0]
     forecast = forecast_of(returns, dof=random.choice([None, 4.0]))
     mandate, held, _ = random_mandate(random, assets, seed % 3 == 0) if seed % 2 else [None] * 3
-    goal = Goal(0.99, risk_free=random.choice([0, 1e-4, -2e-5]), from_mean=seed % 5 == 0)
+    goal = goal_of(0.99, risk_free=random.choice([0, 1e-4, -2e-5]), from_mean=seed % 5 == 0)
     day = choice(forecast, goal, mandate, held)
     var, limits = day.solver.var, day.limits
     drift = 0 * forecast.mean if goal.from_mean else forecast.mean
     reference = ConicProblems(forecast.covariance, drift, forecast.multipliers(0.99)[0])
 
-    least_risky = day.min_var().weights
+    least_risky = day.least_var().weights
     assert var(least_risky) == pytest.approx(var(reference.min_risk(limits)), rel=1e-6)
     cap = 1.05 * var(least_risky)
-    assert day.earns(day.max_return(cap, least_risky).weights) == pytest.approx(
+    assert day.earns(day.with_cap(cap).max_return(least_risky).weights) == pytest.approx(
         day.earns(reference.max_return(limits, day.gain, cap)), rel=1e-5
     )
     best = day.solve()
@@ -50,22 +49,22 @@ def test_two_assets_match_a_fine_grid():
     weights = np.column_stack([grid, 1 - grid])
     gain = weights @ forecast.mean
     var = 2.3263478740408408 * np.sqrt(((weights @ forecast.covariance) * weights).sum(1)) - gain
-    best = choice(forecast, Goal(0.99, risk_free=2e-4)).solve().weights
+    best = choice(forecast, goal_of(0.99, risk_free=2e-4)).solve().weights
     assert best[0] == pytest.approx(grid[((gain - 2e-4) / var).argmax()], abs=1e-5)
-    least_risky = choice(forecast, Goal(0.99, "min-var")).solve().weights
+    least_risky = choice(forecast, goal_of(0.99, "min-var")).solve().weights
     assert least_risky[0] == pytest.approx(grid[var.argmin()], abs=1e-5)
 
 
 def test_from_the_mean_the_weights_ignore_confidence_and_distribution():
     forecast = forecast_of(random_returns(np.random.default_rng(1), 300, 6))
-    goal = Goal(0.95, risk_free=1e-4, from_mean=True)
+    goal = goal_of(0.95, risk_free=1e-4, from_mean=True)
     other = choice(replace(forecast, dof=3.0), replace(goal, confidence=0.999)).solve()
     np.testing.assert_allclose(choice(forecast, goal).solve().weights, other.weights, atol=1e-12)
 
 
 def test_no_frontier_point_beats_the_chosen_portfolio():
     forecast = forecast_of(random_returns(np.random.default_rng(2), 300, 9))
-    day = choice(forecast, Goal(0.99, risk_free=1e-4))
+    day = choice(forecast, goal_of(0.99, risk_free=1e-4))
     best = day.solve()
     points = [point.weights for point in trace(day, 50, best.weights)]
     gains, risks = np.array([(day.earns(w), day.solver.var(w)) for w in points]).T
@@ -85,7 +84,7 @@ def test_or_library_frontiers(reference_data, number):
     correlation[i.astype(int) - 1, j.astype(int) - 1] = rho
     correlation = correlation + correlation.T - np.eye(n)
     covariance = correlation * np.outer(deviation, deviation)
-    solver = ParametricSolver(ParametricForecast(mean, covariance), Goal(0.99, from_mean=True))
+    solver = ParametricSolver(ParametricForecast(mean, covariance), goal_of(0.99, from_mean=True))
     for target, variance in np.loadtxt(reference_data / "published" / f"portef{number}.txt")[::9]:
         weights = solver.min_var(Constraints.long_only(n).with_floor(mean, target - 1e-13))
         assert weights @ covariance @ weights == pytest.approx(variance, rel=1e-5)

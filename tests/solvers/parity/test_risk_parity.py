@@ -11,12 +11,11 @@ from portopt._notes import NoteKind
 from portopt._vocabulary import Status
 from portopt.account._costs import PRICE_OF_RISK
 from portopt.risk._forecast import ParametricForecast, ScenarioForecast
-from portopt.solvers._solver import Goal
 from portopt.solvers.parity import _risks
 from portopt.solvers.parity._contributions import risk_shares
-from tests.support import breach, choice, names, random_mandate, random_returns
+from tests.support import breach, choice, goal_of, names, random_mandate, random_returns
 
-GOAL = Goal(0.95, "risk-parity")
+GOAL = goal_of(0.95, "risk-parity")
 
 
 def normal(returns):
@@ -135,9 +134,9 @@ def test_a_floor_that_calls_for_a_hedge_of_more_than_all_the_money_is_owned_up_t
 
 def test_without_cash_a_cap_on_var_moves_the_portfolio_towards_the_least():
     day = choice(normal(random_returns(np.random.default_rng(3), 300, 5)), GOAL)
-    free, least = day.solve().weights, day.min_var().weights
+    free, least = day.solve().weights, day.least_var().weights
     cap = (day.solver.var(free) + day.solver.var(least)) / 2
-    capped = day.under(cap).weights
+    capped = day.with_cap(cap).solve().weights
     assert cap - 1e-9 < day.solver.var(capped) <= cap
     assert np.log(capped).sum() > np.log(day.solver.pulled_under(cap, free, least, 40)).sum()
 

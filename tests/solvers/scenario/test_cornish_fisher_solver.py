@@ -4,12 +4,11 @@ from scipy import stats
 
 import portopt
 from estimators.tails import CornishFisherTail
-from portopt.mandate._rulebook import Rulebook
+from portopt.mandate._compile import compile_mandate
 from portopt.risk._forecast import ScenarioForecast
 from portopt.solvers._optimiser import Optimiser
 from portopt.solvers._select import solver_for
-from portopt.solvers._solver import Goal
-from tests.support import breach, dated, modified_var, names, position
+from tests.support import breach, dated, goal_of, modified_var, names, position
 
 RANDOM = np.random.default_rng(2)
 RETURNS = 0.01 * RANDOM.standard_t(6, (400, 3)) + 5e-4
@@ -37,8 +36,8 @@ def monotone(returns):
 def test_the_optimum_is_the_best_monotone_portfolio_on_a_grid(objective, cap, rules):
     mandate, held = portopt.Mandate(**rules), np.array([0.9, 0.05, 0.05])
     forecast = ScenarioForecast(RETURNS.mean(axis=0), RETURNS, CornishFisherTail())
-    rulebook = Rulebook.compile(mandate, names(3), {"max_var": cap})
-    solver = solver_for(forecast, Goal(0.99, objective), [0], None, rulebook)
+    rulebook = compile_mandate(mandate, names(3), {"max_var": cap})
+    solver = solver_for(forecast, goal_of(0.99, objective), [0], None, rulebook)
     found = Optimiser(solver, rulebook, position(held)).solve().weights
     assert breach(mandate, found, held) < 1e-8
     assert np.count_nonzero(found) <= rules.get("max_assets", 3)

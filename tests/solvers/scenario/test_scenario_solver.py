@@ -13,11 +13,10 @@ from portopt.account._costs import PRICE_OF_RISK
 from portopt.mandate._constraints import Constraints
 from portopt.risk._forecast import ScenarioForecast
 from portopt.solvers._frontier import trace
-from portopt.solvers._solver import Goal
 from portopt.solvers.scenario._exact import _Attempt
 from portopt.solvers.scenario._milp import tight_margins
 from portopt.solvers.scenario._simplex import LP, SOLVED, new_basis, reset, solve
-from tests.support import brute_force, choice, random_returns, sample_var
+from tests.support import brute_force, choice, goal_of, random_returns, sample_var
 
 
 def forecast_of(returns):
@@ -54,7 +53,7 @@ def test_search_and_both_proofs_agree_with_brute_force(seed, objective):
         cap = least + 0.1 * abs(least)
     objective = objective.replace("capped", "max-ratio")
     expected = brute_force(returns, 2, objective, rows, limits, 1e-4, cap)
-    day = choice(forecast, Goal(CONFIDENCE, objective, 1e-4), mandate, max_var=cap)
+    day = choice(forecast, goal_of(CONFIDENCE, objective, 1e-4), mandate, max_var=cap)
     found = day.solve()
     if objective == "max-ratio" and expected < 0:
         assert found.status == "unbounded-ratio"
@@ -63,7 +62,7 @@ def test_search_and_both_proofs_agree_with_brute_force(seed, objective):
     assert achieved(day, found.weights) == pytest.approx(expected, rel=1e-6, abs=1e-10)
 
     # Each prover must find the optimum itself, from a poor portfolio.
-    poor = day.min_var().weights if cap is not None else np.full(4, 0.25)
+    poor = day.least_var().weights if cap is not None else np.full(4, 0.25)
     for prover in ("branch", "mixed_integer"):
         attempt, deadline = _Attempt(day.solver, day.limits, objective, cap, poor), np.inf
         if prover == "branch":
@@ -88,7 +87,7 @@ def test_the_toll_on_trading_is_added_to_the_risk(objective):
     for aside in combinations(range(12), 2 if objective == "min-var" else 0):
         kept.value = 100.0 * np.isin(np.arange(12), aside)
         values.append(program.solve(cp.CLARABEL) / 100)
-    day = choice(forecast_of(returns), Goal(CONFIDENCE, objective, exact=600), mandate, held)
+    day = choice(forecast_of(returns), goal_of(CONFIDENCE, objective, exact=600), mandate, held)
     found = day.solve()
     assert found.status == "optimal"
     assert achieved(day, found.weights) == pytest.approx(min(values), rel=1e-5)
@@ -100,17 +99,17 @@ def test_the_toll_on_trading_is_added_to_the_risk(objective):
 
 def test_one_solver_follows_a_moving_cap():
     returns, _, rows, limits = tiny_problem(2)
-    day = choice(forecast_of(returns), Goal(CONFIDENCE, "max-return"))
-    least = day.solver.var(day.min_var().weights)
+    day = choice(forecast_of(returns), goal_of(CONFIDENCE, "max-return"))
+    least = day.solver.var(day.least_var().weights)
     for cap in least + abs(least) * np.array([0.5, 0.45, 0.1]):
         expected = brute_force(returns, 2, "max-return", rows, limits, cap=cap)
-        assert day.earns(day.under(cap).weights) == pytest.approx(expected, rel=1e-6)
+        assert day.earns(day.with_cap(cap).solve().weights) == pytest.approx(expected, rel=1e-6)
 
 
 def test_out_of_time_the_answer_is_not_called_optimal_and_is_no_worse():
     forecast = forecast_of(random_returns(np.random.default_rng(0), 600, 12))
-    searched = choice(forecast, Goal(0.9, "min-var"))
-    tried = choice(forecast, Goal(0.9, "min-var", exact=1e-6))
+    searched = choice(forecast, goal_of(0.9, "min-var"))
+    tried = choice(forecast, goal_of(0.9, "min-var", exact=1e-6))
     answer = tried.solve()
     assert answer.status == "best-found"
     assert "No proof" in str(answer.notes[-1])
@@ -145,7 +144,7 @@ def test_warm_simplex_matches_highs_as_rows_come_and_go(seed):
 def test_same_seed_same_weights_and_better_than_minimum_cvar():
     returns = random_returns(np.random.default_rng(3), 500, 10)
     first, again, cvar = (
-        choice(forecast_of(returns), Goal(0.95, objective), seed=7).solve().weights
+        choice(forecast_of(returns), goal_of(0.95, objective), seed=7).solve().weights
         for objective in ("min-var", "min-var", "min-cvar")
     )
     assert np.array_equal(first, again)
@@ -158,13 +157,13 @@ def test_cvar_and_omega_match_their_textbook_programs(days):
     forecast, w, level = forecast_of(returns), cp.Variable(5, nonneg=True), cp.Variable()
     shortfall = level + cp.sum(cp.pos(-100 * returns @ w - level)) / (0.05 * days)
     least = cp.Problem(cp.Minimize(shortfall), [cp.sum(w) == 1]).solve(cp.CLARABEL) / 100
-    found = choice(forecast, Goal(0.95, "min-cvar")).solve()
+    found = choice(forecast, goal_of(0.95, "min-cvar")).solve()
     assert found.status == "optimal"
     assert forecast.risk(found.weights, 0.95)[1] == pytest.approx(least, rel=1e-6)
 
     excess = 100 * (returns - 1e-4)
     program = cp.Problem(cp.Minimize(cp.sum(cp.neg(excess @ w))), [excess.sum(axis=0) @ w == 1])
-    earned = excess @ choice(forecast, Goal(0.95, "max-omega", 1e-4)).solve().weights
+    earned = excess @ choice(forecast, goal_of(0.95, "max-omega", 1e-4)).solve().weights
     omega = earned.clip(0).sum() / (-earned).clip(0).sum()
     assert omega == pytest.approx(1 + 1 / program.solve(cp.CLARABEL), rel=1e-6)
 
@@ -172,7 +171,7 @@ def test_cvar_and_omega_match_their_textbook_programs(days):
 def test_frontier_is_undominated_and_below_the_cvar_frontier():
     returns = random_returns(np.random.default_rng(5), 400, 8)
     forecast = forecast_of(returns)
-    day = choice(forecast, Goal(0.95))
+    day = choice(forecast, goal_of(0.95))
     points = [point.weights for point in trace(day, 20, day.solve().weights)]
     figures = [(day.earns(w), sample_var(returns, w, 0.95)) for w in points]
     assert len(points) == 20
@@ -187,6 +186,6 @@ def test_proven_instances(reference_data, row):
     case = pd.read_csv(reference_data / "scenario_var_instances.csv").iloc[row]
     returns = portopt.read_returns(reference_data / "markets" / case.data).loc[: case.end]
     returns = returns.iloc[-case.days :, : case.assets].to_numpy()
-    found = choice(forecast_of(returns), Goal(case.confidence, "min-var", exact=600)).solve()
+    found = choice(forecast_of(returns), goal_of(case.confidence, "min-var", exact=600)).solve()
     assert found.status == "optimal"
     assert sample_var(returns, found.weights, case.confidence) == pytest.approx(case.min_var, 2e-4)

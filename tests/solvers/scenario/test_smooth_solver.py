@@ -7,9 +7,8 @@ from portopt.account._costs import PRICE_OF_RISK
 from portopt.mandate._constraints import Constraints
 from portopt.risk._forecast import ScenarioForecast
 from portopt.risk._rules import smoothed_var
-from portopt.solvers._solver import Goal
 from portopt.solvers.scenario._bundle import Descent
-from tests.support import breach, choice, random_returns
+from tests.support import breach, choice, goal_of, random_returns
 
 TAILS = [
     portopt.HillTail(),
@@ -22,12 +21,12 @@ TAILS = [
 def assert_beats_rivals(returns, tail, confidence):
     forecast = ScenarioForecast(returns.mean(axis=0), returns, tail)
     plain = ScenarioForecast(forecast.mean, returns)
-    day = choice(forecast, Goal(confidence, "min-var"))
+    day = choice(forecast, goal_of(confidence, "min-var"))
     found = day.solve()
     rivals = [
         day.solver.elliptical.min_variance(day.limits),
-        choice(plain, Goal(confidence, "min-cvar")).solve().weights,
-        choice(plain, Goal(confidence, "min-var")).solve().weights,
+        choice(plain, goal_of(confidence, "min-cvar")).solve().weights,
+        choice(plain, goal_of(confidence, "min-var")).solve().weights,
         *np.random.default_rng(99).dirichlet(np.ones(returns.shape[1]), 300),
     ]
 
@@ -63,7 +62,7 @@ def test_smoothed_optimum_matches_a_grid(objective):
         return var if objective == "min-var" else var / (forecast.mean @ weights)
 
     best = min(score(np.array([x, 1 - x])) for x in np.linspace(0, 1, 501))
-    assert score(choice(forecast, Goal(0.95, objective)).solve().weights) <= best * (1 + 1e-7)
+    assert score(choice(forecast, goal_of(0.95, objective)).solve().weights) <= best * (1 + 1e-7)
 
 
 @pytest.mark.parametrize("objective", ["min-var", "max-ratio", "max-return"])
@@ -83,7 +82,7 @@ def test_a_smooth_optimum_under_costs_turnover_and_a_cap_matches_a_grid(objectiv
         scores = {"min-var": var + cost / PRICE_OF_RISK, "max-ratio": var / earned}
         return scores.get(objective, -earned) if var <= cap + 1e-10 else np.inf
 
-    found = choice(forecast, Goal(0.99, objective), mandate, held, max_var=cap).solve().weights
+    found = choice(forecast, goal_of(0.99, objective), mandate, held, max_var=cap).solve().weights
     assert breach(mandate, found, held) < 1e-8
     assert score(found) <= min(map(score, grid))
 

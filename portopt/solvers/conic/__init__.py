@@ -1,0 +1,1 @@
+"""The general path, which keeps any limit on risk by its cvxpy form."""
