@@ -19,9 +19,11 @@ from portopt.risk._horizon import over_horizon
 from portopt.risk._rules import Empirical, smoothed_var
 
 #: A sample's tail is stated scenario by scenario if it has no more than so many.
-_SHORT_TAIL = 100
+_SHORT_TAIL = 150
 #: So is a mean over all scenarios, if there are no more than so many.
 _SMALL_SAMPLE = 3000
+#: For normal returns, VaR is about the expected shortfall of a tail so many times as wide.
+_WIDER_TAIL = 2.5
 #: The width of the kernel, in standard deviations, that steadies the slope of a sample quantile.
 _BANDWIDTH = 0.1
 
@@ -92,6 +94,18 @@ class Risks:
     def downside(self, threshold: float) -> RiskMeasure:
         return _Downside(self, threshold)
 
+    def shortfall_as_var(self) -> "Risks | None":
+        """Return these risks with a convex measure of about the same size in place of VaR.
+
+        That is the sample's own expected shortfall, in a wider tail. None if there is no sample,
+        or one too large to state.
+        """
+        if not isinstance(self.forecast, ScenarioForecast):
+            return None
+        sample = replace(self.forecast, rule=Empirical(), fresh=None)
+        wider = _ShortfallAsVar(sample, self.confidence, self.from_mean)
+        return wider if wider.var().bounds_below else None
+
     def _over(self, days: int, daily: RiskMeasure, has_mean: bool) -> RiskMeasure:
         return daily if days == 1 else _OverDays(daily, has_mean * self.forecast.mean, days)
 
@@ -128,6 +142,12 @@ class Risks:
         beyond_mean = value + float((self.forecast.centre - self.origin).dot(near))
         multiple = max(beyond_mean / (unit * length), 0.1)
         return value + slope(near) @ (weights - near) + multiple * beyond_tangent
+
+
+class _ShortfallAsVar(Risks):
+    def var(self, days: int = 1) -> RiskMeasure:
+        tail = min(_WIDER_TAIL * (1 - self.confidence), 0.5)
+        return Risks(self.forecast, 1 - tail, self.from_mean).shortfall(days)
 
 
 class _TailMeasure(RiskMeasure):

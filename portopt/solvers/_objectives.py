@@ -150,13 +150,18 @@ class _Ratio(SolverObjective):
         found = optimiser.remembered("least cash", lambda: self._with_least_cash(optimiser))
         if found is not None and optimiser.within_caps(found.weights):
             return found
-        safe = None
-        if found is not None and not optimiser.solver.convex:
+        # At a cap, the highest return is the highest ratio, if the cap is on the ratio's own risk.
+        # Under a parametric forecast, every risk ranks the portfolios there alike.
+        convex, safe = optimiser.solver.convex, None
+        own_risk = convex or (self.name == ObjectiveName.MAX_RATIO and optimiser.caps_only_var)
+        if found is not None and not convex:
             safe = optimiser.pulled_under(found.weights, optimiser.min_var().weights)
-            if self.name == ObjectiveName.MAX_OMEGA and optimiser.beats_rate(safe):
+            if not own_risk and optimiser.beats_rate(safe):
                 return best_found(safe, optimiser.pulled)
-        top = optimiser.max_return(safe)  # at the cap, the highest return is the highest ratio
-        return top if optimiser.beats_rate(top.weights) else _no_excess(optimiser)
+        top = optimiser.max_return(safe)
+        if not optimiser.beats_rate(top.weights):
+            return _no_excess(optimiser)
+        return top if own_risk else best_found(top.weights, *(top.notes or [UNPROVEN]))
 
     def _with_least_cash(self, optimiser: "Optimiser") -> Solution | None:
         """Return the best ratio with the least cash and no cap, if that beats the rate."""

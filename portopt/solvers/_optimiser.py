@@ -126,6 +126,10 @@ class Optimiser:
         """Say whether ``weights`` keep the limits on risk, but for those that the engine meets."""
         return self.solver.within(self.cap, weights)
 
+    @property
+    def caps_only_var(self) -> bool:
+        return not any(rule.caps_loss for rule in self.rulebook.conic_limits)
+
     def keeps(self, weights: Array) -> bool:
         """Say whether ``weights`` keep the linear constraints and those limits."""
         linear = self.limits.violation(weights) <= 1e-10 and not self.limits.under_floor(weights)

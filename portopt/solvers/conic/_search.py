@@ -27,6 +27,8 @@ from portopt.solvers.parametric._quadratic import checked_weights, without_dust
 #: Each limit is drawn in by this share, so that rounding does not put an answer over it. One that
 #: an approximate form has let an answer pass is then drawn in by the second.
 _MARGIN, _WIDE_MARGIN = 1e-7, 2e-4
+#: If rounding does so all the same, an exact program is tried with ten times the margin.
+_EXACT_TRIES = 3
 #: A form that is this close to its measure, as a share of it, agrees with it.
 _AGREES = 1e-7
 #: A step that gains less than this share of the aim ends a local search.
@@ -66,11 +68,11 @@ class ConicSearch:
         """Search under the linear ``limits``, from a ``start`` that need not keep any rule."""
         visited, best, margin = [start], None, _MARGIN
         exact = self.is_convex and isinstance(self.risks.forecast, ParametricForecast)
-        for _ in range(1 if exact else 3 * self.rounds if self.is_convex else self.rounds):
+        for _ in range(_EXACT_TRIES if exact else self.rounds * (3 if self.is_convex else 1)):
             try:
                 weights, infeasible, risk = self._solve(limits, visited, margin)
                 if weights is None:
-                    proven = best is None and infeasible and self.is_convex
+                    proven = infeasible and self.is_convex and best is None and margin == _MARGIN
                     return Found(best, proven, visited[-1] if visited[1:] else None)
                 kept, loss = self.keeps(weights), self.aim.loss(weights)
             except FitError:  # a portfolio whose tail has no fit is no candidate
@@ -82,6 +84,8 @@ class ConicSearch:
                 best = weights if gain > 0 else best
                 if abs(gain) <= _LITTLE * abs(loss) and not self.is_convex:
                     break
+            elif exact:
+                margin *= 10
             elif not self.is_convex:
                 margin = _WIDE_MARGIN
             visited.append(weights)

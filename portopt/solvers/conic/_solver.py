@@ -178,7 +178,13 @@ class ConicSolver(Solver):
         if found is not None and self._keeps(found):
             return found
         starts = list(others) if found is None else [found, *others]
-        return self._solve(self._aim(objective, limits, False), cap, starts).weights
+        aim = partial(self._aim, objective, limits)
+        search = self._search(aim(self.risks), self._with_cap(cap))
+        if not search.is_convex and self.start is None and (like := self.risks.shortfall_as_var()):
+            # A sample's VaR has many local minima. A convex problem much like it finds a deep one.
+            convex = replace(search, aim=aim(like), risks=like).run(limits, starts[0])
+            starts += [] if convex.weights is None else [convex.weights]
+        return self._solve(search.aim, cap, starts).weights
 
     def _exactly(
         self,
@@ -189,14 +195,16 @@ class ConicSolver(Solver):
         impact: bool,
     ) -> Array | None:
         """Return the proven optimum, or None."""
-        search = self._search(self._aim(objective, limits, impact), self._with_cap(cap))
+        search = self._search(self._aim(objective, limits, self.risks, impact), self._with_cap(cap))
         weights, proven, _ = search.run(limits, start)
         return self._remember(weights, True).weights if proven and weights is not None else None
 
-    def _aim(self, objective: SolverObjective, limits: Constraints, impact: bool) -> "Aim":
+    def _aim(
+        self, objective: SolverObjective, limits: Constraints, risks: Risks, impact: bool = False
+    ) -> "Aim":
         from portopt.solvers.conic._aims import BestRatio, LeastRisk, MostGain
 
-        risk = objective.risk(self.risks, self.goal)
+        risk = objective.risk(risks, self.goal)
         excess = limits.gain(self.forecast.mean - self.goal.risk_free)
         if risk is None:
             return MostGain(limits, excess, impact)
