@@ -39,7 +39,7 @@ class NoteKind(StrEnum):
     )
     LEAST_CASH = "Cash has no ratio of its own, so the fund holds as little as keeps the rules."
     BETTER_WITH_CASH = (
-        "At the same VaR, a portfolio with more cash is expected to earn {:.1%} a year, against "
+        "With no higher VaR, a portfolio with more cash is expected to earn {:.1%} a year, against "
         "{:.1%} here: {}. To get it, use --objective max-return --max-var {}."
     )
     ROOM_FOR_FEES = (

@@ -154,3 +154,21 @@ def modified_var(returns, confidence):
     z, s, k = stats.norm.ppf(1 - confidence), stats.skew(returns), stats.kurtosis(returns)
     quantile = z + (z**2 - 1) * s / 6 + (z**3 - 3 * z) * k / 24 - (2 * z**3 - 5 * z) * s**2 / 36
     return -(returns.mean(axis=0) + returns.std(axis=0) * quantile)
+
+
+def effective_assets(weights):
+    """One over the sum of the squared shares; NaN for a portfolio of nothing."""
+    weights = np.asarray(weights, dtype=float)
+    return 1 / ((weights / weights.sum()) ** 2).sum() if weights.sum() > 1e-6 else np.nan
+
+
+def random_prices(assets, days, seed=0, drift=6e-4):
+    random = np.random.default_rng(seed)
+    moves = drift + random.normal(0, 0.01, (days, assets)) + random.normal(0, 0.004, (days, 1))
+    return dated(100 * np.cumprod(1 + moves, axis=0))
+
+
+def with_volumes(prices, units):
+    """Return prices as one long table, with so many ``units`` traded each day."""
+    table = pd.concat({"Close": prices.stack(), "Volume": (0 * prices + units).stack()}, axis=1)
+    return table.rename_axis(["Date", "Ticker"]).reset_index()

@@ -145,3 +145,15 @@ def test_without_a_book_a_statement_must_be_of_the_last_close(tmp_path):
     (path := tmp_path / "held.csv").write_text(f"date,asset,quantity\n{DAYS[-2]:%F},SIM1,100\n")
     with pytest.raises(portopt.InputError, match="cannot show the fills"):
         portopt.allocate(PRICES, holdings=path, lag=1, **QUICK)
+
+
+def test_open_orders_are_paid_for_out_of_the_cash(book):
+    options = {"lag": 2, "mandate": {"cost_bps": 50}, **QUICK}
+    first = run(book, 450, holdings=START, **options)
+    sent = first.orders.iloc[:-1].set_index("asset")
+    second = run(book, 451, holdings=START, **options)
+    cost, prices = sent["order_cost"].sum(), PRICES.iloc[451]
+    assert cost > 100
+    assert second.value == pytest.approx(START[:-1] @ prices - cost)
+    paid = sent["trade_units"].astype(float) @ prices + cost
+    assert second.orders["current_value"].iloc[-1] == pytest.approx(-paid)

@@ -1,13 +1,15 @@
 from itertools import cycle, product
 
+import cvxpy as cp
 import numpy as np
 import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
+from scipy import stats
 
 import portopt
 from portopt.engine._cap_search import level_to_keep
-from tests.support import quick
+from tests.support import dated, quick
 
 RETURNS = portopt.simulate_market(3, 420).add([8e-4, 6e-4, 4e-4]).assign(CASH=0.0)
 DAYS = RETURNS.index
@@ -173,3 +175,25 @@ def test_a_loss_is_never_put_above_everything():
     assert (measured.var, measured.expected_shortfall) == (1, 1)
     np.testing.assert_allclose(measured.contributions.sum(), 1)
     assert "rough" in measured.context.warnings[-1]
+
+
+@pytest.mark.parametrize("seed", range(3, 6))
+def test_with_costs_a_cap_over_20_days_gives_the_highest_return_under_it(seed):
+    """The last point of the frontier is the same portfolio. cvxpy states the problem whole."""
+    random = np.random.default_rng(seed)
+    moves = random.normal(0, 0.011, (500, 8)) + random.normal(0, 0.007, (500, 1))
+    returns = dated(moves + np.linspace(-2e-4, 1e-3, 8) - moves.mean(axis=0))
+    rules = {"cash": {}, "cost_bps": 30, "max_var": 0.07, "cap_days": 20}
+    options = {"model": "equal-normal", "objective": "max-return", "mandate": rules}
+    options |= {"holdings": dict.fromkeys(returns, 1 / 8), "value": 1e7, "calibrate": False}
+    found = portopt.allocate(returns, input="returns", **options)
+
+    weights = cp.Variable(8, nonneg=True)
+    mean = returns.mean().to_numpy() @ weights
+    deviation = cp.norm(np.linalg.cholesky(returns.cov()).T @ weights)
+    net = mean - 0.003 * cp.norm1(weights - 1 / 8) / 21
+    within = [cp.sum(weights) <= 1, stats.norm.ppf(0.99) * deviation * 20**0.5 - 20 * mean <= 0.07]
+    best = cp.Problem(cp.Maximize(1e3 * net), within).solve(cp.CLARABEL) / 1e3
+    assert found.expected_return == pytest.approx(best, rel=0.01)
+    (frontier,) = portopt.efficient_frontier(returns, input="returns", points=6, **options)
+    assert frontier.to_frame()["expected_return"].iloc[-1] == pytest.approx(best, rel=0.01)

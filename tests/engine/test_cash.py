@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import portopt
+from tests.support import dated
 
 RATE = 0.03
 QUICK = {"risk_free": RATE, "calibrate": False}
@@ -181,3 +182,21 @@ def test_other_ways_to_say_it_are_refused(mandate, words):
 def test_a_column_of_that_name_is_refused(prices):
     with pytest.raises(portopt.InputError, match="Rename the column"):
         portopt.allocate(prices.rename(columns={"D": "cash"}), mandate={"cash": {}})
+
+
+def test_a_ratio_that_more_cash_would_better_says_how_to_get_that():
+    """The cap on each weight forces the least cash to hold assets that earn less than cash."""
+    moves = np.random.default_rng(0).standard_t(5, (900, 4)) * [0.008, 0.008, 0.008, 0.0006]
+    returns = dated(moves - moves.mean(axis=0) + [1.4e-3, 8e-4, -2e-4, 4e-5])
+    options = {"model": "equal-t", "mandate": {"max_weight": 0.3, "cash": {"max": 0.4}}}
+    options |= {"risk_free": "4%", "calibrate": False, "input": "returns"}
+    chosen = portopt.allocate(returns, **options)
+    assert chosen.weights["cash"] == pytest.approx(0, abs=1e-8)
+    (note,) = [x for x in chosen.notes if "more cash is expected" in x]
+    cap = note.split("--max-var ")[1].rstrip(".")
+    better = portopt.allocate(returns, objective="max-return", max_var=cap, **options)
+    assert better.var <= chosen.var * 1.001
+    assert better.expected_return > 1.05 * chosen.expected_return
+    assert f"{252 * better.expected_return:.1%}" in note
+    (frontier,) = portopt.efficient_frontier(returns, **options)
+    assert note in frontier.best.notes

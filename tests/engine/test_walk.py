@@ -25,8 +25,9 @@ def weights_of(result):
 
 
 @pytest.mark.parametrize("name", [*MODELS, "equal-t:mean=arma", "historical:mean=arma"])
-def test_no_model_looks_ahead(name):
-    day, other = 326, simulated_market(3, 330, seed=1)
+@pytest.mark.parametrize("day", [325, 326], ids=["on a refit", "between refits"])
+def test_no_model_looks_ahead(name, day):
+    other = simulated_market(3, 330, seed=1)
     returns, realized = RETURNS.copy(), MARKET.realized.copy()
     returns.iloc[day:], realized[day:] = 3 * other.returns.iloc[day:], 9 * other.realized[day:]
     rates = pd.Series(0.01, DAYS)

@@ -74,6 +74,30 @@ def test_each_law_adds_up_by_issuer_and_type(law, expected):
     assert {x.rule.split(".")[1]: x.value for x in limits} == pytest.approx(expected)
 
 
+@pytest.mark.parametrize(
+    ("law", "kind", "each", "together"),
+    [
+        ("ucits", "", 0.10, 0.40),
+        ("ucits", "covered-bond", 0.25, 0.80),
+        ("ucits", "government", 0.35, None),
+        ("ucits", "fund", 0.20, None),
+        ("ric", "", 0.25, 0.50),
+        ("1940-act", "", None, 0.25),
+    ],
+)
+def test_the_limits_are_those_of_the_law(law, kind, each, together):
+    """The best assets are of one type, so the fund takes as much of them as it may."""
+    returns = market(30)
+    returns += np.where(np.arange(30) < 6, np.linspace(9e-3, 4e-3, 30), 0) - returns.mean()
+    kinds = {name: kind if at < 6 else "government" for at, name in enumerate(returns)}
+    table = {name: {"issuer": name, "type": kinds[name]} for name in returns}
+    options = {"securities": table, "objective": "max-return", "model": "equal-normal"}
+    best = allocate(returns, law, {"max_var": 0.5}, **options).weights.iloc[:6]
+    assert each is None or best.max() == pytest.approx(each)
+    large = best[best > 0.05 + 1e-8].sum()
+    assert together is None or together - 0.05 - 1e-8 <= large <= together + 1e-8
+
+
 def test_the_least_variance_is_that_of_the_best_set_of_large_issuers():
     returns = market(14)
     w, on = cp.Variable(14, nonneg=True), cp.Parameter(13)

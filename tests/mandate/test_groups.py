@@ -1,9 +1,11 @@
+import numpy as np
 import pandas as pd
 import pytest
 
 import portopt
 from portopt import InputError, Mandate
 from portopt.reports._views._limits import tables
+from tests.support import random_prices
 
 RETURNS = portopt.simulate_market(5, 300).set_axis(list("ABCDE"), axis=1)
 SECURITIES = {
@@ -97,3 +99,14 @@ def test_two_spellings_of_a_value_cannot_split_a_group(other):
     sectors = {"A": {"sector": "Oil and gas"}, "B": {"sector": other}}
     with pytest.raises(InputError, match="Spell them alike"):
         allocate(SECTORS, SECURITIES | sectors)
+
+
+def test_a_thousand_groups_are_all_kept():
+    prices, random = random_prices(20, 200), np.random.default_rng(0)
+    members = [list(random.choice(prices.columns, 5, replace=False)) for _ in range(1000)]
+    groups = {f"g{at}": {"assets": x, "max": 0.32} for at, x in enumerate(members)}
+    options = {"model": "equal-normal", "objective": "min-var", "calibrate": False, "value": 1e6}
+    found = portopt.allocate(prices, mandate={"groups": groups}, **options)
+    sums = [found.weights[x].sum() for x in members]
+    assert max(sums) == pytest.approx(0.32)
+    assert [x["value"] for x in found.limits] == pytest.approx(sums)

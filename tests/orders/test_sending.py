@@ -35,6 +35,33 @@ def test_the_last_check_stops_a_faulty_search(monkeypatch, error, fault):
         allocate()
 
 
+def test_the_last_check_counts_costs_against_the_cash(monkeypatch):
+    """These orders would leave cash if trading were free."""
+    free, search = allocate(), _orders.search
+    assert 0 <= free.cash_left < 0.01 * free.value
+
+    def blind_to_costs(*arguments):
+        found = search(*arguments)
+        found.trades[:] = free.orders.set_index("asset")["trade_units"][["SIM2", "SIM3", "SIM1"]]
+        return found
+
+    monkeypatch.setattr(_orders, "search", blind_to_costs)
+    with pytest.raises(NumericalError, match="spend cash that is not there"):
+        allocate(mandate={"cost_bps": 100})
+
+
+def test_one_result_leaves_one_amount_of_cash():
+    """A position that is given by its value is not a whole number of units."""
+    values = pd.Series({"SIM1": 4e6, "SIM2": 3e6, "SIM3": 3e6}, name="value")
+    found = allocate(holdings=values, mandate={"cost_bps": 5})
+    (check,) = [x["detail"] for x in found.reconciliation if x["check"] == "orders' cash"]
+    assert f"leave {found.cash_left:,.2f} in cash" in check
+    orders = found.orders.iloc[:-1]
+    assert 1e7 * orders["weight_after"].sum() + orders["order_cost"].sum() + found.cash_left == (
+        pytest.approx(1e7)
+    )
+
+
 def test_a_report_does_not_call_a_rule_kept_that_the_orders_break():
     found = allocate(mandate={"assets": {"SIM2": {"min": 0.3, "max": 0.3}}})
     assert not any(limit["breached"] for limit in found.limits)
