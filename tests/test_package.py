@@ -1,6 +1,8 @@
+import ast
 import re
 import subprocess
 import sys
+from pathlib import Path
 
 import numba
 import pytest
@@ -30,6 +32,30 @@ def test_mypy_checks_the_arguments_of_the_public_calls(tmp_path):
     done = subprocess.run([sys.executable, *command], cwd=tmp_path, capture_output=True, text=True)
     found = re.findall(r"program.py:(\d): error.*\[(.*)\]", done.stdout)
     assert found == [("5", "call-arg"), ("6", "arg-type")], done.stdout + done.stderr
+
+
+def package_of(module):
+    """portopt's own top-level modules, such as its errors, are shared by all of its packages."""
+    parts = module.split(".")
+    inner = parts[0] == "portopt" and len(parts) > 1 and not parts[1].startswith("_")
+    return ".".join(parts[: 1 + inner])
+
+
+def test_no_package_imports_what_another_keeps_private():
+    root, reached, crossings = Path(portopt.__file__).parents[1], [], 0
+    for path in (
+        x for top in ("portopt", "estimators", "scenarios") for x in root.glob(f"{top}/**/*.py")
+    ):
+        own = package_of(".".join(path.relative_to(root).with_suffix("").parts))
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            for alias in node.names if isinstance(node, ast.Import | ast.ImportFrom) else ():
+                name = prefix + alias.name
+                package = package_of(name)
+                if package not in (own, "portopt") and (root / package.split(".")[0]).is_dir():
+                    crossings += 1
+                    reached += [f"{path.name}: {name}"] * ("._" in name)
+    assert crossings > 500 and reached == []
 
 
 def test_each_public_name_is_documented():

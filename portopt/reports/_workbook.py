@@ -16,6 +16,7 @@ from xlsxwriter.worksheet import Worksheet
 
 from portopt._errors import InputError
 from portopt.reports._format import clean, column_digits
+from portopt.results import Unit, units_of
 
 # Excel's own limits. Its calendar is a day out before March 1900.
 _MOST_ROWS, _MOST_COLUMNS, _LONGEST_TEXT = 1_048_576, 16_384, 32_767
@@ -24,18 +25,12 @@ _CUT = " … (cut to fit a cell; the CSV file has it all)"
 _PADDING, _WIDEST = 5, 90  # letters
 _LINE, _TALLEST = 15, 409  # points
 
-# A column's kind goes by the last word or words of its name.
-_DATES = re.compile(r"(.*_)?(date|as_of|first|last|start|end|at)")
-_MONEY = re.compile(r"(?!(.*_)?p_value)(.*_)?(value|money|cash_left|flow|order_cost)")
-_FRACTIONS = re.compile(
-    r"(?!.*_per_|scaled_)(.*_)?(weight|return|var|shortfall|capital|turnover|cost|rate|volatility|"
-    r"drawdown|confidence|risk_free|20_day|fund_limit|cap|cap_used|loss|error|quantile|drift|"
-    r"contribution|mean|std|min|max|before|after|after_trading|share(_.*)?|outcome|upper_bound)"
-)
-#: Tables whose last columns are weights, named after the assets.
-_WIDE = {"weights", "frontiers", "chosen"}
-#: Tables in which the unit of a column differs from row to row.
-_SETTINGS, _MIXED = re.compile(r"settings|(.*_)?changes"), re.compile(r".*limits.*|differences")
+_NUMBER_FORMATS = {
+    Unit.MONEY: "#,##0.00",
+    Unit.WEIGHT: "0.00%",
+    Unit.BY_ROW: "0.00000",
+    Unit.AS_GIVEN: "General",
+}
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d.*)?")
 
 
@@ -64,14 +59,11 @@ def workbook_bytes(tables: Mapping[str, pd.DataFrame]) -> bytes:
 
 
 def _fill(book: Workbook, sheet: Worksheet, name: str, table: pd.DataFrame) -> None:
-    columns = []
-    for at, heading in enumerate(map(str, table.columns)):
-        # By position, because an asset may share its name with another column.
-        dated = bool(_DATES.fullmatch(heading))
-        columns.append([_cell(value, dated) for value in table.iloc[:, at].tolist()])
-        _head_column(
-            book, sheet, at, heading, _number_format(name, heading, columns[-1]), columns[-1]
-        )
+    headings, columns = list(map(str, table.columns)), []
+    for at, unit in enumerate(units_of(name, headings)):
+        cells = [_cell(value, unit == Unit.DATE) for value in table.iloc[:, at].tolist()]
+        _head_column(book, sheet, at, headings[at], _number_format(unit, cells), cells)
+        columns.append(cells)
     for row, line in enumerate(zip(*columns, strict=True), 1):
         longest = max((len(cell) for cell in line if isinstance(cell, str)), default=0)
         if longest > _WIDEST:  # LibreOffice does not make room for wrapped text by itself
@@ -122,7 +114,7 @@ def _cell(value: Any, dated: bool) -> str | bool | float | datetime | None:
     return clean(value) or None
 
 
-def _number_format(table: str, column: str, cells: list[Any]) -> str:
+def _number_format(unit: Unit | None, cells: list[Any]) -> str:
     if moments := [cell for cell in cells if isinstance(cell, datetime)]:
         timed = any(x.hour or x.minute for x in moments)
         return "yyyy-mm-dd hh:mm" if timed else "yyyy-mm-dd"
@@ -132,21 +124,13 @@ def _number_format(table: str, column: str, cells: list[Any]) -> str:
     if not numbers:
         # Excel would read a cell of any other format afresh when someone edits it.
         return "@" if any(isinstance(cell, str) for cell in cells) else "General"
-    if _SETTINGS.fullmatch(table):
-        return "General"
-    if _MIXED.fullmatch(table):
-        return "0.00000"
-    if all(isinstance(x, int) for x in numbers):
+    if unit in _NUMBER_FORMATS:
+        return _NUMBER_FORMATS[unit]
+    if unit == Unit.FRACTION:
+        return f"0.{'0' * column_digits(numbers)}%"
+    if unit != Unit.NUMBER and all(x % 1 == 0 for x in numbers):
         return "#,##0"
-    if table in _WIDE and column not in ("ratio", "bound") and not _FRACTIONS.fullmatch(column):
-        return "0.00%"
-    if _MONEY.fullmatch(column):
-        return "#,##0.00"
-    if _FRACTIONS.fullmatch(column):
-        return f"0.{'0' * (2 if 'weight' in column else column_digits(numbers))}%"
-    if all(x % 1 == 0 for x in numbers):
-        return "#,##0"
-    return "#,##0.0#######" if column.endswith("units") else "#,##0.0000"
+    return "#,##0.0#######" if unit == Unit.QUANTITY else "#,##0.0000"
 
 
 def _write_text(sheet: Worksheet, row: int, column: int, text: str, *style: Any) -> None:

@@ -14,6 +14,7 @@ from portopt.results._frontiers import Frontier, Frontiers
 from portopt.results._history import History
 from portopt.results._inspection import Inspection
 from portopt.results._stress import Stress
+from portopt.results._units import Unit, units_of
 from portopt.results._validation import Validation
 
 __all__ = [
@@ -30,9 +31,11 @@ __all__ = [
     "Inspection",
     "Result",
     "Stress",
+    "Unit",
     "Validation",
     "main_level",
     "plain",
     "plain_option",
+    "units_of",
     "worst_days",
 ]

@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 
-from portopt.account import Account, CostModel, Inventory, Order
+from portopt.account._account import Account, Order
+from portopt.account._costs import CostModel
+from portopt.account._inventory import Inventory
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -6,7 +6,7 @@ import pytest
 
 import portopt
 from portopt.engine._trader import Trader
-from portopt.inputs import DayInputs
+from portopt.inputs._inputs import DayInputs
 from tests.support import random_prices, with_volumes
 
 ROW = 100

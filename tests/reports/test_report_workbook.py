@@ -11,6 +11,7 @@ from python_calamine import CalamineWorkbook
 import portopt
 from portopt import reports
 from portopt.reports import _workbook
+from portopt.results._units import units_of
 
 
 def opened(**tables):
@@ -49,13 +50,21 @@ def test_figures_have_the_format_of_their_kind(results):
     assert order["trade_units"].number_format == "#,##0"
 
 
+def test_every_column_of_figures_has_a_unit(result):
+    for name, table in result.tables().items():
+        for at, unit in enumerate(units_of(name, list(table.columns))):
+            figures = [x for x in table.iloc[:, at].tolist() if isinstance(x, float) and x % 1 > 0]
+            assert unit or not figures, f"{name}.{table.columns[at]}"
+
+
 def test_text_stays_text(names):
     texts = [*names, "2020-01-02", "007", "{=A1}", "https://example.com", "<r>&</r>", "日本"]
-    book = opened(orders=pd.DataFrame({"asset": texts}), weights=pd.DataFrame(0.5, [0], texts))
-    for cells in (book["orders"]["A"][1:], book["weights"][1]):
+    weights = pd.DataFrame(0.5, [0], ["as_of", "date", *texts])
+    book = opened(orders=pd.DataFrame({"asset": texts}), weights=weights)
+    for cells in (book["orders"]["A"][1:], book["weights"][1][2:]):
         assert [cell.value for cell in cells] == texts
         assert {(cell.data_type, cell.hyperlink) for cell in cells} == {("s", None)}
-    assert {cell.number_format for cell in book["weights"][2]} == {"0.00%"}
+    assert {cell.number_format for cell in book["weights"][2][2:]} == {"0.00%"}
 
 
 def test_what_excel_cannot_hold_is_kept_in_sight():
