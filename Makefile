@@ -41,7 +41,7 @@ bench: $(VENV)/.installed $(PEERS)/.installed
 
 # Some of these need PORTOPT_REFERENCE_DATA; see docs/results.md.
 bench-all: bench
-	set -e; for name in models scaling large bekk reading commands orders intervals instances ucits \
+	set -e; for name in models scaling large bekk reading commands orders intervals instances ucits rules \
 	calibration limits costs out_of_sample delivered; \
 	do $(BIN)/python benchmarks/$$name.py; done
 	$(BIN)/python benchmarks/robust.py --peers $(PEERS)/bin/python

@@ -29,7 +29,7 @@ class FitError(RuntimeError):
     """The sample does not support the fit. The message says why and what to try."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Window:
     """The past that an estimator may see, oldest row first.
 

@@ -211,8 +211,13 @@ class Account(NamedTuple):
 
 def drift(weights: Array, returns: Array) -> Array:
     """Return what ``weights`` become after ``returns``. Any cash beside them earns nothing."""
-    total = 1 + weights.dot(returns)
-    return (weights + weights * returns) / total if total > 0 else weights
+    total = 1 + float(weights.dot(returns))
+    if not total > 0:
+        return weights
+    moved = weights * returns
+    moved += weights
+    moved /= total
+    return moved
 
 
 def _grown(value: float, change: float) -> float:

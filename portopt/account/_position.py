@@ -80,6 +80,8 @@ class Position(NamedTuple):
         if self.cash_asset is not None:
             trades[self.cash_asset] = 0.0
         traded, against = sum(np.abs(trades).tolist()) + self.sold, 0.0
+        if not self.uninvested and not cash_kept:
+            return traded
         if side := self.flow_side:  # a flow that stays in cash is no excuse for other trades
             against = (traded - side * (float(trades.sum()) - self.sold)) / 2
         return max(traded - self.uncounted(cash_kept), against, 0.0)

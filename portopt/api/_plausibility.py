@@ -3,12 +3,11 @@
 import math
 from collections.abc import Sequence
 
-import numpy as np
 from scipy.special import ndtri
 
 from portopt._vocabulary import Origin
 from portopt._wording import percent
-from portopt.engine import Day, Plan
+from portopt.engine import Day, Plan, as_rows
 
 #: Markets have paid a yearly Sharpe ratio of about 0.4, and few funds have kept up 2.
 _HIGHEST_SHARPE = 3.0
@@ -26,7 +25,7 @@ def implausible_return(plan: Plan, days: Sequence[Day]) -> list[str]:
         )
         for x, held in ((day, day.held) for day in days)
     ]
-    (excess, var), year = np.mean(figures, axis=0), plan.panel.periods_per_year
+    (excess, var), year = as_rows(figures, 2).mean(axis=0), plan.panel.periods_per_year
     deviation = var / max(float(ndtri(plan.goal.confidence)), 1e-3) * math.sqrt(year)
     if excess * year <= max(_HIGHEST_SHARPE * deviation, _LEAST_EXCESS):
         return []

@@ -9,7 +9,7 @@ import pandas as pd
 from portopt._events import BY_THE_RULES, UNSOLVED
 from portopt._notes import Note, NoteKind, remarks
 from portopt.api._plausibility import implausible_return
-from portopt.engine import TURNED_OFF, CostRecord, Day, Plan, columns_of, why_missing
+from portopt.engine import TURNED_OFF, CostRecord, Day, Plan, as_rows, columns_of, why_missing
 from portopt.risk import daily_cap, mean_lag
 from portopt.study import Study
 from portopt.validation import EQUAL_WEIGHT, Record
@@ -130,4 +130,4 @@ def yearly_costs(daily: pd.DataFrame, equal_weight: pd.DataFrame, year: float) -
 
 
 def daily_costs(costs: Sequence[CostRecord]) -> pd.DataFrame:
-    return pd.DataFrame(np.array(costs), columns=CostRecord._fields)
+    return pd.DataFrame(as_rows(costs, len(CostRecord._fields)), columns=CostRecord._fields)

@@ -58,15 +58,18 @@ def scale_of(past: Array) -> float:
     It is a norm of the returns' sizes and losses, so it is convex and positively homogeneous in
     the weights. It is not demeaned, so a near-cash fund's steady gain keeps it above zero.
     """
-    past = past[-SCALE_DAYS:]
-    of_size, of_gain, of_loss = _day_weights(len(past))
-    size = np.abs(past).dot(of_size)
-    return math.sqrt(size * size + (past * past).dot(np.where(past < 0.0, of_loss, of_gain)))
+    if len(past) > SCALE_DAYS:
+        past = past[-SCALE_DAYS:]
+    of_size, of_square, of_sign = _day_weights(len(past))
+    sizes = np.abs(past)
+    size = float(sizes.dot(of_size))
+    # So a loss's square has the weight of_square + of_sign, and a gain's has their difference.
+    return math.sqrt(size * size + float(sizes.dot(sizes * of_square - past * of_sign)))
 
 
 @cache
 def _day_weights(days: int) -> tuple[Array, Array, Array]:
-    """Return each day's weight in the scale: for its size, a gain's square and a loss's square."""
+    """Return each day's weight in the scale: for its size, and the two for its square."""
 
     def decaying(rate: float) -> Array:
         weights = rate ** np.arange(days - 1.0, -1.0, -1.0)
@@ -76,7 +79,7 @@ def _day_weights(days: int) -> tuple[Array, Array, Array]:
     # moved by a bad tick. Losses count for more than gains, and count at once.
     of_gain = 0.15 * decaying(0.97)
     of_loss = of_gain + 0.4 * (decaying(0.7) + decaying(0.9) + decaying(0.97))
-    return 0.65 * decaying(1.0), of_gain, of_loss
+    return 0.65 * decaying(1.0), (of_loss + of_gain) / 2, (of_loss - of_gain) / 2
 
 
 class Figures(NamedTuple):

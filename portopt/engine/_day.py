@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -140,11 +141,9 @@ class Day(NamedTuple):
     @property
     def outcome(self) -> float:
         """What the model's VaR is judged against: the return less that VaR's own origin."""
-        return (
-            self.earned - self.held.centre
-            if self.origin == Origin.MEAN
-            else self.calibrated_outcome
-        )
+        if self.origin == Origin.MEAN:
+            return self.earned - self.held.centre
+        return self.calibrated_outcome
 
 
 def status_given(status: Status, in_breach: bool) -> Status:
@@ -161,13 +160,18 @@ def outcomes_of(days: Iterable[Day]) -> list[tuple[float, ...]]:
     ]
 
 
+def as_rows(records: Iterable[Iterable[float | None]], width: int) -> Array:
+    """Stack records of figures, with NaN for None. NumPy reads a flat list much the faster."""
+    return np.array(list(chain.from_iterable(records)), dtype=np.float64).reshape(-1, width)
+
+
 def columns_of(days: Sequence[Day]) -> dict[str, Any]:
     """Return the days' figures as the arrays that validation takes."""
-    risks = np.array([day.held.risk for day in days], dtype=np.float64).T
+    risks = as_rows([day.held.risk for day in days], len(Risk._fields)).T
     risk = dict(zip(Risk._fields, risks, strict=True))
-    del risk["expected_return"], risk["volatility"]
+    del risk["volatility"]
     return risk | {
-        "expected_return": np.array([day.held.net_expected_return for day in days]),
+        "expected_return": risk["expected_return"] - [day.held.daily_cost for day in days],
         "returns": np.array([day.earned for day in days]),
         "outcomes": np.array([day.outcome for day in days]),
         "calibrated_outcomes": np.array([day.calibrated_outcome for day in days]),

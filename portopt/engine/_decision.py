@@ -160,7 +160,7 @@ class TradingPolicy:
 def _delisted(problem: Problem) -> Events:
     """Name the fixed weights that are sold because they have no price any more."""
     day = problem.adjusted.day
-    if day.complete or problem.start is None:
+    if day.all_trading or problem.start is None:
         return ()
     held = problem.start.position.weights
     gone = ~problem.scope.assets.mask & (day.days_without_price > GRACE) & (held > 0)

@@ -39,7 +39,7 @@ def _order(
     day: DayInputs, account: Account | None, due: bool, band: float | None
 ) -> tuple[Order, bool]:
     """Return the day's order, and whether it completes the rebalance."""
-    equal = day.eligible / max(np.count_nonzero(day.eligible), 1)
+    equal = day.eligible / max(int(day.eligible.sum()), 1)
     if account is None:
         return Order(None, equal), True
     position, rules, days = account.position(), day.rules(), 1.0

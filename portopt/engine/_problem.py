@@ -3,7 +3,7 @@
 from bisect import bisect_left
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, TypeVar
 
@@ -59,7 +59,8 @@ class Answer(NamedTuple):
         return self._replace(solution=self.solution.noted(note(kind)))
 
 
-class Start(NamedTuple):
+@dataclass(slots=True)
+class Start:
     """What a day's trading starts from, over all the assets."""
 
     account: Account
@@ -74,7 +75,7 @@ class Start(NamedTuple):
         return cls(account, position, day.liquidity(account.invested or value, position.weights))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Problem:
     """Everything that decides a day: a forecast, rules with their costs, a goal and a position.
 
@@ -97,10 +98,14 @@ class Problem:
     position: Position | None
     guess: Array | None
     seed: list[int]
+    _solver: Solver | None = field(default=None, init=False)
 
-    @cached_property
+    @property
     def solver(self) -> Solver:
-        return solver_for(self.scope.forecast, self.goal, self.seed, self.guess, self.rules)
+        if self._solver is None:
+            forecast = self.scope.risks.forecast
+            self._solver = solver_for(forecast, self.goal, self.seed, self.guess, self.rules)
+        return self._solver
 
     @cached_property
     def no_trade(self) -> Array | None:
@@ -208,11 +213,8 @@ class Problem:
                     f"{self.rules.names[over.argmax()]} is over its maximum weight, and cutting it "
                     "to that takes more than max_turnover. Loosen one of them."
                 )
-        optimiser, caps = (
-            Optimiser(self.solver, self.rules, self.position),
-            self.rules.searched_caps,
-        )
-        if not caps:
+        optimiser = Optimiser(self.solver, self.rules, self.position)
+        if not (caps := self.rules.searched_caps):
             return Answer(self, optimiser.solve(), optimiser)
         found = self.capped(optimiser).best(self.no_trade)
         if self.caps_exceeded(found.weights):
@@ -369,7 +371,7 @@ def _frozen(day: DayInputs, position: Position) -> Array | None:
     at; one on paper is sold, and is charged the move across the gap later. One that may not
     be sold is kept even if it leaves the universe.
     """
-    if day.complete and not day.rules().restrictions:
+    if day.all_trading and not day.rules().restrictions:
         return None
     held, no_sell = position.weights, day.rules().rule(NoSell)
     gap, eligible = day.days_without_price, day.eligible

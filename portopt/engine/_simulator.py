@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from operator import add
-from typing import NamedTuple
 
 import numpy as np
 
@@ -40,7 +39,8 @@ class SimulatorState:
     stated_value: float | None = None
 
 
-class Fills(NamedTuple):
+@dataclass(slots=True)
+class Fills:
     """The ``orders`` that were filled for a day, what they took, and the ``account`` after them."""
 
     account: Account
@@ -86,7 +86,7 @@ class Simulator:
         """Return the account at the close before ``day``; None until something is held."""
         if (account := self._account) is None:
             return None
-        across_gaps = not day.complete and account.value is not None
+        across_gaps = account.value is not None and not self._panel.all_trading[day.row - 1]
         gain = earned(self._panel, day.row - 1, self._weights_on) if across_gaps else None
         account = account.after_returns(day.last_returns, gain)
         if day.is_next or account.value is None:
@@ -121,8 +121,10 @@ class Simulator:
             value = (account and account.value) or self._value_on(day)
             account = Account(weights, value, (), self._panel.cash)
         account, due = account.with_order(order, self._lag)
-        record = self._cost_record(day, due, account.value) if self._has_costs else NO_COST_RECORD
-        cost, turnover = sum(record[:4]), 0.0
+        record, cost, turnover = NO_COST_RECORD, 0.0, 0.0
+        if self._has_costs:
+            record = self._cost_record(day, due, account.value)
+            cost = sum(record[:4])
         for each in due:
             turnover += each.turnover
         return Fills(
@@ -172,7 +174,7 @@ def earned(panel: Panel, row: int, weights_on: WeightsOn) -> float:
     weights, returns = weights_on(row), panel.returns[row]
     assert weights is not None
     total = float(weights.dot(returns))
-    if not panel.complete:
+    if not panel.all_trading[row]:
         for _, move in moves_across_gaps(panel, row, weights_on):
             total += move
     return total

@@ -153,9 +153,7 @@ class Trader:
         start = problem.start
         if start is None or not start.account.on_paper:  # a real fund's orders are made later
             return wanted
-        if (
-            wanted.before is None
-        ):  # nothing is traded, so spare cash and small holdings stay as they are
+        if wanted.before is None:  # nothing is traded, so spare cash and small holdings stay
             assert problem.position is not None
             as_it_is = problem.position.uninvested or problem.position.sold
             return Order(None, start.position.weights) if as_it_is else wanted
@@ -166,7 +164,7 @@ class Trader:
 
     def _notes(self, problem: Problem, solution: Solution) -> tuple[Note, ...]:
         adjusted, notes = problem.adjusted, solution.notes
-        cautions = problem.scope.forecast.cautions(self._goal.confidence, solution.weights)
+        cautions = problem.scope.risks.forecast.cautions(self._goal.confidence, solution.weights)
         if cautions or adjusted.notes:
             notes += remarks(*cautions, *adjusted.notes)
         if self.plan.calibrated_cap is not None and not adjusted.is_calibrated:

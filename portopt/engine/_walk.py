@@ -102,6 +102,7 @@ def walk(
     keys = [None if table is None else table.tobytes() for table in tables]
     references = {key: (Reference(x.model), x) for key, x in zip(keys, plans, strict=True) if key}
     records: list[list[Day]] = [[] for _ in plans]
+    each_plan = list(zip(traders, keys, records, strict=True))
     with blame_input():
         if resume.fit is not None:
             forecaster.resume(resume.fit, first.inputs.on(rows[0] - 1))
@@ -114,7 +115,7 @@ def walk(
             forecast, last = forecaster.forecast(day, day.modelled), []
             for reference, plan in references.values():
                 reference.advance(plan.inputs.on(row))
-            for trader, key, days in zip(traders, keys, records, strict=True):
+            for trader, key, days in each_plan:
                 plan = trader.plan
                 made = trader.trade(
                     day if plan is first else plan.inputs.on(row), forecast, forecaster

@@ -193,17 +193,17 @@ class DayInputs:
         The risk-free rate for the day.
     is_next : bool
         Whether this is the day after the data, for which real orders are made.
-    complete : bool
-        If true, no price is missing, so that the checks for gaps can be spared.
+    all_trading : bool
+        If true, no asset is young, halted or without a price, which spares the checks for those.
     """
 
-    __slots__ = ("_inputs", "_panel", "complete", "is_next", "rate", "row")
+    __slots__ = ("_inputs", "_panel", "all_trading", "is_next", "rate", "row")
 
     def __init__(self, inputs: Inputs, row: int) -> None:
         self._inputs = inputs
         self._panel = panel = inputs.panel
         self.row, self.rate = row, panel.rates.item(row - 1)
-        self.is_next, self.complete = row == panel.rows, panel.complete
+        self.is_next, self.all_trading = row == panel.rows, panel.all_trading[row]
 
     def earlier(self, days: int) -> "DayInputs":
         assert days >= 0, "a day cannot serve a later one"

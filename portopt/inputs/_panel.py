@@ -96,6 +96,14 @@ class Panel:
         trading = ready & ~self.halted
         return np.where(trading.any(axis=1, keepdims=True), trading, ready)
 
+    @cached_property
+    def all_trading(self) -> list[bool]:
+        """For each row, whether every asset has a price and is eligible, unless it is barred."""
+        if self.complete:
+            return [True] * (self.rows + 1)
+        ready = (self.eligible | self.barred | self.is_cash) & ~self.halted
+        return (ready & (self.days_without_price == 0)).all(axis=1).tolist()
+
     def named(self, mask: Mask) -> str:
         return listed((self.assets[at] for at in np.flatnonzero(mask)), 8)
 

@@ -1,5 +1,7 @@
 """Some of a panel's assets: those that a solver sees, and those that a model covers."""
 
+from collections.abc import Iterator
+from functools import cached_property
 from itertools import compress
 from typing import TYPE_CHECKING, TypeVar, cast
 
@@ -72,26 +74,36 @@ class Universe(Subset):
     def unpriced(self, day: "DayInputs") -> str:
         """Name the assets in the universe that had no price on the day before."""
         panel, row = self._panel, day.row
-        return (
-            "" if panel.complete else panel.named(self.mask & (panel.days_without_price[row] > 0))
-        )
+        if panel.all_trading[row]:
+            return ""
+        return panel.named(self.mask & (panel.days_without_price[row] > 0))
 
     def notes(self, day: "DayInputs") -> tuple[Note, ...]:
         """Say what the changing universe does to the day's forecast."""
         panel, row = self._panel, day.row
         if panel.complete:
             return ()
-        notes, out = [], ~self.mask & ~panel.barred
+        notes = () if self.whole and panel.all_trading[row] else remarks(*self._exclusions(row))
+        return notes + self._late_start if self.first > row - panel.window else notes
+
+    def _exclusions(self, row: int) -> Iterator[str]:
+        panel = self._panel
+        out = ~self.mask & ~panel.barred
         ended = (panel.days_without_price[row] > GRACE) & (panel.first < row)
         if (halted := out & ~ended & panel.halted[row]).any():
-            notes.append(f"Left out because a trading halt hides its risk: {panel.named(halted)}.")
+            yield f"Left out because a trading halt hides its risk: {panel.named(halted)}."
         if (halted_here := self.mask & panel.halted[row]).any():
-            notes.append(f"A trading halt hides some of the risk of {panel.named(halted_here)}.")
+            yield f"A trading halt hides some of the risk of {panel.named(halted_here)}."
         if (young := out & ~ended & ~halted).any():
-            notes.append(f"Left out for too little history (--min-history): {panel.named(young)}.")
+            yield f"Left out for too little history (--min-history): {panel.named(young)}."
         if (out & ended).any():
-            notes.append(f"Left out for having no recent price: {panel.named(out & ended)}.")
-        if self.first > max(panel.first[self.mask].min(), row - panel.window):
-            youngest = panel.named(self.mask & (panel.first == self.first))
-            notes.append(f"The window starts on {panel.label(self.first)}, with {youngest}.")
-        return remarks(*notes)
+            yield f"Left out for having no recent price: {panel.named(out & ended)}."
+
+    @cached_property
+    def _late_start(self) -> tuple[Note, ...]:
+        """The note that the youngest asset shortens the window of the others, if it does."""
+        panel = self._panel
+        if self.first == panel.first[self.mask].min():
+            return ()
+        youngest = panel.named(self.mask & (panel.first == self.first))
+        return remarks(f"The window starts on {panel.label(self.first)}, with {youngest}.")

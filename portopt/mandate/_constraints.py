@@ -147,6 +147,8 @@ class Constraints:
         return float(self.impact.dot(np.abs(weights - self.held) ** 1.5))
 
     def net_return(self, mean: Array, weights: Array) -> float:
+        if self.held is None:  # nothing is traded, so nothing is paid
+            return float(mean.dot(weights))
         return float(self.gain(mean).dot(self.lift(weights))) - self.impact_of(weights)
 
     def under_floor(self, weights: Array) -> bool:

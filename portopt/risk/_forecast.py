@@ -91,10 +91,17 @@ class ParametricForecast:
 
     def risk(self, weights: Array, confidence: float) -> tuple[float, float]:
         """Return the one-day VaR and expected shortfall of ``weights``, measured from zero."""
-        q, k = self.multipliers(confidence)
-        deviation = math.sqrt(max(weights.dot(self.matrix.product(weights)), 0.0))
-        gain = float(self.mean.dot(weights))
-        return q * deviation - gain, k * deviation - gain
+        return self.figures(weights, confidence)[:2]
+
+    def figures(self, weights: Array, confidence: float) -> tuple[float, float, float]:
+        """Return `risk`, and the expected return."""
+        q, k = _multipliers(confidence, self.dof, self.standardize)
+        variance = float(weights.dot(self.matrix.product(weights)))
+        deviation, gain = (
+            0.0 if variance < 0 else math.sqrt(variance),
+            float(self.mean.dot(weights)),
+        )
+        return q * deviation - gain, k * deviation - gain, gain
 
     def var(self, weights: Array, confidence: float) -> float:
         return self.risk(weights, confidence)[0]
@@ -198,6 +205,10 @@ class ScenarioForecast:
             marginal[at] = -(np.array(slopes) @ self._reported).T
         return marginal
 
+    def figures(self, weights: Array, confidence: float) -> tuple[float, float, float]:
+        """Return `risk`, and the expected return."""
+        return *self.risk(weights, confidence), float(self.mean.dot(weights))
+
     def cautions(self, confidence: float, weights: Array | None = None) -> tuple[str, ...]:
         """Say what a user should know about reading these scenarios at ``confidence``."""
         if isinstance(self.rule, CornishFisherTail) and weights is not None:
@@ -218,8 +229,7 @@ def measure(
     forecast: Forecast, weights: Array, confidence: float, from_mean: bool
 ) -> tuple[float, float, float]:
     """Return the one-day VaR, expected shortfall and expected return of ``weights``."""
-    var, shortfall = forecast.risk(weights, confidence)
-    gain = float(forecast.mean.dot(weights))
+    var, shortfall, gain = forecast.figures(weights, confidence)
     if from_mean:
         centre = float(forecast.centre.dot(weights))
         return var + centre, shortfall + centre, gain

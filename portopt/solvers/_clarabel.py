@@ -27,9 +27,9 @@ def feasible_set(x: cp.Variable, limits: Constraints, total: Any = 1.0) -> list[
     return rules
 
 
-def solved(problem: cp.Problem, x: cp.Variable) -> Array | None:
+def solved(problem: cp.Problem, x: cp.Variable, finest: float = 1e-11) -> Array | None:
     """Return x at the optimum, or None. The problem's status then says whether it is infeasible."""
-    for tolerance in (1e-11, 1e-9, 1e-7):
+    for tolerance in (each for each in (1e-11, 1e-9, 1e-7) if each >= finest):
         try:
             with warnings.catch_warnings(action="ignore", category=UserWarning):
                 problem.solve(

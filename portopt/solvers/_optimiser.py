@@ -68,7 +68,7 @@ class Optimiser:
         self.penalty_rate = 0.0 if limits.cost is None else rulebook.costs.penalty_rate
         self._answers: dict[object, Any] = {}
         #: The return of some feasible portfolio, which often spares the search for the highest.
-        self._reachable = max(mean.tolist())
+        self._reachable: float | None = None
         if limits.constrained or rulebook.conic_limits:
             some = solver.any_feasible(limits)
             self._reachable = self.gain.dot(self.highest) if some is None else self.earns(some)
@@ -119,8 +119,11 @@ class Optimiser:
         return self.earns(weights) - self.goal.risk_free > ZERO
 
     def can_beat_rate(self) -> bool:
-        rate = self.goal.risk_free
-        return self._reachable - rate > ZERO or self.gain.dot(self.highest) - rate > ZERO
+        rate, reachable = self.goal.risk_free, self._reachable
+        if reachable is None:  # then any one asset may be held
+            mean = self.solver.forecast.mean
+            reachable = mean.item(mean.argmax())
+        return reachable - rate > ZERO or self.gain.dot(self.highest) - rate > ZERO
 
     def within_caps(self, weights: Array) -> bool:
         """Say whether ``weights`` keep the limits on risk, but for those that the engine meets."""

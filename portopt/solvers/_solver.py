@@ -30,6 +30,13 @@ _Point = TypeVar("_Point", float, Array)
 #: The objectives that minimise a risk, and those that are convex for every forecast.
 RISKS = (ObjectiveName.MIN_VAR, ObjectiveName.MIN_CVAR)
 CONVEX_OBJECTIVES = (ObjectiveName.MIN_CVAR, ObjectiveName.MAX_OMEGA, ObjectiveName.RISK_PARITY)
+#: The method of a `Solver` that finds each objective's optimum.
+_METHODS = {
+    ObjectiveName.MIN_VAR: "min_var",
+    ObjectiveName.MIN_CVAR: "min_cvar",
+    ObjectiveName.MAX_RATIO: "max_ratio",
+    ObjectiveName.MAX_OMEGA: "max_omega",
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -188,12 +195,7 @@ class Solver(ABC):
 
     def optimum(self, objective: ObjectiveName, limits: Constraints) -> Array:
         """Return the objective's portfolio, with no cap on VaR."""
-        return {
-            ObjectiveName.MIN_VAR: self.min_var,
-            ObjectiveName.MIN_CVAR: self.min_cvar,
-            ObjectiveName.MAX_RATIO: self.max_ratio,
-            ObjectiveName.MAX_OMEGA: self.max_omega,
-        }[objective](limits)
+        return getattr(self, _METHODS[objective])(limits)
 
     @abstractmethod
     def min_var(self, limits: Constraints) -> Array: ...

@@ -13,6 +13,8 @@ from portopt.risk import RiskMeasure, Risks
 from portopt.solvers._clarabel import solved
 from portopt.solvers._solver import ZERO
 
+#: With several cones, Clarabel seldom reaches a finer one, and would solve twice.
+_TOLERANCE = 1e-9
 #: Dinkelbach's iteration ends when the ratio moves by less than this share of itself.
 _SETTLED, _MOST_STEPS = 1e-7, 20
 
@@ -47,7 +49,7 @@ def _least(
     cost: Any, x: cp.Variable, rules: list[cp.Constraint]
 ) -> tuple[Array | None, cp.Problem]:
     problem = cp.Problem(cp.Minimize(cost), rules)
-    return solved(problem, x), problem
+    return solved(problem, x, _TOLERANCE), problem
 
 
 class MostGain(Aim):
@@ -99,7 +101,7 @@ class BestRatio(MostGain):
         problem, found = cp.Problem(cp.Minimize(self._forgone(x) + price * risk), rules), None
         for _ in range(_MOST_STEPS):
             price.value = ratio / self._size
-            if (found := solved(problem, x)) is None:
+            if (found := solved(problem, x, _TOLERANCE)) is None:
                 break
             weights, before = found[: self.limits.assets], ratio
             excess = self.earned(weights)

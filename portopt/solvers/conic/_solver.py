@@ -40,7 +40,7 @@ _REMEMBERED = 8
 
 def keeping(solver: Solver, rules: Sequence[RiskLimit]) -> Solver:
     """Return the solver that keeps just these limits, beside what its fast paths know."""
-    if isinstance(solver, ConicSolver):
+    if type(solver) is ConicSolver:
         return ConicSolver(solver.fast, rules, solver.answers) if rules else solver.fast
     return ConicSolver(solver, rules) if rules else solver
 

@@ -253,9 +253,10 @@ class ActiveSet:
                 fastest, weight, length = speed, at, rooms[at] / rate
         if len(self._table) > BUDGET + len(self._working):
             rates, rooms = slopes.dot(direction).tolist(), (self._ends - self._values).tolist()
+            unmet = set(broken)
             for at in range(BUDGET + 1, len(rates)):
                 # A broken row stops the step where it is met, another where it would break.
-                rate, room = (-rates[at], -rooms[at]) if at in broken else (rates[at], rooms[at])
+                rate, room = (-rates[at], -rooms[at]) if at in unmet else (rates[at], rooms[at])
                 room = max(room, 0.0)
                 if rate > fastest * (room + _SLACK) and at not in self._working:
                     fastest, row, length = rate / (room + _SLACK), at, room / rate
