@@ -198,7 +198,8 @@ class DailyRun:
             )
             last = last._replace(day=last.day._replace(notes=notes, unpriced="")).completed()
             start = last.problem.start
-            detail = Detail(start and start.position.weights, last.shares, last.limits)
+            held = None if start is None else start.position.weights
+            detail = Detail(held, last.shares, last.limits)
             entries[-1] = replace(entries[-1], day=last.day, detail=detail)
         contents = replace(
             contents,

@@ -282,10 +282,8 @@ class Keeper:
         if trading is not None and plan.fund is not None:
             shown, unexplained = self.flows_shown, None
             if expected := Expected.after(earlier, study):
-                unexplained, checks = (
-                    expected.unexplained(shown),
-                    self._accepted(expected.checks(shown)),
-                )
+                unexplained = expected.unexplained(shown)
+                checks = self._accepted(expected.checks(shown))
                 trading = trading._replace(checks=(*checks, *trading.checks))
             paid = cost_paid(earlier, plan.fund, plan.panel)
             fund = as_given(

@@ -139,10 +139,8 @@ class AdjustedForecast:
         key, relative_to, universe = mask.tobytes(), self.mapping.relative_to, self.universe
         invested = 1.0 if relative_to is None else round(invested, 10) or 1.0
         if (scope := self._scopes.get((key, invested))) is None:
-            assets, forecast = (
-                universe if key == universe.key else self.day.assets(mask),
-                self.forecast,
-            )
+            assets = universe if key == universe.key else self.day.assets(mask)
+            forecast = self.forecast
             if relative_to is not None:
                 forecast = self.forecast_of(self.day.over_series(mask), relative_to / invested)
             elif assets is not universe:

@@ -152,7 +152,8 @@ class Problem:
 
     def trading(self, order: Order) -> tuple[float, float]:
         """Return the turnover and the cost of ``order``, if it were filled at once."""
-        costs = self.adjusted.day.rules().costs.with_liquidity(self.start and self.start.liquidity)
+        liquidity = None if self.start is None else self.start.liquidity
+        costs = self.adjusted.day.rules().costs.with_liquidity(liquidity)
         return order.turnover, sum(order.costs(costs))
 
     def scope_of(self, weights: Array) -> Scope:
@@ -335,23 +336,23 @@ def problem_for(
     seed: list[int],
 ) -> Problem:
     """Build the day's problem. ``guess`` covers all the assets."""
-    day, position = adjusted.day, start and start.position
+    day = adjusted.day
+    position, liquidity = (None, None) if start is None else (start.position, start.liquidity)
     if (fixed := day.fixed_weights) is not None:
         scope = adjusted.covering(fixed)
         goal = replace(goal, objective=FixedWeights(scope.assets.narrow(fixed)))
     elif position is not None and (frozen := _frozen(day, position)) is not None:
-        position, scope = (
-            position._replace(frozen=frozen),
-            adjusted.scope(day.offered | (frozen > 0)),
-        )
+        position = position._replace(frozen=frozen)
+        scope = adjusted.scope(day.offered | (frozen > 0))
     else:
         scope = adjusted.scope(day.offered)
     assets = scope.assets
     if not assets.whole:
-        position = start and position and _among(assets, position, start, day)
+        if start is not None and position is not None:
+            position = _among(assets, position, start, day)
         guess = None if guess is None else assets.narrow(guess)
         guess = guess / guess.sum() if guess is not None and guess.any() else None
-    rules = adjusted.rules_for(assets, start and start.liquidity)
+    rules = adjusted.rules_for(assets, liquidity)
     return Problem(adjusted, scope, rules, goal, start, position, guess, seed)
 
 

@@ -84,11 +84,9 @@ class Rebalance(NamedTuple):
 
     def frontier(self, count: int) -> list[Solution]:
         """Trace the portfolios that keep the rules; just the day's if it was not optimised."""
-        problem, optimiser, chosen = (
-            self.problem,
-            self.optimiser,
-            replace(self.solution, bound=None),
-        )
+        problem = self.problem
+        optimiser = self.optimiser
+        chosen = replace(self.solution, bound=None)
         if optimiser is None:
             return [chosen]
         if not problem.rules.searched_caps:

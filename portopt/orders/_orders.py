@@ -119,10 +119,8 @@ def _choose(
     """Return the sizes that can be traded, the target without its cash, and the trades found."""
     target = np.where(np.arange(len(target)) == account.cash_asset, 0.0, target)
     rulebook = rulebook.only(rule.applied(least_turnover) for rule in rulebook.rules)
-    lots, buffer = (
-        Lots.of(target, account, rulebook),
-        account.cash_buffer / (1 - account.cash_buffer),
-    )
+    lots = Lots.of(target, account, rulebook)
+    buffer = account.cash_buffer / (1 - account.cash_buffer)
     if np.abs(target - lots.held).max() <= TOLERANCE and lots.available + buffer >= -NOISE:
         return lots, target, Found(np.zeros(len(target)), [], 0.0)
     rules = Rules.of(lots, rulebook, target, risks)

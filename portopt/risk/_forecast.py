@@ -97,10 +97,8 @@ class ParametricForecast:
         """Return `risk`, and the expected return."""
         q, k = _multipliers(confidence, self.dof, self.standardize)
         variance = float(weights.dot(self.matrix.product(weights)))
-        deviation, gain = (
-            0.0 if variance < 0 else math.sqrt(variance),
-            float(self.mean.dot(weights)),
-        )
+        deviation = 0.0 if variance < 0 else math.sqrt(variance)
+        gain = float(self.mean.dot(weights))
         return q * deviation - gain, k * deviation - gain, gain
 
     def var(self, weights: Array, confidence: float) -> float:

@@ -189,10 +189,8 @@ class _TailMeasure(RiskMeasure):
                 self, partial(self._steady_slope, optimised), weights, visited[-1]
             )
         # Only the scenarios that are bad for some portfolio visited can matter nearby.
-        losses, in_tail = (
-            risks.origin - forecast.scenarios,
-            tail_count(len(forecast.scenarios), self._p),
-        )
+        losses = risks.origin - forecast.scenarios
+        in_tail = tail_count(len(forecast.scenarios), self._p)
         count = 3 * in_tail + min(2 * losses.shape[1], 100) + 10
         ranked = [np.argsort(-losses.dot(x), kind="stable")[:count] for x in visited]
         unit = float(np.abs(losses[ranked[-1]]).mean()) or 1.0

@@ -373,7 +373,7 @@ class Strategy:
         if self._aim == ObjectiveName.MAX_RETURN and uncapped and self.weights is None:
             raise InputError(
                 "--objective max-return needs a cap on VaR. Add --max-calibrated-var or --max-var, "
-                "as in 1%."
+                "as in 1%, or max_expected_shortfall in the mandate."
             )
         if calibrated_cap is not None and not self.calibrate:
             raise InputError(
