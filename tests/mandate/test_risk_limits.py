@@ -192,3 +192,11 @@ def test_orders_in_large_lots_keep_them(model):
     shortfall = normal if model == "equal-normal" else -moves.nsmallest(13).mean()
     assert 0.035 < shortfall <= 0.038 + 2e-5
     assert not any(limit["breached"] for limit in found.after_trading["limits"])
+
+
+def test_an_asset_that_is_not_worth_trading_is_not_traded_at_all():
+    rules = {"min_effective_assets": 4.5}
+    held = allocate(rules).weights
+    rules |= {"min_effective_assets": 4.6, "cost_bps": 30}
+    trades = (allocate(rules, holdings=held).weights - held).abs()
+    assert 0 < (trades > 1e-4).sum() == (trades > 1e-12).sum() < 6

@@ -44,7 +44,7 @@ def test_an_allocation_shows_what_a_manager_trades_from(results):
         assert f"{sent} {order.current_weight:.2%} {order.weight_after:.2%}" in text
     for amount in allocation.money.values():
         assert f"{amount:,.0f}" in text
-    assert "Status optimal Bound no portfolio has a ratio above" in text
+    assert "Objective max-ratio Status optimal Bound no portfolio has a ratio above" in text
     assert "Risk-free rate 1.00% a year" in text
 
 

@@ -185,7 +185,7 @@ def means(result: Allocation) -> list[Table]:
 def details(result: Allocation) -> Table:
     period = f.period(result.context)
     rows = {
-        "ObjectiveName": result.objective or "none: the weights were given",
+        "Objective": result.objective or "none: the weights were given",
         "Status": result.status,
         "Bound": _bound(result, period),
         "Excess return / VaR": result.ratio and f"{f.number(result.ratio, 4)}, over 1 {period}",

@@ -26,9 +26,11 @@ from portopt.solvers.parametric._quadratic import checked_weights, without_dust
 
 #: Each limit is drawn in by this share, so that rounding does not put an answer over it. One that
 #: an approximate form has let an answer pass is then drawn in by the second.
-_MARGIN, _WIDE_MARGIN = 1e-7, 2e-4
+_MARGIN, _WIDE_MARGIN = 1e-6, 2e-4
 #: If rounding does so all the same, an exact program is tried with ten times the margin.
-_EXACT_TRIES = 3
+_EXACT_TRIES = 2
+#: An interior point misses a bound, or a weight that it means to keep, by up to so much.
+_DUST = 1e-5
 #: A form that is this close to its measure, as a share of it, agrees with it.
 _AGREES = 1e-7
 #: A step that gains less than this share of the aim ends a local search.
@@ -110,11 +112,18 @@ class ConicSearch:
         rules += [rule.conic(self.risks, weights, visited) <= -margin for rule in self.rules]
         if aim.impact and limits.floor is not None:
             mean, floor = limits.floor
-            rules.append(1e3 * (limits.gain(mean) @ x - aim.impact_form(x) - floor) >= _MARGIN)
+            rules.append(1e3 * (limits.gain(mean) @ x - aim.impact_form(x) - floor) >= 1e-7)
         risk = None if aim.risk is None else aim.risk.conic(weights, visited)
         found, problem = aim.minimise(x, rules, risk, visited)
         if found is not None:
             with suppress(NumericalError):  # as where the rules leave a single point
-                chosen = without_dust(checked_weights(found, limits), limits)
+                chosen = self._cleaned(checked_weights(found, limits), limits)
                 return chosen, False, None if risk is None else float(risk.value)
         return None, problem.status == cp.INFEASIBLE, None
+
+    def _cleaned(self, weights: Array, limits: Constraints) -> Array:
+        """Drop the trades and holdings that are only rounding, if the limits allow."""
+        with suppress(NumericalError):
+            if self.keeps(clean := without_dust(weights, limits, _DUST)):
+                return clean
+        return without_dust(weights, limits)

@@ -183,12 +183,12 @@ def project(weights: Array, constraints: Constraints) -> Array | None:
     return None
 
 
-def without_dust(weights: Array, limits: Constraints) -> Array:
+def without_dust(weights: Array, limits: Constraints, dust: float = _DUST) -> Array:
     """Put an interior point's weights on the bounds and holdings that they all but touch."""
     n, free = limits.assets, np.ones(limits.assets, dtype=bool)
     for mark in (limits.held, limits.lower[:n], limits.upper[:n]):
         if mark is not None:
-            near = np.abs(weights - mark) < _DUST
+            near = np.abs(weights - mark) < dust
             weights, free = np.where(near, mark, weights), free & ~near
     if free.any():
         weights[free] *= (1 - weights[~free].sum()) / weights[free].sum()
