@@ -17,7 +17,7 @@ class InfeasibleError(PortoptError):
 
 
 class NotFoundError(PortoptError):
-    """A heuristic search found no portfolio under the VaR cap, though one may exist."""
+    """A heuristic search found no portfolio that keeps the rules, though one may exist."""
 
 
 class NumericalError(PortoptError):

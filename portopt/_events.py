@@ -33,7 +33,7 @@ _SENTENCES = {
     EventKind.WAIVED: "Waived {subject}.",
     EventKind.SOLD: "Sold {subject}, out of the universe, whatever the turnover.",
     EventKind.KEPT: "Kept {subject}, which the model cannot cover: {reason}",
-    EventKind.GAVE_WAY: "Turned over {subject}: max_turnover gave way to the cap on VaR.",
+    EventKind.GAVE_WAY: "Turned over {subject}: max_turnover gave way to the cap on risk.",
     EventKind.UNTYPED: "{reason}",
 }
 

@@ -99,6 +99,10 @@ class NoteKind(StrEnum):
     CLOSED_SMALL = "Closing {} takes less than min_trade, but cannot wait."
 
     SMALL_ORDERS = "Orders under min_trade, or worth less than their fee, were not made."
+    FAR_ON_PAPER = (
+        "With only orders that are large enough, the weights miss the target's by over {:.0%} in "
+        "all, and cash may lie idle. For a fund of this size, lower min_trade."
+    )
     SIMULATED = "these data are simulated, not a real market."
     #: A likely fault in the market data, as `inspect_data` would list it.
     DATA_WARNING = "{}"

@@ -66,6 +66,8 @@ def run_backtest(data: Any, call: Call) -> Backtest:
     if len(costs) > 1:
         whose = f"Equal weight has the costs and the rebalancing of {widest.label}."
         notes += remarks(whose, routine=True)
+    if any(x.plan.inputs.rules.min_trade and x.plan.value is None for x in studies):
+        notes += remarks("Without --value, orders of any size are made, whatever min_trade says.")
     notes += [note for study in studies for note in study.notes]
     optimised = [(study, days) for study, days in done if study.plan.objective.optimises]
     held_by = [(study.plan, record) for (study, _), record in zip(done, records, strict=True)]

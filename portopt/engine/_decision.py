@@ -11,10 +11,14 @@ from portopt._errors import InfeasibleError, NotFoundError, NumericalError
 from portopt._events import Event, EventKind
 from portopt._vocabulary import Status
 from portopt._wording import percent
+from portopt.engine._frozen_holdings import (
+    best_once_priced,
+    best_with_trimming,
+    nearest_with_trimming,
+)
 from portopt.engine._loosening import obstacles, with_turnover_for_caps
 from portopt.engine._plan import Plan
 from portopt.engine._problem import Answer, Problem
-from portopt.engine._trimming import best_once_priced, best_with_trimming, nearest_with_trimming
 from portopt.inputs import GRACE
 from portopt.mandate import TOLERANCE, MaxTurnover
 

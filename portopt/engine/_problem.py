@@ -215,10 +215,11 @@ class Problem:
                     "to that takes more than max_turnover. Loosen one of them."
                 )
         optimiser = Optimiser(self.solver, self.rules, self.position)
-        if not (caps := self.rules.searched_caps):
-            return Answer(self, optimiser.solve(), optimiser)
-        found = self.capped(optimiser).best(self.no_trade)
-        if self.caps_exceeded(found.weights):
+        caps = self.rules.searched_caps
+        found = self.capped(optimiser).best(self.no_trade) if caps else optimiser.solve()
+        if self.rules.conic_limits:
+            optimiser.check_not_forced_into_cash(found.weights)
+        if caps and self.caps_exceeded(found.weights):
             optimiser.min_var()  # raises if the model's own cap is out of reach
             cap = (self._over(caps, found.weights) or caps)[-1]
             figure = "calibrated VaR" if isinstance(cap, MaxCalibratedVar) else "VaR"

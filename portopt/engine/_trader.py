@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from estimators import Array, FitError
 from portopt._events import UNSOLVED, Event, EventKind
 from portopt._notes import Note, NoteKind, note, remarks
@@ -23,6 +25,8 @@ from portopt.mandate import TOLERANCE
 from portopt.risk import Forecast, ScenarioForecast
 from portopt.solvers import Solution
 
+#: Orders on paper that miss the target's weights by so much in all are worth a note.
+_FAR = 0.1
 _UNMODELLED = (
     "it has too little history, or has not traded of late. Its risk is counted as if it moved as "
     "one with the rest of the portfolio, at a cautious estimate of its own volatility."
@@ -127,6 +131,8 @@ class Trader:
             notes += (note(NoteKind.UNTIL_FILLED, percent(held.risk.var)),)
         if order.after is not weights and answer.trades:
             notes += (note(NoteKind.SMALL_ORDERS),)
+            if np.abs(order.after - weights).sum() > _FAR:
+                notes += (note(NoteKind.FAR_ON_PAPER, _FAR),)
         unsolved = bool(events) and events[0].kind in UNSOLVED
         settled = not unsolved and solution.status != Status.BREACH
         status = status_given(solution.status, bool(breaches))

@@ -151,6 +151,11 @@ class Constraints:
             return float(mean.dot(weights))
         return float(self.gain(mean).dot(self.lift(weights))) - self.impact_of(weights)
 
+    def with_most_cash(self, share: float) -> "Constraints":
+        upper = self.upper.copy()
+        upper[self.cash] = share
+        return replace(self, upper=upper)
+
     def under_floor(self, weights: Array) -> bool:
         """Say whether impact takes ``weights`` under the floor on return, which its row misses."""
         if self.floor is None:

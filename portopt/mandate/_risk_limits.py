@@ -3,8 +3,8 @@
 import math
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
 
 from estimators import Array, Mask
 from portopt.mandate._constraints import Constraints
@@ -58,6 +58,12 @@ class RiskLimit(Rule):
     def is_kept(self, risks: Risks, weights: Array) -> bool:
         """A tenth of the allowance leaves the rest for the rounding that follows a solver."""
         return self.excess(risks, weights) * self._size <= allowance(self.limit) / 10
+
+    def loosened_to(self, risks: Risks, weights: Array) -> Self:
+        """Return the rule as it is if ``weights`` keep it, and otherwise with their own value."""
+        if self.is_kept(risks, weights):
+            return self
+        return replace(self, limit=self.measure(risks).value(weights))
 
     @property
     def _size(self) -> float:

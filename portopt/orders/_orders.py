@@ -13,7 +13,7 @@ from portopt._wording import listed, percent
 from portopt.account import NO_ORDER, NOISE, Account, CostModel
 from portopt.mandate import TOLERANCE, MaxVolumeShare, Rulebook
 from portopt.orders._lots import Lots
-from portopt.orders._rules import Measure, Miss, Rules
+from portopt.orders._rules import Measure, Miss, OrderRules
 from portopt.orders._search import Found, reachable, search
 from portopt.orders._table import order_table
 
@@ -83,6 +83,7 @@ def make_orders(
             *_volume_warning(lots, target, rulebook.rule(MaxVolumeShare)),
             *_cash_warning(names, lots, after.spare, buffer),
             *_rule_warnings(found.misses),
+            *_no_orders_warning(found.avoided),
         ),
     )
 
@@ -123,7 +124,7 @@ def _choose(
     buffer = account.cash_buffer / (1 - account.cash_buffer)
     if np.abs(target - lots.held).max() <= TOLERANCE and lots.available + buffer >= -NOISE:
         return lots, target, Found(np.zeros(len(target)), [], 0.0)
-    rules = Rules.of(lots, rulebook, target, risks)
+    rules = OrderRules.of(lots, rulebook, target, risks)
     return lots, target, search(rules, reachable(lots, target, today=True))
 
 
@@ -192,3 +193,12 @@ def _rule_warnings(misses: list[Miss]) -> Iterator[str]:
     for key in dict.fromkeys(miss.rule.key for miss in misses):
         found = listed(miss for miss in misses if miss.rule.key == key)
         yield f"No orders were found that keep {key} with the other rules. After these, {found}."
+
+
+def _no_orders_warning(avoided: Sequence[Miss]) -> Iterator[str]:
+    if avoided:
+        keys = listed(dict.fromkeys(miss.rule.key for miss in avoided))
+        yield (
+            f"There are no orders, as all that were found break {keys} by more than the holdings "
+            "do. Lower min_trade or lot, so that smaller orders can reach the target."
+        )

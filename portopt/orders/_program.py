@@ -14,7 +14,7 @@ import numpy as np
 from estimators import Array, Index, Mask
 from portopt.account import Effect
 from portopt.mandate import allowance
-from portopt.orders._rules import Row, Rules
+from portopt.orders._rules import OrderRules, Row
 from portopt.solvers import Program
 
 #: The program counts in basis points, because HiGHS's tolerances are absolute.
@@ -65,7 +65,7 @@ class Choices:
         Whether k must be whole.
     """
 
-    rules: Rules
+    rules: OrderRules
     aim: Array
     asset: Index
     start: Array
@@ -74,7 +74,7 @@ class Choices:
     in_lots: Mask
 
     @classmethod
-    def of(cls, rules: Rules, aim: Array) -> "Choices":
+    def of(cls, rules: OrderRules, aim: Array) -> "Choices":
         lots = rules.lots
         marks = np.array([aim, *(bound.allowed for bound in rules.bounds)]).T
         spans = [(at, *span) for at, own in enumerate(marks) for span in lots.spans(at, own)]

@@ -117,7 +117,7 @@ class Bound:
 
 
 @dataclass(frozen=True, eq=False)
-class Rules:
+class OrderRules:
     """A mandate, loosened to the target's own value wherever the target breaks it.
 
     Weights are shares of the invested value before costs. Over any smaller base, the costs or the
@@ -133,7 +133,7 @@ class Rules:
     @classmethod
     def of(
         cls, lots: Lots, rulebook: Rulebook, target: Array, risks: Mapping[str, Measure]
-    ) -> "Rules":
+    ) -> "OrderRules":
         """``risks`` measure the limits on risk, by their keys."""
         found = _Collector(lots, target, risks)
         for rule in rulebook.rules:

@@ -1,5 +1,6 @@
 """Find the trades that keep the rules and come nearest to the target."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +11,7 @@ from portopt.account import NOISE, Effect
 from portopt.mandate import TOLERANCE
 from portopt.orders._lots import Lots
 from portopt.orders._program import Choices, penalty, solve
-from portopt.orders._rules import Miss, Row, Rules
+from portopt.orders._rules import Miss, OrderRules, Row
 
 #: So many assets are chosen together at first, and at most if a rule is still broken.
 _CORES = (12, 48)
@@ -23,11 +24,15 @@ _ROUNDS = 6
 
 @dataclass(frozen=True, eq=False)
 class Found:
-    """Trades that the cash covers, the rules that they miss, and their distance plus penalties."""
+    """Trades that the cash covers, the rules that they miss, and their distance plus penalties.
+
+    If there are none because all that were found miss a rule, ``avoided`` has those misses.
+    """
 
     trades: Array
     misses: list[Miss]
     cost: float
+    avoided: Sequence[Miss] = ()
 
 
 def reachable(lots: Lots, target: Array, *, today: bool = False) -> Array:
@@ -58,7 +63,7 @@ def _up_to(amounts: Array, total: float) -> Array:
     return amounts * min(max(total, 0.0) / (amounts.sum() or 1.0), 1.0)
 
 
-def search(rules: Rules, target: Array) -> Found:
+def search(rules: OrderRules, target: Array) -> Found:
     """Return the best trades found from the positions to ``target``, which must be reachable."""
     lots = rules.lots
     if lots.most_spare <= 0:
@@ -77,7 +82,13 @@ def search(rules: Rules, target: Array) -> Found:
         if not cuts:
             break
         rows += cuts
-    return _best(tried)
+    best = _best(tried)
+    if rules.risks and best.misses:
+        # Planes can miss a curved limit to the last, and then not trading may be the better choice.
+        idle = _judge(choices, np.zeros(len(target)))
+        if idle is not None and idle.cost < best.cost:
+            return replace(idle, avoided=best.misses)
+    return best
 
 
 def _after_costs(lots: Lots, target: Array) -> Array:

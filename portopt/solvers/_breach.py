@@ -28,12 +28,11 @@ from portopt.mandate import (
     Rulebook,
     show,
 )
-from portopt.risk import Risks
 from portopt.solvers._concentration import IssuerRules
 from portopt.solvers._greedy import fill
 from portopt.solvers._highs import Program, maximise
 from portopt.solvers._infeasible import explain
-from portopt.solvers._optimiser import Optimiser
+from portopt.solvers._optimiser import Optimiser, partly_invested
 from portopt.solvers._solver import Solution, Solver, best_found
 from portopt.solvers.conic._solver import keeping
 
@@ -59,7 +58,7 @@ def nearest(solver: Solver, rulebook: Rulebook, position: Position | None) -> So
 
 
 def relaxed(solver: Solver, rulebook: Rulebook, position: Position | None) -> Optimiser:
-    """Return the choice among the portfolios that come nearest to the rules.
+    """Return the optimiser among the portfolios that come nearest to the rules.
 
     The cap on VaR and the floor on return are left for the caller.
     """
@@ -88,16 +87,27 @@ def relaxed(solver: Solver, rulebook: Rulebook, position: Position | None) -> Op
         limits = _holdings_as_bounds(solver, rulebook, position, limits, before)
         limits = _least_breached(limits, before, reach)
     solver = keeping(solver, rulebook.conic_limits)
-    if rulebook.conic_limits and solver.any_feasible(limits) is None:
-        rulebook = _loosened_to(solver.safest(limits), rulebook, solver.risks)
+    if rulebook.conic_limits:
+        rulebook = _with_risk_in_reach(solver, rulebook, position, limits)
     return Optimiser(solver, rulebook, position, limits=limits)
 
 
-def _loosened_to(weights: Array | None, rulebook: Rulebook, risks: Risks) -> Rulebook:
-    """Move each limit on risk that ``weights`` miss to their own value."""
-    assert weights is not None
-    missed = (rule for rule in rulebook.conic_limits if not rule.is_kept(risks, weights))
-    return rulebook.with_rule(*(replace(x, limit=x.measure(risks).value(weights)) for x in missed))
+def _with_risk_in_reach(
+    solver: Solver, rulebook: Rulebook, position: Position | None, limits: Constraints
+) -> Rulebook:
+    """Loosen the conic limits as far as they must give, and none beyond what is held."""
+    rules, risks = rulebook.conic_limits, solver.risks
+    if not all(rule.caps_loss for rule in rules):
+        limits = partly_invested(solver, limits)
+    if solver.any_feasible(limits) is not None:
+        return rulebook
+    held = rulebook.no_trade(position) if position and position.weights.any() else None
+    nearest = solver.safest(limits, held)
+    assert nearest is not None
+    missed = [x.loosened_to(risks, nearest) for x in rules if not x.is_kept(risks, nearest)]
+    # Without a little room, the only way to keep a rule on the mix could be to hold cash alone.
+    tight = limits.cash is not None
+    return rulebook.with_rule(*(x.loosened() if tight and not x.caps_loss else x for x in missed))
 
 
 def _reachable(solver: Solver, limits: Constraints) -> bool:

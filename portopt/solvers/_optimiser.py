@@ -1,13 +1,14 @@
 """One day's feasible set and its solver, from which each objective picks its portfolio."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
 
 from estimators import Array
-from portopt._errors import InputError
+from portopt._errors import InputError, NotFoundError
 from portopt._notes import Note, NoteKind, note
 from portopt._vocabulary import Status
 from portopt._wording import listed
@@ -22,6 +23,8 @@ from portopt.solvers.conic._solver import keeping
 from portopt.solvers.parametric._quadratic import checked_weights
 
 _T = TypeVar("_T")
+#: With more than this in cash, a fund holds too little to speak of its mix of assets.
+_MOST_CASH = 0.99
 
 
 class Optimiser:
@@ -99,10 +102,23 @@ class Optimiser:
         limits, cash = self.limits, self.limits.cash
         if (x := self.solver.highest(limits, -1.0 * (np.arange(limits.size) == cash))) is None:
             raise explain(self.rulebook, self.position, self.total_mean)
-        upper, least = limits.upper.copy(), limits.lower[cash]
+        least = limits.lower[cash]
         # Where other rules set the least, rounding must not leave them without a portfolio.
-        upper[cash] = x[cash] + 1e-10 if x[cash] > least + 1e-10 else least
-        return self.constrained_by(replace(limits, upper=upper))
+        most = x[cash] + 1e-10 if x[cash] > least + 1e-10 else least
+        return self.constrained_by(limits.with_most_cash(float(most)))
+
+    def check_not_forced_into_cash(self, weights: Array) -> None:
+        """Raise if ``weights`` are in cash because no mix of assets keeps a rule on that mix.
+
+        A fund that holds nothing breaks no such rule, but that is no reason to sell everything.
+        """
+        limits = self.limits
+        if limits.cash is None or weights[limits.cash] < _MOST_CASH:
+            return
+        if on_mix := [rule for rule in self.rulebook.conic_limits if not rule.caps_loss]:
+            solver, invested = keeping(self.solver, on_mix), partly_invested(self.solver, limits)
+            if solver.any_feasible(invested) is None:
+                solver.highest(invested, self.gain)
 
     def _changed(self, rulebook: Rulebook, limits: Constraints) -> "Optimiser":
         other = Optimiser(self.solver, rulebook, self.position, limits=limits, proves=self._proves)
@@ -292,3 +308,17 @@ class Optimiser:
             or not self.solver.convex_set
             or bool(self.rulebook.conic_limits)
         )
+
+
+def partly_invested(solver: Solver, limits: Constraints) -> Constraints:
+    """Require that something is held besides cash, if ``limits`` allow that."""
+    if (
+        limits.cash is None
+        or not limits.lower[limits.cash] <= _MOST_CASH < limits.upper[limits.cash]
+    ):
+        return limits
+    invested = limits.with_most_cash(_MOST_CASH)
+    with suppress(NotFoundError):
+        if keeping(solver, ()).highest(invested, invested.gain(solver.forecast.mean)) is not None:
+            return invested
+    return limits

@@ -164,8 +164,11 @@ class Solver(ABC):
         """Return the mix nearest to ``over`` whose VaR meets the cap, as ``safe``'s does."""
         return bisect(lambda x: cap is None or self.var(x) <= cap, over, safe, halvings)
 
-    def safest(self, limits: Constraints) -> Array | None:
-        """Return a portfolio well within the solver's own limits on risk, if it has any."""
+    def safest(self, limits: Constraints, before: Array | None = None) -> Array | None:
+        """Return a portfolio well within the solver's own limits on risk, if it has any.
+
+        Failing that, return the one that misses them least, and none by more than ``before``.
+        """
         return None
 
     def highest(self, limits: Constraints, gain: Array) -> Array | None:

@@ -87,3 +87,9 @@ def test_a_floor_on_return_is_kept_after_the_fees_that_are_paid():
     assert orders > 1 and found.status == "best-found"
     assert gross - orders * FEE / VALUE / 21 == pytest.approx(floor, abs=1e-5)
     assert gross - orders * FEE / VALUE / 21 >= floor - 1e-9
+
+
+def test_a_backtest_says_when_min_trade_is_ignored_or_far_too_large():
+    assert any("Without --value" in x for x in backtest({"min_trade": 800}, value=None).notes)
+    rules = {"min_trade": 12_000, "max_weight": 0.13}
+    assert any("miss the target's by over 10%" in x for x in backtest(rules).notes)

@@ -10,6 +10,7 @@ from scipy import stats
 
 import portopt
 from portopt import InfeasibleError, InputError
+from portopt.orders import _search
 from tests.support import dated, effective_assets, random_returns, sample_var
 
 RETURNS = dated(random_returns(np.random.default_rng(4), 260, 6))
@@ -200,3 +201,59 @@ def test_an_asset_that_is_not_worth_trading_is_not_traded_at_all():
     rules |= {"min_effective_assets": 4.6, "cost_bps": 30}
     trades = (allocate(rules, holdings=held).weights - held).abs()
     assert 0 < (trades > 1e-4).sum() == (trades > 1e-12).sum() < 6
+
+
+EVEN = dict.fromkeys(RETURNS, 1 / 6)
+
+
+@pytest.mark.parametrize(
+    "rules", [{"min_effective_assets": 7}, {"min_effective_assets": 4, "max_assets": 3}]
+)
+@pytest.mark.parametrize("objective", ["max-ratio", "max-return"])
+def test_a_floor_out_of_reach_is_not_met_by_selling_everything(rules, objective):
+    rules = rules | {"cash": {}, "max_var": 0.05}
+    with pytest.raises((InfeasibleError, portopt.NotFoundError), match="min_effective_assets"):
+        allocate(rules, objective=objective, holdings=EVEN)
+    found = allocate(rules | {"on_breach": "reduce"}, objective=objective, holdings=EVEN)
+    assert found.status == "breach" and found.weights["cash"] < 0.01
+    most = rules.get("max_assets", 6)
+    assert effective_assets(found.weights.drop("cash")) == pytest.approx(most, rel=1e-3)
+
+
+def test_a_fund_that_chooses_cash_keeps_the_floor():
+    found = allocate({"min_effective_assets": 4, "cash": {}}, objective="min-var", holdings=EVEN)
+    assert (found.status, found.weights["cash"]) == ("optimal", pytest.approx(1))
+
+
+@pytest.mark.parametrize("model", ["equal-normal", "historical"])
+def test_a_limit_that_is_kept_is_not_broken_to_mend_another(model):
+    rules = {"min_effective_assets": 5, "max_expected_shortfall": 0.02, "on_breach": "reduce"}
+    found = allocate(rules, model, holdings=EVEN)
+    best = allocate({"min_effective_assets": 5}, model, objective="min-cvar")
+    assert [x["rule"] for x in found.limits if x["breached"]] == ["max_expected_shortfall"]
+    assert found.expected_shortfall == pytest.approx(best.expected_shortfall, rel=1e-3)
+
+
+@pytest.mark.parametrize("rounds", [1, _search._ROUNDS])
+def test_orders_never_break_a_limit_that_holding_on_would_keep(monkeypatch, rounds):
+    """With one round, the search for orders is cut short, and finds none that keep the limits."""
+    monkeypatch.setattr(_search, "_ROUNDS", rounds)
+    rules = {"min_effective_assets": 5.8, "max_expected_shortfall": 0.008, "cash": {}}
+    options = {"model": "ewma-normal", "objective": "max-return", "data": PRICES.iloc[:200]}
+    inside = rules | {"min_effective_assets": 5.84, "max_expected_shortfall": 0.0072}
+    other_view = dict(zip(PRICES, np.linspace(1e-3, 2e-3, 6), strict=True))
+    held = allocate(inside, expected_returns=other_view, **options).weights
+    found = allocate(rules | {"min_trade": 100}, holdings=held, value=1e4, **options)
+    assert not any(limit["breached"] for limit in found.after_trading["limits"])
+    withheld = any("There are no orders" in text for text in found.context.warnings)
+    assert withheld == (rounds == 1) == found.blotter.empty
+
+
+@pytest.mark.parametrize("cash", [{}, {"cash": {}}])
+@pytest.mark.parametrize("objective", ["max-ratio", "max-return"])
+@pytest.mark.parametrize("model", ["equal-normal", "historical"])
+def test_a_floor_of_all_the_assets_gives_equal_weights(model, objective, cash):
+    rules = {"min_effective_assets": 6, "max_var": 0.1, **cash}
+    found = allocate(rules, model, objective=objective)
+    assert_kept(found, rules)
+    assert found.weights[RETURNS.columns].to_dict() == pytest.approx(EVEN, abs=1e-4)

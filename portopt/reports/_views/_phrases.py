@@ -12,7 +12,7 @@ from portopt.results import Allocation
 _GOALS: Mapping[str | None, str] = {
     ObjectiveName.MAX_RATIO: "the highest excess return per unit of VaR",
     ObjectiveName.MIN_VAR: "the least VaR",
-    ObjectiveName.MAX_RETURN: "the highest expected return under the VaR cap",
+    ObjectiveName.MAX_RETURN: "the highest expected return under the cap on risk",
     ObjectiveName.MIN_CVAR: "the least expected shortfall",
     ObjectiveName.MAX_OMEGA: "the highest Omega ratio",
     ObjectiveName.RISK_PARITY: "risk contributions as near to their budgets as the rules allow",

@@ -27,6 +27,8 @@ from portopt.solvers.parametric._quadratic import checked_weights, without_dust
 #: Each limit is drawn in by this share, so that rounding does not put an answer over it. One that
 #: an approximate form has let an answer pass is then drawn in by the second.
 _MARGIN, _WIDE_MARGIN = 1e-6, 2e-4
+#: No margin, but for a hair that leaves an interior-point method an interior.
+_NO_MARGIN = -1e-10
 #: If rounding does so all the same, an exact program is tried with ten times the margin.
 _EXACT_TRIES = 2
 #: An interior point misses a bound, or a weight that it means to keep, by up to so much.
@@ -37,7 +39,7 @@ _AGREES = 1e-7
 _LITTLE = 1e-4
 
 
-class Found(NamedTuple):
+class SearchResult(NamedTuple):
     """The best ``weights`` that keep the limits, if any do, and the ``last`` that were tried.
 
     ``proven`` says that they are optimal or, without any, that none exist.
@@ -66,40 +68,42 @@ class ConicSearch:
         measures = [self.aim.risk, *(rule.measure(self.risks) for rule in self.judged)]
         return all(measure is None or measure.bounds_below for measure in measures)
 
-    def run(self, limits: Constraints, start: Array) -> Found:
+    def run(self, limits: Constraints, start: Array) -> SearchResult:
         """Search under the linear ``limits``, from a ``start`` that need not keep any rule."""
         visited, best, margin = [start], None, _MARGIN
         exact = self.is_convex and isinstance(self.risks.forecast, ParametricForecast)
         for _ in range(_EXACT_TRIES if exact else self.rounds * (3 if self.is_convex else 1)):
             try:
                 weights, infeasible, risk = self._solve(limits, visited, margin)
+                if weights is None and self.rules and margin == _MARGIN:
+                    # The limits may leave no room at all, as a floor of N does on N assets.
+                    margin = _NO_MARGIN
+                    weights, infeasible, risk = self._solve(limits, visited, margin)
                 if weights is None:
-                    proven = infeasible and self.is_convex and best is None and margin == _MARGIN
-                    return Found(best, proven, visited[-1] if visited[1:] else None)
+                    proven = infeasible and self.is_convex and best is None and margin <= _MARGIN
+                    return SearchResult(best, proven, visited[-1] if visited[1:] else None)
                 kept, loss = self.keeps(weights), self.aim.loss(weights)
             except FitError:  # a portfolio whose tail has no fit is no candidate
                 break
             if kept and self.is_convex and (exact or self._agrees(risk, weights, visited)):
-                return Found(weights, True)
+                return SearchResult(weights, True)
             if kept:
                 gain = math.inf if best is None else self.aim.loss(best) - loss
                 best = weights if gain > 0 else best
                 if abs(gain) <= _LITTLE * abs(loss) and not self.is_convex:
                     break
-            elif exact:
+            elif exact and margin > 0:
                 margin *= 10
             elif not self.is_convex:
                 margin = _WIDE_MARGIN
             visited.append(weights)
-        return Found(best, False, visited[-1] if visited[1:] else None)
+        return SearchResult(best, False, visited[-1] if visited[1:] else None)
 
     def _agrees(self, risk: float | None, weights: Array, visited: Sequence[Array]) -> bool:
         """Say whether the program saw the aim as it is. Forms lie below it, so that is optimal."""
         if self.aim.risk is None or risk is None:
             # An aim that is made of limits has been seen whole once its answer comes again.
-            return len(self.rules) >= len(self.judged) or np.allclose(
-                weights, visited[-1], atol=1e-6
-            )
+            return self.judged is self.rules or np.allclose(weights, visited[-1], atol=1e-6)
         true = self.aim.risk.value(weights)
         return true - risk <= _AGREES * abs(true) + ZERO
 

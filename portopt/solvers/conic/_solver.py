@@ -30,7 +30,7 @@ from portopt.solvers.parametric._quadratic import checked_weights
 
 if TYPE_CHECKING:
     from portopt.solvers.conic._aims import Aim
-    from portopt.solvers.conic._search import ConicSearch, Found
+    from portopt.solvers.conic._search import ConicSearch, SearchResult
 
 #: The most programs in a local search from cold, and from yesterday's weights.
 _COLD_ROUNDS, _WARM_ROUNDS = 10, 4
@@ -162,8 +162,18 @@ class ConicSolver(Solver):
             return found
         return self._exactly(_named(objective), limits, cap, start, True) if self.convex else None
 
-    def safest(self, limits: Constraints) -> Array:
-        """Return the portfolio with most room under the rules, or that misses them by the least."""
+    def safest(self, limits: Constraints, before: Array | None = None) -> Array:
+        from portopt.solvers.conic._aims import LeastExcess
+
+        if before is not None:
+            aim = LeastExcess(limits, self.rules, self.risks)
+            no_worse = [rule.loosened_to(self.risks, before) for rule in self.rules]
+            found = self._best(self._search(aim, no_worse, self.rules), [before])
+            allowed = [
+                x for x in (found.weights, before) if x is not None and self._allows(limits, x)
+            ]
+            if allowed:  # otherwise the rules on weights come first
+                return self._remember(min(allowed, key=aim.loss), False).weights
         return self._safest(limits, self.rules).weights
 
     def _kept(
@@ -249,11 +259,11 @@ class ConicSolver(Solver):
                 best = min(best, self.pulled_under(cap, found.last, best, 12), key=aim.loss)
         return self._remember(best, False)
 
-    def _best(self, search: "ConicSearch", starts: list[Array]) -> "Found":
+    def _best(self, search: "ConicSearch", starts: list[Array]) -> "SearchResult":
         """Search from each start, and choose the holdings if the rules limit those."""
         limits, loss = search.aim.limits, search.aim.loss
 
-        def best_of(runs: "list[Found]") -> "Found":
+        def best_of(runs: "list[SearchResult]") -> "SearchResult":
             return min(runs, key=lambda x: math.inf if x.weights is None else loss(x.weights))
 
         relaxed = best_of(
@@ -286,13 +296,19 @@ class ConicSolver(Solver):
     ) -> Iterator[Array]:
         """Yield those of the ``candidates`` and of the latest answers that keep every rule."""
         for weights in (*candidates, *(answer.weights for answer in reversed(self.answers))):
-            if weights is None or abs(weights.sum() - 1) > 1e-9 or limits.violation(weights) > 1e-9:
-                continue
             with suppress(FitError):
-                if (self.convex_set or HoldingRules(limits).kept(weights)) and self.within(
-                    cap, weights
+                if (
+                    weights is not None
+                    and self._allows(limits, weights)
+                    and self.within(cap, weights)
                 ):
                     yield weights
+
+    def _allows(self, limits: Constraints, weights: Array) -> bool:
+        """Say whether ``weights`` keep the rules that are not on risk."""
+        if abs(weights.sum() - 1) > 1e-9 or limits.violation(weights) > 1e-9:
+            return False
+        return self.convex_set or HoldingRules(limits).kept(weights)
 
     def _remember(self, weights: Array, proven: bool) -> _Answer:
         self.answers.append(_Answer(weights, proven))
