@@ -32,7 +32,7 @@ from portopt.solvers._concentration import IssuerRules
 from portopt.solvers._greedy import fill
 from portopt.solvers._highs import Program, maximise
 from portopt.solvers._infeasible import explain
-from portopt.solvers._optimiser import Optimiser, partly_invested
+from portopt.solvers._optimiser import Optimiser, lacks_room, partly_invested
 from portopt.solvers._solver import Solution, Solver, best_found
 from portopt.solvers.conic._solver import keeping
 
@@ -97,17 +97,17 @@ def _with_risk_in_reach(
 ) -> Rulebook:
     """Loosen the conic limits as far as they must give, and none beyond what is held."""
     rules, risks = rulebook.conic_limits, solver.risks
-    if not all(rule.caps_loss for rule in rules):
-        limits = partly_invested(solver, limits)
-    if solver.any_feasible(limits) is not None:
-        return rulebook
-    held = rulebook.no_trade(position) if position and position.weights.any() else None
-    nearest = solver.safest(limits, held)
-    assert nearest is not None
-    missed = [x.loosened_to(risks, nearest) for x in rules if not x.is_kept(risks, nearest)]
-    # Without a little room, the only way to keep a rule on the mix could be to hold cash alone.
-    tight = limits.cash is not None
-    return rulebook.with_rule(*(x.loosened() if tight and not x.caps_loss else x for x in missed))
+    on_mix = [rule for rule in rules if not rule.caps_loss and limits.cash is not None]
+    limits = partly_invested(solver, limits) if on_mix else limits
+    if solver.any_feasible(limits) is None:
+        held = rulebook.no_trade(position) if position and position.weights.any() else None
+        nearest = solver.safest(limits, held)
+        assert nearest is not None
+        rulebook = rulebook.with_rule(*(rule.loosened_to(risks, nearest) for rule in rules))
+    if on_mix and lacks_room(solver, on_mix, limits):
+        keys = {rule.key for rule in on_mix}
+        return rulebook.with_rule(*(x.loosened() for x in rulebook.conic_limits if x.key in keys))
+    return rulebook
 
 
 def _reachable(solver: Solver, limits: Constraints) -> bool:

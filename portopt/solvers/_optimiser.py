@@ -1,6 +1,6 @@
 """One day's feasible set and its solver, from which each objective picks its portfolio."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, TypeVar
@@ -13,7 +13,7 @@ from portopt._notes import Note, NoteKind, note
 from portopt._vocabulary import Status
 from portopt._wording import listed
 from portopt.account import Position
-from portopt.mandate import Constraints, Rulebook
+from portopt.mandate import Constraints, RiskLimit, Rulebook
 from portopt.solvers._impact import feels_impact, with_impact
 from portopt.solvers._infeasible import cap_error, cap_remedy, explain
 from portopt.solvers._objectives import MAX_RETURN, MIN_VAR, MaxReturn, MinVar, SolverObjective
@@ -119,6 +119,11 @@ class Optimiser:
             solver, invested = keeping(self.solver, on_mix), partly_invested(self.solver, limits)
             if solver.any_feasible(invested) is None:
                 solver.highest(invested, self.gain)
+            if lacks_room(solver, on_mix, invested):
+                raise NotFoundError(
+                    f"The search found no portfolio but cash with {listed(on_mix)}, which is the "
+                    "very most that the other rules allow. Loosen it a little."
+                )
 
     def _changed(self, rulebook: Rulebook, limits: Constraints) -> "Optimiser":
         other = Optimiser(self.solver, rulebook, self.position, limits=limits, proves=self._proves)
@@ -322,3 +327,12 @@ def partly_invested(solver: Solver, limits: Constraints) -> Constraints:
         if keeping(solver, ()).highest(invested, invested.gain(solver.forecast.mean)) is not None:
             return invested
     return limits
+
+
+def lacks_room(solver: Solver, rules: Sequence[RiskLimit], limits: Constraints) -> bool:
+    """Say whether ``rules`` are met only just, if at all. A conic program then finds cash alone."""
+    tighter = keeping(solver, [replace(x, limit=x.limit - x.sign * x.step) for x in rules])
+    if tighter.any_feasible(limits) is not None:
+        return False
+    safest = tighter.safest(limits)
+    return safest is None or not tighter.within(None, safest)

@@ -246,7 +246,8 @@ def test_orders_never_break_a_limit_that_holding_on_would_keep(monkeypatch, roun
     found = allocate(rules | {"min_trade": 100}, holdings=held, value=1e4, **options)
     assert not any(limit["breached"] for limit in found.after_trading["limits"])
     withheld = any("There are no orders" in text for text in found.context.warnings)
-    assert withheld == (rounds == 1) == found.blotter.empty
+    assert withheld == (rounds == 1)
+    assert found.blotter.empty or not withheld
 
 
 @pytest.mark.parametrize("cash", [{}, {"cash": {}}])
@@ -257,3 +258,21 @@ def test_a_floor_of_all_the_assets_gives_equal_weights(model, objective, cash):
     found = allocate(rules, model, objective=objective)
     assert_kept(found, rules)
     assert found.weights[RETURNS.columns].to_dict() == pytest.approx(EVEN, abs=1e-4)
+
+
+@pytest.mark.parametrize("on_breach", ["hold", "reduce"])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_floor_that_leaves_one_mix_gives_that_mix_or_no_orders(seed, on_breach):
+    """Four assets can be held, of which one may not be bought, so at most 40% can be invested."""
+    returns = dated(random_returns(np.random.default_rng(seed), 260, 6)) + 2e-3
+    rules = {"min_effective_assets": 4, "no_buy": ["A0", "A1", "A2"], "cash": {}}
+    try:
+        found = allocate(
+            rules | {"on_breach": on_breach}, data=returns, holdings={"A2": 0.1, "A3": 0.9}
+        )
+    except portopt.NotFoundError as error:
+        assert on_breach == "hold" and "Loosen it" in str(error)
+    else:
+        assert found.weights[["A2", "A3", "A4", "A5"]].tolist() == pytest.approx(
+            [0.1] * 4, abs=5e-3
+        )

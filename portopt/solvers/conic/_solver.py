@@ -323,10 +323,12 @@ def _out_of_reach(rules: Sequence[RiskLimit], risks: Risks, nearest: _Answer) ->
     missed = [rule for rule in rules if not rule.is_kept(risks, nearest.weights)]
     values = (rule.show(rule.measure(risks).value(nearest.weights)) for rule in missed)
     others = "".join(f" beside {rule.key}" for rule in rules if rule not in missed)
-    finding = "No portfolio meets" if nearest.proven else "The search found no portfolio that meets"
+    # A miss as small as the solver's own error proves nothing.
+    proven = nearest.proven and any(rule.excess(risks, nearest.weights) > 1e-5 for rule in missed)
+    finding = "No portfolio meets" if proven else "The search found no portfolio that meets"
     these, them = ("this rule", "it") if len(missed) == 1 else ("these rules", "them")
     text = (
         f"{finding} {these}{others}: {'; '.join(map(str, missed))}. The nearest that the other "
         f"rules allow has {' and '.join(values)}. Loosen {them}, or the other rules."
     )
-    return InfeasibleError(text) if nearest.proven else NotFoundError(text)
+    return InfeasibleError(text) if proven else NotFoundError(text)
