@@ -109,6 +109,11 @@ class Account(NamedTuple):
         return None if self.value is None else self.value * (1 - self.cash_buffer)
 
     @property
+    def buffer_weight(self) -> float:
+        """The cash buffer as a share of the `invested` money."""
+        return self.cash_buffer / (1 - self.cash_buffer)
+
+    @property
     def worth(self) -> Array:
         """The money in each asset; NaN if the fund's value is not known."""
         return self.weights * (self.invested or np.nan)

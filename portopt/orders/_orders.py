@@ -65,7 +65,7 @@ def make_orders(
     """
     lots, target, found = _choose(target, account, rulebook, risks, least_turnover)
     after, aim, names = lots.after(found.trades), reachable(lots, target), rulebook.names
-    buffer = account.cash_buffer / (1 - account.cash_buffer)
+    buffer = account.buffer_weight
     broken = [miss.rule.key for miss in found.misses]
     if after.spare < 0:
         broken.append("cash_buffer" if after.spare + buffer >= 0 else OVERDRAFT)
@@ -121,7 +121,7 @@ def _choose(
     target = np.where(np.arange(len(target)) == account.cash_asset, 0.0, target)
     rulebook = rulebook.only(rule.applied(least_turnover) for rule in rulebook.rules)
     lots = Lots.of(target, account, rulebook)
-    buffer = account.cash_buffer / (1 - account.cash_buffer)
+    buffer = account.buffer_weight
     if np.abs(target - lots.held).max() <= TOLERANCE and lots.available + buffer >= -NOISE:
         return lots, target, Found(np.zeros(len(target)), [], 0.0)
     rules = OrderRules.of(lots, rulebook, target, risks)

@@ -32,7 +32,7 @@ from portopt.solvers._concentration import IssuerRules
 from portopt.solvers._greedy import fill
 from portopt.solvers._highs import Program, maximise
 from portopt.solvers._infeasible import explain
-from portopt.solvers._optimiser import Optimiser, lacks_room, partly_invested
+from portopt.solvers._optimiser import Optimiser, is_feasible, lacks_room, partly_invested
 from portopt.solvers._solver import Solution, Solver, best_found
 from portopt.solvers.conic._solver import keeping
 
@@ -58,12 +58,12 @@ def nearest(solver: Solver, rulebook: Rulebook, position: Position | None) -> So
 
 
 def relaxed(solver: Solver, rulebook: Rulebook, position: Position | None) -> Optimiser:
-    """Return the optimiser among the portfolios that come nearest to the rules.
+    """Return an optimiser over the portfolios that come nearest to the rules.
 
     The cap on VaR and the floor on return are left for the caller.
     """
     limits, solver = rulebook.constraints(position), keeping(solver, ())
-    if not _reachable(solver, limits):
+    if not is_feasible(solver, limits):
         if maximise(rulebook.static, np.zeros(rulebook.assets)) is None:
             raise explain(rulebook, None, None)
         before = rulebook.no_trade(position or Position(np.zeros(rulebook.assets)))
@@ -108,14 +108,6 @@ def _with_risk_in_reach(
         keys = {rule.key for rule in on_mix}
         return rulebook.with_rule(*(x.loosened() for x in rulebook.conic_limits if x.key in keys))
     return rulebook
-
-
-def _reachable(solver: Solver, limits: Constraints) -> bool:
-    if solver.any_feasible(limits) is not None:
-        return True
-    with suppress(NotFoundError):
-        return solver.highest(limits, limits.gain(solver.forecast.mean)) is not None
-    return False
 
 
 def _within_reach(optimiser: Optimiser) -> Array:
@@ -169,7 +161,7 @@ def _holdings_as_bounds(
     large = issuers.nearest(before)
     if maximise(holding(wanted, large, around), np.zeros(n)) is None:
         pinned = around is not rulebook.static
-        goal = around if pinned and _reachable(solver, around) else rulebook.static
+        goal = around if pinned and is_feasible(solver, around) else rulebook.static
         x = solver.highest(goal.with_trading(before), np.repeat([0.0, -1.0], n))
         if x is None:
             raise explain(rulebook, None, None)

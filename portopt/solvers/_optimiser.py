@@ -315,6 +315,15 @@ class Optimiser:
         )
 
 
+def is_feasible(solver: Solver, limits: Constraints) -> bool:
+    """Say whether ``solver`` finds any portfolio that keeps ``limits``."""
+    if solver.any_feasible(limits) is not None:
+        return True
+    with suppress(NotFoundError):
+        return solver.highest(limits, limits.gain(solver.forecast.mean)) is not None
+    return False
+
+
 def partly_invested(solver: Solver, limits: Constraints) -> Constraints:
     """Require that something is held besides cash, if ``limits`` allow that."""
     if (
@@ -323,10 +332,7 @@ def partly_invested(solver: Solver, limits: Constraints) -> Constraints:
     ):
         return limits
     invested = limits.with_most_cash(_MOST_CASH)
-    with suppress(NotFoundError):
-        if keeping(solver, ()).highest(invested, invested.gain(solver.forecast.mean)) is not None:
-            return invested
-    return limits
+    return invested if is_feasible(keeping(solver, ()), invested) else limits
 
 
 def lacks_room(solver: Solver, rules: Sequence[RiskLimit], limits: Constraints) -> bool:

@@ -27,10 +27,10 @@ from portopt.solvers.parametric._quadratic import checked_weights, without_dust
 #: Each limit is drawn in by this share, so that rounding does not put an answer over it. One that
 #: an approximate form has let an answer pass is then drawn in by the second.
 _MARGIN, _WIDE_MARGIN = 1e-6, 2e-4
-#: No margin, but for a hair that leaves an interior-point method an interior.
-_NO_MARGIN = -1e-10
 #: If rounding does so all the same, an exact program is tried with ten times the margin.
 _EXACT_TRIES = 2
+#: No margin, but for a hair that leaves an interior-point method an interior.
+_NO_MARGIN = -1e-10
 #: An interior point misses a bound, or a weight that it means to keep, by up to so much.
 _DUST = 1e-5
 #: A form that is this close to its measure, as a share of it, agrees with it.
